@@ -1,0 +1,87 @@
+"""What a step may ask of whoever runs it. This base runs serially in memory; flows bring Dask and a lake."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike, NDArray
+
+from ephyslake.store.model.recording import Recording
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+Region = Mapping[str, slice]
+BlockFunction = Callable[[Region], Mapping[str, NDArray[Any]]]
+Layout = Mapping[str, tuple[tuple[str, ...], DTypeLike]]
+
+
+@dataclass(frozen=True)
+class Member:
+    """One recording of a group, with the results that the group step reads, by input name."""
+
+    recording: Recording
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Context:
+    """`inputs` holds, by name, the lazy Dataset or the Recording of each input that is switched on."""
+
+    def __init__(self, inputs: Mapping[str, Any] | None = None) -> None:
+        self.inputs: Mapping[str, Any] = inputs or {}
+
+    def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
+        """`function` of each item, in parallel, yielded in order.
+
+        The function and the items are pickled: use `functools.partial` of a module's function with light
+        handles (a `Signal`, a lazy input). A few dozen values are held at once, so keep them small.
+        """
+        return (function(item) for item in items)
+
+    def blockwise(
+        self,
+        function: BlockFunction,
+        *,
+        sizes: Mapping[str, int],
+        blocks: Mapping[str, int],
+        variables: Layout,
+    ) -> dict[str, xr.Variable]:
+        """Make arrays too large for memory, a task a block, each task storing its own.
+
+        `sizes` gives every dimension's length, and `blocks` the block length of those that are split.
+        `variables` maps a name to (dimensions, dtype); each must have every split dimension. `function`
+        gets a slice for each split dimension, and returns that block of each variable. The variables come
+        back lazy. One that is put in the result unchanged, under its name, is not copied; the rest are
+        scratch, and are deleted.
+        """
+        arrays = {
+            name: xr.Variable(dims, np.empty([sizes[dim] for dim in dims], dtype))
+            for name, (dims, dtype) in variables.items()
+        }
+        parts = list(regions(sizes, blocks))
+        for region, values in zip(parts, self.map(function, parts), strict=True):
+            for name, array in arrays.items():
+                array.data[tuple(region.get(str(dim), slice(None)) for dim in array.dims)] = values[name]
+        return arrays
+
+    def checkpoint(
+        self, name: str, compute: Callable[[], Mapping[str, NDArray[Any]]]
+    ) -> Mapping[str, NDArray[Any]]:
+        """`compute()`, or the arrays that it gave under this name before the run was interrupted.
+
+        Also for use inside a mapped function: a context can be pickled.
+        """
+        return compute()
+
+
+def regions(sizes: Mapping[str, int], blocks: Mapping[str, int]) -> Iterator[dict[str, slice]]:
+    """Every block, as a slice for each split dimension."""
+    cuts = [spans(sizes[dim], length) for dim, length in blocks.items()]
+    return (dict(zip(blocks, region, strict=True)) for region in itertools.product(*cuts))
+
+
+def spans(size: int, length: int) -> list[slice]:
+    """`range(size)` in pieces of `length`."""
+    return [slice(start, min(start + length, size)) for start in range(0, size, length)]

@@ -1,0 +1,114 @@
+"""The frozen, typed parameters of an analysis, and how they are read from text."""
+
+import re
+import types
+import typing
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from ephyslake.store.errors import UsageError, unknown_name
+
+_NUMBER = r"-?(?:\d+\.?\d*|\.\d+)"
+_RANGE = re.compile(rf"\s*({_NUMBER})\s*[-–:]\s*({_NUMBER})\s*")
+
+
+class Parameters(BaseModel):
+    """Subclass this, with a field a parameter. The docstring under a field is its help.
+
+    Any value may come as text, from a flag, a form or a metadata column: `C3,C4` for a tuple, `8-13` for a
+    pair of numbers, `alpha=8-13,beta=13-30` for a dict, `a,b;c,d` for a tuple of tuples, `none` for None.
+    """
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        validate_default=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_text(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        fields = cls.model_fields
+        return {k: from_text(v, fields[k].annotation) if k in fields else v for k, v in values.items()}
+
+    @classmethod
+    def read(cls, values: Mapping[str, Any]) -> Self:
+        """Validate, with one readable line for what is wrong."""
+        for name in values:
+            if name not in cls.model_fields:
+                raise UsageError(unknown_name("parameter", name, cls.model_fields))
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise UsageError("; ".join(dict.fromkeys(map(_explain, error.errors())))) from None
+
+
+def _explain(problem: Any) -> str:
+    cause = problem["msg"].removeprefix("Value error, ")
+    if not problem["loc"]:
+        return str(cause)
+    name = str(problem["loc"][0])
+    if problem["type"] == "missing" and len(problem["loc"]) == 1:
+        return f"parameter {name} is required; give --{name.replace('_', '-')}"
+    return f"parameter {name} = {problem['input']!r}: {cause[0].lower()}{cause[1:]}"
+
+
+def alternatives(annotation: Any) -> list[Any]:
+    """The plain types that an annotation allows."""
+    origin = typing.get_origin(annotation)
+    if origin is typing.Annotated:
+        return alternatives(typing.get_args(annotation)[0])
+    if origin in (typing.Union, types.UnionType):
+        return [kind for argument in typing.get_args(annotation) for kind in alternatives(argument)]
+    return [annotation]
+
+
+def is_sequence(annotation: Any) -> bool:
+    return any(typing.get_origin(kind) in (tuple, list) for kind in alternatives(annotation))
+
+
+def from_text(value: Any, annotation: Any) -> Any:
+    """Give text the shape that the annotation asks for; pydantic converts the leaves."""
+    kinds = alternatives(annotation)
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, str):
+        if any(value in typing.get_args(k) for k in kinds if typing.get_origin(k) is typing.Literal):
+            return value
+        if types.NoneType in kinds and value.strip().lower() in ("", "none"):
+            return None
+    for kind in kinds:
+        origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+        if origin is dict and isinstance(value, str):
+            pairs = (re.split(r"[=:]", item, maxsplit=1) for item in _split(value, ","))
+            value = {pair[0].strip(): pair[-1] if len(pair) == 2 else None for pair in pairs}
+        if origin is dict and isinstance(value, Mapping):
+            return {key: from_text(item, arguments[1]) for key, item in value.items()}
+        if origin in (tuple, list) and value is not None and type(value) not in kinds:
+            items = _items(value, arguments)
+            return [from_text(item, arguments[0]) for item in items] if is_sequence(arguments[0]) else items
+    return value
+
+
+def _items(value: Any, arguments: tuple[Any, ...]) -> Any:
+    if isinstance(value, int | float):
+        return [value]
+    if not isinstance(value, str):
+        return value
+    if is_sequence(arguments[0]):
+        return _split(value, ";")
+    if len(arguments) == 2 and arguments[1] is not Ellipsis and (ends := _RANGE.fullmatch(value)):
+        return list(ends.groups())
+    return [] if value.strip().lower() == "none" else _split(value, ",")
+
+
+def _split(text: str, separator: str) -> list[str]:
+    return [item.strip() for item in text.split(separator) if item.strip()]

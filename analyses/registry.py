@@ -1,0 +1,23 @@
+"""Finds the built-in methods without importing their code."""
+
+import importlib
+import pkgutil
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+
+@cache
+def table(name: str) -> dict[str, str]:
+    """The `STEPS` or `FUNCTIONS` of all methods, with full module names."""
+    found = {}
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)], "ephyslake.analyses."):
+        if module.ispkg:
+            own = getattr(importlib.import_module(module.name), name, {})
+            found |= {key: f"{module.name}.{target}" for key, target in own.items()}
+    return found
+
+
+def load(target: str) -> Any:
+    module, attribute = target.split(":")
+    return getattr(importlib.import_module(module), attribute)

@@ -1,0 +1,1 @@
+"""The lake on disk. Internal: programs use `ephyslake.open_lake`."""

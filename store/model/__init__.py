@@ -1,0 +1,1 @@
+"""The data model: what a recording is, wherever its samples lie."""

@@ -1,0 +1,162 @@
+"""A recording as analyses and notebooks see it, whether it lies in a lake, a file or memory."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ephyslake.store.errors import InputError, listing, unknown_name, warn
+from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.signal import Signal
+from ephyslake.store.model.source import Source, no_samples
+from ephyslake.store.model.units import standard_unit
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+class Recording:
+    """Samples, and what is known about them.
+
+    Inside an analysis it shows only the attachments and metadata columns that the analysis declared,
+    because only those are part of the result's key.
+    """
+
+    def __init__(self, id: str, source: Source, metadata: Mapping[str, Any] | None = None) -> None:
+        self.id = id
+        self.source = source
+        self.metadata: Mapping[str, Any] = source.metadata if metadata is None else metadata
+
+    def __repr__(self) -> str:
+        return f"<Recording {self.id!r}: {len(self.source.channels)} channels, {self.source.duration_s:g} s>"
+
+    @property
+    def attrs(self) -> Mapping[str, Any]:
+        """Facts from the file, such as `start_time`."""
+        return self.source.attrs
+
+    def attachment(self, name: str) -> Any:
+        """A side table, Dataset or choice by name, or None."""
+        return self.source.attachments.get(name)
+
+    @property
+    def channels(self) -> pd.DataFrame:
+        """A row a channel, in file order: `label`, `sfreq`, `unit`, `type`, `source_unit` and `bad`."""
+        import pandas as pd
+
+        channels, streams = self.source.channels, self.source.streams
+        table = pd.DataFrame(
+            {
+                "label": [channel.label for channel in channels],
+                "sfreq": [streams[channel.stream].sfreq for channel in channels],
+                "unit": [standard_unit(channel.unit)[0] for channel in channels],
+                "type": [channel.type for channel in channels],
+                "source_unit": [channel.unit or "" for channel in channels],
+            },
+            index=pd.Index(self.source.names(), name="name"),
+        )
+        if "bad_channels" in self.source.attachments:
+            table["bad"] = table.index.isin(self.bad_channels)
+        return table
+
+    @property
+    def bad_channels(self) -> list[str]:
+        return list(self.attachment("bad_channels") or [])
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """`onset` and `duration` in seconds, `label`, and any other columns of the source."""
+        return self._intervals("events", "label")
+
+    @property
+    def stages(self) -> pd.DataFrame:
+        """The hypnogram: `onset` and `duration` in seconds, and `stage`. Empty if there is none."""
+        return self._intervals("stages", "stage")
+
+    @property
+    def electrodes(self) -> pd.DataFrame:
+        """By channel name: `x`, `y`, `z` in metres (NaN if unknown), their `frame`, and `region`."""
+        from ephyslake.store.model.positions import electrode_table
+
+        return electrode_table(self.source.names(), self.attachment("electrodes"))
+
+    @property
+    def segments(self) -> pd.DataFrame:
+        """The stretches without a gap or cut: `onset` and `duration` in seconds."""
+        import pandas as pd
+
+        if not self.source.streams:
+            return pd.DataFrame({"onset": [], "duration": []})
+        stream = self.source.streams[self.source.main_stream]
+        durations = [length / stream.sfreq for length in stream.segment_lengths]
+        return pd.DataFrame({"onset": self.source.segment_onsets, "duration": durations})
+
+    def signal(self, channels: str | Sequence[str] | None = None) -> xr.DataArray:
+        """A lazy float64 array (channel, time), in seconds and volts, at the channels' own rate."""
+        signal = self.select(channels).to_xarray()
+        signal.attrs |= {key: self.attrs[key] for key in ("start_time", "first_time_s") if key in self.attrs}
+        return signal
+
+    def select(self, channels: str | Sequence[str] | None = None) -> Signal:
+        """A handle that reads blocks of the named channels; by default, of the main rate's."""
+        source, names = self.source, self.source.names()
+        if not source.channels:
+            no_samples(0, (), 0, 0)
+        if channels is None:
+            positions = source.rows(source.main_stream)
+            if left_out := [
+                n for n, c in zip(names, source.channels, strict=True) if c.stream != source.main_stream
+            ]:
+                warn(
+                    f"{self.id}: left out channels at other rates ({listing(left_out)}); ask for them by name"
+                )
+        else:
+            positions = self._positions([channels] if isinstance(channels, str) else channels, names)
+        chosen = [source.channels[position] for position in positions]
+        number = chosen[0].stream
+        if any(channel.stream != number for channel in chosen):
+            rates = (f"{names[p]} {source.streams[source.channels[p].stream].sfreq:g} Hz" for p in positions)
+            raise InputError(
+                f"{self.id}: the channels differ in rate ({listing(rates)}); ask for one rate at a time"
+            )
+        row_of = {position: row for row, position in enumerate(source.rows(number))}
+        units, factors = zip(*(standard_unit(channel.unit) for channel in chosen), strict=True)
+        stream = source.streams[number]
+        return Signal(
+            names=tuple(names[position] for position in positions),
+            units=units,
+            types=tuple(channel.type for channel in chosen),
+            gains=tuple(channel.gain * factor for channel, factor in zip(chosen, factors, strict=True)),
+            offsets=tuple(channel.offset * factor for channel, factor in zip(chosen, factors, strict=True)),
+            clock=Clock(stream.sfreq, source.segment_onsets, stream.segment_lengths),
+            reader=source.read,
+            stream=number,
+            rows=tuple(row_of[position] for position in positions),
+        )
+
+    def _positions(self, wanted: Sequence[str], names: list[str]) -> list[int]:
+        """Match by name, else by the label as written, else by a name in another letter case."""
+        if len(wanted) == 0:
+            raise InputError(f"{self.id}: no channel was asked for; it has {listing(names)}")
+        exact = {channel.label: position for position, channel in enumerate(self.source.channels)}
+        exact |= {name: position for position, name in enumerate(names)}
+        positions = []
+        for name in map(str, wanted):
+            found = (
+                [exact[name]]
+                if name in exact
+                else [p for p, n in enumerate(names) if n.casefold() == name.casefold()]
+            )
+            if len(found) != 1:
+                raise InputError(f"{self.id}: {unknown_name('channel', name, names)}")
+            positions += found
+        return list(dict.fromkeys(positions))
+
+    def _intervals(self, name: str, text_column: str) -> pd.DataFrame:
+        import pandas as pd
+
+        table = self.attachment(name)
+        if table is None:
+            table = pd.DataFrame({"onset": [], "duration": [], text_column: []})
+        return table.astype({"onset": float, "duration": float, text_column: str})

@@ -1,0 +1,45 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def _shared(name):
+    if not (SHARED / name).is_dir():
+        pytest.skip(f"needs the public {name} files in a folder shared/{name} beside the checkout")
+    return SHARED / name
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    return _shared("data")
+
+
+@pytest.fixture(scope="session")
+def reference_dir():
+    return _shared("reference")
+
+
+@pytest.fixture
+def lake(tmp_path):
+    import ephyslake
+
+    return ephyslake.open_lake(tmp_path / "lake", create=True)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process; gives its exit status, standard output and standard error."""
+    from ephyslake.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
