@@ -1,0 +1,115 @@
+"""Zero-phase FIR filters: windowed-sinc design, and convolution of any block within its segments."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ephyslake.store.errors import InputError
+
+Floats = NDArray[np.float64]
+Padding = Literal["edge", "reflect", "constant"]
+_FRAME_SAMPLES = 1 << 13  # the shortest FFT worth its overhead
+_WORK_SAMPLES = 1 << 19  # transformed at once: small enough to stay in the cache
+
+
+def sinc_lowpass(cutoff: float, sfreq: float, order: int) -> Floats:
+    """`order + 1` Hamming-windowed coefficients that sum to 1, with −6 dB at `cutoff` Hz."""
+    lags = np.arange(order + 1) - order / 2
+    coefficients = np.sinc(2 * cutoff / sfreq * lags) * np.hamming(order + 1)
+    return np.asarray(coefficients / coefficients.sum())
+
+
+def windowed_sinc(sfreq: float, fmin: float | None, fmax: float | None) -> Floats:
+    """The filter that passes `fmin` to `fmax` Hz; None leaves that side open.
+
+    The transition width and the order follow EEGLAB's rule (Widmann, Schröger and Maess 2015).
+    """
+    edges, nyquist = [edge for edge in (fmin, fmax) if edge is not None], sfreq / 2
+    if not edges:
+        return np.ones(1)
+    if not (0 < edges[0] <= edges[-1] < nyquist) or fmin == fmax:
+        shown = " to ".join(f"{edge:g}" for edge in edges)
+        raise InputError(f"a filter edge of {shown} Hz must lie between 0 and half the rate, {nyquist:g} Hz")
+    limits = ([] if fmin is None else [fmin]) + ([] if fmax is None else [nyquist - fmax])
+    width = min(max(edges[0] / 4, 2.0), *limits)
+    order = 2 * math.ceil(round(3.3 * sfreq / (2 * width), 6))
+    if fmax is None:
+        coefficients = np.zeros(order + 1)
+        coefficients[order // 2] = 1.0
+    else:
+        coefficients = sinc_lowpass(fmax + width / 2, sfreq, order)
+    return coefficients if fmin is None else coefficients - sinc_lowpass(fmin - width / 2, sfreq, order)
+
+
+def convolve_valid(values: NDArray[Any], coefficients: Floats) -> Floats:
+    """The part of the convolution of each row (row, sample) that needs no padding.
+
+    A sample that is not finite makes NaN of exactly the outputs that it reaches.
+    """
+    taps = len(coefficients)
+    length = values.shape[1] - taps + 1
+    if taps == 1:
+        return np.asarray(values * coefficients[0], dtype=np.float64)
+    frames = math.ceil(length / max(5 * taps, _FRAME_SAMPLES))
+    hop = math.ceil(length / frames)
+    size = fft.next_fast_len(hop + taps - 1, real=True)
+    response = fft.rfft(coefficients, size)
+    filtered = np.empty((len(values), length))
+    height = max(1, _WORK_SAMPLES // size)
+    for top in range(0, len(values), height):
+        rows, target = np.asarray(values[top : top + height], np.float64), filtered[top : top + height]
+        missing = ~np.isfinite(rows)
+        if has_gaps := missing.any():
+            rows = np.where(missing, 0.0, rows)
+        for start in range(0, length, hop):
+            stop = min(start + hop, length)
+            spectrum = fft.rfft(rows[:, start : stop + taps - 1], size)
+            spectrum *= response
+            target[:, start:stop] = fft.irfft(spectrum, size, overwrite_x=True)[:, taps - 1 :][
+                :, : stop - start
+            ]
+        if has_gaps:
+            seen = np.pad(np.cumsum(missing, axis=1), ((0, 0), (1, 0)))
+            target[seen[:, taps:] > seen[:, :length]] = np.nan
+    return filtered
+
+
+def filter_block(
+    read: Callable[[int, int], NDArray[Any]],
+    segments: Sequence[tuple[int, int]],
+    coefficients: Floats,
+    start: int,
+    stop: int,
+    *,
+    padding: Padding = "edge",
+) -> Floats:
+    """Samples `start` to `stop` of the filtered signal (row, sample), whatever the block.
+
+    `read(start, stop)` gives raw samples, and is asked for half the filter's length more on each side. Each
+    of `segments` (start, stop) is filtered alone, with the delay removed. The filter's length must be odd.
+    """
+    half = len(coefficients) // 2
+    pieces = []
+    for first, end in segments:
+        low, high = max(start, first), min(stop, end)
+        if low < high:
+            values = read(max(low - half, first), min(high + half, end))
+            lacking = (max(first - low + half, 0), max(high + half - end, 0))
+            padded = np.pad(values, ((0, 0), lacking), mode=padding) if any(lacking) else values
+            pieces.append(convolve_valid(padded, coefficients))
+    if not pieces:
+        return np.asarray(read(start, start), np.float64)
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+
+
+def filter_array(values: NDArray[Any], coefficients: Floats, *, padding: Padding = "edge") -> Floats:
+    """Filter one unbroken stretch in memory, along its last axis."""
+    rows, length = values.reshape(-1, values.shape[-1]), values.shape[-1]
+    filtered = filter_block(
+        lambda a, b: rows[:, a:b], [(0, length)], coefficients, 0, length, padding=padding
+    )
+    return filtered.reshape(values.shape)
