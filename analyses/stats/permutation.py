@@ -1,0 +1,77 @@
+"""Rearrangements of people under a null hypothesis, and the p-values that they give."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+# Statistics that are equal but for rounding must count as ties, or p comes out too small.
+_TIE = 1e-10
+
+
+@dataclass(frozen=True)
+class Arrangements:
+    """`draws` is (arrangement, unit). `total` is how many different ones exist."""
+
+    draws: NDArray[np.int8]
+    total: int
+
+    @property
+    def exhaustive(self) -> bool:
+        """Whether every arrangement is there once, the observed one among them."""
+        return len(self.draws) == self.total
+
+    def p_from_counts(self, counts: ArrayLike) -> NDArray[np.float64]:
+        """The p-value of a statistic that `counts` draws reached. It is never 0 (Phipson and Smyth, 2010)."""
+        observed = 0 if self.exhaustive else 1
+        return (np.asarray(counts, dtype=np.float64) + observed) / (len(self.draws) + observed)
+
+    def p_values(self, observed: ArrayLike, null: ArrayLike) -> NDArray[np.float64]:
+        """For statistics of any shape, against one null value a draw; larger is more extreme. NaN stays NaN."""
+        statistics = np.asarray(observed, dtype=np.float64)
+        ordered = np.sort(np.asarray(null, dtype=np.float64))
+        counts = len(ordered) - np.searchsorted(ordered, tie_floor(statistics), side="left")
+        return np.where(np.isnan(statistics), np.nan, self.p_from_counts(counts))
+
+
+def tie_floor(statistics: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The least value that counts as reaching each statistic."""
+    return np.asarray(statistics * (1 - _TIE * np.sign(statistics)) - _TIE)
+
+
+def sign_flips(n_units: int, n_permutations: int, rng: np.random.Generator) -> Arrangements:
+    """Signs of +1 and -1 for whole units: all of them if there are at most `n_permutations`, else random."""
+    total = 2**n_units
+    if total <= n_permutations:
+        bits = ((np.arange(total)[:, None] >> np.arange(n_units)) & 1).astype(np.int8)
+    else:
+        bits = rng.integers(0, 2, (n_permutations, n_units), dtype=np.int8)
+    return Arrangements((1 - 2 * bits).astype(np.int8), total)
+
+
+def label_shuffles(
+    labels: ArrayLike, n_permutations: int, rng: np.random.Generator, *, strata: ArrayLike | None = None
+) -> Arrangements:
+    """Labels of 0 and 1 shuffled within each stratum: all ways if at most `n_permutations`, else random."""
+    marks = np.asarray(labels, dtype=np.int8)
+    names = np.zeros(len(marks)) if strata is None else np.asarray(strata)
+    groups = [np.flatnonzero(names == name) for name in np.unique(names)]
+    counts = [math.comb(len(units), int(marks[units].sum())) for units in groups]
+    total = math.prod(counts)
+    draws = np.empty((min(total, n_permutations), len(marks)), np.int8)
+    if total <= n_permutations:
+        for units, picks in zip(groups, np.unravel_index(np.arange(total), counts), strict=True):
+            draws[:, units] = _subsets(len(units), int(marks[units].sum()))[picks]
+    else:
+        for units in groups:
+            draws[:, units] = rng.permuted(np.tile(marks[units], (n_permutations, 1)), axis=1)
+    return Arrangements(draws, total)
+
+
+def _subsets(size: int, chosen: int) -> NDArray[np.int8]:
+    rows = np.zeros((math.comb(size, chosen), size), np.int8)
+    for row, members in zip(rows, itertools.combinations(range(size), chosen), strict=True):
+        row[list(members)] = 1
+    return rows
