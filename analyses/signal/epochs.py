@@ -1,0 +1,78 @@
+"""Where the epochs around some onsets lie, and why any of them cannot be cut."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from ephyslake.store.errors import UsageError
+from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.signal import Signal
+
+OUTSIDE = "leaves the recording"
+ACROSS_GAP = "crosses a gap"
+
+
+def round_half_away(values: ArrayLike) -> NDArray[np.int64]:
+    """Round as MATLAB does: halves go away from zero."""
+    numbers = np.asarray(values, dtype=np.float64)
+    return np.asarray(np.trunc(numbers + np.copysign(0.5, numbers))).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Epochs:
+    """A row an onset, dropped ones included.
+
+    `zeros` holds each onset's sample, `offsets` the epoch's samples relative to it, and `reasons` why the
+    epoch was dropped, or "" where it is kept.
+    """
+
+    sfreq: float
+    zeros: NDArray[np.int64]
+    offsets: range
+    reasons: NDArray[np.str_]
+
+    @property
+    def kept(self) -> NDArray[np.bool_]:
+        return np.asarray(self.reasons == "")
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """Seconds from the onset."""
+        return np.arange(self.offsets.start, self.offsets.stop) / self.sfreq
+
+    @property
+    def spans(self) -> list[slice]:
+        """The samples of each kept epoch."""
+        zeros = self.zeros[self.kept].tolist()
+        return [slice(zero + self.offsets.start, zero + self.offsets.stop) for zero in zeros]
+
+    def read(self, signal: Signal, dtype: DTypeLike = np.float64) -> NDArray[np.floating]:
+        """The kept epochs (trial, channel, time)."""
+        spans = self.spans
+        values = np.empty((len(spans), len(signal.names), len(self.offsets)), dtype)
+        for trial, span in enumerate(spans):
+            values[trial] = signal.read(span.start, span.stop, dtype)
+        return values
+
+
+def find_epochs(clock: Clock, onsets_s: ArrayLike, tmin_s: float, tmax_s: float) -> Epochs:
+    """Epochs from `tmin_s` to `tmax_s` around the sample nearest to each onset, both ends included.
+
+    >>> epochs = find_epochs(Clock(100.0, (0.0, 200.0), (10_000, 10_000)), [10, 50, 90], -30, 30)
+    >>> len(epochs.times), epochs.reasons.tolist()
+    (6001, ['leaves the recording', '', 'crosses a gap'])
+    """
+    if tmax_s < tmin_s:
+        raise UsageError(f"the epoch ends at {tmax_s:g} s, before its start at {tmin_s:g} s; swap the two")
+    first, last = round_half_away(np.array([tmin_s, tmax_s]) * clock.sfreq).tolist()
+    onsets = np.atleast_1d(np.asarray(onsets_s, dtype=np.float64))
+    zeros = clock.nearest(np.where(np.isfinite(onsets), onsets, clock.onsets[0] - 1e9))
+    segment = clock.segment_of(zeros)
+    fits = (zeros >= 0) & (zeros + first >= clock.borders[segment])
+    fits &= zeros + last < clock.borders[segment + 1]
+    begin, end = clock.times([0, clock.n_samples - 1])
+    slack = 0.5 / clock.sfreq
+    inside = (onsets + min(tmin_s, 0) >= begin - slack) & (onsets + max(tmax_s, 0) <= end + slack)
+    reasons = np.where(fits, "", np.where(inside & (len(clock.lengths) > 1), ACROSS_GAP, OUTSIDE))
+    return Epochs(clock.sfreq, zeros, range(first, last + 1), reasons)
