@@ -1,0 +1,268 @@
+"""Small multiples, a panel a channel, drawn in one plot so that hundreds of panels stay cheap."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts.text import axis_label, plain
+
+Floats = NDArray[np.float64]
+
+_WIDE, _HIGH = 0.9, 0.76  # of a cell, which is one unit each way; the title takes the rest
+_PAGE_WIDTH = 1040
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """Where each panel lies. Within a panel, positions run from 0 to 1."""
+
+    names: list[str]
+    columns: int
+
+    @classmethod
+    def of(cls, values: xr.DataArray, panel: str, columns: int | None) -> "_Cells":
+        names = [str(name) for name in values[panel].values]
+        return cls(names, columns or max(1, min(10, math.ceil(math.sqrt(len(names))))))
+
+    @property
+    def rows(self) -> int:
+        return max(1, math.ceil(len(self.names) / self.columns))
+
+    @property
+    def width_px(self) -> int:
+        return min(340, _PAGE_WIDTH // self.columns)
+
+    def place(self, x: ArrayLike, y: ArrayLike) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """Positions (panel, point) within the panels, as positions in the plot."""
+        row, column = np.divmod(np.arange(len(self.names))[:, None], self.columns)
+        xs, ys = np.broadcast_arrays(column + _WIDE * np.asarray(x), _HIGH * np.asarray(y) - row - 1)
+        return xs.astype(np.float32), ys.astype(np.float32)
+
+    def lines(self, x: ArrayLike, y: ArrayLike, label: str = "") -> Any:
+        """One broken line through every panel."""
+        ends = [np.pad(a, ((0, 0), (0, 1)), constant_values=np.nan).ravel() for a in self.place(x, y)]
+        return hv.Curve(tuple(ends), "x", "y", label=label)
+
+    def finish(
+        self,
+        layers: list[Any],
+        titles: Mapping[str, str] | None,
+        frames: Mapping[str, str] | None,
+        xticks: Sequence[tuple[float, str]],
+        yticks: Sequence[tuple[float, str]],
+        **chosen: Any,
+    ) -> Any:
+        (left, right), (bottom, top) = (ends.T for ends in self.place([0, 1], [0, 1]))
+        edges = [(frames or {}).get(name, palette.LIGHT) for name in self.names]
+        widths = [1 if colour == palette.LIGHT else 2 for colour in edges]
+        boxes = hv.Rectangles((left, bottom, right, top, edges, widths), vdims=["edge", "width"])
+        letters = int(self.width_px / 5.6)
+        texts = [(titles or {}).get(name, name) for name in self.names]
+        texts = [plain(text if len(text) <= letters else text[: letters - 1] + "…") for text in texts]
+        layers += [
+            boxes.opts(fill_alpha=0, line_color="edge", line_width="width"),
+            hv.Labels((left, top + 0.01, texts), vdims="text").opts(
+                text_align="left", text_baseline="bottom", text_font_size="11px", text_color=palette.INK
+            ),
+        ]
+        return hv.Overlay(layers).opts(
+            **palette.options(
+                frame_width=self.width_px * self.columns,
+                frame_height=max(78, int(0.62 * self.width_px)) * self.rows,
+                xlim=(-0.02, self.columns),
+                ylim=(-self.rows - 0.02, 0),
+                xticks=[(c + _WIDE * at, text) for c in range(self.columns) for at, text in xticks] or 0,
+                yticks=[(_HIGH * at - r - 1, text) for r in range(self.rows) for at, text in yticks] or 0,
+                show_grid=False,
+                legend_position="top",
+                fontsize={"ticks": "9px"},
+                **chosen,
+            )
+        )
+
+
+def channel_grid(
+    values: xr.DataArray,
+    *,
+    x: str,
+    panel: str = "channel",
+    series: str | None = None,
+    spread: tuple[xr.DataArray, xr.DataArray] | None = None,
+    colours: Sequence[str] | None = None,
+    titles: Mapping[str, str] | None = None,
+    frames: Mapping[str, str] | None = None,
+    vlines: Sequence[float] = (),
+    hlines: Sequence[float] = (),
+    shared_y: bool = True,
+    logy: bool = False,
+    columns: int | None = None,
+    title: str = "",
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+) -> Any:
+    """Curves of `values` (panel, x, and optionally series). Long ones are thinned, keeping their extremes.
+
+    spread
+        The lower and upper edge of a band around each curve.
+    colours
+        One for each series. Series of one colour are drawn thin, with no legend, unless it is theirs alone.
+    titles, frames
+        By panel name, another title, and the colour of a frame that singles it out.
+    """
+    cells = _Cells.of(values, panel, columns)
+    arrays = [values, *(edge.broadcast_like(values) for edge in spread or ())]
+    order = [series, panel, x] if series else [panel, x]
+    data = np.stack([array.transpose(*order).values for array in arrays]).astype(np.float64)
+    data = data if series else data[:, None]
+    if logy:
+        data = np.log10(np.where(data > 0, data, np.nan))
+    data[~np.isfinite(data)] = np.nan
+    axes = (0, 1, 2, 3) if shared_y else (0, 1, 3)
+    low, high = (
+        np.nan_to_num(end.reduce(data, axis=axes, keepdims=True, initial=np.nan))[0, 0]
+        for end in (np.fmin, np.fmax)
+    )
+    margin = np.where(high > low, 0.04 * (high - low), np.where(high == 0, 1, np.abs(high)))
+    low, high = low - margin, high + margin
+    data = (data - low) / (high - low)
+    positions = values[x].values.astype(np.float64)
+    first, span = positions.min(), float(np.ptp(positions)) or 1.0
+    along = (positions - first) / span
+
+    layers = [cells.lines([(at - first) / span] * 2, [0, 1]) for at in vlines if 0 <= at - first <= span]
+    for level in hlines:
+        height = ((math.log10(level) if logy else level) - low) / (high - low)
+        layers.append(cells.lines([0, 1], np.where((height >= 0) & (height <= 1), height, np.nan)))
+    layers = [line.opts(color=palette.GREY, line_width=0.8) for line in layers]
+    labels = [plain(name) for name in values[series].values] if series else [""]
+    inks = list(colours or palette.colours(range(len(labels))).values())
+    for ink in dict.fromkeys(inks):
+        members = [number for number, colour in enumerate(inks) if colour == ink]
+        alone = len(members) == 1
+        for number in members if spread else ():
+            layers.append(_band(cells, along, data[1, number], data[2, number]).opts(color=ink))
+        xs, ys = _thin(along, data[0, members], cells.width_px)
+        xs = np.tile(np.append(xs, np.nan), len(members))
+        ys = np.concatenate(np.pad(ys, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan), axis=1)
+        line = cells.lines(xs, ys, labels[members[0]] if alone else "")
+        layers.append(line.opts(color=ink, line_width=1.4 if alone else 0.6))
+
+    yticks = _ticks(low.item(), high.item(), logy) if shared_y and low.size else []
+    ylabel = ylabel or axis_label(values.name or "value", values.attrs.get("units"))
+    return cells.finish(
+        layers,
+        titles,
+        frames,
+        _ticks(first, first + span),
+        yticks,
+        title=title,
+        xlabel=xlabel or axis_label(x, values[x].attrs.get("units")),
+        ylabel=ylabel + ("" if shared_y else ", each panel on its own scale"),
+        show_legend=bool(series),
+    )
+
+
+def image_grid(
+    values: xr.DataArray,
+    *,
+    x: str,
+    y: str,
+    panel: str = "channel",
+    limits: tuple[float, float] | None = None,
+    diverging: bool = False,
+    titles: Mapping[str, str] | None = None,
+    frames: Mapping[str, str] | None = None,
+    vlines: Sequence[float] = (),
+    columns: int | None = None,
+    title: str = "",
+) -> Any:
+    """Images of `values` (panel, y, x) on one colour scale. `x` is evenly spaced; `y` may be names."""
+    cells = _Cells.of(values, panel, columns)
+    data = values.transpose(panel, y, x).values.astype(np.float32)
+    high = min(76, data.shape[1] * max(1, 38 // data.shape[1]))
+    wide = max(45, min(data.shape[2], cells.width_px))
+    data = _resize(_resize(data, 1, high), 2, wide)
+    pitch_y, pitch_x = round(high / _HIGH), round(wide / _WIDE)
+    picture = np.full((cells.rows * pitch_y, cells.columns * pitch_x), np.nan, dtype=np.float32)
+    for number, image in enumerate(data):
+        row, column = divmod(number, cells.columns)
+        bottom, left = (row + 1) * pitch_y, column * pitch_x
+        picture[bottom - high : bottom, left : left + wide] = image[::-1]
+    if limits is None:
+        finite = data[np.isfinite(data)]
+        least, most = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
+        limits = (-max(-least, most), max(-least, most)) if diverging else (least, most)
+    layers = [
+        hv.Image(picture, bounds=(0, -cells.rows, cells.columns, 0)).opts(
+            cmap=palette.DIVERGING if diverging else palette.SEQUENTIAL,
+            clim=limits,
+            colorbar=True,
+            clabel=axis_label(values.name or "value", values.attrs.get("units")),
+            colorbar_opts={"width": 12, "title_text_font_style": "normal"},
+        )
+    ]
+    first, last = (float(values[x].values[end]) for end in (0, -1))
+    for at in (at for at in vlines if first <= at <= last and last > first):
+        layers.append(
+            cells.lines([(at - first) / (last - first)] * 2, [0, 1]).opts(color=palette.RED, line_width=1)
+        )
+    levels = values[y].values
+    if levels.dtype.kind in "fiu":
+        yticks = _ticks(float(levels[0]), float(levels[-1]))
+    else:
+        yticks = [((number + 0.5) / len(levels), plain(name)) for number, name in enumerate(levels)]
+    xlabel, ylabel = (axis_label(dim, values[dim].attrs.get("units")) for dim in (x, y))
+    return cells.finish(
+        layers, titles, frames, _ticks(first, last), yticks, title=title, xlabel=xlabel, ylabel=ylabel
+    )
+
+
+def extremes(values: Floats, bins: int) -> tuple[NDArray[np.intp], Floats, Floats]:
+    """Each bin's first position, least and greatest value along the last axis, passing over NaN."""
+    starts = np.unique(np.linspace(0, values.shape[-1], bins, endpoint=False).astype(np.intp))
+    return starts, np.fmin.reduceat(values, starts, axis=-1), np.fmax.reduceat(values, starts, axis=-1)
+
+
+def _thin(x: Floats, y: Floats, bins: int) -> tuple[Floats, Floats]:
+    if len(x) <= 2 * bins:
+        return x, y
+    starts, low, high = extremes(y, bins)
+    return np.repeat(x[starts], 2), np.stack([low, high], axis=-1).reshape(*y.shape[:-1], -1)
+
+
+def _band(cells: _Cells, x: Floats, lower: Floats, upper: Floats) -> Any:
+    starts, lower, _ = extremes(lower, cells.width_px)
+    upper = extremes(upper, cells.width_px)[2]
+    xs, ys = cells.place(np.r_[x[starts], x[starts][::-1]], np.c_[lower, upper[:, ::-1]])
+    known = np.isfinite(np.c_[lower + upper, (lower + upper)[:, ::-1]])
+    shapes = [np.c_[a[keep], b[keep]] for a, b, keep in zip(xs, ys, known, strict=True) if keep.any()]
+    return hv.Polygons(shapes).opts(fill_alpha=0.25, line_alpha=0, show_legend=False)
+
+
+def _resize(data: NDArray[np.float32], axis: int, size: int) -> NDArray[np.float32]:
+    """Means of neighbours where it shrinks, repeats where it grows."""
+    starts = np.arange(size) * data.shape[axis] // size
+    known = np.isfinite(data)
+    sums = np.add.reduceat(np.where(known, data, 0), starts, axis=axis)
+    counts = np.add.reduceat(known.astype(np.float32), starts, axis=axis)
+    return np.asarray(sums / np.where(counts > 0, counts, np.nan), dtype=np.float32)
+
+
+def _ticks(low: float, high: float, log: bool = False) -> list[tuple[float, str]]:
+    """Two to four round values, each with its position from 0 to 1."""
+    if high == low:
+        return [(0.5, f"{low:g}")]
+    if high < low:
+        return [(1 - at, text) for at, text in _ticks(high, low, log)]
+    decade = 10 ** math.floor(math.log10((high - low) / 2))
+    step = max(factor for factor in (1, 2, 5) if factor * decade <= (high - low) / 2 * 1.001) * decade
+    marks = np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    marks = (marks if len(marks) <= 4 else marks[marks % 2 == 0]) * step
+    return [((mark - low) / (high - low), f"{10**mark:.2g}" if log else f"{mark:.4g}") for mark in marks]

@@ -1,0 +1,136 @@
+"""Real Chromium, on figures and on a served lake. A page fails on console errors and on requests to other hosts."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from playwright.sync_api import Error, expect, sync_playwright
+
+PATIENCE_MS = 120_000
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+# Bokeh's views, in the page or in Panel's shadow trees, have all been painted.
+DRAWN = """() => window.Bokeh?.documents.length > 0 && Bokeh.documents.every(d => d.is_idle)
+    && [...Bokeh.index].every(view => view.has_finished())"""
+
+
+def _launch(playwright):
+    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    path = next(filter(None, map(shutil.which, names)), None)
+    try:
+        return playwright.chromium.launch(executable_path=path, args=QUIET)
+    except Error as error:
+        if path or os.environ.get("CI"):
+            raise
+        import pytest
+
+        pytest.skip(f"needs Chromium; `make test` installs it ({error.message.splitlines()[0]})")
+
+
+@contextmanager
+def browser_page():
+    """A Playwright page of 1366 × 768. `page.problems` lists what will fail it at the end."""
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright, _launch(playwright) as browser:
+        page = browser.new_page(viewport={"width": 1366, "height": 768})
+        page.set_default_timeout(PATIENCE_MS)
+        page.problems = problems = []
+
+        def refuse(route):
+            problems.append(f"request to {route.request.url}")
+            route.abort()
+
+        page.context.route(re.compile(r"^https?://(?!(127\.0\.0\.1|localhost)[:/])"), refuse)
+        page.on(
+            "console",
+            lambda message: (
+                message.type == "error" and problems.append(f"{message.text} {message.location['url']}")
+            ),
+        )
+        page.on("pageerror", lambda error: problems.append(f"{error}\n{error.stack}"))
+        page.on(
+            "websocket",
+            lambda socket: (
+                urlsplit(socket.url).hostname in ("127.0.0.1", "localhost") or problems.append(socket.url)
+            ),
+        )
+        try:
+            yield page
+        except Exception as error:
+            error.add_note(f"the browser's problems: {problems}")
+            raise
+        assert not problems, problems
+
+
+def wait_until_drawn(page):
+    page.wait_for_function(DRAWN)
+
+
+def screenshot(figures, png_path):
+    """Draw {title: HoloViews object or Bokeh figure} as the report would, into one tall picture."""
+    from bokeh.embed import components
+    from bokeh.models import Column, Div
+
+    from ephyslake.dashboards.parts.render import bokeh_scripts, to_bokeh
+    from ephyslake.dashboards.parts.text import escape
+
+    parts = [p for title, f in figures.items() for p in (Div(text=f"<h3>{escape(title)}</h3>"), to_bokeh(f))]
+    with tempfile.TemporaryDirectory() as folder, browser_page() as page:
+        path = Path(folder) / "figures.html"
+        script, place = components(Column(children=parts, sizing_mode="stretch_width"))
+        path.write_text(f'<!doctype html><meta charset="utf-8">{bokeh_scripts()}{place}{script}', "utf-8")
+        page.goto(path.as_uri())
+        wait_until_drawn(page)
+        page.screenshot(path=png_path, full_page=True)
+
+
+@contextmanager
+def server(lake_path, *flags, env=None):
+    """`ephyslake serve` as a real process on a free port; gives its address. A traceback in its log fails."""
+    command = [sys.executable, "-m", "ephyslake", "serve", str(lake_path), "--port", "0", *map(str, flags)]
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder) / "server.log"
+        with log.open("w") as output:
+            process = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | (env or {}))
+        try:
+            deadline = time.monotonic() + PATIENCE_MS / 1000
+            while not (address := re.search(r"(http://\S+:\d+)/", log.read_text())):
+                assert process.poll() is None and time.monotonic() < deadline, log.read_text()
+                time.sleep(0.05)
+            yield address[1]
+        except Exception as error:
+            error.add_note(f"the server's log:\n{log.read_text()}")
+            raise
+        finally:
+            process.terminate()
+            process.wait()
+        assert "Traceback" not in log.read_text(), log.read_text()
+
+
+@contextmanager
+def served(lake_path, *flags, **view):
+    """A page on the app, opened at a view such as `page="results", analysis="band-power", recording="a"`."""
+    with server(lake_path, *flags) as address, browser_page() as page:
+        page.address = address
+        visit(page, **view)
+        yield page
+
+
+def visit(tab, /, **view):
+    from urllib.parse import urlencode
+
+    tab.goto(f"{tab.address}/?{urlencode(view)}")
+    wait_until_drawn(tab)
