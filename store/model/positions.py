@@ -1,0 +1,100 @@
+"""Electrode positions in metres: x to the right, y to the nose, z up."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+AXES = ["x", "y", "z"]
+STANDARD = "standard"
+
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "t1": "ft9", "t2": "ft10"}
+
+
+def electrode_table(names: Sequence[str], attached: pd.DataFrame | None) -> pd.DataFrame:
+    """By channel name: `x`, `y`, `z`, `frame`, `region` and any other attached columns.
+
+    Standard positions are used only where none was measured, since the two do not share a frame.
+    """
+    table = standard_positions(names).assign(region="")
+    if attached is None:
+        return table
+    given = attached.drop_duplicates("name").set_index("name").reindex(table.index)
+    if set(AXES) <= set(given.columns) and given[AXES].notna().all(axis=1).any():
+        table[AXES] = given[AXES].astype(float)
+        frames = given["frame"].fillna("unknown") if "frame" in given else "unknown"
+        table["frame"] = np.where(table[AXES].notna().all(axis=1), frames, "")
+    for column in given.columns.difference([*AXES, "frame"], sort=False):
+        values = given[column]
+        table[column] = values if pd.api.types.is_numeric_dtype(values) else values.fillna("")
+    return table
+
+
+def standard_positions(names: Sequence[str]) -> pd.DataFrame:
+    """10-05 positions by name, in head coordinates: `x`, `y`, `z` (NaN if unknown) and `frame`.
+
+    Letter case, an `EEG ` prefix, a reference suffix and old names (T3) make no difference.
+    """
+    known, sites = _montage(), [site_name(str(name)) for name in names]
+    contacts = _numbered_contacts(sites)
+    nowhere = np.full(3, np.nan)
+    points = [nowhere if site in contacts else known.get(site, nowhere) for site in sites]
+    table = pd.DataFrame(np.reshape(points, (-1, 3)), pd.Index(list(names), name="name"), AXES)
+    return table.assign(frame=np.where(table["x"].notna(), STANDARD, ""))
+
+
+def site_name(name: str) -> str:
+    """`EEG C3-A2` as `c3`."""
+    text = re.sub(r"^eeg[\s_:.-]*(?=[a-z])", "", name.strip().casefold())
+    site = re.split(r"[\s_:/.(-]", text)[0]
+    joined = re.fullmatch(r"([a-z]+(?:\d+|z))(?:[am][12]|ref|avg)", site)
+    return joined[1] if joined else site
+
+
+def _numbered_contacts(sites: Sequence[str]) -> set[str]:
+    """C1, C2, ... C64 count the contacts of a grid or cap: its C3 is not the scalp's C3."""
+    families = defaultdict(set)
+    for site in sites:
+        if numbered := re.fullmatch(r"([a-z]+)(\d{1,6})", site):
+            families[numbered[1]].add(int(numbered[2]))
+    contacts = set()
+    for prefix, members in families.items():
+        foreign = {number for number in members if f"{prefix}{number}" not in _montage()}
+        if len(foreign) > 4 or any(set(range(1, min(number, 20))) <= members for number in foreign):
+            contacts |= {f"{prefix}{number}" for number in members}
+    return contacts
+
+
+def to_head_frame(
+    points: NDArray[np.float64],
+    nasion: NDArray[np.float64],
+    left: NDArray[np.float64],
+    right: NDArray[np.float64],
+) -> NDArray[np.float64]:
+    """Move points so that x runs through the ears and y through the nasion."""
+    x = (right - left) / np.linalg.norm(right - left)
+    origin = left + np.dot(nasion - left, x) * x
+    y = (nasion - origin) / np.linalg.norm(nasion - origin)
+    return np.asarray((points - origin) @ np.column_stack([x, y, np.cross(x, y)]))
+
+
+@cache
+def _montage() -> dict[str, NDArray[np.float64]]:
+    """MNE's 10-05 montage on the Colin27 head, read from its file: importing MNE takes seconds."""
+    package = find_spec("mne")
+    assert package is not None and package.origin is not None
+    text = (Path(package.origin).parent / "channels/data/montages/colin27_1005.elc").read_text("utf-8")
+    numbers, labels = text.split("\nPositions")[1].split("Labels")
+    names = labels.casefold().split()
+    points = np.array(numbers.split(), dtype=float).reshape(-1, 3) / 1000
+    nasion, left, right = (points[names.index(name)] for name in ("nz", "lpa", "rpa"))
+    known = dict(zip(names, to_head_frame(points, nasion, left, right), strict=True))
+    return known | {old: known[new] for old, new in _OLD_NAMES.items()}

@@ -1,0 +1,111 @@
+"""Side files that are found by their names."""
+
+import os
+import re
+import time
+from collections import defaultdict
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from ephyslake.store.errors import listing, warn
+from ephyslake.store.sidefiles.options import FoundSideFiles, SideFiles
+
+_TABLES = "csv|tsv|txt|xlsx"
+_NAMES = {
+    "stages": re.compile(rf"(.+)[-_. ](?:stages|hypnogram|hypno|vsspec)\.(?:{_TABLES}|edf|mat)"),
+    "events": re.compile(rf"(.+)[-_. ]events\.(?:{_TABLES})"),
+    "electrodes": re.compile(rf"(.+)[-_. ]electrodes\.(?:{_TABLES}|sfp|elc)"),
+    "bad": re.compile(rf"(.+)[-_. ](?:bads|bad[-_]?channels)\.(?:{_TABLES})"),
+}
+# Sleep-EDF's eighth character names the scorer: SC4001E0-PSG.edf goes with SC4001EC-Hypnogram.edf.
+_SLEEP_EDF = re.compile(r"(s[ct]\d{4}[a-z])\w(?:-psg.*)?")
+_ANATOMY = re.compile(r"clinical_elect?s_all\.mat")
+_PIAL = re.compile(r"(?:.*_)?[lr]h_(?:.*_)?pial\.mat")
+_BRAINPLOT = "brainplot"
+# File systems stamp coarsely, so a listing this fresh may miss a file that came in the same tick.
+_SETTLED_NS = 2_000_000_000
+_FRESH_NS = 20_000_000
+
+Index = dict[tuple[str, str], list[str]]
+
+
+def is_side_file(path: Path) -> bool:
+    """Whether a file's name marks it as a description of a recording, not as one."""
+    name = path.name.casefold()
+    return any(form.fullmatch(name) for form in (*_NAMES.values(), _ANATOMY, _PIAL))
+
+
+def with_conventions(side: SideFiles, recording_path: Path) -> SideFiles:
+    """Fill unset fields from the files that a convention names for this file, or block folder."""
+    folder, name = os.path.split(recording_path)
+    index = _index(folder)
+    stem = name.casefold().rsplit(".", 1)[0]
+    if not index and not name.casefold().endswith((".h5", ".hdf5")):
+        return side
+    stems = [stem, re.sub(r"[-_](?:data|psg|raw)$", "", stem)]
+    if sleep_edf := _SLEEP_EDF.fullmatch(stem):
+        stems.append(sleep_edf[1])
+    found: dict[str, Any] = {}
+    # A BIDS tree's reader attaches its own tables.
+    for kind in () if re.fullmatch(r"sub-.+_(?:i?eeg|meg|emg)", stem) else _NAMES:
+        names = next((index[kind, key] for key in stems if (kind, key) in index), [])
+        if len(names) > 1 and not getattr(side, kind):
+            warn(f"{name}: several files could be its {kind} ({listing(names)}); choose with --{kind}")
+        elif names and names[0] != name:
+            found[kind] = Path(folder, names[0])
+    if name.casefold().endswith((".h5", ".hdf5")):
+        found = _brainplot(str(recording_path.absolute().parent.parent)) | found
+    if ("folder", _BRAINPLOT) in index and (
+        name.casefold().endswith((".h5", ".hdf5")) or recording_path.is_dir()
+    ):
+        found = _brainplot(folder) | found
+    found = {kind: value for kind, value in found.items() if not getattr(side, kind)}
+    if not found:
+        return side
+    return FoundSideFiles(**vars(side) | found | {"found": (*getattr(side, "found", ()), *found)})
+
+
+def _brainplot(subject_folder: str) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name in _index(subject_folder).get(("folder", _BRAINPLOT), []):
+        folder = Path(subject_folder, name)
+        index = _index(str(folder))
+        if anatomy := index.get(("anatomy", "")):
+            found["electrodes"] = folder / anatomy[0]
+        if meshes := [folder / index[key][0] for key in (("mesh", "lh"), ("mesh", "rh")) if key in index]:
+            found["mesh"] = tuple(meshes)
+    return found
+
+
+def _index(folder: str) -> Index:
+    try:
+        changed = os.stat(folder or ".").st_mtime_ns  # noqa: PTH116 (called for every file)
+        now = time.time_ns()
+        return _list(folder or ".", changed, now // _FRESH_NS if 0 <= now - changed < _SETTLED_NS else 0)
+    except OSError:
+        return {}
+
+
+@lru_cache(maxsize=64)
+def _list(folder: str, changed: int, tick: int) -> Index:
+    """File names by kind and stem. The other arguments only key the cache."""
+    index: Index = defaultdict(list)
+    for name in sorted(os.listdir(folder)):  # noqa: PTH208
+        folded = name.casefold()
+        if folded == _BRAINPLOT:
+            index["folder", _BRAINPLOT].append(name)
+        elif folded.startswith((".", "~$")) or not re.search(
+            "stages|hypno|vsspec|events|elec|bad|pial", folded
+        ):
+            continue
+        elif _ANATOMY.fullmatch(folded):
+            index["anatomy", ""].append(name)
+        elif _PIAL.fullmatch(folded):
+            index["mesh", "lh" if re.search("(^|_)lh_", folded) else "rh"].append(name)
+        for kind, form in _NAMES.items():
+            if match := form.fullmatch(folded):
+                index[kind, match[1]].append(name)
+                if sleep_edf := _SLEEP_EDF.fullmatch(match[1]):
+                    index[kind, sleep_edf[1]].append(name)
+    return dict(index)

@@ -1,0 +1,67 @@
+"""Which side files to read, and how. Each field is a flag of `ingest` and `annotate`."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ephyslake.store.errors import UsageError, unknown_name
+
+METRES_PER = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+
+
+def _flag(text: str, default: Any = None) -> Any:
+    return field(default=default, metadata={"help": text})
+
+
+@dataclass(frozen=True, kw_only=True)
+class SideFiles:
+    stages: Path | None = _flag("a hypnogram: EDF+, a label a line, change points, or OFFAD's epoch lists")
+    epoch_s: float | None = _flag("seconds a scored epoch (30, or 4 for OFFAD's lists, if nothing says it)")
+    stage_codes: str | None = _flag("what the hypnogram's codes mean, as in 0=W,1=N1,2=N2,3=N3,4=REM")
+    events: Path | None = _flag("a table of events, added to the recording's own")
+    electrodes: Path | None = _flag("electrode positions and anatomy")
+    electrode_unit: str | None = _flag("the unit of the electrode positions: m, cm or mm")
+    mesh: tuple[Path, ...] = _flag("cortical surfaces, a file a hemisphere", ())
+    transform: Path | None = _flag("a 4 x 4 matrix that takes electrode millimetres to mesh millimetres")
+    bad: tuple[str, ...] = _flag("the bad channels, or a file that lists them; `none` clears them", ())
+
+    def __post_init__(self) -> None:
+        """Take what Python callers write, and refuse what no recording could use."""
+        given: dict[str, Any] = dict(vars(self))
+        for name in ("stages", "events", "electrodes", "transform"):
+            given[name] = None if given[name] is None else Path(given[name])
+        for name, kind in (("mesh", Path), ("bad", str)):
+            several = [given[name]] if isinstance(given[name], str | int | os.PathLike) else given[name]
+            given[name] = () if several is None else tuple(map(kind, several))
+        if isinstance(codes := given["stage_codes"], Mapping):
+            given["stage_codes"] = ",".join(f"{code}={stage}" for code, stage in codes.items())
+        for name, value in given.items():
+            object.__setattr__(self, name, value)
+        if self.epoch_s is not None and not 0 < self.epoch_s < math.inf:
+            raise UsageError(f"--epoch-s is {self.epoch_s}; give a positive number of seconds")
+        if self.electrode_unit not in (None, *METRES_PER):
+            raise UsageError(unknown_name("--electrode-unit", str(self.electrode_unit), METRES_PER))
+        if self.stage_codes is not None:
+            from ephyslake.store.sidefiles.codes import parse_codes
+
+            parse_codes(self.stage_codes)
+
+    def paths(self) -> list[Path]:
+        """Every file that will be read."""
+        named = (self.stages, self.events, self.electrodes, *self.mesh, self.transform, self.bad_file())
+        return [path for path in named if path is not None]
+
+    def bad_file(self) -> Path | None:
+        """The file that `bad` names, if it names one instead of channels."""
+        is_file = len(self.bad) == 1 and self.bad[0].lower().endswith((".txt", ".csv", ".tsv", ".xlsx"))
+        return Path(self.bad[0]) if is_file else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoundSideFiles(SideFiles):
+    """`found` lists the fields that a convention filled. Nobody asked for those, so they fail softly."""
+
+    found: tuple[str, ...] = ()

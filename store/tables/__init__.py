@@ -1,0 +1,21 @@
+"""The one reader of tables and text as people save them: any encoding, delimiter or decimal mark."""
+
+from ephyslake.store.tables.cells import find_column, fold, is_missing, is_number, numbers, require_column
+from ephyslake.store.tables.decoding import decode, read_text
+from ephyslake.store.tables.layout import Layout
+from ephyslake.store.tables.reading import number_blocks, read_table, table_layout
+
+__all__ = [
+    "Layout",
+    "decode",
+    "find_column",
+    "fold",
+    "is_missing",
+    "is_number",
+    "number_blocks",
+    "numbers",
+    "read_table",
+    "read_text",
+    "require_column",
+    "table_layout",
+]

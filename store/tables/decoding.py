@@ -1,0 +1,99 @@
+"""Bytes to text."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from ephyslake.store.errors import InputError, warn
+
+MAX_BYTES = 256 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UNIT_SIGNS = "µ°²³±"
+_WESTERN = set("àáâãäåæçèéêëíîïñóôõöøùúûüßœÀÁÄÅÆÇÉÑÓÖØÜ‘’“”„–—…€£×§«»\xa0" + _UNIT_SIGNS)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+
+
+def read_bytes(path: Path, most: int | None = None) -> bytes:
+    """The first `most` bytes, or by default the whole of a file that is within the limit."""
+    try:
+        if most is None and path.stat().st_size > MAX_BYTES:
+            raise InputError(
+                f"{path}: is larger than {MAX_BYTES >> 20} MB, the limit for tables and side files"
+            )
+        with path.open("rb") as file:
+            return file.read(MAX_BYTES if most is None else most)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from error
+
+
+def read_text(path: Path | str) -> str:
+    """A whole text file; see `decode`."""
+    return decode(read_bytes(Path(path)), str(path))
+
+
+def decode(data: bytes, name: str = "the text", encoding: str | None = None) -> str:
+    """Text with `\\n` line ends and composed accents. A guessed code page gives a warning."""
+    encoding = encoding or find_encoding(data, name)
+    try:
+        text = data.decode(encoding)
+    except UnicodeError as error:
+        raise InputError(f"{name}: is not valid {encoding} text; save it again as UTF-8") from error
+    text = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\u200b", "")
+    if _CONTROL.search(text):
+        raise InputError(f"{name}: is not a text file; save it as CSV, TSV or xlsx")
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
+
+
+def find_encoding(data: bytes, name: str, *, whole: bool = True) -> str:
+    """The encoding of a file's bytes, or of its first ones."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096].rstrip(b"\0")
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 5 and min(even, odd) <= len(head) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(data, final=whole)
+    except UnicodeDecodeError:
+        if _CONTROL.search(head.decode("latin-1")):
+            raise InputError(f"{name}: is not a text file; save it as CSV, TSV or xlsx") from None
+        return _code_page(data, name)
+    return "utf-8"
+
+
+def _code_page(data: bytes, name: str) -> str:
+    found = re.search(rb"[\x80-\xff]", data)
+    start = data.rfind(b"\n", 0, found.start()) + 1 if found else 0
+    sample = data[start : start + 2**16].rsplit(b"\n", 1)[0]
+    if set(re.findall(r"[^\x00-\x7f]", sample.decode("cp1252", "replace"))) <= set(_UNIT_SIGNS):
+        return "cp1252"
+    encoding = _likeliest(sample)
+    words = (word for word in re.split(r'[\s,;"]+', sample.decode(encoding, "replace")) if not word.isascii())
+    warn(
+        f"{name}: is not UTF-8, so it was read as {encoding}, which gives {next(words, '')[:40]!r}; "
+        "if that is wrong, save it as UTF-8"
+    )
+    return encoding
+
+
+def _likeliest(sample: bytes) -> str:
+    # Statistical detection is poor on a few accented names, which is the usual case.
+    for encoding in ("cp1252", "mac_roman", "cp850"):
+        text = sample.decode(encoding, "replace")
+        odd = re.search(r"[^\x00-\x7f]{4}|[a-z][À-Þ]|[a-z][„“”…†‘][a-z]", text)
+        if not odd and {letter for letter in text if not letter.isascii()} <= _WESTERN:
+            return encoding
+    from charset_normalizer import from_bytes
+
+    pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5"]
+    best = from_bytes(sample, cp_isolation=pages).best()
+    return best.encoding if best else "latin-1"
