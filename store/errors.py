@@ -15,6 +15,10 @@ class UsageError(EphyslakeError, ValueError):
     """The request is wrong, whatever the data: a bad flag, parameter, query or lake."""
 
 
+class UndeclaredError(UsageError):
+    """An analysis reads something that is not part of its key, so that its result could go stale."""
+
+
 class InputError(EphyslakeError, ValueError):
     """One file or recording cannot be used as it is. Trying again will not help."""
 

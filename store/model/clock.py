@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -31,8 +32,7 @@ class Clock:
     @property
     def segments(self) -> list[tuple[int, int]]:
         """Each segment's samples as (start, stop)."""
-        borders = self.borders.tolist()
-        return list(zip(borders, borders[1:], strict=False))
+        return list(pairwise(self.borders.tolist()))
 
     def segment_of(self, samples: ArrayLike) -> NDArray[np.intp]:
         found = np.searchsorted(self.borders, np.asarray(samples), side="right") - 1

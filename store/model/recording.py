@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from ephyslake.store.errors import InputError, listing, unknown_name, warn
+from ephyslake.store.errors import InputError, UndeclaredError, listing, unknown_name, warn
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.source import Source, no_samples
@@ -56,7 +57,7 @@ class Recording:
             },
             index=pd.Index(self.source.names(), name="name"),
         )
-        if "bad_channels" in self.source.attachments:
+        with suppress(UndeclaredError):
             table["bad"] = table.index.isin(self.bad_channels)
         return table
 

@@ -1,0 +1,58 @@
+"""One-sided spectral densities of windows. Welch's method is their mean (Welch 1967)."""
+
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from ephyslake.store.errors import UsageError
+
+_COSINE_TAPERS = {"boxcar": (1.0, 0.0), "hann": (0.5, 0.5), "hamming": (0.54, 0.46)}
+
+
+def taper(name: str, length: int, *, symmetric: bool = False) -> NDArray[np.float64]:
+    """A window by SciPy's name. The common ones spare the second that `scipy.signal` takes to import."""
+    if name in _COSINE_TAPERS and length > 1:
+        level, swing = _COSINE_TAPERS[name]
+        return np.asarray(level - swing * np.cos(2 * np.pi * np.arange(length) / (length - symmetric)))
+    from scipy.signal import get_window
+
+    try:
+        return np.asarray(get_window(name, length, fftbins=not symmetric))
+    except ValueError:
+        raise UsageError(f"unknown window {name!r}; use hann, hamming, blackman or boxcar") from None
+
+
+def frames(values: NDArray[Any], length: int, step: int) -> NDArray[Any]:
+    """A view (..., window, sample) of every whole window along the last axis."""
+    if values.shape[-1] < length:
+        return np.empty((*values.shape[:-1], 0, length), values.dtype)
+    return sliding_window_view(values, length, axis=-1)[..., ::step, :]
+
+
+def density_scale(window: NDArray[Any], sfreq: float, n_fft: int | None = None) -> NDArray[np.float64]:
+    """For each frequency, the factor from |FFT|² to a one-sided density."""
+    n_fft = n_fft or len(window)
+    scale = np.full(n_fft // 2 + 1, 2 / (sfreq * np.sum(np.square(window, dtype=np.float64))))
+    scale[0] /= 2
+    if n_fft % 2 == 0:
+        scale[-1] /= 2
+    return scale
+
+
+def periodograms(
+    windows: NDArray[Any],
+    window: NDArray[Any],
+    sfreq: float,
+    *,
+    demean: bool = False,
+    n_fft: int | None = None,
+) -> NDArray[np.float64]:
+    """The density (..., frequency) of each window (..., sample), in float64."""
+    values = np.asarray(windows, dtype=np.float64)
+    if demean:
+        values = values - values.mean(axis=-1, keepdims=True)
+    spectrum = scipy.fft.rfft(values * window, n_fft, axis=-1, overwrite_x=True)
+    return np.asarray((spectrum.real**2 + spectrum.imag**2) * density_scale(window, sfreq, n_fft))
