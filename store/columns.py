@@ -1,0 +1,49 @@
+"""Metadata is kept as text; a column of numbers is numeric."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ephyslake.store.errors import UsageError
+
+ALWAYS_TEXT = ("subject", "session")
+BUILT_IN = ("id", "format", "n_channels", "sfreq", "duration_s", "n_segments", "source", "version")
+DERIVED = ("derived_by", "derived_from")
+# Beyond 15 digits a float would change the value.
+_NUMBER = re.compile(r"[+-]?(\d{1,15}(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
+_MAX_LENGTH = 10_000
+
+
+def to_number(text: str) -> int | float | None:
+    if not _NUMBER.fullmatch(text):
+        return None
+    return int(text) if text.lstrip("+-").isdigit() else float(text)
+
+
+def typed_rows(rows: Sequence[Mapping[str, str]]) -> list[dict[str, Any]]:
+    values: dict[str, set[str]] = {}
+    for row in rows:
+        for column, text in row.items():
+            values.setdefault(column, set()).add(text)
+    numbers = {column: {text: to_number(text) for text in texts} for column, texts in values.items()}
+    numeric = {
+        c: found for c, found in numbers.items() if c not in ALWAYS_TEXT and None not in found.values()
+    }
+    return [{c: numeric[c][text] if c in numeric else text for c, text in row.items()} for row in rows]
+
+
+def as_text(metadata: Mapping[str, Any]) -> dict[str, str]:
+    """Check what is to be stored. An empty value, or None, clears its column."""
+    texts = {}
+    for column, value in metadata.items():
+        name, text = str(column).strip(), "" if value is None or value != value else str(value).strip()
+        if not name or name in ("id", "recording", *DERIVED):
+            raise UsageError(f"{name!r} cannot name a metadata column; choose another name")
+        if max(len(name), len(text)) > _MAX_LENGTH:
+            raise UsageError(f"metadata column {name[:40]!r} holds over {_MAX_LENGTH} characters; shorten it")
+        texts[name] = text
+    return texts
+
+
+def merged(old: Mapping[str, str], new: Mapping[str, str]) -> dict[str, str]:
+    return {column: text for column, text in {**old, **new}.items() if text}

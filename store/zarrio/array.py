@@ -1,0 +1,125 @@
+"""An array in a store: written a whole shard at a time, and checked whenever it is read."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ephyslake.store.errors import DamageError
+from ephyslake.store.storage import Storage
+from ephyslake.store.zarrio.layout import Layout, Shape
+from ephyslake.store.zarrio.shards import (
+    ShardRecord,
+    decode_chunk,
+    decode_index,
+    encode_shard,
+    index_size,
+    shard_name,
+)
+
+Selection = range | Sequence[int] | NDArray[np.integer[Any]]
+_Piece = tuple[int, Any, Any]  # along one axis: the chunk in its shard, the part of it, and where that goes
+
+
+def damaged(owner: str, path: str, cause: str) -> DamageError:
+    return DamageError(f"{owner} is damaged: {path} {cause}; run `ephyslake verify LAKE --repair`")
+
+
+@dataclass(frozen=True, eq=False)
+class StoredArray:
+    """`owner` names the recording or result in errors. `shards` holds the records of those written."""
+
+    storage: Storage
+    path: str
+    layout: Layout
+    owner: str
+    shards: Mapping[str, ShardRecord] = field(default_factory=dict)
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+    def encode(self, shard: Shape, values: NDArray[Any]) -> tuple[dict[str, list[bytes]], ShardRecord]:
+        expected = tuple(part.stop - part.start for part in self.layout.region(shard))
+        if values.shape != expected:
+            raise ValueError(f"{self.path} needs a block of shape {expected}, not {values.shape}")
+        parts, record = encode_shard(self.layout, values)
+        return {f"{self.path}/{shard_name(shard)}": parts}, record
+
+    def write(self, shard: Shape, values: NDArray[Any]) -> dict[str, ShardRecord]:
+        files, record = self.encode(shard, values)
+        self.storage.write(files)
+        return {shard_name(shard): record}
+
+    def holding(self, shards: Mapping[str, ShardRecord]) -> Self:
+        return replace(self, shards=shards)
+
+    def read(self, *selection: Selection) -> NDArray[Any]:
+        """The values at every combination of the given positions, one list or range an axis."""
+        layout = self.layout
+        selection = selection or tuple(map(range, layout.shape))
+        values = np.empty([len(positions) for positions in selection], layout.dtype)
+        axes = [_pieces(*axis) for axis in zip(selection, layout.chunk, layout.chunks_per_shard, strict=True)]
+        for shard in itertools.product(*axes):
+            name = shard_name(shard)
+            chunks = list(itertools.product(*(axis[i] for axis, i in zip(axes, shard, strict=True))))
+            try:
+                for pieces, data in zip(chunks, self._fetch(name, chunks), strict=True):
+                    _place(layout, data, pieces, values)
+            except FileNotFoundError:
+                raise damaged(self.owner, f"{self.path}/{name}", "is missing") from None
+            except DamageError as error:
+                raise damaged(self.owner, f"{self.path}/{name}", str(error)) from None
+        return values
+
+    def _fetch(self, name: str, chunks: list[tuple[_Piece, ...]]) -> list[bytes]:
+        path, record = f"{self.path}/{name}", self.shards[name]
+        if not self.layout.shape:
+            return [self.storage.read(path)]
+        (tail,) = self.storage.read_ranges(path, [(record.size - index_size(self.layout), record.size)])
+        if tail[-4:].hex() != record.tail:
+            raise DamageError("is cut short or was changed")
+        positions = np.array([[piece[0] for piece in pieces] for pieces in chunks])
+        places = decode_index(self.layout, tail)[tuple(positions.T)].tolist()
+        return self.storage.read_ranges(path, [(offset, offset + length) for offset, length in places])
+
+
+def _pieces(positions: Selection, chunk: int, chunks_per_shard: int) -> dict[int, list[_Piece]]:
+    """Along one axis, by shard, the chunks that hold the positions."""
+    by_shard: dict[int, list[_Piece]] = {}
+
+    def add(number: int, source: Any, target: Any) -> None:
+        by_shard.setdefault(number // chunks_per_shard, []).append(
+            (number % chunks_per_shard, source, target)
+        )
+
+    if isinstance(positions, range) and positions.step == 1:
+        start, stop = positions.start, positions.stop
+        for number in range(start // chunk, (stop - 1) // chunk + 1 if positions else 0):
+            low, high = max(start, number * chunk), min(stop, (number + 1) * chunk)
+            add(number, slice(low - number * chunk, high - number * chunk), slice(low - start, high - start))
+    elif chunk == 1:
+        for target, position in enumerate(positions):
+            add(int(position), slice(0, 1), slice(target, target + 1))
+    elif len(positions):
+        numbers, within = np.divmod(np.asarray(positions), chunk)
+        order = np.argsort(numbers, kind="stable")
+        for targets in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+            add(int(numbers[targets[0]]), within[targets], targets)
+    return by_shard
+
+
+def _place(layout: Layout, data: bytes, pieces: tuple[_Piece, ...], values: NDArray[Any]) -> None:
+    source, target = tuple(piece[1] for piece in pieces), tuple(piece[2] for piece in pieces)
+    if not all(isinstance(part, slice) for part in source):
+        values[_crossed(target)] = decode_chunk(layout, data)[_crossed(source)]
+        return
+    view = values[(*target, ...)]
+    if view.shape == layout.chunk and view.flags.c_contiguous and not layout.is_text:
+        decode_chunk(layout, data, into=view)
+    else:
+        view[...] = decode_chunk(layout, data)[(*source, ...)]
+
+
+def _crossed(parts: tuple[Any, ...]) -> tuple[Any, ...]:
+    return np.ix_(*(np.arange(part.start, part.stop) if isinstance(part, slice) else part for part in parts))

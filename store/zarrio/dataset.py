@@ -1,0 +1,157 @@
+"""xarray Datasets in and out of stores."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from ephyslake.store.entries import StoreRef
+from ephyslake.store.zarrio.array import StoredArray
+from ephyslake.store.zarrio.group import Group, GroupWriter
+from ephyslake.store.zarrio.layout import plan_layout
+
+# Coordinates up to this length are repeated in the group's metadata, so that opening reads no array.
+_INLINE_LENGTH = 4097
+
+
+class OuterArray(BackendArray):
+    """An array for xarray and Dask, from a `read` that takes positions for each axis."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    @abstractmethod
+    def read(self, *selection: Any) -> NDArray[Any]: ...
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, tuple):
+            return self._outer(key)
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.OUTER, self._outer
+        )
+
+    def _outer(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        selection = [
+            range(size)[part] if isinstance(part, slice) else np.atleast_1d(part) % max(size, 1)
+            for part, size in zip(key, self.shape, strict=True)
+        ]
+        dropped = tuple(axis for axis, part in enumerate(key) if isinstance(part, int | np.integer))
+        return self.read(*selection).squeeze(dropped)
+
+
+class _Stored(OuterArray):
+    def __init__(self, array: StoredArray) -> None:
+        self.array, self.shape, self.dtype = array, array.layout.shape, array.layout.dtype
+
+    def read(self, *selection: Any) -> NDArray[Any]:
+        return self.array.read(*selection)
+
+
+def lazy_variable(array: StoredArray) -> xr.Variable:
+    """Reads only what is selected, without Dask, so that it can be used inside a task."""
+    return xr.Variable(array.layout.dims, indexing.LazilyIndexedArray(_Stored(array)), dict(array.attrs))
+
+
+def _stored_behind(variable: xr.Variable) -> StoredArray | None:
+    """The array of which a variable is the whole, unchanged."""
+    data = variable._data
+    if type(data) is indexing.LazilyIndexedArray and isinstance(data.array, _Stored):
+        array = data.array.array
+        whole = all(isinstance(part, slice) and part.step in (None, 1) for part in data.key.tuple)
+        if whole and (variable.dims, variable.shape) == (array.layout.dims, array.layout.shape):
+            return array
+    return None
+
+
+def write_dataset(
+    writer: GroupWriter, dataset: xr.Dataset, written: Mapping[str, StoredArray] | None = None
+) -> StoreRef:
+    """`written` are arrays that tasks put in this store. Those that the Dataset does not hold are deleted."""
+    scratch = dict(written or {})
+    variables = {str(name): variable for name, variable in dataset.variables.items()}
+    adopted = {
+        name: scratch.pop(name)
+        for name, variable in variables.items()
+        if name in scratch and getattr(_stored_behind(variable), "path", None) == scratch[name].path
+    }
+    if clashes := [name for name in scratch if name in variables]:
+        # Scratch holds the name of a variable, and any variable may still read it: move those aside first.
+        aside = GroupWriter(writer.storage, f"{writer.path}/aside", writer.owner)
+        for name in variables.keys() - adopted.keys():
+            _add(aside, name, variables[name])
+            variables[name] = lazy_variable(aside.arrays[name])
+        aside.flush()
+        for name in clashes:
+            writer.storage.delete_folder(scratch.pop(name).path)
+    for name, variable in variables.items():
+        if name in adopted:
+            writer.keep(replace(adopted[name], attrs=variable.attrs))
+        else:
+            _add(writer, name, variable)
+    for path in [*(array.path for array in scratch.values()), *([aside.path] if clashes else [])]:
+        writer.storage.delete_folder(path)
+    coordinates = [str(name) for name in dataset.coords]
+    short = {
+        name: _values(variables[name]).tolist()
+        for name in coordinates
+        if variables[name].ndim <= 1
+        and variables[name].size <= _INLINE_LENGTH
+        and variables[name].dtype.kind != "c"
+    }
+    attrs = dict(dataset.attrs)
+    if others := [name for name in coordinates if name not in dataset.dims and " " not in name]:
+        attrs["coordinates"] = " ".join(others)  # xarray's own convention
+    return writer.finish(attrs, {"kind": "dataset", "coordinates": coordinates, "short": short})
+
+
+def _add(writer: GroupWriter, name: str, variable: xr.Variable) -> None:
+    layout = plan_layout([str(dim) for dim in variable.dims], variable.shape, variable.dtype)
+    writer.add(writer.array(name, layout, variable.attrs), lambda region: _values(variable[region]))
+
+
+def _values(variable: xr.Variable) -> NDArray[Any]:
+    values = np.asarray(variable.values)
+    if values.dtype.kind in "OS":
+        texts = ["" if pd.isna(v) else v.decode() if isinstance(v, bytes) else str(v) for v in values.flat]
+        return np.array(texts, object).reshape(values.shape)
+    return values.astype(object) if values.dtype.kind in "UT" else values
+
+
+def coordinate_values(group: Group, name: str) -> NDArray[Any]:
+    array, short = group.arrays[name], group.content["short"]
+    return np.array(short[name], array.layout.dtype) if name in short else array.read()
+
+
+def group_attrs(group: Group) -> dict[str, Any]:
+    return {key: value for key, value in group.attrs.items() if key != "coordinates"}
+
+
+def open_dataset(group: Group) -> xr.Dataset:
+    """A lazy Dataset, with its indexes and short coordinates in memory."""
+    variables, coordinates = {}, {}
+    for name, array in group.arrays.items():
+        if name not in group.content["coordinates"]:
+            variables[name] = lazy_variable(array)
+        elif name in group.content["short"] or array.layout.dims == (name,):
+            coordinates[name] = xr.Variable(
+                array.layout.dims, coordinate_values(group, name), dict(array.attrs)
+            )
+        else:
+            coordinates[name] = lazy_variable(array)
+    return assemble(variables, coordinates, group_attrs(group))
+
+
+def assemble(
+    variables: Mapping[str, xr.Variable], coordinates: Mapping[str, xr.Variable], attrs: Mapping[str, Any]
+) -> xr.Dataset:
+    """A Dataset in which a table's column may share its name with a dimension."""
+    plain = {name: variable for name, variable in coordinates.items() if variable.dims != (name,)}
+    indexed = {name: variable for name, variable in coordinates.items() if name not in plain}
+    return xr.Dataset({**variables, **plain}, indexed, dict(attrs)).set_coords(list(plain))

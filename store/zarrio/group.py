@@ -1,0 +1,151 @@
+"""A store is one Zarr group. Its `zarr.json` lists every file's checksum, and an entry holds that file's."""
+
+import json
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import PurePosixPath
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ephyslake.store.documents import checksum, digest, new_store_path, to_json
+from ephyslake.store.entries import StoreRef
+from ephyslake.store.errors import InputError, StorageError
+from ephyslake.store.storage import Storage
+from ephyslake.store.zarrio.array import StoredArray, damaged
+from ephyslake.store.zarrio.layout import SHARD_BYTES, Layout, plan_layout
+from ephyslake.store.zarrio.shards import ShardRecord, shard_name
+
+_OURS = "ephyslake"
+
+
+@dataclass(frozen=True)
+class Group:
+    """`content` is what only this package reads: a recording's description, a table, short coordinates."""
+
+    attrs: Mapping[str, Any]
+    content: Any
+    arrays: Mapping[str, StoredArray]
+
+
+class GroupWriter:
+    """Builds a store that nothing refers to until its `StoreRef` is committed."""
+
+    def __init__(self, storage: Storage, path: str, owner: str) -> None:
+        self.storage, self.path, self.owner = storage, path, owner
+        self.arrays: dict[str, StoredArray] = {}
+        self._unwritten: dict[str, list[bytes]] = {}
+
+    def array(self, name: str, layout: Layout, attrs: Mapping[str, Any] | None = None) -> StoredArray:
+        """A place for shards. It becomes part of the group through `keep`."""
+        if not re.fullmatch(r"\w[\w .+-]{0,99}(?<![ .])", name) or name.lower() == "zarr.json":
+            raise InputError(f"{name!r} cannot name a variable; use letters, digits and underscores")
+        return StoredArray(self.storage, f"{self.path}/{name}", layout, self.owner, attrs=attrs or {})
+
+    def keep(self, array: StoredArray) -> None:
+        name = array.path.rpartition("/")[2]
+        if twin := next((other for other in self.arrays if other.casefold() == name.casefold()), None):
+            raise InputError(
+                f"the variables {twin} and {name} are one folder on macOS and Windows; rename one"
+            )
+        self.arrays[name] = array
+
+    def add(self, array: StoredArray, values: Callable[[tuple[slice, ...]], NDArray[Any]]) -> None:
+        """Write and keep an array, asking for one shard's region at a time."""
+        records = {}
+        for shard in array.layout.shards():
+            files, records[shard_name(shard)] = array.encode(shard, values(array.layout.region(shard)))
+            self._unwritten |= files
+            if sum(len(part) for parts in self._unwritten.values() for part in parts) > SHARD_BYTES // 8:
+                self.flush()
+        self.keep(array.holding(records))
+
+    def add_small(self, name: str, dim: str, values: NDArray[Any], attrs: Mapping[str, Any]) -> None:
+        self.add(self.array(name, plan_layout([dim], values.shape, values.dtype), attrs), values.__getitem__)
+
+    def flush(self) -> None:
+        self.storage.write(self._unwritten)
+        self._unwritten = {}
+
+    def finish(self, attrs: Mapping[str, Any], content: Any, identity: Any = None) -> StoreRef:
+        """Write the metadata and sync. The store's digest covers `identity`, by default all that it holds."""
+        metadata = {name: array.layout.metadata(array.attrs) for name, array in self.arrays.items()}
+        ours = {"content": content, "shards": {name: array.shards for name, array in self.arrays.items()}}
+        root = {
+            "zarr_format": 3,
+            "node_type": "group",
+            # As text, so that a Dataset opened by plain xarray can be saved as NetCDF.
+            "attributes": {**attrs, _OURS: to_json(ours)},
+            "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": metadata},
+        }
+        document = to_json(root).encode()
+        self._unwritten |= {
+            f"{self.path}/{name}/zarr.json": [to_json(m).encode()] for name, m in metadata.items()
+        }
+        self._unwritten[f"{self.path}/zarr.json"] = [document]
+        self.flush()
+        folders = [array.path for array in self.arrays.values()]
+        self.storage.sync_folders([*folders, self.path, *map(str, PurePosixPath(self.path).parents)])
+        present = self.storage.files(self.path, deep=True)
+        for name, array in self.arrays.items():
+            for shard, record in array.shards.items():
+                if present.get(f"{name}/{shard}", (None,))[0] != record.size:
+                    raise StorageError(f"{array.path}/{shard} vanished while it was written; run this again")
+        if identity is None:
+            identity = [attrs, content, [[n, a.attrs, values_identity(a)] for n, a in self.arrays.items()]]
+        return StoreRef(self.path, checksum(document), digest(identity))
+
+
+def values_identity(array: StoredArray) -> Any:
+    """Independent of the compressor, and of the order in which shards were written."""
+    contents = [array.shards[shard_name(shard)].content for shard in array.layout.shards()]
+    return [array.layout.dims, array.layout.shape, array.layout.data_type, contents]
+
+
+@contextmanager
+def new_group(storage: Storage, folder: str, hint: str, owner: str) -> Iterator[GroupWriter]:
+    """A writer whose files are removed if the work fails. What a crash leaves, `gc` removes."""
+    writer = GroupWriter(storage, new_store_path(folder, hint), owner)
+    try:
+        yield writer
+    except BaseException:
+        with suppress(OSError):
+            storage.delete_folder(writer.path)
+        raise
+
+
+def open_group(storage: Storage, ref: StoreRef, owner: str) -> Group:
+    path = f"{ref.path}/zarr.json"
+    try:
+        document = storage.read(path)
+    except FileNotFoundError:
+        raise damaged(owner, path, "is missing") from None
+    if checksum(document) != ref.checksum:
+        raise damaged(owner, path, "does not match its checksum")
+    root = json.loads(document)
+    ours = json.loads(root["attributes"].pop(_OURS))
+    arrays = {}
+    for name, metadata in root["consolidated_metadata"]["metadata"].items():
+        shards = {shard: ShardRecord(*record) for shard, record in ours["shards"][name].items()}
+        array = StoredArray(storage, f"{ref.path}/{name}", Layout.from_metadata(metadata), owner, shards)
+        arrays[name] = replace(array, attrs=metadata["attributes"])
+    return Group(root["attributes"], ours["content"], arrays)
+
+
+def check_group(storage: Storage, ref: StoreRef, owner: str) -> int:
+    """Read every file of a store against its checksum, and give their size."""
+    size = 0
+    for array in open_group(storage, ref, owner).arrays.values():
+        expected = {name: record.checksum for name, record in array.shards.items()}
+        expected["zarr.json"] = checksum(to_json(array.layout.metadata(array.attrs)).encode())
+        for name, wanted in expected.items():
+            try:
+                data = storage.read(f"{array.path}/{name}")
+            except FileNotFoundError:
+                raise damaged(owner, f"{array.path}/{name}", "is missing") from None
+            if checksum(data) != wanted:
+                raise damaged(owner, f"{array.path}/{name}", "does not match its checksum")
+            size += len(data)
+    return size

@@ -1,0 +1,94 @@
+"""One shard's bytes: chunks, each with its CRC, then an index of them (Zarr's `sharding_indexed`).
+
+Zarr's own library reads these files. It does not write them for us because it never syncs, and it does not
+read them for us because it takes a missing shard for fill values.
+"""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import google_crc32c
+import numpy as np
+import xxhash
+from numcodecs import VLenUTF8, blosc
+from numpy.typing import NDArray
+
+from ephyslake.store.errors import DamageError
+from ephyslake.store.zarrio.layout import Layout, Shape
+
+blosc.use_threads = False  # Dask's tasks are the threads; this also makes Blosc safe to call from them
+_ABSENT = 2**64 - 1
+
+
+class ShardRecord(NamedTuple):
+    """`checksum` is of the file, `tail` is its last four bytes, and `content` identifies the values."""
+
+    size: int
+    checksum: str
+    tail: str
+    content: str
+
+
+def shard_name(shard: Shape) -> str:
+    return ".".join(["c", *map(str, shard)])
+
+
+def index_size(layout: Layout) -> int:
+    return 16 * math.prod(layout.chunks_per_shard) + 4
+
+
+def encode_shard(layout: Layout, values: NDArray[Any]) -> tuple[list[bytes], ShardRecord]:
+    parts: list[bytes] = []
+    index = np.full((*layout.chunks_per_shard, 2), _ABSENT, "<u8")
+    whole, content, offset = xxhash.xxh3_64(), xxhash.xxh3_128(), 0
+    counts = (math.ceil(size / length) for size, length in zip(values.shape, layout.chunk, strict=True))
+    codec = (b"zstd", 1, blosc.BITSHUFFLE) if layout.tight else (b"lz4", 1, blosc.SHUFFLE)
+    dtype = layout.dtype
+    for position in itertools.product(*map(range, counts)):
+        region = tuple(slice(i * n, (i + 1) * n) for i, n in zip(position, layout.chunk, strict=True))
+        chunk = values[(*region, ...)]
+        if chunk.shape != layout.chunk:
+            padded = np.full(layout.chunk, "" if layout.is_text else 0, dtype)
+            padded[tuple(map(slice, chunk.shape))] = chunk
+            chunk = padded
+        raw = np.ascontiguousarray(chunk, dtype).reshape(-1)
+        if layout.is_text:
+            raw = np.frombuffer(VLenUTF8().encode(raw), np.uint8)
+        content.update(raw.view(np.uint8).data)
+        encoded = _with_crc(blosc.compress(raw, *codec))
+        index[position] = offset, len(encoded)
+        offset += len(encoded)
+        parts.append(encoded)
+    if layout.shape:
+        parts.append(_with_crc(index.tobytes()))
+    for part in parts:
+        whole.update(part)
+    return parts, ShardRecord(
+        sum(map(len, parts)), whole.hexdigest(), parts[-1][-4:].hex(), content.hexdigest()
+    )
+
+
+def decode_index(layout: Layout, data: bytes) -> NDArray[np.uint64]:
+    """Each chunk's offset and length."""
+    return np.frombuffer(_without_crc(data), "<u8").reshape(*layout.chunks_per_shard, 2)
+
+
+def decode_chunk(layout: Layout, data: bytes, into: NDArray[Any] | None = None) -> NDArray[Any]:
+    """`into` is a contiguous array of the chunk's shape, to spare a copy."""
+    if layout.is_text:
+        return np.asarray(VLenUTF8().decode(blosc.decompress(_without_crc(data)))).reshape(layout.chunk)
+    chunk = np.empty(layout.chunk, layout.dtype) if into is None else into
+    blosc.decompress(_without_crc(data), chunk.reshape(-1))
+    return chunk
+
+
+def _with_crc(data: bytes) -> bytes:
+    return data + int(google_crc32c.value(data)).to_bytes(4, "little")
+
+
+def _without_crc(data: bytes) -> bytes:
+    body = data[:-4]
+    if not body or google_crc32c.value(body) != int.from_bytes(data[-4:], "little"):
+        raise DamageError("does not match its checksum")
+    return body
