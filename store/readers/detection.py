@@ -1,0 +1,151 @@
+"""A file's format, from its first bytes. The name counts only where they say nothing."""
+
+import re
+from pathlib import Path
+
+from ephyslake.store.errors import InputError, Skip
+
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_HEAD_BYTES = 4096 + len(HDF5_SIGNATURE)
+
+# Formats that only MNE reads, and that it tells by name.
+VENDOR_SUFFIXES = frozenset(
+    [
+        ".gdf",
+        ".cnt",
+        ".mff",
+        ".ds",
+        ".mefd",
+        ".eeg",
+        ".lay",
+        ".cdt",
+        ".dat",
+        ".nxe",
+        ".nedf",
+        ".sqd",
+        ".con",
+        ".snirf",
+        ".data",
+        ".bin",
+        ".asc",
+        ".ns1",
+        ".ns2",
+        ".ns3",
+        ".ns4",
+        ".ns5",
+        ".ns6",
+        ".raw",
+    ]
+)
+_SIDE_FILES = {
+    "electrode positions; attach them with --electrodes": ".elc .sfp .loc .locs .ced .elp .bvef .xyz .hpts",
+    "a table of events; attach it with --events": ".eve",
+    "a hypnogram; attach it with --stages": ".hyp",
+    "a cortical mesh; attach it with --mesh": ".pial .white .inflated .gii .obj .ply .stl .off",
+    "a workbook; attach it with --metadata, --events, --stages or --electrodes": ".xlsx .xls .ods",
+}
+_COMPANIONS = {".fdt": ".set", ".vmrk": ".vhdr", ".eeg": ".vhdr", ".hea": ".mat", ".info": ".mat"}
+_DOCUMENTS = frozenset(
+    [
+        ".pdf",
+        ".doc",
+        ".docx",
+        ".ppt",
+        ".pptx",
+        ".rtf",
+        ".odt",
+        ".md",
+        ".rst",
+        ".html",
+        ".png",
+        ".jpg",
+        ".jpeg",
+        ".gif",
+        ".svg",
+        ".tif",
+        ".tiff",
+        ".fig",
+        ".mp4",
+        ".avi",
+        ".mov",
+        ".m",
+        ".py",
+        ".r",
+        ".sh",
+        ".ipynb",
+        ".toml",
+        ".yaml",
+        ".yml",
+        ".json",
+        ".log",
+        ".nii",
+        ".mgz",
+    ]
+)
+_CLAIMED = {".edf": "EDF", ".bdf": "BDF", ".mat": "MAT", ".set": "EEGLAB", ".fif": "FIF", ".nwb": "NWB"}
+_CLAIMED |= {".h5": "HDF5", ".hdf5": "HDF5", ".vhdr": "BrainVision"}
+_FORMATS = "EDF, BDF, BrainVision, EEGLAB, FIF, MAT, HDF5, NWB, text columns, or a format that MNE reads"
+
+
+def reader_name(path: Path) -> str:
+    """The module of this package that reads `path`."""
+    if path.is_dir():
+        return "vendors" if path.suffix.lower() in VENDOR_SUFFIXES else "ecog"
+    if path.exists() and not path.is_file():
+        raise InputError("is a pipe or device, not a file; save its content to a file first")
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if not head:
+        raise InputError("the file is empty; copy it again, or remove it")
+    return _by_content(head, path) or _by_name(head, path)
+
+
+def _by_content(head: bytes, path: Path) -> str | None:
+    if head.startswith(b"\xffBIOSEMI") or (head.startswith(b"0       ") and b"\n" not in head[:256]):
+        return "edf"
+    if head.startswith(b"MATLAB") and head[126:128] in (b"IM", b"MI"):
+        return "mat"
+    if any(head.startswith(HDF5_SIGNATURE, at) for at in (0, 512, 1024, 2048, 4096)):
+        return "vendors" if path.suffix.lower() == ".snirf" else "hdf5"
+    if re.match(rb"(\xef\xbb\xbf)?\s*Brain ?Vision[^\n]*Header File", head):
+        return "brainvision"
+    if head.startswith(b"\0\0\0\x64\0\0\0\x1f") or path.name.lower().endswith(".fif.gz"):
+        return "fif"
+    if head.startswith(b"GDF "):
+        return "vendors"
+    if head[124:128] in (b"\0\x01IM", b"\x01\0MI") or _is_mat4(head):
+        return "mat"
+    return None
+
+
+def _is_mat4(head: bytes) -> bool:
+    from ephyslake.store.matfile.level4 import byte_order
+
+    return byte_order(head) is not None
+
+
+def _by_name(head: bytes, path: Path) -> str:
+    suffix = path.suffix.lower()
+    if head.startswith(b"version https://git-lfs") or head.startswith(b"/annex/objects/"):
+        raise InputError("is only a pointer to data kept elsewhere; fetch it with git lfs or datalad")
+    for what, suffixes in _SIDE_FILES.items():
+        if suffix in suffixes.split():
+            raise Skip("side_file", f"is no recording but {what}")
+    if suffix in _COMPANIONS and not head.startswith((b"EEG-", b"QI-", b"DAE-")):  # Nihon Kohden's .eeg
+        raise Skip("side_file", f"is one part of a recording; ingest its {_COMPANIONS[suffix]} file")
+    if suffix in _DOCUMENTS:
+        raise Skip("side_file", f"is a document, not a recording; ingest takes {_FORMATS}")
+    if suffix in _CLAIMED:
+        raise InputError(
+            f"is named like {_CLAIMED[suffix]} but does not begin like it or any known format; "
+            "copy or export it again"
+        )
+    if head.startswith((b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"BZh")):
+        raise InputError("is a compressed archive; unpack it first")
+    is_text = head.startswith((b"\xff\xfe", b"\xfe\xff")) or not re.search(rb"[\0-\x08\x0e-\x19]", head)
+    is_text = is_text or re.fullmatch(rb"\0?([\t-\r -\xff]\0)+.?", head[:256]) is not None  # bare UTF-16
+    if suffix in VENDOR_SUFFIXES and (not is_text or suffix == ".lay" or head.startswith(b"** CONVERTED")):
+        return "vendors"
+    if is_text:
+        return "text"
+    raise InputError(f"is in no known format; export it as {_FORMATS}")

@@ -1,0 +1,152 @@
+"""Which files under some paths may be recordings. Names decide wherever they can, so that it is quick."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+_LAKE_MARKER = "ephyslake.json"
+_CLUTTER = re.compile(
+    r"\..*|~\$.*|.*~|thumbs\.db|desktop\.ini|icon\r|__macosx|__pycache__|\$recycle\.bin|@eadir"
+    r"|system volume information|lost\+found|(readme|licen[cs]e|changes|citation)(\.(txt|md|rst|cff))?"
+    r"|(sha\d+|md5)sums(\.txt)?|records",
+    re.DOTALL,
+)
+_BIDS_TABLES = re.compile(
+    r"(participants|samples)\.tsv|(sub|task)-.*_(channels|electrodes|scans|sessions|physio|stim|beh)\.tsv(\.gz)?"
+)
+_NOT_RAW_IN_BIDS = frozenset({"derivatives", "sourcedata", "code", "stimuli", "phenotype"})
+_NOT_EPHYS_IN_BIDS = frozenset({"anat", "func", "dwi", "fmap", "perf", "pet", "beh", "motion"})
+_FOLDER_FORMATS = (".ds", ".mff", ".mefd")
+# A header's suffix, and those of the files with its stem that belong to it.
+_PARTS = {
+    ".vhdr": ".eeg .dat .seg .avg .vmrk",
+    ".ahdr": ".eeg .amrk",
+    ".set": ".fdt .dat",
+    ".mat": ".hea .info",
+    ".edf": ".event .hea",
+    ".eeg": ".21e .pnt .log .evt .bft .cmt .cn2 .cn3 .11d .vf2",
+    ".lay": ".dat",
+    ".cdt": ".dpa .dpo .cef .ceo",
+    ".dat": ".dap .rs3 .cef .ceo",
+    ".data": ".head",
+    ".cnt": ".evt .seg .sen .trg",
+}
+
+
+@dataclass(frozen=True)
+class Found:
+    """A file, or a folder that is one recording. `named` tells one that was asked for from one that was met."""
+
+    path: Path
+    named: bool
+    stem: str
+
+
+def discover(paths: Sequence[Path]) -> list[Found]:
+    """The candidates in order, each once. A missing or unreadable path is kept, for its error."""
+    paths = [Path(path) for path in paths]
+    # A shell's `raw/*` names companions and clutter too; beside other files they are passed over.
+    siblings: dict[Path, list[str]] = {}
+    for path in paths:
+        if path.is_file():
+            siblings.setdefault(path.parent, []).append(path.name)
+    passed_over = {
+        folder / name
+        for folder, names in siblings.items()
+        if len(paths) > 1
+        for name in _companions(folder, names) | {name for name in names if _is_clutter(name)}
+    }
+    found: dict[Path, Found] = {}
+    visited: set[str] = set()
+    for path in paths:
+        if path.is_dir():
+            for item in _walk(path, True, visited):
+                found.setdefault(item.path.absolute(), item)
+        elif path not in passed_over:
+            found[path.absolute()] = Found(path, True, _stem(path.name))
+    return list(found.values())
+
+
+def _walk(folder: Path, named: bool, visited: set[str], in_bids: bool = False) -> Iterator[Found]:
+    real = os.path.realpath(folder)
+    if real in visited:  # links can form a loop
+        return
+    visited.add(real)
+    own_name = Path(os.path.normpath(folder.absolute())).name
+    if own_name.lower().endswith(_FOLDER_FORMATS):
+        yield Found(folder, named, _stem(own_name))
+        return
+    try:
+        with os.scandir(folder) as listed:
+            is_folder = {entry.name: entry.is_dir() for entry in listed}
+    except OSError:
+        yield Found(folder, named, own_name)
+        return
+    if _LAKE_MARKER in is_folder:
+        return
+    names = sorted(name for name in is_folder if not _is_clutter(name))
+    files = [name for name in names if not is_folder[name]]
+    passed_over = _companions(folder, files)
+    if any(name.lower().endswith((".h5", ".hdf5")) for name in files):
+        from ephyslake.store.readers.ecog import block_files
+
+        if block := block_files(folder):
+            passed_over |= {path.name for path in block}
+            yield Found(folder, named, own_name)
+    is_root = "dataset_description.json" in is_folder
+    unwanted = _NOT_RAW_IN_BIDS if is_root else _NOT_EPHYS_IN_BIDS if in_bids else frozenset()
+    for name in names:
+        if not is_folder[name]:
+            if name not in passed_over:
+                yield Found(folder / name, False, _stem(name))
+        elif name not in unwanted and name.lower() != "brainplot":
+            yield from _walk(folder / name, False, visited, in_bids or is_root)
+
+
+def _is_clutter(name: str) -> bool:
+    return _CLUTTER.fullmatch(name.lower()) is not None
+
+
+def _stem(name: str) -> str:
+    bare = name[:-3] if name.lower().endswith(".gz") else name
+    return bare.rpartition(".")[0] or bare
+
+
+def _companions(folder: Path, names: Sequence[str]) -> set[str]:
+    """Those of one folder's files that are read with another."""
+    lowered = {name.lower() for name in names}
+    suffixes = {"." + name.rpartition(".")[2] for name in lowered}
+    parts = set()
+    for name in names:
+        stem, _, suffix = name.lower().rpartition(".")
+        for other in _PARTS.get(f".{suffix}", "").split():
+            parts |= {stem + other, name.lower() + other}
+        if suffix == "vhdr":
+            parts |= _named_by_header(folder / name)
+        elif suffix == "json" or _BIDS_TABLES.fullmatch(name) or _continues_fif(name.lower(), lowered):
+            parts.add(name.lower())
+        elif name.startswith("sub-") and (bids := re.fullmatch(r"(.*)_(i?eeg|meg|emg)", stem)):
+            parts.add(f"{bids[1]}_events.tsv")
+    if ".set" in suffixes:
+        parts |= {name for name in lowered if name.endswith(".fdt")} | {"status.mat", "expected_chanlocs.mat"}
+    if ".vhdr" in suffixes:
+        parts |= {name for name in lowered if name.endswith(".vmrk")}
+    return {name for name in names if name.lower() in parts}
+
+
+def _named_by_header(header: Path) -> set[str]:
+    with suppress(OSError), header.open("rb") as file:
+        values = re.findall(rb"(?im)^DataFile=(.*?)\s*$", file.read(16_384))
+        return {value.decode(code, "replace").lower() for value in values for code in ("utf-8", "cp1252")}
+    return set()
+
+
+def _continues_fif(name: str, names: set[str]) -> bool:
+    """MNE reads the later files of a split recording with its first."""
+    if numbered := re.fullmatch(r"(.*)-\d+\.fif", name):
+        return f"{numbered[1]}.fif" in names
+    first = re.sub(r"_split-\d+_", "_split-01_", name)
+    return name.endswith(".fif") and first != name and first in names
