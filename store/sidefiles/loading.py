@@ -12,12 +12,19 @@ if TYPE_CHECKING:
     from ephyslake.store.model.recording import Recording
 
 
-def load_side_files(side: SideFiles, recording: Recording) -> dict[str, Any]:
-    """Attachments by name. `events` holds only the added ones."""
+def load_side_files(side: SideFiles, recording: Recording, *, keep_bad: bool = True) -> dict[str, Any]:
+    """Attachments by name. `events` holds only the added ones.
+
+    With `keep_bad`, bad channels are added to those that the recording has; otherwise they replace them.
+    """
     attachments: dict[str, Any] = {}
     if not (side.paths() or side.bad):
         return attachments
-    from ephyslake.store.sidefiles import bad_channels, electrodes, events, hypnograms, meshes
+    from ephyslake.store.sidefiles.bad_channels import read_bad_channels
+    from ephyslake.store.sidefiles.electrodes import read_electrodes
+    from ephyslake.store.sidefiles.events import read_events
+    from ephyslake.store.sidefiles.hypnograms import read_stages
+    from ephyslake.store.sidefiles.meshes import check_frames, read_meshes, to_mesh_frame
 
     def load(field: str, name: str, read: Callable[[Any], Any]) -> None:
         if not getattr(side, field):
@@ -29,22 +36,15 @@ def load_side_files(side: SideFiles, recording: Recording) -> dict[str, Any]:
                 raise
             warn(f"left out a side file: {error}")
 
-    load(
-        "stages",
-        "stages",
-        lambda path: hypnograms.read_stages(path, recording, side.epoch_s, side.stage_codes),
-    )
-    load("events", "events", lambda path: events.read_events(path, recording))
-    load(
-        "electrodes",
-        "electrodes",
-        lambda path: electrodes.read_electrodes(path, recording, side.electrode_unit),
-    )
-    load("mesh", "mesh", meshes.read_meshes)
-    load("bad", "bad_channels", lambda _: bad_channels.read_bad_channels(side, recording))
-    if side.transform:
-        placed = attachments.get("electrodes", recording.attachment("electrodes"))
-        attachments["electrodes"] = electrodes.to_mesh_frame(placed, side.transform)
+    def electrodes() -> Any:
+        return attachments.get("electrodes", recording.attachment("electrodes"))
+
+    load("stages", "stages", lambda path: read_stages(path, recording, side.epoch_s, side.stage_codes))
+    load("events", "events", lambda path: read_events(path, recording))
+    load("electrodes", "electrodes", lambda path: read_electrodes(path, recording, side.electrode_unit))
+    load("transform", "electrodes", lambda path: to_mesh_frame(electrodes(), path))
+    load("mesh", "mesh", read_meshes)
+    load("bad", "bad_channels", lambda _: read_bad_channels(side, recording, keep=keep_bad))
     if "mesh" in attachments:
-        meshes.check_frames(attachments.get("electrodes", recording.attachment("electrodes")), recording.id)
+        check_frames(electrodes(), recording.id)
     return attachments

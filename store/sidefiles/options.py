@@ -12,21 +12,33 @@ from ephyslake.store.errors import UsageError, unknown_name
 METRES_PER = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 
 
-def _flag(text: str, default: Any = None) -> Any:
-    return field(default=default, metadata={"help": text})
-
-
 @dataclass(frozen=True, kw_only=True)
 class SideFiles:
-    stages: Path | None = _flag("a hypnogram: EDF+, a label a line, change points, or OFFAD's epoch lists")
-    epoch_s: float | None = _flag("seconds a scored epoch (30, or 4 for OFFAD's lists, if nothing says it)")
-    stage_codes: str | None = _flag("what the hypnogram's codes mean, as in 0=W,1=N1,2=N2,3=N3,4=REM")
-    events: Path | None = _flag("a table of events, added to the recording's own")
-    electrodes: Path | None = _flag("electrode positions and anatomy")
-    electrode_unit: str | None = _flag("the unit of the electrode positions: m, cm or mm")
-    mesh: tuple[Path, ...] = _flag("cortical surfaces, a file a hemisphere", ())
-    transform: Path | None = _flag("a 4 x 4 matrix that takes electrode millimetres to mesh millimetres")
-    bad: tuple[str, ...] = _flag("the bad channels, or a file that lists them; `none` clears them", ())
+    stages: Path | None = field(
+        default=None,
+        metadata={"help": "a hypnogram: EDF+, a label a line, change points, or OFFAD's epoch lists"},
+    )
+    epoch_s: float | None = field(
+        default=None,
+        metadata={"help": "seconds a scored epoch (30, or 4 for OFFAD's lists, if nothing says it)"},
+    )
+    stage_codes: str | None = field(
+        default=None, metadata={"help": "what the hypnogram's codes mean, as in 0=W,1=N1,2=N2,3=N3,4=REM"}
+    )
+    events: Path | None = field(
+        default=None, metadata={"help": "a table of events, added to the recording's own"}
+    )
+    electrodes: Path | None = field(default=None, metadata={"help": "electrode positions and anatomy"})
+    electrode_unit: str | None = field(
+        default=None, metadata={"help": "the unit of the electrode positions: m, cm or mm"}
+    )
+    mesh: tuple[Path, ...] = field(default=(), metadata={"help": "cortical surfaces, a file a hemisphere"})
+    transform: Path | None = field(
+        default=None, metadata={"help": "a 4 x 4 matrix that takes electrode millimetres to mesh millimetres"}
+    )
+    bad: tuple[str, ...] = field(
+        default=(), metadata={"help": "the bad channels, or a file that lists them; `none` clears them"}
+    )
 
     def __post_init__(self) -> None:
         """Take what Python callers write, and refuse what no recording could use."""

@@ -50,7 +50,7 @@ def read_table(path: Path | str, *, header: bool | None = True, expect: Collecti
     expect
         Names that the header may hold, which tell it from titles above it and choose among sheets.
 
-    `attrs` has `path`, `has_header`, `notes` (titles and comments), `delimiter`, `decimal` and each row's `lines`.
+    `attrs` has `path`, `has_header`, `notes` (titles and comments), `delimiter`, `decimal` and `lines`.
     """
     import pandas as pd
 

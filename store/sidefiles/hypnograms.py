@@ -1,0 +1,246 @@
+"""Hypnograms as the `stages` attachment: `onset`, `duration` and `stage`."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from ephyslake.store.errors import InputError, listing, warn
+from ephyslake.store.model.recording import Recording
+from ephyslake.store.model.stages import OFFAD_STAGES, UNSCORED, standard_stage
+from ephyslake.store.sidefiles import times
+from ephyslake.store.sidefiles.codes import EXAMPLE, code_key, legend_codes, parse_codes
+from ephyslake.store.sidefiles.containers import container, edf_annotations, mat_variables
+from ephyslake.store.tables import find_column, is_missing, is_number, numbers, read_table, require_column
+
+_STAGE = ("stage", "sleep_stage", "stages", "hypnogram", "hypno", "state", "score", "scoring", "epoch_score")
+_LABEL = (*_STAGE, "label", "description", "annotation", "event", "trial_type", "value", "code")
+_EPOCH = ("epoch", "epoch_number", "epoch_no", "epoch_index")
+_USUAL_EPOCH_S, _OFFAD_EPOCH_S = 30.0, 4.0
+_SLACK_S = 0.1  # scoring programs round their times
+
+
+def read_stages(
+    path: Path, recording: Recording, epoch_s: float | None = None, stage_codes: str | None = None
+) -> pd.DataFrame:
+    """A row an epoch where the file scores epochs, else a row an interval."""
+    codes, kind = parse_codes(stage_codes or ""), container(path)
+    if kind == "edf":
+        notes = edf_annotations(path, recording)
+        stages = _intervals(
+            path, recording, notes.onset, notes.duration, _scored(path, notes.label, codes), epoch_s
+        )
+    elif kind == "mat":
+        stages = _from_mat(path, recording, epoch_s, codes)
+    else:
+        stages = _from_table(path, recording, epoch_s, codes)
+    if stages.empty:
+        raise InputError(f"{path}: holds no sleep stages; check that it is the hypnogram")
+    return stages
+
+
+def _from_table(
+    path: Path, recording: Recording, epoch_s: float | None, codes: dict[str, str]
+) -> pd.DataFrame:
+    table = read_table(path, header=None, expect=_LABEL)
+    notes = "\n".join(table.attrs["notes"])
+    codes = codes or legend_codes([notes, *table.columns])
+    if stated := re.search(
+        r"(?:per|every|epochs?\D{0,12}?) ?([1-9]\d{0,3}(?:\.\d+)?) ?s(?:ec\w*)?\b", notes, re.I
+    ):
+        epoch_s = epoch_s or float(stated[1])
+    if table.empty:
+        raise InputError(f"{path}: holds no sleep stages; check that it is the hypnogram")
+    if not table.attrs["has_header"]:
+        table = _name_columns(table, codes)
+    column = table.columns[0] if len(table.columns) == 1 else require_column(table, *_LABEL)
+    if onset := times.time_column(table, times.ONSETS):
+        onsets = times.instants(table[onset], recording)
+        stages = _scored(path, table[column], codes)
+        return _intervals(path, recording, onsets, times.lengths(table, onsets, recording), stages, epoch_s)
+    stages = _stages(path, list(table[column]), codes)
+    if epoch := find_column(table, *_EPOCH):
+        counted = numbers(table[epoch], missing=False)
+        epochs = _epoch_numbers(path, counted + (counted.min() == 0))
+    elif (durations := times.lengths(table, np.zeros(len(table)), recording)) is not None:
+        if not times.time_column(table, times.DURATIONS) or np.isnan(durations).any():
+            raise InputError(f"{path}: does not say when each stage starts; add a column `onset`")
+        return _intervals(path, recording, np.cumsum(durations) - durations, durations, stages, epoch_s)
+    else:
+        _check_no_blanks(table)
+        epochs = np.arange(len(stages))
+    return _epochs(path, recording, epochs, stages, epoch_s, _USUAL_EPOCH_S)
+
+
+def _check_no_blanks(table: pd.DataFrame) -> None:
+    """Where the line is the epoch, an empty line could be an unscored epoch."""
+    steps = np.diff([table.attrs["lines"][row] for row in table.index])
+    if len(steps) and steps.max() > max(steps.min(), 1):
+        warn(
+            f"{times.place(table, int(steps.argmax()) + 1)}: passed over the empty line before it; "
+            "if that is an epoch, write ? there"
+        )
+
+
+def _name_columns(table: pd.DataFrame, codes: dict[str, str]) -> pd.DataFrame:
+    """Tell from their values what the columns of a table without a header are."""
+    attrs = table.attrs
+
+    def is_stage(cell: str) -> bool:
+        return code_key(cell) in codes or standard_stage(cell) is not None
+
+    if len(table) == 1 and table.shape[1] > 3:
+        table = pd.DataFrame({"stage": list(table.iloc[0])})
+        table.attrs = attrs | {"lines": [attrs["lines"][0]] * len(table)}
+        return table
+    if not any(map(is_number, table.iloc[:, 0])) and not table.iloc[:, 0].str.contains(r"\d:\d\d").any():
+        joined = [" ".join(filter(None, row)) for row in table.to_numpy()]
+        if table.shape[1] == 1 or all(map(is_stage, joined[1:])):
+            table = pd.DataFrame({"stage": joined})
+            table.attrs = attrs
+            return table if is_stage(joined[0]) or len(joined) < 2 or not is_stage(joined[1]) else table[1:]
+    if table.shape[1] == 1:
+        return table.set_axis(["stage"], axis=1)
+    first, last = table.iloc[:, 0], table.iloc[:, -1]
+    stage_first = not any(map(is_number, first)) and all(map(is_stage, first)) and all(map(is_number, last))
+    table = table[[*table.columns[1:], table.columns[0]]] if stage_first else table
+    counted = (
+        numbers(table.iloc[:, 0]) if all(map(is_number, table.iloc[:, 0])) else np.full(len(table), np.nan)
+    )
+    if table.shape[1] == 2 and not stage_first:
+        counts_epochs = counted[0] in (0, 1) and len(counted) > 2 and (np.diff(counted) == 1).all()
+        return table.set_axis(["epoch" if counts_epochs else "onset", "stage"], axis=1)
+    if table.shape[1] == 3 and len(table) > 1 and all(map(is_number, table.iloc[:, 1])):
+        second = numbers(table.iloc[:, 1])
+        for name, ends in (("duration", counted + second), ("end", second)):
+            if np.allclose(ends[:-1], counted[1:], rtol=0, atol=_SLACK_S):
+                return table.set_axis(["onset", name, "stage"], axis=1)
+    raise InputError(
+        f"{attrs['path']}: cannot tell what its columns are; add a header such as onset,duration,stage"
+    )
+
+
+def _from_mat(path: Path, recording: Recording, epoch_s: float | None, codes: dict[str, str]) -> pd.DataFrame:
+    variables, present = mat_variables(path, [*OFFAD_STAGES, *_STAGE])
+    if lists := {name: value for name, value in variables.items() if name in OFFAD_STAGES}:
+        numbered = {name: np.unique(_epoch_numbers(path, value, name)) for name, value in lists.items()}
+        stages = [OFFAD_STAGES[name] for name, epochs in numbered.items() for _ in epochs]
+        return _epochs(
+            path, recording, np.concatenate(list(numbered.values())), stages, epoch_s, _OFFAD_EPOCH_S
+        )
+    if len(variables) != 1:
+        raise InputError(
+            f"{path}: has neither epoch lists (w, nr, r, mt) nor one variable `stages`; it has {listing(present)}"
+        )
+    (scores,) = variables.values()
+    cells = np.squeeze(np.array(list(scores) if isinstance(scores, str) else scores, dtype=object))
+    if cells.ndim != 1:
+        raise InputError(f"{path}: its stages are not a vector; save one stage an epoch")
+    stages = _stages(path, [str(cell) for cell in cells], codes)
+    return _epochs(path, recording, np.arange(len(stages)), stages, epoch_s, _USUAL_EPOCH_S)
+
+
+def _epoch_numbers(path: Path, values: Any, name: str = "epoch") -> NDArray[np.int64]:
+    """Numbers that count from 1, as positions."""
+    try:
+        counted = np.asarray([] if values is None else values, dtype=float).ravel()
+    except (TypeError, ValueError):
+        counted = np.array([np.nan])
+    if not ((counted >= 1) & (counted < 2**40) & (counted == np.round(counted))).all():
+        raise InputError(f"{path}: {name!r} must hold whole epoch numbers, counted from 1; correct it")
+    return counted.astype(np.int64) - 1
+
+
+def _scored(path: Path, labels: pd.Series, codes: dict[str, str]) -> list[str]:
+    """Like `_stages`, with "" for the notes (`Lights off`) that timed lists hold among their stages."""
+    distinct = set(labels)
+    is_note = {
+        label: len(label) > 4
+        and not is_number(label)
+        and code_key(label) not in codes
+        and not standard_stage(label)
+        for label in distinct
+    }
+    if all(is_note.values()):
+        return _stages(path, list(labels), codes)
+    if notes := sorted(label for label in distinct if is_note[label]):
+        warn(f"{path}: left out {listing(notes, 6)}; if any is a stage, say which with --stage-codes")
+    stages = iter(_stages(path, [label for label in labels if not is_note[label]], codes))
+    return ["" if is_note[label] else next(stages) for label in labels]
+
+
+def _stages(path: Path, labels: Sequence[str], codes: dict[str, str]) -> list[str]:
+    distinct = list(dict.fromkeys(labels))
+    # Among W and R, 1 to 4 are the NREM stages. Among numbers alone, 4 may be REM and 1 deep sleep.
+    lettered = not any(map(is_number, codes)) and any(standard_stage(x) in ("W", "REM") for x in distinct)
+    meaning: dict[str, str | None] = {}
+    for label in distinct:
+        key = code_key(label)
+        named = standard_stage(key) if lettered or not is_number(label) else None
+        meaning[label] = codes.get(key) or (UNSCORED if is_missing(label) else named)
+    if unknown := sorted(label[:30] for label, stage in meaning.items() if stage is None):
+        raise InputError(
+            f"{path}: does not say what the stages {listing(unknown)} mean; say it with --stage-codes, "
+            f"as in {EXAMPLE}"
+        )
+    return [str(meaning[label]) for label in labels]
+
+
+def _epochs(
+    path: Path,
+    recording: Recording,
+    epochs: NDArray[Any],
+    stages: list[str],
+    epoch_s: float | None,
+    usual_s: float,
+) -> pd.DataFrame:
+    count, length_s = int(epochs.max(initial=-1)) + 1, recording.source.duration_s
+    distinct, copies = np.unique(epochs, return_counts=True)
+    if (copies > 1).any():
+        twice = distinct[copies > 1][0]
+        both = listing(stage for stage, epoch in zip(stages, epochs, strict=True) if epoch == twice)
+        raise InputError(f"{path}: epoch {twice + 1} is scored more than once ({both}); keep one stage")
+    if count and epoch_s is None and abs(count * usual_s - length_s) > usual_s:
+        warn(
+            f"{path}: took its {count} epochs to be {usual_s:g} s each, {count * usual_s:g} s in all, "
+            f"but {recording.id} lasts {length_s:g} s; check the file, or give --epoch-s"
+        )
+    epoch_s = epoch_s or usual_s
+    table = pd.DataFrame({"onset": epochs * float(epoch_s), "duration": float(epoch_s), "stage": stages})
+    return table.sort_values("onset", ignore_index=True)
+
+
+def _intervals(
+    path: Path,
+    recording: Recording,
+    onsets: ArrayLike,
+    durations: ArrayLike | None,
+    stages: list[str],
+    epoch_s: float | None,
+) -> pd.DataFrame:
+    """A row without a duration lasts until the next."""
+    table = pd.DataFrame(
+        {"onset": onsets, "duration": np.nan if durations is None else durations, "stage": stages}
+    )
+    table = table[table.stage != ""].sort_values("onset", kind="stable", ignore_index=True)
+    starts, given = table.onset.to_numpy(float), table.duration.to_numpy(float)
+    steps = np.diff(starts)
+    if (overlaps := (given[:-1] > steps + _SLACK_S) | ((steps == 0) & ~(given > 0).any())).any():
+        raise InputError(f"{path}: two stages overlap at {starts[overlaps.argmax() + 1]:g} s; keep one")
+    if not (given > 0).any():
+        repeats = table.stage.to_numpy()[1:] == table.stage.to_numpy()[:-1]
+        last = recording.source.duration_s - starts[-1]
+        if len(steps) > 1 and np.ptp(steps) < _SLACK_S and (repeats[:-1].any() or steps[0] == epoch_s):
+            last = steps[0]
+        elif len(steps) and repeats[-1] and not repeats[:-1].any():
+            last = 0  # It only marks the end.
+        table["duration"] = np.append(steps, last)
+    elif np.isnan(given).any():
+        table["duration"] = np.where(
+            np.isnan(given), np.append(steps, recording.source.duration_s - starts[-1]), given
+        )
+    return table[table.duration > 0].reset_index(drop=True)
