@@ -15,7 +15,7 @@ _SECONDS = {"s": 1, "min": 60, "h": 3600}
 
 
 def bouts(stages: pd.DataFrame, colours: Mapping[str, str] = STAGE_COLOURS) -> pd.DataFrame:
-    """Runs of one stage: `start`, `stop`, `stage`, `colour`, and `level`, which is 0 on top and falls by 1."""
+    """Runs of one stage: `start`, `stop`, `stage`, `colour`, and `level`, 0 on top and falling by 1."""
     ordered = stages.sort_values("onset")
     start, stage = ordered["onset"].to_numpy(float), ordered["stage"].to_numpy(str)
     stop = start + ordered["duration"].to_numpy(float)

@@ -1,4 +1,4 @@
-"""Scalp maps. A whole table of them is one picture in one plot, because each plot costs tens of milliseconds."""
+"""Scalp maps. A whole table of them is one picture in one plot, since every plot is slow to render."""
 
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -139,7 +139,7 @@ def project(xyz: Floats) -> Floats:
 
 
 def interpolate(xy: Floats, values: Floats) -> Floats:
-    """Thin-plate maps (map, pixel) of values (map, channel); NaN outside the head and far from any channel."""
+    """Thin-plate maps (map, pixel) of values (map, channel); NaN off the head and far from channels."""
     axis = ((np.arange(_PIXELS) + 0.5) / _PIXELS - 0.5) / _RADIUS
     pixels = np.stack(np.meshgrid(axis, -axis), axis=-1).reshape(-1, 2)
     distances = np.linalg.norm(pixels[:, None] - xy, axis=-1)

@@ -1,4 +1,4 @@
-"""Real Chromium, on figures and on a served lake. A page fails on console errors and on requests to other hosts."""
+"""Real Chromium on figures and on a served lake. Console errors and requests to other hosts fail a page."""
 
 import os
 import re
@@ -60,7 +60,7 @@ def browser_page():
                 message.type == "error" and problems.append(f"{message.text} {message.location['url']}")
             ),
         )
-        page.on("pageerror", lambda error: problems.append(f"{error}\n{error.stack}"))
+        page.on("pageerror", lambda error: problems.append(f"{error} {str(error.stack)[:300]}"))
         page.on(
             "websocket",
             lambda socket: (
@@ -70,9 +70,9 @@ def browser_page():
         try:
             yield page
         except Exception as error:
-            error.add_note(f"the browser's problems: {problems}")
+            error.add_note(f"the browser's problems: {sorted(set(problems))[:5]}")
             raise
-        assert not problems, problems
+        assert not problems, sorted(set(problems))[:5]
 
 
 def wait_until_drawn(page):

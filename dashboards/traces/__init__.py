@@ -1,0 +1,1 @@
+"""The trace viewer: what to read for a window, how it is drawn, and its controls."""

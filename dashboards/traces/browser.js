@@ -1,0 +1,68 @@
+// What the viewer does in the browser. `plot`, `request` and `command` are Bokeh models; `action` says why it runs.
+const range = plot.x_range
+const shared = (window.ephyslakeTraces ??= {states: new WeakMap(), viewers: [], listening: false})
+if (!shared.states.has(plot)) shared.states.set(plot, {timer: null, asked: 0})
+const state = shared.states.get(plot)
+
+function show(centre, span) {
+  const [first, last] = range.bounds
+  span = Math.min(Math.max(span, range.min_interval), last - first)
+  const start = Math.min(Math.max(centre - span / 2, first), last - span)
+  range.setv({start, end: start + span})
+}
+
+// A drag moves the range at every frame; the server is asked at most ten times a second, and last of all.
+function ask() {
+  state.timer ??= setTimeout(() => {
+    state.timer = null
+    state.asked = performance.now()
+    request.tags = [range.start, range.end]
+  }, Math.max(0, state.asked + 100 - performance.now()))
+}
+
+function press(event) {
+  const span = range.end - range.start
+  const centre = range.start + span / 2
+  const step = event.shiftKey ? span / 4 : span
+  const send = (name) => () => (command.tags = [name, Math.random()])
+  const act = {
+    ArrowLeft: () => show(centre - step, span),
+    ArrowRight: () => show(centre + step, span),
+    "+": () => show(centre, span / 2),
+    "=": () => show(centre, span / 2),
+    "-": () => show(centre, span * 2),
+    0: () => show(centre, Infinity),
+    Home: () => show(-Infinity, span),
+    End: () => show(Infinity, span),
+    ArrowUp: send("previous"),
+    ArrowDown: send("next"),
+    "]": send("larger"),
+    "[": send("smaller"),
+  }[event.key]
+  if (act) {
+    event.preventDefault()
+    event.stopPropagation()
+    act()
+  }
+}
+
+function listen() {
+  if (!shared.viewers.some((viewer) => viewer.plot === plot)) {
+    shared.viewers = [...shared.viewers.filter((viewer) => viewer.plot.document), {plot, press, pointed}]
+  }
+  if (shared.listening) return
+  shared.listening = true
+  document.addEventListener("keydown", (event) => {
+    const target = event.composedPath()[0]
+    const typing = target.matches?.("input, select, textarea, [role=slider], [contenteditable=true]")
+    if (typing || event.metaKey || (event.ctrlKey !== event.altKey)) return
+    shared.viewers.findLast((viewer) => {
+      const element = Bokeh.index.find_one(viewer.plot)?.el
+      return element?.checkVisibility() && (!viewer.pointed || element.matches(":hover"))
+    })?.press(event)
+  }, true)
+}
+
+if (action === "listen") listen()
+else if (action === "ask") ask()
+else if (action === "jump") show(cb_obj.x, range.end - range.start)

@@ -1,0 +1,243 @@
+"""The viewer's two Bokeh plots. They are made once; a new window only replaces their data."""
+
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from bokeh import events, models
+from bokeh.plotting import figure
+
+from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts.hypnogram import bouts, level_names
+from ephyslake.store.model.recording import Recording
+
+_COLUMNS = {
+    "traces": "xs ys colour",
+    "overlay": "xs ys",
+    "highlights": "xs ys",
+    "shades": "left right top bottom",
+    "lanes": "top bottom name centre scale unit binned stored",
+    "events": "start stop label shown height about",
+    "bars": "top bottom middle text colour",
+}
+_LEFT_PX, _RIGHT_PX = 110, 24
+
+_VALUE_AT_POINTER = """
+const row = special_vars.index, lane = (name) => lanes.data[name][row]
+const times = traces.data.xs[row], drawn = traces.data.ys[row], stored = lane("stored")
+let at = 0
+for (let i = 1; i < times.length; i++)
+  if (Math.abs(times[i] - special_vars.x) < Math.abs(times[at] - special_vars.x)) at = i
+if (format == "time") return times.length ? `${Number(times[at].toFixed(5))} s` : ""
+const number = (value) => Number.isFinite(value) ? String(Number(value.toPrecision(6))) : "no value"
+const text = (read) => `${lane("binned") ? number(read(at)) + " … " + number(read(at + 1)) : number(read(at))}`
+const shown = `${text((i) => lane("centre") + stored[i])} ${lane("unit")}`
+if (!filtered.tags[0]) return shown
+return `${shown} (filtered, about its middle: ${text((i) => (drawn[i] + row) * lane("scale"))})`
+"""
+_CLOCK = """
+const two = (value) => String(Math.floor(value)).padStart(2, "0")
+return `${Math.floor(tick / 3600)}:${two(tick / 60 % 60)}:${two(tick % 60)}`
+"""
+
+
+class Canvas:
+    """`request.tags` gets the window that the browser shows, and `command.tags` the keys it cannot act on."""
+
+    def __init__(self, recording: Recording, height: int | None, keys_need_pointer: bool) -> None:
+        self.sources: dict[str, Any] = {
+            name: models.ColumnDataSource(
+                {column: [] for column in columns.split()}, name=name, syncable=False
+            )
+            for name, columns in _COLUMNS.items()
+        }
+        # Any model can carry `tags`; these three are the lightest that draw nothing.
+        self.request: Any = models.CustomJS(code="")
+        self.command: Any = models.CustomJS(code="")
+        self.filtered: Any = models.CustomJS(code="", tags=[False])
+        self.first = recording.source.segment_onsets[0]
+        self.last = recording.source.duration_s
+        fastest = max(stream.sfreq for stream in recording.source.streams)
+        self.shortest = min(8 / fastest, self.last - self.first)
+        self.window: Any = models.Range1d(
+            self.first, self.last, bounds=(self.first, self.last), min_interval=self.shortest, name="window"
+        )
+        self.plot = self._traces(height)
+        self.strip = self._strip(recording)
+        self._mark_gaps(recording.segments)
+
+        code = files(__package__).joinpath("browser.js").read_text("utf-8")
+        shared = {
+            "plot": self.plot,
+            "request": self.request,
+            "command": self.command,
+            "pointed": keys_need_pointer,
+        }
+        listen, ask, jump = (
+            models.CustomJS(code=code, args=shared | {"action": action})
+            for action in ("listen", "ask", "jump")
+        )
+        self.plot.js_on_change("inner_width", listen)  # the one sign that a plot has been laid out
+        self.plot.js_on_event(events.MouseEnter, listen)
+        self.window.js_on_change("start", ask)
+        self.window.js_on_change("end", ask)
+        self.strip.js_on_event(events.Tap, jump)
+        self.strip.js_on_event(events.Pan, jump)
+
+    def _traces(self, height: int | None) -> Any:
+        zoom = models.WheelZoomTool(dimensions="width", maintain_focus=False)
+        plot: Any = figure(
+            name="plot",
+            x_range=self.window,
+            y_range=models.Range1d(-1, 1),
+            tools=[models.PanTool(dimensions="width"), zoom],
+            active_scroll=zoom,
+            toolbar_location=None,
+            sizing_mode="stretch_width" if height else "stretch_both",
+            height=height,
+            min_height=height or 300,
+            min_border_left=_LEFT_PX,
+            min_border_right=_RIGHT_PX,
+            x_axis_label="Time (s)",
+            lod_threshold=None,
+        )
+        plot.xaxis.formatter = models.BasicTickFormatter(use_scientific=False)
+        plot.xaxis.ticker.desired_num_ticks = 10
+        plot.yaxis.ticker = models.FixedTicker(ticks=[])
+        plot.ygrid.grid_line_color = None
+        source = self.sources
+        plot.quad(source=source["shades"], color=palette.RED, fill_alpha=0.18, line_alpha=0)
+        plot.vstrip(
+            "start", "stop", source=source["events"], color=palette.GREEN, fill_alpha=0.06, line_alpha=0
+        )
+        onsets = plot.vspan("start", source=source["events"], line_color=palette.GREEN, line_alpha=0.7)
+        plot.multi_line("xs", "ys", source=source["traces"], line_color="colour")
+        plot.multi_line("xs", "ys", source=source["highlights"], line_color=palette.RED, line_width=1.5)
+        plot.multi_line("xs", "ys", source=source["overlay"], line_color=palette.BLUE)
+        label: dict[str, Any] = {
+            "text_font_size": "11px",
+            "background_fill_color": "white",
+            "background_fill_alpha": 1,
+        }
+        plot.text(
+            "start",
+            "height",
+            "shown",
+            source=source["events"],
+            x_offset=3,
+            text_baseline="top",
+            text_color="#006B4E",
+            **label,
+        )
+
+        # Placed in pixels, the scale bars stay at the left edge while the traces move.
+        bar = models.Whisker(
+            source=source["bars"],
+            base=8,
+            base_units="screen",
+            lower="bottom",
+            upper="top",
+            line_color="colour",
+        )
+        bar.update(line_width=3, lower_head=None, upper_head=None, level="annotation")
+        plot.add_layout(bar)
+        plot.add_layout(
+            models.LabelSet(
+                source=source["bars"],
+                x=13,
+                x_units="screen",
+                y="middle",
+                text="text",
+                text_baseline="middle",
+                text_color="colour",
+                text_font_style="bold",
+                **label,
+            )
+        )
+        lanes = plot.hstrip("bottom", "top", source=source["lanes"], alpha=0)
+        value = models.CustomJSHover(
+            args={"traces": source["traces"], "lanes": source["lanes"], "filtered": self.filtered},
+            code=_VALUE_AT_POINTER,
+        )
+        plot.add_tools(
+            models.HoverTool(
+                renderers=[lanes],
+                tooltips=[("channel", "@name"), ("time", "@top{time}"), ("value", "@top{value}")],
+                formatters={"@top": value},
+                point_policy="follow_mouse",
+            ),
+            models.HoverTool(
+                renderers=[onsets], tooltips=[("event", "@label"), ("time", "@about")], attachment="above"
+            ),
+        )
+        return palette.style(plot)
+
+    def _strip(self, recording: Recording) -> Any:
+        stages = bouts(recording.stages)
+        names = level_names(stages)
+        lowest = min(names, default=0) - 0.6
+        long = self.last - self.first > 600
+        strip: Any = figure(
+            name="strip",
+            x_range=(self.first, self.last),
+            y_range=(lowest, 1.4),
+            tools=[],
+            toolbar_location=None,
+            sizing_mode="stretch_width",
+            height=52 + 10 * len(names),
+            min_border_left=_LEFT_PX,
+            min_border_right=_RIGHT_PX,
+            background_fill_color="#F5F7F9",
+        )
+        strip.grid.grid_line_color = None
+        strip.yaxis.update(ticker=list(names), major_label_overrides=names, major_label_text_font_size="9px")
+        if long:
+            strip.xaxis.ticker = [*_clock_ticks(self.first, self.last)]
+            strip.xaxis.formatter = models.CustomJSTickFormatter(code=_CLOCK)
+        else:
+            strip.xaxis.formatter = models.PrintfTickFormatter(format="%s s")
+        level = stages["level"].to_numpy(float)
+        strip.quad(stages["start"], stages["stop"], level + 0.45, level - 0.45, color=list(stages["colour"]))
+        onsets = recording.events["onset"].to_numpy()
+        onsets = onsets[one_a_pixel(onsets, self.first, self.last)]
+        strip.segment(onsets, 0.7 if names else lowest, onsets, 1.4, color=palette.GREEN, alpha=0.6)
+        cursor = models.BoxAnnotation(
+            fill_color=palette.RED, line_color=palette.RED, line_alpha=1, fill_alpha=0.15
+        )
+        cursor.syncable = False
+        self.cursor: Any = cursor
+        self.window.js_link("start", cursor, "left")
+        self.window.js_link("end", cursor, "right")
+        strip.add_layout(cursor)
+        return palette.style(strip)
+
+    def _mark_gaps(self, segments: pd.DataFrame) -> None:
+        ends = (segments["onset"] + segments["duration"]).to_numpy()[:-1]
+        following = segments["onset"].to_numpy()[1:]
+        gaps = models.ColumnDataSource({"start": ends, "stop": following}, name="gaps")
+        for plot in (self.plot, self.strip):
+            plot.vstrip(
+                "start",
+                "stop",
+                source=gaps,
+                color=palette.LIGHT,
+                hatch_pattern="/",
+                hatch_color=palette.GREY,
+                level="underlay",
+            )
+
+
+def one_a_pixel(times: Any, start: float, stop: float, pixels: int = 1200) -> Any:
+    """The positions of the first time in each pixel."""
+    return np.unique(
+        np.floor((np.maximum(times, start) - start) / (stop - start) * pixels), return_index=True
+    )[1]
+
+
+def _clock_ticks(first: float, last: float) -> list[float]:
+    steps = (60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200, 86400)
+    step = next(
+        (step for step in steps if (last - first) / step <= 12), 86400 * np.ceil((last - first) / 1e6)
+    )
+    return [float(tick) for tick in np.arange(np.ceil(first / step) * step, last, step)]

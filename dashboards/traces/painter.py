@@ -1,0 +1,183 @@
+"""Fills the canvas for one view. Lane n is centred on y = -n, and is one unit high."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts.messages import note_html
+from ephyslake.dashboards.parts.text import plain
+from ephyslake.dashboards.traces.canvas import Canvas, one_a_pixel
+from ephyslake.dashboards.traces.lines import (
+    Filters,
+    Floats,
+    Line,
+    middle,
+    read_lines,
+    readable_unit,
+    round_down,
+    usual_height,
+)
+from ephyslake.store.model.recording import Recording
+
+Intervals = Callable[[str, float, float], ArrayLike]
+
+_BAD_COLOUR, _BAR_COLOUR = "#B9C0C9", "#A8327A"
+_ALIKE_TYPES = ("eeg", "ecog", "seeg", "dbs", "eog", "unknown")
+_NAME_LETTERS = 15
+
+
+class _Scales:
+    """Channels of one type and unit share a lane height, which stays put as the view moves."""
+
+    def __init__(self, recording: Recording) -> None:
+        self.recording = recording
+        table = recording.channels
+        self.unit = dict(table["unit"])
+        self.group = {
+            name: (kind if kind in _ALIKE_TYPES else name, self.unit[name])
+            for name, kind in table["type"].items()
+        }
+        self._heights: dict[Any, float] = {}
+
+    def height(self, name: str) -> float:
+        group = self.group[name]
+        if group not in self._heights:
+            members = [other for other in self.group if self.group[other] == group]
+            self._heights[group] = usual_height(self.recording, members[:: 1 + len(members) // 9])
+        return self._heights[group]
+
+
+class Painter:
+    def __init__(
+        self,
+        canvas: Canvas,
+        recording: Recording,
+        highlight: Intervals | None,
+        shade: Intervals | None,
+        overlay: Recording | None,
+        overlay_names: dict[str, str] | None,
+        stems: bool,
+    ) -> None:
+        self.canvas, self.highlight, self.shade, self.stems = canvas, highlight, shade, stems
+        self.scales = _Scales(recording)
+        self.overlay = _Scales(overlay) if overlay else None
+        self.overlay_names = overlay_names or {
+            name: name for name in (self.overlay.unit if self.overlay else ())
+        }
+        self.events = recording.events.sort_values("onset")
+
+    def clear(self) -> None:
+        for source in self.canvas.sources.values():
+            source.data = {column: [] for column in source.data}
+
+    def paint(self, view: Any) -> str:
+        """Draw the viewer's window, and give any note for its user as HTML."""
+        names, start, stop = view.shown, view.start, view.start + view.span
+        filters = Filters(view.highpass, view.lowpass, view.notch)
+        lines = read_lines(self.scales.recording, names, start, stop, filters)
+        rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in self.canvas.sources}
+        barred = set()
+        for row, name in enumerate(names):
+            line, height = lines[name], (view.scale or self.scales.height(name)) / view.gain
+            factor, unit = readable_unit(height, self.scales.unit[name])
+            ys = _lane(line, height, row, centred=not self.stems)
+            rows["traces"].append(
+                (*self._path(line, ys, row), _BAD_COLOUR if name in view.bad else palette.INK)
+            )
+            centre = float(middle(line.stored[None])[0])
+            stored = ((line.stored - centre) * factor).astype(np.float32)
+            stored = np.repeat(stored, 3) if self.stems and not line.binned else stored
+            lane = (name, centre * factor, height * factor, unit, line.binned, stored)
+            rows["lanes"].append((0.5 - row, -0.5 - row, *lane))
+            if (height, unit) not in barred:
+                barred.add((height, unit))
+                rows["bars"].append(_bar(row, height * factor, unit, _BAR_COLOUR))
+            if self.highlight:
+                inside = _covered(line, self.highlight(name, start, stop))
+                rows["highlights"].append(self._path(line, np.where(inside, ys, np.nan), row))
+            if self.shade:
+                spans = np.reshape(self.shade(name, start, stop), (-1, 2)).tolist()
+                rows["shades"] += [(onset, end, 0.5 - row, -0.5 - row) for onset, end in spans]
+        self._add_overlay(view, rows)
+        headroom = 0.04 * len(names)
+        rows["events"] = self._events(start, stop, 0.5 + headroom)
+
+        for name, source in self.canvas.sources.items():
+            if rows[name] or len(next(iter(source.data.values()))):
+                source.data = {column: [row[i] for row in rows[name]] for i, column in enumerate(source.data)}
+        self._label_lanes(names, view.bad, headroom)
+        filtered = [line.filtered for line in lines.values()]
+        self.canvas.filtered.tags = [any(filtered)]
+        if filters and not all(filtered):
+            return note_html("This window is too long to filter, and is shown unfiltered. Zoom in to filter.")
+        return ""
+
+    def _path(self, line: Line, ys: Any, row: int) -> tuple[Any, Any]:
+        if not self.stems or line.binned:
+            return line.times, ys
+        base = np.where(np.isnan(ys), ys, np.float32(-row))
+        return np.repeat(line.times, 3), np.stack([base, ys, base], axis=1).ravel()
+
+    def _add_overlay(self, view: Any, rows: dict[str, list[tuple[Any, ...]]]) -> None:
+        if self.overlay is None:
+            return
+        paired = {row: self.overlay_names[n] for row, n in enumerate(view.shown) if n in self.overlay_names}
+        wanted = list(dict.fromkeys(paired.values()))
+        lines = read_lines(self.overlay.recording, wanted, view.start, view.start + view.span, Filters())
+        for row, name in paired.items():
+            height = (view.overlay_scale or self.overlay.height(name)) / view.gain
+            rows["overlay"].append((lines[name].times, _lane(lines[name], height, row, centred=True)))
+            if row == max(paired):
+                factor, unit = readable_unit(height, self.overlay.unit[name])
+                alone = len(view.shown) == 1
+                bar = _bar(row + 0.3 * alone, height * factor, unit, palette.BLUE, 0.25 if alone else 1)
+                rows["bars"].append(bar)
+
+    def _events(self, start: float, stop: float, height: float) -> list[tuple[Any, ...]]:
+        onsets, durations = self.events["onset"].to_numpy(), self.events["duration"].fillna(0).to_numpy()
+        seen = np.flatnonzero((onsets <= stop) & (onsets + durations >= start))
+        seen = seen[one_a_pixel(onsets[seen], start, stop, 1200 if len(seen) < 300 else 300)]
+        rows, free = [], start
+        for onset, duration, label in zip(
+            onsets[seen], durations[seen], self.events["label"].iloc[seen], strict=True
+        ):
+            shown = label[:24] if onset >= free else ""
+            if shown:  # a letter is about 1/150 of the plot wide
+                free = onset + (len(shown) + 1) * (stop - start) / 150
+            about = f"{onset:.3f} s" + (f", for {duration:g} s" if duration else "")
+            rows.append((onset, onset + duration, label, shown, height, about))
+        return rows
+
+    def _label_lanes(self, names: list[str], bad: list[str], headroom: float) -> None:
+        plot, labels = self.canvas.plot, {}
+        for row, name in enumerate(names):
+            short = name if len(name) <= _NAME_LETTERS else name[: _NAME_LETTERS - 1] + "…"
+            labels[-row] = plain(short + (" (bad)" if name in bad else ""))
+        plot.y_range.update(start=0.5 - len(names) - headroom / 2, end=0.5 + headroom)
+        plot.yaxis.ticker.ticks = list(labels)
+        plot.yaxis.major_label_overrides = labels
+        plot.yaxis.major_label_text_font_size = "11px" if len(names) <= 40 else "8px"
+
+
+def _lane(line: Line, height: float, row: int, centred: bool) -> Any:
+    centre = middle(line.values[None])[0] if centred else 0.0
+    # A canvas drops a line whose end is millions of pixels away.
+    return (np.clip((line.values - centre) / height, -500, 500) - row).astype(np.float32)
+
+
+def _bar(row: float, height: float, unit: str, colour: str, most: float = 1) -> tuple[Any, ...]:
+    size = round_down(height * min(most, 0.9))
+    half = size / height / 2
+    return half - row, -half - row, -row, f"{size:g} {unit}", colour
+
+
+def _covered(line: Line, intervals: ArrayLike) -> Any:
+    """Which points lie in any [onset, end); for a bin, whether it meets one."""
+    onsets, ends = np.sort(np.reshape(np.asarray(intervals, dtype=np.float64), (-1, 2)), axis=0).T
+    step = float(np.ptp(line.times)) / max(len(line.times), 1)
+    slack: Floats = line.times + 1e-3 * step  # a sample's own time, but for rounding
+    reach = slack + (2 * step if line.binned else 0)
+    return np.searchsorted(onsets, reach, side="right") > np.searchsorted(ends, slack, side="right")

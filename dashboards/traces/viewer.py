@@ -1,0 +1,190 @@
+"""Stacked traces of any recording, of any length."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import panel as pn
+import param
+from bokeh.events import DoubleTap
+
+from ephyslake.dashboards.parts.messages import explain, problem_html
+from ephyslake.dashboards.traces import controls
+from ephyslake.dashboards.traces.canvas import Canvas
+from ephyslake.dashboards.traces.painter import Intervals, Painter
+from ephyslake.store.errors import InputError
+from ephyslake.store.model.recording import Recording
+
+_GAIN_STEP = 1.5
+_DRAWN = (
+    "start",
+    "span",
+    "channels",
+    "first",
+    "rows",
+    "gain",
+    "highpass",
+    "lowpass",
+    "notch",
+    "bad",
+    "scale",
+    "overlay_scale",
+)
+
+
+class TraceViewer(param.Parameterized):  # type: ignore[misc,unused-ignore]
+    """Set any parameter to change the view, and watch `start` and `span` to follow the user.
+
+    `panel()` is the whole viewer. Its parts are `plot`, `strip` (the whole recording, with the hypnogram),
+    `toolbar()` and `sidebar()`.
+
+    highlight, shade
+        Called with (channel, start_s, stop_s); they give (onset, end) pairs in seconds, of samples to draw
+        in red and of stretches to shade. Call `redraw()` when their answer changes.
+    overlay
+        A second recording, drawn in blue on its own scale in the lanes of the same name. `overlay_names`
+        maps a lane to its channel where the names differ.
+    stems
+        Draw each sample as a stem from zero.
+    save_bad
+        Called with (channel, is_bad) when the user marks a channel. Without it, marks cannot be changed.
+    height
+        In pixels; None fills the page.
+    """
+
+    start: Any = param.Number(0.0, doc="The window's start in seconds.")
+    span: Any = param.Number(10.0, doc="The window's length in seconds.")
+    channels: Any = param.List([], doc="The channels to page through; empty for all.")
+    first: Any = param.Integer(0, doc="The position of the top lane among the channels.")
+    rows: Any = param.Integer(20, bounds=(1, 256), doc="Channels on a page.")
+    gain: Any = param.Number(1.0, bounds=(1e-6, 1e6))
+    highpass: Any = param.Number(0.0, bounds=(0, 1e6))
+    lowpass: Any = param.Number(0.0, bounds=(0, 1e6))
+    notch: Any = param.Number(0.0, bounds=(0, 1e6))
+    bad: Any = param.List([])
+    scale: Any = param.Number(
+        None, doc="A lane's height in the channels' unit; by default it fits the signal."
+    )
+    overlay_scale: Any = param.Number(None)
+
+    def __init__(
+        self,
+        recording: Recording,
+        *,
+        highlight: Intervals | None = None,
+        shade: Intervals | None = None,
+        overlay: Recording | None = None,
+        overlay_names: dict[str, str] | None = None,
+        stems: bool = False,
+        save_bad: Callable[[str, bool], object] | None = None,
+        height: int | None = 480,
+        keys_need_pointer: bool = True,
+        **view: Any,
+    ) -> None:
+        if not recording.source.channels:
+            raise InputError(
+                f"{recording.id} is an imported result and has no samples; ingest its raw recording"
+            )
+        super().__init__(**{"bad": recording.bad_channels} | view)
+        self.recording, self.names, self.save_bad = recording, recording.source.names(), save_bad
+        self.canvas = Canvas(recording, height, keys_need_pointer)
+        self._painter = Painter(self.canvas, recording, highlight, shade, overlay, overlay_names, stems)
+        self.plot = pn.pane.Bokeh(self.canvas.plot, margin=0)
+        self.strip = pn.pane.Bokeh(self.canvas.strip, margin=0)
+        self.message = pn.pane.HTML(visible=False, sizing_mode="stretch_width", margin=(0, 10))
+        self._following_browser = self._drawing = False
+        self.canvas.request.on_change("tags", self._on_request)
+        self.canvas.command.on_change("tags", lambda attr, old, new: self.obey(new[0]))
+        self.canvas.plot.on_event(DoubleTap, self._on_double_tap)
+        self.param.watch(lambda *changes: self.redraw(), list(_DRAWN))
+        self.redraw()
+
+    @property
+    def chosen(self) -> list[str]:
+        known = set(self.names)
+        return [name for name in dict.fromkeys(self.channels) if name in known] or self.names
+
+    @property
+    def shown(self) -> list[str]:
+        return self.chosen[self.first : self.first + self.rows]
+
+    def toolbar(self) -> Any:
+        return controls.toolbar(self)
+
+    def sidebar(self) -> Any:
+        return controls.sidebar(self)
+
+    def panel(self) -> Any:
+        sizing = self.canvas.plot.sizing_mode
+        main = pn.Column(self.toolbar(), self.message, self.plot, self.strip, sizing_mode=sizing)
+        return pn.Row(main, self.sidebar(), sizing_mode=sizing)
+
+    def obey(self, command: str) -> None:
+        """Do what a key or a button asks."""
+        centre = self.start + self.span / 2
+        changes: dict[str, dict[str, float]] = {
+            "back": {"start": self.start - self.span},
+            "forward": {"start": self.start + self.span},
+            "in": {"start": centre - self.span / 4, "span": self.span / 2},
+            "out": {"start": centre - self.span, "span": self.span * 2},
+            "whole": {"start": self.canvas.first, "span": self.canvas.last - self.canvas.first},
+            "previous": {"first": self.first - self.rows},
+            "next": {"first": self.first + self.rows * (self.first + self.rows < len(self.chosen))},
+            "larger": {"gain": min(1e6, float(f"{self.gain * _GAIN_STEP:.3g}"))},
+            "smaller": {"gain": max(1e-6, float(f"{self.gain / _GAIN_STEP:.3g}"))},
+        }
+        self.param.update(changes.get(command, {}))
+
+    def mark(self, channel: str, is_bad: bool) -> None:
+        if self.save_bad is None or channel not in self.names:
+            return
+        try:
+            self.save_bad(channel, is_bad)
+        except Exception as error:
+            self.param.trigger("bad")
+            self._say(problem_html(f"The mark was not saved: {explain(error)}"))
+        else:
+            self.bad = [name for name in self.bad if name != channel] + [channel] * is_bad
+
+    def redraw(self) -> None:
+        if self._drawing:
+            return
+        self._drawing = True
+        try:
+            with pn.io.hold(self.canvas.plot.document):
+                self._keep_inside()
+                self._say(self._painter.paint(self))
+        except Exception as error:
+            self._painter.clear()
+            self._say(problem_html(f"{self.recording.id}: {explain(error)}"))
+        finally:
+            self._drawing = False
+
+    def _keep_inside(self) -> None:
+        canvas = self.canvas
+        span = float(np.clip(np.nan_to_num(self.span, nan=10), canvas.shortest, canvas.last - canvas.first))
+        start = float(np.clip(np.nan_to_num(self.start), canvas.first, canvas.last - span))
+        self.param.update(
+            start=start, span=span, first=self.first if 0 <= self.first < len(self.chosen) else 0
+        )
+        if not self._following_browser:
+            canvas.window.update(start=start, end=start + span)
+            canvas.cursor.update(left=start, right=start + span)
+
+    def _say(self, html: str) -> None:
+        self.message.param.update(object=html, visible=bool(html))
+
+    def _on_request(self, attr: str, old: Any, new: Any) -> None:
+        start, span = float(new[0]), float(new[1]) - float(new[0])
+        if max(abs(start - self.start), abs(span - self.span)) < 1e-6 * span:
+            return  # the echo of a window that was set here
+        self._following_browser = True
+        try:
+            self.param.update(start=start, span=span)
+        finally:
+            self._following_browser = False
+
+    def _on_double_tap(self, event: Any) -> None:
+        row = round(-event.y)
+        if 0 <= row < len(self.shown):
+            self.mark(self.shown[row], self.shown[row] not in self.bad)
