@@ -1,0 +1,99 @@
+"""The steps as plain functions on xarray objects."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ephyslake.analyses.context import Context
+from ephyslake.analyses.multiunit.curation import curate
+from ephyslake.analyses.multiunit.parameters import CurationParameters, DetectParameters, MixtureParameters
+from ephyslake.analyses.multiunit.steps import detect_step, mixtures_step
+from ephyslake.analyses.parameters import Parameters
+from ephyslake.store.errors import UsageError, listing, unknown_name
+from ephyslake.store.model.arrays import as_recording
+
+Thresholds = Mapping[str, Mapping[str, float]]
+
+
+def off_mixtures(signal: xr.DataArray, stages: pd.DataFrame, **options: Any) -> xr.Dataset:
+    """Each channel's baseline and mixture. See `off_periods`; the options are those of `off-mixtures`."""
+    if options.get("raw"):
+        raise UsageError("reduce raw data with multiunit_activity() first")
+    result: xr.Dataset = mixtures_step(
+        as_recording(signal, stages=stages), MixtureParameters.read(options), Context()
+    )
+    return result
+
+
+def off_periods(
+    signal: xr.DataArray,
+    stages: pd.DataFrame,
+    *,
+    preset: xr.Dataset | None = None,
+    lfp: xr.DataArray | None = None,
+    thresholds: Thresholds | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Find and curate OFF periods (OFFAD; Harding et al. 2023, doi 10.1186/s12868-023-00780-w).
+
+    `signal` (channel, time) is signed multiunit activity at about 500 Hz, with `attrs["units"]`. `stages` has
+    `onset`, `duration` and `stage` (W, NREM, REM, MT). `preset` is another recording's result, whose channels,
+    features, mixtures and baselines are used. The other options are the parameters of `off-periods`.
+    """
+
+    def those_of(kind: type[Parameters]) -> dict[str, Any]:
+        return {key: value for key, value in options.items() if key in kind.model_fields}
+
+    known = {*MixtureParameters.model_fields, *CurationParameters.model_fields}
+    for key in options.keys() - known:
+        raise UsageError(unknown_name("parameter", key, sorted(known)))
+    curation = those_of(CurationParameters)
+    CurationParameters.read(curation)  # before the long part
+    if preset is not None and (
+        unused := those_of(MixtureParameters).keys() - DetectParameters.model_fields.keys()
+    ):
+        raise UsageError(f"a preset brings its own fit; leave out {listing(sorted(unused))}")
+    mixtures = (
+        off_mixtures(signal, stages, **those_of(MixtureParameters)) if preset is None else _models(preset)
+    )
+    parameters = DetectParameters.read(those_of(DetectParameters))
+    detected = detect_step(
+        as_recording(signal, stages=stages), parameters, Context({"off-mixtures": mixtures})
+    )
+    return curate_off_periods(detected, lfp=lfp, thresholds=thresholds, **curation)
+
+
+def curate_off_periods(
+    periods: xr.Dataset,
+    *,
+    lfp: xr.DataArray | None = None,
+    thresholds: Thresholds | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Curate one recording's result anew, starting from its original periods.
+
+    `max_interruption_ms` and `min_duration_ms` hold for all channels; `thresholds` gives them by channel name.
+    """
+    known = [str(name) for name in periods["electrode"].values]
+    for name in set(thresholds or ()) - set(known):
+        raise UsageError(unknown_name("channel", name, known))
+    recording = None if lfp is None else as_recording(lfp)
+    return curate(periods, thresholds or {}, recording, CurationParameters.read(options), Context())
+
+
+def _models(result: xr.Dataset) -> xr.Dataset:
+    """What training gave, without the periods and statistics that came of it."""
+    fitted = (
+        "status",
+        "reason",
+        "baseline",
+        "mixture_",
+        "n_components",
+        "n_training",
+        "log_",
+        "crit",
+        "preview_",
+    )
+    return result[[name for name in result.data_vars if str(name).startswith(fitted)]]
