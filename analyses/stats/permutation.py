@@ -29,7 +29,7 @@ class Arrangements:
         return (np.asarray(counts, dtype=np.float64) + observed) / (len(self.draws) + observed)
 
     def p_values(self, observed: ArrayLike, null: ArrayLike) -> NDArray[np.float64]:
-        """For statistics of any shape, against one null value a draw; larger is more extreme. NaN stays NaN."""
+        """Statistics of any shape against one null value a draw; larger is more extreme. NaN stays NaN."""
         statistics = np.asarray(observed, dtype=np.float64)
         ordered = np.sort(np.asarray(null, dtype=np.float64))
         counts = len(ordered) - np.searchsorted(ordered, tie_floor(statistics), side="left")

@@ -1,0 +1,66 @@
+"""The options of the group comparison."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from ephyslake.analyses.parameters import Parameters
+from ephyslake.analyses.spectral_comparison.bands import BANDS
+
+
+class CompareSpectraParameters(Parameters):
+    design: Literal["within", "between"]
+    """`within` pairs each person's recordings; `between` compares different people."""
+    factor: str = Field(min_length=1)
+    """The metadata column whose levels are compared. `site+group` joins two, with levels such as `UEA+HC`."""
+    baseline: str | None = None
+    """The level with which every other is compared."""
+    contrast: tuple[tuple[str, str], ...] = ()
+    """Two levels to compare, instead of each with the baseline; may be repeated. Second minus first."""
+    strata: str | None = None
+    """A metadata column, such as the site, within whose levels people are shuffled (`between` only)."""
+    bands: dict[str, tuple[float, float]] = Field(default=BANDS, min_length=1)
+    """The bands and their edges in Hz, as `alpha=8-12,beta=12-30`."""
+    permutations: int = Field(default=5000, ge=1, le=1_000_000)
+    """Random arrangements to draw. Where no more than this many exist, all are used."""
+    alpha: float = Field(default=0.05, gt=0, lt=1)
+    """The significance level, which is divided by the number of bands."""
+    seed: int = Field(default=0, ge=0)
+    """The seed of the random arrangements."""
+    gate: bool = True
+    """Test channels only in bands that pass the whole-scalp test."""
+    intersect: bool = False
+    """Where recordings differ in channels or rate, use the channels and frequencies that all have."""
+    compat: bool = False
+    """The original arithmetic, whose p-values are not valid evidence about people or groups."""
+    variant: Literal["code", "manual"] = "code"
+    """With `compat`: the scalp test ranks channels, as the original's code does, or bins, as its manual says."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.baseline is None and not self.contrast:
+            raise ValueError("nothing says what to compare; give --baseline LEVEL or --contrast A B")
+        if self.strata and self.design == "within":
+            raise ValueError("--strata is for --design between; within people, each is their own stratum")
+        if self.strata and self.compat:
+            raise ValueError("the original method has no strata; drop --strata or --compat")
+        if self.variant != "code" and not self.compat:
+            raise ValueError("--variant chooses a reading of the original method; add --compat")
+        for name, (low, high) in self.bands.items():
+            if not 0 <= low < high:
+                raise ValueError(f"band {name} runs from {low:g} to {high:g} Hz; give 0 <= low < high")
+        return self
+
+    @property
+    def factors(self) -> list[str]:
+        return [name.strip() for name in self.factor.split("+")]
+
+    @property
+    def columns(self) -> list[str]:
+        """The metadata that the comparison reads."""
+        return list(dict.fromkeys(["subject", *self.factors, *([self.strata] if self.strata else [])]))
+
+    @property
+    def threshold(self) -> float:
+        """The critical p of both stages. The original's group script leaves alpha undivided."""
+        return self.alpha if self.compat and self.design == "between" else self.alpha / len(self.bands)

@@ -1,0 +1,114 @@
+"""The step for each recording: one mean spectrum a channel."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from ephyslake.analyses.context import Context
+from ephyslake.analyses.declaration import analysis
+from ephyslake.analyses.parameters import Parameters
+from ephyslake.analyses.spectral_comparison.bands import DB, Floats, decibels
+from ephyslake.analyses.spectral_comparison.welch import Starts, reads, window_spectra, window_starts
+from ephyslake.store.errors import InputError, Skip, listing, warn
+from ephyslake.store.model.arrays import as_recording
+from ephyslake.store.model.recording import Recording
+from ephyslake.store.model.signal import Signal
+from ephyslake.store.model.units import UNKNOWN
+
+_BRAIN_TYPES = ("eeg", "ecog", "seeg", "dbs", "unknown")
+
+
+class RestingSpectrumParameters(Parameters):
+    window_s: float = Field(default=1.0, gt=0)
+    """The length of Welch's windows in seconds; the frequency step is its inverse."""
+    channels: tuple[str, ...] | None = None
+    """The channels to use. By default, all but those known not to be brain signals (EOG, ECG, triggers)."""
+
+
+def _describe(results: xr.Dataset) -> str:
+    count = results.sizes.get("recording", 1)
+    return f"Mean spectra of {count} recording{'s' * (count != 1)}, over {results.sizes['channel']} channels."
+
+
+@analysis("resting-spectrum", reads=("bad_channels",), summary=_describe)
+def resting_spectrum_step(
+    recording: Recording, parameters: RestingSpectrumParameters, context: Context
+) -> xr.Dataset:
+    """Each channel's mean spectrum in dB, from Hamming windows laid end to end. It feeds `compare-spectra`."""
+    if not recording.source.channels:
+        raise Skip("no_samples", "is a saved result, with neither samples nor a spectrum")
+    signal = recording.select(parameters.channels) if parameters.channels else _brain(recording.select())
+    signal.require_volts()
+    length = round(parameters.window_s * signal.sfreq)
+    if length < 4:
+        raise InputError(f"a window holds only {length} samples at {signal.sfreq:g} Hz; raise --window-s")
+    starts = window_starts(signal, length)
+    if not len(starts):
+        longest = max(signal.clock.lengths) / signal.sfreq
+        raise InputError(f"its longest stretch, {longest:g} s, holds no whole window; lower --window-s")
+
+    totals = np.zeros((len(signal.names), 2 + length // 2 + 1))
+    for part in context.map(partial(_totals, signal, length), reads(signal, starts, length)):
+        totals += part
+    counts, varying = totals[:, 0], totals[:, 1]
+    names = np.array(signal.names)
+    faults = [np.isin(names, recording.bad_channels), counts == 0, varying == 0]
+    status = np.select(faults, ["bad", "missing", "flat"], "ok")
+    usable = status == "ok"
+    if not usable.any():
+        raise InputError("every channel is flat, empty or marked bad; check the file, or leave it out")
+    if len(dead := names[~usable & (status != "bad")]):
+        warn(
+            f"channel {listing(dead)} is flat or empty, and has no spectrum; repair it, or mark it with --bad"
+        )
+    if len(holed := names[usable & (counts < len(starts))]):
+        warn(f"left out the windows of {listing(holed)} that hold samples that are not finite")
+    power = decibels(totals[:, 2:] / np.where(usable, counts, np.nan)[:, None])
+    frequencies = np.arange(length // 2 + 1) * signal.sfreq / length
+    return xr.Dataset(
+        {
+            "power_db": (("channel", "frequency"), power, {"units": DB}),
+            "status": ("channel", status, {"units": "1", "long_name": "ok, flat, missing or bad"}),
+            "n_windows": ((), len(starts), {"units": "1"}),
+            "sfreq": ((), signal.sfreq, {"units": "Hz"}),
+        },
+        coords={"channel": list(signal.names), "frequency": ("frequency", frequencies, {"units": "Hz"})},
+    )
+
+
+def resting_spectrum(signal: xr.DataArray, *, bad_channels: Sequence[str] = (), **options: Any) -> xr.Dataset:
+    """`power_db` (channel, frequency), in dB re 1 µV²/Hz, of a signal (channel, time) with `attrs["units"]`.
+
+    The options are `window_s` and `channels`. Scalar coordinates, such as `subject`, are kept.
+    """
+    recording = as_recording(signal, bad_channels=list(bad_channels))
+    result: xr.Dataset = resting_spectrum_step(recording, RestingSpectrumParameters.read(options), Context())
+    scalars = {name: value for name, value in signal.coords.items() if not value.dims}
+    return result.assign_coords(
+        {name: value for name, value in scalars.items() if name not in result.variables}
+    )
+
+
+def _brain(signal: Signal) -> Signal:
+    rows = [
+        row
+        for row, (kind, unit) in enumerate(zip(signal.types, signal.units, strict=True))
+        if kind in _BRAIN_TYPES and unit in ("V", UNKNOWN)
+    ]
+    if not rows:
+        raise InputError(f"none of {listing(signal.names)} is EEG; name the channels to use with --channels")
+    return signal.take(rows)
+
+
+def _totals(signal: Signal, length: int, starts: Starts) -> Floats:
+    """For each channel: its finite windows, those of them that vary, then their summed density."""
+    rows = []
+    for windows, density in window_spectra(signal, starts, length):
+        finite = np.isfinite(density[:, 0])
+        varies = (windows != windows[:, :1]).any(axis=1) & finite
+        rows.append(np.concatenate([[finite.sum(), varies.sum()], density[finite].sum(axis=0)]))
+    return np.array(rows)
