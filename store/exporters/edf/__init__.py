@@ -1,0 +1,162 @@
+"""A recording as EDF+ or BDF+, with every rate and gap. It is read twice: for its ranges, then to write."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ephyslake.store.errors import listing, warn
+from ephyslake.store.exporters.contents import (
+    BLOCK_VALUES,
+    CUT,
+    GAP,
+    annotations,
+    block_spans,
+    gaps_s,
+    signals_by_rate,
+    with_marks,
+)
+from ephyslake.store.exporters.edf.header import annotation_lists, header_bytes
+from ephyslake.store.exporters.edf.numbers import Scale, choose_record, choose_scale
+from ephyslake.store.model.recording import Recording
+from ephyslake.store.model.signal import Signal
+
+Mark = tuple[float, float, str]
+
+
+def write_edf(recording: Recording, path: Path, channels: Sequence[str] | None = None) -> None:
+    """A path that ends in `.bdf` gets 24 bits a sample."""
+    bits = 24 if path.suffix.lower() == ".bdf" else 16
+    signals = signals_by_rate(recording, channels)
+    fastest = max(range(len(signals)), key=lambda stream: signals[stream].sfreq)
+    clock = signals[fastest].clock
+    gaps = gaps_s(clock)
+    firsts = np.flatnonzero(np.append(True, gaps > 0))
+    onsets = np.array(clock.onsets)[firsts]
+    borders = np.array([signal.clock.borders[np.append(firsts, -1)] for signal in signals])
+    lengths = np.diff(borders)
+    rates, widths = [signal.sfreq for signal in signals], [len(signal.names) for signal in signals]
+    record_s, per_record = choose_record(rates, widths, lengths, np.diff(onsets))
+    n_records = (-(-lengths // np.array(per_record)[:, None])).max(axis=0)
+    if abs((rate := per_record[fastest] / record_s) / clock.sfreq - 1) > 1e-12:
+        warn(f"{recording.id}: EDF cannot state {clock.sfreq!r} Hz; wrote {rate!r} Hz")
+
+    marks: list[Mark] = [
+        (clock.onsets[cut + 1], 0.0, name) for cut in np.flatnonzero(gaps == 0) for name in CUT
+    ]
+    padding = n_records * per_record[fastest] - lengths[fastest]
+    if padding.any():
+        warn(f"{recording.id}: filled its last record with {padding.sum()} more samples, marked {GAP}")
+        ends = onsets + lengths[fastest] / clock.sfreq
+        marks += [(end, count / clock.sfreq, GAP) for end, count in zip(ends, padding, strict=True) if count]
+    scales = [_scales(recording, signal, bits, marks) for signal in signals]
+
+    start = _start(recording)
+    fraction = start.microsecond / 1e6 if start else 0.0
+    events = with_marks(annotations(recording), marks)
+    stamps = np.concatenate(
+        [onset + record_s * np.arange(n) for onset, n in zip(onsets, n_records, strict=True)]
+    )
+    lists = annotation_lists((stamps + fraction).tolist(), events.assign(onset=events["onset"] + fraction))
+    size = bits // 8
+    list_samples = -(-max(map(len, lists)) // size)
+
+    place = {name: number for number, name in enumerate(recording.source.names())}
+    order = [(stream, row) for stream, width in enumerate(widths) for row in range(width)]
+    order.sort(key=lambda at: place[signals[at[0]].names[at[1]]])
+    header = header_bytes(
+        bits=bits,
+        start=start,
+        gaps=len(firsts) > 1,
+        n_records=len(lists),
+        record_s=record_s,
+        names=[signals[stream].names[row] for stream, row in order],
+        scales=[scales[stream][row] for stream, row in order],
+        per_record=[*(per_record[stream] for stream, _ in order), list_samples],
+    )
+    step, done = max(1, BLOCK_VALUES // int(np.dot(per_record, widths))), 0
+    with path.open("wb") as file:
+        file.write(header)
+        for stretch, total in enumerate(n_records.tolist()):
+            for first in range(0, total, step):
+                count = min(step, total - first)
+                blocks = [
+                    _records(signal, scale, low + first * length, high, (count, length), size)
+                    for signal, scale, length, (low, high) in zip(
+                        signals, scales, per_record, borders[:, stretch : stretch + 2].tolist(), strict=True
+                    )
+                ]
+                notes = np.array(lists[done : done + count], f"S{list_samples * size}").view(np.uint8)
+                file.write(
+                    np.hstack(
+                        [*(blocks[stream][row] for stream, row in order), notes.reshape(count, -1)]
+                    ).data
+                )
+                done += count
+
+
+def _start(recording: Recording) -> datetime | None:
+    text = recording.attrs.get("start_time")
+    start = datetime.fromisoformat(text) if text else None
+    return start if start and 1985 <= start.year <= 2084 else None
+
+
+def _scales(recording: Recording, signal: Signal, bits: int, marks: list[Mark]) -> list[Scale]:
+    """Each channel's scale, from its range. Stretches that hold NaN are added to `marks`."""
+    width = len(signal.names)
+    lows, highs, whole, n_marks = (
+        np.full(width, np.inf),
+        np.full(width, -np.inf),
+        np.ones(width, bool),
+        len(marks),
+    )
+    for start, stop in block_spans(signal):
+        counts = signal.counts(start, stop)
+        if counts.dtype.kind == "f":
+            finite = np.isfinite(counts)
+            if not finite.all():
+                counts = np.where(finite, counts, np.nan)
+                edges = np.flatnonzero(np.diff(~finite.all(axis=0), prepend=False, append=False)).reshape(
+                    -1, 2
+                )
+                marks += [
+                    (float(signal.clock.times(start + a)), (b - a) / signal.sfreq, "BAD_NAN")
+                    for a, b in edges
+                ]
+            whole &= ((counts == np.rint(counts)) | ~finite).all(axis=1)
+        lows = np.fmin(lows, np.fmin.reduce(counts, axis=1))
+        highs = np.fmax(highs, np.fmax.reduce(counts, axis=1))
+    if len(marks) > n_marks:
+        warn(f"{recording.id}: EDF has no NaN; wrote the value nearest to 0 there, and marked it BAD_NAN")
+    lows, highs = np.where(np.isfinite(lows), (lows, highs), 0.0)
+    channels = zip(lows, highs, whole, signal.gains, signal.offsets, signal.units, strict=True)
+    scales = [choose_scale(*channel, bits) for channel in channels]
+    if coarse := [name for name, s in zip(signal.names, scales, strict=True) if (s.slope, s.shift) != (1, 0)]:
+        warn(f"{recording.id}: rounded {listing(coarse, 4)} to {bits} bits; .fif and .mat keep every value")
+    return scales
+
+
+def _records(
+    signal: Signal, scales: list[Scale], start: int, end: int, shape: tuple[int, int], size: int
+) -> NDArray[np.uint8]:
+    """Bytes (channel, record, byte) of the samples from `start`. Past `end`, the last one is repeated."""
+    wanted = shape[0] * shape[1]
+    counts: NDArray[Any] = signal.counts(min(start, end - 1), min(start + wanted, end))
+    slopes, shifts, lows, highs = np.array([(s.slope, s.shift, *s.digital) for s in scales]).T[:, :, None]
+    if counts.dtype.kind == "f" or (slopes != 1).any() or shifts.any():
+        if not (finite := np.isfinite(counts)).all():
+            zeros = [
+                -offset / gain if gain else 0
+                for gain, offset in zip(signal.gains, signal.offsets, strict=True)
+            ]
+            counts = np.where(finite, counts, np.array(zeros)[:, None])
+        counts = np.clip(np.rint(counts * slopes + shifts), lows, highs)
+    if counts.shape[1] < wanted:
+        counts = np.pad(counts, ((0, 0), (0, wanted - counts.shape[1])), "edge")
+    digital = np.ascontiguousarray(counts, "<i2" if size == 2 else "<i4")
+    return (
+        digital.view(np.uint8).reshape(len(scales), *shape, -1)[..., :size].reshape(len(scales), shape[0], -1)
+    )

@@ -1,0 +1,140 @@
+"""A result as tables: a row for each combination of a group of variables' dimensions."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ephyslake.store.errors import InputError, listing, warn
+from ephyslake.store.exporters.naming import beside, flattened
+
+MAX_ROWS = 1_048_575  # what a spreadsheet holds below its header
+
+_BLOCK_ROWS = 200_000
+_FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def result_tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """Tables by name, the main one first. Those too long for a spreadsheet are left out, with a warning."""
+    parts = _fitting(_parts(result), "as NetCDF, or as CSV with --variables")
+    return {name: pd.concat(_blocks(part), ignore_index=True) for name, part in parts.items()}
+
+
+def to_csv(table: pd.DataFrame, *, header: bool = True) -> str:
+    """CSV without the index. Text that starts like a formula gets a `'` in front, so that it stays text."""
+    safe = table.set_axis([_inert(str(name)) for name in table.columns], axis=1)
+    for place, kind in enumerate(safe.dtypes):
+        if kind.kind not in "biufcmM":
+            cells = safe.iloc[:, place]
+            if risky := {c: _inert(c) for c in cells.unique() if isinstance(c, str) and _inert(c) != c}:
+                safe.isetitem(place, cells.astype(object).replace(risky))
+    # With CRLF as the line end, a cell that holds either character is quoted.
+    return str(safe.to_csv(index=False, header=header, lineterminator="\r\n"))
+
+
+def write_csv(result: xr.Dataset, path: Path, *, whole: bool = False) -> None:
+    """The main table at `path`, and each other one beside it. `whole` keeps the very long ones too."""
+    parts = _parts(result)
+    if not whole:
+        main = {name: parts.pop(name) for name in list(parts)[:1] if len(parts[name].sizes) < 2}
+        parts = main | _fitting(parts, "as NetCDF, or name them with --variables", may_be_empty=bool(main))
+    for number, (name, part) in enumerate(parts.items()):
+        with (beside(path, name) if number else path).open("w", encoding="utf-8", newline="") as file:
+            for count, block in enumerate(_blocks(part)):
+                file.write(to_csv(block, header=count == 0))
+
+
+def write_xlsx(result: xr.Dataset, path: Path) -> None:
+    """A sheet a table, and a last one with units, parameters and provenance."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    parts, book = _fitting(_parts(result), "as NetCDF, or as CSV with --variables"), Workbook(write_only=True)
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if value is None or value is pd.NA or value != value:
+            return None
+        if isinstance(value, int | float) and math.isfinite(value):
+            return value
+        text = WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", str(value)))
+        text.data_type = "s"
+        return text
+
+    for name, part in parts.items():
+        sheet = book.create_sheet(re.sub(r"\W", "_", name)[:28])
+        sheet.freeze_panes = "A2"
+        for count, block in enumerate(_blocks(part)):
+            for row in [*([list(block.columns)] if count == 0 else []), *block.to_numpy(object).tolist()]:
+                sheet.append([cell(sheet, value) for value in row])
+    about = book.create_sheet("about")
+    units = [
+        (f"unit of {name}", v.attrs["units"]) for name, v in result.variables.items() if "units" in v.attrs
+    ]
+    for row in [*units, *result.attrs.items()]:
+        about.append([cell(about, value) for value in row])
+    book.save(path)
+
+
+def _inert(text: str) -> str:
+    return f"'{text}" if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text) else text
+
+
+def _parts(result: xr.Dataset) -> dict[str, xr.Dataset]:
+    """The variables that share their dimensions, named after those."""
+    result = flattened(result)
+    groups: dict[frozenset[Any], list[Any]] = {}
+    for name, variable in result.data_vars.items():
+        groups.setdefault(frozenset(variable.dims), []).append(name)
+
+    def is_main(dims: frozenset[Any]) -> bool:
+        stacked = "recording" in result.coords and "recording" not in result.dims and dims
+        return dims == {result.attrs.get("main_table")} or bool(stacked and dims == {*result.recording.dims})
+
+    parts: dict[str, xr.Dataset] = {}
+    for dims in sorted(groups, key=lambda dims: not is_main(dims)):
+        own = [str(dim) for dim in result[groups[dims][0]].dims if dim not in ("recording", "per_recording")]
+        name = "_".join(own) or "summary"
+        while name in parts:
+            name += "_all"
+        parts[name] = result[groups[dims]]
+    return parts
+
+
+def _fitting(parts: dict[str, xr.Dataset], way: str, may_be_empty: bool = False) -> dict[str, xr.Dataset]:
+    kept = {name: part for name, part in parts.items() if math.prod(part.sizes.values()) <= MAX_ROWS}
+    if long := [variable for name, part in parts.items() if name not in kept for variable in part.data_vars]:
+        cause = f"{listing(long)} would take more than {MAX_ROWS} rows"
+        if not kept and not may_be_empty:
+            raise InputError(f"{cause}; export them {way}")
+        warn(f"{cause}, and are left out; export them {way}")
+    return kept
+
+
+def _blocks(part: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """The table's rows in order, some at a time."""
+    dims = list(next(iter(part.data_vars.values())).dims)
+    numbered = part.assign_coords({dim: np.arange(part.sizes[dim]) for dim in dims if dim not in part.coords})
+    yield from _split(numbered, dims)
+
+
+def _split(part: xr.Dataset, dims: list[Any]) -> Iterator[pd.DataFrame]:
+    rows = math.prod(part.sizes.values())
+    if rows > _BLOCK_ROWS:
+        dim = next(dim for dim in dims if part.sizes[dim] > 1)
+        step = max(1, _BLOCK_ROWS * part.sizes[dim] // rows)
+        for start in range(0, part.sizes[dim], step):
+            yield from _split(part.isel({dim: slice(start, start + step)}), dims)
+        return
+    sizes = {dim: part.sizes[dim] for dim in dims}
+    names = dict.fromkeys(
+        [*(["recording"] if "recording" in part.coords else []), *dims, *part.coords, *part]
+    )
+    loaded = part.compute()
+    yield pd.DataFrame({name: loaded[name].variable.set_dims(sizes).values.ravel() for name in names})
