@@ -1,0 +1,192 @@
+"""Which channels and files an analysis covers, and the stretches that are filtered as one."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, time, timedelta, timezone, tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from pydantic import field_validator
+
+from ephyslake.analyses.envelopes.frames import pieces
+from ephyslake.analyses.parameters import Parameters
+from ephyslake.store.errors import InputError, unknown_name
+from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.recording import Recording
+from ephyslake.store.model.signal import Signal
+from ephyslake.store.model.source import BlockReader
+
+_ORIGINAL_ZONE = "UTC-7"
+_NUMBERS = re.compile(r"(\d{1,6})(?:\.0)?(?:\s*[-–:]\s*(\d{1,6}))?")
+_TIMES = re.compile(r"\s*(\d\d?):(\d\d)\s*[-–]\s*(\d\d?):(\d\d)\s*")
+
+
+class ScopeParameters(Parameters):
+    files: tuple[str, ...] = ()
+    """Of a recording joined from files, use only these positions, such as 1-25,30."""
+    time_of_day: str | None = None
+    """Use only the files that start in this range, such as 22:00-06:00, both ends included."""
+    time_zone: str | None = None
+    """The zone of time_of_day, such as Europe/Paris or UTC-7. By default the files' own; with compat, UTC-7."""
+    compat: bool = False
+    """The original's arithmetic, file by file."""
+
+    @field_validator("files")
+    @classmethod
+    def _are_positions(cls, items: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(map(_numbers, items)):
+            raise ValueError("give positions from 1, such as 1-25,30")
+        return items
+
+    @field_validator("time_of_day")
+    @classmethod
+    def _is_range(cls, text: str | None) -> str | None:
+        if text is not None:
+            _time_range(text)
+        return text
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_zone(cls, text: str | None) -> str | None:
+        if text is not None:
+            _zone(text)
+        return text
+
+
+def _numbers(text: str) -> range:
+    """`7` or `1-5`; empty for anything else."""
+    found = _NUMBERS.fullmatch(text.strip())
+    return range(int(found[1]), int(found[2] or found[1]) + 1) if found and int(found[1]) else range(0)
+
+
+def _time_range(text: str) -> tuple[time, time]:
+    if not (found := _TIMES.fullmatch(text)):
+        raise ValueError("give a range such as 22:00-06:00")
+    return time(int(found[1]), int(found[2])), time(int(found[3]), int(found[4]))
+
+
+def _zone(text: str) -> tzinfo:
+    try:
+        if found := re.fullmatch(r"UTC(?:([+-])(\d\d?)(?::(\d\d))?)?", text):
+            offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
+            return timezone(-offset if found[1] == "-" else offset)
+        return ZoneInfo(text)
+    except (KeyError, OSError, ValueError):
+        raise ValueError("give a zone such as Europe/Paris or UTC-7") from None
+
+
+def find_channels(recording: Recording, wanted: Sequence[str], flag: str) -> list[str]:
+    """Names for what people type: a name in any letter case, else a position from 1 or a range of them."""
+    names, found = recording.source.names(), []
+    known = {name.casefold(): name for name in names}
+    known |= {channel.label: name for channel, name in zip(recording.source.channels, names, strict=True)}
+    known |= {name: name for name in names}
+    for item in wanted:
+        if name := known.get(item) or known.get(item.casefold()):
+            found.append(name)
+        elif (numbers := _numbers(item)) and all(str(n) in known or n <= len(names) for n in numbers):
+            found += [known.get(str(n)) or names[n - 1] for n in numbers]
+        else:
+            raise InputError(f"{flag}: {unknown_name('channel', item, names)} ({len(names)} in all)")
+    return list(dict.fromkeys(found))
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """The parts of a recording that are filtered and standardised as one, as the segments of `clock`.
+
+    Those with the same number in `runs` follow on without a gap: files, under `compat`.
+    """
+
+    clock: Clock
+    runs: tuple[int, ...]
+
+    @property
+    def joined(self) -> Clock:
+        """The same samples, with a segment a run."""
+        firsts = np.flatnonzero(np.diff(self.runs, prepend=-1))
+        lengths = np.add.reduceat(self.clock.lengths, firsts)
+        return Clock(self.clock.sfreq, tuple(self.clock.onsets[i] for i in firsts), tuple(lengths.tolist()))
+
+    def on_joined(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Times on `joined`, which drifts where a file is no whole number of output samples long."""
+        samples = self.clock.nearest(times)
+        return np.where(samples >= 0, self.joined.times(np.maximum(samples, 0)), times)
+
+    def variables(self) -> dict[str, Any]:
+        return {
+            "stretch_onset_s": ("stretch", np.array(self.clock.onsets, float), {"units": "s"}),
+            "stretch_samples": ("stretch", np.array(self.clock.lengths), {"units": "1"}),
+            "stretch_run": ("stretch", np.array(self.runs), {"units": "1"}),
+        }
+
+    @classmethod
+    def of(cls, result: xr.Dataset) -> "Stretches":
+        """From a result that holds `variables`."""
+        names = ("stretch_onset_s", "stretch_samples", "stretch_run")
+        onsets, lengths, runs = (tuple(result[name].values.tolist()) for name in names)
+        return cls(Clock(float(result.attrs["sfreq"]), onsets, lengths), runs)
+
+
+@dataclass(frozen=True)
+class _Excerpts:
+    """Reads some ranges of samples as if they lay end to end."""
+
+    read: BlockReader
+    clock: Clock
+    starts: tuple[int, ...]
+
+    def __call__(self, stream: int, rows: Sequence[int], start: int, stop: int, /) -> NDArray[Any]:
+        parts = []
+        for segment, part in pieces(self.clock, slice(start, stop)):
+            shift = self.starts[segment] - int(self.clock.borders[segment])
+            parts.append(self.read(stream, rows, part.start + shift, part.stop + shift))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+
+def in_scope(recording: Recording, signal: Signal, scope: ScopeParameters) -> tuple[Signal, tuple[int, ...]]:
+    """The chosen files of a signal with a segment a stretch, and each stretch's run."""
+    given = signal.clock
+    files = recording.attrs.get("files") or [{"onset": given.onsets[0], **recording.attrs}]
+    file_starts = given.first_from([file["onset"] - 0.5 / given.sfreq for file in files])
+    borders = np.unique(np.concatenate([given.borders, file_starts]))
+    owner = np.maximum(np.searchsorted(file_starts, borders[:-1], side="right") - 1, 0)
+    chosen = _chosen_files(files, scope)[owner]
+    starts, stops = borders[:-1][chosen], borders[1:][chosen]
+    new_run = np.r_[True, starts[1:] != stops[:-1]] | np.isin(starts, given.borders)
+    runs = np.cumsum(new_run) - 1
+    if not scope.compat:
+        starts, stops, runs = starts[new_run], stops[np.r_[new_run[1:], True]], runs[new_run]
+    clock = Clock(given.sfreq, tuple(given.times(starts).tolist()), tuple((stops - starts).tolist()))
+    reader = signal.reader if chosen.all() else _Excerpts(signal.reader, clock, tuple(starts.tolist()))
+    return replace(signal, clock=clock, reader=reader), tuple(runs.tolist())
+
+
+def _chosen_files(files: Sequence[Any], scope: ScopeParameters) -> NDArray[np.bool_]:
+    chosen = np.ones(len(files), bool)
+    if scope.files:
+        positions = [number for item in scope.files for number in _numbers(item)]
+        if max(positions) > len(files):
+            raise InputError(
+                f"--files asks for file {max(positions)}, but there are {len(files)}; give fewer"
+            )
+        chosen &= np.isin(np.arange(1, len(files) + 1), positions)
+    if scope.time_of_day:
+        if not all(file.get("start_time") for file in files):
+            raise InputError("its files do not say when they start; leave out --time-of-day")
+        low, high = _time_range(scope.time_of_day)
+        zone = scope.time_zone or (_ORIGINAL_ZONE if scope.compat else None)
+        starts = [datetime.fromisoformat(file["start_time"]) for file in files]
+        times = [(s.astimezone(_zone(zone)) if zone and s.tzinfo else s).time() for s in starts]
+        minutes = [time(each.hour, each.minute) for each in times]
+        chosen &= [low <= each <= high if low <= high else not high < each < low for each in minutes]
+        if not chosen.any():
+            raise InputError(
+                f"no chosen file starts within {scope.time_of_day}: they start from {minutes[0]:%H:%M} to "
+                f"{minutes[-1]:%H:%M}; change --time-of-day or --time-zone"
+            )
+    return chosen

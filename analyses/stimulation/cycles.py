@@ -1,0 +1,137 @@
+"""The `stimulation-cycles` analysis."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ephyslake.analyses.context import Context
+from ephyslake.analyses.declaration import analysis
+from ephyslake.analyses.envelopes.frames import Frames, Samples
+from ephyslake.analyses.envelopes.scope import Stretches, in_scope
+from ephyslake.analyses.heart.lead import ekg_lead
+from ephyslake.analyses.signal.runs import run_lengths
+from ephyslake.analyses.stimulation import detection
+from ephyslake.analyses.stimulation.intensity import intensity
+from ephyslake.analyses.stimulation.parameters import CycleParameters
+from ephyslake.store.errors import Skip, listing, warn
+from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.recording import Recording
+from ephyslake.store.model.timeindex import time_coordinate
+
+COLUMNS = {"onset_s": "s", "offset_s": "s", "match": "1", "measured_s": "s", "cut_off": "1"}
+_ORIGINAL_SHORTEST = 200
+
+
+def _summary(result: xr.Dataset) -> str:
+    counts = np.ravel(result["n_cycles"].values).astype(int)
+    if not counts.any():
+        return "0 cycles: no stimulation was found."
+    text = f"{counts.sum()} cycles"
+    if len(counts) == 1 and counts[0] > 1:
+        onsets = result["onset_s"].values
+        text += f" from {onsets[0]:.1f} s, one every {np.median(np.diff(onsets)):.1f} s"
+    if cut := int(result["cut_off"].sum()):
+        text += f"; {cut} cut off"
+    return text + (f"; none in {(counts == 0).sum()} of {len(counts)} recordings." if 0 in counts else ".")
+
+
+@analysis(
+    "stimulation-cycles",
+    reads=lambda parameters: ["events"] if parameters.events else [],
+    main_table="cycle",
+    summary=_summary,
+)
+def stimulation_cycles_step(
+    recording: Recording, parameters: CycleParameters, context: Context
+) -> xr.Dataset:
+    """When a stimulator was on, from its artefact on an EKG lead, or from events."""
+    if parameters.events or parameters.onsets_s:
+        return _dataset(_given(recording, parameters))
+    lead, runs = in_scope(recording, ekg_lead(recording, parameters.ekg), parameters)
+    frames = Frames(lead, periodic=parameters.compat)
+    strength, between = intensity(frames, parameters, context)
+    if parameters.compat:
+        warn("compat: the original's detector reports cycles even where there is no stimulation")
+        table = _original(strength, Stretches(frames.clock, runs), parameters)
+    else:
+        table = _matched(strength, between, frames.clock, parameters)
+        _check(table, strength, frames, parameters)
+    result = _dataset(table).assign_coords(time_coordinate(frames.clock))
+    result["intensity"] = ("time", strength, {"units": "z"})
+    return result.assign_attrs(sfreq=frames.clock.sfreq, lead=lead.names[0])
+
+
+def _dataset(table: pd.DataFrame) -> xr.Dataset:
+    table = table.reindex(columns=list(COLUMNS)).astype(float)
+    table["cut_off"] = table["cut_off"] == 1
+    columns = {name: ("cycle", table[name].to_numpy(), {"units": unit}) for name, unit in COLUMNS.items()}
+    return xr.Dataset({**columns, "n_cycles": ((), len(table), {"units": "1"})})
+
+
+def _given(recording: Recording, parameters: CycleParameters) -> pd.DataFrame:
+    if parameters.onsets_s:
+        onsets = np.unique(parameters.onsets_s)
+        return pd.DataFrame({"onset_s": onsets, "offset_s": onsets + parameters.cycle_s})
+    events = recording.events
+    labels = sorted(set(events["label"]))
+    if absent := [label for label in parameters.events if label not in labels]:
+        message = (
+            f"no event is labelled {listing(absent)}; the labels for --events are: {listing(labels, 40)}"
+        )
+        if len(absent) == len(parameters.events):
+            raise Skip("no-events", message)
+        warn(message)
+    events = events[events["label"].isin(parameters.events)].sort_values("onset").drop_duplicates("onset")
+    durations = events["duration"].where(events["duration"] > 0, parameters.cycle_s if parameters.ekg else 0)
+    return pd.DataFrame({"onset_s": events["onset"], "offset_s": events["onset"] + durations})
+
+
+def _original(strength: Samples, stretches: Stretches, parameters: CycleParameters) -> pd.DataFrame:
+    clock = stretches.clock
+    ideal = detection.ideal_cycle(parameters.plateau_s, parameters.ramp_s, clock.sfreq)
+    on = np.concatenate(
+        [detection.original_mask(strength[a:b], ideal, clock.sfreq) for a, b in clock.segments]
+    )
+    rows = [
+        (*clock.times(start + run), run[0] == 0 or start + run[1] == stop - 1)
+        for start, stop in stretches.joined.segments
+        for run in detection.original_runs(on[start:stop], _ORIGINAL_SHORTEST)
+    ]
+    return pd.DataFrame(rows, columns=["onset_s", "offset_s", "cut_off"])
+
+
+def _matched(strength: Samples, between: Samples, clock: Clock, parameters: CycleParameters) -> pd.DataFrame:
+    rate, length_s = clock.sfreq, parameters.cycle_s
+    ideal = detection.ideal_cycle(parameters.plateau_s, parameters.ramp_s, rate)
+    rows: list[tuple[float, float, float, float, bool]] = []
+    for begin_s, (start, stop) in zip(clock.onsets, clock.segments, strict=True):
+        part = slice(start, stop)
+        for cycle in detection.matched_cycles(
+            strength[part], between[part], ideal, rate, parameters.min_match
+        ):
+            onset = begin_s + cycle.start / rate
+            cut_off = cycle.start < 0 or cycle.start + length_s * rate > stop - start
+            # A cycle with a gap in it is seen from both sides.
+            if not (cut_off and rows and rows[-1][-1] and abs(onset - rows[-1][0]) < length_s):
+                rows.append((onset, onset + length_s, cycle.match, cycle.measured / rate, cut_off))
+    table = pd.DataFrame(rows, columns=list(COLUMNS))
+    table["measured_s"] = table["measured_s"].mask(table["cut_off"].astype(bool))
+    return table
+
+
+def _check(table: pd.DataFrame, strength: Samples, frames: Frames, parameters: CycleParameters) -> None:
+    """Say so where there is no stimulation, or where it does not have the duty cycle that was given."""
+    lead, expected = frames.signal.names[0], parameters.plateau_s + parameters.ramp_s
+    if table.empty:
+        lengths = run_lengths(detection.strong_runs(strength, frames.clock.sfreq))
+        longest = lengths.max(initial=0) / frames.clock.sfreq
+        warn(
+            f"no stimulation found on {lead}: 0 cycles at {parameters.pulse_hz:g} Hz with a plateau of "
+            f"{parameters.plateau_s:g} s (the longest rise in intensity lasts {longest:.0f} s); if there was "
+            "some, check --ekg, --pulse-hz and --plateau-s against the duty-cycle figure"
+        )
+    elif len(measured := table["measured_s"].dropna()) and abs(measured.median() - expected) > 1.5:
+        warn(
+            f"the cycles on {lead} last {measured.median():.1f} s at half height, but plateau and ramp add up "
+            f"to {expected:g} s, so the onsets are off; correct --plateau-s and --ramp-s"
+        )
