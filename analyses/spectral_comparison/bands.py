@@ -6,26 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError
+from ephyslake.store.model.vipa import BANDS, BETWEEN_GAMMA
 
 Bands = Mapping[str, tuple[float, float]]
 Floats = NDArray[np.float64]
 
-BANDS = {
-    "delta": (2.0, 4.0),
-    "theta": (4.0, 8.0),
-    "alpha": (8.0, 12.0),
-    "beta1": (12.0, 16.0),
-    "beta2": (16.0, 23.0),
-    "beta3": (23.0, 30.0),
-    "gamma": (30.0, 45.0),
-}
-DB = "dB re 1 µV²/Hz"
 _SLACK_HZ = 1e-6
 
 
 def original_between_bands(bands: Bands) -> Bands:
-    """The original's group tests stop gamma at 40 Hz, though its bars run to 45 Hz."""
-    return {**bands, "gamma": (30.0, 40.0)} if bands.get("gamma") == BANDS["gamma"] else bands
+    return {**bands, "gamma": BETWEEN_GAMMA} if bands.get("gamma") == BANDS["gamma"] else bands
 
 
 def band_bins(frequencies: Floats, bands: Bands, *, shared_edges: bool = False) -> list[slice]:

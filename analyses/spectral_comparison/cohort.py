@@ -63,8 +63,8 @@ def arrange(spectra: Sequence[Spectrum], parameters: CompareSpectraParameters, n
     contrasts = [contrast for contrast in found if contrast.first_people]
     if not contrasts:
         raise InputError(
-            f"nobody was recorded at two compared levels of {parameters.factor} ({_census(cells)}); check the "
-            "subject column, or use --design between"
+            f"nobody was recorded at two compared levels of {parameters.factor} ({_census(cells)}); "
+            "check the subject column, or use --design between"
         )
     used = {(level, who) for contrast in contrasts for level, people in contrast.sides for who in people}
     cells = {level: {k: v for k, v in own.items() if (level, k) in used} for level, own in cells.items()}

@@ -108,8 +108,8 @@ def _test_lone(
         note(f"{opening}, with under two blocks of {seconds}, so it is described but not tested; add people")
         return bare
     note(
-        f"{opening}, so blocks of {seconds} were shuffled; the result holds for {listing(s.id for s in spectra)} "
-        "only, not for people in general; add people for that"
+        f"{opening}, so blocks of {seconds} were shuffled; the result holds for "
+        f"{listing(s.id for s in spectra)} only, not for people in general; add people for that"
     )
     values = with_scalp(np.concatenate([first, second]))
     labels = np.arange(len(values)) >= len(first)
@@ -142,7 +142,7 @@ def _out_of_reach(outcome: Outcome, test: Test, parameters: CompareSpectraParame
         n_first, n_second = outcome.sizes
         who, more = f"{n_first} and {n_second} {outcome.unit}", f"add {outcome.unit}"
         if parameters.design == "within" and outcome.unit == "people":
-            who, more = f"{n_first} people", f"it takes at least {np.ceil(np.log2(2 / threshold)):.0f} people"
+            who, more = f"{n_first} people", f"record at least {np.ceil(np.log2(2 / threshold)):.0f} people"
         return (
             f"{who} cannot reach the threshold {goal}, because their smallest possible p is "
             f"{test.design_limit:.3g}; {more}, or choose fewer --bands beforehand"
@@ -150,6 +150,6 @@ def _out_of_reach(outcome: Outcome, test: Test, parameters: CompareSpectraParame
     if test.smallest_p > threshold:
         return (
             f"{parameters.permutations} permutations cannot reach the threshold {goal}, because their "
-            f"smallest possible p is {test.smallest_p:.3g}; raise --permutations to {10 / threshold:.0f} or more"
+            f"smallest possible p is {test.smallest_p:.3g}; raise --permutations to {10 / threshold:.0f}"
         )
     return ""

@@ -73,7 +73,7 @@ def two_sample_test(
     *,
     strata: ArrayLike | None = None,
 ) -> Test:
-    """The second group's rank sum as z, against shuffled labels. Its mean and SD are those of the shuffles."""
+    """The second group's rank sum as z, against shuffled labels. Its mean and SD are the shuffles'."""
     ranks = mid_ranks(values, axis=0)
     variance = np.zeros(ranks.shape[1:])
     for units in _strata(strata, len(values)):

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from ephyslake.analyses.parameters import Parameters
-from ephyslake.analyses.spectral_comparison.bands import BANDS
+from ephyslake.store.model.vipa import BANDS
 
 
 class CompareSpectraParameters(Parameters):
@@ -34,7 +34,7 @@ class CompareSpectraParameters(Parameters):
     compat: bool = False
     """The original arithmetic, whose p-values are not valid evidence about people or groups."""
     variant: Literal["code", "manual"] = "code"
-    """With `compat`: the scalp test ranks channels, as the original's code does, or bins, as its manual says."""
+    """With `compat`: the scalp test ranks channels, as the original's code does, or bins, as its manual."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

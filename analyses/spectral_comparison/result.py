@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ephyslake.analyses.spectral_comparison.bands import DB, Floats, band_means, linear
+from ephyslake.analyses.spectral_comparison.bands import Floats, band_means, linear
 from ephyslake.analyses.spectral_comparison.cohort import Contrast, natural
 from ephyslake.analyses.spectral_comparison.inference import Estimate, Test
 from ephyslake.analyses.spectral_comparison.power import GroupPower
+from ephyslake.store.model.vipa import DB
 
 _SCALP = ("contrast", "band")
 _CHANNELS = ("contrast", "band", "channel")

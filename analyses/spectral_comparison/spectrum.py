@@ -11,13 +11,14 @@ from pydantic import Field
 from ephyslake.analyses.context import Context
 from ephyslake.analyses.declaration import analysis
 from ephyslake.analyses.parameters import Parameters
-from ephyslake.analyses.spectral_comparison.bands import DB, Floats, decibels
+from ephyslake.analyses.spectral_comparison.bands import Floats, decibels
 from ephyslake.analyses.spectral_comparison.welch import Starts, reads, window_spectra, window_starts
 from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.units import UNKNOWN
+from ephyslake.store.model.vipa import DB
 
 _BRAIN_TYPES = ("eeg", "ecog", "seeg", "dbs", "unknown")
 
@@ -38,7 +39,7 @@ def _describe(results: xr.Dataset) -> str:
 def resting_spectrum_step(
     recording: Recording, parameters: RestingSpectrumParameters, context: Context
 ) -> xr.Dataset:
-    """Each channel's mean spectrum in dB, from Hamming windows laid end to end. It feeds `compare-spectra`."""
+    """Each channel's mean spectrum in dB, from Hamming windows end to end. It feeds `compare-spectra`."""
     if not recording.source.channels:
         raise Skip("no_samples", "is a saved result, with neither samples nor a spectrum")
     signal = recording.select(parameters.channels) if parameters.channels else _brain(recording.select())

@@ -29,7 +29,7 @@ from ephyslake.store.model.positions import AXES, electrode_table
 def compare_spectra_step(
     members: Sequence[Member], parameters: CompareSpectraParameters, context: Context
 ) -> xr.Dataset:
-    """Compare resting band power within people or between groups: the whole scalp first, then each channel."""
+    """Compare resting band power within people or between groups: the whole scalp, then each channel."""
     spectra = [
         Spectrum.of(
             member.recording.id,

@@ -1,4 +1,4 @@
-"""The spectra of a recording's windows, as EEGLAB's `spectopo` takes them: Hamming, end to end, no detrending."""
+"""The spectra of windows, as EEGLAB's `spectopo` takes them: Hamming, end to end, no detrending."""
 
 from collections.abc import Iterator
 

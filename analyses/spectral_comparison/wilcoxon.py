@@ -26,7 +26,7 @@ def signed_rank(first: Floats, second: Floats) -> tuple[Floats, Floats]:
 
 
 def rank_sum(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """Exact for under 10 in one sample and under 20 in all; else normal, corrected for ties and continuity."""
+    """Exact for under 10 in one sample and under 20 in all; else normal, with both corrections."""
     n_first, n_second = first.shape[-1], second.shape[-1]
     size = n_first + n_second
     ranks = mid_ranks(np.concatenate([first, second], axis=-1), axis=-1)

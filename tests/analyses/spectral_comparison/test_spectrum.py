@@ -7,13 +7,13 @@ from scipy.signal.windows import hamming
 from ephyslake.analyses import resting_spectrum
 from ephyslake.analyses.spectral_comparison import welch as reading
 from ephyslake.analyses.spectral_comparison.bands import (
-    BANDS,
     band_bins,
     nearest_bins,
     original_between_bands,
 )
 from ephyslake.analyses.spectral_comparison.simulate import simulate_rest
 from ephyslake.store.errors import EphyslakeWarning, InputError
+from ephyslake.store.model.vipa import BANDS
 
 
 def signal(samples, sfreq=250.0, units="uV", **attrs):

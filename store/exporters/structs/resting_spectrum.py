@@ -1,0 +1,21 @@
+"""One recording's spectrum as an `fft_data` of one element."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ephyslake.store.exporters.structs.compare_spectra import band_db, recording_element, struct_array
+from ephyslake.store.model.vipa import BANDS
+
+
+def variables(result: xr.Dataset, load: Callable[[str], xr.Dataset]) -> dict[str, Any]:
+    result = result.compute().dropna("channel", how="all", subset=["power_db"])
+    power = 10 ** (band_db(result, np.array(list(BANDS.values()))) / 10)
+    recording = str(result.attrs.get("recording", "recording"))
+    subject, condition = (
+        str(result[name].item()) if name in result.coords else recording for name in ("subject", "condition")
+    )
+    element = recording_element(condition, result.assign(band_power=(("band", "channel"), power)))
+    return {"fft_data": struct_array([element | {"Ppt_ID": subject}])}
