@@ -49,14 +49,14 @@ class Spectrum:
         power = np.asarray(variables["power_db"].transpose("channel", "frequency").values, np.float64)
         finite = np.isfinite(power)
         stated = variables["status"].values.tolist() if "status" in variables else ["ok"] * len(power)
-        rows = np.array([status in _ADVICE for status in stated]) | finite.any(axis=1)
+        rows = np.array([status in _ADVICE for status in stated]) | ~np.isnan(power).all(axis=1)
         columns = finite.any(axis=0)
         if columns.sum() < 2:
             raise InputError(f"{id}: its spectrum holds no finite power; leave it out with --where")
-        whole = finite[:, columns].all(axis=1)
-        status = [
-            s if s in _ADVICE else "ok" if ok else "missing" for s, ok in zip(stated, whole, strict=True)
-        ]
+        found = np.select(
+            [finite[:, columns].all(axis=1), np.isneginf(power).any(axis=1)], ["ok", "flat"], "missing"
+        )
+        status = [own if own in _ADVICE else other for own, other in zip(stated, found.tolist(), strict=True)]
         return cls(
             id=id,
             metadata=metadata,

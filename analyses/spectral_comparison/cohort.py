@@ -127,8 +127,10 @@ def _pairs(cells: Cells, parameters: CompareSpectraParameters) -> list[tuple[str
     pairs = [(level(first), level(second)) for first, second in parameters.contrast]
     if same := [first for first, second in pairs if first == second]:
         raise UsageError(f"--contrast compares {same[0]} with itself; name two different levels")
-    if not pairs and baseline is not None:
-        pairs = [(baseline, other) for other in cells if other != baseline]
+    if baseline is not None:
+        pairs += [
+            (baseline, other) for other in cells if other != baseline and (other, baseline) not in pairs
+        ]
     if not pairs:
         raise InputError(
             f"{parameters.factor} is {baseline} in every usable recording, so there is nothing to compare; "

@@ -16,7 +16,7 @@ class CompareSpectraParameters(Parameters):
     baseline: str | None = None
     """The level with which every other is compared."""
     contrast: tuple[tuple[str, str], ...] = ()
-    """Two levels to compare, instead of each with the baseline; may be repeated. Second minus first."""
+    """Two levels to compare, with or without a baseline; may be repeated. Second minus first."""
     strata: str | None = None
     """A metadata column, such as the site, within whose levels people are shuffled (`between` only)."""
     bands: dict[str, tuple[float, float]] = Field(default=BANDS, min_length=1)

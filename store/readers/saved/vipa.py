@@ -207,8 +207,8 @@ def _pairs(saved: _Saved) -> list[tuple[int, int]]:
     pairs = _TWO_SITE_PAIRS if not saved.within and count == 4 else [(0, b) for b in range(1, count)]
     if len(pairs) != len(ids):
         raise InputError(
-            f"its `{saved.struct}` has {len(ids)} contrasts for {count} datasets, so their pairs are unknown; "
-            "save it before the tests, or after all of them"
+            f"its `{saved.struct}` has {len(ids)} contrasts for {count} datasets, so their pairs are "
+            "unknown; save it before the tests, or after all of them"
         )
     return pairs
 
@@ -235,9 +235,7 @@ def _borrowed_chaninfo(path: Path, width: int) -> list[Element]:
         if elements and len(chaninfo := matfile.records(elements[0].get("chaninfo"))) == width:
             warn(f"it names no channels, so names and positions were taken in order from {other.name}")
             return chaninfo
-    warn(
-        "it names no channels, so they are numbered; for scalp maps, ingest it with an fft_data file beside it"
-    )
+    warn("it names no channels, so they are numbered; for scalp maps, put an fft_data file beside it")
     return [{} for _ in range(width)]
 
 

@@ -177,6 +177,12 @@ def test_a_flat_channel_is_left_out_for_everyone(rng):
     assert result.channel.values.tolist() == ["Fz", "Oz"] and np.isfinite(result.difference_db).all()
 
 
+def test_a_saved_channel_without_power_counts_as_flat(rng):
+    spectra = pairs(rng, 9)
+    spectra[0].power_db[-1] = -np.inf
+    assert "channel Iz is flat in P1_pre" in compared(spectra, **WITHIN)[1]
+
+
 def test_copies_and_people_in_both_groups_are_noticed(rng):
     before = people(rng, 9, condition="pre")
     result, said = compared(before + [each.assign_coords(condition="post") for each in before], **WITHIN)
@@ -190,6 +196,8 @@ def test_numeric_levels_and_missing_metadata(rng):
     result, said = compared(spectra, design="within", factor="run", baseline="01")
     assert result.contrast.values.tolist() == ["2 - 1", "10 - 1"]
     assert "left out P1_nan" in said
+    result, _ = compared(spectra, design="within", factor="run", baseline=1, contrast=[(2, 10), (2, 1)])
+    assert result.contrast.values.tolist() == ["10 - 2", "1 - 2", "10 - 1"]
 
 
 @pytest.mark.parametrize(
