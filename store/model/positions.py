@@ -16,6 +16,12 @@ from numpy.typing import NDArray
 AXES = ["x", "y", "z"]
 STANDARD = "standard"
 
+# The nasion and the ears in MNI space, as MNE places them for this montage.
+_LANDMARKS = (
+    (0.00146763, 0.08506715, -0.03483611),
+    (-0.08061612, -0.02908875, -0.04131077),
+    (0.08436285, -0.02850276, -0.04127743),
+)
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "t1": "ft9", "t2": "ft10"}
 
 
@@ -73,7 +79,7 @@ def _numbered_contacts(sites: Sequence[str]) -> set[str]:
     return contacts
 
 
-def to_head_frame(
+def _to_head_frame(
     points: NDArray[np.float64],
     nasion: NDArray[np.float64],
     left: NDArray[np.float64],
@@ -95,6 +101,5 @@ def _montage() -> dict[str, NDArray[np.float64]]:
     numbers, labels = text.split("\nPositions")[1].split("Labels")
     names = labels.casefold().split()
     points = np.array(numbers.split(), dtype=float).reshape(-1, 3) / 1000
-    nasion, left, right = (points[names.index(name)] for name in ("nz", "lpa", "rpa"))
-    known = dict(zip(names, to_head_frame(points, nasion, left, right), strict=True))
+    known = dict(zip(names, _to_head_frame(points, *np.array(_LANDMARKS)), strict=True))
     return known | {old: known[new] for old, new in _OLD_NAMES.items()}

@@ -20,6 +20,7 @@ from ephyslake.store.tables import find_column, is_missing, is_number, numbers, 
 _STAGE = ("stage", "sleep_stage", "stages", "hypnogram", "hypno", "state", "score", "scoring", "epoch_score")
 _LABEL = (*_STAGE, "label", "description", "annotation", "event", "trial_type", "value", "code")
 _EPOCH = ("epoch", "epoch_number", "epoch_no", "epoch_index")
+_STATED_EPOCH = re.compile(r"(?i)(?:per|every|epochs?\D{0,12}?) ?([1-9]\d{0,3}(?:\.\d+)?) ?s(?:ec\w*)?\b")
 _USUAL_EPOCH_S, _OFFAD_EPOCH_S = 30.0, 4.0
 _SLACK_S = 0.1  # scoring programs round their times
 
@@ -46,16 +47,16 @@ def read_stages(
 def _from_table(
     path: Path, recording: Recording, epoch_s: float | None, codes: dict[str, str]
 ) -> pd.DataFrame:
-    table = read_table(path, header=None, expect=_LABEL)
+    table = _label_a_line(path, codes)
+    if table is None:
+        table = read_table(path, header=None, expect=_LABEL)
     notes = "\n".join(table.attrs["notes"])
     codes = codes or legend_codes([notes, *table.columns])
-    if stated := re.search(
-        r"(?:per|every|epochs?\D{0,12}?) ?([1-9]\d{0,3}(?:\.\d+)?) ?s(?:ec\w*)?\b", notes, re.I
-    ):
+    if stated := _STATED_EPOCH.search(notes):
         epoch_s = epoch_s or float(stated[1])
     if table.empty:
         raise InputError(f"{path}: holds no sleep stages; check that it is the hypnogram")
-    if not table.attrs["has_header"]:
+    if list(table.columns)[:1] == ["1"]:
         table = _name_columns(table, codes)
     column = table.columns[0] if len(table.columns) == 1 else require_column(table, *_LABEL)
     if onset := times.time_column(table, times.ONSETS):
@@ -76,6 +77,27 @@ def _from_table(
     return _epochs(path, recording, epochs, stages, epoch_s, _USUAL_EPOCH_S)
 
 
+def _is_stage(cell: str, codes: dict[str, str]) -> bool:
+    return code_key(cell) in codes or standard_stage(cell) is not None
+
+
+def _label_a_line(path: Path, codes: dict[str, str]) -> pd.DataFrame | None:
+    """Tried first, since the spaces in `Stage 2` would pass for delimiters. Titles join the notes."""
+    table = read_table(path, header=False, split=False)
+    if table.shape[1] != 1:
+        return None
+    lines = table["1"].str.strip(",; \t")
+    fits = {x: _is_stage(x, codes) or bool(re.fullmatch(r"-?\d+(\.0*)?(e\+\d+)?", x)) for x in set(lines)}
+    is_label = lines.map(fits).to_numpy(bool)
+    if 2 * is_label.sum() < (lines != "").sum():
+        return None
+    # A short line may be a code that nobody explained; to drop it would shift every epoch.
+    first = int(np.argmax(is_label | lines.str.len().between(1, 3).to_numpy()))
+    labels = table.assign(stage=lines)[["stage"]][first:]
+    labels.attrs = table.attrs | {"notes": (*table.attrs["notes"], *lines[:first])}
+    return labels[labels["stage"] != ""]
+
+
 def _check_no_blanks(table: pd.DataFrame) -> None:
     """Where the line is the epoch, an empty line could be an unscored epoch."""
     steps = np.diff([table.attrs["lines"][row] for row in table.index])
@@ -89,24 +111,14 @@ def _check_no_blanks(table: pd.DataFrame) -> None:
 def _name_columns(table: pd.DataFrame, codes: dict[str, str]) -> pd.DataFrame:
     """Tell from their values what the columns of a table without a header are."""
     attrs = table.attrs
-
-    def is_stage(cell: str) -> bool:
-        return code_key(cell) in codes or standard_stage(cell) is not None
-
     if len(table) == 1 and table.shape[1] > 3:
         table = pd.DataFrame({"stage": list(table.iloc[0])})
         table.attrs = attrs | {"lines": [attrs["lines"][0]] * len(table)}
         return table
-    if not any(map(is_number, table.iloc[:, 0])) and not table.iloc[:, 0].str.contains(r"\d:\d\d").any():
-        joined = [" ".join(filter(None, row)) for row in table.to_numpy()]
-        if table.shape[1] == 1 or all(map(is_stage, joined[1:])):
-            table = pd.DataFrame({"stage": joined})
-            table.attrs = attrs
-            return table if is_stage(joined[0]) or len(joined) < 2 or not is_stage(joined[1]) else table[1:]
     if table.shape[1] == 1:
         return table.set_axis(["stage"], axis=1)
-    first, last = table.iloc[:, 0], table.iloc[:, -1]
-    stage_first = not any(map(is_number, first)) and all(map(is_stage, first)) and all(map(is_number, last))
+    first = table.iloc[:, 0]
+    stage_first = not any(map(is_number, first)) and all(_is_stage(cell, codes) for cell in first)
     table = table[[*table.columns[1:], table.columns[0]]] if stage_first else table
     counted = (
         numbers(table.iloc[:, 0]) if all(map(is_number, table.iloc[:, 0])) else np.full(len(table), np.nan)

@@ -89,7 +89,7 @@ def _likeliest(sample: bytes) -> str:
     # Statistical detection is poor on a few accented names, which is the usual case.
     for encoding in ("cp1252", "mac_roman", "cp850"):
         text = sample.decode(encoding, "replace")
-        odd = re.search(r"[^\x00-\x7f]{4}|[a-z][À-Þ]|[a-z][„“”…†‘][a-z]", text)
+        odd = re.search(r"[^\x00-\x7f]{4}|[a-z][À-Þ]|[A-Z][À-Þ][a-z]|[a-z][„“”…†‘][a-z]", text)
         if not odd and {letter for letter in text if not letter.isascii()} <= _WESTERN:
             return encoding
     from charset_normalizer import from_bytes

@@ -137,7 +137,8 @@ def find_start(
         ]
         fit = [p for p, hit in enumerate(hits) if hit and sum(map(bool, rows[p].cells)) >= least]
         fit = [p for p in fit if not (is_comment(rows[p]) and extent(rows[p].cells) > max(counts) + 1)]
-        # Below the first row of data, a cell that reads like a column name is a value.
+        # In or below the first row of data, a cell that reads like a column name is a value.
+        fit = [p for p in fit if not has_numbers(rows[p]) or find_column(named(rows[p])[:1], *expect)]
         if fit and not any(has_numbers(r) and extent(r.cells) >= max(counts) > 2 for r in rows[1 : fit[0]]):
             place = max((p for p in fit if p <= fit[0] + 5), key=lambda p: (hits[p], -p))
             cells = named(rows[place])

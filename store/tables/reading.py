@@ -13,6 +13,7 @@ from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.tables.cells import decimal_marks, find_column, numbers
 from ephyslake.store.tables.decoding import decode, find_encoding, read_bytes
 from ephyslake.store.tables.layout import (
+    ONE_COLUMN,
     SAMPLE_ROWS,
     SPACES,
     Layout,
@@ -42,13 +43,17 @@ class _Lines(tuple[int, ...]):
         return self
 
 
-def read_table(path: Path | str, *, header: bool | None = True, expect: Collection[str] = ()) -> pd.DataFrame:
+def read_table(
+    path: Path | str, *, header: bool | None = True, expect: Collection[str] = (), split: bool = True
+) -> pd.DataFrame:
     """A CSV, TSV, text or xlsx table as trimmed text; an empty cell is "".
 
     header
         None finds out whether there is one. Without one, the columns are "1", "2", ...
     expect
         Names that the header may hold, which tell it from titles above it and choose among sheets.
+    split
+        False takes each line of a text file as one cell.
 
     `attrs` has `path`, `has_header`, `notes` (titles and comments), `delimiter`, `decimal` and `lines`.
     """
@@ -62,7 +67,7 @@ def read_table(path: Path | str, *, header: bool | None = True, expect: Collecti
     else:
         encoding = find_encoding(data, name)
         text = decode(data, name, encoding)
-        delimiter = find_delimiter(text)
+        delimiter = find_delimiter(text) if split else ONE_COLUMN
         rows = list(split_rows(io.StringIO(text), delimiter, name))
     layout, body = _lay_out(rows, name, encoding, delimiter, header, expect)
     if len(body) * len(layout.columns) > MAX_CELLS:

@@ -1,0 +1,141 @@
+"""Add side files, metadata and people's choices to recordings that are in the lake."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ephyslake.store.columns import as_text
+from ephyslake.store.entries import Entry
+from ephyslake.store.errors import EphyslakeError, InputError, UsageError, listing, unknown_name, warn
+from ephyslake.store.lake import LakeStore, select
+from ephyslake.store.sidefiles import SideFiles, load_side_files
+from ephyslake.store.sidefiles.choices import choice_modules
+from ephyslake.store.sidefiles.metadata import MetadataTable
+
+
+@dataclass
+class Outcome:
+    """A line for each change, and one for each recording or file that failed."""
+
+    changes: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+def annotate(store: LakeStore, recording: str | None = None, **request: Any) -> list[str]:
+    """Lines that say what changed. Takes the keywords of `try_annotate`; raises after doing the rest."""
+    outcome = try_annotate(store, recording, **request)
+    if outcome.failures:
+        raise InputError(" | ".join(outcome.failures[:5]) + (" | and more" if outcome.failures[5:] else ""))
+    return outcome.changes
+
+
+def try_annotate(
+    store: LakeStore,
+    recording: str | None = None,
+    *,
+    where: str | None = None,
+    side: SideFiles | None = None,
+    metadata: Path | str | None = None,
+    set: Mapping[str, Any] | None = None,
+    choices: Mapping[str, Path] | None = None,
+) -> Outcome:
+    """Annotate one recording, or those that `where` selects. Tables that name their recordings need neither."""
+    store.require_writable()
+    side, values, choices = side or SideFiles(), as_text(set or {}), choices or {}
+    modules = choice_modules() if choices else {}
+    for flag in choices:
+        if flag not in modules:
+            raise UsageError(unknown_name("option", flag, [*vars(side), "metadata", "set", *modules]))
+    entries = _select(store, recording, where, side, values, bool(metadata or choices))
+    table = MetadataTable.read(metadata) if metadata else None
+    outcome, without_row = Outcome(), []
+    for entry in entries:
+        try:
+            row = None
+            if table:
+                source = entry.origin.get("path") or ""
+                row = table.match(id=entry.id, file_name=source, metadata={**entry.text, **values})
+                without_row += [entry.id] if row is None else []
+            outcome.changes += _annotate_one(store, entry, side, as_text(row or {}) | values)
+        except UsageError:
+            raise
+        except EphyslakeError as error:
+            outcome.failures.append(f"{entry.id}: {error}")
+    if without_row:
+        warn(f"{metadata}: has no row for {listing(without_row)}")
+    if table and not (recording or where) and (unused := table.unused()):
+        warn(f"{metadata}: no recording fits the rows for {listing(unused)}")
+    for flag, path in choices.items():
+        try:
+            outcome.changes += modules[flag].apply(store, Path(path), [entry.id for entry in entries])
+        except InputError as error:
+            outcome.failures.append(str(error))
+    return outcome
+
+
+def _select(
+    store: LakeStore,
+    recording: str | None,
+    where: str | None,
+    side: SideFiles,
+    values: Mapping[str, str],
+    has_tables: bool,
+) -> list[Entry]:
+    has_side = bool(side.paths() or side.bad)
+    for option, needed in (
+        ("epoch_s", "stages"),
+        ("stage_codes", "stages"),
+        ("electrode_unit", "electrodes"),
+    ):
+        if getattr(side, option) and not getattr(side, needed):
+            raise UsageError(f"--{option.replace('_', '-')} says how to read a file; give it with --{needed}")
+    if not (has_side or values or has_tables):
+        raise UsageError("nothing to annotate with; give a side file, --bad, --metadata or --set")
+    entries = select(store.current(), where, None if recording is None else [recording])
+    if not entries:
+        raise UsageError(
+            f"no recording matches {where!r}" if where else "the lake holds no recording; ingest some"
+        )
+    if len(entries) > 1 and not where and (has_side or values):
+        raise UsageError(
+            f"say which of the {len(entries)} recordings to annotate: give its id "
+            f"({listing((entry.id for entry in entries), 4)}), or --where"
+        )
+    return entries
+
+
+def _annotate_one(store: LakeStore, before: Entry, side: SideFiles, values: Mapping[str, str]) -> list[str]:
+    attachments = {}
+    if side.paths() or side.bad:
+        attachments = load_side_files(side, store.open_entry(before), keep_bad=False)
+    if not attachments and all(before.text.get(name, "") == text for name, text in values.items()):
+        return []
+    after = store.annotate(before.id, metadata=values, attachments=attachments)
+    changes = [
+        f"{name} = {text}" if text else f"{name} cleared"
+        for name, text in values.items()
+        if before.text.get(name, "") != text
+    ]
+    for name, value in attachments.items():
+        if before.facet(f"attachment:{name}") != after.facet(f"attachment:{name}"):
+            replaced = name in before.given or (name != "events" and name in before.found)
+            changes.append(_DESCRIBE[name](value) + (", in place of the earlier" if replaced else ""))
+    return [f"{before.id}: {'; '.join(changes)}"] if changes else []
+
+
+def _totals(amounts: Mapping[Any, float], unit: str = "") -> str:
+    return listing((f"{name} {amount:g}{unit}" for name, amount in amounts.items()), 8)
+
+
+def _bad_channels(names: Sequence[str]) -> str:
+    return f"bad channels ({listing(names)})"
+
+
+_DESCRIBE: dict[str, Callable[[Any], str]] = {
+    "stages": lambda t: f"stages ({_totals((t.groupby('stage')['duration'].sum() / 60).round(1), ' min')})",
+    "events": lambda t: f"{len(t)} events ({_totals(t['label'].value_counts())})",
+    "electrodes": lambda t: f"{len(t)} electrodes, {t['x'].notna().sum()} with a position",
+    "mesh": lambda mesh: f"a mesh of {mesh.sizes['vertex']} vertices",
+    "bad_channels": _bad_channels,
+}
