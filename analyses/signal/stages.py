@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.stages import UNSCORED
 
-UNSCORED = "?"
 # Onsets and durations that were written as text rarely add up exactly.
 _SLACK_S = 1e-6
 

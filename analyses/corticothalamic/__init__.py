@@ -1,0 +1,8 @@
+"""A neural field model of cortex and thalamus, fitted to EEG spectra (Abeysuriya and Robinson 2016)."""
+
+STEPS = {"corticothalamic-fit": "step:corticothalamic_fit_step"}
+FUNCTIONS = {
+    "fit_corticothalamic": "step:fit_corticothalamic",
+    "track_corticothalamic": "step:track_corticothalamic",
+    "corticothalamic_spectrum": "step:corticothalamic_spectrum",
+}

@@ -1,0 +1,70 @@
+"""Least squares from the best sample, staying allowed and stable.
+
+SciPy's solver knows only box limits. Here three constraints tie parameters together, and the best fits of
+real spectra often lie on them or beside the stability boundary.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ephyslake.analyses.corticothalamic.model import LOWER, UPPER, Floats
+from ephyslake.analyses.corticothalamic.target import Target
+
+_SPAN = UPPER - LOWER
+# Allowed points satisfy _NORMALS @ point <= _LIMITS.
+_TIES = np.zeros((3, len(_SPAN)))
+_TIES[0, :2], _TIES[1, :2], _TIES[2, 5:7] = (-1, -0.5), (1, 1), (-20, 1)
+_NORMALS = np.concatenate([-np.eye(len(_SPAN)), np.eye(len(_SPAN)), _TIES])
+_LIMITS = np.concatenate([-LOWER, UPPER, [0, 1, 0]])
+_MOST_STEPS = 1000
+
+
+def polish(target: Target, start: Floats, free: NDArray[np.bool_]) -> Floats:
+    """Levenberg-Marquardt steps, each kept only if it is viable and lowers χ²."""
+    point, chisq, damping = start, target.chisq(start), 1.0
+    axes = np.diag(_SPAN)[free]
+    normals = _NORMALS @ axes.T
+    for _ in range(_MOST_STEPS):
+        values = target.residuals(point)
+        slopes = (np.array([target.residuals(near) for near in point + 1e-8 * axes]) - values) / 1e-8
+        curvature, downhill = slopes @ slopes.T, -slopes @ values
+        # A step may use most of the room to a limit, never all: the limits themselves are not allowed.
+        room = 0.9 * np.maximum(_LIMITS - _NORMALS @ point - 1e-7, 0)
+        while True:
+            trial = (
+                point + _bounded_step(curvature + damping * np.eye(len(axes)), downhill, normals, room) @ axes
+            )
+            if (better := target.chisq(trial)) < chisq:
+                break
+            damping *= 5
+            if not damping < 1e12 * (1 + chisq):
+                return point
+        settled = (chisq - better < 1e-5 * chisq and damping < 1) or better < 1e-18
+        point, chisq, damping = trial, better, max(damping / 4, 1e-12)
+        if settled:
+            break
+    return point
+
+
+def _bounded_step(curvature: Floats, downhill: Floats, normals: Floats, room: Floats) -> Floats:
+    """The Newton step, solved again along each limit that it would pass, the first reached first."""
+    size = len(downhill)
+    step = np.linalg.solve(curvature, downhill)
+    active: list[int] = []
+    while len(active) < size:
+        reach = normals @ step
+        passed = np.flatnonzero(reach > room + 1e-10)
+        if len(passed) == 0:
+            break
+        active.append(int(passed[np.argmin(room[passed] / reach[passed])]))
+        system = np.zeros((size + len(active),) * 2)
+        system[:size, :size], system[size:, :size], system[:size, size:] = (
+            curvature,
+            normals[active],
+            normals[active].T,
+        )
+        try:
+            step = np.linalg.solve(system, np.concatenate([downhill, room[active]]))[:size]
+        except np.linalg.LinAlgError:
+            break
+    return np.asarray(step)

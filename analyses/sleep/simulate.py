@@ -1,0 +1,53 @@
+"""EEG whose spectrum follows the corticothalamic model from stage to stage."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import scipy.fft
+import xarray as xr
+
+from ephyslake.analyses.corticothalamic.simulate import DREAMING, SLOW_WAVES, SPINDLES, WAKE
+from ephyslake.analyses.corticothalamic.step import corticothalamic_spectrum
+
+EPOCH_S = 30
+# Each stage's model parameters, and its SD in µV.
+STATES = {"W": (WAKE, 15.0), "REM": (DREAMING, 14.0), "N2": (SPINDLES, 25.0), "N3": (SLOW_WAVES, 45.0)}
+
+
+def simulate_night(
+    epochs: Sequence[str],
+    *,
+    channels: Sequence[str] = ("Cz",),
+    sfreq: int = 128,
+    movements: int = 0,
+    seed: int = 0,
+) -> tuple[xr.DataArray, pd.DataFrame]:
+    """A signal in µV with a stage of `STATES` for each 30 s epoch, and its hypnogram.
+
+    Each movement is two seconds of strong broadband noise on all channels.
+    """
+    rng, length = np.random.default_rng(seed), EPOCH_S * sfreq
+    hz = scipy.fft.rfftfreq(length, 1 / sfreq)
+    # Like an amplifier's high-pass filter; it also keeps the joins between epochs small.
+    high_pass = hz**4 / (hz**4 + 0.4**4)
+    shapes = {}
+    for stage in set(epochs):
+        point, sd = STATES[stage]
+        power = corticothalamic_spectrum(point, hz).values * high_pass
+        shapes[stage] = sd * np.sqrt(power / power.mean())
+    gains = np.array([shapes[stage] for stage in epochs], np.float32)
+    samples = np.empty((len(channels), len(epochs) * length), np.float32)
+    for row in samples:
+        noise = rng.standard_normal((len(epochs), length), np.float32)
+        row[:] = scipy.fft.irfft(scipy.fft.rfft(noise) * gains, length).ravel()
+    for start in rng.integers(0, samples.shape[1] - 2 * sfreq, movements):
+        samples[:, start : start + 2 * sfreq] += rng.normal(0, 80, (len(channels), 2 * sfreq))
+    signal = xr.DataArray(
+        samples,
+        {"channel": list(channels)},
+        ("channel", "time"),
+        attrs={"units": "uV", "sfreq": float(sfreq)},
+    )
+    onsets = np.arange(len(epochs)) * float(EPOCH_S)
+    return signal, pd.DataFrame({"onset": onsets, "duration": float(EPOCH_S), "stage": list(epochs)})
