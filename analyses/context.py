@@ -1,15 +1,19 @@
 """What a step may ask of whoever runs it. This base runs serially in memory; flows bring Dask and a lake."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
 from ephyslake.store.model.recording import Recording
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -56,6 +60,8 @@ class Context:
         back lazy. One that is put in the result unchanged, under its name, is not copied; the rest are
         scratch, and are deleted.
         """
+        import xarray as xr
+
         arrays = {
             name: xr.Variable(dims, np.empty([sizes[dim] for dim in dims], dtype))
             for name, (dims, dtype) in variables.items()

@@ -5,6 +5,7 @@ import re
 import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from ephyslake.analyses.parameters import Parameters
@@ -16,6 +17,8 @@ Names = Sequence[str] | Callable[[Any], Sequence[str]]
 @dataclass(frozen=True)
 class Input:
     """Something that a step reads besides its recording. The callables get the step's own parameters.
+
+    `when` and `given` may take a second argument: those of the step's `reads` that the recording has.
 
     step
         The analysis whose result is read, by name; it is computed first. None reads a recording's samples.
@@ -31,8 +34,8 @@ class Input:
 
     step: str | None
     name: str = ""
-    when: Callable[[Any], bool] | None = None
-    given: Callable[[Any], Mapping[str, Any]] | None = None
+    when: Callable[..., bool] | None = None
+    given: Callable[..., Mapping[str, Any]] | None = None
     recording: Callable[[Any], str] | None = None
 
     @property
@@ -62,7 +65,17 @@ class Analysis:
 
     def __call__(self, *arguments: Any) -> Any:
         """Call the function with (recording or members, parameters, context), or as many as it takes."""
-        return self.function(*arguments[: len(inspect.signature(self.function).parameters)])
+        return call_with(self.function, *arguments)
+
+
+@lru_cache(maxsize=256)
+def _arity(function: Callable[..., Any]) -> int:
+    return len(inspect.signature(function).parameters)
+
+
+def call_with(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Give a function as many of the arguments as it takes."""
+    return function(*arguments[: _arity(function)])
 
 
 def analysis(

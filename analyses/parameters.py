@@ -6,7 +6,7 @@ import typing
 from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError, model_validator
 
 from ephyslake.store.errors import UsageError, unknown_name
 
@@ -49,6 +49,22 @@ class Parameters(BaseModel):
             return cls.model_validate(values)
         except ValidationError as error:
             raise UsageError("; ".join(dict.fromkeys(map(_explain, error.errors())))) from None
+
+    @classmethod
+    def read_one(cls, name: str, value: Any) -> Any:
+        """Validate one value by its field alone, and give it as JSON."""
+        field = cls.model_fields[name]
+        kind = typing.Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
+        adapter: TypeAdapter[Any] = TypeAdapter(tuple[kind], config=cls.model_config)  # type: ignore[valid-type]
+        try:
+            valid = adapter.validate_python((from_text(value, field.annotation),))
+        except ValidationError as error:
+            raise UsageError(_explain(error.errors()[0] | {"loc": (name,)})) from None
+        return adapter.dump_python(valid, mode="json")[0]
+
+    def is_default(self, name: str) -> bool:
+        field = type(self).model_fields[name]
+        return not field.is_required() and getattr(self, name) == field.get_default(call_default_factory=True)
 
 
 def _explain(problem: Any) -> str:

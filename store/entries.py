@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from ephyslake.store.documents import digest
@@ -121,9 +122,14 @@ class ResultEntry:
     duration_s: float = 0.0
     software: Mapping[str, str] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def file_name(self) -> str:
         return f"{self.key}.{digest([self.recordings, self.where, self.request, self.needs])[:12]}.json"
+
+    @property
+    def parameter_set(self) -> str:
+        """Defaults are left out: which steps run, and so which defaults count, may differ by recording."""
+        return digest([[(name, self.request.get(name)) for name in self.changed], self.where])
 
     @property
     def owner(self) -> str:
@@ -137,7 +143,7 @@ class ResultEntry:
         return [*([self.store] if self.store else []), *self.found().values()]
 
     def document(self) -> dict[str, Any]:
-        return dict(vars(self))
+        return {name: value for name, value in vars(self).items() if name != "file_name"}
 
     @classmethod
     def read(cls, document: Mapping[str, Any]) -> Self:

@@ -28,6 +28,7 @@ FORMAT = 1
 MARKER = "ephyslake.json"
 RECORDING_ENTRIES = "entries/recordings"
 RESULT_ENTRIES = "entries/results"
+CHECKPOINTS = "checkpoints"
 _ENTRY_NAME = re.compile(r"(\w+-[0-9a-f]{16})\.(\d+)\.json")
 _CLUTTER = {STAGING, "lost+found", "Thumbs.db", "desktop.ini"}
 
@@ -79,6 +80,8 @@ class LakeStore:
                 raise UsageError(
                     f"{location} is not a lake and not empty; name a new or empty folder as the lake"
                 )
+            if read_only:  # a dry run looks at the empty lake that would be made
+                return cls(storage, read_only)
             storage.create(MARKER, json.dumps({"format": FORMAT}).encode())
         try:
             version = int(json.loads(storage.read(MARKER))["format"])
@@ -115,9 +118,9 @@ class LakeStore:
         entries = (Entry.read(document) for document in listing.documents.values())
         return {entry.id: entry for entry in sorted(entries, key=lambda entry: entry.id)}
 
-    def current(self) -> dict[str, Entry]:
+    def current(self, planned: Mapping[str, Entry] | None = None) -> dict[str, Entry]:
         """Every recording by id, with typed metadata. A derived one shows while its inputs stand."""
-        live = {id: entry for id, entry in self.heads().items() if not entry.removed}
+        live = {id: entry for id, entry in {**self.heads(), **(planned or {})}.items() if not entry.removed}
         for entry in sorted((e for e in live.values() if e.derived), key=lambda entry: len(entry.id)):
             derived = entry.derived or {}
             if outdated_facets(derived["needs"], live):

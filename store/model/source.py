@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
-from ephyslake.store.errors import InputError
+from ephyslake.store.errors import InputError, Skip
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -56,7 +56,7 @@ class BlockReader(Protocol):
 
 
 def no_samples(stream: int, rows: Sequence[int], start: int, stop: int, /) -> NDArray[Any]:
-    raise InputError("this item is an imported result and has no samples; ingest its raw recording")
+    raise Skip("no_samples", "it is an imported result, with no samples; ingest its raw recording")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -86,7 +86,7 @@ def time_coordinate(clock: Clock) -> xr.Coordinates:
     return xr.Coordinates(variables, {"time": index})
 
 
-def whole_clock(signal: xr.DataArray) -> Clock | None:
+def whole_clock(signal: xr.DataArray | xr.Dataset) -> Clock | None:
     """The clock of a lazy stretch without a stride, so that its times need not be made."""
     index = signal.xindexes.get("time")
     if not isinstance(index, TimeIndex) or index.transform.samples.step != 1:

@@ -9,6 +9,8 @@ _WORDS = {"kilo": "k", "milli": "m", "micro": "u", "nano": "n", "pico": "p", "µ
 def volts_per_unit(unit: str | None) -> float | None:
     """The factor to volts, or None for a unit that is no voltage. No body gives megavolts: `MV` is mV."""
     text = (unit or "").strip().lower().replace(" ", "")
+    if text == "uv*1000000":  # as older OFFAD studies store their amplitudes
+        return 1e-12
     for ending in ("volts", "volt", "v"):
         if text.endswith(ending):
             prefix = text.removesuffix(ending)

@@ -13,6 +13,8 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from ephyslake.store.entries import StoreRef
+from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.timeindex import time_coordinate, whole_clock
 from ephyslake.store.zarrio.array import StoredArray
 from ephyslake.store.zarrio.group import Group, GroupWriter
 from ephyslake.store.zarrio.layout import plan_layout
@@ -108,7 +110,10 @@ def write_dataset(
     attrs = dict(dataset.attrs)
     if others := [name for name in coordinates if name not in dataset.dims and " " not in name]:
         attrs["coordinates"] = " ".join(others)  # xarray's own convention
-    return writer.finish(attrs, {"kind": "dataset", "coordinates": coordinates, "short": short})
+    content = {"kind": "dataset", "coordinates": coordinates, "short": short}
+    if clock := whole_clock(dataset):
+        content["clock"] = [clock.sfreq, clock.onsets, clock.lengths]
+    return writer.finish(attrs, content)
 
 
 def _add(writer: GroupWriter, name: str, variable: xr.Variable) -> None:
@@ -136,7 +141,10 @@ def group_attrs(group: Group) -> dict[str, Any]:
 def open_dataset(group: Group) -> xr.Dataset:
     """A lazy Dataset, with its indexes and short coordinates in memory."""
     variables, coordinates = {}, {}
+    clock = group.content.get("clock")
     for name, array in group.arrays.items():
+        if name == "time" and clock:
+            continue
         if name not in group.content["coordinates"]:
             variables[name] = lazy_variable(array)
         elif name in group.content["short"] or array.layout.dims == (name,):
@@ -145,7 +153,10 @@ def open_dataset(group: Group) -> xr.Dataset:
             )
         else:
             coordinates[name] = lazy_variable(array)
-    return assemble(variables, coordinates, group_attrs(group))
+    dataset = assemble(variables, coordinates, group_attrs(group))
+    return (
+        dataset.assign_coords(time_coordinate(Clock(clock[0], *map(tuple, clock[1:])))) if clock else dataset
+    )
 
 
 def assemble(

@@ -1,0 +1,99 @@
+"""Sums of periodograms over a block of windows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from ephyslake.analyses.context import spans
+from ephyslake.analyses.signal.spectra import frames
+from ephyslake.store.model.signal import Signal
+
+_BLOCK_SAMPLES = 2**20
+_BLOCK_VALUES = 2**23
+_BATCH_VALUES = 2**16  # stays in the processor's cache
+# Single precision errs by about 3e-7 × √(mean power / a bin's power / windows). Up to this ratio a window,
+# that is a tenth of the 1e-4 that is promised. Rounding that repeats does not average out, hence the cap.
+_SAFE_RATIO, _MOST_AVERAGED = 1000, 1000
+
+
+class Block(NamedTuple):
+    rows: slice
+    starts: NDArray[np.int64]  # of its windows
+
+
+class Sums(NamedTuple):
+    """Of squared FFTs in counts: over all windows, and where asked for, each window's in each band."""
+
+    power: NDArray[np.float64]
+    used: NDArray[np.int64]
+    in_bands: NDArray[np.float64] | None
+
+
+@dataclass(frozen=True)
+class Welch:
+    signal: Signal
+    taper: NDArray[np.float64]
+    step: int
+    band_weights: NDArray[np.float64] | None  # (frequency, band)
+
+    def blocks(self) -> Iterator[Block]:
+        """Each segment has a grid of windows of its own. Short segments share a block."""
+        length = len(self.taper)
+        grids = [np.arange(start, stop - length + 1, self.step) for start, stop in self.signal.clock.segments]
+        starts = np.concatenate(grids)
+        if len(starts):
+            rows = max(1, _BLOCK_VALUES // min(max(_BLOCK_SAMPLES, length), self.signal.n_samples))
+            for part in np.split(starts, np.flatnonzero(np.diff(starts // _BLOCK_SAMPLES)) + 1):
+                yield from (Block(some, part) for some in spans(len(self.signal.names), rows))
+
+    def __call__(self, block: Block) -> Sums:
+        first = int(block.starts[0])
+        counts = self.signal.take(block.rows).counts(first, int(block.starts[-1]) + len(self.taper))
+        power, used, in_bands = zip(
+            *(self._channel(row, block.starts - first) for row in counts), strict=True
+        )
+        return Sums(
+            np.array(power), np.array(used), None if self.band_weights is None else np.array(in_bands)
+        )
+
+    def _channel(self, counts: NDArray[Any], starts: NDArray[np.int64]) -> tuple[Any, int, Any]:
+        length, whole = len(self.taper), np.ones(len(starts), bool)
+        if counts.dtype.kind == "f" and not (finite := np.isfinite(counts)).all():
+            missing = np.concatenate([[0], np.cumsum(~finite)])
+            whole = missing[starts + length] == missing[starts]
+        starts = starts[whole]
+        power = None
+        if counts.dtype.itemsize <= 2 and self.band_weights is None and len(starts) > _SAFE_RATIO // 4:
+            power, _ = self._sum(counts.astype(np.float32), starts)
+            if power.mean() > power.min() * _SAFE_RATIO * min(len(starts), _MOST_AVERAGED):
+                power = None
+        if power is not None:
+            return power, len(starts), None
+        power, kept = self._sum(counts.astype(np.float64, copy=False), starts)
+        if self.band_weights is None:
+            return power, len(starts), None
+        in_bands = np.full((len(whole), self.band_weights.shape[1]), np.nan)
+        in_bands[whole] = kept
+        return power, len(starts), in_bands
+
+    def _sum(self, values: NDArray[Any], starts: NDArray[np.int64]) -> tuple[NDArray[np.float64], Any]:
+        length, weights = len(self.taper), self.band_weights
+        taper, windows = self.taper.astype(values.dtype), frames(values, length, 1)
+        power = np.zeros(2 * (length // 2 + 1))
+        in_bands = np.empty((len(starts), 0 if weights is None else weights.shape[1]))
+        ones = np.ones(length, values.dtype)
+        for part in spans(len(starts), max(1, _BATCH_VALUES // length)):
+            batch = windows[starts[part]]
+            batch -= (batch @ ones / length)[:, None]
+            if values.dtype == np.float32:  # a large offset leaves the rounding of its mean behind
+                batch -= (batch @ ones / length)[:, None]
+            batch *= taper
+            parts = scipy.fft.rfft(batch, overwrite_x=True).view(values.dtype)
+            power += np.einsum("wf,wf->f", parts, parts)
+            if weights is not None:
+                in_bands[part] = np.square(parts) @ np.repeat(weights, 2, axis=0)
+        return power[::2] + power[1::2], in_bands

@@ -1,0 +1,190 @@
+"""Flags that several commands share, and flags made from declarations."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import typing
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ephyslake.store.errors import UsageError, unknown_name
+
+if TYPE_CHECKING:
+    from pydantic.fields import FieldInfo
+
+    from ephyslake.flows.executors import Cluster
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def add_lake(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("lake", metavar="LAKE", help="the lake's folder, or its s3:// address")
+
+
+def add_where(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--where", metavar="EXPR", help="select recordings, as in 'run == 2 and id like \"S*\"'"
+    )
+
+
+def add_cluster(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="parallel workers here (default: every core)"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="compute on this Dask scheduler instead")
+
+
+def cluster_of(arguments: argparse.Namespace, otherwise: Cluster | None = None) -> Cluster:
+    from ephyslake.flows.executors import Cluster
+
+    given = arguments.workers is not None or arguments.scheduler
+    cluster = (
+        otherwise
+        if otherwise and not given
+        else Cluster(workers=arguments.workers, scheduler=arguments.scheduler)
+    )
+    return dataclasses.replace(cluster, may_spawn=True)
+
+
+def add_plugin(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plugin",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="a Python file with a lab's own analyses, or a study file that names some",
+    )
+
+
+def load_plugins(paths: Sequence[Path]) -> None:
+    for path in paths:
+        if path.suffix == ".toml":
+            from ephyslake.flows.study import load_study
+
+            load_study(path)
+        else:
+            from ephyslake.flows.analyses import load_plugin
+
+            load_plugin(path)
+
+
+def add_set(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="metadata; may be repeated"
+    )
+
+
+def pairs(words: Sequence[str]) -> dict[str, str]:
+    for word in words:
+        if "=" not in word:
+            raise UsageError(f"--set {word}: write it as KEY=VALUE")
+    return dict(word.split("=", 1) for word in words)
+
+
+def add_fields(parser: argparse.ArgumentParser, title: str, options: Any) -> None:
+    """A flag for each field of a dataclass."""
+    group = parser.add_argument_group(title)
+    for field in dataclasses.fields(options):
+        kind, help = str(field.type), field.metadata["help"].replace("%", "%%")
+        if "bool" in kind:
+            group.add_argument(flag(field.name), action="store_true", default=None, help=help)
+        elif "tuple" in kind:
+            group.add_argument(
+                flag(field.name), action="append", type=Path if "Path" in kind else str, help=help
+            )
+        else:
+            group.add_argument(
+                flag(field.name),
+                type=float if "float" in kind else Path if "Path" in kind else str,
+                help=help,
+            )
+
+
+def add_parameters(parser: argparse.ArgumentParser, title: str, fields: Mapping[str, FieldInfo]) -> None:
+    """A flag for each parameter. Values stay text: the parameter class reads them, templates included."""
+    from ephyslake.analyses.parameters import alternatives, is_sequence
+
+    group = parser.add_argument_group(title)
+    for name, field in fields.items():
+        kinds = alternatives(field.annotation)
+        common: dict[str, Any] = {"dest": f"parameter.{name}", "default": argparse.SUPPRESS}
+        help = f"{' '.join((field.description or '').split())} ({default_text(field)})".replace("%", "%%")
+        if bool in kinds:
+            # `--compat`, and also `--compat false` or `--compat {column}`.
+            group.add_argument(flag(name), nargs="?", const=True, metavar="BOOL", help=help, **common)
+            if f"no_{name}" not in fields:
+                group.add_argument(flag(f"no_{name}"), action="store_false", help=argparse.SUPPRESS, **common)
+        elif is_sequence(field.annotation) or any(typing.get_origin(kind) is dict for kind in kinds):
+            group.add_argument(flag(name), nargs="+", action="append", metavar="VALUE", help=help, **common)
+        else:
+            choices = [
+                str(c)
+                for kind in kinds
+                if typing.get_origin(kind) is typing.Literal
+                for c in typing.get_args(kind)
+            ]
+            group.add_argument(
+                flag(name),
+                metavar="|".join(choices) if len(kinds) == 1 and choices else "VALUE",
+                help=help,
+                **common,
+            )
+
+
+def default_text(field: FieldInfo) -> str:
+    def show(value: Any) -> str:
+        if isinstance(value, Mapping):
+            return ",".join(f"{key}={show(item).replace(',', '-')}" for key, item in value.items())
+        if isinstance(value, tuple | list):
+            return ",".join(map(show, value)) or "none"
+        return (
+            f"{value:g}"
+            if isinstance(value, float)
+            else str(value)
+            if isinstance(value, str)
+            else str(value).lower()
+        )
+
+    return (
+        "required"
+        if field.is_required()
+        else f"default: {show(field.get_default(call_default_factory=True))}"
+    )
+
+
+def parameters_of(arguments: argparse.Namespace, fields: Mapping[str, FieldInfo]) -> dict[str, Any]:
+    from ephyslake.analyses.parameters import alternatives, is_sequence
+
+    values = {}
+    for name, field in fields.items():
+        value = getattr(arguments, f"parameter.{name}", None)
+        if isinstance(value, list):
+            sequences = [kind for kind in alternatives(field.annotation) if is_sequence(kind)]
+            if sequences and is_sequence(typing.get_args(sequences[0])[0]):
+                value = ";".join(",".join(words) for words in value)
+            else:
+                value = ",".join(word for words in value for word in words)
+        if value is not None:
+            values[name] = value
+    return values
+
+
+def unknown_flag(word: str, parser: argparse.ArgumentParser, command: str | None) -> str:
+    for action in parser._actions:
+        if command and isinstance(action.choices, dict):
+            parser = action.choices[command]
+            break
+    if not word.startswith("-"):
+        return f"unexpected argument {word!r}; see `{parser.prog} --help`"
+    known = [
+        name
+        for action in parser._actions
+        if action.help != argparse.SUPPRESS
+        for name in action.option_strings
+    ]
+    return unknown_name("flag", word.partition("=")[0], known)

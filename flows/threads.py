@@ -1,0 +1,35 @@
+"""The one place where thread counts are set. Dask's tasks are the parallel work, so libraries get one each."""
+
+import os
+from contextlib import AbstractContextManager
+from typing import Any, cast
+
+ONE_THREAD = dict.fromkeys(
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "NUMBA_NUM_THREADS",
+    ),
+    "1",
+)
+
+
+def limit_process() -> None:
+    """For a process of our own, before it loads any of these libraries."""
+    for name, value in ONE_THREAD.items():
+        os.environ.setdefault(name, value)
+
+
+def limit_loaded() -> AbstractContextManager[Any]:
+    """For someone else's process: limits the libraries that are loaded, until the context ends."""
+    from threadpoolctl import threadpool_limits
+
+    return cast(AbstractContextManager[Any], threadpool_limits(1))
+
+
+def usable_cores() -> int:
+    from dask.system import CPU_COUNT
+
+    return int(CPU_COUNT)
