@@ -45,13 +45,16 @@ def variable_names(path: Path) -> list[str]:
 
 
 def load(path: Path, names: Collection[str] | None = None, *, squeeze: bool = True) -> dict[str, Any]:
-    """The named variables, as far as the file has them, or all. `squeeze=False` keeps arrays' MATLAB shapes."""
+    """Those of the named variables that it has, or all. `squeeze=False` keeps arrays' MATLAB shapes."""
     return _load(path, names, Form(squeeze=squeeze, lazy=False))
 
 
-def load_lazily(path: Path, names: Collection[str] | None = None) -> dict[str, Any]:
-    """Like `load` without squeezing, but large arrays stay in the file, as `ondisk.Array` handles."""
-    return _load(path, names, Form(squeeze=False, lazy=True))
+def load_lazily(path: Path, *, without_fields: Collection[str] = ()) -> dict[str, Any]:
+    """Like `load` without squeezing, but large arrays stay in the file, as `ondisk.Array` handles.
+
+    Struct fields with a name in `without_fields` are not read.
+    """
+    return _load(path, None, Form(squeeze=False, lazy=True, without_fields=without_fields))
 
 
 def _load(path: Path, names: Collection[str] | None, form: Form) -> dict[str, Any]:

@@ -1,9 +1,10 @@
 """MAT version 5 to 7: tagged elements, of which each top-level one may be a zlib stream."""
 
+import itertools
 import math
 import struct
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -140,20 +141,18 @@ class _Parser:
             return self.structs(head, depth)
         return self.sparse(head) if kind == _SPARSE else None
 
-    def items(self, at: int, count: int, depth: int) -> list[Any]:
+    def items(self, at: int, count: int, depth: int, wanted: Sequence[bool] = (True,)) -> list[Any]:
         if count * 8 > self.end - at:
             raise ValueError("a cell or struct claims more elements than it holds")
         found = []
-        for _ in range(count):
+        for is_wanted in itertools.islice(itertools.cycle(wanted), count):
             element = self.element(at)
             if element.type != _MATRIX:
                 raise ValueError("a cell or struct holds something that is no array")
-            empty = element.size == 0
-            found.append(
-                self.form.numbers(np.empty((0, 0)))
-                if empty
-                else self.value(self.head(element.start), depth + 1)
-            )
+            if element.size == 0:
+                found.append(self.form.numbers(np.empty((0, 0))))
+            else:
+                found.append(self.value(self.head(element.start), depth + 1) if is_wanted else None)
             at = element.following
         return found
 
@@ -167,7 +166,8 @@ class _Parser:
         ]
         if not fields:
             return {}
-        items = self.items(names.following, math.prod(head.shape) * len(fields), depth)
+        wanted = [field not in self.form.without_fields for field in fields]
+        items = self.items(names.following, math.prod(head.shape) * len(fields), depth, wanted)
         starts = range(0, len(items), len(fields))
         return values.struct([dict(zip(fields, items[at : at + len(fields)], strict=True)) for at in starts])
 

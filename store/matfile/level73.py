@@ -80,7 +80,7 @@ class _Converter:
         ]
 
     def group(self, node: h5py.Group, depth: int) -> Any:
-        members = {name: hdf.child(node, name) for name in node}
+        members = {name: hdf.child(node, name) for name in node if name not in self.form.without_fields}
         if "MATLAB_sparse" in node.attrs:
             parts = {name: np.ravel(hdf.load_dataset(member)) for name, member in members.items()}
             data = parts.get("data", np.empty(0)).astype(bool if _class(node) == "logical" else np.float64)

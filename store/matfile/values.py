@@ -1,6 +1,7 @@
 """MATLAB's values as Python's, alike for every version of the format."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ _LEAST_LAZY_BYTES = 1 << 14
 class Form:
     squeeze: bool
     lazy: bool
+    without_fields: Collection[str] = ()
 
     def leaves_in_file(self, n_bytes: int) -> bool:
         return self.lazy and n_bytes >= _LEAST_LAZY_BYTES

@@ -1,6 +1,8 @@
 """The events and stages that a recording's own file holds, as attachments."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from ephyslake.store.errors import warn
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Source
+from ephyslake.store.model.stages import standard_stage
 
 _TRIGGER_BLOCK = 1 << 20
 _MOST_STEPS_A_SAMPLE = 0.25  # a channel that changes more often is analogue, whatever its name
+_SHORTEST_EPOCH_S = 4
+_CERTAINLY_SLEEP = re.compile(r"sleep|rem\b|nrem|\bn[23]\b|stage\W*(n\d|[wr]\b|wake)", re.IGNORECASE)
 
 Events = Mapping[str, Any]
 
@@ -24,7 +29,7 @@ def events(onset: ArrayLike, duration: ArrayLike, label: Sequence[str], **column
 
 
 def event_attachments(*groups: Events) -> dict[str, Any]:
-    """`events` in order of time, and `stages` where some of them name sleep stages."""
+    """The attachment `events`, in order of time, if there are any."""
     filled = [group for group in groups if len(group["onset"])]
     if not filled:
         return {}
@@ -39,6 +44,29 @@ def event_attachments(*groups: Events) -> dict[str, Any]:
     if not table["onset"].is_monotonic_increasing:
         table = table.sort_values("onset", kind="stable", ignore_index=True)
     return {"events": table}
+
+
+def with_stages(source: Source) -> Source:
+    """Add the hypnogram that a recording's own events hold, if they hold one."""
+    table = source.attachments.get("events")
+    if table is None or "stages" in source.attachments:
+        return source
+    names = {label: standard_stage(label.rpartition("/")[2]) for label in set(table["label"].tolist())}
+    stages = {label: stage for label, stage in names.items() if stage and not label.strip().isdigit()}
+    if not stages:
+        return source
+    rows = table[table["label"].isin(stages)]
+    # N1 and R are also names of stimuli and responses, but those last no epoch.
+    is_explicit = rows["label"].str.contains("sleep|stage", case=False)
+    rows = rows[is_explicit | (rows["duration"] >= _SHORTEST_EPOCH_S)]
+    if not any(_CERTAINLY_SLEEP.search(label) for label in set(rows["label"])):
+        return source
+    scored = rows[["onset", "duration"]].assign(stage=rows["label"].map(stages)).reset_index(drop=True)
+    until_next = np.diff(scored["onset"], append=max(source.duration_s, scored["onset"].iloc[-1]))
+    if len(scored) > 2 and np.ptp(until_next[:-1]) < 0.01:  # a mark an epoch, so the last is an epoch too
+        until_next[-1] = min(until_next[-1], until_next[0])
+    scored["duration"] = scored["duration"].where(scored["duration"] >= 1, until_next)
+    return replace(source, attachments={**source.attachments, "stages": scored[scored["duration"] > 0]})
 
 
 def trigger_events(source: Source, position: int, codes: Callable[[NDArray[Any]], NDArray[Any]]) -> Events:

@@ -108,10 +108,10 @@ def _by_content(head: bytes, path: Path) -> str | None:
     if any(head.startswith(HDF5_SIGNATURE, at) for at in (0, 512, 1024, 2048, 4096)):
         return "vendors" if path.suffix.lower() == ".snirf" else "hdf5"
     if re.match(rb"(\xef\xbb\xbf)?\s*Brain ?Vision[^\n]*Header File", head):
-        return "brainvision"
+        return "vendors" if path.suffix.lower() == ".ahdr" else "brainvision"
     if head.startswith(b"\0\0\0\x64\0\0\0\x1f") or path.name.lower().endswith(".fif.gz"):
         return "fif"
-    if head.startswith(b"GDF "):
+    if head.startswith((b"GDF ", b"[GeneralInfo]")):
         return "vendors"
     if head[124:128] in (b"\0\x01IM", b"\x01\0MI") or _is_mat4(head):
         return "mat"

@@ -38,7 +38,7 @@ _PARTS = {
 
 @dataclass(frozen=True)
 class Found:
-    """A file, or a folder that is one recording. `named` tells one that was asked for from one that was met."""
+    """A file, or a folder that is one recording. `named` is false for one that was met in a folder."""
 
     path: Path
     named: bool
@@ -104,6 +104,16 @@ def _walk(folder: Path, named: bool, visited: set[str], in_bids: bool = False) -
                 yield Found(folder / name, False, _stem(name))
         elif name not in unwanted and name.lower() != "brainplot":
             yield from _walk(folder / name, False, visited, in_bids or is_root)
+
+
+def parts_of(path: Path) -> list[Path]:
+    """The files beside a header that belong to it by their names."""
+    names = {
+        stem.lower() + suffix
+        for suffix in _PARTS.get(path.suffix.lower(), "").split()
+        for stem in (path.stem, path.name)
+    }
+    return sorted(file for file in path.parent.iterdir() if file.name.lower() in names)
 
 
 def _is_clutter(name: str) -> bool:

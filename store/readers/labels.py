@@ -15,6 +15,8 @@ _TYPES = {
     "temperature": r"temp\b",
     "gsr": r"(gsr|eda)\d?\b",
 }
+_OTHER_WORDS = {"heog": "eog", "veog": "eog", "ekg": "ecg", "trig": "stim", "temp": "temperature"}
+_OTHER_WORDS |= dict.fromkeys(["audio", "eyegaze", "pupil", "ppg", "sysclock", "adc", "dac", "other"], "misc")
 _PATTERNS = {kind: re.compile(pattern) for kind, pattern in _TYPES.items()}
 _SCALP_ONLY = re.compile(r"(eeg )?(fpz|fz|cz|pz|oz|fp[12])\b", re.IGNORECASE)
 
@@ -25,6 +27,11 @@ def decode(raw: bytes) -> str:
         return raw.decode()
     except UnicodeDecodeError:
         return raw.replace(b"\x83\xca", b"\xb5").decode("cp1252", "replace")  # the first is Shift JIS µ
+
+
+def fold(name: str) -> str:
+    """Only a name's letters and digits, in lower case: `Sampling Rate` and `sampling_rate` are the same."""
+    return re.sub(r"[\W_]+", "", name.casefold())
 
 
 def channel_types(labels: list[str]) -> list[str]:
@@ -40,3 +47,9 @@ def channel_types(labels: list[str]) -> list[str]:
 def _type(label: str) -> str:
     bare = label.lower().strip(" .")
     return next((kind for kind, pattern in _PATTERNS.items() if pattern.match(bare)), "unknown")
+
+
+def standard_type(word: str) -> str | None:
+    """MNE's word for a type as EEGLAB or BIDS states it."""
+    bare = word.strip().lower()
+    return bare if bare in (*_TYPES, "misc", "dbs") else _OTHER_WORDS.get(bare)

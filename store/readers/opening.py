@@ -75,7 +75,10 @@ def _finish(source: Source, options: ReadOptions) -> Source:
     if options.unit and any(channel.unit is None for channel in source.channels):
         channels = (replace(c, unit=options.unit) if c.unit is None else c for c in source.channels)
         source = replace(source, channels=tuple(channels))
+    from ephyslake.store.readers.annotations import with_stages
+
     source.check()
+    source = with_stages(source)
     _warn_of_unused(source, options)
     if any(channel.unit is None for channel in source.channels):
         unknown = [name for name, c in zip(source.names(), source.channels, strict=True) if c.unit is None]

@@ -1,0 +1,241 @@
+"""A recording from loose variables: a matrix or a vector for each channel, and whatever describes them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ephyslake.store.errors import InputError, listing, warn
+from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.source import Channel, Source
+from ephyslake.store.readers.assembly import check_width, given_labels, plain_channels
+from ephyslake.store.readers.blocks import TIME, TRIAL, Matrix, SamplesReader, Stacked, vector
+from ephyslake.store.readers.options import ReadOptions
+from ephyslake.store.readers.orientation import Evidence, channels_or_trials, orient
+from ephyslake.store.readers.timing import NO_RATE, clock_from_times, stream_of, touching
+from ephyslake.store.readers.variables import (
+    LABELS,
+    RATES,
+    UNITS,
+    Variables,
+    leaf,
+    long_axes,
+    number,
+    seconds_in,
+    texts,
+    time_unit,
+)
+
+_FACTORS = {"scalefactor", "conversion"}
+_SUMMANDS = {"addoffset", "offset"}
+# Writers disagree on whether these multiply or divide.
+_UNCLEAR_SCALES = {"gain", "gains", "scale", "scaling", "resolution", "bitvolts", "lsb", "calibration"}
+_INTERVALS = {"dt", "samplinginterval", "sampleinterval", "samplingperiod", "sampleperiod"}
+
+
+@dataclass(frozen=True)
+class _Part:
+    path: str
+    matrix: Matrix
+    clock: Clock
+    first_time_s: float
+
+
+def no_signal(variables: Variables, candidates: Sequence[str]) -> InputError:
+    if candidates:
+        return InputError(
+            f"several variables could be the signal: {variables.describe(candidates)}; "
+            "choose with --variable, which may be repeated"
+        )
+    held = [path for path in variables.values if "@" not in path]
+    return InputError(
+        f"holds no array that could be a signal (it has {variables.describe(held)}); "
+        "save the samples as a real matrix, or name them with --variable"
+    )
+
+
+def matrix_source(
+    format: str, variables: Variables, paths: Sequence[str], options: ReadOptions, unit: str | None = None
+) -> Source:
+    """`unit` is the one that the file's layout implies."""
+    check_width(len(paths))
+    clocks: dict[Any, tuple[Clock, float]] = {}
+    parts = [_part(variables, path, paths, options, clocks) for path in paths]
+    by_rate: dict[float, list[_Part]] = {}
+    for part in parts:
+        by_rate.setdefault(part.clock.sfreq, []).append(part)
+    first = parts[0]
+    if any(
+        part.clock != by_rate[part.clock.sfreq][0].clock
+        or part.clock.onsets != first.clock.onsets
+        or abs(part.first_time_s - first.first_time_s) * part.clock.sfreq > 1
+        for part in parts
+    ):
+        raise InputError(
+            f"its variables differ in length or timing: {variables.describe(paths)}; "
+            "choose those that belong together with --variable"
+        )
+    labels = iter(_labels(variables, parts, options))
+    channels = [
+        replace(channel, stream=list(by_rate).index(part.clock.sfreq))
+        for part in parts
+        for channel in _channels(
+            variables, part, [next(labels) for _ in range(part.matrix.width)], options, unit
+        )
+    ]
+    stacks = tuple(Stacked(tuple(part.matrix for part in group)) for group in by_rate.values())
+    origin = "tmin_s" if first.matrix.size(TRIAL) > 1 else "first_time_s"
+    return Source(
+        format=format,
+        channels=_typed(channels),
+        streams=tuple(
+            stream_of(stack, group[0].clock) for stack, group in zip(stacks, by_rate.values(), strict=True)
+        ),
+        read=SamplesReader(stacks),
+        segment_onsets=first.clock.onsets,
+        attrs={origin: first.first_time_s} if first.first_time_s or origin == "tmin_s" else {},
+    )
+
+
+def _typed(channels: list[Channel]) -> tuple[Channel, ...]:
+    """A label's type depends on the others'."""
+    typed = plain_channels([channel.label for channel in channels], None, ReadOptions())
+    return tuple(replace(channel, type=other.type) for channel, other in zip(channels, typed, strict=True))
+
+
+def _part(
+    variables: Variables,
+    path: str,
+    chosen: Sequence[str],
+    options: ReadOptions,
+    clocks: dict[Any, tuple[Clock, float]],
+) -> _Part:
+    array, times = variables.values[path], variables.time_vectors(path)
+    shape = long_axes(array)
+    named = next((found for found in _label_lists(variables, path) if len(found) in shape), None)
+    evidence = Evidence(
+        name=variables.shown(path),
+        axes=options.axes,
+        n_times=long_axes(variables.values[times[0]])[0] if times else None,
+        n_labels=len(named) if named else len(options.channel_names) if len(chosen) == 1 else None,
+        has_twins=len(shape) == 2 and _has_twins(variables, path, chosen),
+    )
+    matrix = orient(array, evidence)
+    n_times, stated = matrix.size(TIME), _stated_rate(variables, path, options)
+    times = [other for other in times if long_axes(variables.values[other]) == (n_times,)]
+    if times:
+        if (times[0], stated) not in clocks:
+            clocks[times[0], stated] = clock_from_times(
+                vector(variables.values[times[0]]),
+                stated=stated,
+                given=options.sfreq,
+                unit_s=_time_unit(variables, times[0]),
+            )
+        clock, first_time_s = clocks[times[0], stated]
+    elif sfreq := stated or options.sfreq:
+        clock, first_time_s = touching(sfreq, [n_times]), 0.0
+    else:
+        raise InputError(f"{variables.describe([path])} {NO_RATE}")
+    matrix = channels_or_trials(matrix, evidence, clock.sfreq)
+    check_width(matrix.width)
+    if matrix.size(TRIAL) > 1:
+        if len(clock.lengths) > 1:
+            raise InputError("its time vector has gaps within a trial; save the trials without them")
+        clock = touching(clock.sfreq, [n_times] * matrix.size(TRIAL))
+    return _Part(path, matrix, clock, first_time_s)
+
+
+def _has_twins(variables: Variables, path: str, chosen: Sequence[str]) -> bool:
+    """E1 beside E2, or one of several chosen, with the same shape."""
+    family = re.sub(r"\d+$", "#", path)
+    return any(
+        other != path
+        and variables.values[other].shape == variables.values[path].shape
+        and (other in chosen or re.sub(r"\d+$", "#", other) == family)
+        for other in variables.arrays()
+    )
+
+
+def _stated_rate(variables: Variables, path: str, options: ReadOptions) -> float | None:
+    for group in variables.near(path, RATES):
+        rates = {other: rate for other in group if (rate := number(variables.values[other])) and rate > 0}
+        if len(set(rates.values())) > 1:
+            if options.sfreq:
+                return None
+            stated = listing(f"{variables.shown(other)} = {rate:g}" for other, rate in rates.items())
+            raise InputError(f"states several rates ({stated}); choose with --sfreq")
+        if rates:
+            return next(iter(rates.values()))
+    if not options.sfreq and not variables.time_vectors(path):
+        for other in (other for group in variables.near(path, _INTERVALS) for other in group):
+            if (step := number(variables.values[other])) and step > 0:
+                raise InputError(
+                    f"states only {variables.shown(other)} = {step:g}, without a unit; "
+                    f"give the rate with --sfreq ({1 / step:g} if that is seconds)"
+                )
+    return None
+
+
+def _time_unit(variables: Variables, path: str) -> float | None:
+    for other in next(variables.near(path, UNITS)):
+        if words := texts(variables.values[other]):
+            return seconds_in(words[0])
+    return time_unit(leaf(path)) or None
+
+
+def _label_lists(variables: Variables, path: str) -> list[list[str]]:
+    lists = [texts(variables.values[other]) for group in variables.near(path, LABELS) for other in group]
+    split = (
+        [word.strip() for word in found[0].split(",")] if len(found) == 1 else found
+        for found in lists
+        if found
+    )
+    return list(split)
+
+
+def _labels(variables: Variables, parts: Sequence[_Part], options: ReadOptions) -> list[str]:
+    leaves = [leaf(part.path) for part in parts]
+    names = (
+        leaves
+        if len(set(leaves)) == len(leaves)
+        else [part.path.rpartition("/")[0] or part.path for part in parts]
+    )
+    names = names if len(set(names)) == len(names) else [variables.shown(part.path) for part in parts]
+    labels, all_stated = [], True
+    for part, name in zip(parts, names, strict=True):
+        width, lists = part.matrix.width, _label_lists(variables, part.path)
+        if len(parts) > 1:  # a list beside several arrays may be any one's
+            own = next(variables.near(part.path, LABELS))
+            lists = lists if own or sum(other.matrix.width == width for other in parts) == 1 else []
+        stated = next((found for found in lists if len(found) == width), None)
+        if lists and not stated and len(parts) == 1 and not options.channel_names:
+            warn(f"its {len(lists[0])} channel names do not fit its {width} channels; give --channel-names")
+        all_stated &= stated is not None
+        prefix = f"{name}-" if len(parts) > 1 else ""
+        labels += stated or ([name] if width == 1 else [f"{prefix}{n}" for n in range(1, width + 1)])
+    return labels if all_stated else given_labels(len(labels), options, labels)
+
+
+def _channels(
+    variables: Variables, part: _Part, labels: list[str], options: ReadOptions, implied: str | None
+) -> list[Channel]:
+    def nearest(names: frozenset[str] | set[str]) -> list[str]:
+        return [other for group in variables.near(part.path, names) for other in group]
+
+    lists = [found for other in nearest(UNITS) if (found := texts(variables.values[other]))]
+    units = next(
+        (found for found in lists if len(found) in (1, len(labels))), [options.unit or implied or ""]
+    )
+    channels = plain_channels(labels, units[0] if len(units) == 1 else units, options)
+    factor, summand = (
+        next((number(variables.values[other]) for other in next(variables.near(part.path, names))), None)
+        for names in (_FACTORS, _SUMMANDS)
+    )
+    if factor:
+        return [replace(channel, gain=factor, offset=summand or 0.0) for channel in channels]
+    unclear = [p for p in nearest(_UNCLEAR_SCALES | _FACTORS) if number(variables.values[p]) != 1]
+    if unclear and options.gain is None:
+        warn(
+            f"did not apply its {leaf(unclear[0])!r}, whose meaning varies; if the samples need it, give --gain"
+        )
+    return channels

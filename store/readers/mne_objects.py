@@ -1,0 +1,217 @@
+"""MNE's Raw, Epochs and Evoked as `Source`s, whether they came from a file or from a notebook."""
+
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from numpy.typing import NDArray
+
+from ephyslake.store.errors import EphyslakeError, InputError, warn
+from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.source import Channel, Source
+from ephyslake.store.readers.annotations import Events, event_attachments, events, trigger_events
+from ephyslake.store.readers.assembly import electrodes, one_stream
+from ephyslake.store.readers.blocks import CHANNEL, TIME, TRIAL, Joined, Matrix, Samples
+from ephyslake.store.readers.timing import touching
+
+_UNITS = {
+    FIFF.FIFF_UNIT_V: "V",
+    FIFF.FIFF_UNIT_T: "T",
+    FIFF.FIFF_UNIT_T_M: "T/m",
+    FIFF.FIFF_UNIT_V_M2: "V/m²",
+    FIFF.FIFF_UNIT_AM: "Am",
+    FIFF.FIFF_UNIT_MOL: "mol/l",
+    FIFF.FIFF_UNIT_CEL: "°C",
+    FIFF.FIFF_UNIT_S: "S",
+    FIFF.FIFF_UNIT_SEC: "s",
+    FIFF.FIFF_UNIT_M: "m",
+    FIFF.FIFF_UNIT_RAD: "rad",
+    FIFF.FIFF_UNIT_PX: "px",
+    FIFF.FIFF_UNIT_UNITLESS: "1",
+}
+_STORED = {"short": "int16", "int": "int32", "single": "float32"}
+_PLACED = ("eeg", "ecog", "seeg", "dbs")
+_SUMMED_TRIGGERS = ("STI101", "STI 014")  # each holds the bits of the other STI channels
+_SKIP, _CUTS = "bad_acq_skip", ("edge", "bad boundary", "boundary")
+# Python's warning filters and MNE's log level are shared by all threads.
+_MNE_LOCK = threading.RLock()
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Pass on MNE's warnings and errors as ours. Its readers raise every kind on a damaged file."""
+    with _MNE_LOCK, warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+        warnings.simplefilter("always")
+        try:
+            yield
+        except EphyslakeError:
+            raise
+        except Exception as error:
+            cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+            way_out = (
+                "install what it names" if "install" in str(error) else "copy it again, or export it as EDF"
+            )
+            raise InputError(f"{what} (MNE: {cause}); {way_out}") from error
+    for warning in caught:
+        if warning.category is RuntimeWarning and "naming conventions" not in str(warning.message):
+            warn(f"MNE: {' '.join(str(warning.message).split())[:200]}")
+
+
+@dataclass(frozen=True)
+class _RawSpan:
+    """`gains` takes MNE's scaled doubles back to the numbers that a FIF file stores."""
+
+    raw: Any
+    first: int
+    length: int
+    dtype: np.dtype[Any]
+    gains: NDArray[np.float64]
+
+    @property
+    def width(self) -> int:
+        return len(self.gains)
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> NDArray[Any]:
+        picks, order = np.unique(rows, return_inverse=True)
+        with reading("its samples cannot be read"):
+            block = self.raw.get_data(picks, self.first + start, self.first + stop)
+        if self.dtype != np.float64:
+            block /= self.gains[picks, None]
+            block = (np.rint(block, out=block) if self.dtype.kind == "i" else block).astype(self.dtype)
+        return np.asarray(block if np.array_equal(picks, rows) else block[order])
+
+
+def raw_source(raw: Any, format: str, as_stored: bool = False) -> Source:
+    """`as_stored` keeps a FIF file's own number type, for a Raw that nothing has changed since."""
+    sfreq, n_times, notes = float(raw.info["sfreq"]), int(raw.n_times), raw.annotations
+    gains = np.array([channel["cal"] * channel["range"] for channel in raw.info["chs"]], float)
+    as_stored = as_stored and raw.orig_format in _STORED and bool(gains.all())
+    dtype = np.dtype(_STORED[raw.orig_format] if as_stored else float)
+    gains = gains if as_stored else np.ones(len(gains))
+    if np.iscomplexobj(raw.get_data([0], 0, 1, verbose="error")):
+        raise InputError("holds complex numbers; ingest the real signal")
+    onsets = np.asarray(notes.onset - raw.first_time)
+    labels = [str(label) for label in notes.description]
+    spans = _recorded_spans(onsets * sfreq, np.asarray(notes.duration) * sfreq, labels, n_times)
+    origin = spans[0][0] / sfreq
+    samples = Joined(tuple(_RawSpan(raw, start, stop - start, dtype, gains) for start, stop in spans))
+    clock = Clock(sfreq, tuple(start / sfreq - origin for start, _ in spans), tuple(b - a for a, b in spans))
+    attrs: dict[str, Any] = {"first_time_s": raw.first_time + origin} if raw.first_time + origin else {}
+    if raw.info["meas_date"] is not None:
+        attrs["start_time"] = (raw.info["meas_date"] + timedelta(seconds=raw.first_time + origin)).isoformat()
+    source = _source(raw.info, format, samples, clock, attrs, gains)
+    kept = [number for number, label in enumerate(labels) if label.lower() != _SKIP]
+    found = [events(onsets[kept] - origin, notes.duration[kept], [labels[number] for number in kept])]
+    triggers = [p for p, channel in enumerate(source.channels) if channel.type == "stim"]
+    for position in [p for p in triggers if source.channels[p].label in _SUMMED_TRIGGERS][:1] or triggers:
+        gain = gains[position]
+        found.append(trigger_events(source, position, lambda counts, gain=gain: np.rint(counts * gain)))  # type: ignore[misc]
+    files = tuple(Path(name) for name in raw.filenames if name is not None)
+    return replace(source, attachments={**source.attachments, **event_attachments(*found)}, files=files)
+
+
+def _recorded_spans(
+    onsets: NDArray[Any], lengths: NDArray[Any], labels: list[str], n_times: int
+) -> list[tuple[int, int]]:
+    """MNE fills a pause with zeros, and marks both pauses and joins by annotations."""
+    spans, start = [], 0
+    for onset, length, label in sorted(zip(onsets.tolist(), lengths.tolist(), labels, strict=True)):
+        is_skip = label.lower() == _SKIP
+        if is_skip or label.lower().removesuffix(" boundary") in _CUTS or label.lower() in _CUTS:
+            stop = min(max(round(onset + 0.01), start), n_times)
+            spans.append((start, stop))
+            start = min(max(round(onset + length), stop), n_times) if is_skip else stop
+    spans = [(a, b) for a, b in [*spans, (start, n_times)] if b > a]
+    if not spans:
+        raise InputError("holds no samples; check that it was saved whole")
+    return spans
+
+
+@dataclass(frozen=True)
+class _EpochsFile:
+    """An array (epoch, channel, time). Epochs that MNE has not loaded hold an open file, so it is opened anew."""
+
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def __getitem__(self, box: tuple[slice, ...], /) -> NDArray[Any]:
+        with reading("its samples cannot be read"):
+            epochs = mne.read_epochs(self.path, proj=False, preload=False)
+            return np.asarray(epochs.get_data(item=box[0])[:, box[1], box[2]])
+
+
+def epochs_source(epochs: Any, format: str, path: Path | None = None) -> Source:
+    if path is None:
+        with reading("its epochs cannot be read"):
+            epochs = epochs if epochs.preload else epochs.copy().load_data()
+        array: Any = epochs.get_data(copy=False)
+    else:
+        array = _EpochsFile(path, (len(epochs), len(epochs.ch_names), len(epochs.times)), np.dtype(float))
+    if len(epochs) == 0 or np.iscomplexobj(array[:1, :1, :1]):
+        raise InputError("holds no epochs of real numbers; check what was dropped")
+    names = {code: name for name, code in epochs.event_id.items()}
+    labels = [names.get(code, str(code)) for code in epochs.events[:, 2].tolist()]
+    columns = {} if epochs.metadata is None else {str(n): c.to_numpy() for n, c in epochs.metadata.items()}
+    more = {name: c if c.dtype.kind in "iufb" else c.astype(str) for name, c in columns.items()}
+    return _pre_cut([epochs] * len(epochs), format, Matrix(array, (TRIAL, CHANNEL, TIME)), labels, more)
+
+
+def evoked_source(averages: Sequence[Any], format: str) -> Source:
+    """Each average is a segment, with an event at its time zero that names its condition."""
+    first = averages[0]
+    if any(a.ch_names != first.ch_names or a.info["sfreq"] != first.info["sfreq"] for a in averages):
+        raise InputError("its averages differ in channels or rate; save each in its own file")
+    samples = Joined(tuple(Matrix(average.data, (CHANNEL, TIME)) for average in averages))
+    labels = [str(average.comment or "average") for average in averages]
+    counts = [int(average.nave) for average in averages]
+    source = _pre_cut(averages, format, samples, labels, {"n_averaged": counts})
+    return replace(source, attrs={**source.attrs, "n_averaged": counts})
+
+
+def _pre_cut(
+    pieces: Sequence[Any], format: str, samples: Samples, labels: list[str], more: dict[str, Any]
+) -> Source:
+    info = pieces[0].info
+    clock = touching(float(info["sfreq"]), [len(piece.times) for piece in pieces])
+    starts = [float(piece.times[0]) for piece in pieces]
+    source = _source(info, format, samples, clock, {"tmin_s": starts[0]}, np.ones(samples.width))
+    zeros: Events = more | dict(events(np.subtract(clock.onsets, starts), 0.0, labels))
+    ordered = {name: zeros[name] for name in dict.fromkeys(["onset", "duration", "label", *zeros])}
+    return replace(source, attachments={**source.attachments, **event_attachments(ordered)})
+
+
+def _source(
+    info: Any, format: str, samples: Samples, clock: Clock, attrs: dict[str, Any], gains: NDArray[np.float64]
+) -> Source:
+    types = info.get_channel_types()
+    channels = [
+        Channel(
+            label=str(c["ch_name"]),
+            unit="code" if kind == "stim" else _UNITS.get(c["unit"]),
+            gain=gain,
+            type=kind,
+        )
+        for c, kind, gain in zip(info["chs"], types, gains.tolist(), strict=True)
+    ]
+    source = one_stream(format, channels, samples, clock, attrs=attrs)
+    names = source.names()
+    points = [
+        c["loc"][:3] if kind in _PLACED else np.zeros(3) for c, kind in zip(info["chs"], types, strict=True)
+    ]
+    attachments = electrodes(names, points, "head")
+    if info["bads"]:
+        attachments["bad_channels"] = [
+            n for n, c in zip(names, channels, strict=True) if c.label in info["bads"]
+        ]
+    if any(not projector["active"] for projector in info["projs"]):
+        warn("did not apply its inactive projectors; if they are wanted, apply them in MNE first")
+    return replace(source, attachments=attachments)

@@ -1,0 +1,260 @@
+"""CSV and other text: a column a channel, with or without a header and a time column."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ephyslake.store.errors import InputError, Skip, listing, unknown_name, warn
+from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.source import Source
+from ephyslake.store.model.stages import standard_stage
+from ephyslake.store.model.units import volts_per_unit
+from ephyslake.store.readers.annotations import event_attachments, events
+from ephyslake.store.readers.blocks import CHANNEL, TIME
+from ephyslake.store.readers.labels import fold
+from ephyslake.store.readers.matrices import matrix_source
+from ephyslake.store.readers.options import ReadOptions
+from ephyslake.store.readers.textarray import line_blocks, scan
+from ephyslake.store.readers.variables import RATES, Variables, seconds_in, time_unit
+from ephyslake.store.sidefiles.conventions import is_side_file
+from ephyslake.store.tables import Layout, find_column, is_missing, is_number, table_layout
+from ephyslake.store.tables.layout import is_comment, split_rows
+
+_SAMPLE_ROWS = 200
+_FEWEST_ROWS = 2
+_MOST_STAGE_CODES = 10
+_COUNTERS = {"", "index", "idx", "sample", "samples", "sampleindex", "samplenumber", "n", "row", "unnamed0"}
+_MARKERS = {"event", "events", "marker", "markers", "annotation", "annotations", "label", "comment"}
+_SIDE_COLUMNS = {
+    "a table of events; attach it with --events": "onset onset_s latency trial_type duration",
+    "a hypnogram; attach it with --stages": "stage sleep_stage hypnogram",
+    "a table of metadata; give it with --metadata": "participant_id file filename recording",
+}
+_UNIT = re.compile(r"(?P<label>.*?)\s*(?:[(\[](?P<bracketed>[^()\[\]]+)[)\]]|[_ ](?P<bare>[uµμmn]V))")
+_RATE_NOTE = re.compile(r"([A-Za-z][A-Za-z _()\[\]]{0,40}?)\s*[:=,;\s]\s*(\d+(?:[.,]\d+)?)(?![\d.,]*\s*k)")
+
+
+def sources(path: Path, options: ReadOptions) -> list[Source]:
+    if is_side_file(path):
+        raise Skip(
+            "side_file", "is named like a side file; attach it with --stages, --events or --electrodes"
+        )
+    try:
+        return [_source(path, options)]
+    except Skip:
+        raise
+    except InputError as error:  # the table reader puts the path in front, and so will the caller
+        message = re.sub(rf"^({re.escape(str(path))}|{re.escape(path.name)})[:,] ", "", str(error))
+        raise InputError(message) from error
+
+
+def _source(path: Path, options: ReadOptions) -> Source:
+    layout = table_layout(path)
+    sample = list(islice(_cells(path, layout), _SAMPLE_ROWS))
+    names = list(layout.columns)
+    units = _units_row(sample[0]) if sample and layout.has_header else None
+    if units:
+        layout, sample = replace(layout, first_line=layout.first_line + 1), sample[1:]
+    else:
+        names, units = _split_units(names)
+    columns = [[row[number] for row in sample if not is_missing(row[number])] for number in range(len(names))]
+    numeric = [n for n, cells in enumerate(columns) if cells and 2 * sum(map(is_number, cells)) > len(cells)]
+    if not options.variable:
+        _refuse_side_table(layout, columns, numeric)
+    time = _time_column(layout, columns, numeric, options)
+    markers = [n for n, name in enumerate(names) if fold(name) in _MARKERS and n not in numeric]
+    chosen = _signal_columns(layout, names, columns, numeric, [time, *markers], options)
+    array, held = scan(path, layout, chosen, [time] if time is not None and time in numeric else [])
+    values: dict[str, Any] = {"data": array} | _noted_rate(layout)
+    attrs: dict[str, Any] = {}
+    if time is not None:
+        if time in numeric:
+            values["time"] = held[:, 0]
+            stated_unit = seconds_in(units[time]) or time_unit(layout.columns[time])
+        else:
+            values["time"], attrs = _clock_times([row[time] for row in _cells(path, layout)], names[time])
+            stated_unit = 1.0
+        if stated_unit:
+            values |= {"time": values["time"] * stated_unit, "time@unit": "s"}
+    if layout.has_header:
+        values["data@labels"] = [names[n] for n in chosen]
+        values["data@units"] = [units[n] or options.unit or "" for n in chosen]
+    if (layout.has_header or time is not None) and not options.axes:
+        options = replace(options, axes=(TIME, CHANNEL))
+    if not layout.has_header and not options.channel_names and len(chosen) == 1:
+        options = replace(options, channel_names=("1",))
+    source = matrix_source("text", Variables(values), ["data"], options)
+    return replace(
+        source, attrs={**source.attrs, **attrs}, attachments=_markers(path, layout, markers, source)
+    )
+
+
+def _cells(path: Path, layout: Layout) -> Iterator[list[str]]:
+    for lines in line_blocks(path, layout):
+        for row in split_rows(lines.texts, layout.delimiter, path.name, lines.first):
+            if not is_comment(row):
+                yield [row.cells[place] if place < len(row.cells) else "" for place in layout.positions]
+
+
+def _units_row(cells: list[str]) -> list[str] | None:
+    bare = [cell.strip("()[] ") for cell in cells]
+    return bare if any(map(volts_per_unit, bare)) and not any(map(is_number, cells)) else None
+
+
+def _split_units(headers: list[str]) -> tuple[list[str], list[str]]:
+    """`Fz (uV)` as `Fz` and `uV`. Other brackets, as in `EOG (left)`, are part of the name."""
+    names, units = [], []
+    for header in headers:
+        found = _UNIT.fullmatch(header)
+        unit = (found["bracketed"] or found["bare"]) if found and found["label"] else ""
+        is_unit = volts_per_unit(unit) or re.fullmatch(r"%|°C|degC|[uµμm]?S|mmHg|bpm|Hz|g|[fp]?T|m?s", unit)
+        names.append(found["label"] if found and is_unit else header)
+        units.append(unit if is_unit else "")
+    return names, units
+
+
+def _refuse_side_table(layout: Layout, columns: list[list[str]], numeric: list[int]) -> None:
+    what = None
+    if layout.has_header:
+        what = next(
+            (w for w, names in _SIDE_COLUMNS.items() if find_column(layout.columns, *names.split())), None
+        )
+        has_text = len(numeric) < len(columns)
+        if has_text and all(find_column(layout.columns, axis) for axis in "xyz"):
+            what = "electrode positions; attach them with --electrodes"
+        elif find_column(layout.columns, "subject", "id") and not any(map(_names_time, layout.columns)):
+            what = "a table of metadata; give it with --metadata"
+    last = columns[-1] if 0 < len(columns) <= 2 else []
+    are_codes = (
+        all(re.fullmatch(r"-?\d(\.0*)?", cell) for cell in last) and len(set(last)) < _MOST_STAGE_CODES
+    )
+    if last and not what and (are_codes or all(map(standard_stage, last))):
+        what = "what looks like a hypnogram; attach it with --stages, or name its signal with --variable"
+    if what:
+        raise Skip("side_file", f"is no recording but {what}")
+    if not numeric or max(map(len, columns)) < _FEWEST_ROWS > len(numeric) / 100:
+        if len(columns) > 1 and layout.delimiter != " " and all(len(cells) > 1 for cells in columns):
+            raise Skip(
+                "side_file", "is a table without samples; if it describes recordings, give it with --metadata"
+            )
+        raise InputError(
+            "is in no known format: text, but no columns of samples; export the recording as EDF or CSV"
+        )
+
+
+def _names_time(header: str) -> bool:
+    return time_unit(header) is not None or fold(header) in ("datetime", "date")
+
+
+def _time_column(
+    layout: Layout, columns: list[list[str]], numeric: list[int], options: ReadOptions
+) -> int | None:
+    if layout.has_header:
+        named = [n for n, header in enumerate(layout.columns) if _names_time(header)]
+        return next((n for n in named if n in numeric), named[0] if named else None)
+    if len(columns) < 2 or 0 not in numeric or len(columns[0]) < 8 or options.axes[:1] == (CHANNEL,):
+        return None
+    try:
+        steps = np.diff([float(cell.replace(",", ".")) for cell in columns[0]])
+    except ValueError:
+        return None
+    is_even = (
+        steps.min() >= 0
+        and np.quantile(steps, 0.95) < 2 * steps.mean()
+        and np.ptp(steps) < 1e3 * steps.mean()
+    )
+    fits = options.sfreq is None or any(
+        abs(steps.mean() * options.sfreq / per_s - 1) < 0.02 for per_s in (1, 1e3)
+    )
+    if not (is_even and fits) or len(options.channel_names) == len(columns):
+        return None
+    warn("has no header; took its first column, which rises evenly, as time")
+    return 0
+
+
+def _signal_columns(
+    layout: Layout,
+    names: list[str],
+    columns: list[list[str]],
+    numeric: list[int],
+    used: list[int | None],
+    options: ReadOptions,
+) -> list[int]:
+    if options.variable:
+        known = {
+            name: number
+            for number, pair in enumerate(zip(names, layout.columns, strict=True))
+            for name in pair
+        }
+        for word in options.variable:
+            if word not in known:
+                raise InputError(f"--variable: {unknown_name('column', word, names)}")
+        return list(dict.fromkeys(known[word] for word in options.variable))
+    counters = [n for n in numeric[:2] if layout.has_header and _counts_rows(names[n], n, columns[n])]
+    # A channel may begin with a long run of missing values.
+    chosen = [n for n in range(len(names)) if (n in numeric or not columns[n]) and n not in used + counters]
+    if left_out := [name for n, name in enumerate(names) if n not in {*chosen, *used, *counters}]:
+        warn(f"left out the text in {listing(left_out)}")
+    if not chosen:
+        raise InputError(f"has no column of samples, only {listing(names)}; check that it is a recording")
+    return chosen
+
+
+def _counts_rows(name: str, position: int, cells: list[str]) -> bool:
+    is_unnamed = name in (str(position + 1), f"column {position + 1}")
+    in_order = all(cell.isdigit() and int(cell) == int(cells[0]) + row for row, cell in enumerate(cells))
+    return (fold(name) in _COUNTERS or is_unnamed) and in_order
+
+
+def _noted_rate(layout: Layout) -> dict[str, float]:
+    """From a line above the header such as `Sample Rate = 250 Hz`."""
+    for note in layout.notes:
+        for name, value in _RATE_NOTE.findall(note):
+            words = name.split()
+            if any(fold("".join(words[first:])) in RATES - {"rate"} for first in range(len(words))):
+                return {"fs": float(value.replace(",", "."))}
+    return {}
+
+
+def _clock_times(cells: list[str], name: str) -> tuple[Any, dict[str, Any]]:
+    """Seconds from ISO dates and times, or from `hh:mm:ss.fff`."""
+    import pandas as pd
+
+    texts = [cell.replace(",", ".").strip("'[]") for cell in cells]
+    try:
+        if re.fullmatch(r"\d+:\d\d(:\d\d)?(\.\d+)?", texts[0]):
+            hours = (text if text.count(":") == 2 else f"0:{text}" for text in texts)
+            seconds = np.unwrap(pd.to_timedelta(list(hours)).total_seconds().to_numpy(), period=86400)
+            return seconds, {}
+        stamps = pd.to_datetime(texts, format="ISO8601")
+    except ValueError as error:
+        raise InputError(
+            f"its column {name!r} holds neither numbers nor ISO times; write it in seconds"
+        ) from error
+    return (stamps - stamps[0]).total_seconds().to_numpy(), {"start_time": stamps[0].isoformat()}
+
+
+def _markers(path: Path, layout: Layout, columns: list[int], source: Source) -> dict[str, Any]:
+    if not columns:
+        return {}
+    stream = source.streams[0]
+    clock = Clock(stream.sfreq, source.segment_onsets, stream.segment_lengths)
+    cells = np.array([[row[n] for n in columns] for row in _cells(path, layout)], dtype=object)
+    found = []
+    for column in cells.T:
+        starts = np.flatnonzero(np.concatenate([[True], column[1:] != column[:-1]]))
+        lengths, filled = (
+            np.diff(starts, append=len(column)),
+            [not is_missing(cell) for cell in column[starts]],
+        )
+        found.append(
+            events(
+                clock.times(starts[filled]), lengths[filled] / stream.sfreq, column[starts[filled]].tolist()
+            )
+        )
+    return event_attachments(*found)

@@ -1,0 +1,105 @@
+"""The numbers of a text table as an array (row, column), of which any block can be parsed again."""
+
+import bisect
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ephyslake.store.errors import InputError
+from ephyslake.store.ondisk import Box, bounds
+from ephyslake.store.tables import Layout
+from ephyslake.store.tables.reading import _careful_block, _plain_block
+
+_BLOCK_CELLS = 1 << 16
+
+
+class Lines(NamedTuple):
+    """Some lines, their number in the file, and what `tell` gave before them."""
+
+    position: int
+    first: int
+    texts: list[str]
+
+
+def line_blocks(path: Path, layout: Layout) -> Iterator[Lines]:
+    with _open(path, layout) as file:
+        for _ in range(layout.first_line - 1):
+            file.readline()
+        yield from _from_here(file, layout, layout.first_line)
+
+
+def _open(path: Path, layout: Layout) -> TextIO:
+    return path.open(encoding=layout.encoding, errors="replace")
+
+
+def _from_here(file: TextIO, layout: Layout, line: int) -> Iterator[Lines]:
+    count = max(1, _BLOCK_CELLS // len(layout.columns))
+    while True:
+        position = file.tell()
+        if not (texts := list(islice(iter(file.readline, ""), count))):
+            return
+        yield Lines(position, line, texts)
+        line += len(texts)
+
+
+def parse(lines: Lines, path: Path, layout: Layout, columns: list[int]) -> NDArray[np.float64]:
+    values = _plain_block(lines.texts, layout)
+    if values is None:
+        return _careful_block(lines.texts, layout, columns, path.name, lines.first).reshape(-1, len(columns))
+    return values[:, columns]
+
+
+@dataclass(frozen=True)
+class TextArray:
+    """Each block of lines has its first row in `first_rows`, and its position and line in `places`."""
+
+    path: Path
+    layout: Layout
+    columns: tuple[int, ...]
+    first_rows: tuple[int, ...]
+    places: tuple[tuple[int, int], ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.first_rows[-1], len(self.columns)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.float64)
+
+    def __getitem__(self, box: Box, /) -> NDArray[Any]:
+        (start, stop), (low, high) = bounds(box, self.shape)
+        if start == stop or low == high:
+            return np.empty((stop - start, high - low))
+        first, end = (
+            bisect.bisect_right(self.first_rows, start) - 1,
+            bisect.bisect_left(self.first_rows, stop),
+        )
+        position, line = self.places[first]
+        with _open(self.path, self.layout) as file:
+            file.seek(position)
+            blocks = islice(_from_here(file, self.layout, line), end - first)
+            parts = [parse(lines, self.path, self.layout, list(self.columns[low:high])) for lines in blocks]
+        if sum(map(len, parts)) != self.first_rows[end] - self.first_rows[first]:
+            raise InputError("changed while it was read; ingest it again")
+        return np.concatenate(parts)[start - self.first_rows[first] : stop - self.first_rows[first]]
+
+
+def scan(
+    path: Path, layout: Layout, columns: list[int], kept: list[int]
+) -> tuple[TextArray, NDArray[np.float64]]:
+    """Parse the whole table once, to check and index it. Also gives the columns in `kept`, in memory."""
+    first_rows, places, held = [0], [], [np.empty((0, len(kept)))]
+    for lines in line_blocks(path, layout):
+        values = parse(lines, path, layout, columns + kept)
+        first_rows.append(first_rows[-1] + len(values))
+        places.append((lines.position, lines.first))
+        held.append(values[:, len(columns) :].copy())
+    if first_rows[-1] == 0:
+        raise InputError("holds no samples; check that it was saved whole")
+    return TextArray(path, layout, tuple(columns), tuple(first_rows), tuple(places)), np.concatenate(held)

@@ -1,0 +1,195 @@
+"""A recording's rate and segments, from what its file states and from a time vector."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ephyslake.store.errors import InputError, warn
+from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.source import Stream
+from ephyslake.store.readers.blocks import Samples, storable
+
+NO_RATE = "states no sampling rate; give it with --sfreq"
+SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+_BLOCK = 1 << 20
+_HEAD = 1 << 16
+_CHECK_EVERY = 61
+_SAME_RATE = 2e-3
+_MOST_GAPS_A_SAMPLE = 0.05
+_MOST_OVERLAP_S = 0.05
+# Outside these, a time vector without a unit is as likely in milliseconds, days or samples as in seconds.
+_PLAUSIBLE_HZ = (9.99, 1e6)
+_DOUBTFUL_BELOW_HZ = 45
+
+
+class _Uneven(InputError):
+    pass
+
+
+def touching(sfreq: float, lengths: Sequence[int]) -> Clock:
+    """Segments with no time between them: cuts, or epochs."""
+    if not 0 < sfreq < math.inf:
+        raise InputError(f"its sampling rate is {sfreq:g}; give the true one with --sfreq")
+    firsts = [0, *itertools.accumulate(lengths[:-1])]
+    return Clock(sfreq, tuple(first / sfreq for first in firsts), tuple(lengths))
+
+
+def spaced(sfreq: float, onsets: Sequence[float], lengths: Sequence[int]) -> Clock:
+    """Segments at their onsets, each moved on as far as it would overlap the one before."""
+    moved = [0.0]
+    for onset, length in zip(onsets[1:], lengths, strict=False):
+        moved.append(max(round(onset - onsets[0], 9), moved[-1] + length / sfreq))
+    return Clock(sfreq, tuple(moved), tuple(lengths))
+
+
+def stream_of(samples: Samples, clock: Clock) -> Stream:
+    return Stream(sfreq=clock.sfreq, dtype=storable(samples.dtype).name, segment_lengths=clock.lengths)
+
+
+@dataclass(frozen=True)
+class Ticks:
+    """A time vector's even stretches, in its own unit and from its `origin`.
+
+    `rate` is good to the share `error`. `wander` is how many samples the times stray from even ones.
+    """
+
+    origin: float
+    rate: float
+    error: float
+    wander: float
+    onsets: NDArray[np.float64]
+    lengths: NDArray[np.int64]
+
+    def fits(self, sfreq: float, unit_s: float, within: float = _SAME_RATE) -> bool:
+        return abs(self.rate / unit_s / sfreq - 1) <= within + self.error
+
+    def simplest_rate(self, unit_s: float) -> float:
+        """The rate with the fewest decimals that the times allow: 256 Hz, from times rounded to 1 ms."""
+        rate = self.rate / unit_s
+        rounded = (round(rate, decimals) for decimals in range(12))
+        return next((short for short in rounded if abs(short - rate) <= self.error * rate), rate)
+
+    def clock(self, sfreq: float, unit_s: float) -> Clock:
+        onsets = self.onsets * unit_s
+        overlaps = self.lengths[:-1] * unit_s / self.rate - np.diff(onsets)
+        if (overlaps > _MOST_OVERLAP_S).any():
+            at = int((overlaps > _MOST_OVERLAP_S).argmax())
+            raise InputError(
+                f"its time runs back by {overlaps[at]:.3g} s after sample {self.lengths[: at + 1].sum()}; "
+                "split it there, or remove what is repeated"
+            )
+        if (overlaps > 0).any():
+            warn(f"its time runs back by up to {overlaps.max() * 1e3:.3g} ms; started a new segment there")
+        if self.wander > 2:
+            warn(f"its times stray from even sampling by up to {self.wander / sfreq * 1e3:.3g} ms")
+        return spaced(sfreq, onsets.tolist(), self.lengths.tolist())
+
+
+def clock_from_times(
+    times: Samples, *, stated: float | None, given: float | None, unit_s: float | None
+) -> tuple[Clock, float]:
+    """The clock, and the first time in seconds.
+
+    `stated` is the file's own rate and `given` the user's. `unit_s` is the vector's unit, if that is known.
+    """
+    known = stated or given
+    try:
+        ticks = measure(times)
+    except _Uneven as error:
+        if known is None:
+            raise InputError(f"{error}; to read it as evenly sampled, give the rate with --sfreq") from None
+        warn(f"{error}; read it as evenly sampled at {known:g} Hz, without gaps")
+        return touching(known, [times.length]), 0.0
+    counts_samples = unit_s is None and abs(ticks.rate - 1) < 1e-9
+    units = [unit_s] if unit_s else list(SECONDS_PER.values())
+    # A given rate may refine one that rounded times only roughly show.
+    for sfreq, within in ((stated, _SAME_RATE), (given, 0.01)):
+        if sfreq is not None:
+            for unit in [1 / sfreq] if counts_samples else units:
+                if ticks.fits(sfreq, unit, within):
+                    return ticks.clock(sfreq, unit), ticks.origin * unit
+    rate = ticks.simplest_rate(unit_s or 1.0)
+    is_plain = unit_s is not None or _PLAUSIBLE_HZ[0] <= rate <= _PLAUSIBLE_HZ[1]
+    if given and (stated or not is_plain):
+        warn(f"its time vector does not fit {given:g} Hz; took only its gaps from it")
+        return ticks.clock(given, ticks.rate / given), 0.0
+    if stated:
+        raise InputError(f"states {stated:g} Hz, but its time vector gives {rate:g}; choose with --sfreq")
+    if not is_plain:
+        raise InputError(
+            f"its time vector steps by {1 / rate:g} without a unit, which is {rate:g} Hz in seconds "
+            f"and {rate * 1000:g} Hz in milliseconds; give the rate with --sfreq"
+        )
+    if unit_s is None and rate < _DOUBTFUL_BELOW_HZ:
+        warn(f"took its times as seconds ({rate:g} Hz); for milliseconds, give --sfreq {rate * 1000:g}")
+    return ticks.clock(rate, unit_s or 1.0), ticks.origin * (unit_s or 1.0)
+
+
+def measure(times: Samples) -> Ticks:
+    """Go through a time vector block by block. Its values may be rounded, even to less than a sample."""
+    n = times.length
+    head = times.read([0], 0, min(n, _HEAD))[0]
+    origin = head[0]
+    shortest, longest = _step_limits(_since(head, origin))
+    starts, firsts, lasts = [np.zeros(1, np.int64)], [np.zeros(1)], []
+    checks, n_gaps, resolution = [], 0, 0.0
+    for start in range(0, n - 1, _BLOCK):
+        stored = times.read([0], start, min(start + _BLOCK + 1, n))[0]
+        block = _since(stored, origin)
+        # Single precision cannot tell samples apart late in a night.
+        spacing = float(np.spacing(np.abs(stored[[0, -1]]).max())) if stored.dtype.kind == "f" else 0.0
+        resolution = max(resolution, spacing)
+        steps = np.diff(block)
+        before = np.flatnonzero((steps > longest + spacing) | (steps < shortest - spacing))
+        if (n_gaps := n_gaps + len(before)) > max(2, _MOST_GAPS_A_SAMPLE * n):
+            raise _Uneven("its time vector has no even step")
+        starts.append(start + before + 1)
+        firsts.append(block[before + 1])
+        lasts.append(block[before])
+        places = np.arange(0, len(block), 1 if n <= _HEAD else _CHECK_EVERY)
+        checks.append((start + places, block[places]))
+    borders, first, last = (
+        np.concatenate(starts),
+        np.concatenate(firsts),
+        np.concatenate([*lasts, block[-1:]]),
+    )
+    lengths, span = np.diff(borders, append=n), float((last - first).sum())
+    if not span > 0:
+        raise _Uneven("its time vector does not rise")
+    rate = (n - len(lengths)) / span
+    samples, values = (np.concatenate(column) for column in zip(*checks, strict=True))
+    segment = np.searchsorted(borders, samples, side="right") - 1
+    stray = float(np.abs(values - first[segment] - (samples - borders[segment]) / rate).max())
+    wander = max(0.0, stray - max(resolution, longest)) * rate
+    if wander > max(10, _SAME_RATE * lengths.max()):
+        raise _Uneven("the step of its time vector changes along the way")
+    error = max(2 * stray, resolution) * math.sqrt(len(lengths)) / span
+    return Ticks(float(origin), rate, max(error, 1e-9), wander, first, lengths)
+
+
+def _since(times: NDArray[Any], origin: Any) -> NDArray[np.float64]:
+    if times.dtype.kind != "f":  # nanoseconds since 1970 do not fit a double
+        return np.asarray(times.astype(np.int64) - int(origin), np.float64)
+    if not np.isfinite(times).all():
+        raise _Uneven("its time vector has missing values")
+    return np.asarray(times.astype(np.float64) - float(origin))
+
+
+def _step_limits(head: NDArray[np.float64]) -> tuple[float, float]:
+    """The steps between which there is no gap."""
+    steps = np.diff(head)
+    if not (steps > 0).any():
+        raise _Uneven("its time vector does not rise")
+    usual = float(np.quantile(steps[steps > 0], 0.5, method="lower"))
+    near = steps[(steps >= 0) & (steps < 2.5 * usual)]
+    # Rounding makes steps of two sizes, of which the longer may be twice the shorter. They alternate evenly,
+    # whereas lost samples do not.
+    long = np.flatnonzero(near > 1.5 * usual)
+    alternate = len(long) > 8 and np.ptp(np.diff(long)) <= 1 and np.diff(long).max() < 100
+    return -0.5 * usual, (2.5 if alternate else 1.5) * usual

@@ -1,0 +1,220 @@
+"""The named values of a MAT or HDF5 file, and which of them is the signal."""
+
+import fnmatch
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ephyslake.store.errors import InputError, listing
+from ephyslake.store.ondisk import Array, is_array, whole
+from ephyslake.store.readers.labels import decode, fold
+
+ATTRIBUTE = "@"
+RATES = frozenset(
+    fold(name) + ending
+    for name in [
+        "fs",
+        "sf",
+        "sr",
+        "sfreq",
+        "srate",
+        "sfrequency",
+        "fsample",
+        "fsamp",
+        "rate",
+        "samplerate",
+        "samplingrate",
+        "samprate",
+        "sampfreq",
+        "samplefreq",
+        "samplingfreq",
+        "samplefrequency",
+        "samplingfrequency",
+        "samplespersecond",
+    ]
+    for ending in ("", "hz")
+)
+LABELS = frozenset(
+    [
+        "colheaders",
+        "label",
+        "labels",
+        "channels",
+        "channel",
+        "channelnames",
+        "channellabels",
+        "chnames",
+        "chlabels",
+        "channames",
+        "chanlabels",
+        "electrodenames",
+        "electrodelabels",
+        "electrodes",
+        "names",
+    ]
+)
+UNITS = frozenset({"unit", "units", "physicalunit", "physicalunits", "dataunit", "dataunits"})
+_TIME_NAME = re.compile(
+    r"(?:t|ts|tt|tvec|taxis|times?|time(?:vec|vector|axis|base|points)|timestamps?(?:vector)?|elapsedtime|)"
+    r"(?:in)?(?P<unit>s|sec|secs|seconds|ms|msec|milliseconds|us|μs|microseconds|ns|min|minutes|)"
+)
+_TIME_UNITS = {"ms": 1e-3, "milli": 1e-3, "us": 1e-6, "μs": 1e-6, "micro": 1e-6, "ns": 1e-9, "nano": 1e-9}
+_TIME_UNITS |= {"min": 60.0, "s": 1.0}
+_NEVER_SIGNALS = RATES | LABELS | UNITS | {"epochscore", "channelindices", "samplestampvector"}
+_MINOR_SHARE, _MINOR_LENGTH = 0.05, 1000
+_MOST_DESCRIBING = 1 << 17
+
+
+def time_unit(name: str) -> float | None:
+    """Seconds in the unit that a time vector's name states, 0 if it states none, and None for another name."""
+    bare = fold(name)
+    found = _TIME_NAME.fullmatch(bare)
+    if not found or bare in ("", "in", "s", "ms", "us", "ns", "min", "ins"):
+        return None
+    # In `times`, the s is a plural; in `time_s` and `time (s)`, a unit.
+    if re.search(r"[\W_]s\W*$", name, re.IGNORECASE):
+        return 1.0
+    return seconds_in(found["unit"]) or 0.0
+
+
+def seconds_in(unit: str) -> float | None:
+    bare = fold(unit)
+    return next((seconds for start, seconds in _TIME_UNITS.items() if bare.startswith(start)), None)
+
+
+def long_axes(array: Array) -> tuple[int, ...]:
+    return tuple(length for length in array.shape if length != 1)
+
+
+def texts(value: Any) -> list[str] | None:
+    """Text, or a list of it, however the file nests or encodes it."""
+    if isinstance(value, str | bytes):
+        return [decode(value).rstrip("\0") if isinstance(value, bytes) else value]
+    if isinstance(value, np.ndarray) and value.dtype.kind in "SUO":
+        value = value.ravel().tolist()
+    if not isinstance(value, list) or not value:
+        return None
+    parts = [texts(item) for item in value]
+    return None if None in parts else [text for part in parts for text in part or ()]
+
+
+def number(value: Any) -> float | None:
+    """One finite number: a scalar, text such as `256 Hz`, or an array that repeats one value."""
+    if (words := texts(value)) is not None:
+        found = re.fullmatch(r"\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(?:hz)?\s*", words[0], re.IGNORECASE)
+        value = found[1] if found and len(set(words)) == 1 else None
+    elif is_array(value) and value.shape:
+        distinct = np.unique(whole(value)) if math.prod(value.shape) <= _MOST_DESCRIBING else ()
+        value = distinct[0] if len(distinct) == 1 else None
+    try:
+        return float(value) if math.isfinite(float(value)) else None
+    except (TypeError, ValueError):
+        return None
+
+
+class Variables:
+    """Values by path: `group/name` or `struct/field`, and `group/name@attribute`."""
+
+    def __init__(self, values: Mapping[str, Any], separator: str = "/") -> None:
+        self.values, self.separator = values, separator
+        self._by_leaf: dict[str, list[str]] = {}
+        for path in values:
+            self._by_leaf.setdefault(fold(leaf(path)), []).append(path)
+
+    def shown(self, path: str) -> str:
+        return path.replace("/", self.separator)
+
+    def describe(self, paths: Sequence[str]) -> str:
+        def one(path: str) -> str:
+            shape = self.values[path].shape if is_array(self.values[path]) else None
+            return self.shown(path) + (f" ({'×'.join(map(str, shape))})" if shape else "")
+
+        return listing(map(one, paths), 20)
+
+    def near(self, path: str, names: frozenset[str] | set[str]) -> Iterator[list[str]]:
+        """Paths with one of these names, in groups from the nearest to `path` to the farthest."""
+        found = [other for name in sorted(names & self._by_leaf.keys()) for other in self._by_leaf[name]]
+        own = {fold(leaf(path)) + name for name in names} | {name + fold(leaf(path)) for name in names}
+        suffixed = [other for name in sorted(own & self._by_leaf.keys()) for other in self._by_leaf[name]]
+        yield [other for other in found if _owner(other) == path]
+        yield [other for other in suffixed if _owner(other) == _owner(path)]  # fs_lfp beside lfp
+        owner = path
+        while owner:
+            owner = _owner(owner)
+            yield [other for other in found if _owner(other) == owner]
+        # Such as header.Fs; but what belongs to another array says nothing about this one.
+        taken = {_owner(other) for other in self.arrays()} | set(self.arrays())
+        yield [other for other in found if _owner(other) not in taken]
+
+    def arrays(self) -> list[str]:
+        """Every real array that has the form of a signal."""
+        if not hasattr(self, "_arrays"):
+            self._arrays = [
+                path
+                for path, value in self.values.items()
+                if ATTRIBUTE not in path
+                and is_array(value)
+                and value.dtype.kind in "iufb"
+                and 0 not in value.shape
+                and 1 <= len(long_axes(value)) <= 3
+            ]
+        return self._arrays
+
+    def time_vectors(self, path: str) -> list[str]:
+        """The vectors named like times that are as long as an axis of `path`, the nearest first."""
+        if not hasattr(self, "_times"):
+            self._times = [p for p in self.arrays() if self._is_time(p)]
+        shape = long_axes(self.values[path])
+        fitting = [p for p in self._times if p != path and long_axes(self.values[p])[0] in shape]
+        return sorted(fitting, key=lambda other: _owner(other) != _owner(path))
+
+    def _is_time(self, path: str) -> bool:
+        return len(long_axes(self.values[path])) == 1 and time_unit(leaf(path)) is not None
+
+    def candidates(self, excluded: Sequence[str] = ()) -> list[str]:
+        """The arrays that could be the signal: not those that describe one, nor any that are short beside it."""
+        paths = [
+            path
+            for path in self.arrays()
+            if fold(leaf(path)) not in _NEVER_SIGNALS and not self._is_time(path) and path not in excluded
+        ]
+        lengths = {path: max(self.values[path].shape) for path in paths}
+        least = min(_MINOR_LENGTH, _MINOR_SHARE * max(lengths.values(), default=0))
+        rated = {_owner(path) for name in RATES for path in self._by_leaf.get(name, ())}
+        return sorted((path for path in paths if lengths[path] >= least or path in rated), key=natural)
+
+    def chosen(self, wanted: Sequence[str]) -> list[str]:
+        """What `--variable` names: a path, a bare name, a group, or a pattern with `*`."""
+        paths = []
+        for word in wanted:
+            name = word.replace(self.separator, "/").strip("/")
+            tests = (
+                [path for path in self.arrays() if path == name],
+                [path for path in self.candidates() if path.startswith(f"{name}/")],
+                [path for path in self.arrays() if name.lower() in (path.lower(), leaf(path).lower())],
+                [path for path in self.candidates() if fnmatch.fnmatchcase(path, name)],
+            )
+            found = next(filter(None, tests), [])
+            if not found:
+                raise InputError(
+                    f"has no array of real numbers named {word!r}; "
+                    f"--variable can be {self.describe(self.arrays())}"
+                )
+            paths += found
+        return list(dict.fromkeys(paths))
+
+
+def leaf(path: str) -> str:
+    return re.split(f"[/{ATTRIBUTE}]", path)[-1]
+
+
+def _owner(path: str) -> str:
+    return path[: max(0, len(path) - len(leaf(path)) - 1)]
+
+
+def natural(name: str) -> list[tuple[str, int]]:
+    """Sorts `Ch2` before `Ch10`."""
+    return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d{0,18})", name.lower())]
