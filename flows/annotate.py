@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ephyslake.flows.runs import BatchError
 from ephyslake.store.columns import as_text
 from ephyslake.store.entries import Entry
 from ephyslake.store.errors import EphyslakeError, InputError, UsageError, listing, unknown_name, warn
@@ -16,17 +17,18 @@ from ephyslake.store.sidefiles.metadata import MetadataTable
 
 @dataclass
 class Outcome:
-    """A line for each change, and one for each recording or file that failed."""
+    """A line for each change, and the cause for each recording or flag that failed."""
 
     changes: list[str] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
 
 
 def annotate(store: LakeStore, recording: str | None = None, **request: Any) -> list[str]:
     """Lines that say what changed. Takes the keywords of `try_annotate`; raises after doing the rest."""
     outcome = try_annotate(store, recording, **request)
     if outcome.failures:
-        raise InputError(" | ".join(outcome.failures[:5]) + (" | and more" if outcome.failures[5:] else ""))
+        only = len(outcome.failures) == 1 and not outcome.changes
+        raise InputError(": ".join(outcome.failures.popitem())) if only else BatchError(outcome.failures)
     return outcome.changes
 
 
@@ -40,7 +42,7 @@ def try_annotate(
     set: Mapping[str, Any] | None = None,
     choices: Mapping[str, Path] | None = None,
 ) -> Outcome:
-    """Annotate one recording, or those that `where` selects. Tables that name their recordings need neither."""
+    """Annotate one recording, or those of `where`. Tables that name their recordings need neither."""
     store.require_writable()
     side, values, choices = side or SideFiles(), as_text(set or {}), choices or {}
     modules = choice_modules() if choices else {}
@@ -61,7 +63,7 @@ def try_annotate(
         except UsageError:
             raise
         except EphyslakeError as error:
-            outcome.failures.append(f"{entry.id}: {error}")
+            outcome.failures[entry.id] = str(error)
     if without_row:
         warn(f"{metadata}: has no row for {listing(without_row)}")
     if table and not (recording or where) and (unused := table.unused()):
@@ -70,7 +72,7 @@ def try_annotate(
         try:
             outcome.changes += modules[flag].apply(store, Path(path), [entry.id for entry in entries])
         except InputError as error:
-            outcome.failures.append(str(error))
+            outcome.failures[f"--{flag}"] = str(error)
     return outcome
 
 

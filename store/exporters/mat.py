@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.io import savemat
 
 from ephyslake.store.errors import InputError
-from ephyslake.store.exporters.contents import block_spans, signals_by_rate
+from ephyslake.store.exporters.contents import block_spans, gaps_s, signals_by_rate
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 
@@ -69,6 +70,8 @@ def write_recording(recording: Recording, path: Path, channels: Sequence[str] | 
     variables["bad_channels"] = _matlab(np.array(recording.bad_channels, str))
     variables["start_time"] = recording.attrs.get("start_time", "")
     matrices = {f"data{number}": signal for number, signal in numbered.items()}
+    if gaps_s(signals[0].clock).any():
+        matrices |= {f"time{number}": _times(signal) for number, signal in numbered.items()}
     if any(8 * len(signal.names) * signal.n_samples > V5_BYTES for signal in signals):
         _write_v73(variables, matrices, path)
         return
@@ -76,6 +79,15 @@ def write_recording(recording: Recording, path: Path, channels: Sequence[str] | 
         savemat(file, variables, long_field_names=True)
         for name, signal in matrices.items():
             _append_matrix(file, name, signal)
+
+
+def _times(signal: Signal) -> Signal:
+    """The time of each sample, as one more channel."""
+
+    def read(stream: int, rows: Sequence[int], start: int, stop: int, /) -> NDArray[Any]:
+        return signal.clock.times(np.arange(start, stop))[None]
+
+    return replace(signal.take([0]), reader=read, gains=(1.0,), offsets=(0.0,))
 
 
 def _matlab(values: NDArray[Any]) -> NDArray[Any]:

@@ -55,8 +55,8 @@ def write_fif(recording: Recording, path: Path, channels: Sequence[str] | None =
             )
             raw.set_annotations(_annotations(recording, timeline))
             buffer_s = max(1, min(BLOCK_VALUES // 8 // len(signal.names), signal.n_samples)) / signal.sfreq
-            target = beside(path, f"{signal.sfreq:g}Hz") if number else path
-            raw.save(target, fmt="double", buffer_size_sec=buffer_s)
+            target = beside(path, f"{signal.sfreq:g}Hz", path.parent.iterdir()) if number else path
+            raw.save(target.with_suffix(".fif"), fmt="double", buffer_size_sec=buffer_s)
 
 
 @dataclass(frozen=True)

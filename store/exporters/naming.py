@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,11 +11,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def beside(path: Path, name: str) -> Path:
-    """`out_<name>.csv` for `out.csv`, with a number added if that is taken."""
+def beside(path: Path, name: str, others: Iterable[Path]) -> Path:
+    """`out_<name>.csv` for `out.csv`, with a number added if one of `others` has that name."""
     safe = re.sub(r"[^\w@.+-]+", "_", name)[:80]
     other, copy = path.with_stem(f"{path.stem}_{safe}"), 1
-    taken = {sibling.name.casefold() for sibling in path.parent.iterdir()}
+    taken = {sibling.name.casefold() for sibling in others}
     while other.name.casefold() in taken:
         copy += 1
         other = path.with_stem(f"{path.stem}_{safe}-{copy}")

@@ -39,24 +39,26 @@ def to_csv(table: pd.DataFrame, *, header: bool = True) -> str:
     return str(safe.to_csv(index=False, header=header, lineterminator="\r\n"))
 
 
-def write_csv(result: xr.Dataset, path: Path, *, whole: bool = False) -> None:
+def write_csv(result: xr.Dataset, path: Path, *, main: str | None = None, whole: bool = False) -> None:
     """The main table at `path`, and each other one beside it. `whole` keeps the very long ones too."""
-    parts = _parts(result)
+    parts = _parts(result, main)
     if not whole:
-        main = {name: parts.pop(name) for name in list(parts)[:1] if len(parts[name].sizes) < 2}
-        parts = main | _fitting(parts, "as NetCDF, or name them with --variables", may_be_empty=bool(main))
+        rows = {name: parts.pop(name) for name in list(parts)[:1] if len(parts[name].sizes) < 2}
+        parts = rows | _fitting(parts, "as NetCDF, or name them with --variables", may_be_empty=bool(rows))
     for number, (name, part) in enumerate(parts.items()):
-        with (beside(path, name) if number else path).open("w", encoding="utf-8", newline="") as file:
+        target = beside(path, name, path.parent.iterdir()) if number else path
+        with target.open("w", encoding="utf-8", newline="") as file:
             for count, block in enumerate(_blocks(part)):
                 file.write(to_csv(block, header=count == 0))
 
 
-def write_xlsx(result: xr.Dataset, path: Path) -> None:
+def write_xlsx(result: xr.Dataset, path: Path, *, main: str | None = None) -> None:
     """A sheet a table, and a last one with units, parameters and provenance."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
-    parts, book = _fitting(_parts(result), "as NetCDF, or as CSV with --variables"), Workbook(write_only=True)
+    parts = _fitting(_parts(result, main), "as NetCDF, or as CSV with --variables")
+    book = Workbook(write_only=True)
 
     def cell(sheet: Any, value: Any) -> Any:
         if value is None or value is pd.NA or value != value:
@@ -86,8 +88,8 @@ def _inert(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text) else text
 
 
-def _parts(result: xr.Dataset) -> dict[str, xr.Dataset]:
-    """The variables that share their dimensions, named after those."""
+def _parts(result: xr.Dataset, main: str | None = None) -> dict[str, xr.Dataset]:
+    """The variables that share their dimensions, named after those. The table `main` comes first."""
     result = flattened(result)
     groups: dict[frozenset[Any], list[Any]] = {}
     for name, variable in result.data_vars.items():
@@ -95,7 +97,7 @@ def _parts(result: xr.Dataset) -> dict[str, xr.Dataset]:
 
     def is_main(dims: frozenset[Any]) -> bool:
         stacked = "recording" in result.coords and "recording" not in result.dims and dims
-        return dims == {result.attrs.get("main_table")} or bool(stacked and dims == {*result.recording.dims})
+        return dims == {main} or bool(stacked and dims == {*result.recording.dims})
 
     parts: dict[str, xr.Dataset] = {}
     for dims in sorted(groups, key=lambda dims: not is_main(dims)):

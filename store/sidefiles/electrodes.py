@@ -168,8 +168,6 @@ def _scale_by_size(table: pd.DataFrame, path: Path) -> float:
         return _HEAD_RADIUS_M
     for unit, scale in METRES_PER.items():
         if 0.02 < radius * scale <= 0.2:
-            warn(
-                f"{path}: states no unit; took {unit}, which fits a human head; settle it with --electrode-unit"
-            )
+            warn(f"{path}: states no unit; took {unit}, to fit a human head; settle it with --electrode-unit")
             return scale
     raise InputError(f"{path}: states no unit, and none makes it the size of a head; give --electrode-unit")

@@ -36,7 +36,7 @@ def read_events(path: Path, recording: Recording) -> pd.DataFrame:
     if outside := int(((events.onset < 0) | (events.onset > length_s)).sum()):
         warn(
             f"{path}: {outside} of its {len(events)} events lie outside the {length_s:g} s of {recording.id}; "
-            "check that they belong to it and are in seconds (or name the column onset_ms or sample)"
+            "check that they are its own and in seconds (or name the column onset_ms or sample)"
         )
     return events.sort_values("onset", kind="stable", ignore_index=True)
 

@@ -146,7 +146,7 @@ def _from_mat(path: Path, recording: Recording, epoch_s: float | None, codes: di
         )
     if len(variables) != 1:
         raise InputError(
-            f"{path}: has neither epoch lists (w, nr, r, mt) nor one variable `stages`; it has {listing(present)}"
+            f"{path}: has no epoch lists (w, nr, r) or one variable `stages`; it has {listing(present)}"
         )
     (scores,) = variables.values()
     cells = np.squeeze(np.array(list(scores) if isinstance(scores, str) else scores, dtype=object))

@@ -92,7 +92,7 @@ def check_frames(electrodes: pd.DataFrame | None, recording_id: str) -> None:
 
 
 def to_mesh_frame(electrodes: pd.DataFrame | None, path: Path) -> pd.DataFrame:
-    """Move electrodes by a matrix. Their positions as given are kept, so a second matrix replaces the first."""
+    """Move electrodes by a matrix. The given positions are kept, so a second matrix replaces the first."""
     if electrodes is None or not set(AXES) <= set(electrodes.columns):
         raise InputError(f"{path}: there are no electrode positions to move; give them with --electrodes")
     matrix, moved = _read_matrix(path), electrodes.copy()

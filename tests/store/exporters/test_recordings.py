@@ -155,5 +155,6 @@ def test_mat(tmp_path, monkeypatch, limit):
     saved = loadmat(path, simplify_cells=True) if limit > 100 else read_mat(path)
     np.testing.assert_array_equal(saved["data"], values(recording, FAST))
     np.testing.assert_array_equal(saved["data2"], values(recording, "Temp")[0])
+    assert list(saved["time"][299:301]) == [2.99, 10]
     assert (saved["Fs"], saved["Fs2"], list(saved["channel_names"])) == (100, 2, FAST)
     assert (list(saved["events"]["label"]), list(saved["segments"]["onset"])) == (list(EVENTS.label), [0, 10])

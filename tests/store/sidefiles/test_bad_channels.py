@@ -30,5 +30,5 @@ def test_none_clears_and_a_wrong_name_is_refused():
     assert bad("none") == []
     with pytest.raises(InputError, match="'C3' may be EEG C3-A2, EEG C3-A1"):
         bad("C3")
-    with pytest.raises(InputError, match="unknown channel 'Ozz'.*did you mean 'Oz'"):
+    with pytest.raises(InputError, match=r"unknown channel 'Ozz'.*did you mean 'Oz'"):
         bad("Ozz")

@@ -45,5 +45,5 @@ def test_a_subjects_rows_are_told_apart_by_run(tmp_path):
 
 
 def test_a_table_without_a_key_lists_its_columns(tmp_path):
-    with pytest.raises(InputError, match="name one file, id or subject.*who, age"):
+    with pytest.raises(InputError, match=r"name one file, id or subject.*who, age"):
         table(tmp_path, "who,age\na,1")
