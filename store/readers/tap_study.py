@@ -46,7 +46,7 @@ def extend(source: Source, path: Path, eeg: Mapping[str, Any]) -> Source:
         files.append(status)
     for folder in path.absolute().parents[:2]:
         if (folder / NEIGHBOURS).is_file():
-            attachments["neighbours"] = _neighbours(folder / NEIGHBOURS)
+            attachments["neighbours"] = read_neighbours(folder / NEIGHBOURS)
             files.append(folder / NEIGHBOURS)
             break
     if any(field in eeg for field in FIELDS):
@@ -157,7 +157,7 @@ def _status(status: Path, path: Path) -> dict[str, Any] | None:
     return {"participant": path.absolute().parent.name, "stem": path.stem, "listed": bool(row), **flags}
 
 
-def _neighbours(path: Path) -> dict[str, list[str]]:
+def read_neighbours(path: Path) -> dict[str, list[str]]:
     from ephyslake.store import matfile
 
     saved = matfile.load(path)

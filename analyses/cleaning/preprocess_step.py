@@ -1,0 +1,194 @@
+"""The `preprocess` step."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ephyslake.analyses.cleaning.blinks import blink_components
+from ephyslake.analyses.cleaning.cap import find_cap, resolve
+from ephyslake.analyses.cleaning.crop import active_pieces
+from ephyslake.analyses.cleaning.decomposition import Decomposition, fit_ica, thinned
+from ephyslake.analyses.cleaning.filtered import Filtered, band_passed
+from ephyslake.analyses.cleaning.parameters import IcaParameters, PreprocessParameters
+from ephyslake.analyses.context import Context
+from ephyslake.analyses.declaration import Input, analysis
+from ephyslake.analyses.signal.fir import Floats, windowed_sinc
+from ephyslake.analyses.signal.runs import as_runs, run_of
+from ephyslake.analyses.taps.parameters import TAP
+from ephyslake.store.errors import InputError, Skip, listing, warn
+from ephyslake.store.model.arrays import as_recording
+from ephyslake.store.model.positions import AXES
+from ephyslake.store.model.recording import Recording
+from ephyslake.store.model.signal import Signal
+from ephyslake.store.model.source import Channel, Source, Stream
+from ephyslake.store.model.units import UNKNOWN
+
+_ORIGINAL_REFERENCE_ROWS = 62
+
+
+def preprocess(
+    signal: xr.DataArray,
+    *,
+    events: pd.DataFrame | None = None,
+    ica: xr.Dataset | None = None,
+    **options: Any,
+) -> xr.DataArray:
+    """Remove blinks from `signal` (channel, time), filter, re-reference and crop it. The result is lazy.
+
+    `events` (`onset`, `label`) serve `crop=True`, and `ica` (`unmixing`, `mixing`) the blink removal. The
+    options are those of the `preprocess` analysis. Times stay true, with a gap wherever time was cropped.
+    """
+    recording = as_recording(signal, events=event_table(events), ica=ica)
+    source = cleaned(recording, PreprocessParameters.read(options), Context(), "float64")
+    return Recording(recording.id, source).signal().assign_attrs(processing=source.attrs["processing"])
+
+
+def event_table(events: pd.DataFrame | None) -> pd.DataFrame | None:
+    if events is not None and not {"onset", "label"} <= set(events.columns):
+        raise InputError(f"the events need the columns onset and label, and have {listing(events.columns)}")
+    return events if events is None or "duration" in events else events.assign(duration=0.0)
+
+
+@analysis(
+    "preprocess",
+    inputs=[Input("align-clocks", when=lambda parameters: parameters.align is not False)],
+    reads=("events", "electrodes", "bad_channels", "cap", "ica"),
+)
+def preprocess_step(recording: Recording, parameters: PreprocessParameters, context: Context) -> Source:
+    """Remove blinks, filter, re-reference and crop idle time. The output reads like any recording."""
+    precise = any(stream.dtype == "float64" for stream in recording.source.streams)
+    return cleaned(recording, parameters, context, "float64" if precise else "float32")
+
+
+def cleaned(recording: Recording, parameters: PreprocessParameters, context: Context, dtype: str) -> Source:
+    alignment = context.inputs.get("align-clocks")
+    aligned = alignment is not None and bool(alignment["accepted"].values)
+    why_not = "not needed or not wanted" if alignment is None else str(alignment["failed_rule"].values)
+    if parameters.align is True and not aligned:
+        raise Skip("no_force_data", f"cannot be aligned ({why_not}); use --align auto")
+    notes = ["taps aligned" if aligned else f"alignment off ({why_not})"]
+    events, sensors = recording.events, []
+    if alignment is not None and aligned:
+        found = {
+            "onset": alignment["event_onset"].values,
+            "label": alignment["event_label"].values.astype(str),
+        }
+        kept = [] if events.empty else [events[~events["label"].isin([TAP, *set(found["label"])])]]
+        events = pd.concat([*kept, pd.DataFrame(found).assign(duration=0.0)])
+        sensors = alignment.attrs.get("sensor_channels", [])
+
+    cap = find_cap(recording, parameters.channels, parameters.ocular, sensors)
+    present = cap[cap["present"]]
+    stored = None if recording.attachment("ica") is None else Decomposition.of(recording.attachment("ica"))
+    # A stored ICA needs all of its channels, even those that are left out of the output.
+    signal = recording.select([*present.index, *(stored.names if stored else ())])
+    try:
+        coefficients = windowed_sinc(signal.sfreq, parameters.highpass or None, parameters.lowpass or None)
+    except InputError as error:
+        raise InputError(f"{error}; change --highpass or --lowpass") from None
+    unblink, note = _blink_removal(signal, present, stored, aligned, parameters, context)
+    spatial = _reference(present, parameters) @ unblink[: len(present)]
+    edges = f"{parameters.highpass or 0:g}–{parameters.lowpass or signal.sfreq / 2:g} Hz"
+    notes += [note, f"filtered {edges}" if len(coefficients) > 1 else "not filtered"]
+    notes.append(f"reference {listing(parameters.reference)}")
+
+    crop = aligned if parameters.crop == "auto" else parameters.crop
+    pieces = active_pieces(signal.clock, events, parameters) if crop else as_runs(signal.clock.segments)
+    notes.append("idle time cropped" if crop else "not cropped")
+    reader = Filtered(
+        signal, spatial, coefficients, pieces, _step(signal.sfreq, parameters.resample_hz), dtype
+    )
+    samples = signal.clock.nearest(events["onset"])
+    events = events.assign(stretch=signal.clock.segment_of(samples))
+    events = events[run_of(pieces, samples) >= 0] if crop else events
+    attachments = {"events": events.sort_values("onset", kind="stable", ignore_index=True)}
+    attachments["full_cap"] = cap.rename_axis("name").reset_index()
+    if recording.attachment("cap") is not None:
+        attachments["electrodes"] = present[AXES].rename_axis("name").reset_index().assign(frame="head")
+    described = zip(present.index, signal.units, signal.types, present["ocular"], strict=False)
+    clock = reader.clock
+    return Source(
+        format="preprocess",
+        channels=tuple(
+            Channel(label=name, unit=None if unit == UNKNOWN else unit, type=_type(kind, ocular))
+            for name, unit, kind, ocular in described
+        ),
+        streams=(Stream(sfreq=clock.sfreq, dtype=dtype, segment_lengths=clock.lengths),),
+        read=reader,
+        segment_onsets=clock.onsets,
+        attrs={
+            key: recording.attrs[key]
+            for key in ("start_time", "first_time_s", "tmin_s")
+            if key in recording.attrs
+        }
+        | {"processing": "; ".join(notes), "filter_length": len(coefficients), "regions": len(pieces)},
+        attachments=attachments,
+    )
+
+
+def _type(kind: str, ocular: bool) -> str:
+    return "eog" if ocular else "eeg" if kind == "eog" else kind
+
+
+def _blink_removal(
+    signal: Signal,
+    present: pd.DataFrame,
+    ica: Decomposition | None,
+    aligned: bool,
+    parameters: PreprocessParameters,
+    context: Context,
+) -> tuple[Floats, str]:
+    """The matrix that removes blinks, and what was done."""
+    matrix, ocular = np.eye(len(signal.names)), list(present.index[present["ocular"]])
+    required = parameters.blinks is True or (aligned and bool(ocular or ica))
+    if parameters.blinks is False:
+        return matrix, "blink removal off"
+    if not required and not (ocular and ica):
+        return matrix, f"blink removal off ({'no stored ICA' if ocular else 'no ocular channels'})"
+    try:
+        if not ocular:
+            raise InputError("no ocular channel is present (--ocular names them)")
+        if ica is None:
+            if parameters.compat:
+                raise InputError("the file holds no ICA")
+            steady = band_passed(signal, windowed_sinc(signal.sfreq, 1, None))
+            fit = IcaParameters()
+            ica = fit_ica(
+                thinned(steady, fit.ica_rate_hz, fit.ica_max_samples, context), signal.names, fit.ica_seed
+            )
+        bad = blink_components(signal, ocular, ica, context)
+    except InputError as error:
+        if required:
+            raise Skip("cleaning_failed", f"cannot remove blinks: {error}; or use --blinks off") from None
+        return matrix, f"blink removal off ({error})"
+    if not bad:
+        warn("no component matches its blinks, so none was removed")
+    rows = ica.rows_in(signal.names)
+    matrix[np.ix_(rows, rows)] -= ica.mixing[:, bad] @ ica.unmixing[bad]
+    return matrix, "blinks removed" if bad else "no blink component found"
+
+
+def _reference(present: pd.DataFrame, parameters: PreprocessParameters) -> Floats:
+    identity, wanted = np.eye(len(present)), [name.casefold() for name in parameters.reference]
+    if wanted in ([], ["none"]):
+        return identity
+    if wanted != ["average"]:
+        used = present.index.isin(resolve(parameters.reference, present.index))
+    elif parameters.compat:
+        used = np.arange(len(present)) < _ORIGINAL_REFERENCE_ROWS
+    else:
+        used = ~present["ocular"].to_numpy(bool)
+    if wanted == ["average"] and used.sum() < 2:
+        raise InputError("the average reference would erase its only scalp channel; use --reference none")
+    return np.asarray(identity - used / used.sum())
+
+
+def _step(sfreq: float, resample_hz: float | None) -> int:
+    step = sfreq / (resample_hz or sfreq)
+    if step < 1 or abs(step - round(step)) > 1e-6:
+        raise InputError(
+            f"--resample-hz {resample_hz:g} does not divide its rate of {sfreq:g} Hz; choose one that does"
+        )
+    return round(step)

@@ -1,0 +1,60 @@
+"""Which channels count as neighbours."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ephyslake.analyses.signal.sphere import directions
+from ephyslake.store.errors import InputError, listing
+
+_REACH = 1.35  # times the median angle to the nearest channel
+
+
+def channel_neighbours(positions: pd.DataFrame, *, angle_deg: float | None = None) -> xr.DataArray:
+    """A symmetric matrix (channel, neighbour) that links channels less than `angle_deg` apart on the head.
+
+    `positions` has `x`, `y` and `z` by channel name, as `recording.electrodes` does. The default angle is
+    1.35 times the median angle to the nearest channel.
+    """
+    names, points = list(positions.index), positions[["x", "y", "z"]].to_numpy(float)
+    links = np.zeros((len(names), len(names)), bool)
+    if len(names) > 1:
+        if unplaced := list(positions.index[~np.isfinite(points).all(axis=1)]):
+            raise InputError(
+                f"no position for channels {listing(unplaced)}, so their neighbours are unknown; "
+                "give --electrodes or --neighbours to `annotate`, or leave them out with --channels"
+            )
+        unit = directions(points)
+        angles = np.degrees(np.arccos(np.clip(unit @ unit.T, -1, 1)))
+        np.fill_diagonal(angles, np.inf)
+        links = angles < (_REACH * np.median(angles.min(axis=1)) if angle_deg is None else angle_deg)
+    return xr.DataArray(links, {"channel": names, "neighbour": names}, attrs={"units": "1"})
+
+
+def read_adjacency(adjacency: Any, names: Sequence[Any], labelled: bool) -> NDArray[np.bool_]:
+    """Any square matrix as symmetric links; where both it and the data have labels, matched by label."""
+    if isinstance(adjacency, xr.DataArray) and adjacency.ndim == 2 and len(adjacency.indexes) == 2:
+        adjacency = adjacency.to_pandas()
+    if labelled and isinstance(adjacency, pd.DataFrame) and not isinstance(adjacency.index, pd.RangeIndex):
+        if absent := [name for name in names if name not in adjacency.index or name not in adjacency.columns]:
+            raise InputError(f"the neighbour matrix lacks channels {listing(absent)}; add them to it")
+        adjacency = adjacency.loc[list(names), list(names)]
+    matrix = np.asarray(adjacency.toarray() if sparse.issparse(adjacency) else adjacency, dtype=float)
+    if matrix.shape != (len(names), len(names)):
+        raise InputError(f"the neighbour matrix has the shape {matrix.shape}, for {len(names)} channels")
+    if not np.isfinite(matrix).all():
+        raise InputError("the neighbour matrix holds missing values; use 1 for neighbours and 0 for the rest")
+    return np.asarray(((matrix != 0) | (matrix.T != 0)) & ~np.eye(len(names), dtype=bool))
+
+
+def never_clustered(links: NDArray[np.bool_], min_channels: int) -> NDArray[np.bool_]:
+    """The channels that the minimum-channel rule removes even where every cell is on."""
+    alive = np.ones(len(links), bool)
+    while (weak := alive & (links[:, alive].sum(axis=1) < min_channels)).any():
+        alive &= ~weak
+    return ~alive

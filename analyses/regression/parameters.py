@@ -1,0 +1,82 @@
+"""The parameters of `event-regression`."""
+
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from ephyslake.analyses.parameters import Parameters
+from ephyslake.analyses.taps.parameters import TAP, Switch, are_touches
+
+INTERVALS = "intervals"
+
+
+class ModelParameters(Parameters):
+    events: tuple[str, ...] = Field((TAP,), min_length=1)
+    """The labels of the events to analyse, pooled: Tap, FS_event (presses), or any of the recording's own."""
+    predictors: tuple[str, ...] = (INTERVALS,)
+    """intervals (to neighbouring events), any columns of the events, or none for the mean response."""
+    tmin: float = -3.0
+    """The epoch's start in seconds from the event."""
+    tmax: float = 0.5
+    """The epoch's end, which is left out."""
+    baseline: Literal["auto"] | tuple[float, float] | None = "auto"
+    """Start and end in seconds, both included, or none. auto: the epoch's first 0.5 s, but not past 0."""
+    reject_uv: Literal["auto"] | PositiveFloat | None = "auto"
+    """Drop an epoch if a scalp channel leaves ± this many µV, or none. auto: 80 for taps and presses, else none."""
+    min_trials: int | None = Field(None, ge=1)
+    """Skip recordings with fewer trials. By default 20, or 5 for a mean response to other events than touches."""
+    interval_steps: tuple[int, ...] = Field((-1, 1), min_length=1)
+    """The neighbours to which intervals are measured: -1 is the previous event, 1 the next."""
+    max_interval_s: PositiveFloat | None = 60.0
+    """Drop events with an interval this long or longer, or none."""
+    log_intervals: bool = True
+    """Regress on log₁₀ of the intervals in ms, and not on the intervals."""
+    standardize: bool = True
+    """Z-score numeric predictors over the kept trials, so that the intercept is the mean response."""
+    interpolate: bool = True
+    """Rebuild deleted and bad channels by spherical splines."""
+    overlap: bool = False
+    """Fit all events at once to the continuous EEG, which separates responses that overlap."""
+    keep_epochs: bool = False
+    """Also store every trial, as `epochs`."""
+    compat: bool = False
+    """The original MATLAB arithmetic."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.tmin >= self.tmax:
+            raise ValueError(f"--tmin {self.tmin:g} must be before --tmax {self.tmax:g}")
+        if (span := self.baseline_s) and not self.tmin <= span[0] <= span[1] <= self.tmax:
+            raise ValueError(f"--baseline must lie within the epoch, {self.tmin:g} to {self.tmax:g} s")
+        if 0 in self.interval_steps:
+            raise ValueError("--interval-steps cannot hold 0, the event itself")
+        return self
+
+    @property
+    def baseline_s(self) -> tuple[float, float] | None:
+        if self.baseline != "auto":
+            return self.baseline
+        return (self.tmin, min(self.tmin + 0.5, self.tmax, 0.0)) if self.tmin < 0 else None
+
+    @property
+    def limit_uv(self) -> float | None:
+        return self.reject_uv if self.reject_uv != "auto" else 80.0 if are_touches(self.events) else None
+
+    @property
+    def terms(self) -> list[str]:
+        return [name for name in dict.fromkeys(self.predictors) if name.casefold() != "none"]
+
+    @property
+    def fewest_trials(self) -> int:
+        return self.min_trials or (20 if self.terms or are_touches(self.events) else 5)
+
+
+class RegressionParameters(ModelParameters):
+    align: Switch = "auto"
+    """Take taps and presses from `align-clocks`. auto: where there are sensor data and taps are analysed."""
+    ica: Switch = "auto"
+    """Rebuild the EEG from chosen components. auto: for taps and presses, and where --components is given."""
+    components: Literal["auto", "chosen", "suggested", "all"] | tuple[int, ...] = "auto"
+    """Numbers from 1, chosen (by a person), suggested or all. auto: a person's choice, else the suggestion."""
+    component_lists: Literal["both", "brain", "preparation"] = "both"
+    """Which of a person's two lists of components to keep."""

@@ -1,0 +1,59 @@
+"""The bend and force sensors."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from ephyslake.analyses.signal.fir import filter_array, windowed_sinc
+from ephyslake.analyses.signal.runs import find_runs, run_lengths
+from ephyslake.store.errors import InputError
+
+Floats = NDArray[np.float64]
+ORIGINAL_SFREQ = 1000.0  # the original counts samples as if every recording had this rate
+_PRESSED, _SHORTEST_PRESS_S, _REST_S = -0.5, 0.03, 0.5
+_OUTLIER_IQR = 6
+
+
+def varies(trace: Floats | None) -> bool:
+    return trace is not None and bool(np.isfinite(trace).any() and np.nanmax(trace) > np.nanmin(trace))
+
+
+def standardized(trace: Floats) -> Floats:
+    return np.asarray((trace - np.nanmean(trace)) / (np.nanstd(trace, ddof=1) or 1.0))
+
+
+def clean_bend(bend: Floats, sfreq: float) -> Floats:
+    """Scale by the interquartile range, blank gaps and outliers, and keep 1 to 10 Hz."""
+    low, middle, high = np.percentile(bend[np.isfinite(bend)], [25, 50, 75])
+    scaled = (bend - middle) / ((high - low) or np.nanmax(np.abs(bend - middle)))
+    scaled[~(np.abs(scaled) <= _OUTLIER_IQR)] = 0
+    return filter_array(filter_array(scaled, windowed_sinc(sfreq, 1, None)), windowed_sinc(sfreq, None, 10))
+
+
+def find_presses(force: Floats, sfreq: float, compat: bool = False) -> NDArray[np.int64]:
+    """The first sample of each pulse longer than 30 ms that starts over 500 ms after the last one's release."""
+    rate = ORIGINAL_SFREQ if compat else sfreq
+    pulses = find_runs(force > _PRESSED)
+    whole = (pulses[:, 0] > 0) & (pulses[:, 1] < len(force))
+    pulses = pulses[whole & (run_lengths(pulses) / rate > _SHORTEST_PRESS_S)]
+    rested = pulses[:, 0] - np.r_[-np.inf, pulses[:, 1]][:-1] > _REST_S * rate
+    return np.asarray(pulses[rested, 0] - compat)
+
+
+def sync_sensors(
+    sensors: xr.DataArray, times: ArrayLike, *, sensor_pulses_s: ArrayLike, eeg_pulses_s: ArrayLike
+) -> xr.DataArray:
+    """Put raw sensor traces (..., time) on the EEG's `times`, by pulses that both devices recorded.
+
+    EEG time = offset + rate × sensor time is fitted to the matched pulses by least squares. The result is NaN
+    where the sensors were not running; its attributes hold the fit and the largest residual.
+    """
+    theirs, ours = np.asarray(sensor_pulses_s, float), np.asarray(eeg_pulses_s, float)
+    if theirs.shape != ours.shape or len(np.unique(theirs)) < 2:
+        raise InputError(
+            f"got {theirs.size} sensor and {ours.size} EEG pulses; give two or more matched pairs"
+        )
+    rate, offset = np.polyfit(theirs, ours, 1)
+    moved = sensors.assign_coords(time=offset + rate * sensors["time"].values).interp(time=np.asarray(times))
+    residual = float(np.abs(offset + rate * theirs - ours).max())
+    return moved.assign_attrs(offset_s=float(offset), drift_ppm=float(rate - 1) * 1e6, residual_s=residual)
