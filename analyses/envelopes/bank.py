@@ -55,7 +55,7 @@ class Gaussians:
     """Analytic Gaussian filters behind some notches, as (centre, sigma) in Hz."""
 
     filters: tuple[tuple[float, float], ...]
-    notches: Notches = Notches()
+    notches: Notches
 
     @classmethod
     def of_band(cls, edges: Edges, notches: Notches) -> "Gaussians":

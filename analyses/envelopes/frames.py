@@ -109,7 +109,7 @@ def _transformed(frame: Samples, transform: Transform, size: Size) -> Samples:
     series = transform(fft.rfft(centred), size)
     if missing is not None:
         positions = np.arange(size.n_out)[:, None] + [-_MISSING_REACH, _MISSING_REACH + 1]
-        ends = np.clip(positions * size.n_in // size.n_out, 0, size.n_in - 1)
+        ends = np.clip(positions * size.n_in // size.n_out, 0, size.n_in - 1).astype(np.intp)
         counts = missing.cumsum(axis=-1)
         near = (counts[:, ends[:, 1]] > counts[:, ends[:, 0]]) | missing[:, ends[:, 0]]
         series[np.broadcast_to(near[:, None], series.shape)] = np.nan
@@ -145,7 +145,8 @@ def read_padded(signal: Signal, segment: int, start: int, stop: int, *, periodic
         period = length if periodic else max(2 * length - 2, 1)
         positions = positions % period
         positions = positions if periodic else np.minimum(positions, period - positions)
-        return read(int(positions.min()), int(positions.max()) + 1).take(positions - positions.min(), axis=1)
+        low = int(positions.min())
+        return np.asarray(read(low, int(positions.max()) + 1).take(positions - low, axis=1))
 
     if start >= 0 and stop <= length:
         return read(start, stop)

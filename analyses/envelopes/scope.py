@@ -31,7 +31,7 @@ class ScopeParameters(Parameters):
     time_of_day: str | None = None
     """Use only the files that start in this range, such as 22:00-06:00, both ends included."""
     time_zone: str | None = None
-    """The zone of time_of_day, such as Europe/Paris or UTC-7. By default the files' own; with compat, UTC-7."""
+    """Its zone, such as Europe/Paris or UTC-7. By default the files' own; with compat, UTC-7."""
     compat: bool = False
     """The original's arithmetic, file by file."""
 
@@ -148,10 +148,15 @@ class _Excerpts:
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
 
+def source_files(recording: Recording) -> Sequence[Any]:
+    """The `onset` and any `start_time` of each file that the recording was joined from."""
+    whole = {"onset": recording.source.segment_onsets[0], "start_time": recording.attrs.get("start_time")}
+    return recording.attrs.get("files") or [whole]
+
+
 def in_scope(recording: Recording, signal: Signal, scope: ScopeParameters) -> tuple[Signal, tuple[int, ...]]:
     """The chosen files of a signal with a segment a stretch, and each stretch's run."""
-    given = signal.clock
-    files = recording.attrs.get("files") or [{"onset": given.onsets[0], **recording.attrs}]
+    given, files = signal.clock, source_files(recording)
     file_starts = given.first_from([file["onset"] - 0.5 / given.sfreq for file in files])
     borders = np.unique(np.concatenate([given.borders, file_starts]))
     owner = np.maximum(np.searchsorted(file_starts, borders[:-1], side="right") - 1, 0)

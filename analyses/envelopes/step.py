@@ -15,13 +15,25 @@ from ephyslake.analyses.envelopes.bank import Edges, Gaussians, bands_below_nyqu
 from ephyslake.analyses.envelopes.frames import Frames, Samples, Size, Spectra
 from ephyslake.analyses.envelopes.moments import stretch_moments
 from ephyslake.analyses.envelopes.notch import Notches
-from ephyslake.analyses.envelopes.scope import ScopeParameters, Stretches, find_channels, in_scope
+from ephyslake.analyses.envelopes.scope import (
+    ScopeParameters,
+    Stretches,
+    find_channels,
+    in_scope,
+    source_files,
+)
 from ephyslake.store.errors import listing, warn
 from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.timeindex import time_coordinate
 
-BANDS = {"theta": (4, 7), "alpha": (8, 15), "beta": (18, 30), "low_gamma": (33, 55), "high_gamma": (70, 150)}
+BANDS: dict[str, Edges] = {
+    "theta": (4, 7),
+    "alpha": (8, 15),
+    "beta": (18, 30),
+    "low_gamma": (33, 55),
+    "high_gamma": (70, 150),
+}
 LOWEST_LINE_HZ = 4.0  # closer harmonics leave nothing between their notches
 
 
@@ -80,7 +92,7 @@ def _summary(result: xr.Dataset) -> str:
     return f"Envelopes of {result.sizes['channel']} channels at 100 Hz: {bands}."
 
 
-@analysis("band-envelopes", tables=("stretch",), summary=_summary)
+@analysis("band-envelopes", tables=("stretch", "file"), summary=_summary)
 def band_envelopes_step(recording: Recording, parameters: EnvelopeParameters, context: Context) -> xr.Dataset:
     """The amplitude of each channel in each band at 100 Hz, from a bank of Gaussian filters."""
     names = find_channels(recording, parameters.channels, "--channels") or None
@@ -103,12 +115,14 @@ def band_envelopes_step(recording: Recording, parameters: EnvelopeParameters, co
     if empty := np.array(signal.names)[np.isnan(means).all(axis=(0, 2))].tolist():
         warn(f"no usable samples on {listing(empty)}; their envelopes are NaN")
     dims = ("stretch", "channel", "band")
+    file_onsets = [float(file["onset"]) for file in source_files(recording)]
     return xr.Dataset(
         series
         | Stretches(frames.clock, runs).variables()
         | {
             "envelope_mean": (dims, means, {"units": signal.unit}),
             "envelope_sd": (dims, sds, {"units": signal.unit}),
+            "file_onset_s": ("file", file_onsets, {"units": "s"}),
         },
         coords=time_coordinate(frames.clock).assign(channel=list(signal.names), band=list(bands)),
         attrs={"sfreq": frames.clock.sfreq},

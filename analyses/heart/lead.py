@@ -21,11 +21,11 @@ class _Difference:
 
     def __call__(self, stream: int, rows: Sequence[int], start: int, stop: int, /) -> NDArray[Any]:
         values = self.pair.read(start, stop)
-        return values[:1] - values[1:]
+        return np.asarray(values[:1] - values[1:])
 
 
 def ekg_lead(recording: Recording, wanted: Sequence[str]) -> Signal:
-    """The named channel, or the first less the second. With no name, the first channel called or typed EKG."""
+    """The named channel, or the first less the second. With no name, the first that is called EKG."""
     names = find_channels(recording, wanted, "--ekg") if wanted else [_usual_lead(recording)]
     if len(names) > 2 or len(names) < len(wanted):
         raise InputError(f"--ekg names {listing(names)}; give one channel, or two different ones to subtract")

@@ -55,7 +55,7 @@ def _summary(result: xr.Dataset) -> str:
 
 @analysis("heart-rate", tables=("beat",), summary=_summary)
 def heart_rate_step(recording: Recording, parameters: HeartParameters, context: Context) -> xr.Dataset:
-    """Heartbeats, the intervals between them and the heart rate, from an EKG lead (Pan and Tompkins, 1985)."""
+    """Heartbeats, their intervals and the heart rate, from an EKG lead (Pan and Tompkins, 1985)."""
     by_file, runs = in_scope(recording, ekg_lead(recording, parameters.ekg), parameters)
     # A file's border is no break in the heartbeat, even where the original treats files apart.
     lead = replace(by_file, clock=Stretches(by_file.clock, runs).joined)

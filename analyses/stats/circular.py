@@ -83,7 +83,7 @@ def paired_kuiper_test(steps: Floats, swaps: Arrangements) -> tuple[float, float
     `steps` (trial, point) is each trial's CDF of one side less that of the other, on common points.
     A trial with NaN is left out.
     """
-    used = ~np.isnan(steps).any(axis=1)
+    used = ~np.isnan(steps.sum(axis=1))
     if used.sum() < 2:
         return np.nan, np.nan
     steps = np.where(used[:, None], steps, 0) / used.sum()

@@ -26,6 +26,7 @@ from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.timeindex import time_coordinate
 
+SUSPECT_R = 0.3
 _SERIES = ("magnitude", "waveform")
 
 
@@ -73,7 +74,8 @@ def _sums(series: dict[str, xr.Variable], ekg: _Comb, on: Runs, region: Region) 
     """n, Σx, Σy, Σx², Σy² and Σxy of each electrode x against the EKG y, as (sum, series, channel)."""
     rows, span = region["channel"], region["time"]
     lead, sums = ekg({"channel": slice(0, 1), "time": span}), []
-    for name, counted in zip(_SERIES, (slice(None), run_mask(on, span.start, span.stop)), strict=True):
+    while_on = run_mask(on, span.start, span.stop)
+    for name, counted in zip(_SERIES, (np.ones_like(while_on), while_on), strict=True):
         x = np.asarray(series[name][rows, span].values, np.float64)[:, counted]
         known = np.isfinite(x + lead[name][:, counted])
         x, y = np.where(known, x, 0), np.where(known, lead[name][:, counted].astype(np.float64), 0)
@@ -83,7 +85,8 @@ def _sums(series: dict[str, xr.Variable], ekg: _Comb, on: Runs, region: Region) 
 
 def _summary(result: xr.Dataset) -> str:
     spread = result["artifact_magnitude_r"].values
-    return f"{(spread > 0.5).sum()} of {np.isfinite(spread).sum()} channels follow the EKG's artefact (|r| > 0.5)."
+    following, measured = (spread > SUSPECT_R).sum(), np.isfinite(spread).sum()
+    return f"{following} of {measured} channels follow the EKG's artefact (|r| > {SUSPECT_R})."
 
 
 @analysis("stimulation-artifact", inputs=["stimulation-cycles"], summary=_summary)

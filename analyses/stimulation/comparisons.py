@@ -58,7 +58,7 @@ def compare_trials(values: Floats, original: str, *, compat: bool, scale: str = 
     values = values.astype(np.float64)
     pre, post = values[..., 0], values[..., 1]
     if not compat:
-        scaled = values
+        scaled: Floats = values
         if scale == "log":
             scaled = np.log(np.where(values > 0, values, np.nan))
         elif scale == "fisher":
@@ -116,7 +116,7 @@ class Design:
         return epochs[..., :zero], epochs[..., zero + 1 :]
 
     def channel_measures(self, task: tuple[BandSeries, Floats]) -> dict[str, Floats]:
-        """Everything about single channels in one band, channel first. The peaks are (channel, trial, side)."""
+        """All about single channels in one band, channel first. The peaks are (channel, trial, side)."""
         series, peaks = task
         envelopes = series.epochs(self.trials.spans)
         outcomes, means = self._envelope_outcomes(envelopes)

@@ -132,6 +132,6 @@ def _check(table: pd.DataFrame, strength: Samples, frames: Frames, parameters: C
         )
     elif len(measured := table["measured_s"].dropna()) and abs(measured.median() - expected) > 1.5:
         warn(
-            f"the cycles on {lead} last {measured.median():.1f} s at half height, but plateau and ramp add up "
-            f"to {expected:g} s, so the onsets are off; correct --plateau-s and --ramp-s"
+            f"the cycles on {lead} last {measured.median():.1f} s at half height, but plateau and ramp add "
+            f"up to {expected:g} s, so the onsets are off; correct --plateau-s and --ramp-s"
         )

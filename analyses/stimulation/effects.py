@@ -35,7 +35,7 @@ _LAYOUT = dict.fromkeys(Outcome._fields, (_TESTS, "1")) | {
 def channel_effects(
     bands: Sequence[BandSeries], peaks: Floats, design: Design, context: Context
 ) -> xr.Dataset:
-    """Of the good channels, with `cycle` over the trials that are kept. `peaks` is (cycle, channel, band, side)."""
+    """Of the good channels and the trials that are kept. `peaks` is (cycle, channel, band, side)."""
     kept, parameters, width = design.trials.kept, design.parameters, len(bands[0].rows)
     longest = max(len(design.trials.offsets), len(design.long_trials.offsets))
     groups = spans(width, int(np.clip(MOST_VALUES // (kept.sum() * longest), 1, 16)))

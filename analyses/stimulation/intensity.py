@@ -10,7 +10,7 @@ from ephyslake.analyses.context import Context, spans
 from ephyslake.analyses.envelopes.bank import Gaussians
 from ephyslake.analyses.envelopes.frames import Frames, Samples, pieces
 from ephyslake.analyses.envelopes.moments import stretch_moments
-from ephyslake.analyses.envelopes.notch import multiples
+from ephyslake.analyses.envelopes.notch import Notches, multiples
 from ephyslake.analyses.stats.two_sample import Floats, ratio
 from ephyslake.analyses.stimulation.parameters import CycleParameters
 from ephyslake.store.errors import InputError
@@ -32,7 +32,7 @@ class _Lines:
     frequencies: tuple[float, ...]
 
     def __call__(self, rows: slice, span: slice) -> Samples:
-        bank = Gaussians(tuple((line, _SIGMA_HZ) for line in self.frequencies))
+        bank = Gaussians(tuple((line, _SIGMA_HZ) for line in self.frequencies), Notches())
         return self.frames.apply(bank.magnitudes, len(self.frequencies), rows, span)
 
 

@@ -70,7 +70,7 @@ class StimulationParameters(SpectraParameters):
     alpha: float = Field(default=0.05, gt=0, lt=1)
     """The level of the tests."""
     spectral_rule: bool | None = None
-    """Call a channel bad if its power does not fall with frequency as ECoG's does. By default on with --ekg."""
+    """A channel is bad if its power does not fall with frequency as ECoG's does. By default on with --ekg."""
     min_spectral_r: float = Field(default=0.6, ge=-1, le=1)
     """The least correlation of 1/power with frequency for that rule."""
     bad_regions: tuple[str, ...] = ("Left-Cerebral-White-Matter", "Right-Cerebral-White-Matter")

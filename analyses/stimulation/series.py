@@ -74,7 +74,7 @@ class BandSeries:
 
 
 def batches(trials: Sequence[slice], extent: int) -> list[slice]:
-    """Groups of successive trials that lie within `extent` samples and hold no more; at least one trial each."""
+    """Groups of one or more successive trials, which span and hold at most `extent` samples."""
     firsts = [0]
     for number, trial in enumerate(trials[1:], 1):
         held = (number + 1 - firsts[-1]) * (trial.stop - trial.start)

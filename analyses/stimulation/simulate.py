@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ class Stimulator:
 
     @property
     def onsets_s(self) -> NDArray[np.float64]:
-        return self.first_s + self.period_s * np.arange(self.n_cycles, dtype=np.float64)
+        return np.asarray(self.first_s + self.period_s * np.arange(self.n_cycles), np.float64)
 
     def level(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
         """The trapezoid, from 0 to `strength`."""
@@ -83,16 +84,14 @@ def write_block(
     cuts_s: Sequence[float] = (),
     lost_s: tuple[float, float] | None = None,
 ) -> None:
-    """Save as the clinical files of `<subject>/<block>`, with a new file at each cut and after the time lost."""
+    """Save as the files of `<subject>/<block>`, with a new one at each cut and after the time lost."""
     import h5py
 
     folder.mkdir(parents=True, exist_ok=True)
     sfreq = signal.attrs["sfreq"]
     lost = [round(time * sfreq) for time in lost_s or ()]
     borders = sorted({0, signal.sizes["time"], *lost, *(round(time * sfreq) for time in cuts_s)})
-    parts = [
-        (a, b) for a, b in zip(borders, borders[1:], strict=False) if not (lost and lost[0] <= a < lost[1])
-    ]
+    parts = [(a, b) for a, b in pairwise(borders) if not (lost and lost[0] <= a < lost[1])]
     for number, (start, stop) in enumerate(parts, 1):
         with h5py.File(folder / f"{folder.parent.name}_5f3c9a1e_{number:03d}.h5", "w") as file:
             file["ECoG Array"] = signal.values[:, start:stop].T

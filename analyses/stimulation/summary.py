@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from ephyslake.analyses.stimulation.artifact import SUSPECT_R
 from ephyslake.store.errors import listing
-
-_ARTIFACT_R = 0.5
 
 
 def summary(result: xr.Dataset) -> str:
@@ -30,7 +29,7 @@ def summary(result: xr.Dataset) -> str:
         mean = f"mean d {float(effects.sel(band=band).mean()):+.2f}"
         lines.append(f"{band}: {'; '.join(filter(None, moves)) or 'no significant change'} [{mean}]")
     if "artifact_magnitude_r" in result:
-        suspect = significant.any("band") & (result["artifact_magnitude_r"] > _ARTIFACT_R)
+        suspect = significant.any("band") & (result["artifact_magnitude_r"] > SUSPECT_R)
         if count := int(suspect.sum()):
             lines.append(
                 f"{count} of the channels that change also carry the pulse artefact; see its spread."

@@ -1,0 +1,32 @@
+"""Each band's mean amplitude by channel, and its course over time on a few channels."""
+
+from typing import Any
+
+import xarray as xr
+
+from ephyslake.dashboards.parts.grid import image_grid
+from ephyslake.dashboards.parts.scalp import scalp_maps
+from ephyslake.dashboards.results.stimulation.courses import members
+
+_MOST_CHANNELS = 16
+_MOST_SAMPLES = 360_000
+_POINTS = 250
+
+
+def figures(result: xr.Dataset) -> dict[str, Any]:
+    weights = result["stretch_samples"].compute()
+    means = result["envelope_mean"].compute().weighted(weights).mean("stretch")
+    unit = result["envelope_mean"].attrs.get("units")
+    means = (1e6 * means).assign_attrs(units="uV") if unit == "V" else means.assign_attrs(units=unit)
+    ending, one = next(members(result, 1))
+    shown = one["envelope"].isel(channel=slice(_MOST_CHANNELS), time=slice(_MOST_SAMPLES))
+    width = max(1, shown.sizes["time"] // _POINTS)
+    values: Any = shown.reset_coords(drop=True).compute().coarsen(time=width, boundary="trim")
+    course = values.mean()
+    relative = (course / course.mean("time").where(course.mean("time") > 0)).rename("amplitude / its mean")
+    relative["time"].attrs["units"] = "s"
+    title = f"The first {shown.sizes['channel']} channels, for up to an hour"
+    return {
+        "Mean amplitude": scalp_maps(means, column="band", limits="column"),
+        f"Time course{ending}": image_grid(relative.assign_attrs(units="1"), x="time", y="band", title=title),
+    }

@@ -1,0 +1,137 @@
+"""Electrodes on the cortex, in a plain Bokeh figure that the browser redraws as it is dragged."""
+
+import math
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from bokeh.core.property.vectorization import Field
+from bokeh.layouts import column, row
+from bokeh.models import (
+    ColorBar,
+    ColumnDataSource,
+    CustomJS,
+    CustomJSTransform,
+    HoverTool,
+    LinearColorMapper,
+    SaveTool,
+    Select,
+)
+from bokeh.plotting import figure
+from numpy.typing import NDArray
+
+_PIXELS = 600
+_SHIFT_M = 0.005
+_STEPS = 500
+_BLUE, _GREY, _RED, _PURE_RED = (0, 0, 0.8), (0.5, 0.5, 0.5), (0.8, 0, 0), (1, 0, 0)
+# Yaw and pitch. With both at 0 the view is from behind.
+_VIEWS = {"lh": [-math.pi / 2, 0.0], "rh": [math.pi / 2, 0.0], "both": [0.0, math.pi / 2]}
+
+# Angles change in place, so that a server is not sent every step of a drag.
+_REDRAW = "for (const source of sources) source.change.emit()"
+_GRAB = "view.grabbed = [cb_obj.sx, cb_obj.sy, ...view.data.angle]"
+_TURN = f"""const [sx, sy, yaw, pitch] = view.grabbed
+view.data.angle[0] = yaw - (cb_obj.sx - sx) / 120
+view.data.angle[1] = Math.max(-Math.PI / 2, Math.min(Math.PI / 2, pitch + (cb_obj.sy - sy) / 120))
+{_REDRAW}"""
+_RESET = f"views[side.value].forEach((angle, i) => (view.data.angle[i] = angle)); {_REDRAW}"
+_RECOLOUR = """const number = choice.options.indexOf(choice.value)
+const [low, high, palette] = scales[number]
+mapper.setv({low, high, palette: palettes[palette]})
+electrodes.data = {...electrodes.data, value: electrodes.data[`map${number}`]}"""
+
+
+def _palette(*colours: tuple[float, float, float]) -> list[str]:
+    places = np.linspace(0, len(colours) - 1, _STEPS)
+    parts = [np.interp(places, np.arange(len(colours)), part) for part in np.transpose(colours)]
+    return ["#" + bytes(colour).hex() for colour in np.rint(255 * np.transpose(parts)).astype(np.uint8)]
+
+
+PALETTES = {"signed": _palette(_BLUE, _GREY, _RED), "positive": _palette(_GREY, _PURE_RED)}
+
+
+def colour_scale(values: NDArray[Any]) -> tuple[float, float, str]:
+    """The two ends and the palette: about zero, or over the values' range where none is negative."""
+    shown = values[np.isfinite(values)]
+    if len(shown) == 0 or shown.min() < 0:
+        largest = float(np.abs(shown).max(initial=0)) or 1.0
+        return -largest, largest, "signed"
+    low, high = float(shown.min()), float(shown.max())
+    return low if low < high else 0.0, high or 1.0, "positive"
+
+
+def brain_map(result: xr.Dataset, maps: Mapping[str, xr.DataArray]) -> Any:
+    """One of `maps` at a time, the first to begin with, joined to `position` by channel name.
+
+    NaN is an empty ring. Without `mesh_vertices`, the electrodes are drawn alone.
+    """
+    position = result["position"].transpose("channel", "axis").compute().dropna("channel")
+    places = position.values
+    vertices = result["mesh_vertices"].values if result.sizes.get("vertex") else np.empty((0, 3))
+    is_right = result["mesh_hemisphere"].values == "rh" if len(vertices) else np.empty(0, bool)
+    everything = np.concatenate([places, vertices])
+    centre = (everything.min(axis=0) + everything.max(axis=0)) / 2
+    radius = 1.02 * np.linalg.norm(everything - centre, axis=1).max() + _SHIFT_M
+
+    def scaled(points: NDArray[Any]) -> dict[str, Any]:
+        return dict(zip("xyz", ((points - centre) / radius).T.astype(np.float32), strict=True))
+
+    values = [each.reindex(channel=position["channel"].values).values for each in maps.values()]
+    columns = {f"map{number}": each for number, each in enumerate(values)}
+    regions = result["region"].sel(channel=position["channel"]).values
+    columns |= {"name": position["channel"].values.tolist(), "region": regions.tolist(), "value": values[0]}
+    electrodes, view = ColumnDataSource(scaled(places) | columns), ColumnDataSource()
+    side = _side_choice(places, is_right)
+    view.data = {"angle": list(_VIEWS[side.value])}
+    code = files(__package__).joinpath("brain.js").read_text("utf-8")
+
+    def seen(field: str, what: str, **arguments: Any) -> Any:
+        arguments |= {"what": what, "view": view, "side": side}
+        return Field(field, transform=CustomJSTransform(v_func=code, args=arguments))
+
+    plot: Any = figure(frame_width=_PIXELS, frame_height=_PIXELS, tools=[SaveTool(filename="brain_map")])
+    plot.title.text = "Drag to rotate; double-click to go back. An empty ring has no value to show."
+    plot.x_range.update(start=-1, end=1)
+    plot.y_range.update(start=-1, end=1)
+    plot.axis.visible = plot.grid.visible = False
+    sources = [electrodes]
+    if len(vertices):
+        corners = result["mesh_triangles"].values.T.astype(np.uint16 if len(vertices) < 2**16 else np.int32)
+        points = ColumnDataSource(scaled(vertices) | {"is_right": is_right.astype(np.uint8)})
+        triangles = ColumnDataSource(dict(zip("abc", corners, strict=True)))
+        sources.append(ColumnDataSource({"image": [np.zeros((1, 1), np.uint32)]}))
+        image = seen("image", "image", points=points, triangles=triangles, size=_PIXELS)
+        plot.image_rgba(image=image, x=-1, y=-1, dw=2, dh=2, global_alpha=0.5, source=sources[-1])
+    scales = [colour_scale(each) for each in values]
+    mapper = LinearColorMapper(PALETTES[scales[0][2]], low=scales[0][0], high=scales[0][1], nan_color="#0000")
+    placed = {"points": electrodes, "shift": _SHIFT_M / radius if len(vertices) else 0}
+    dots = plot.scatter(
+        **{what: seen("x", what, **placed) for what in ("x", "y")},
+        line_alpha=seen("x", "alpha", **placed),
+        fill_color=Field("value", transform=mapper),
+        line_color="black",
+        size=12 if len(places) <= 150 else 8,
+        source=electrodes,
+    )
+    tips = [("channel", "@name"), ("region", "@region"), ("value", "@value{0.000}")]
+    plot.add_tools(HoverTool(renderers=[dots], tooltips=tips))
+    plot.add_layout(ColorBar(color_mapper=mapper, width=12), "right")
+
+    shared = {"view": view, "views": _VIEWS, "side": side, "sources": sources}
+    for event, body in (("panstart", _GRAB), ("pan", _TURN), ("doubletap", _RESET)):
+        plot.js_on_event(event, CustomJS(args=shared, code=body))
+    side.js_on_change("value", CustomJS(args=shared, code=_RESET))
+    choice = Select(title="Colour", options=list(maps), value=next(iter(maps)))
+    colours = {"choice": choice, "scales": scales, "palettes": PALETTES, "mapper": mapper}
+    choice.js_on_change("value", CustomJS(args=colours | {"electrodes": electrodes}, code=_RECOLOUR))
+    return column(row(choice, side), plot)
+
+
+def _side_choice(places: NDArray[Any], is_right: NDArray[np.bool_]) -> Any:
+    """The hemispheres that there are, starting with the one under most electrodes."""
+    options = ["rh" if right else "lh" for right in np.unique(is_right)] or ["lh", "rh"]
+    on_right = (places[:, 0] > 0).mean()
+    start = "both" if len(is_right) == 0 and 0.3 < on_right < 0.7 else options[-1 if on_right > 0.5 else 0]
+    return Select(title="Hemisphere", options=options + ["both"] * (len(options) > 1), value=start)
