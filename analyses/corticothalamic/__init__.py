@@ -2,7 +2,7 @@
 
 STEPS = {"corticothalamic-fit": "step:corticothalamic_fit_step"}
 FUNCTIONS = {
-    "fit_corticothalamic": "step:fit_corticothalamic",
-    "track_corticothalamic": "step:track_corticothalamic",
-    "corticothalamic_spectrum": "step:corticothalamic_spectrum",
+    "fit_corticothalamic": "labelled:fit_corticothalamic",
+    "track_corticothalamic": "labelled:track_corticothalamic",
+    "corticothalamic_spectrum": "labelled:corticothalamic_spectrum",
 }

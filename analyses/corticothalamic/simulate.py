@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ephyslake.analyses.corticothalamic.step import Point, corticothalamic_spectrum
+from ephyslake.analyses.corticothalamic.labelled import Point, corticothalamic_spectrum
 
 FREQUENCIES = np.arange(1, 180) / 4
 WAKE = (5.4, -7, 5.6, -2.8, -0.6, 75, 500, 0.085, 0.1)

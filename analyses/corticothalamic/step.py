@@ -1,252 +1,30 @@
-"""`corticothalamic-fit`, and the plain functions that fit one spectrum or track many."""
+"""The declaration of `corticothalamic-fit`. Planning imports it, so the sampler comes late."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any, TypeVar
+from __future__ import annotations
 
-import numpy as np
-import pandas as pd
-import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from typing import TYPE_CHECKING
 
-from ephyslake.analyses.context import Context
-from ephyslake.analyses.corticothalamic import fields
-from ephyslake.analyses.corticothalamic.fields import FIELDS
-from ephyslake.analyses.corticothalamic.model import LOOPS, N_NODES, PARAMETERS, Floats
-from ephyslake.analyses.corticothalamic.parameters import FitParameters, TrackParameters
+from ephyslake.analyses.corticothalamic.parameters import TrackParameters
 from ephyslake.analyses.declaration import analysis
-from ephyslake.analyses.sleep.channels import named, positions_by_name
-from ephyslake.store.errors import InputError, UsageError, listing, warn
-from ephyslake.store.model.recording import Recording
 
-Point = Mapping[str, float] | Sequence[float] | NDArray[np.float64] | xr.Dataset
-Data = TypeVar("Data", xr.DataArray, xr.Dataset)
-STAGE_ORDER = ("W", "REM", "N1", "N2", "N3")
-# A clean 30 s block leaves a χ² of about 1 to 4.
-POOR_CHISQ = 15.0
-_INDEPENDENT_FITS_PER_TASK = 100
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ephyslake.analyses.context import Context
+    from ephyslake.store.model.recording import Recording
 
 
-def corticothalamic_spectrum(point: Point, frequency: ArrayLike) -> xr.DataArray:
-    """The model's power density, in its own arbitrary unit, at frequencies in Hz.
+def _summary(result: xr.Dataset) -> str:
+    from ephyslake.analyses.corticothalamic.summary import summarise
 
-    `point` gives Gee, Gei, Gese, Gesre, Gsrs, Alpha, Beta, t0 and EMGa, by name (a fit will do) or in this
-    order. A point that is not allowed or not stable has no spectrum, and is an error.
-    """
-    from ephyslake.analyses.corticothalamic.target import raw_spectrum
-
-    hz = np.atleast_1d(np.asarray(frequency, np.float64))
-    return xr.DataArray(raw_spectrum(_viable(point), hz), {"frequency": hz}, attrs={"units": "1/Hz"})
+    return summarise(result)
 
 
-def fit_corticothalamic(
-    psd: xr.DataArray,
-    *,
-    start: Point | None = None,
-    prior: ArrayLike | None = None,
-    skip_fit: Sequence[int] | None = None,
-    **options: Any,
-) -> xr.Dataset:
-    """Fit the corticothalamic model to one spectrum (Abeysuriya and Robinson 2016).
-
-    `psd` is power density in any unit over `frequency` in Hz. `prior` is (parameter, node), such as an
-    earlier fit's `marginal`. `skip_fit` has a flag for each parameter: 0 sampled, 1 sampled with its prior
-    handed on, 2 held at `start`. The options are `n_samples`, `n_chains`, `polish`, `fmax`, `hold`, `seed`
-    and `compat`, as for `corticothalamic-fit`. A spectrum that cannot be fitted gives NaN and a `reason`.
-    """
-    from ephyslake.analyses.corticothalamic import fit
-    from ephyslake.analyses.corticothalamic.target import Target
-
-    settings = FitParameters.read(options)
-    if not isinstance(psd, xr.DataArray) or "frequency" not in psd.dims or psd.size != psd.sizes["frequency"]:
-        raise InputError(
-            "psd must be one spectrum, a DataArray over `frequency`; for many, see track_corticothalamic"
-        )
-    psd = _fitted_band(psd.squeeze([dim for dim in psd.dims if dim != "frequency"]), settings)
-    target = Target(psd["frequency"].values, psd.values)
-    curves = fit.flat_prior() if prior is None else _prior(prior)
-    flags = None if skip_fit is None else _flags(skip_fit, settings)
-    if target.is_usable:
-        first = target.library_start(fit.held(settings)) if start is None else _viable(start, settings.hold)
-        row, chains = fit.fit_spectrum(target, first, curves, settings, flags=flags)
-    else:
-        row, chains = fields.blank_row(target.power, curves, fields.BAD_POWER, fields.FAILED), None
-    result = fit.labelled_fit(target.frequencies, row, chains, settings)
-    for name in ("spectrum", "fitted"):
-        result[name].attrs["units"] = psd.attrs.get("units", "unknown")
-    return result.assign_coords(
-        {name: v.variable for name, v in psd.coords.items() if not v.dims and name not in result}
-    )
-
-
-def track_corticothalamic(spectra: xr.Dataset | xr.DataArray, **options: Any) -> xr.Dataset:
-    """Fit spectra in a row: the result of `sleep_spectra`, or any array (time, frequency[, channel]).
-
-    The options are the parameters of `corticothalamic-fit`. `time` is in seconds; spectra that come
-    without such a coordinate are all fitted, whatever the stride.
-    """
-    settings = TrackParameters.read(options)
-    data = spectra.to_dataset(name="s") if isinstance(spectra, xr.DataArray) else spectra
-    if "s" not in data or set(data["s"].dims) - {"channel"} != {"time", "frequency"}:
-        raise InputError("tracking needs one recording's spectra `s` over (time, frequency[, channel])")
-    if "time" not in data.coords:
-        data = data.assign_coords(time=np.arange(data.sizes["time"]) * float(settings.stride_s))
-    if "channel" in data.dims:
-        return _track(data, settings, Context())
-    label = str(data["channel"].values) if "channel" in data.coords else "Cz"
-    data = data.drop_vars("channel", errors="ignore")
-    return _track(data.assign(s=data["s"].expand_dims(channel=[label])), settings, Context()).isel(channel=0)
-
-
-def summarise(result: xr.Dataset) -> str:
-    table = result[[*LOOPS, "chisq", "status", "stage"]].reset_coords(drop=True).to_dataframe()
-    fits = table[table["status"] == fields.FITTED]
-    lines = [f"{len(fits):,} of {table['status'].count():,} spectra fitted"]
-    if len(fits):
-        lines[0] += f", median χ² {fits['chisq'].median():.1f}; median X, Y, Z:"
-    groups = dict(list(fits.groupby("stage")))
-    for stage in sorted(groups, key=lambda name: (*STAGE_ORDER, name).index(name)):
-        x, y, z = groups[stage][list(LOOPS)].median()
-        label = "unscored" if stage == "?" else stage
-        lines.append(f"  {label:<8} X {x:.2f}  Y {y:+.2f}  Z {z:.2f}  ({len(groups[stage]):,} fits)")
-    return "\n".join(lines)
-
-
-@analysis("corticothalamic-fit", inputs=("sleep-spectra",), summary=summarise)
+@analysis("corticothalamic-fit", inputs=("sleep-spectra",), summary=_summary)
 def corticothalamic_fit_step(
     recording: Recording, parameters: TrackParameters, context: Context
 ) -> xr.Dataset:
     """Track brain state: fit a model of cortex and thalamus to the spectra, and sum it up as X, Y and Z."""
-    return _track(context.inputs["sleep-spectra"], parameters, context)
+    from ephyslake.analyses.corticothalamic.labelled import track
 
-
-def _track(spectra: xr.Dataset, settings: TrackParameters, context: Context) -> xr.Dataset:
-    from ephyslake.analyses.corticothalamic.statistics import esd_outliers
-    from ephyslake.analyses.corticothalamic.tracking import track_region
-
-    chosen = _chosen(spectra, settings)
-    n_times = chosen.sizes["time"]
-    arrays = context.blockwise(
-        partial(track_region, chosen[["s", "nspec"]], settings, context),
-        sizes={
-            "time": n_times,
-            "channel": chosen.sizes["channel"],
-            **fields.sizes(chosen.sizes["frequency"]),
-        },
-        blocks={"time": n_times if settings.carry_prior else _INDEPENDENT_FITS_PER_TASK, "channel": 1},
-        variables={name: (("time", "channel", *field.dims), field.dtype) for name, field in FIELDS.items()},
-    )
-    for name, array in arrays.items():
-        array.attrs = fields.attributes(name)
-    status = arrays["status"].values
-    chisq = np.where(status == fields.FITTED, arrays["chisq"].values, np.nan)
-    _warn_of_poor_tracks(pd.DataFrame(chisq, columns=chosen["channel"].values), settings)
-    both = ("time", "channel")
-    outlier = np.column_stack([esd_outliers(column) for column in chisq.T])
-    result = xr.Dataset(
-        {
-            **arrays,
-            "reason": (both, np.array(fields.REASONS)[status], {"units": ""}),
-            "outlier": (both, outlier, {"units": "1", "long_name": "χ² is an outlier in its track"}),
-            **{
-                name: chosen[name].variable.compute()
-                for name in ("nspec", "stage", "state_score", "state_str")
-            },
-        },
-        coords={
-            **{
-                name: chosen[name].variable.compute()
-                for name in ("time", "centre", "channel")
-                if name in chosen.coords
-            },
-            **fields.coordinates(chosen["frequency"].values),
-        },
-    )
-    return result.drop_encoding().assign_attrs(settings.model_dump(mode="json", exclude_none=True))
-
-
-def _chosen(spectra: xr.Dataset, settings: TrackParameters) -> xr.Dataset:
-    """The channels, times and frequencies to fit, with defaults for what bare spectra lack."""
-    names = [str(name) for name in spectra["channel"].values]
-    wanted = named(settings.channels, names)
-    per_block = spectra.attrs.get("block_s", np.inf) - spectra.attrs.get("window_s", 0) + 1
-    if per_block < settings.min_nspec:
-        raise UsageError(
-            f"a block has {per_block} windows, but min_nspec is {settings.min_nspec}; lower --min-nspec"
-        )
-    times = np.asarray(spectra["time"], np.float64)
-    if len(times) == 0 or not (np.diff(times) > 0).all():
-        raise InputError("the spectra's `time` is empty or does not rise throughout; sort it first")
-    first = int(spectra["start_idx"]) - 1 if settings.from_sleep_onset and "start_idx" in spectra else 0
-    strides = (times[first:] - times[first] + 1e-6) // settings.stride_s
-    chosen = spectra.assign_coords(channel=names).isel(
-        time=first + np.unique(strides, return_index=True)[1],
-        channel=slice(None) if wanted is None else positions_by_name(wanted, names),
-    )
-    defaults = {"nspec": np.nan, "stage": "?", "state_score": 0, "state_str": "N/A"}
-    for name, default in defaults.items():
-        values = (
-            chosen[name].variable if name in chosen.variables else xr.Variable((), default, {"units": ""})
-        )
-        dims = ("time", "channel") if name == "nspec" else ("time",)
-        chosen[name] = values.set_dims({dim: chosen.sizes[dim] for dim in dims}).copy(deep=False)
-    return _fitted_band(chosen, settings)
-
-
-def _fitted_band(data: Data, settings: FitParameters) -> Data:
-    from ephyslake.analyses.corticothalamic.target import FEWEST_BINS, LOWEST_HZ
-
-    if "frequency" not in data.coords or not (np.diff(data["frequency"].values) > 0).all():
-        raise InputError("the spectrum needs a `frequency` coordinate in Hz that rises throughout")
-    hz = data["frequency"].values
-    if (n_bins := np.count_nonzero((hz >= LOWEST_HZ) & (hz <= settings.fmax))) < FEWEST_BINS:
-        raise InputError(
-            f"the spectrum has {n_bins} bins from {LOWEST_HZ:g} to {settings.fmax:g} Hz, and a fit needs "
-            f"{FEWEST_BINS}; use longer windows, and frequencies in Hz"
-        )
-    return data.isel(frequency=slice(*np.searchsorted(hz, [0, settings.fmax], side="right").tolist()))
-
-
-def _warn_of_poor_tracks(chisq: pd.DataFrame, settings: TrackParameters) -> None:
-    if len(empty := chisq.columns[chisq.count() == 0]):
-        warn(f"no spectrum of {listing(empty)} could be fitted; see `reason`, and --min-nspec")
-    typical = chisq.drop(columns=empty).median()
-    if len(poor := typical[typical > POOR_CHISQ]):
-        warn(
-            f"the model fits {listing(poor.index)} poorly (median χ² up to {poor.max():.3g}); look at the "
-            f"fits, and lower --fmax from {settings.fmax:g} if the data were low-pass filtered"
-        )
-
-
-def _viable(point: Point, hold: Mapping[str, float] | None = None) -> Floats:
-    from ephyslake.analyses.corticothalamic.target import is_viable
-
-    given = [point[name] for name in PARAMETERS if name in point] if isinstance(point, Mapping) else point
-    values = np.array(given, np.float64)
-    if values.shape != (len(PARAMETERS),):
-        raise UsageError(f"a point needs a value for each of {listing(PARAMETERS)}")
-    for name, value in (hold or {}).items():
-        values[PARAMETERS.index(name)] = value
-    if not is_viable(values):
-        raise UsageError(
-            f"the point {values.tolist()} is outside the model's limits or unstable; choose another"
-        )
-    return values
-
-
-def _prior(prior: ArrayLike) -> Floats:
-    curves = np.array(np.atleast_2d(prior)[: len(PARAMETERS)], np.float64, order="C")
-    usable = np.isfinite(curves).all() and (curves >= 0).all() and curves.any(axis=1).all()
-    if curves.shape != (len(PARAMETERS), N_NODES) or not usable:
-        raise UsageError(
-            f"prior needs a density of {N_NODES} nodes for each parameter, like a fit's `marginal`"
-        )
-    return curves
-
-
-def _flags(skip_fit: Sequence[int], settings: FitParameters) -> NDArray[np.int8]:
-    if np.shape(skip_fit) == (len(PARAMETERS),) and np.isin(skip_fit, (0, 1, 2)).all():
-        flags = np.where(np.isin(PARAMETERS, list(settings.hold)), fields.HELD, skip_fit).astype(np.int8)
-        if (flags != fields.HELD).any():
-            return flags
-    raise UsageError(f"skip_fit needs 0, 1 or 2 for each of {listing(PARAMETERS)}, and not 2 for all")
+    return track(context.inputs["sleep-spectra"], parameters, context)

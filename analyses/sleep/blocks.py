@@ -1,5 +1,7 @@
 """The second pass: average the clean windows of each block."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -38,7 +40,7 @@ def block_spectra(
     }
 
 
-def moving_sum(values: NDArray[np.number], width: int) -> NDArray[np.number]:
+def moving_sum(values: NDArray[Any], width: int) -> NDArray[Any]:
     """Sums of `width` adjacent rows, by doubling.
 
     Differences of a running total would carry a large artifact's rounding error into later blocks, and

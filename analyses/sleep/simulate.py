@@ -7,8 +7,8 @@ import pandas as pd
 import scipy.fft
 import xarray as xr
 
+from ephyslake.analyses.corticothalamic.labelled import corticothalamic_spectrum
 from ephyslake.analyses.corticothalamic.simulate import DREAMING, SLOW_WAVES, SPINDLES, WAKE
-from ephyslake.analyses.corticothalamic.step import corticothalamic_spectrum
 
 EPOCH_S = 30
 # Each stage's model parameters, and its SD in µV.

@@ -1,145 +1,30 @@
-"""`sleep-spectra`: a unit-area spectrum a second, each from the clean windows of a 30 s block."""
+"""The declaration of `sleep-spectra`. Planning imports it, so the array libraries come late."""
 
-from functools import partial
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
-import pandas as pd
-import xarray as xr
+from typing import TYPE_CHECKING
 
-from ephyslake.analyses.context import Context
 from ephyslake.analyses.declaration import analysis
-from ephyslake.analyses.signal.stages import check_hypnogram
-from ephyslake.analyses.sleep.blocks import block_spectra, moving_sum
-from ephyslake.analyses.sleep.channels import sleep_signal
 from ephyslake.analyses.sleep.parameters import SleepSpectraParameters
-from ephyslake.analyses.sleep.rejection import judge, measure
-from ephyslake.analyses.sleep.scoring import block_stages
-from ephyslake.analyses.sleep.windows import Windows
-from ephyslake.store.errors import InputError, Skip, listing, warn
-from ephyslake.store.model.arrays import as_recording
-from ephyslake.store.model.recording import Recording
-from ephyslake.store.model.stages import UNSCORED
 
-# A task takes this much of one channel, or an hour if that is less.
-TASK_SAMPLES = 2**20
-_LONGEST_GAPS_S = 14 * 86_400
-_LIMIT_UNITS = {"clipping": "µV", "amplitude": "µV"}
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ephyslake.analyses.context import Context
+    from ephyslake.store.model.recording import Recording
 
 
-def sleep_spectra(
-    signal: xr.DataArray | Recording, *, stages: pd.DataFrame | None = None, **options: Any
-) -> xr.Dataset:
-    """Spectra of sliding blocks, with artifacts left out (Abeysuriya and Robinson 2016).
+def _summary(result: xr.Dataset) -> str:
+    from ephyslake.analyses.sleep.spectra import summarise
 
-    `signal` is (channel, time), with its unit in `attrs["units"]`. `stages` has `onset` and `duration` in
-    seconds, and `stage`. The options are the parameters of `sleep-spectra`.
-    """
-    if stages is not None and isinstance(signal, Recording):
-        raise InputError("a recording brings its own stages; pass recording.signal() to use others")
-    parameters = SleepSpectraParameters.read(options)
-    result: xr.Dataset = sleep_spectra_step(as_recording(signal, stages=stages), parameters, Context())
-    return result
+    return summarise(result)
 
 
-def summarise(result: xr.Dataset) -> str:
-    held = result["band_power"].notnull() if "band_power" in result else result["nspec"] > 0
-    words = f"{int(held.sum()):,} spectra on {result.sizes['channel']} channel(s)"
-    if "n_windows" in result and (judged := int(result["n_windows"].sum())):
-        rejected = int(result["n_reject"].where(result["n_windows"].notnull()).sum())
-        words += f"; {rejected / judged:.1%} of the windows rejected"
-    onsets = np.atleast_1d(result["sleep_onset"].values)
-    if np.isnan(onsets).all():
-        return f"{words}; no sleep is scored"
-    return f"{words}; {'median ' * (len(onsets) > 1)}sleep onset at {np.nanmedian(onsets) / 60:.1f} min"
-
-
-@analysis("sleep-spectra", reads=("stages", "bad_channels"), summary=summarise)
+@analysis("sleep-spectra", reads=("stages", "bad_channels"), summary=_summary)
 def sleep_spectra_step(
     recording: Recording, parameters: SleepSpectraParameters, context: Context
 ) -> xr.Dataset:
-    """A unit-area spectrum each second, over sliding 30 s blocks, with artifacts left out and stages attached."""
-    signal = sleep_signal(recording, parameters.channels)
-    windows = Windows(signal.clock, parameters.window_s, parameters.taper)
-    n_windows, n_blocks = _counts(recording, windows, parameters)
-    if not parameters.partial_stages:
-        way_out = "accept it with --partial-stages"
-        check_hypnogram(recording.stages, recording.source.duration_s, parameters.epoch_s, way_out)
+    """A unit-area spectrum and a stage each second, from sliding 30 s blocks without their artifacts."""
+    from ephyslake.analyses.sleep.spectra import block_spectra_of
 
-    task_s = max(1, min(3600, int(TASK_SAMPLES / signal.sfreq)))
-    measures = measure(signal, windows, parameters.rails_uv, context, task_s).first(n_windows)
-    masks, limits = judge(measures, parameters)
-    rejected = np.stack(list(masks.values()), axis=-1)
-    clean = ~np.logical_or.reduce(list(masks.values()))
-    per_block = parameters.windows_per_block
-    nspec = moving_sum(clean.astype(np.int32), per_block)[:n_blocks]
-    if empty := [name for name, counts in zip(signal.names, nspec.T, strict=True) if not counts.any()]:
-        warn(
-            f"every window of {listing(empty)} was rejected; look at `rejected` for the rule, and check the unit"
-        )
-
-    arrays = context.blockwise(
-        partial(block_spectra, signal, windows, per_block, np.packbits(clean, axis=0)),
-        sizes={"time": n_blocks, "frequency": len(windows.bins), "channel": len(signal.names)},
-        blocks={"time": task_s, "channel": 1},
-        variables={
-            "s": (("time", "frequency", "channel"), np.float64),
-            "band_power": (("time", "channel"), np.float64),
-        },
-    )
-    arrays["s"].attrs = {"units": "1/Hz", "long_name": "power density, scaled to unit area"}
-    arrays["band_power"].attrs = {"units": "µV²", "long_name": "the area before scaling"}
-    seconds = signal.clock.onsets[0] + np.arange(n_windows, dtype=np.float64)
-    times, count, by_window = seconds[:n_blocks], {"units": "1"}, ("window", "channel")
-    result = xr.Dataset(
-        {
-            **arrays,
-            "nspec": (("time", "channel"), nspec, count | {"long_name": "clean windows in the block"}),
-            "n_reject": ("channel", (~clean).sum(axis=0), count),
-            "n_windows": ("channel", np.full(len(signal.names), n_windows), count),
-            **block_stages(recording.stages, times, parameters.block_s, parameters.epoch_s),
-            "rejected": ((*by_window, "rule"), rejected, count),
-            "window_sd": (by_window, measures.sd, {"units": "µV"}),
-            "window_hf": (by_window, measures.high_frequency, {"units": "µV²"}),
-            "window_delta": (by_window, measures.delta, {"units": "µV²"}),
-            **{
-                f"{name}_limit": ("channel", limit, {"units": _LIMIT_UNITS.get(name, "µV²")})
-                for name, limit in limits.items()
-            },
-        },
-        coords={
-            "time": ("time", times, {"units": "s", "long_name": "start of the block"}),
-            "centre": ("time", times + parameters.block_s / 2, {"units": "s"}),
-            "window": ("window", seconds, {"units": "s", "long_name": "start of the window"}),
-            "frequency": ("frequency", windows.bins * windows.step_hz, {"units": "Hz"}),
-            "channel": list(signal.names),
-            "rule": list(masks),
-        },
-    )
-    if np.isnan(result["sleep_onset"]) and (result["stage"] != UNSCORED).any():
-        warn("no sleep is scored, so sleep_onset is NaN and start_idx is 1; check the hypnogram's codes")
-    settings = parameters.model_dump(mode="json", exclude_none=True)
-    return result.assign_attrs(settings, start_idx=int(result["start_idx"]))
-
-
-def _counts(recording: Recording, windows: Windows, parameters: SleepSpectraParameters) -> tuple[int, int]:
-    """How many windows and blocks there are."""
-    clock, n_windows = windows.clock, windows.count
-    recorded_s = clock.n_samples / clock.sfreq
-    if n_windows - recorded_s > _LONGEST_GAPS_S:
-        days = (n_windows - recorded_s) / 86_400
-        raise InputError(f"its gaps add up to {days:.0f} days; ingest each night as a recording of its own")
-    n_blocks = n_windows - parameters.windows_per_block + 1
-    if parameters.compat:
-        # The original counts from the last time stamp, which may run from 0 or from one sample later.
-        late = 0 < clock.onsets[0] + recording.attrs.get("first_time_s", 0) < 1.5 / clock.sfreq
-        last_s = clock.onsets[-1] - clock.onsets[0] + (clock.lengths[-1] - 1 + late) / clock.sfreq
-        n_windows = min(n_windows, int(last_s + 1e-9) - parameters.window_s + 1)
-        n_blocks = (n_windows - parameters.windows_per_block) // 30 * 30
-    if n_blocks < 1 or max(clock.lengths) < windows.length:
-        raise Skip(
-            "too-short",
-            f"{recorded_s:g} s in {len(clock.lengths)} segment(s) give no block of {parameters.block_s} s "
-            f"with a {parameters.window_s} s window; shorten --block-s or --window-s",
-        )
-    return n_windows, n_blocks
+    return block_spectra_of(recording, parameters, context)

@@ -121,7 +121,7 @@ def test_an_uneven_grid_is_cropped_and_fitted():
 
 def test_a_huge_chisq_neither_underflows_nor_stalls():
     psd = simulate_spectrum(WAKE, seed=0)
-    filtered = psd / (1 + (psd["frequency"] / 30) ** 50)
+    filtered = psd.where(psd["frequency"] != 30, psd * 1e-6)
     fit = fit_corticothalamic(filtered, n_samples=2000)
     assert 1490 < fit["chisq"] <= Target(FREQUENCIES, filtered.values).chisq(fit["start"].values)
     assert fit_corticothalamic(filtered, n_samples=2000, fmax=25)["chisq"] < 3
@@ -161,9 +161,7 @@ def test_recovery_rates(point):
     noisy = [fit_corticothalamic(simulate_spectrum(point, seed=seed), seed=seed) for seed in range(100)]
     coverage = np.mean([covers(fit, point) for fit in noisy])
     errors = np.median([abs(np.array([fit[name] for name in LOOPS]) - loops(point)) for fit in noisy], axis=0)
-    print(
-        f"\nexact without noise {found:.0%}; with noise, coverage {coverage:.0%}, median errors {errors.round(3)}"
-    )
+    print(f"\nexact {found:.0%}; with noise, coverage {coverage:.0%}, median errors {errors.round(3)}")
     assert found >= 0.95 and coverage >= 0.9
 
 

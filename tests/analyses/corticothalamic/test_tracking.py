@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from ephyslake.analyses import sleep_spectra, track_corticothalamic
-from ephyslake.analyses.corticothalamic import step, tracking
+from ephyslake.analyses.corticothalamic import labelled, tracking
 from ephyslake.analyses.corticothalamic.simulate import SPINDLES, WAKE, simulate_spectrum
 from ephyslake.analyses.sleep.simulate import simulate_night
 from ephyslake.store.errors import EphyslakeWarning, InputError, UsageError
@@ -53,7 +53,7 @@ def test_only_compat_lets_the_prior_lock():
     for compat in (True, False):
         track = track_corticothalamic(series(WAKE, WAKE), n_samples=500, compat=compat)
         first = {name: track[name][0].values for name in ("marginal", "skip_fit")}
-        prior = tracking.handed_on(first, step.TrackParameters(compat=compat))
+        prior = tracking.handed_on(first, labelled.TrackParameters(compat=compat))
         assert (prior == 0).any() == compat
         np.testing.assert_allclose(np.trapezoid(prior, track["node_value"][:9])[first["skip_fit"] == 0], 1)
 
@@ -63,7 +63,7 @@ def test_neither_checkpoints_tasks_nor_other_channels_matter(spectra, monkeypatc
     options = {"n_samples": 200, "polish": False, "carry_prior": carry_prior}
     both = track_corticothalamic(spectra, **options)
     monkeypatch.setattr(tracking, "FITS_PER_CHECKPOINT", 2)
-    monkeypatch.setattr(step, "_INDEPENDENT_FITS_PER_TASK", 3)
+    monkeypatch.setattr(labelled, "_INDEPENDENT_FITS_PER_TASK", 3)
     xr.testing.assert_equal(
         track_corticothalamic(spectra, channels="cz", **options), both.sel(channel=["Cz"])
     )

@@ -5,7 +5,7 @@ import scipy.signal
 import xarray as xr
 
 from ephyslake.analyses import sleep_spectra
-from ephyslake.analyses.sleep import step
+from ephyslake.analyses.sleep import spectra
 from ephyslake.store.errors import EphyslakeWarning, InputError, Skip, UsageError
 
 
@@ -137,7 +137,7 @@ def test_neither_chunks_nor_other_channels_matter(monkeypatch, task_s):
     samples[60_000:60_300] = np.nan
     times = np.arange(120_000) / 200 + np.repeat([0, 50.3], 60_000)
     together = sleep_spectra(labelled([clean(seed=1) * 30, samples], 200, ["a", "b"], times=times))
-    monkeypatch.setattr(step, "TASK_SAMPLES", task_s * 200)
+    monkeypatch.setattr(spectra, "TASK_SAMPLES", task_s * 200)
     xr.testing.assert_allclose(
         sleep_spectra(labelled(samples, 200, ["b"], times=times)),
         together.sel(channel=["b"]),

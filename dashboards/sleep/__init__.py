@@ -1,0 +1,1 @@
+"""The plots and review pages of `sleep-spectra` and `corticothalamic-fit`."""
