@@ -1,10 +1,10 @@
 """Resting EEG band power compared within people and between groups, after the VIPA study's method."""
 
 STEPS = {
-    "resting-spectrum": "spectrum:resting_spectrum_step",
+    "resting-spectrum": "step:resting_spectrum_step",
     "compare-spectra": "step:compare_spectra_step",
 }
 FUNCTIONS = {
     "resting_spectrum": "spectrum:resting_spectrum",
-    "compare_spectra": "step:compare_spectra",
+    "compare_spectra": "group:compare_spectra",
 }

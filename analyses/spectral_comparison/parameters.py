@@ -1,4 +1,4 @@
-"""The options of the group comparison."""
+"""The options of both steps."""
 
 from typing import Literal, Self
 
@@ -6,6 +6,13 @@ from pydantic import Field, model_validator
 
 from ephyslake.analyses.parameters import Parameters
 from ephyslake.store.model.vipa import BANDS
+
+
+class RestingSpectrumParameters(Parameters):
+    window_s: float = Field(default=1.0, gt=0)
+    """The length of Welch's windows in seconds; the frequency step is its inverse."""
+    channels: tuple[str, ...] | None = None
+    """The channels to use. By default, all but those known not to be brain signals (EOG, ECG, triggers)."""
 
 
 class CompareSpectraParameters(Parameters):

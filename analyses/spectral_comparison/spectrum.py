@@ -1,4 +1,4 @@
-"""The step for each recording: one mean spectrum a channel."""
+"""One mean spectrum for each channel of a recording."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
 
 from ephyslake.analyses.context import Context
-from ephyslake.analyses.declaration import analysis
-from ephyslake.analyses.parameters import Parameters
 from ephyslake.analyses.spectral_comparison.bands import Floats, decibels
+from ephyslake.analyses.spectral_comparison.parameters import RestingSpectrumParameters
 from ephyslake.analyses.spectral_comparison.welch import Starts, reads, window_spectra, window_starts
 from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.model.arrays import as_recording
@@ -23,23 +21,9 @@ from ephyslake.store.model.vipa import DB
 _BRAIN_TYPES = ("eeg", "ecog", "seeg", "dbs", "unknown")
 
 
-class RestingSpectrumParameters(Parameters):
-    window_s: float = Field(default=1.0, gt=0)
-    """The length of Welch's windows in seconds; the frequency step is its inverse."""
-    channels: tuple[str, ...] | None = None
-    """The channels to use. By default, all but those known not to be brain signals (EOG, ECG, triggers)."""
-
-
-def _describe(results: xr.Dataset) -> str:
-    count = results.sizes.get("recording", 1)
-    return f"Mean spectra of {count} recording{'s' * (count != 1)}, over {results.sizes['channel']} channels."
-
-
-@analysis("resting-spectrum", reads=("bad_channels",), summary=_describe)
-def resting_spectrum_step(
+def mean_spectrum(
     recording: Recording, parameters: RestingSpectrumParameters, context: Context
 ) -> xr.Dataset:
-    """Each channel's mean spectrum in dB, from Hamming windows end to end. It feeds `compare-spectra`."""
     if not recording.source.channels:
         raise Skip("no_samples", "is a saved result, with neither samples nor a spectrum")
     signal = recording.select(parameters.channels) if parameters.channels else _brain(recording.select())
@@ -87,7 +71,7 @@ def resting_spectrum(signal: xr.DataArray, *, bad_channels: Sequence[str] = (), 
     The options are `window_s` and `channels`. Scalar coordinates, such as `subject`, are kept.
     """
     recording = as_recording(signal, bad_channels=list(bad_channels))
-    result: xr.Dataset = resting_spectrum_step(recording, RestingSpectrumParameters.read(options), Context())
+    result = mean_spectrum(recording, RestingSpectrumParameters.read(options), Context())
     scalars = {name: value for name, value in signal.coords.items() if not value.dims}
     return result.assign_coords(
         {name: value for name, value in scalars.items() if name not in result.variables}

@@ -1,21 +1,42 @@
-"""The group step, and the same as a plain function."""
+"""The two steps. Planning imports this module, so it leaves the array libraries to the others."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
-import xarray as xr
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from ephyslake.analyses.context import Context, Member
 from ephyslake.analyses.declaration import analysis
-from ephyslake.analyses.spectral_comparison.align import Spectrum
-from ephyslake.analyses.spectral_comparison.compare import compare
-from ephyslake.analyses.spectral_comparison.parameters import CompareSpectraParameters
-from ephyslake.analyses.spectral_comparison.spectrum import RestingSpectrumParameters, resting_spectrum
-from ephyslake.analyses.spectral_comparison.summary import describe
-from ephyslake.store.errors import InputError, UsageError
-from ephyslake.store.model.arrays import as_recording
-from ephyslake.store.model.positions import AXES, electrode_table
+from ephyslake.analyses.spectral_comparison.parameters import (
+    CompareSpectraParameters,
+    RestingSpectrumParameters,
+)
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ephyslake.analyses.context import Context, Member
+    from ephyslake.store.model.recording import Recording
+
+
+def _count(results: xr.Dataset) -> str:
+    count = results.sizes.get("recording", 1)
+    return f"Mean spectra of {count} recording{'s' * (count != 1)}, over {results.sizes['channel']} channels."
+
+
+def _finding(result: xr.Dataset) -> str:
+    from ephyslake.analyses.spectral_comparison.summary import describe
+
+    return describe(result)
+
+
+@analysis("resting-spectrum", reads=("bad_channels",), summary=_count)
+def resting_spectrum_step(
+    recording: Recording, parameters: RestingSpectrumParameters, context: Context
+) -> xr.Dataset:
+    """Each channel's mean spectrum in dB, from Hamming windows end to end. It feeds `compare-spectra`."""
+    from ephyslake.analyses.spectral_comparison.spectrum import mean_spectrum
+
+    return mean_spectrum(recording, parameters, context)
 
 
 @analysis(
@@ -24,78 +45,12 @@ from ephyslake.store.model.positions import AXES, electrode_table
     reads=("electrodes",),
     columns=lambda parameters: parameters.columns,
     group=True,
-    summary=describe,
+    summary=_finding,
 )
 def compare_spectra_step(
     members: Sequence[Member], parameters: CompareSpectraParameters, context: Context
 ) -> xr.Dataset:
     """Compare resting band power within people or between groups: the whole scalp, then each channel."""
-    spectra = [
-        Spectrum.of(
-            member.recording.id,
-            member.recording.metadata,
-            member.inputs["resting-spectrum"],
-            member.recording if member.recording.source.channels else None,
-        )
-        for member in members
-    ]
-    result = compare(spectra, parameters, context)
-    tables = (member.recording.attachment("electrodes") for member in members)
-    return _with_positions(result, (table for table in tables if table is not None))
+    from ephyslake.analyses.spectral_comparison.group import compare_members
 
-
-def compare_spectra(
-    recordings: xr.Dataset | xr.DataArray | Iterable[xr.Dataset | xr.DataArray], **options: Any
-) -> xr.Dataset:
-    """Compare band power with the person as the unit, after the VIPA study's method (Grove, 2021).
-
-    recordings
-        Signals (channel, time) or results of `resting_spectrum`: a list of them, or one object with the
-        dimension `recording`. Each has coordinates for `subject`, the factor and any strata.
-    options
-        The parameters of `compare-spectra`, such as `design="within", factor="condition", baseline="pre"`,
-        and for signals those of `resting-spectrum`.
-    """
-    spectral = {name: options.pop(name) for name in RestingSpectrumParameters.model_fields if name in options}
-    parameters = CompareSpectraParameters.read(options)
-    if isinstance(recordings, xr.Dataset | xr.DataArray):
-        if "recording" not in recordings.dims:
-            raise UsageError("give several recordings: a list, or an object with the dimension `recording`")
-        recordings = [recordings.isel(recording=number) for number in range(recordings.sizes["recording"])]
-    spectra: dict[str, Spectrum] = {}
-    for number, item in enumerate(recordings, 1):
-        facts = {
-            name: item.coords[name].item()
-            for name in ("recording", *parameters.columns)
-            if name in item.coords
-        }
-        id = str(facts.get("recording", f"recording {number}"))
-        id = f"{id} ({number})" if id in spectra else id
-        if isinstance(item, xr.DataArray) and "time" in item.dims:
-            try:
-                spectra[id] = Spectrum.of(id, facts, resting_spectrum(item, **spectral), as_recording(item))
-            except InputError as error:
-                raise InputError(f"{id}: {error}") from None
-        elif spectral or not isinstance(item, xr.Dataset) or "power_db" not in item:
-            raise UsageError(
-                f"{id}: give a signal (channel, time), or a result of resting_spectrum without its options"
-            )
-        else:
-            spectra[id] = Spectrum.of(id, facts, item, None)
-    if not spectra:
-        raise UsageError("no recording was given")
-    return compare(list(spectra.values()), parameters, Context())
-
-
-def _with_positions(result: xr.Dataset, tables: Iterable[Any]) -> xr.Dataset:
-    """The first set of measured positions that places these channels. Without one, maps use standard ones."""
-    for table in tables:
-        places = electrode_table(result.channel.values.tolist(), table)[AXES].to_numpy(dtype=np.float64)
-        if np.isfinite(places).any():
-            return result.assign_coords(
-                {
-                    axis: ("channel", values, {"units": "m"})
-                    for axis, values in zip(AXES, places.T, strict=True)
-                }
-            )
-    return result
+    return compare_members(members, parameters, context)

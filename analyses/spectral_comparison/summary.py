@@ -46,8 +46,10 @@ def _sizes(contrast: xr.Dataset) -> str:
     n_first, n_second = int(contrast.n_first), int(contrast.n_second)
     if contrast.shuffled == "blocks":
         return f"one person a side, {n_second} against {n_first} blocks"
+    if n_first == n_second == 1:
+        return "one mean spectrum a side"
     if contrast.attrs["design"] == "within":
-        return f"{n_first} people, paired" if n_first > 1 else "1 person"
+        return f"{n_first} people, paired"
     strata = contrast.attrs["strata"]
     return f"{n_second} against {n_first} people" + (f", within {strata}" if strata else "")
 

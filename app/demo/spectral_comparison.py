@@ -1,4 +1,4 @@
-"""Twelve people at rest, before and after a session."""
+"""Sixteen people at rest, before and after a session."""
 
 from pathlib import Path
 from typing import Any
@@ -30,7 +30,7 @@ def simulate(folder: Path) -> str:
 
     folder.mkdir(parents=True, exist_ok=True)
     names = _FRONT + _BACK
-    for signal in simulate_within(np.random.default_rng(1), 12, channels=names, sfreq=125, n_epochs=30):
+    for signal in simulate_within(np.random.default_rng(1), 16, channels=names, sfreq=125, n_epochs=30):
         rows = [
             edfio.EdfSignal(row, 125, label=name, physical_dimension="uV")
             for name, row in zip(names, signal.values, strict=True)
