@@ -1,4 +1,4 @@
-"""Finds the components of an ICA that are blinks, after icablinkmetrics (Pontifex, Miskovic and Laszlo 2017)."""
+"""The components that are blinks, after icablinkmetrics (Pontifex, Miskovic and Laszlo 2017)."""
 
 from functools import partial
 

@@ -46,7 +46,7 @@ class Decomposition:
         return [names.index(name) for name in self.names]
 
     def keeping(self, components: list[int], names: tuple[str, ...]) -> Floats:
-        """The matrix that rebuilds `names` from 0-based components. Channels outside the ICA stay as they are."""
+        """The matrix that rebuilds `names` from 0-based components. Channels outside the ICA are kept."""
         matrix, rows = np.eye(len(names)), self.rows_in(names)
         matrix[np.ix_(rows, rows)] = self.mixing[:, components] @ self.unmixing[components]
         return matrix

@@ -18,6 +18,7 @@ from ephyslake.analyses.stats.permutation import tie_floor
 from ephyslake.store.errors import InputError, listing, warn
 
 FEWEST_PEOPLE = 5
+SIGNS = {1: "positive", -1: "negative", 0: "mixed"}
 Mapper = Callable[[Callable[[Floats], Floats], list[Floats]], Iterable[Floats]]
 _TASK_RESAMPLES = 128
 _DEFAULT = ClusterParameters()
@@ -45,7 +46,7 @@ def cluster_test(
 
     Returns `mean`, `se`, `df`, `t`, `p`, `ci_low`, `ci_high`, `labels` (all clusters), `mask` (significant
     ones) and `cluster_p` (NaN outside clusters) over (channel, time); `null_max`, `threshold` and
-    `resample_table`; and a table over `cluster`. With `tfce`, also `tfce`, and `cluster_p` is each cell's own.
+    `resample_table`; and a table over `cluster`. With `tfce`, `cluster_p` is each cell's own.
     """
     table = None if np.ndim(resamples) == 0 else resamples  # type: ignore[arg-type]
     options = {"min_channels": min_channels, "compat": compat, "null": null, "trim": trim, "alpha": alpha}

@@ -123,7 +123,7 @@ def _root(parents: Indices, i: int) -> int:
 
 @kernel
 def connect(cells: Indices, signs: Floats, starts: Indices, neighbours: Indices) -> Indices:
-    """For each listed cell, the position in the list of its cluster's first cell. A sign of 0 links nothing."""
+    """For each listed cell, the list position of its cluster's first cell. A sign of 0 links nothing."""
     n_channels = len(starts) - 1
     parents = np.arange(len(cells), dtype=np.int32)
     latest = np.full(n_channels, -1, np.int32)

@@ -100,6 +100,6 @@ def _coded(events: pd.DataFrame, name: str) -> list[tuple[str, Floats, bool]]:
     levels = sorted(set(text[~blank]))
     if not 2 <= len(levels) <= _MOST_LEVELS:
         raise InputError(
-            f"predictor {name!r} holds text, and needs 2 to {_MOST_LEVELS} different values: {listing(levels, 5)}"
+            f"predictor {name!r} is text, and needs 2 to {_MOST_LEVELS} levels; it has {listing(levels, 5)}"
         )
     return [(f"{name}={level}", np.where(blank, np.nan, text == level), False) for level in levels[1:]]

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ephyslake.analyses.cleaning.preprocess_step import event_table
+from ephyslake.analyses.cleaning.preprocessing import event_table
 from ephyslake.analyses.context import Context, Region
 from ephyslake.analyses.regression.design import KEPT, REASONS, Floats, Trials, find_trials
 from ephyslake.analyses.regression.moments import Moments, solve

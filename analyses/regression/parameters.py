@@ -22,9 +22,9 @@ class ModelParameters(Parameters):
     baseline: Literal["auto"] | tuple[float, float] | None = "auto"
     """Start and end in seconds, both included, or none. auto: the epoch's first 0.5 s, but not past 0."""
     reject_uv: Literal["auto"] | PositiveFloat | None = "auto"
-    """Drop an epoch if a scalp channel leaves ± this many µV, or none. auto: 80 for taps and presses, else none."""
+    """Drop epochs in which the scalp leaves ± this many µV. auto: 80 for taps and presses, else none."""
     min_trials: int | None = Field(None, ge=1)
-    """Skip recordings with fewer trials. By default 20, or 5 for a mean response to other events than touches."""
+    """Skip recordings with fewer trials. By default 20; 5 for the mean response to other than touches."""
     interval_steps: tuple[int, ...] = Field((-1, 1), min_length=1)
     """The neighbours to which intervals are measured: -1 is the previous event, 1 the next."""
     max_interval_s: PositiveFloat | None = 60.0
@@ -77,6 +77,6 @@ class RegressionParameters(ModelParameters):
     ica: Switch = "auto"
     """Rebuild the EEG from chosen components. auto: for taps and presses, and where --components is given."""
     components: Literal["auto", "chosen", "suggested", "all"] | tuple[int, ...] = "auto"
-    """Numbers from 1, chosen (by a person), suggested or all. auto: a person's choice, else the suggestion."""
+    """Numbers from 1, chosen (by a person), suggested or all. auto: chosen, else suggested."""
     component_lists: Literal["both", "brain", "preparation"] = "both"
     """Which of a person's two lists of components to keep."""

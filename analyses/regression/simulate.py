@@ -22,9 +22,10 @@ def cap(rings: int = 2) -> tuple[list[str], Floats]:
 
 
 def planted_map(points: Floats) -> Floats:
-    """The premotor source: 1 at the vertex, and 0 on average over the scalp."""
+    """The premotor source: 1 at the vertex, 0 at the eyes, and 0 on average over the scalp."""
     values = np.exp(1.5 * points[:, 2])
     values -= values[:-2].mean()
+    values[-2:] = 0
     return np.asarray(values / values[0])
 
 

@@ -1,4 +1,4 @@
-"""Electrodes on a sphere, and spherical splines between them (Perrin, Pernier, Bertrand and Echallier 1989)."""
+"""Electrodes on a sphere, and spherical splines between them (Perrin et al. 1989)."""
 
 import numpy as np
 from numpy.polynomial.legendre import legval

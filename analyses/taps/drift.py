@@ -1,4 +1,4 @@
-"""The default alignment: a linear predictor of contact, then the offset and drift that put taps on its peaks."""
+"""The default alignment: predict contact, then find the offset and drift that put taps on its peaks."""
 
 from dataclasses import dataclass, field
 

@@ -31,7 +31,7 @@ def clean_bend(bend: Floats, sfreq: float) -> Floats:
 
 
 def find_presses(force: Floats, sfreq: float, compat: bool = False) -> NDArray[np.int64]:
-    """The first sample of each pulse longer than 30 ms that starts over 500 ms after the last one's release."""
+    """The first sample of each pulse over 30 ms long that starts over 500 ms after the last one's end."""
     rate = ORIGINAL_SFREQ if compat else sfreq
     pulses = find_runs(force > _PRESSED)
     whole = (pulses[:, 0] > 0) & (pulses[:, 1] < len(force))

@@ -32,7 +32,5 @@ def run(arguments: argparse.Namespace) -> int:
         raise UsageError(
             f"cannot write {out}: {error.strerror}; name a new file in an existing folder"
         ) from None
-    print(
-        f"Wrote {rows} recordings to {out}. Edit the lists, then run `ephyslake annotate LAKE --components FILE`."
-    )
+    print(f"Wrote {rows} recordings to {out}. Edit it, then use `ephyslake annotate LAKE --components FILE`.")
     return 0

@@ -7,6 +7,7 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
+from ephyslake.analyses.clusters.inference import SIGNS
 from ephyslake.analyses.signal.runs import find_runs
 from ephyslake.dashboards.parts import palette
 from ephyslake.dashboards.parts.grid import channel_grid
@@ -69,7 +70,7 @@ def _clusters(result: xr.Dataset, name: str) -> Any:
     table = table[(table["cluster_coefficient"] == name) & (table["cluster_number"] > 0)]
     table = table.sort_values("cluster_mass", ascending=False)
     groups = {
-        f"{row.cluster_number}: {('mixed', 'positive', 'negative')[int(row.cluster_sign)]}, p = {row.cluster_p_value:.3g}": [
+        f"{row.cluster_number}: {SIGNS[row.cluster_sign]}, p = {row.cluster_p_value:.3g}": [
             row.cluster_number
         ]
         for row in table.head(_MOST_NAMED).itertuples()

@@ -95,8 +95,8 @@ def apply(store: LakeStore, path: Path, ids: Sequence[str] | None) -> list[str]:
             problems.append(f"row {line} ({name}): {error}")
     if unchecked:
         warn(
-            f"{path} names no decomposition for {listing(unchecked, 4)}, so the numbers were tied to the newest one; "
-            "they are wrong if they were read from another ICA"
+            f"{path} names no decomposition for {listing(unchecked, 4)}, so its numbers were tied to the "
+            "newest one; they are wrong if they were read from another ICA"
         )
     if problems:
         more = f"; and {len(problems) - 5} more rows" if len(problems) > 5 else ""

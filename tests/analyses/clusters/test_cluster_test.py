@@ -205,7 +205,5 @@ def test_family_wise_error_rate(n, options, low, high):
             cluster_test(noise(seed, n), RING, resamples=200, seed=seed, **options) for seed in range(400)
         )
         rate = np.mean([result["mask"].values.any() for result in tests])
-    print(
-        f"\ncluster_test, family-wise error rate under the null, {n} people, {options or 'default'}: {rate:.3f}"
-    )
+    print(f"\nfamily-wise error rate under the null, {n} people, {options or 'default'}: {rate:.3f}")
     assert low <= rate <= high

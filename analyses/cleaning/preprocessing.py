@@ -1,4 +1,4 @@
-"""The `preprocess` step."""
+"""Blinks, filter, reference and cropping, as one recording that is computed as it is read."""
 
 from typing import Any
 
@@ -13,7 +13,6 @@ from ephyslake.analyses.cleaning.decomposition import Decomposition, fit_ica, th
 from ephyslake.analyses.cleaning.filtered import Filtered, band_passed
 from ephyslake.analyses.cleaning.parameters import IcaParameters, PreprocessParameters
 from ephyslake.analyses.context import Context
-from ephyslake.analyses.declaration import Input, analysis
 from ephyslake.analyses.signal.fir import Floats, windowed_sinc
 from ephyslake.analyses.signal.runs import as_runs, run_of
 from ephyslake.analyses.taps.parameters import TAP
@@ -49,17 +48,6 @@ def event_table(events: pd.DataFrame | None) -> pd.DataFrame | None:
     if events is not None and not {"onset", "label"} <= set(events.columns):
         raise InputError(f"the events need the columns onset and label, and have {listing(events.columns)}")
     return events if events is None or "duration" in events else events.assign(duration=0.0)
-
-
-@analysis(
-    "preprocess",
-    inputs=[Input("align-clocks", when=lambda parameters: parameters.align is not False)],
-    reads=("events", "electrodes", "bad_channels", "cap", "ica"),
-)
-def preprocess_step(recording: Recording, parameters: PreprocessParameters, context: Context) -> Source:
-    """Remove blinks, filter, re-reference and crop idle time. The output reads like any recording."""
-    precise = any(stream.dtype == "float64" for stream in recording.source.streams)
-    return cleaned(recording, parameters, context, "float64" if precise else "float32")
 
 
 def cleaned(recording: Recording, parameters: PreprocessParameters, context: Context, dtype: str) -> Source:

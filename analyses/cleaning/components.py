@@ -1,4 +1,4 @@
-"""The `ica` step."""
+"""A recording's independent components, with their scores."""
 
 from typing import Any
 
@@ -10,9 +10,8 @@ from ephyslake.analyses.cleaning import review
 from ephyslake.analyses.cleaning.cap import cap_of
 from ephyslake.analyses.cleaning.decomposition import SOLVER, Decomposition, correlations, fit_ica, thinned
 from ephyslake.analyses.cleaning.parameters import IcaParameters
-from ephyslake.analyses.cleaning.preprocess_step import event_table
+from ephyslake.analyses.cleaning.preprocessing import event_table
 from ephyslake.analyses.context import Context
-from ephyslake.analyses.declaration import analysis
 from ephyslake.analyses.taps.parameters import PRESS, TAP, are_touches
 from ephyslake.store.errors import InputError, Skip, listing, unknown_name
 from ephyslake.store.model.arrays import as_recording
@@ -30,19 +29,13 @@ def ica(signal: xr.DataArray, *, events: pd.DataFrame | None = None, **options: 
     return decompose(as_recording(signal, events=event_table(events)), IcaParameters.read(options), Context())
 
 
-def _summary(result: xr.Dataset) -> str:
+def summary(result: xr.Dataset) -> str:
     counts = np.atleast_1d(result["variance_share"].notnull().sum("component"))
     suggested = np.atleast_1d((result["suggested"] == 1).sum("component"))
     return (
-        f"Median of {len(counts)} recordings: {np.median(counts):g} components, {np.median(suggested):g} suggested. "
-        "Review them in the dashboard, or in the workbook that `ephyslake components` writes."
+        f"Median per recording: {np.median(counts):g} components, {np.median(suggested):g} suggested."
+        " Review them in the dashboard, or in the workbook that `ephyslake components` writes."
     )
-
-
-@analysis("ica", inputs=["preprocess"], reads=("ica",), summary=_summary)
-def ica_step(recording: Recording, parameters: IcaParameters, context: Context) -> xr.Dataset:
-    """Split the preprocessed EEG into independent components, and suggest which to keep."""
-    return decompose(context.inputs["preprocess"], parameters, context)
 
 
 def decompose(recording: Recording, parameters: IcaParameters, context: Context) -> xr.Dataset:

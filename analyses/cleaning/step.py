@@ -1,0 +1,42 @@
+"""`preprocess` and `ica`. Planning imports this module, so it loads no array library."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ephyslake.analyses.cleaning.parameters import IcaParameters, PreprocessParameters
+from ephyslake.analyses.declaration import Input, analysis
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ephyslake.analyses.context import Context
+    from ephyslake.store.model.recording import Recording
+    from ephyslake.store.model.source import Source
+
+
+def _summary(result: xr.Dataset) -> str:
+    from ephyslake.analyses.cleaning.components import summary
+
+    return summary(result)
+
+
+@analysis(
+    "preprocess",
+    inputs=[Input("align-clocks", when=lambda parameters: parameters.align is not False)],
+    reads=("events", "electrodes", "bad_channels", "cap", "ica"),
+)
+def preprocess_step(recording: Recording, parameters: PreprocessParameters, context: Context) -> Source:
+    """Remove blinks, filter, re-reference and crop idle time. The output reads like any recording."""
+    from ephyslake.analyses.cleaning.preprocessing import cleaned
+
+    precise = any(stream.dtype == "float64" for stream in recording.source.streams)
+    return cleaned(recording, parameters, context, "float64" if precise else "float32")
+
+
+@analysis("ica", inputs=["preprocess"], reads=("ica",), summary=_summary)
+def ica_step(recording: Recording, parameters: IcaParameters, context: Context) -> xr.Dataset:
+    """Split the preprocessed EEG into independent components, and suggest which to keep."""
+    from ephyslake.analyses.cleaning.components import decompose
+
+    return decompose(context.inputs["preprocess"], parameters, context)
