@@ -265,4 +265,4 @@ def _ticks(low: float, high: float, log: bool = False) -> list[tuple[float, str]
     step = max(factor for factor in (1, 2, 5) if factor * decade <= (high - low) / 2 * 1.001) * decade
     marks = np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
     marks = (marks if len(marks) <= 4 else marks[marks % 2 == 0]) * step
-    return [((mark - low) / (high - low), f"{10**mark:.2g}" if log else f"{mark:.4g}") for mark in marks]
+    return [((mark - low) / (high - low), f"{10.0**mark:.2g}" if log else f"{mark:.4g}") for mark in marks]

@@ -61,7 +61,7 @@ def options(
     chosen: dict[str, Any] = {
         # HoloViews takes a title as a format string.
         "title": plain(title).replace("{", "{{").replace("}", "}}"),
-        "toolbar": "above",
+        "toolbar": "right",
         "active_tools": [],  # so that the wheel scrolls the page
         "show_grid": True,
         "shared_axes": False,
@@ -77,6 +77,7 @@ def style(figure: Any) -> Any:
     """Give a Bokeh figure the common look."""
     if figure.sizing_mode == "fixed" and None in (figure.width, figure.height):
         figure.sizing_mode = None  # its frame gives the size
+    figure.frame_align = False  # aligning would push a plot of fixed width out of its box
     figure.toolbar.logo = None
     figure.toolbar.autohide = True
     figure.outline_line_color = None
@@ -90,6 +91,8 @@ def style(figure: Any) -> Any:
             grid.grid_line_color = "#EEF1F4"
     for legend in figure.legend:
         legend.update(border_line_color=None, label_text_font_size="12px", title_text_font_style="normal")
+        if legend in figure.right:
+            legend.update(location="top_left", margin=10, spacing=0)
     return figure
 
 

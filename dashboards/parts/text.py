@@ -22,6 +22,11 @@ def escape(text: object) -> str:
     return html.escape(plain(text))
 
 
+def prose(text: object) -> str:
+    """`escape`, with words in backquotes set as code."""
+    return re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text))
+
+
 def unit_text(unit: object) -> str:
     """A unit as it is printed; empty for a pure number."""
     text = "" if unit in (None, "1") else str(unit)

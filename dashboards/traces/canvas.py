@@ -31,7 +31,7 @@ for (let i = 1; i < times.length; i++)
   if (Math.abs(times[i] - special_vars.x) < Math.abs(times[at] - special_vars.x)) at = i
 if (format == "time") return times.length ? `${Number(times[at].toFixed(5))} s` : ""
 const number = (value) => Number.isFinite(value) ? String(Number(value.toPrecision(6))) : "no value"
-const text = (read) => `${lane("binned") ? number(read(at)) + " … " + number(read(at + 1)) : number(read(at))}`
+const text = (read) => number(read(at)) + (lane("binned") ? ` … ${number(read(at + 1))}` : "")
 const shown = `${text((i) => lane("centre") + stored[i])} ${lane("unit")}`
 if (!filtered.tags[0]) return shown
 return `${shown} (filtered, about its middle: ${text((i) => (drawn[i] + row) * lane("scale"))})`
@@ -108,8 +108,8 @@ class Canvas:
         plot.ygrid.grid_line_color = None
         source = self.sources
         plot.quad(source=source["shades"], color=palette.RED, fill_alpha=0.18, line_alpha=0)
-        plot.vstrip(
-            "start", "stop", source=source["events"], color=palette.GREEN, fill_alpha=0.06, line_alpha=0
+        plot.segment(
+            "start", "height", "stop", "height", source=source["events"], color=palette.GREEN, line_width=7
         )
         onsets = plot.vspan("start", source=source["events"], line_color=palette.GREEN, line_alpha=0.7)
         plot.multi_line("xs", "ys", source=source["traces"], line_color="colour")
@@ -126,6 +126,7 @@ class Canvas:
             "shown",
             source=source["events"],
             x_offset=3,
+            y_offset=4,
             text_baseline="top",
             text_color="#006B4E",
             **label,

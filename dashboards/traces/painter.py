@@ -102,7 +102,7 @@ class Painter:
                 spans = np.reshape(self.shade(name, start, stop), (-1, 2)).tolist()
                 rows["shades"] += [(onset, end, 0.5 - row, -0.5 - row) for onset, end in spans]
         self._add_overlay(view, rows)
-        headroom = 0.04 * len(names)
+        headroom = 0.045 * len(names)
         rows["events"] = self._events(start, stop, 0.5 + headroom)
 
         for name, source in self.canvas.sources.items():

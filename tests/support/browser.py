@@ -77,6 +77,8 @@ def browser_page():
 
 def wait_until_drawn(page):
     page.wait_for_function(DRAWN)
+    expect(page.locator(".busy")).to_have_count(0)  # figures that are still to come
+    page.wait_for_function(DRAWN)
 
 
 def screenshot(figures, png_path):

@@ -1,0 +1,1 @@
+"""The style sheet and the pages that are not made in Python."""

@@ -1,0 +1,38 @@
+"""A lake and a recording in HTML, for notebooks, the app and the report."""
+
+import shlex
+
+from ephyslake.dashboards.parts.text import escape, value_text
+from ephyslake.store.lake import LakeStore
+from ephyslake.store.model.recording import Recording
+
+
+def duration_text(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.4g} s"
+    return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+
+
+def count_text(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def recording_facts(recording: Recording) -> str:
+    """One line, as text."""
+    source, facts = recording.source, ["an imported result, without samples"]
+    if source.channels:
+        rates = ", ".join(f"{rate:g}" for rate in sorted({stream.sfreq for stream in source.streams}))
+        facts = [
+            f"{count_text(len(source.channels), 'channel')} at {rates} Hz",
+            duration_text(source.duration_s),
+        ]
+        facts += [count_text(len(source.segment_onsets), "segment")] * (len(source.segment_onsets) > 1)
+    return " · ".join([*facts, *(f"{key} {value_text(value)}" for key, value in recording.metadata.items())])
+
+
+def empty_lake_html(store: LakeStore) -> str:
+    command = f"ephyslake ingest {shlex.quote(store.location)} PATH/TO/FILES"
+    return (
+        "<h2>This lake is empty</h2><p>Fill it from a terminal, with files or folders of recordings:</p>"
+        f"<pre>{escape(command)}</pre><p>To look around first, <code>ephyslake demo</code> simulates a small lab.</p>"
+    )

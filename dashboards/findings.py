@@ -1,0 +1,120 @@
+"""What the app and the report both say about results: the finding, the method, and what failed."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
+from ephyslake.dashboards.parts.text import escape, html_table, prose, value_text
+from ephyslake.flows.analyses import chain_parameters, find_if_known
+from ephyslake.flows.findings import finding_of
+from ephyslake.flows.results import ResultSet
+from ephyslake.flows.runs import runs_frame
+from ephyslake.store.errors import collect_warnings, listing
+from ephyslake.store.lake import LakeStore
+
+_MOST_WARNINGS = 5
+_MOST_PROVENANCE_ROWS = 500
+_RECENT_RUNS = 200
+
+
+def open_set(found: ResultSet, recording: str | None = None) -> xr.Dataset:
+    """A set of one recording opens as that recording, whose figures show more."""
+    if not found.group and len(found.recordings) == 1:
+        recording = found.recordings[0]
+    return found.open(None if found.group else recording)
+
+
+def asked_for_first(sets: Sequence[ResultSet]) -> list[ResultSet]:
+    """The last steps of chains, then the steps that they read."""
+    read = {
+        step
+        for found in sets
+        for result in found.results[:1]
+        for step in result.versions
+        if step != found.name
+    }
+    return sorted(sets, key=lambda found: (found.name in read, found.name))
+
+
+def finding_html(result: xr.Dataset) -> str:
+    """The finding in words, and the warnings that came with the result."""
+    try:
+        with collect_warnings():
+            text = f'<p class="finding">{escape(finding_of(result))}</p>'
+    except Exception as error:
+        text = problem_html(explain(error))
+    about: dict[str, list[str]] = {}
+    for record in _provenance(result):
+        for message in record["warnings"]:
+            about.setdefault(message, []).extend(record["recordings"])
+    notes = [note_html(f"{listing(ids, 3)}: {message}") for message, ids in about.items()]
+    more = len(notes) - _MOST_WARNINGS
+    return (
+        text
+        + "".join(notes[:_MOST_WARNINGS])
+        + (f'<p class="note">… and {more} more warnings</p>' * (more > 0))
+    )
+
+
+def method_html(result: xr.Dataset) -> str:
+    """What the analysis does, and every parameter of its chain."""
+    name = result.attrs["analysis"]
+    declared = find_if_known(name)
+    fields = chain_parameters(name) if declared else {}
+    meanings = {key: (field.description or "").replace("`", "") for key, field in fields.items()}
+    parameters = json.loads(result.attrs["parameters"])
+    rows = [(key, value, meanings.get(key, "")) for key, value in parameters.items()]
+    about = declared.description if declared else "Its code is not loaded here; name its file with --plugin."
+    paragraphs = "".join(f"<p>{prose(paragraph)}</p>" for paragraph in about.split("\n\n"))
+    table = (
+        html_table(("Parameter", "Value", "Meaning"), rows) if rows else "<p>It records no parameters.</p>"
+    )
+    return paragraphs + table
+
+
+def software_html(result: xr.Dataset) -> str:
+    records = _provenance(result)
+    lines = {
+        "Versions of the steps": {
+            _pairs(record["versions"]) or "imported, not computed here" for record in records
+        },
+        "Software": {_pairs(record["software"]) for record in records} - {""},
+    }
+    return "".join(
+        f'<p class="note">{key}: {escape("; ".join(sorted(v)))}</p>' for key, v in lines.items() if v
+    )
+
+
+def provenance_html(result: xr.Dataset) -> str:
+    rows = [
+        (
+            listing(record["recordings"], 200),
+            record["time"][:19].replace("T", " "),
+            round(record["duration_s"], 2),
+            record["key"],
+            listing(dict.fromkeys(facet for facets in record["needs"].values() for facet in facets)),
+            listing(record["inputs"]),
+        )
+        for record in _provenance(result)[:_MOST_PROVENANCE_ROWS]
+    ]
+    header = ("Recordings", "Computed (UTC)", "Took (s)", "Key", "Depends on", "Earlier results")
+    return software_html(result) + html_table(header, rows)
+
+
+def open_failures(store: LakeStore) -> pd.DataFrame:
+    """The rows of the runs where a step's latest attempt on an item failed."""
+    latest = runs_frame(store, _RECENT_RUNS).drop_duplicates(["step", "recording"], keep="last")
+    return latest[latest["status"] == "failed"]
+
+
+def _pairs(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} {value_text(value)}" for key, value in values.items())
+
+
+def _provenance(result: xr.Dataset) -> list[dict[str, Any]]:
+    records = json.loads(result.attrs["provenance"])
+    return records if isinstance(records, list) else [records]

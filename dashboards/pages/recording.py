@@ -1,0 +1,67 @@
+"""One recording's traces."""
+
+from typing import Any
+
+import panel as pn
+
+from ephyslake.dashboards.descriptions import empty_lake_html, recording_facts
+from ephyslake.dashboards.pages.link import Link, anchor
+from ephyslake.dashboards.pages.widgets import guarded, menu
+from ephyslake.dashboards.parts.style import html_pane
+from ephyslake.dashboards.parts.text import escape
+from ephyslake.dashboards.traces.marks import bad_channel_saver
+from ephyslake.dashboards.traces.viewer import TraceViewer
+from ephyslake.store.lake import LakeStore
+
+_NUMBERS = ("start", "span", "first", "rows", "gain", "highpass", "lowpass", "notch")
+
+
+def recording_page(store: LakeStore, link: Link) -> Any:
+    ids = list(store.current())
+    if not ids:
+        return html_pane(empty_lake_html(store))
+    if not link.text("recording"):
+        link.update(recording=ids[0])
+    facts = html_pane(margin=(0, 10), align="center", height=24, styles={"overflow": "hidden"})
+    body = pn.Column(sizing_mode="stretch_both")
+
+    def traces() -> Any:
+        facts.object = ""
+        recording = store.recording(link.text("recording"))
+        results = anchor("Its results", page="results", recording=recording.id)
+        facts.object = f'{results}&emsp;<span class="note">{escape(recording_facts(recording))}</span>'
+        saver = bad_channel_saver(store, recording.id)
+        viewer = TraceViewer(
+            recording, save_bad=saver, height=None, keys_need_pointer=False, **_view_in(link)
+        )
+        viewer.param.watch(lambda *changes: link.update(**_view_of(viewer)), [*_NUMBERS, "channels"])
+        return viewer.panel()
+
+    def switch() -> None:
+        link.update(start=None, first=None)
+        body[:] = [guarded(traces)]
+
+    body[:] = [guarded(traces)]
+    choices = {id: id for id in [*ids, link.text("recording")]}
+    chooser = menu(link, "recording", "", choices, switch, width=300)
+    chooser.margin = (2, 10, 2, 14)
+    return pn.Column(pn.Row(chooser, facts, sizing_mode="stretch_width"), body, sizing_mode="stretch_both")
+
+
+def _view_in(link: Link) -> dict[str, Any]:
+    """The viewer's parameters from the URL, passing over any that cannot be."""
+    view: dict[str, Any] = {"channels": link.texts("channel")}
+    for name in _NUMBERS:
+        value, parameter = link.number(name), TraceViewer.param[name]
+        low, high = parameter.bounds or (-1e15, 1e15)
+        if value is not None and low <= value <= high:
+            view[name] = type(parameter.default)(value)
+    return view
+
+
+def _view_of(viewer: TraceViewer) -> dict[str, Any]:
+    values = {name: getattr(viewer, name) for name in _NUMBERS}
+    changed = {
+        n: None if value == TraceViewer.param[n].default else round(value, 6) for n, value in values.items()
+    }
+    return changed | {"channel": viewer.channels}

@@ -1,0 +1,189 @@
+"""One analysis's results: figures, review pages, tables, parameters and provenance."""
+
+import asyncio
+import io
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import panel as pn
+import xarray as xr
+
+from ephyslake.dashboards.descriptions import count_text
+from ephyslake.dashboards.findings import (
+    asked_for_first,
+    finding_html,
+    method_html,
+    open_set,
+    provenance_html,
+)
+from ephyslake.dashboards.pages.link import Link, anchor
+from ephyslake.dashboards.pages.widgets import guarded, menu, where_box
+from ephyslake.dashboards.parts.groups import grouping_columns
+from ephyslake.dashboards.parts.messages import note_html
+from ephyslake.dashboards.parts.render import to_bokeh
+from ephyslake.dashboards.parts.style import html_pane
+from ephyslake.dashboards.parts.text import escape, frame_html
+from ephyslake.dashboards.results import figures_of, pages_of, provides
+from ephyslake.dashboards.tables import first_rows, n_rows, table_parts, whole_table
+from ephyslake.flows.derived import derived_entry
+from ephyslake.flows.results import ResultSet, result_sets
+from ephyslake.store.errors import UsageError, collect_warnings
+from ephyslake.store.exporters.table import MAX_ROWS, to_csv
+from ephyslake.store.lake import LakeStore, select
+
+_FIGURES, _TABLE, _METHOD = "Figures", "Table", "Parameters and provenance"
+_PREVIEW_ROWS = 200
+
+
+def results_page(store: LakeStore, link: Link, painter: Executor) -> Any:
+    return _ResultsPage(store, link, painter).layout
+
+
+class _ResultsPage:
+    def __init__(self, store: LakeStore, link: Link, painter: Executor) -> None:
+        self.store, self.link, self.painter = store, link, painter
+        self.menus = pn.Row()
+        self.body = pn.Column(sizing_mode="stretch_width")
+        self.layout = pn.Column(self.menus, self.body, sizing_mode="stretch_width")
+        self.refresh()
+
+    def refresh(self) -> None:
+        menus: list[Any] = []
+        self.body[:] = [guarded(lambda: self._choose(menus))]
+        self.menus[:] = menus
+
+    def _choose(self, menus: list[Any]) -> Any:
+        """Add each menu, narrow the choice by it, and give the view of what is left."""
+        link, current = self.link, self.store.current()
+        sets = asked_for_first(result_sets(self.store, current=current))
+        if not sets:
+            way = anchor("Run an analysis", page="run", analysis=link.text("analysis"))
+            return html_pane(
+                f"<h2>No current results</h2><p>{way}, or use <code>ephyslake analyze</code>.</p>"
+            )
+
+        def add(key: str, label: str, choices: dict[str, str], width: int) -> str:
+            menus.append(menu(link, key, label, choices, self.refresh, width))
+            return str(menus[-1].value)
+
+        id = link.text("recording")
+        id = (current[id].derived or {}).get("parent", id) if id in current else id
+        names = [found.name for found in sorted(sets, key=lambda found: id not in found.recordings)]
+        name = add("analysis", "Analysis", {n: n for n in [*names, link.text("analysis")] if n}, 210)
+        sets = sorted((s for s in sets if s.name == name), key=lambda found: id not in found.recordings)
+        if not sets:
+            cause = "has no current result: it was not run, or what it read has changed since."
+            return html_pane(f"<p>{escape(name)} {cause} {anchor('Run it', page='run', analysis=name)}</p>")
+        chosen = add("set", "Parameters", {found.id: found.label for found in sets}, 270)
+        found = next(found for found in sets if found.id == chosen)
+        recording = ""
+        if not found.group:
+            menus.append(where_box(link, self.refresh, 300))
+            found = found.only([entry.id for entry in select(current, link.text("where"))])
+            if not found.results:
+                raise UsageError(f"no recording that matches has a current {name} result; clear the box")
+            everyone = {"": f"All {len(found.recordings)}"} if len(found.recordings) > 1 else {}
+            recording = add("recording", "Recording", everyone | {id: id for id in found.recordings}, 210)
+        result = open_set(found, recording or None)
+        columns = grouping_columns(result) if not found.group else []
+        group_by = (
+            add("group_by", "Group by", {"": "automatic"} | {c: c for c in columns}, 160) if columns else ""
+        )
+        view = self._tabs(found, result, group_by)
+        if id and not found.group and id not in found.recordings:
+            view.insert(0, html_pane(note_html(f"{id} is not among these results.")))
+        return view
+
+    def _tabs(self, found: ResultSet, result: xr.Dataset, group_by: str) -> Any:
+        single = found.group or "recording" in result.attrs
+        tabs: dict[str, Callable[[], Any]] = {
+            _FIGURES: lambda: self._later(partial(_figures, found, result, group_by))
+        }
+        tabs |= pages_of(self.store, result) if single else {}
+        tabs[_TABLE] = lambda: self._table(result)
+        tabs[_METHOD] = lambda: html_pane(
+            f"{method_html(result)}<h3>Provenance</h3>{provenance_html(result)}"
+        )
+        first = self.link.text("tab") if self.link.text("tab") in tabs else _FIGURES
+        buttons = pn.widgets.RadioButtonGroup(
+            options=list(tabs), value=first, color="primary", variant="outline"
+        )
+        content = pn.Column(guarded(tabs[first]), sizing_mode="stretch_width")
+
+        def switch(event: Any) -> None:
+            self.link.update(tab=event.new)
+            content[:] = [guarded(tabs[event.new])]
+
+        buttons.param.watch(switch, "value")
+        aside = ""
+        if "recording" in result.attrs and not found.group:
+            aside = anchor("Its traces", page="recording", recording=result.attrs["recording"])
+        elif not single and provides(found.name, "pages"):
+            aside = '<span class="note">Choose one recording for its review pages.</span>'
+        row = pn.Row(buttons, html_pane(aside, align="center"), sizing_mode="stretch_width")
+        return pn.Column(row, content, sizing_mode="stretch_width")
+
+    def _later(self, make: Callable[[], Any]) -> Any:
+        """A place that is filled from another thread, so that no visitor's page waits for it."""
+        place = pn.Column(html_pane("Drawing…", css_classes=["busy"]), sizing_mode="stretch_width")
+        work = self.painter.submit(guarded, make)
+
+        async def fill() -> None:
+            place[:] = [await asyncio.wrap_future(work)]
+
+        if pn.state.loaded:
+            pn.state.execute(fill)
+        else:
+            pn.state.onload(fill)
+        return place
+
+    def _table(self, result: xr.Dataset) -> Any:
+        parts = table_parts(result)
+        place = pn.Column(sizing_mode="stretch_width")
+
+        def preview() -> Any:
+            part = parts[chooser.value]
+            rows, name = n_rows(part), f"{result.attrs['analysis']}-{next(iter(part.data_vars))}.csv"
+
+            async def csv() -> io.BytesIO:
+                text = await asyncio.to_thread(lambda: to_csv(whole_table(part)))
+                return io.BytesIO(text.encode())
+
+            download = pn.widgets.FileDownload(
+                callback=csv, filename=name, label="Download CSV", color="primary"
+            )
+            size = count_text(rows, "row") + f"; the first {_PREVIEW_ROWS} are shown" * (rows > _PREVIEW_ROWS)
+            if rows > MAX_ROWS:
+                download.disabled, size = True, f"{size}. For so many, use <code>ephyslake export</code>."
+            top = pn.Row(download, html_pane(size, align="center"), sizing_mode="stretch_width")
+            table = html_pane(f'<div class="scroll">{frame_html(first_rows(part, _PREVIEW_ROWS))}</div>')
+            return pn.Column(top, table, sizing_mode="stretch_width")
+
+        def refresh() -> None:
+            place[:] = [guarded(preview)]
+
+        chooser = menu(self.link, "table", "Variables", {name: name for name in parts}, refresh, 500)
+        refresh()
+        return pn.Column(chooser, place, sizing_mode="stretch_width")
+
+
+def _figures(found: ResultSet, result: xr.Dataset, group_by: str) -> Any:
+    panes = [html_pane(finding_html(result))]
+    if found.results[0].derived:
+        shown = found.only([result.attrs["recording"]]) if "recording" in result.attrs else found
+        ids = [derived_entry(entry).id for entry in shown.results]
+        links = ", ".join(anchor(id, page="recording", recording=id) for id in ids)
+        panes.append(html_pane(f"<p>This step makes recordings. See their traces: {links}</p>"))
+        if not provides(found.name, "figures"):
+            return pn.Column(*panes, sizing_mode="stretch_width")
+    with collect_warnings() as warnings:
+        for title, figure in figures_of(result, group_by).items():
+            panes += [html_pane(f"<h3>{escape(title)}</h3>"), guarded(partial(_plot_pane, figure))]
+    panes[1:1] = [html_pane(note_html(message)) for message in warnings]
+    return pn.Column(*panes, sizing_mode="stretch_width")
+
+
+def _plot_pane(figure: Any) -> Any:
+    return pn.pane.Bokeh(to_bokeh(figure))

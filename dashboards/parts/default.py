@@ -1,0 +1,148 @@
+"""Figures for a result whose analysis brings none: a plot a variable, chosen by its dimensions."""
+
+import math
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts.groups import curves_with_spread, groups
+from ephyslake.dashboards.parts.text import axis_label, plain, value_text
+
+_MOST_FIGURES = 8
+_MOST_VALUES = 4_000_000
+_MOST_POINTS = 5000
+
+
+def default_figures(result: xr.Dataset) -> dict[str, Any]:
+    figures = {}
+    numeric = [
+        str(n) for n, values in result.data_vars.items() if values.dtype.kind in "fiub" and values.size
+    ]
+    for name in numeric[:_MOST_FIGURES]:
+        values, thinned = _affordable(result[name])
+        label = axis_label(name, values.attrs.get("units"))
+        axes = [str(dim) for dim in values.dims if dim != "recording"]
+        axes.sort(key=lambda dim: (dim not in ("time", "frequency"), not _is_numeric(values[dim])))
+        if not axes:
+            across = (
+                values if values.dims else values.expand_dims(recording=[result.attrs.get("recording", "")])
+            )
+            figure, averaged = _dots(across, "recording", label), []
+        elif not _is_numeric(values[axes[0]]):
+            averaged = [str(dim) for dim in values.dims if dim not in axes[:2]] if len(axes) > 1 else []
+            shown = values.mean(averaged)
+            figure = _image(shown, axes[0], axes[1], label) if len(axes) > 1 else _dots(shown, axes[0], label)
+        elif axes[0] not in values.coords and len(axes) == 1:
+            figure, averaged = _histogram(values, axes[0], label), []
+        elif "recording" in values.dims:
+            averaged = axes[1:]
+            figure = _group_curves(result, values.mean(averaged), axes[0], label)
+        elif len(axes) > 1 and values.sizes[axes[1]] > len(palette.CATEGORIES):
+            averaged = axes[2:]
+            figure = _image(values.mean(averaged), axes[0], axes[1], label)
+        else:
+            averaged = axes[2:]
+            figure = _curves(values.mean(averaged), axes[0], label)
+        notes = [f"mean over {', '.join(averaged)}"] * bool(averaged) + thinned
+        figures[", ".join([axis_label(name), *notes])] = figure
+    return figures
+
+
+def _is_numeric(coordinate: xr.DataArray) -> bool:
+    return coordinate.dtype.kind in "fiu"
+
+
+def _affordable(values: xr.DataArray) -> tuple[xr.DataArray, list[str]]:
+    """Load it, skipping along the longest dimension where it is large, and say so."""
+    step, notes = math.ceil(values.size / _MOST_VALUES), []
+    if step > 1:
+        longest = max((dim for dim in values.dims if dim != "recording"), key=lambda dim: values.sizes[dim])
+        values, notes = values.isel({longest: slice(None, None, step)}), [f"one {longest} in {step}"]
+    values = values.compute().astype(np.float64)
+    return values.where(np.isfinite(values)), notes
+
+
+def _axis(values: xr.DataArray, dim: str) -> str:
+    return axis_label(dim, values[dim].attrs.get("units"))
+
+
+def _named_ticks(values: xr.DataArray, dim: str, most: int) -> list[tuple[int, str]]:
+    names = values[dim].values.tolist()
+    return [(i, plain(value_text(names[i]))) for i in range(0, len(names), 1 + len(names) // most)]
+
+
+def _dots(values: xr.DataArray, x: str, label: str) -> Any:
+    """A dot for each value of a named axis; where there are several recordings, each has a grey one."""
+    table = values.transpose(..., x).values.reshape(-1, values.sizes[x])
+    places, names = np.arange(values.sizes[x]), [value_text(name) for name in values[x].values.tolist()]
+    layers = []
+    if len(table) > 1:
+        some = table[:: 1 + table.size // (4 * _MOST_POINTS)]
+        each = hv.Scatter((np.tile(places, len(some)), some.ravel()), "place", "value", label="a recording")
+        layers.append(each.opts(color=palette.GREY, size=4, alpha=0.5))
+    columns = (places, pd.DataFrame(table).mean(), names)
+    mean = hv.Scatter(columns, "place", ["value", "name"], label="mean" if layers else "")
+    layers.append(mean.opts(color=palette.BLUE, size=8, tools=["hover"]))
+    return hv.Overlay(layers).opts(
+        **palette.options(
+            "",
+            _axis(values, x),
+            label,
+            xticks=_named_ticks(values, x, 70),
+            xlim=(-0.6, len(places) - 0.4),
+            xrotation=90 if len(places) > 10 else 0,
+            legend_position="right",
+        )
+    )
+
+
+def _histogram(values: xr.DataArray, rows: str, label: str) -> Any:
+    finite = values.values[np.isfinite(values.values)]
+    bars = hv.Histogram(np.histogram(finite, bins=min(60, 1 + math.isqrt(finite.size))))
+    return bars.opts(color=palette.BLUE, line_color="white", **palette.options("", label, f"Count ({rows})"))
+
+
+def _group_curves(result: xr.Dataset, values: xr.DataArray, x: str, label: str) -> Any:
+    rows = {name: values.isel(recording=members) for name, members in groups(result).items()}
+    layers = curves_with_spread(rows, x, palette.colours(rows))
+    return hv.Overlay(layers).opts(
+        **palette.options("Mean ± SD over recordings", _axis(values, x), label, legend_position="right")
+    )
+
+
+def _curves(values: xr.DataArray, x: str, label: str) -> Any:
+    values = _coarse(values, {x: _MOST_POINTS})
+    series = next((dim for dim in values.dims if dim != x), None)
+    lines = {value_text(v[series].item()): v for v in values.transpose(series, x)} if series else {"": values}
+    colours = palette.colours(lines)
+    layers = [
+        hv.Curve((line[x].values, line.values), "x", "value", label=plain(name)).opts(color=colours[name])
+        for name, line in lines.items()
+    ]
+    return hv.Overlay(layers).opts(**palette.options("", _axis(values, x), label, legend_position="right"))
+
+
+def _image(values: xr.DataArray, x: str, y: str, label: str) -> Any:
+    values = _coarse(values, {x: 600, y: 200})
+    ticks = {
+        "xticks": _named_ticks(values, x, 10 if _is_numeric(values[x]) else 70),
+        "yticks": _named_ticks(values, y, 20),
+    }
+    bounds = (-0.5, -0.5, values.sizes[x] - 0.5, values.sizes[y] - 0.5)
+    image = hv.Image(values.transpose(y, x).values[::-1].astype(np.float32), bounds=bounds)
+    rotation = 90 if len(ticks["xticks"]) > 12 else 0
+    common = palette.options("", _axis(values, x), _axis(values, y), height=380, xrotation=rotation, **ticks)
+    return image.opts(cmap=palette.SEQUENTIAL, colorbar=True, clabel=label, **common)
+
+
+def _coarse(values: xr.DataArray, most: dict[str, int]) -> xr.DataArray:
+    for dim, size in most.items():
+        if values.sizes[dim] > size and _is_numeric(values[dim]):
+            window = {dim: math.ceil(values.sizes[dim] / size)}
+            numbered = values.reset_coords(drop=True).assign_coords({dim: values[dim].variable})
+            values = numbered.coarsen(window, boundary="trim").mean()  # type: ignore[attr-defined]
+    return values

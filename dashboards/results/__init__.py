@@ -1,0 +1,42 @@
+"""Each analysis's figures, in a module named after it: `band_power.py` for `band-power`.
+
+A module has `figures(result)`, which gives HoloViews objects or Bokeh figures by title, for one recording or
+several. It may have `pages(store, result, read_only)`, which gives by title the functions that make its
+interactive review pages. An analysis without figures gets the default ones.
+"""
+
+import importlib
+import pkgutil
+from collections.abc import Callable
+from typing import Any
+
+import xarray as xr
+
+from ephyslake.dashboards.parts.default import default_figures
+from ephyslake.store.errors import UsageError, unknown_name
+from ephyslake.store.lake import LakeStore
+
+
+def figures_of(result: xr.Dataset, group_by: str | None = None) -> dict[str, Any]:
+    if group_by:
+        if group_by not in result.coords:
+            columns = [str(name) for name, values in result.coords.items() if values.dims == ("recording",)]
+            raise UsageError(unknown_name("column", group_by, columns))
+        result = result.assign_attrs(group_by=group_by)
+    return dict((_provided(result.attrs.get("analysis", ""), "figures") or default_figures)(result))
+
+
+def provides(analysis: str, function: str) -> bool:
+    return _provided(analysis, function) is not None
+
+
+def pages_of(store: LakeStore, result: xr.Dataset) -> dict[str, Callable[[], Any]]:
+    pages = _provided(result.attrs.get("analysis", ""), "pages")
+    return dict(pages(store, result, store.read_only)) if pages else {}
+
+
+def _provided(analysis: str, function: str) -> Any:
+    name = analysis.replace("-", "_")
+    if name not in {module.name for module in pkgutil.iter_modules(__path__)}:
+        return None
+    return getattr(importlib.import_module(f"{__name__}.{name}"), function, None)

@@ -1,0 +1,105 @@
+"""Spectra by group, a scalp map for each band, and the bands over time."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+
+from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts.groups import curves_with_spread, groups
+from ephyslake.dashboards.parts.scalp import scalp_maps
+from ephyslake.dashboards.parts.text import axis_label, plain, unit_text
+
+_SHOWN_HZ = 60  # at first; the rest is a pan away
+_MOST_COURSE_POINTS = 1500
+
+
+def figures(result: xr.Dataset) -> dict[str, Any]:
+    several = "recording" in result.dims
+    members = groups(result) if several else {}
+    figures = {"Spectra": _spectra(result, members)}
+
+    maps = _decibels(result["band_power"].compute())
+    relative = (100 * result["relative_power"].compute()).assign_attrs(units="%")
+    kinds = (
+        ("Band power", maps, _decibel_label("Power", result["band_power"])),
+        ("Relative power", relative, "Share of the channel's power (%)"),
+    )
+    for title, values, scale in kinds:
+        if several:
+            means = [
+                values.isel(recording=rows).mean("recording", keep_attrs=True) for rows in members.values()
+            ]
+            values = xr.concat(means, "group").assign_coords(group=list(members))
+        row = "group" if several else None
+        figures[f"{title} over the scalp"] = scalp_maps(
+            values, column="band", row=row, limits="column", title=scale
+        )
+    if "band_power_course" in result:
+        figures["Time course"] = _course(result)
+    return figures
+
+
+def _decibels(power: xr.DataArray) -> xr.DataArray:
+    """Against 1 µV² where the power is in V², else against 1 of its own unit."""
+    decibels: xr.DataArray = 10 * np.log10(power.where(power > 0))  # type: ignore[assignment]
+    return (decibels + 120 * _in_volts(power)).assign_attrs(units="dB")
+
+
+def _in_volts(power: xr.DataArray) -> bool:
+    return unit_text(power.attrs.get("units")).startswith("V²")
+
+
+def _decibel_label(name: str, power: xr.DataArray) -> str:
+    return f"{name} (dB re 1 {'µ' * _in_volts(power)}{unit_text(power.attrs.get('units'))})"
+
+
+def _spectra(result: xr.Dataset, members: dict[str, Any]) -> Any:
+    decibels = _decibels(result["psd"].isel(frequency=result["frequency"].values > 0))
+    if members:
+        by_recording = decibels.mean("channel").compute()
+        rows = {name: by_recording.isel(recording=positions) for name, positions in members.items()}
+        layers = curves_with_spread(rows, "frequency", palette.colours(rows))
+        title, shown = "Mean over channels; mean ± SD over recordings", by_recording
+    else:
+        shown = decibels.compute().transpose("channel", "frequency")
+        layers = curves_with_spread({"mean ± SD": shown}, "frequency", {"mean ± SD": palette.BLUE})
+        some = shown.isel(frequency=slice(None, None, 1 + shown.size // 60_000))
+        lines = [
+            {"frequency": some["frequency"].values, "value": c.values, "channel": str(c["channel"].item())}
+            for c in some
+        ]
+        each = hv.Path(lines, ["frequency", "value"], "channel")
+        layers.insert(0, each.opts(color=palette.GREY, line_width=0.6, alpha=0.6, tools=["hover"]))
+        title = "Each channel, and the mean ± SD over channels"
+    top = min(float(result["frequency"].max()), _SHOWN_HZ)
+    seen = shown.sel(frequency=slice(0, top))
+    limits = (
+        {"xlim": (0, top), "ylim": (float(seen.min()) - 2, float(seen.max()) + 2)} if seen.count() else {}
+    )
+    ylabel = _decibel_label("Power", result["psd"])
+    common = palette.options(title, "Frequency (Hz)", ylabel, height=360, legend_position="right", **limits)
+    return hv.Overlay(layers).opts(**common)
+
+
+def _course(result: xr.Dataset) -> Any:
+    course = result["band_power_course"]
+    over = [dim for dim in ("channel", "recording") if dim in course.dims]
+    values = _decibels(course).mean(over).compute()
+    if values.sizes["time"] > _MOST_COURSE_POINTS:
+        window = -(-values.sizes["time"] // _MOST_COURSE_POINTS)
+        values = values.reset_coords(drop=True).coarsen(time=window, boundary="pad").mean()  # type: ignore[attr-defined]
+    times = values["time"].values
+    unit, seconds = ("h", 3600) if times.max(initial=0) > 7200 else ("s", 1)
+    # A line must not bridge a gap in the recording.
+    steps = np.diff(times)
+    gaps = np.flatnonzero(steps > 3 * np.median(steps)) + 1 if len(steps) else []
+    layers = []
+    for band, colour in palette.colours(values["band"].values.tolist()).items():
+        points = np.insert(np.c_[times / seconds, values.sel(band=band).values], gaps, np.nan, axis=0)
+        kind = hv.Curve if len(times) > 1 else hv.Scatter
+        layers.append(kind(points, "time", "dB", label=plain(band)).opts(color=colour, tools=["hover"]))
+    title = f"Mean over {' and '.join(f'{dim}s' for dim in over)}"
+    labels = axis_label("time", unit), _decibel_label("Band power", course)
+    return hv.Overlay(layers).opts(**palette.options(title, *labels, legend_position="right"))
