@@ -50,6 +50,9 @@ class ClusterExecutor:
             except Exception as error:
                 yield Attempt(error=f"the cluster failed: {describe(error)}", passing=True)
 
+    def slots(self) -> int:
+        return int(sum(self._client.nthreads().values()))
+
     def close(self) -> None:
         with suppress(OSError, ValueError):  # the scheduler may be gone
             self._owned.close()

@@ -27,6 +27,9 @@ class EmbeddedExecutor:
     def run(self, jobs: Sequence[Job]) -> Iterator[Attempt]:
         return self.in_order(self._attempt, jobs, self.job_pool, wave=16 * self.workers)
 
+    def slots(self) -> int:
+        return self.workers
+
     def close(self) -> None:
         self.closed.set()
         for pool in (self.job_pool, self.block_pool):

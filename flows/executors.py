@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ephyslake.flows import threads
-from ephyslake.flows.jobs import Attempt, Executor, Job, Progress
+from ephyslake.flows.jobs import Attempt, DaskExecutor, Job, Progress
 from ephyslake.store.errors import UsageError
 from ephyslake.store.storage import Storage
 
@@ -43,8 +43,8 @@ class Cluster:
 class LazyExecutor:
     def __init__(self, cluster: Cluster, storage: Storage, progress: Progress | None = None) -> None:
         self._cluster, self._storage, self._progress = cluster, storage, progress
-        self._embedded: Executor | None = None
-        self._distributed: Executor | None = None
+        self._embedded: DaskExecutor | None = None
+        self._distributed: DaskExecutor | None = None
         self._lock = threading.Lock()
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Attempt]:
@@ -55,7 +55,7 @@ class LazyExecutor:
             if executor:
                 executor.close()
 
-    def start(self, n_jobs: int) -> Executor:
+    def start(self, n_jobs: int) -> DaskExecutor:
         cluster = self._cluster
         with self._lock:
             if self._distributed:
@@ -74,7 +74,7 @@ class LazyExecutor:
                 self._embedded = EmbeddedExecutor(workers, self._progress)
             return self._embedded
 
-    def _connect(self, active: Any, workers: int) -> Executor:
+    def _connect(self, active: Any, workers: int) -> DaskExecutor:
         from distributed import Client
 
         from ephyslake.flows.cluster import ClusterExecutor, check_workers

@@ -47,6 +47,11 @@ class Executor(Protocol):
     def close(self) -> None: ...
 
 
+class DaskExecutor(Executor, Protocol):
+    def slots(self) -> int:
+        """How many tasks can run at once."""
+
+
 class Spreader(Protocol):
     """What the executor gives a running job."""
 

@@ -112,8 +112,8 @@ class Run:
     def execute(self, label: str, jobs: Sequence[Job]) -> Iterator[Attempt]:
         if jobs:
             self.store.require_writable()
-            if self.progress:
-                self.progress(label, 0, len(jobs))
+        if jobs and self.progress:
+            self.progress(label, 0, len(jobs))
         for done, attempt in enumerate(self.executor.run(jobs), 1):
             if self.progress:
                 self.progress(label, done, len(jobs))

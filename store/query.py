@@ -36,11 +36,13 @@ class _Token(NamedTuple):
 class Query:
     """A parsed expression over rows with these columns. A missing value equals nothing."""
 
-    def __init__(self, text: str, rows: Sequence[Row], also: Sequence[str] = ()) -> None:
+    def __init__(self, text: str, rows: Sequence[Row], also: Sequence[str] | None = ()) -> None:
+        """`also` are columns that no row need have; with None, any column will do."""
         if len(text) > MAX_LENGTH:
             raise UsageError(f"the selection has {len(text)} characters; the limit is {MAX_LENGTH}")
         self._text, self._rows = text.rstrip(), rows
-        self._known = list(dict.fromkeys([*also, *(column for row in rows for column in row)]))
+        self._any_column = also is None
+        self._known = list(dict.fromkeys([*(also or ()), *(column for row in rows for column in row)]))
         self._numeric: dict[str, bool] = {}
         self._tokens, self._next = self._tokenise(), 0
         self.columns: set[str] = set()
@@ -106,7 +108,7 @@ class Query:
         token = self._peek()
         if token.kind not in ("word", "column"):
             self._fail("expected a column's name")
-        if token.text not in self._known:
+        if token.text not in self._known and not self._any_column:
             raise UsageError(unknown_name("column", token.text, self._known))
         self._next += 1
         self.columns.add(token.text)
@@ -165,6 +167,11 @@ class Query:
         if number is None:
             raise UsageError(f"column {column} holds numbers, and {text!r} is none; compare it with a number")
         return number
+
+
+def check_syntax(text: str) -> None:
+    if text.strip():
+        Query(text, [], None)
 
 
 def _negated(test: Test) -> Test:

@@ -43,21 +43,17 @@ def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) ->
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ephyslake.commands._console import conclude, progress_display
+    from ephyslake.commands._working import carry_out
     from ephyslake.flows.analyses import chain_parameters
-    from ephyslake.flows.analyze import analyze
-    from ephyslake.flows.findings import finding
+    from ephyslake.flows.analyze import run_analysis
     from ephyslake.store.lake import LakeStore
 
     parameters = _flags.parameters_of(arguments, chain_parameters(arguments.name))
-    with progress_display() as progress:
-        analyzed = analyze(
-            LakeStore.open(arguments.lake),
-            arguments.name,
-            parameters,
-            where=arguments.where,
-            recordings=arguments.recording,
-            cluster=_flags.cluster_of(arguments),
-            progress=progress,
-        )
-    return conclude(analyzed.run, [f"{arguments.name}: {finding(analyzed)}"], arguments.debug)
+    name, where, ids = arguments.name, arguments.where, arguments.recording
+    return carry_out(
+        arguments,
+        LakeStore.open(arguments.lake),
+        f"analyze {name}",
+        _flags.cluster_of(arguments),
+        lambda run: [run_analysis(run, name, parameters, where=where, recordings=ids)],
+    )

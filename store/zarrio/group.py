@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -117,14 +118,7 @@ def new_group(storage: Storage, folder: str, hint: str, owner: str) -> Iterator[
 
 
 def open_group(storage: Storage, ref: StoreRef, owner: str) -> Group:
-    path = f"{ref.path}/zarr.json"
-    try:
-        document = storage.read(path)
-    except FileNotFoundError:
-        raise damaged(owner, path, "is missing") from None
-    if checksum(document) != ref.checksum:
-        raise damaged(owner, path, "does not match its checksum")
-    root = json.loads(document)
+    root = json.loads(_read_checked(storage, owner, f"{ref.path}/zarr.json", ref.checksum))
     ours = json.loads(root["attributes"].pop(_OURS))
     arrays = {}
     for name, metadata in root["consolidated_metadata"]["metadata"].items():
@@ -134,18 +128,30 @@ def open_group(storage: Storage, ref: StoreRef, owner: str) -> Group:
     return Group(root["attributes"], ours["content"], arrays)
 
 
-def check_group(storage: Storage, ref: StoreRef, owner: str) -> int:
+def check_group(
+    storage: Storage, ref: StoreRef, owner: str, parallel_map: Callable[..., Iterator[int]]
+) -> int:
     """Read every file of a store against its checksum, and give their size."""
-    size = 0
+    small, large = [], []
     for array in open_group(storage, ref, owner).arrays.values():
-        expected = {name: record.checksum for name, record in array.shards.items()}
-        expected["zarr.json"] = checksum(to_json(array.layout.metadata(array.attrs)).encode())
-        for name, wanted in expected.items():
-            try:
-                data = storage.read(f"{array.path}/{name}")
-            except FileNotFoundError:
-                raise damaged(owner, f"{array.path}/{name}", "is missing") from None
-            if checksum(data) != wanted:
-                raise damaged(owner, f"{array.path}/{name}", "does not match its checksum")
-            size += len(data)
-    return size
+        small.append(
+            (f"{array.path}/zarr.json", checksum(to_json(array.layout.metadata(array.attrs)).encode()))
+        )
+        for name, record in array.shards.items():
+            (large if record.size > 2**20 else small).append((f"{array.path}/{name}", record.checksum))
+    check = partial(_read_checked_size, storage, owner)
+    return sum(map(check, small)) + sum(parallel_map(check, large))
+
+
+def _read_checked_size(storage: Storage, owner: str, file: tuple[str, str]) -> int:
+    return len(_read_checked(storage, owner, *file))
+
+
+def _read_checked(storage: Storage, owner: str, path: str, expected: str) -> bytes:
+    try:
+        data = storage.read(path)
+    except FileNotFoundError:
+        raise damaged(owner, path, "is missing") from None
+    if checksum(data) != expected:
+        raise damaged(owner, path, "does not match its checksum")
+    return data

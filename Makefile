@@ -1,0 +1,42 @@
+# Needs Python 3.11 or newer, git and make. Everything else is installed into .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+INSTALL := $(BIN)/python -m uv pip install --quiet --python $(BIN)/python --compile-bytecode \
+	--constraints deploy/constraints.txt --config-settings-package ephyslake:editable_mode=strict
+
+.PHONY: demo test check validate bench bench-quick install install-dev browser
+
+demo: install
+	$(BIN)/ephyslake demo demo
+
+test: install-dev browser
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+check: install-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p ephyslake
+	$(BIN)/lint-imports
+
+validate: install-dev
+	$(BIN)/python -m pytest -m validate -s $(ARGS)
+
+bench: install-dev browser
+	$(BIN)/python benchmarks/run_all.py $(ARGS)
+
+bench-quick: install-dev browser
+	$(BIN)/python benchmarks/run_all.py --quick $(ARGS)
+
+# The strict editable install is a tree of links in build/, which type checkers can follow.
+install install-dev: $(VENV)/ready
+	$(INSTALL) --editable '.$(if $(filter install-dev,$@),[dev])'
+	$(BIN)/python -m compileall -q build
+
+$(VENV)/ready:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt uv
+	touch $@
+
+browser: install-dev
+	$(BIN)/python tests/support/install_browser.py

@@ -1,0 +1,31 @@
+"""`ephyslake rm`."""
+
+import argparse
+
+from ephyslake.commands import _flags
+from ephyslake.store.errors import UsageError
+
+HELP = "Remove recordings, and so their results, from a lake. Source files are never touched."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _flags.add_lake(parser)
+    parser.add_argument("ids", nargs="*", metavar="ID", help="the recordings")
+    _flags.add_where(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ephyslake.commands._console import say
+    from ephyslake.store.errors import listing
+    from ephyslake.store.lake import LakeStore, select
+
+    store = LakeStore.open(arguments.lake)
+    if not (arguments.ids or (arguments.where or "").strip()):
+        raise UsageError("name the recordings to remove, or select them with --where")
+    ids = [entry.id for entry in select(store.current(), arguments.where, arguments.ids or None)]
+    if not ids:
+        raise UsageError(f"no recording matches {arguments.where!r}; `ephyslake ls` lists them")
+    for id in ids:
+        store.remove(id)
+    say(f"Removed {listing(ids)}. `ephyslake gc {arguments.lake}` frees their space.")
+    return 0

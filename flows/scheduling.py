@@ -1,0 +1,51 @@
+"""A study as a Prefect deployment, served from this process."""
+
+import ephyslake.flows.telemetry  # noqa: F401
+
+# isort: split
+from datetime import timedelta
+from typing import Any
+
+from prefect import serve
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.schedules import Cron, Interval
+from prefect.types.entrypoint import EntrypointType
+
+from ephyslake.flows.orchestration import study_flow
+from ephyslake.flows.study import Study
+from ephyslake.store.documents import digest, slug
+from ephyslake.store.errors import UsageError
+
+
+def deployment_of(study: Study, workers: int | None, scheduler: str | None) -> Any:
+    """Each run reads the study file anew, so only a change of schedule needs a restart."""
+    settings = study.schedule
+    try:
+        if settings.cron:
+            schedule = Cron(settings.cron, timezone=settings.timezone)
+        else:
+            schedule = Interval(timedelta(seconds=settings.interval_s or 0), timezone=settings.timezone)
+        return study_flow.to_deployment(
+            f"{slug(study.path.parent.name)}-{slug(study.path.stem)}-{digest(str(study.path))[:6]}",
+            description=f"Keeps {study.lake} up to date.",
+            schedule=schedule,
+            parameters={
+                "study": str(study.path),
+                "workers": workers,
+                "scheduler": scheduler,
+                "settle_s": None,
+            },
+            # A run that is due while another works is dropped: the next one finds all that is new.
+            concurrency_limit=ConcurrencyLimitConfig(
+                limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW
+            ),
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+    except ValueError as error:
+        raise UsageError(f"{study.path}, [schedule]: {' '.join(str(error).split())}") from None
+
+
+def serve_deployment(deployment: Any, study: Study) -> None:
+    """Until it is interrupted. The schedule is then paused, so that runs do not pile up."""
+    poll_s = min(10.0, study.schedule.interval_s or 10.0)
+    serve(deployment, print_starting_message=False, pause_on_shutdown=True, query_seconds=poll_s)

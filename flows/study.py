@@ -1,0 +1,252 @@
+"""The study file: what to ingest and analyse, where and when. All of it is checked before any work."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, model_validator
+
+from ephyslake.analyses.parameters import Parameters
+from ephyslake.flows.analyses import chain_parameters, find, load_plugin
+from ephyslake.flows.analyze import Analyzed, EmptySelectionError, run_analysis
+from ephyslake.flows.executors import Cluster
+from ephyslake.flows.ingest import IngestRequest, keyword_names, run_ingest
+from ephyslake.flows.plan import check_request
+from ephyslake.flows.runs import Outcome, Run
+from ephyslake.store.errors import InputError, UsageError, unknown_name
+from ephyslake.store.query import check_syntax
+from ephyslake.store.readers import ReadOptions
+from ephyslake.store.sidefiles import SideFiles
+
+_TOP = ("lake", "plugins", "ingest", "analysis", "cluster", "schedule")
+
+
+class Schedule(Parameters):
+    cron: str | None = None
+    interval_s: float | None = Field(None, ge=1)
+    timezone: str = "UTC"
+    settle_s: float = Field(15.0, ge=0)
+    retries: int = Field(2, ge=0)
+    retry_delay_s: float = Field(10.0, ge=0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.cron and self.interval_s:
+            raise ValueError("give cron or interval_s, not both")
+        if self.cron and not self.cron.startswith("@") and len(self.cron.split()) not in (5, 6):
+            raise ValueError(f'cron {self.cron!r} needs five fields, as in "0 2 * * *" for 02:00 every day')
+        try:
+            ZoneInfo(self.timezone)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(
+                unknown_name("timezone", self.timezone, available_timezones()).partition(";")[0]
+            ) from None
+        return self
+
+
+class _ClusterTable(Parameters):
+    workers: int | None = Field(None, ge=1)
+    scheduler: str | None = None
+    processes: bool | None = None
+    wait_s: float = Field(600.0, gt=0)
+    slurm: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class AnalysisRequest:
+    name: str
+    parameters: Mapping[str, Any]
+    where: str | None = None
+    recordings: Sequence[str] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    path: Path
+    lake: str
+    ingests: Sequence[IngestRequest] = ()
+    analyses: Sequence[AnalysisRequest] = ()
+    cluster: Cluster = field(default_factory=Cluster)
+    schedule: Schedule = field(default_factory=Schedule)
+
+
+def run_study(run: Run, study: Study, *, settle_s: float = 0.0) -> list[Analyzed]:
+    for request in study.ingests:
+        paths = [found for path in request.paths for found in _expanded(path)]
+        run_ingest(run, replace(request, paths=paths, settle_s=settle_s))
+    analyzed = []
+    for asked in study.analyses:
+        try:
+            analyzed.append(
+                run_analysis(
+                    run, asked.name, asked.parameters, where=asked.where, recordings=asked.recordings
+                )
+            )
+        except EmptySelectionError as error:  # its recordings may be yet to come
+            run.outcomes.append(
+                Outcome(
+                    step=asked.name,
+                    recording="(none)",
+                    status="skipped",
+                    code="no_recordings",
+                    message=str(error),
+                )
+            )
+        except UsageError as error:  # such as a column that the lake lacks; the other analyses go on
+            run.outcomes.append(
+                Outcome(step=asked.name, recording="(all)", status="failed", message=str(error))
+            )
+    return analyzed
+
+
+def _expanded(path: Path) -> list[Path]:
+    if path.exists() or "*" not in str(path):
+        return [path]
+    return sorted(Path(path.anchor).glob(str(path.relative_to(path.anchor))))
+
+
+def load_study(path: Path) -> Study:
+    """This also loads the study's plugins."""
+    from ephyslake.store.tables import read_text
+
+    if not path.is_file():
+        raise UsageError(f"{path}: no such study file; check the path")
+    try:
+        text = read_text(path)
+        document = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, InputError, RecursionError) as error:
+        hint = (
+            "; write paths with / or in single quotes"
+            if "escape" in str(error).lower() or "hex" in str(error)
+            else ""
+        )
+        raise UsageError(f"{path}: is not valid TOML: {error}{hint}") from None
+    return _Loader(path, text).study(document)
+
+
+class _Loader:
+    def __init__(self, path: Path, text: str) -> None:
+        self._path, self._lines, self._folder = path, text.splitlines(), path.resolve().parent
+
+    def study(self, document: Mapping[str, Any]) -> Study:
+        with self._at("", 0, document):
+            _known_keys(document, _TOP)
+            if not isinstance(lake := document.get("lake"), str):
+                raise UsageError('it names no lake; begin it with lake = "lake"')
+            for plugin in _texts(document, "plugins"):
+                load_plugin(self._resolved(plugin))
+            ingests, analyses = (_tables(document, name) for name in ("ingest", "analysis"))
+            if not all(isinstance(document.get(name, {}), dict) for name in ("cluster", "schedule")):
+                raise UsageError("write cluster and schedule as tables, under [cluster] and [schedule]")
+        with self._at("cluster", 0, table := document.get("cluster", {})):
+            _known_keys(table, _ClusterTable.model_fields)
+            cluster = Cluster(**dict(_ClusterTable.read(table)))
+        with self._at("schedule", 0, table := document.get("schedule", {})):
+            _known_keys(table, Schedule.model_fields)
+            schedule = Schedule.read(table)
+        return Study(
+            path=self._path.resolve(),
+            lake=lake if "://" in lake else str(self._resolved(lake)),
+            ingests=[self._ingest(number, table) for number, table in enumerate(ingests)],
+            analyses=[self._analysis(number, table) for number, table in enumerate(analyses)],
+            cluster=cluster,
+            schedule=schedule,
+        )
+
+    def _ingest(self, number: int, table: Mapping[str, Any]) -> IngestRequest:
+        with self._at("ingest", number, table):
+            _known_keys(table, ["path", "paths", *keyword_names()])
+            paths = [self._resolved(path) for key in ("path", "paths") for path in _texts(table, key)]
+            if not paths:
+                raise UsageError('it names no files; add path = "raw"')
+            kinds = {option.name: str(option.type) for option in (*fields(ReadOptions), *fields(SideFiles))}
+            kinds |= {"metadata": "Path", "pattern": "str", "id": "str", "set": "dict"}
+            keywords = {key: self._typed(table, key, kinds[key]) for key in table if key in kinds}
+            return IngestRequest.from_keywords(paths, keywords)
+
+    def _typed(self, table: Mapping[str, Any], key: str, kind: str) -> Any:
+        value = table[key]
+        if "Path" in kind:
+            paths = [self._resolved(path) for path in _texts(table, key)]
+            return paths[0] if isinstance(value, str) else paths
+        for word, types, name in (
+            ("float", (int, float), "a number"),
+            ("bool", bool, "true or false"),
+            ("dict", dict, "a table"),
+        ):
+            if word in kind and not isinstance(value, types):
+                raise UsageError(f"{key} must be {name}, not {value!r}")
+        if key in ("pattern", "id", "unit") and not isinstance(value, str):
+            raise UsageError(f"{key} must be text, in quotes")
+        return value
+
+    def _analysis(self, number: int, table: Mapping[str, Any]) -> AnalysisRequest:
+        with self._at("analysis", number, table):
+            name, where = table.get("name"), table.get("where")
+            if not isinstance(name, str) or not isinstance(where, str | None):
+                raise UsageError('it needs a name, and any where as text, as in name = "band-power"')
+            known = chain_parameters(find(name).name)
+            _known_keys(table, ["name", "where", "recordings", *known])
+            check_syntax(where or "")
+            parameters = {
+                key: value for key, value in table.items() if key not in ("name", "where", "recordings")
+            }
+            check_request(name, parameters)
+            return AnalysisRequest(name, parameters, where, _texts(table, "recordings") or None)
+
+    def _resolved(self, path: str) -> Path:
+        return self._folder / Path(path).expanduser()
+
+    @contextmanager
+    def _at(self, table: str, number: int, values: Mapping[str, Any]) -> Iterator[None]:
+        """Give an error its place: the line of the key that it names, else the table's."""
+        try:
+            yield
+        except (UsageError, InputError) as error:
+            headers = [n for n, line in enumerate(self._lines) if re.match(rf"\s*\[+\s*{table}\s*\]", line)]
+            start = headers[number] if number < len(headers) else 0
+            cause = str(error).partition("; known:")[0].partition("(did you")[0]
+            named = [
+                key
+                for key, value in values.items()
+                if re.search(rf"(?<![\w-]){re.escape(key)}(?![\w-])", cause) or repr(value) in cause
+            ]
+            lines = (
+                n
+                for n in range(start, len(self._lines))
+                for key in named[-1:]
+                if re.match(rf"""[\s\["']*{re.escape(key)}\b""", self._lines[n])
+            )
+            place = (
+                f", [[{table}]] {number + 1}"
+                if table in ("ingest", "analysis")
+                else f", [{table}]" * bool(table)
+            )
+            raise UsageError(f"{self._path}, line {next(lines, start) + 1}{place}: {error}") from None
+
+
+def _known_keys(table: Mapping[str, Any], known: Any) -> None:
+    for key in table:
+        if key not in known:
+            raise UsageError(unknown_name("key", key, known))
+
+
+def _texts(table: Mapping[str, Any], key: str) -> list[str]:
+    value = table.get(key, [])
+    values = value if isinstance(value, list) else [value]
+    if not all(isinstance(item, str) for item in values):
+        raise UsageError(f"{key} must be text, or a list of texts")
+    return values
+
+
+def _tables(document: Mapping[str, Any], key: str) -> list[Mapping[str, Any]]:
+    value = document.get(key, [])
+    tables = value if isinstance(value, list) else [value]
+    if not all(isinstance(table, dict) for table in tables):
+        raise UsageError(f"write {key} as a table, under [[{key}]]")
+    return tables
