@@ -6,6 +6,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ephyslake.dashboards.parts import palette
 from ephyslake.dashboards.parts.scalp import scalp_maps
@@ -156,15 +157,18 @@ def _bars(result: xr.Dataset, stars: list[tuple[str, int]], meaning: str) -> Any
         points = [(left[level][band] + width / 2, 1.1 * heights[level][band]) for level, band in stars]
         layers.append(hv.Points(points).opts(marker="star", size=13, color=palette.RED, line_color="white"))
     ticks = [plain(f"{name} {low:g}–{high:g} Hz") for name, low, high in result.attrs["bands"]]
+    top = 1.3 * float(power.max())
+    rounds = [floor * 10**decade * step for decade in range(12) for step in (1, 2, 5)]
+    scale = {"logy": True, "yticks": [(at, f"{at:g}") for at in rounds if at <= top]} if floor else {}
     return hv.Overlay(layers).opts(
         **palette.options(
             f"Star: {meaning}, at a threshold of {result.attrs['threshold']:.3g}{_caveat(result)}",
             "",
             "Band power (µV²/Hz)",
-            logy=not _compat(result),
-            ylim=(floor, 1.3 * float(power.max())),
+            ylim=(floor, top),
             xticks=list(zip(places.tolist(), ticks, strict=True)),
             legend_position="right",
+            **scale,
         )
     )
 
@@ -178,15 +182,9 @@ def _nulls(contrast: xr.Dataset) -> Any:
         label = "−log₁₀ of the rank test's p (further right is more extreme)"
     low, high = np.nanmin(np.c_[null, observed]), np.nanmax(np.c_[null, observed])
     width = max(high - low, 1e-3) / _HISTOGRAM_BINS
-    gaps = np.diff(np.unique(null[np.isfinite(null)].round(9)))
-    if len(gaps) and not _compat(contrast):
-        # Rank sums lie on a lattice: bins that hold unequal numbers of its points would show false spikes.
-        step = float(np.median(gaps))
-        low, width = low - step / 2, np.ceil(width / step) * step
-    edges = low + width * np.arange((high - low) // width + 2)
     boxes, lines, ticks = [], [], []
     for row, name in enumerate(contrast.band.values):
-        counts = np.histogram(null[row][np.isfinite(null[row])], edges)[0]
+        counts, edges = _histogram(null[row][np.isfinite(null[row])], width, lattice=not _compat(contrast))
         tops = 0.85 * counts / max(counts.max(), 1) - row
         boxes.append(np.c_[edges[:-1], np.full(len(tops), -row), edges[1:], tops][counts > 0])
         lines.append((observed[row], -row, observed[row], 0.95 - row))
@@ -207,3 +205,11 @@ def _nulls(contrast: xr.Dataset) -> Any:
             show_grid=False,
         )
     )
+
+
+def _histogram(values: NDArray[Any], width: float, *, lattice: bool) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Rank sums lie on a lattice: bins that held unequal numbers of its points would show false spikes."""
+    points = np.unique(values.round(9)) if len(values) else np.zeros(1)
+    step = float(np.median(np.diff(points))) if lattice and len(points) > 1 else width
+    low, width = points[0] - step / 2, np.ceil(width / step) * step
+    return np.histogram(values, low + width * np.arange((points[-1] - low) // width + 2))
