@@ -75,7 +75,8 @@ def curate(
     bouts = tables.table_runs(detected, "bout"), np.array(detected["bout_state"].values.tolist())
     thresholds = channel_thresholds(names, stored, parameters)
     adjusted = [
-        adjust(*runs, clock.sfreq, *pair) for *runs, pair in zip(original, usable, thresholds, strict=True)
+        adjust(runs, within, clock.sfreq, *pair)
+        for runs, within, pair in zip(original, usable, thresholds, strict=True)
     ]
 
     result = detected.assign_coords(stage=list(STATES), other_electrode=names)

@@ -79,6 +79,7 @@ def _channel(scored: Runs, item: tuple[Trace, saved.Saved]) -> Detected:
     from ephyslake.analyses.multiunit import kernels
 
     trace, model = item
+    assert model.baseline is not None
     try:
         terms = (model.mixture if trace.compat else model.mixture.regularised()).terms()
     except Unfit as error:
@@ -87,7 +88,8 @@ def _channel(scored: Runs, item: tuple[Trace, saved.Saved]) -> Detected:
     pieces, hits, usable, n_off_points = [], [], [], 0
     for block in trace.blocks(None if trace.compat else scored):
         off = np.empty(block.stop - block.start, bool)
-        kernels.most_probable(*trace.feature_values(block, scored), terms, component, off)
+        heavy, light = trace.feature_values(block, scored)
+        kernels.most_probable(heavy, light, terms, component, off)
         searched = rs.run_mask(block.usable(scored), block.start, block.stop)
         off &= searched
         n_off_points += int(np.count_nonzero(off))

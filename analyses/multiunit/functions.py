@@ -38,9 +38,9 @@ def off_periods(
 ) -> xr.Dataset:
     """Find and curate OFF periods (OFFAD; Harding et al. 2023, doi 10.1186/s12868-023-00780-w).
 
-    `signal` (channel, time) is signed multiunit activity at about 500 Hz, with `attrs["units"]`. `stages` has
-    `onset`, `duration` and `stage` (W, NREM, REM, MT). `preset` is another recording's result, whose channels,
-    features, mixtures and baselines are used. The other options are the parameters of `off-periods`.
+    `signal` (channel, time) is signed multiunit activity at about 500 Hz, with `attrs["units"]`. `stages`
+    has `onset`, `duration` and `stage` (W, NREM, REM, MT). `preset` is another recording's result, whose
+    channels, features, mixtures and baselines are used. The other options are those of `off-periods`.
     """
 
     def those_of(kind: type[Parameters]) -> dict[str, Any]:
@@ -74,7 +74,7 @@ def curate_off_periods(
 ) -> xr.Dataset:
     """Curate one recording's result anew, starting from its original periods.
 
-    `max_interruption_ms` and `min_duration_ms` hold for all channels; `thresholds` gives them by channel name.
+    `max_interruption_ms` and `min_duration_ms` hold for all channels; `thresholds` gives them by channel.
     """
     known = [str(name) for name in periods["electrode"].values]
     for name in set(thresholds or ()) - set(known):

@@ -17,6 +17,7 @@ from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
+from ephyslake.store.model.source import Channel, Source, Stream
 
 Floats = NDArray[np.float64]
 Samples = NDArray[np.int64]
@@ -115,7 +116,8 @@ def pair_channels(
     known = {name.casefold() for name in recording.source.names()}
     if given is None and (missing := [name for name in names if name.casefold() not in known]):
         raise InputError(
-            f"the LFP {recording.id} has no channel {listing(missing)}; say which goes with each with --lfp-channels"
+            f"the LFP {recording.id} has no channel {listing(missing)}; "
+            "say which goes with each with --lfp-channels"
         )
     if given is not None and len(given) not in (1, len(names)):
         raise InputError(
@@ -211,3 +213,24 @@ def _nearest_mask(
     mask = np.zeros(length, bool)
     mask[nearest[(nearest >= start) & (nearest < start + length)] - start] = True
     return mask
+
+
+def filtered_recording(channels: Sequence[Lfp]) -> Recording:
+    """The channels as a recording of their own, filtered as they are read: for a viewer."""
+    distinct, clock = {channel.signal.names[0]: channel for channel in channels}, channels[0].signal.clock
+    members = list(distinct.values())
+
+    def read(stream: int, rows: Sequence[int], start: int, stop: int, /) -> Floats:
+        pieces = rs.clip_runs(rs.as_runs(clock.segments), start, stop).tolist()
+        return np.array(
+            [np.concatenate([[], *(members[row].read(*piece) for piece in pieces)]) for row in rows]
+        )
+
+    source = Source(
+        format="array",
+        channels=tuple(Channel(label=name, unit="uV") for name in distinct),
+        streams=(Stream(sfreq=clock.sfreq, dtype="float64", segment_lengths=clock.lengths),),
+        read=read,
+        segment_onsets=clock.onsets,
+    )
+    return Recording("lfp", source)

@@ -56,13 +56,25 @@ class Fit:
     log_likelihood: float
 
 
-def fit_mixture(
-    points: Floats, k: int, rng: np.random.Generator, *, compat: bool, starts: int = 20, screen: int = 10_000
-) -> Fit:
-    """The most likely of several k-means++ starts. `points` (point, 2) come in random order.
+@dataclass(frozen=True)
+class Effort:
+    """`starts` run on the first `screen` points, `finalists` on all, and the winner on to `tolerance`."""
 
-    The starts run on the first `screen` points. The best go on with all, and scikit-learn ends the fit.
-    """
+    starts: int
+    screen: int
+    finalists: int
+    tolerance: float
+
+
+TRIAL = Effort(starts=5, screen=2500, finalists=1, tolerance=TOLERANCE)
+# Converging further than a full start would makes up for the luck of the best of twenty.
+FINAL = Effort(starts=20, screen=10_000, finalists=3, tolerance=TOLERANCE / 10)
+
+
+def fit_mixture(
+    points: Floats, k: int, rng: np.random.Generator, *, compat: bool, effort: Effort = FINAL
+) -> Fit:
+    """The most likely of several k-means++ starts. `points` (point, 2) come in random order."""
     from sklearn.cluster import kmeans_plusplus
     from sklearn.mixture import GaussianMixture
 
@@ -70,31 +82,31 @@ def fit_mixture(
         raise Unfit(f"{len(points)} training points are too few for {k} components; raise --percent")
     floor = 0.0 if compat else REGULARISATION
     spread = np.tile(np.diag(points.var(axis=0)), (k, 1, 1))
-    few, everything = _Points(points[:screen], floor), _Points(points, floor)
+    few, everything = _Points(points[: effort.screen], floor), _Points(points, floor)
     screened, finished = [], []
-    for seed in rng.integers(2**31, size=starts):
-        means, _ = kmeans_plusplus(points[:screen], k, random_state=seed, n_local_trials=1)
+    for seed in rng.integers(2**31, size=effort.starts):
+        means, _ = kmeans_plusplus(points[: effort.screen], k, random_state=seed, n_local_trials=1)
         with suppress(Unfit):  # as in MATLAB, a start that collapses is dropped
             mixture = few.improve(Mixture(np.full(k, 1 / k), means, spread), TOLERANCE).mixture
             screened.append(Fit(mixture, everything.expect(mixture)[0]))
     for fit in sorted(screened, key=lambda fit: -fit.log_likelihood):
         with suppress(Unfit):
             finished.append(everything.improve(fit.mixture, TOLERANCE))
-        if len(finished) > starts // 10:
+        if len(finished) == effort.finalists:
             break
     for fit in sorted(finished, key=lambda fit: -fit.log_likelihood):
-        model = GaussianMixture(
-            k,
-            tol=TOLERANCE,
-            reg_covar=floor,
-            max_iter=MAX_ITERATIONS,
-            weights_init=fit.mixture.weights,
-            means_init=fit.mixture.means,
-            precisions_init=_inverses(fit.mixture.covariances),
-            random_state=0,
-        )
-        with suppress(ValueError):
-            model.fit(points)
+        with suppress(ValueError):  # scikit-learn's word for a collapse, too
+            start = everything.improve(fit.mixture, effort.tolerance).mixture
+            model = GaussianMixture(
+                k,
+                tol=TOLERANCE,
+                reg_covar=floor,
+                max_iter=MAX_ITERATIONS,
+                weights_init=start.weights,
+                means_init=start.means,
+                precisions_init=_inverses(start.covariances),
+                random_state=0,
+            ).fit(points)
             order = np.argsort(model.means_[:, 0])
             mixture = Mixture(model.weights_[order], model.means_[order], model.covariances_[order])
             return Fit(mixture, everything.expect(mixture)[0])
@@ -109,7 +121,7 @@ def score_components(points: Floats, criterion: str, rng: np.random.Generator, *
     scores = np.full(len(K_RANGE), np.nan)
     for position, k in enumerate(K_RANGE):
         with suppress(Unfit):
-            mixture = fit_mixture(points, k, rng, compat=compat, starts=5, screen=2500).mixture
+            mixture = fit_mixture(points, k, rng, compat=compat, effort=TRIAL).mixture
             labels = _Points(points, 0.0).expect(mixture)[1].argmax(axis=0)
             if np.ptp(labels):
                 scores[position] = judge(points, labels)
@@ -130,7 +142,8 @@ def _inverses(covariances: Floats) -> Floats:
 class _Points:
     """EM for two features. Each half of a step is one product with the points' six monomials.
 
-    That is many times cheaper than the general case, which matters over the 55 starts of a channel.
+    That is many times cheaper than scikit-learn's general case, so it runs the 55 starts of a channel, and
+    scikit-learn finishes the winner.
     """
 
     def __init__(self, points: Floats, floor: float) -> None:

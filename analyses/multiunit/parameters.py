@@ -45,7 +45,7 @@ class MixtureParameters(_SignalParameters):
     features: tuple[Feature, Feature] = ("amplitude", "amplitude")
     """The heavy and the light feature: smoothed `amplitude`, or wavelet `power` (discouraged)."""
     half_widths: tuple[HalfWidth, HalfWidth] | None = None
-    """Half-widths of the two smoothing windows, in samples. By default 30 and 10 ms; with compat, 15 and 5."""
+    """Half-widths of the two windows, in samples. By default 30 and 10 ms; with compat, 15 and 5."""
     baseline_uv: float | None = Field(None, gt=0)
     """The baseline of every channel, in place of its mean amplitude in wake."""
     mixture: str | None = None
@@ -74,7 +74,7 @@ class CurationParameters(Parameters):
     lfp: str | None = None
     """The id of the LFP recording, which starts at the same instant."""
     lfp_channels: tuple[str, ...] | None = None
-    """The LFP channel of each analysed channel, in order, or one for all. By default, those of the same name."""
+    """The LFP channel of each analysed channel, in order, or one for all. By default, its namesake."""
     filter_lfp: bool = False
     """Band-pass the LFP at 0.5-100 Hz."""
     compat: bool = False

@@ -86,7 +86,8 @@ def multiunit_step(recording: Recording, parameters: MultiunitParameters) -> Sou
     low, high = parameters.spike_band
     if not 0 < low < high < signal.sfreq / 2 or parameters.multiunit_sfreq > signal.sfreq:
         raise InputError(
-            f"at {signal.sfreq:g} Hz it cannot give {low:g}-{high:g} Hz at {parameters.multiunit_sfreq:g} Hz; "
+            f"at {signal.sfreq:g} Hz it cannot give {low:g}-{high:g} Hz "
+            f"in bins at {parameters.multiunit_sfreq:g} Hz; "
             "set --spike-band below half the rate, or leave out --raw if it is reduced already"
         )
     reducer = _Reducer(

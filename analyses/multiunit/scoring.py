@@ -61,8 +61,8 @@ def check_length(stages: pd.DataFrame, clock: Clock, epoch_s: float, compat: boo
     if scored > recorded + epoch_s + 1e-6 or ends.max() < recorded - epoch_s - 1e-6:
         warn(
             f"the scoring is {scored:g} s long and the recording {recorded:g} s, more than one {epoch_s:g} s "
-            f"epoch apart, so only their overlap is used; unless that is meant, ingest it again with the exact "
-            f"--sfreq (now {clock.sfreq:.10g}; keep the fraction) and the right --stages and --epoch-s"
+            f"epoch apart, so only their overlap is used; unless that is meant, ingest it again with the "
+            f"exact --sfreq (now {clock.sfreq:.10g}; keep the fraction) and the right --stages and --epoch-s"
         )
     elif compat and (scored - recorded) * clock.sfreq >= 1:
         warn("the last epoch reaches past the recording and is skipped; without --compat its start is used")
@@ -101,11 +101,11 @@ def _episodes(rows: pd.DataFrame) -> NDArray[np.float64]:
 
 def _epochs(episodes: NDArray[np.float64], epoch_s: float) -> NDArray[np.float64]:
     onsets = np.concatenate([np.arange(onset, end - epoch_s / 2, epoch_s) for onset, end in episodes])
-    return np.round(onsets / epoch_s)[:, None] * epoch_s + [0, epoch_s]
+    return np.asarray((np.round(onsets / epoch_s)[:, None] + [0, 1]) * epoch_s)
 
 
 def _original_samples(times: NDArray[np.float64], clock: Clock, first: Callable[[Any], Any]) -> Runs:
-    """The original's samples `first(t0 fs)` to `floor(t1 fs)`, 1-based. What reaches past the end is skipped."""
+    """Samples `first(t0 fs)` to `floor(t1 fs)`, counted from 1. What reaches past the end is skipped."""
     if len(clock.onsets) > 1 or clock.onsets[0]:
         raise InputError("has gaps or cuts, which the original method cannot take; leave out --compat")
     samples = np.round(times * clock.sfreq, 6)

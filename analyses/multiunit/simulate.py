@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from ephyslake.analyses.signal.runs import Runs, as_runs, find_runs, run_mask
 
@@ -22,7 +23,7 @@ class Simulated:
     stages: pd.DataFrame
     off: list[Runs]
 
-    def epoch_lists(self) -> dict[str, np.typing.NDArray[np.float64]]:
+    def epoch_lists(self) -> dict[str, NDArray[np.floating]]:
         """The scoring as the labs save it: a column of 1-based epoch numbers for each state."""
         names = {"w": "W", "nr": "NREM", "r": "REM", "mt": "MT"}
         return {
@@ -59,7 +60,7 @@ def simulate(
         mua[row] = np.round(mua[row]) * (2 * rng.integers(2, size=length, dtype=np.int8) - 1)
         lfp[row] = 200 * silent[lfp_samples.astype(np.int64)]
 
-    def labelled(values: np.typing.NDArray[np.float32], rate: float) -> xr.DataArray:
+    def labelled(values: NDArray[np.float32], rate: float) -> xr.DataArray:
         names = [f"Ch{number + 1}" for number in range(len(values))]
         return xr.DataArray(
             values, dims=("channel", "time"), coords={"channel": names}, attrs={"sfreq": rate, "units": "uV"}
@@ -68,7 +69,7 @@ def simulate(
     return Simulated(labelled(mua, sfreq), labelled(lfp, lfp_sfreq), stages, off)
 
 
-def _schedule(episodes: np.typing.NDArray[np.float64], sfreq: float, seed: list[int]) -> Runs:
+def _schedule(episodes: NDArray[np.floating], sfreq: float, seed: list[int]) -> Runs:
     rng, periods = np.random.default_rng(seed), [np.empty((0, 2))]
     for onset, end in episodes:
         turns = rng.uniform([0.3, 0.08], [1.0, 0.3], (int((end - onset) / 0.38), 2))

@@ -18,7 +18,7 @@ def coherence_matrix(periods: Sequence[Runs]) -> Floats:
     """For each pair, the mean share of either's OFF samples that the other has too. NaN on the diagonal."""
     sizes = [int(rs.run_lengths(runs).sum()) for runs in periods]
     matrix = np.full((len(periods),) * 2, np.nan)
-    for i, j in itertools.combinations(np.flatnonzero(sizes), 2):
+    for i, j in itertools.combinations(np.flatnonzero(sizes).tolist(), 2):
         shared = rs.shared_samples(periods[i], periods[j])
         matrix[i, j] = matrix[j, i] = (shared / sizes[i] + shared / sizes[j]) / 2
     return matrix

@@ -94,7 +94,7 @@ def mixtures_step(recording: Recording, parameters: MixtureParameters, context: 
     summary=_detect_summary,
 )
 def detect_step(recording: Recording, parameters: DetectParameters, context: Context) -> xr.Dataset:
-    """The OFF periods before curation: stretches below the baseline that hold a point of the OFF component."""
+    """OFF periods before curation: stretches below the baseline that hold a point of the OFF component."""
     source = context.inputs.get("multiunit", recording)
     mixtures = context.inputs["preset" if "preset" in context.inputs else "off-mixtures"]
     if not saved.from_result(mixtures):
@@ -133,7 +133,7 @@ def detect_step(recording: Recording, parameters: DetectParameters, context: Con
     summary=_periods_summary,
 )
 def periods_step(recording: Recording, parameters: CurationParameters, context: Context) -> xr.Dataset:
-    """OFF periods in multiunit activity, curated, with each channel's statistics (OFFAD; Harding et al. 2023)."""
+    """OFF periods in multiunit activity, curated, with channel statistics (Harding et al. 2023)."""
     detected = context.inputs["off-detect"]
     if "bout_state" not in detected:  # an imported OFFDATA file holds no scoring
         detected = detected.assign(_bout_table(recording.stages, tables.result_clock(detected)))

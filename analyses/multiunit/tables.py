@@ -11,6 +11,7 @@ from ephyslake.store.errors import InputError
 from ephyslake.store.model.clock import Clock
 
 TABLES = ("original", "usable", "bout")
+_PERIOD_COLUMNS = {"channel": "period_channel", "start_sample": "period_start", "stop_sample": "period_stop"}
 
 
 def run_table(table: str, runs: Runs, column: str, labels: ArrayLike) -> dict[str, xr.Variable]:
@@ -30,7 +31,13 @@ def table_runs(result: xr.Dataset, table: str) -> Runs:
 
 
 def channel_runs(result: xr.Dataset, table: str) -> list[Runs]:
-    """The runs of each of the result's electrodes. A channel's rows are adjacent."""
+    """The runs of each of the result's electrodes, also of the table `period`. A channel's rows are adjacent."""
+    if table == "period":
+        result = (
+            result[list(_PERIOD_COLUMNS)]
+            .rename(_PERIOD_COLUMNS)
+            .assign_coords(electrode=result["electrode"].values)
+        )
     runs, labels = table_runs(result, table), result[f"{table}_channel"].values
     firsts = np.r_[0, np.flatnonzero(labels[1:] != labels[:-1]) + 1]
     parts = dict(zip(map(str, labels[firsts[: len(labels)]]), np.split(runs, firsts[1:]), strict=False))

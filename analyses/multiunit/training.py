@@ -171,7 +171,7 @@ def _preview(points: NDArray[np.float32], outcome: Trained) -> None:
         if (high > low).all():
             x, y = ((points - low[:, None]) * (PREVIEW_BINS / (high - low))[:, None]).astype(np.int64)
             cells = (y * PREVIEW_BINS + x)[(x < PREVIEW_BINS) & (y < PREVIEW_BINS)]
-            outcome.density.flat = np.bincount(cells, minlength=PREVIEW_BINS**2)
+            outcome.density[:] = np.bincount(cells, minlength=PREVIEW_BINS**2).reshape(PREVIEW_BINS, -1)
             outcome.limits = np.column_stack([low, high]).astype(np.float64)
 
 

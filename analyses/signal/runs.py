@@ -98,10 +98,8 @@ def covered_before(runs: Runs, samples: ArrayLike) -> NDArray[np.int64]:
 
 def sample_at(runs: Runs, positions: ArrayLike) -> NDArray[np.int64]:
     """The sample at each position of the runs laid end to end; the inverse of `covered_before`."""
-    totals = np.cumsum(run_lengths(runs))
-    return np.asarray(
-        (runs[:, 1] - totals)[np.searchsorted(totals, np.asarray(positions), "right")] + positions
-    )
+    totals, positions = np.cumsum(run_lengths(runs)), np.asarray(positions)
+    return np.asarray((runs[:, 1] - totals)[np.searchsorted(totals, positions, "right")] + positions)
 
 
 def shared_samples(these: Runs, those: Runs) -> int:

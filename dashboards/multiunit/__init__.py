@@ -1,0 +1,1 @@
+"""Plots and review pages for OFF periods."""

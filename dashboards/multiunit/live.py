@@ -1,0 +1,96 @@
+"""The two plots that follow the sliders. Each is made once; new thresholds only replace its data."""
+
+from typing import Any
+
+import numpy as np
+from bokeh.models import ColorBar, ColumnDataSource, FixedTicker, LinearColorMapper, Span
+from bokeh.palettes import interp_palette
+from bokeh.plotting import figure
+from numpy.typing import NDArray
+
+from ephyslake.analyses.multiunit.lfp import GROUPS
+from ephyslake.dashboards.multiunit.statistics import ADJUSTED, COLOURS, ORIGINAL
+from ephyslake.dashboards.parts import palette
+
+_COPPER = interp_palette(("#20140D", "#A0643F", "#FFC77F"), GROUPS)
+_LONGEST_MS = 200
+_FLOOR = 0.6  # where an empty bin lies on the log axis
+
+
+class DurationHistogram:
+    """Original and adjusted durations, in bins of one sample."""
+
+    def __init__(self, kind: str, sfreq: float, width: int, height: int) -> None:
+        self.bins = int(_LONGEST_MS * sfreq / 1000) + 1
+        edges = (np.arange(self.bins + 1) - 0.5) * 1000 / sfreq
+        empty = np.full(self.bins, _FLOOR)
+        data = {"left": edges[:-1], "right": edges[1:], ORIGINAL: empty, ADJUSTED: empty}
+        self.source = ColumnDataSource(data, name=f"{kind}-durations", syncable=False)
+        self.plot: Any = figure(
+            x_range=(0, _LONGEST_MS),
+            y_range=(_FLOOR, 10),
+            y_axis_type="log",
+            x_axis_label=f"{kind} duration (ms)",
+            y_axis_label="Count",
+            width=width,
+            height=height,
+            tools=[],
+            toolbar_location=None,
+        )
+        for version, colour in COLOURS.items():
+            self.plot.quad(
+                "left", "right", version, _FLOOR, source=self.source, color=colour, alpha=0.6, line_alpha=0
+            )
+        self.plot.yaxis.ticker = [10**power for power in range(7)]
+        palette.style(self.plot)
+
+    def show(self, original: NDArray[np.int64], adjusted: NDArray[np.int64]) -> None:
+        """The lengths are in samples."""
+        counts = [np.bincount(part[part < self.bins], minlength=self.bins) for part in (original, adjusted)]
+        self.source.data.update(
+            {ORIGINAL: np.maximum(counts[0], _FLOOR), ADJUSTED: np.maximum(counts[1], _FLOOR)}
+        )
+        self.plot.y_range.end = max(10, 1.5 * np.max(counts))
+
+
+class OnsetAverage:
+    """The mean LFP around the onset, for each tenth of the periods by duration."""
+
+    def __init__(self, height: int) -> None:
+        self.source = ColumnDataSource(
+            {"xs": [], "ys": [], "colour": []}, name="onset-average", syncable=False
+        )
+        self.plot: Any = figure(
+            x_range=(-500, 500),
+            x_axis_label="Time from OFF onset (ms)",
+            y_axis_label="Mean LFP (µV)",
+            height=height,
+            sizing_mode="stretch_width",
+            tools=[],
+            toolbar_location=None,
+        )
+        self.plot.add_layout(Span(location=0, dimension="height", line_color=palette.GREY))
+        self.plot.multi_line("xs", "ys", line_color="colour", line_width=1.5, source=self.source)
+        self.bar = ColorBar(
+            color_mapper=LinearColorMapper(palette=_COPPER, low=-0.5, high=GROUPS - 0.5),
+            ticker=FixedTicker(ticks=list(range(0, GROUPS, 3))),
+            title="Duration (ms)",
+            title_text_font_style="normal",
+            width=12,
+        )
+        self.plot.add_layout(self.bar, "right")
+        palette.style(self.plot)
+
+    def show(
+        self, lags_s: NDArray[np.float64], means: NDArray[np.float64], durations_ms: NDArray[np.float64]
+    ) -> None:
+        step = 1 + len(lags_s) // 600
+        lags = (1000 * lags_s[::step]).astype(np.float32)
+        self.source.data = {
+            "xs": [lags] * GROUPS,
+            "ys": list(means[:, ::step].astype(np.float32)),
+            "colour": list(_COPPER),
+        }
+        self.bar.major_label_overrides = {
+            group: f"{ms:.0f}" if np.isfinite(ms) else "" for group, ms in enumerate(durations_ms)
+        }

@@ -1,0 +1,49 @@
+"""The clusters of each channel, to be checked before detection."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ephyslake.analyses.multiunit import saved
+from ephyslake.dashboards.multiunit.clusters import cluster_grid, cluster_plot
+from ephyslake.store.lake import LakeStore
+
+_MOST_CHANNELS = 16
+
+
+def figures(result: xr.Dataset) -> dict[str, Any]:
+    whole = result.sizes.get("recording", 1) == 1
+    if "recording" in result.dims:
+        title = "" if whole else f" of {result['recording'].values[0]}"
+        result = result.isel(recording=0)
+    else:
+        title = ""
+    if "preview_density" not in result:
+        return {}
+    plots = []
+    for name, model in list(saved.from_result(result).items())[:_MOST_CHANNELS]:
+        channel = result.sel(electrode=name)
+        if np.isfinite(limits := channel["preview_limits"].values).all():
+            density = channel["preview_density"].coarsen(light_bin=4, heavy_bin=4).reduce(np.sum).values
+            label, off = f"{name}: K = {len(model.mixture.weights)}", int(channel["off_component"])
+            plots.append(cluster_plot(label, limits, 190, density=density, mixture=model.mixture, off=off))
+    if result.sizes["electrode"] > _MOST_CHANNELS:
+        title += f", first {_MOST_CHANNELS} channels"
+    return (
+        {f"NREM clusters{title}: red should cover the dense one near the origin": cluster_grid(plots)}
+        if plots
+        else {}
+    )
+
+
+def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Callable[[], Any]]:
+    from ephyslake.dashboards.multiunit.preview import Preview
+    from ephyslake.dashboards.multiunit.review import Review
+
+    return (
+        {"Clusters": lambda: Preview(Review(store, result, read_only)).panel()}
+        if "preview_density" in result
+        else {}
+    )
