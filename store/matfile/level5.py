@@ -197,7 +197,8 @@ class _Parser:
         return values.text(codes.reshape(head.shape[0], -1, order="F"))
 
     def sparse(self, head: _Head) -> Any:
-        parts, at = [], head.following
+        parts: list[NDArray[Any]] = []
+        at = head.following
         for number in range(4 if head.flags & _COMPLEX else 3):
             element = self.element(at)
             if number == 2 and head.flags & _LOGICAL:  # MATLAB tags these bytes as doubles

@@ -1,6 +1,6 @@
-"""Arrays that stay in a lab's file until a part is asked for. Each handle is small, and can go to any worker."""
+"""Arrays that stay in a lab's file until a part is asked for. Their handles can go to any worker."""
 
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ class Array(Protocol):
     def __getitem__(self, box: Box, /) -> NDArray[Any]: ...
 
 
-def is_array(value: object) -> bool:
+def is_array(value: object) -> TypeGuard[Array]:
     return hasattr(value, "shape") and hasattr(value, "dtype") and not hasattr(value, "nnz")
 
 

@@ -111,7 +111,8 @@ def check_written(array: Array) -> None:
             expected = math.prod(-(-n // c) for n, c in zip(dataset.shape, dataset.chunks, strict=True))
             if (missing := expected - dataset.id.get_num_chunks()) > 0:
                 warn(
-                    f"{missing} of {expected} chunks of {array.name!r} were never written; they read as its fill"
+                    f"{missing} of {expected} chunks of {array.name!r} were never written; "
+                    "they read as its fill value"
                 )
 
 

@@ -58,7 +58,7 @@ class _Tree:
         self.folders = parents[: next(marked, next(subject, 0)) + 1]
 
     def applying(self, ending: str, free: str = "") -> list[Path]:
-        """By BIDS's inheritance: the nearest files whose entities, but for `free`, are all the recording's."""
+        """By inheritance: the nearest files whose entities, but for `free`, are all the recording's."""
         for folder in self.folders:
             named = {file: _entities(file.name) for file in sorted(folder.glob(f"*{ending}"))}
             fitting = [
@@ -133,9 +133,7 @@ def _row(tree: _Tree, ending: str, id_column: str, entity: str) -> dict[str, str
         warn(f"{ending} has no row for {entity}-{tree.entities[entity]}")
         return {}
     if personal := [name for name in table.columns if _IDENTITY.fullmatch(fold(name))]:
-        warn(
-            f"left out {listing(personal)} of {ending}, which may identify a person; --metadata would add them"
-        )
+        warn(f"left out {listing(personal)} of {ending}, which may identify a person; see --metadata")
     skipped = {key, "acq_time", *personal}
     return {name: cell for name, cell in rows.iloc[0].items() if name not in skipped and not is_missing(cell)}
 

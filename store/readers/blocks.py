@@ -133,7 +133,7 @@ class Stacked:
         out = np.empty((len(rows), stop - start), self.dtype)
         owners = np.searchsorted(self._firsts, rows, side="right") - 1
         for owner in np.unique(owners).tolist():
-            places = np.flatnonzero(owners == owner)
+            places = np.flatnonzero(owners == owner).tolist()
             out[places] = self.parts[owner].read([rows[p] - self._firsts[owner] for p in places], start, stop)
         return out
 

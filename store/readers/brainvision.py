@@ -121,7 +121,7 @@ def _whole(section: dict[str, str], name: str) -> int:
 
 
 def _rate(interval_us: float, written: str) -> float:
-    """300 Hz is written as 3333.33 µs, so a whole rate that rounds to the written interval is the true one."""
+    """300 Hz is written as 3333.33 µs: a whole rate that rounds to the written interval is the true one."""
     rate, decimals = 1e6 / interval_us, len(written.replace(",", ".").partition(".")[2])
     rounding = 10.0**-decimals if decimals > 1 else 0
     return float(round(rate)) if rate >= 1 and abs(1e6 / round(rate) - interval_us) < rounding else rate

@@ -16,6 +16,7 @@ _CLUTTER = re.compile(
 )
 _BIDS_TABLES = re.compile(
     r"(participants|samples)\.tsv|(sub|task)-.*_(channels|electrodes|scans|sessions|physio|stim|beh)\.tsv(\.gz)?"
+    r"|task-.*_events\.tsv"
 )
 _NOT_RAW_IN_BIDS = frozenset({"derivatives", "sourcedata", "code", "stimuli", "phenotype"})
 _NOT_EPHYS_IN_BIDS = frozenset({"anat", "func", "dwi", "fmap", "perf", "pet", "beh", "motion"})

@@ -1,5 +1,6 @@
 """Clinical ECoG as the Chang lab (UCSF) stores it: a block is a folder of HDF5 files with timestamps."""
 
+import itertools
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from ephyslake.store.ondisk import hdf
 from ephyslake.store.readers.assembly import given_labels, one_stream, plain_channels
 from ephyslake.store.readers.blocks import CHANNEL, TIME, Joined, Matrix, vector
 from ephyslake.store.readers.options import ReadOptions
-from ephyslake.store.readers.timing import clock_from_times, measure
+from ephyslake.store.readers.timing import MOST_OVERLAP_S, clock_from_times, measure
 from ephyslake.store.readers.variables import long_axes, natural, number
 
 SAMPLES, _TIMES, _RATE, _INDICES = "ECoG Array", "timestamp vector", "Sampling Rate", "channel indices"
@@ -30,6 +31,10 @@ class _File:
     times: Matrix
     stated_rate: float | None
     indices: tuple[int, ...]
+
+    def time(self, sample: int) -> float:
+        sample %= self.times.length
+        return float(self.times.read([0], sample, sample + 1)[0, 0])
 
 
 def block_files(folder: Path) -> list[Path]:
@@ -66,12 +71,18 @@ def block_source(paths: Sequence[Path], options: ReadOptions) -> Source:
                 f"{file.path.name} has other channels ({file.samples.width}) than {files[0].path.name} "
                 f"({files[0].samples.width}); put them in separate folders"
             )
+    for before, file in itertools.pairwise(files):
+        if (overlap := before.time(-1) - file.time(0)) > MOST_OVERLAP_S:
+            raise InputError(
+                f"{file.path.name} starts {overlap:.3g} s before {before.path.name} ends; "
+                "move one of them to another folder"
+            )
     samples = Joined(tuple(file.samples for file in files))
     clock, first_time = _clock(files, options)
     if options.unit is None:
         warn("took the samples as µV, as is usual for this layout; if they are not, give --unit")
     onsets = clock.times(samples.borders[:-1]).tolist()
-    starts = [_iso(float(file.times.read([0], 0, 1)[0, 0])) for file in files]
+    starts = [_iso(file.time(0)) for file in files]
     return one_stream(
         "ecog-hdf5",
         plain_channels(given_labels(samples.width, options), options.unit or "uV", options),
@@ -111,6 +122,7 @@ def _open(path: Path, options: ReadOptions) -> _File | None:
             f"{path.name} has {n_times} timestamps for samples of shape {array.shape}; export it again"
         )
     hdf.check_written(array)
+    hdf.check_written(times)
     axes = (TIME, CHANNEL) if array.shape[0] == n_times else (CHANNEL, TIME)
     return _File(path, Matrix(array, axes), vector(times), rate if rate and rate > 0 else None, order)
 

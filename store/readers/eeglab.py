@@ -107,7 +107,7 @@ def _rows(value: Any, key: str) -> list[dict[str, Any]]:
     """A struct array's elements. Python programs also write one struct of columns."""
     rows = records(value)
     first = rows[0].get(key) if len(rows) == 1 else None
-    if not (isinstance(first, list) or (is_array(first) and 0 not in np.shape(first))):
+    if not (isinstance(first, list) or (is_array(first) and 0 not in first.shape)):
         return rows
     columns = {name: whole(v).ravel().tolist() if is_array(v) else v for name, v in rows[0].items()}
     count = len(columns[key])

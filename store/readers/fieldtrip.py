@@ -37,7 +37,7 @@ def struct_source(path: Path, data: Mapping[str, Any], options: ReadOptions) -> 
     clock, _ = clock_from_times(time_axes[0], stated=stated, given=options.sfreq, unit_s=1.0)
     firsts = [float(axis.read([0], 0, 1)[0, 0]) for axis in time_axes for _ in range(matrices[0].size(TRIAL))]
     lengths = [matrix.size(TIME) for matrix in matrices for _ in range(matrix.size(TRIAL))]
-    attrs = {"first_time_s": firsts[0]} if firsts[0] else {}
+    attrs: dict[str, Any] = {"first_time_s": firsts[0]} if firsts[0] else {}
     if len(lengths) > 1:
         clock = _trial_clock(clock.sfreq, lengths, data.get("sampleinfo"))
         attrs = {"tmin_s": firsts[0]} if np.ptp(firsts) < 0.5 / clock.sfreq else {"trial_tmin_s": firsts}

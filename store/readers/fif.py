@@ -66,8 +66,10 @@ def _tags(path: Path) -> tuple[set[int], str]:
     with gzip.open(path) if is_packed else path.open("rb") as file:
         while len(head := file.read(_TAG.size)) == _TAG.size:
             kind, _, n_bytes, next_at = _TAG.unpack(head)
-            if not 0 <= n_bytes <= size or 0 < next_at <= at:
+            if n_bytes < 0 or 0 < next_at <= at:
                 raise InputError(f"is a damaged FIF file (at byte {at}); copy it again")
+            if at + _TAG.size + n_bytes > size:
+                raise InputError(f"is a FIF file that is cut short, at {size} bytes; copy it again")
             if kind == FIFF.FIFF_BLOCK_START:
                 blocks.add(int.from_bytes(file.read(4)))
             elif kind == FIFF.FIFF_REF_ROLE:

@@ -21,6 +21,7 @@ from ephyslake.store.readers.variables import ATTRIBUTE, Variables, leaf, long_a
 MAX_OBJECTS = 200_000
 _MAX_DEPTH = 32
 _MOST_TEXTS = 1 << 20
+_MOST_EVENTS = 10_000_000
 _ONSETS, _DURATIONS = ("start", "onset", "onsets"), ("duration", "durations")
 _EVENT_LABELS = ("label", "labels", "description", "type")
 
@@ -41,7 +42,7 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
         paths = variables.candidates([member for members in tables.values() for member in members.values()])
         if len(paths) != 1 and not (paths and all(len(long_axes(variables.values[p])) == 1 for p in paths)):
             raise no_signal(variables, paths)
-    for chosen in paths:
+    for chosen in dict.fromkeys([*paths, *variables.time_vectors(paths[0])]):
         hdf.check_written(variables.values[chosen])
     source = matrix_source("hdf5", variables, paths, options)
     found = [_events(variables, group, members, source) for group, members in tables.items()]
@@ -117,6 +118,10 @@ def _event_tables(variables: Variables) -> dict[str, dict[str, str]]:
 def _events(variables: Variables, group: str, members: dict[str, str], source: Source) -> Events:
     def column(names: tuple[str, ...]) -> Any:
         value = next((variables.values[members[name]] for name in names if name in members), None)
+        if is_array(value) and math.prod(value.shape) > _MOST_EVENTS:
+            raise InputError(
+                f"{group!r} has more than {_MOST_EVENTS} events, the limit; save it without them"
+            )
         return whole(value).ravel() if is_array(value) else value
 
     onsets, durations, labels = (

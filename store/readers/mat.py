@@ -77,7 +77,7 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
 def _signal_paths(variables: Variables, names: set[str]) -> list[str]:
     numbered = [
         path
-        for path in variables.arrays()
+        for path in variables.arrays
         if _OFFAD_CHANNEL.fullmatch(path)
         and "epoch" not in path.lower()
         and len(long_axes(variables.values[path])) == 1
@@ -141,9 +141,7 @@ def _scored_epochs(scores: Any) -> dict[str, Any]:
     ]
     stages = {label: standard_stage(label) for label in labels}
     if unknown := [label for label, stage in stages.items() if stage is None and label]:
-        warn(
-            f"took the epoch_score values {listing(map(repr, unknown))} as unscored; stages are W, R and 1 to 4"
-        )
+        warn(f"took the epoch_score values {listing(map(repr, unknown))} as unscored; use W, R or 1 to 4")
     table = pd.DataFrame(
         {"onset": np.arange(len(labels)) * _BRAINTRAK_EPOCH_S, "duration": _BRAINTRAK_EPOCH_S}
     )

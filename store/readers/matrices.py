@@ -1,7 +1,7 @@
 """A recording from loose variables: a matrix or a vector for each channel, and whatever describes them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -152,7 +152,7 @@ def _has_twins(variables: Variables, path: str, chosen: Sequence[str]) -> bool:
         other != path
         and variables.values[other].shape == variables.values[path].shape
         and (other in chosen or re.sub(r"\d+$", "#", other) == family)
-        for other in variables.arrays()
+        for other in variables.arrays
     )
 
 
@@ -219,7 +219,7 @@ def _labels(variables: Variables, parts: Sequence[_Part], options: ReadOptions) 
 def _channels(
     variables: Variables, part: _Part, labels: list[str], options: ReadOptions, implied: str | None
 ) -> list[Channel]:
-    def nearest(names: frozenset[str] | set[str]) -> list[str]:
+    def nearest(names: Set[str]) -> list[str]:
         return [other for group in variables.near(part.path, names) for other in group]
 
     lists = [found for other in nearest(UNITS) if (found := texts(variables.values[other]))]
@@ -235,7 +235,5 @@ def _channels(
         return [replace(channel, gain=factor, offset=summand or 0.0) for channel in channels]
     unclear = [p for p in nearest(_UNCLEAR_SCALES | _FACTORS) if number(variables.values[p]) != 1]
     if unclear and options.gain is None:
-        warn(
-            f"did not apply its {leaf(unclear[0])!r}, whose meaning varies; if the samples need it, give --gain"
-        )
+        warn(f"did not apply its {leaf(unclear[0])!r}, whose meaning varies; if it is needed, give --gain")
     return channels

@@ -40,26 +40,31 @@ _UNITS = {
 _STORED = {"short": "int16", "int": "int32", "single": "float32"}
 _PLACED = ("eeg", "ecog", "seeg", "dbs")
 _SUMMED_TRIGGERS = ("STI101", "STI 014")  # each holds the bits of the other STI channels
-_SKIP, _CUTS = "bad_acq_skip", ("edge", "bad boundary", "boundary")
+_SKIP, _CUTS = "bad_acq_skip", ("edge", "edge boundary", "bad boundary", "boundary")
 # Python's warning filters and MNE's log level are shared by all threads.
 _MNE_LOCK = threading.RLock()
 
 
 @contextmanager
+def _as_input_errors(what: str) -> Iterator[None]:
+    """MNE's readers raise every kind of error on a damaged file."""
+    try:
+        yield
+    except EphyslakeError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+        way_out = "install what it names" if "install" in str(error) else "copy it again, or export it as EDF"
+        raise InputError(f"{what} (MNE: {cause}); {way_out}") from error
+
+
+@contextmanager
 def reading(what: str) -> Iterator[None]:
-    """Pass on MNE's warnings and errors as ours. Its readers raise every kind on a damaged file."""
+    """Pass on MNE's warnings and errors as ours."""
     with _MNE_LOCK, warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
-        try:
+        with _as_input_errors(what):
             yield
-        except EphyslakeError:
-            raise
-        except Exception as error:
-            cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
-            way_out = (
-                "install what it names" if "install" in str(error) else "copy it again, or export it as EDF"
-            )
-            raise InputError(f"{what} (MNE: {cause}); {way_out}") from error
     for warning in caught:
         if warning.category is RuntimeWarning and "naming conventions" not in str(warning.message):
             warn(f"MNE: {' '.join(str(warning.message).split())[:200]}")
@@ -81,7 +86,7 @@ class _RawSpan:
 
     def read(self, rows: Sequence[int], start: int, stop: int) -> NDArray[Any]:
         picks, order = np.unique(rows, return_inverse=True)
-        with reading("its samples cannot be read"):
+        with _as_input_errors("its samples cannot be read"):
             block = self.raw.get_data(picks, self.first + start, self.first + stop)
         if self.dtype != np.float64:
             block /= self.gains[picks, None]
@@ -125,7 +130,7 @@ def _recorded_spans(
     spans, start = [], 0
     for onset, length, label in sorted(zip(onsets.tolist(), lengths.tolist(), labels, strict=True)):
         is_skip = label.lower() == _SKIP
-        if is_skip or label.lower().removesuffix(" boundary") in _CUTS or label.lower() in _CUTS:
+        if is_skip or label.lower() in _CUTS:
             stop = min(max(round(onset + 0.01), start), n_times)
             spans.append((start, stop))
             start = min(max(round(onset + length), stop), n_times) if is_skip else stop
@@ -137,7 +142,7 @@ def _recorded_spans(
 
 @dataclass(frozen=True)
 class _EpochsFile:
-    """An array (epoch, channel, time). Epochs that MNE has not loaded hold an open file, so it is opened anew."""
+    """An array (epoch, channel, time). MNE's own handle holds an open file, so it cannot go to a worker."""
 
     path: Path
     shape: tuple[int, ...]

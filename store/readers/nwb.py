@@ -159,13 +159,15 @@ def _electrode_rows(
     rows = np.ravel(hdf.load_dataset(region))
     if len(rows) != width:
         raise InputError(
-            f"{series.name} has {width} channels but {len(rows)} electrodes, so it may be transposed; write it again"
+            f"{series.name} has {width} channels but {len(rows)} electrodes, "
+            "so it may be transposed; write it again"
         )
     return {name: [str(value) for value in column[rows]] for name, column in _columns(table, options).items()}
 
 
 def _intervals(file: h5py.File, first_time: float, options: ReadOptions) -> list[Events]:
-    group, found = hdf.child(file, "intervals", options.follow_links), []
+    group = hdf.child(file, "intervals", options.follow_links)
+    found: list[Events] = []
     for name in group if isinstance(group, h5py.Group) else ():
         table = hdf.child(group, name, options.follow_links)
         columns = _columns(table, options) if isinstance(table, h5py.Group) else {}

@@ -16,7 +16,7 @@ _DOUBTFUL_ROWS, _DOUBTFUL_S = 16, 5
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
-    """What else the file and the user say. `has_twins`: other variables of this shape look like electrodes."""
+    """What else the file and the user say. Twins are variables of one shape that look like electrodes."""
 
     name: str
     axes: tuple[str, ...] = ()

@@ -26,14 +26,17 @@ from ephyslake.store.tables import Layout, find_column, is_missing, is_number, t
 from ephyslake.store.tables.layout import is_comment, split_rows
 
 _SAMPLE_ROWS = 200
-_FEWEST_ROWS = 2
+_SAMPLE_CELLS = 20_000
+_FEWEST_SAMPLES = 100
 _MOST_STAGE_CODES = 10
 _COUNTERS = {"", "index", "idx", "sample", "samples", "sampleindex", "samplenumber", "n", "row", "unnamed0"}
 _MARKERS = {"event", "events", "marker", "markers", "annotation", "annotations", "label", "comment"}
+_EVENTS = "a table of events; attach it with --events"
+_METADATA = "a table of metadata; give it with --metadata, or name its signals with --variable"
 _SIDE_COLUMNS = {
-    "a table of events; attach it with --events": "onset onset_s latency trial_type duration",
+    _EVENTS: "onset onset_s latency trial_type duration",
     "a hypnogram; attach it with --stages": "stage sleep_stage hypnogram",
-    "a table of metadata; give it with --metadata": "participant_id file filename recording",
+    _METADATA: "participant_id file filename recording",
 }
 _UNIT = re.compile(r"(?P<label>.*?)\s*(?:[(\[](?P<bracketed>[^()\[\]]+)[)\]]|[_ ](?P<bare>[uµμmn]V))")
 _RATE_NOTE = re.compile(r"([A-Za-z][A-Za-z _()\[\]]{0,40}?)\s*[:=,;\s]\s*(\d+(?:[.,]\d+)?)(?![\d.,]*\s*k)")
@@ -55,7 +58,9 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
 
 def _source(path: Path, options: ReadOptions) -> Source:
     layout = table_layout(path)
-    sample = list(islice(_cells(path, layout), _SAMPLE_ROWS))
+    sample = list(
+        islice(_cells(path, layout), max(_SAMPLE_ROWS, _SAMPLE_CELLS // max(1, len(layout.columns))))
+    )
     names = list(layout.columns)
     units = _units_row(sample[0]) if sample and layout.has_header else None
     if units:
@@ -65,7 +70,7 @@ def _source(path: Path, options: ReadOptions) -> Source:
     columns = [[row[number] for row in sample if not is_missing(row[number])] for number in range(len(names))]
     numeric = [n for n, cells in enumerate(columns) if cells and 2 * sum(map(is_number, cells)) > len(cells)]
     if not options.variable:
-        _refuse_side_table(layout, columns, numeric)
+        _refuse_other_text(layout, columns, numeric)
     time = _time_column(layout, columns, numeric, options)
     markers = [n for n, name in enumerate(names) if fold(name) in _MARKERS and n not in numeric]
     chosen = _signal_columns(layout, names, columns, numeric, [time, *markers], options)
@@ -118,33 +123,34 @@ def _split_units(headers: list[str]) -> tuple[list[str], list[str]]:
     return names, units
 
 
-def _refuse_side_table(layout: Layout, columns: list[list[str]], numeric: list[int]) -> None:
-    what = None
-    if layout.has_header:
-        what = next(
-            (w for w, names in _SIDE_COLUMNS.items() if find_column(layout.columns, *names.split())), None
-        )
-        has_text = len(numeric) < len(columns)
-        if has_text and all(find_column(layout.columns, axis) for axis in "xyz"):
-            what = "electrode positions; attach them with --electrodes"
-        elif find_column(layout.columns, "subject", "id") and not any(map(_names_time, layout.columns)):
-            what = "a table of metadata; give it with --metadata"
-    last = columns[-1] if 0 < len(columns) <= 2 else []
-    are_codes = (
-        all(re.fullmatch(r"-?\d(\.0*)?", cell) for cell in last) and len(set(last)) < _MOST_STAGE_CODES
-    )
-    if last and not what and (are_codes or all(map(standard_stage, last))):
-        what = "what looks like a hypnogram; attach it with --stages, or name its signal with --variable"
-    if what:
+def _refuse_other_text(layout: Layout, columns: list[list[str]], numeric: list[int]) -> None:
+    n_rows, n_texts = max(map(len, columns), default=0), len(columns) - len(numeric)
+    is_prose = layout.delimiter in " \0" and n_texts > len(numeric)
+    if what := _side_table(layout, columns, numeric, is_prose):
         raise Skip("side_file", f"is no recording but {what}")
-    if not numeric or max(map(len, columns)) < _FEWEST_ROWS > len(numeric) / 100:
-        if len(columns) > 1 and layout.delimiter != " " and all(len(cells) > 1 for cells in columns):
-            raise Skip(
-                "side_file", "is a table without samples; if it describes recordings, give it with --metadata"
-            )
-        raise InputError(
-            "is in no known format: text, but no columns of samples; export the recording as EDF or CSV"
-        )
+    if is_prose or not numeric or (n_rows < 2 and len(numeric) < _FEWEST_SAMPLES):
+        raise InputError("is in no known format: text without samples; export the recording as EDF or CSV")
+
+
+def _side_table(layout: Layout, columns: list[list[str]], numeric: list[int], is_prose: bool) -> str | None:
+    headers = layout.columns if layout.has_header else ()
+    for what, names in _SIDE_COLUMNS.items():
+        if find_column(headers, *names.split()):
+            return what
+    last = columns[-1] if 0 < len(columns) <= 2 else []
+    distinct = set(last)
+    are_codes = len(distinct) < _MOST_STAGE_CODES and all(re.fullmatch(r"-?\d(\.0*)?", c) for c in distinct)
+    if last and (are_codes or all(map(standard_stage, distinct))):
+        return "what looks like a hypnogram; attach it with --stages, or name its signal with --variable"
+    times = {number for number, header in enumerate(headers) if _names_time(header)}
+    has_text = any(cells and n not in {*numeric, *times} for n, cells in enumerate(columns))
+    if has_text and all(find_column(headers, axis) for axis in "xyz"):
+        return "electrode positions; attach them with --electrodes"
+    if has_text and times and times >= set(numeric):
+        return _EVENTS
+    is_short = 1 < max(map(len, columns), default=0) < _SAMPLE_ROWS
+    is_list = has_text and not is_prose and len(columns) > 1 and (is_short or not numeric)
+    return _METADATA if not times and (is_list or find_column(headers, "subject", "id")) else None
 
 
 def _names_time(header: str) -> bool:
@@ -206,7 +212,7 @@ def _signal_columns(
 
 
 def _counts_rows(name: str, position: int, cells: list[str]) -> bool:
-    is_unnamed = name in (str(position + 1), f"column {position + 1}")
+    is_unnamed = name == f"column_{position + 1}"
     in_order = all(cell.isdigit() and int(cell) == int(cells[0]) + row for row, cell in enumerate(cells))
     return (fold(name) in _COUNTERS or is_unnamed) and in_order
 

@@ -3,7 +3,8 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,10 @@ SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3
 _BLOCK = 1 << 20
 _HEAD = 1 << 16
 _CHECK_EVERY = 61
-_SAME_RATE = 2e-3
+_SAME_RATE, _SAME_MEAN_RATE = 2e-3, 0.02
+_MANY, _LARGEST_PACKET = 8, 128
 _MOST_GAPS_A_SAMPLE = 0.05
-_MOST_OVERLAP_S = 0.05
+MOST_OVERLAP_S = 0.05
 # Outside these, a time vector without a unit is as likely in milliseconds, days or samples as in seconds.
 _PLAUSIBLE_HZ = (9.99, 1e6)
 _DOUBTFUL_BELOW_HZ = 45
@@ -78,8 +80,8 @@ class Ticks:
     def clock(self, sfreq: float, unit_s: float) -> Clock:
         onsets = self.onsets * unit_s
         overlaps = self.lengths[:-1] * unit_s / self.rate - np.diff(onsets)
-        if (overlaps > _MOST_OVERLAP_S).any():
-            at = int((overlaps > _MOST_OVERLAP_S).argmax())
+        if (overlaps > MOST_OVERLAP_S).any():
+            at = int((overlaps > MOST_OVERLAP_S).argmax())
             raise InputError(
                 f"its time runs back by {overlaps[at]:.3g} s after sample {self.lengths[: at + 1].sum()}; "
                 "split it there, or remove what is repeated"
@@ -98,14 +100,10 @@ def clock_from_times(
 
     `stated` is the file's own rate and `given` the user's. `unit_s` is the vector's unit, if that is known.
     """
-    known = stated or given
     try:
         ticks = measure(times)
     except _Uneven as error:
-        if known is None:
-            raise InputError(f"{error}; to read it as evenly sampled, give the rate with --sfreq") from None
-        warn(f"{error}; read it as evenly sampled at {known:g} Hz, without gaps")
-        return touching(known, [times.length]), 0.0
+        return _despite_unevenness(times, str(error), stated, given, unit_s)
     counts_samples = unit_s is None and abs(ticks.rate - 1) < 1e-9
     units = [unit_s] if unit_s else list(SECONDS_PER.values())
     # A given rate may refine one that rounded times only roughly show.
@@ -131,12 +129,28 @@ def clock_from_times(
     return ticks.clock(rate, unit_s or 1.0), ticks.origin * (unit_s or 1.0)
 
 
-def measure(times: Samples) -> Ticks:
+def _despite_unevenness(
+    times: Samples, cause: str, stated: float | None, given: float | None, unit_s: float | None
+) -> tuple[Clock, float]:
+    """A computer stamps samples as their packets arrive. Only long pauses show in such times."""
+    with suppress(_Uneven):
+        ticks = replace(measure(times, loosely=True), wander=0.0, error=0.0)
+        for sfreq, unit in itertools.product((stated, given), [unit_s] if unit_s else SECONDS_PER.values()):
+            if sfreq and ticks.fits(sfreq, unit, _SAME_MEAN_RATE):
+                warn(f"{cause}; read it as evenly sampled at {sfreq:g} Hz between its long pauses")
+                return ticks.clock(sfreq, unit), ticks.origin * unit
+    if given is None:
+        raise InputError(f"{cause}; to read it as evenly sampled, give the rate with --sfreq")
+    warn(f"{cause}; read it as evenly sampled at {given:g} Hz, without gaps")
+    return touching(given, [times.length]), 0.0
+
+
+def measure(times: Samples, loosely: bool = False) -> Ticks:
     """Go through a time vector block by block. Its values may be rounded, even to less than a sample."""
     n = times.length
     head = times.read([0], 0, min(n, _HEAD))[0]
     origin = head[0]
-    shortest, longest = _step_limits(_since(head, origin))
+    shortest, longest = _step_limits(np.diff(_since(head, origin)), loosely)
     starts, firsts, lasts = [np.zeros(1, np.int64)], [np.zeros(1)], []
     checks, n_gaps, resolution = [], 0, 0.0
     for start in range(0, n - 1, _BLOCK):
@@ -160,14 +174,16 @@ def measure(times: Samples) -> Ticks:
         np.concatenate([*lasts, block[-1:]]),
     )
     lengths, span = np.diff(borders, append=n), float((last - first).sum())
-    if not span > 0:
+    if not 0 < span < math.inf:
         raise _Uneven("its time vector does not rise")
+    if _is_fragmented(lengths, span / max(span, last[-1])):
+        raise _Uneven("its time vector has no even step")
     rate = (n - len(lengths)) / span
     samples, values = (np.concatenate(column) for column in zip(*checks, strict=True))
     segment = np.searchsorted(borders, samples, side="right") - 1
     stray = float(np.abs(values - first[segment] - (samples - borders[segment]) / rate).max())
     wander = max(0.0, stray - max(resolution, longest)) * rate
-    if wander > max(10, _SAME_RATE * lengths.max()):
+    if not loosely and wander > max(10, _SAME_RATE * lengths.max()):
         raise _Uneven("the step of its time vector changes along the way")
     error = max(2 * stray, resolution) * math.sqrt(len(lengths)) / span
     return Ticks(float(origin), rate, max(error, 1e-9), wander, first, lengths)
@@ -181,15 +197,29 @@ def _since(times: NDArray[Any], origin: Any) -> NDArray[np.float64]:
     return np.asarray(times.astype(np.float64) - float(origin))
 
 
-def _step_limits(head: NDArray[np.float64]) -> tuple[float, float]:
+def _is_fragmented(lengths: NDArray[np.int64], share_sampled: float) -> bool:
+    """Whether the gaps are rather a slower rate, or the waits between packets."""
+    in_packets = len(lengths) > _MANY and np.median(lengths) < _LARGEST_PACKET and share_sampled < 0.1
+    return bool(in_packets or np.count_nonzero(lengths == 1) > max(_MANY, len(lengths) / 4))
+
+
+def _step_limits(steps: NDArray[np.float64], loosely: bool) -> tuple[float, float]:
     """The steps between which there is no gap."""
-    steps = np.diff(head)
     if not (steps > 0).any():
         raise _Uneven("its time vector does not rise")
-    usual = float(np.quantile(steps[steps > 0], 0.5, method="lower"))
-    near = steps[(steps >= 0) & (steps < 2.5 * usual)]
-    # Rounding makes steps of two sizes, of which the longer may be twice the shorter. They alternate evenly,
-    # whereas lost samples do not.
-    long = np.flatnonzero(near > 1.5 * usual)
-    alternate = len(long) > 8 and np.ptp(np.diff(long)) <= 1 and np.diff(long).max() < 100
-    return -0.5 * usual, (2.5 if alternate else 1.5) * usual
+    usual, ranked = float(np.quantile(steps[steps > 0], 0.5, method="lower")), np.sort(steps)
+    rare = min(max(4, len(steps) // 1000), len(steps) // 2)
+    if loosely:
+        return -5 * max(usual, ranked[-1 - rare]), 5 * max(usual, ranked[-1 - rare])
+    # Gaps only lengthen steps, so the short ones show how much the times jitter.
+    slack = max(0.5 * usual, 2 * min(usual - float(ranked[rare]), 2 * usual))
+    if _rounds_up_to_double(steps, usual):
+        slack = max(slack, 1.5 * usual)
+    return min(-0.5 * usual, usual - slack), usual + slack
+
+
+def _rounds_up_to_double(steps: NDArray[np.float64], usual: float) -> bool:
+    """At 800 Hz, times in whole ms step by 1 or 2. Such steps alternate evenly, and lost samples do not."""
+    long = np.flatnonzero(steps[steps < 2.5 * usual] > 1.5 * usual)
+    is_last_digit = abs(math.log10(usual) - round(math.log10(usual))) < 1e-3
+    return is_last_digit and len(long) > _MANY and bool(np.ptp(np.diff(long)) <= 2)

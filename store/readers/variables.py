@@ -3,7 +3,7 @@
 import fnmatch
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,7 @@ _MOST_DESCRIBING = 1 << 17
 
 
 def time_unit(name: str) -> float | None:
-    """Seconds in the unit that a time vector's name states, 0 if it states none, and None for another name."""
+    """Seconds in the unit that a time vector's name states, 0 if it states none; None for other names."""
     bare = fold(name)
     found = _TIME_NAME.fullmatch(bare)
     if not found or bare in ("", "in", "s", "ms", "us", "ns", "min", "ins"):
@@ -107,7 +107,7 @@ def number(value: Any) -> float | None:
         found = re.fullmatch(r"\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(?:hz)?\s*", words[0], re.IGNORECASE)
         value = found[1] if found and len(set(words)) == 1 else None
     elif is_array(value) and value.shape:
-        distinct = np.unique(whole(value)) if math.prod(value.shape) <= _MOST_DESCRIBING else ()
+        distinct = np.unique(whole(value)).tolist() if math.prod(value.shape) <= _MOST_DESCRIBING else []
         value = distinct[0] if len(distinct) == 1 else None
     try:
         return float(value) if math.isfinite(float(value)) else None
@@ -120,9 +120,26 @@ class Variables:
 
     def __init__(self, values: Mapping[str, Any], separator: str = "/") -> None:
         self.values, self.separator = values, separator
-        self._by_leaf: dict[str, list[str]] = {}
+        self._owned: dict[str, dict[str, list[str]]] = {}
         for path in values:
-            self._by_leaf.setdefault(fold(leaf(path)), []).append(path)
+            self._owned.setdefault(_owner(path), {}).setdefault(fold(leaf(path)), []).append(path)
+        self.arrays = [
+            path
+            for path, value in values.items()
+            if ATTRIBUTE not in path
+            and is_array(value)
+            and value.dtype.kind in "iufb"
+            and 0 not in value.shape
+            and 1 <= len(long_axes(value)) <= 3
+        ]
+        self._times = [
+            path
+            for path in self.arrays
+            if len(long_axes(values[path])) == 1 and time_unit(leaf(path)) is not None
+        ]
+        # A header struct may describe any signal, but what lies beside one says nothing about another.
+        signals = self.candidates()
+        self._headers = sorted(self._owned.keys() - {*map(_owner, signals), *self.arrays})
 
     def shown(self, path: str) -> str:
         return path.replace("/", self.separator)
@@ -134,57 +151,39 @@ class Variables:
 
         return listing(map(one, paths), 20)
 
-    def near(self, path: str, names: frozenset[str] | set[str]) -> Iterator[list[str]]:
+    def near(self, path: str, names: Set[str]) -> Iterator[list[str]]:
         """Paths with one of these names, in groups from the nearest to `path` to the farthest."""
-        found = [other for name in sorted(names & self._by_leaf.keys()) for other in self._by_leaf[name]]
-        own = {fold(leaf(path)) + name for name in names} | {name + fold(leaf(path)) for name in names}
-        suffixed = [other for name in sorted(own & self._by_leaf.keys()) for other in self._by_leaf[name]]
-        yield [other for other in found if _owner(other) == path]
-        yield [other for other in suffixed if _owner(other) == _owner(path)]  # fs_lfp beside lfp
-        owner = path
+        yield self._named(path, names)
+        own, owner = fold(leaf(path)), path
+        yield self._named(
+            _owner(path), {own + name for name in names} | {name + own for name in names}
+        )  # fs_lfp
         while owner:
             owner = _owner(owner)
-            yield [other for other in found if _owner(other) == owner]
-        # Such as header.Fs; but what belongs to another array says nothing about this one.
-        taken = {_owner(other) for other in self.arrays()} | set(self.arrays())
-        yield [other for other in found if _owner(other) not in taken]
+            yield self._named(owner, names)
+        yield [other for header in self._headers for other in self._named(header, names)]
 
-    def arrays(self) -> list[str]:
-        """Every real array that has the form of a signal."""
-        if not hasattr(self, "_arrays"):
-            self._arrays = [
-                path
-                for path, value in self.values.items()
-                if ATTRIBUTE not in path
-                and is_array(value)
-                and value.dtype.kind in "iufb"
-                and 0 not in value.shape
-                and 1 <= len(long_axes(value)) <= 3
-            ]
-        return self._arrays
+    def _named(self, owner: str, names: Set[str]) -> list[str]:
+        owned = self._owned.get(owner, {})
+        return [path for name in sorted(names) for path in owned.get(name, ())]
 
     def time_vectors(self, path: str) -> list[str]:
         """The vectors named like times that are as long as an axis of `path`, the nearest first."""
-        if not hasattr(self, "_times"):
-            self._times = [p for p in self.arrays() if self._is_time(p)]
         shape = long_axes(self.values[path])
         fitting = [p for p in self._times if p != path and long_axes(self.values[p])[0] in shape]
         return sorted(fitting, key=lambda other: _owner(other) != _owner(path))
 
-    def _is_time(self, path: str) -> bool:
-        return len(long_axes(self.values[path])) == 1 and time_unit(leaf(path)) is not None
-
     def candidates(self, excluded: Sequence[str] = ()) -> list[str]:
-        """The arrays that could be the signal: not those that describe one, nor any that are short beside it."""
+        """The arrays that could be the signal: none that describes one, or is short beside another."""
+        others = {*self._times, *excluded}
         paths = [
-            path
-            for path in self.arrays()
-            if fold(leaf(path)) not in _NEVER_SIGNALS and not self._is_time(path) and path not in excluded
+            path for path in self.arrays if fold(leaf(path)) not in _NEVER_SIGNALS and path not in others
         ]
         lengths = {path: max(self.values[path].shape) for path in paths}
         least = min(_MINOR_LENGTH, _MINOR_SHARE * max(lengths.values(), default=0))
-        rated = {_owner(path) for name in RATES for path in self._by_leaf.get(name, ())}
-        return sorted((path for path in paths if lengths[path] >= least or path in rated), key=natural)
+        return sorted(
+            (path for path in paths if lengths[path] >= least or self._named(path, RATES)), key=natural
+        )
 
     def chosen(self, wanted: Sequence[str]) -> list[str]:
         """What `--variable` names: a path, a bare name, a group, or a pattern with `*`."""
@@ -192,23 +191,23 @@ class Variables:
         for word in wanted:
             name = word.replace(self.separator, "/").strip("/")
             tests = (
-                [path for path in self.arrays() if path == name],
+                [path for path in self.arrays if path == name],
                 [path for path in self.candidates() if path.startswith(f"{name}/")],
-                [path for path in self.arrays() if name.lower() in (path.lower(), leaf(path).lower())],
+                [path for path in self.arrays if name.lower() in (path.lower(), leaf(path).lower())],
                 [path for path in self.candidates() if fnmatch.fnmatchcase(path, name)],
             )
             found = next(filter(None, tests), [])
             if not found:
                 raise InputError(
                     f"has no array of real numbers named {word!r}; "
-                    f"--variable can be {self.describe(self.arrays())}"
+                    f"--variable can be {self.describe(self.arrays)}"
                 )
             paths += found
         return list(dict.fromkeys(paths))
 
 
 def leaf(path: str) -> str:
-    return re.split(f"[/{ATTRIBUTE}]", path)[-1]
+    return path.rpartition("/")[2].rpartition(ATTRIBUTE)[2]
 
 
 def _owner(path: str) -> str:

@@ -36,10 +36,11 @@ def export_source(path: Path, counts: Any, header: Path, options: ReadOptions) -
         sfreq, n_samples, channels = parse(read_text(header))
     except (IndexError, TypeError, ValueError) as error:
         raise InputError(f"its header {header.name} is malformed; download it again") from error
-    shape = counts.shape if is_array(counts) else ()
+    shape: tuple[int, ...] = counts.shape if is_array(counts) else ()
     if len(shape) != 2 or len(channels) not in shape:
         raise InputError(
-            f"`val` has the shape {shape}, but {header.name} lists {len(channels)} signals; download both again"
+            f"`val` has the shape {shape}, but {header.name} lists {len(channels)} signals; "
+            "download both again"
         )
     samples: Samples = Matrix(counts, (CHANNEL, TIME) if shape[0] == len(channels) else (TIME, CHANNEL))
     if n_samples not in (0, samples.length):

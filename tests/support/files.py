@@ -58,7 +58,7 @@ def write_edf(
     physical=None,
     fields=None,
 ):
-    """Write counts by label, as (label, counts) pairs or a dict, with a gain of 1 unless `physical` is a range.
+    """Write counts by label, as pairs or a dict, with a gain of 1 unless `physical` is a range.
 
     `annotations` is the raw bytes of each record's annotation signal. `fields` replaces fixed-header fields.
     """
@@ -102,7 +102,7 @@ def write_edf(
 
 
 def write_mat(path, variables, version="7"):
-    """Version 4, 6 (uncompressed), 7 or 7.3. A dict is a struct, a list a cell, a tuple of dicts a struct array."""
+    """Version 4, 6 (plain), 7 or 7.3. A dict is a struct, a list a cell, a tuple of dicts a struct array."""
     if version == "7.3":
         return _write_mat73(path, variables)
     from scipy.io import savemat
@@ -146,8 +146,15 @@ def _write_mat73(path, variables):
                     put(node, field, value[field])
                 else:
                     node[field] = references([element[field] for element in value])
-        elif isinstance(value, list):
-            node, kind = group.create_dataset(name, data=references(value)), "cell"
+        elif isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
+            items = value if isinstance(value, list) else value.ravel("F")
+            shape = (len(value), 1) if isinstance(value, list) else np.atleast_2d(value).T.shape
+            node, kind = group.create_dataset(name, data=references(items).reshape(shape)), "cell"
+        elif hasattr(value, "tocsc"):
+            node, kind = group.create_group(name), "logical" if value.dtype == bool else "double"
+            packed, node.attrs["MATLAB_sparse"] = value.tocsc(), np.uint64(value.shape[0])
+            node["data"] = packed.data.astype("u1" if kind == "logical" else "f8")
+            node["ir"], node["jc"] = packed.indices.astype("u8"), packed.indptr.astype("u8")
         else:
             is_text = isinstance(value, str)
             array = np.atleast_2d(np.frombuffer(value.encode("utf-16-le"), "<u2") if is_text else value)
@@ -228,7 +235,7 @@ def write_brainvision(
 
 
 def write_eeglab(path, microvolts, *, sfreq=250.0, version="7", nested=True, fdt=False, **fields):
-    """Samples (channel, time) or (channel, time, epoch), with channels E1, E2, ...; `fields` go in the struct."""
+    """Samples (channel, time[, epoch]), with channels E1, E2, ...; `fields` go in the struct."""
     data = np.asarray(microvolts, np.float32)
     eeg = {
         "data": path.with_suffix(".fdt").name if fdt else data,

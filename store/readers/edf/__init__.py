@@ -102,5 +102,5 @@ def _channel(signal: SignalHeader, kind: str, stream: int, is_bdf: bool) -> Chan
 
 def _codes(channel: Channel, is_bdf: bool, counts: NDArray[Any]) -> NDArray[Any]:
     if is_bdf and channel.label.lower() == "status":
-        return counts & _TRIGGER_BITS
+        return np.asarray(counts & _TRIGGER_BITS)
     return np.asarray(np.rint(counts * channel.gain + channel.offset))

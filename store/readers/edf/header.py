@@ -64,7 +64,8 @@ def read_header(path: Path) -> Header:
         data_offset = _BLOCK * (n_signals + 1)
         if n_signals < 1 or stated_offset != data_offset:
             raise InputError(
-                f"its EDF header is malformed: it states {n_signals} signals but {stated_offset} bytes; {_REPAIR}"
+                f"its EDF header is malformed: it states {n_signals} signals "
+                f"but {stated_offset} bytes; {_REPAIR}"
             )
         if size < data_offset:
             raise InputError(
@@ -104,8 +105,8 @@ def _signals(raw: bytes, count: int) -> tuple[SignalHeader, ...]:
         low, high, least, most = (_float(columns[name][index]) for name in list(_SIGNAL_FIELDS)[3:7])
         gain = (high - low) / (most - least) if most != least else math.nan
         offset = low - least * gain
-        scale = (gain, offset) if gain != 0 and math.isfinite(offset) else (None, 0.0)
-        signals.append(SignalHeader(label, unit, *scale, per_record, position))
+        is_scaled = gain != 0 and math.isfinite(offset)
+        signals.append(SignalHeader(label, unit, gain if is_scaled else None, offset, per_record, position))
         position += per_record
     return tuple(signals)
 

@@ -31,7 +31,7 @@ class Records:
                 at = self.data_offset + record * self.record_bytes + (low if skips else 0)
                 for piece in slab if skips else [slab]:
                     file.seek(at)
-                    if file.readinto(piece) != piece.size:
+                    if file.readinto(piece.data) != piece.size:
                         raise InputError("became shorter while it was read; ingest it again once it is whole")
                     at += self.record_bytes
                 yield slab if skips else slab[:, low:high]

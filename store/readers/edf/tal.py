@@ -73,7 +73,9 @@ def segment_starts(header: Header, onsets: NDArray[np.float64], sample_s: float)
     excess = np.diff(onsets) - float(header.record_s)
     # Stamps that were rounded fall short as far as they overshoot.
     jitter = min(-excess.min(initial=0.0), _MOST_JITTER_S)
-    tolerance = max(0.5 * sample_s, 2 * jitter, 0 if header.discontinuous else _MOST_JITTER_S)
+    in_whole_ms = np.allclose(onsets, onsets.round(3), rtol=0, atol=1e-9)
+    is_rough = not header.discontinuous or (in_whole_ms and header.record_s * 1000 % 1 != 0)
+    tolerance = max(0.5 * sample_s, 2 * jitter, _MOST_JITTER_S if is_rough else 0)
     if (excess < -tolerance).any():
         if header.discontinuous:
             record = (excess < -tolerance).argmax() + 2
