@@ -1,15 +1,15 @@
 """The second pass: average the clean windows of each block."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ephyslake.analyses.context import Region, spans
-from ephyslake.analyses.sleep.windows import Floats, Windows, microvolts
+from ephyslake.analyses.sleep.windows import Floats, Windows, microvolts, moving_sum
 from ephyslake.store.model.signal import Signal
 
 _BATCH_BLOCKS = 256
+# A constant signal leaves less power than this, and has no spectrum.
+_ROUNDING_UV2 = 1e-16
 
 
 def block_spectra(
@@ -23,8 +23,9 @@ def block_spectra(
     power = np.zeros((len(clean), len(windows.bins)))
     if len(rows):
         starts = windows.starts(numbers)[rows]
-        samples = microvolts(signal, channel, int(starts[0]), int(starts[-1]) + windows.length)
-        for batch, _, batch_power in windows.spectra(samples, starts - starts[0]):
+        first = int(starts[0])
+        samples = microvolts(signal, channel, first, int(starts[-1]) + windows.length)
+        for batch, batch_power in windows.spectra(samples, starts - first):
             power[rows[batch]] = batch_power
 
     # Each batch of blocks takes the place of windows that no later block needs.
@@ -32,27 +33,11 @@ def block_spectra(
     for batch in spans(len(areas), _BATCH_BLOCKS):
         sums = moving_sum(power[batch.start : batch.stop + per_block - 1], per_block)
         areas[batch] = windows.area(sums)
-        np.multiply(sums, 1 / np.where(areas[batch] > 0, areas[batch], np.nan)[:, None], out=power[batch])
+        np.multiply(
+            sums, 1 / np.where(areas[batch] > _ROUNDING_UV2, areas[batch], np.nan)[:, None], out=power[batch]
+        )
     counts = moving_sum(clean, per_block)
     return {
         "s": power[: len(areas), :, None],
         "band_power": (areas / np.where(counts > 0, counts, np.nan))[:, None],
     }
-
-
-def moving_sum(values: NDArray[Any], width: int) -> NDArray[Any]:
-    """Sums of `width` adjacent rows, by doubling.
-
-    Differences of a running total would carry a large artifact's rounding error into later blocks, and
-    would depend on where the task began.
-    """
-    count = len(values) - width + 1
-    total = np.zeros_like(values[:count])
-    covered, size = 0, 1
-    while True:
-        if width & size:
-            total += values[covered : covered + count]
-            covered += size
-        if covered == width:
-            return total
-        values, size = values[:-size] + values[size:], 2 * size

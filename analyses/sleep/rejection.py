@@ -83,8 +83,8 @@ def _measure_part(
         peak = float(np.abs(samples).max())
 
     per_hz = windows.window_s
-    for batch, variance, power in windows.spectra(samples, starts):
-        values[0, rows[batch]] = np.sqrt(variance)
+    values[0, rows] = np.sqrt(windows.variances(samples, starts))
+    for batch, power in windows.spectra(samples, starts):
         values[1, rows[batch]] = windows.area(power[:, 30 * per_hz :])
         values[2, rows[batch]] = windows.area(power[:, per_hz - 1 : 4 * per_hz])
     values[3, rows] = _clip_levels(samples, starts, length, peak, rails)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ephyslake.analyses.signal.spectra import frames
 from ephyslake.analyses.signal.stages import interval_at
 from ephyslake.store.model.scores import SCORE_OF_STAGE, stage_variables
 from ephyslake.store.model.stages import UNSCORED, standard_stage
@@ -23,28 +24,26 @@ def block_stages(
     """
     middles = times[0] + 0.5 + np.arange(len(times) + block_s - 1)
     rows = interval_at(stages, middles)
-    names = [_known_name(stage) for stage in stages["stage"]] + [UNSCORED]
+    known = {stage: _known_name(stage) for stage in set(stages["stage"])}
+    names = [known[stage] for stage in stages["stage"]] + [UNSCORED]
     # A long interval stands for a row of epochs, and the string shows their borders too.
     onsets = np.append(stages["onset"].to_numpy(float), np.nan)
     epochs = np.nan_to_num((middles - onsets[rows]) // epoch_s)
-    changes = np.flatnonzero((np.diff(rows) != 0) | (np.diff(epochs) != 0)) + 1
-    borders = np.concatenate([[0], changes, [len(middles)]])
-    piece_names = [names[row] for row in rows[borders[:-1]]]
-
-    starts = np.arange(len(times))
-    firsts = np.searchsorted(borders, starts, side="right") - 1
-    stops = np.searchsorted(borders, starts + block_s)
-    edges = borders.tolist()
-    described: dict[tuple[Any, ...], tuple[str, str]] = {}
-    blocks = []
-    for start, first, stop in zip(starts.tolist(), firsts.tolist(), stops.tolist(), strict=True):
-        pattern = (tuple(piece_names[first:stop]), tuple(edge - start for edge in edges[first + 1 : stop]))
-        if pattern not in described:
-            described[pattern] = _describe(pattern[0], np.diff([0, *pattern[1], block_s]).tolist())
-        blocks.append(described[pattern])
-    dominant, strings = zip(*blocks, strict=True)
+    kinds, codes = np.unique(names, return_inverse=True)
+    begins = np.append(True, (np.diff(rows) != 0) | (np.diff(epochs) != 0))
+    # A night has few distinct blocks, so each is described once. An odd code begins an epoch.
+    blocks = frames((2 * codes[rows] + begins).astype(np.uint8), block_s, 1).copy()
+    blocks[:, 0] |= 1
+    _, firsts, which = np.unique(blocks.view(f"S{block_s}").ravel(), return_index=True, return_inverse=True)
+    described = []
+    for block in blocks[firsts]:
+        starts = np.flatnonzero(block % 2)
+        described.append(
+            _describe(kinds[block[starts] // 2].tolist(), np.diff(starts, append=block_s).tolist())
+        )
+    dominant, strings = map(np.array, zip(*described, strict=True))
     scores = np.array([SCORE_OF_STAGE.get(stage, 0) for stage in dominant])
-    return stage_variables(times, np.array(dominant), scores, np.array(strings))
+    return stage_variables(times, dominant[which], scores[which], strings[which])
 
 
 def _known_name(stage: object) -> str:
@@ -52,7 +51,7 @@ def _known_name(stage: object) -> str:
     return name if name is not None and name in _CHARACTERS else UNSCORED
 
 
-def _describe(names: tuple[str, ...], seconds: list[int]) -> tuple[str, str]:
+def _describe(names: list[str], seconds: list[int]) -> tuple[str, str]:
     """The dominant stage, the later on a tie, and a string such as `W-1 (14/16)`."""
     by_name: Counter[str] = Counter()
     by_stage: Counter[str] = Counter()

@@ -9,12 +9,12 @@ import xarray as xr
 
 from ephyslake.analyses.context import Context
 from ephyslake.analyses.signal.stages import check_hypnogram
-from ephyslake.analyses.sleep.blocks import block_spectra, moving_sum
+from ephyslake.analyses.sleep.blocks import block_spectra
 from ephyslake.analyses.sleep.channels import sleep_signal
 from ephyslake.analyses.sleep.parameters import SleepSpectraParameters
 from ephyslake.analyses.sleep.rejection import judge, measure
 from ephyslake.analyses.sleep.scoring import block_stages
-from ephyslake.analyses.sleep.windows import Windows
+from ephyslake.analyses.sleep.windows import Windows, moving_sum
 from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.recording import Recording

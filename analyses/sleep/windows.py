@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from ephyslake.analyses.context import spans
-from ephyslake.analyses.signal.spectra import frames, taper
+from ephyslake.analyses.signal.spectra import density_scale, frames, taper
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.signal import Signal
 
 Floats = NDArray[np.float64]
+Starts = NDArray[np.int64]
 TOP_HZ = 45
-# A batch of windows and its transform should stay in the processor's cache.
-_BATCH_SAMPLES = 2**15
+# A batch should stay in the processor's cache.
+_BATCH_SAMPLES = 2**17
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Windows:
         return max(0, int(duration) - self.window_s + 1)
 
     @property
-    def bins(self) -> NDArray[np.int64]:
+    def bins(self) -> Starts:
         """The Fourier bins above 0 and below 45 Hz."""
         return np.arange(1, TOP_HZ * self.window_s)
 
@@ -45,39 +46,69 @@ class Windows:
     def step_hz(self) -> float:
         return self.clock.sfreq / self.length
 
-    def starts(self, numbers: slice) -> NDArray[np.int64]:
+    def starts(self, numbers: slice) -> Starts:
         """Each window's first sample, or -1 where it does not lie within one segment."""
         starts = self.clock.nearest(self.clock.onsets[0] + np.arange(numbers.start, numbers.stop))
         whole = starts + self.length <= self.clock.borders[self.clock.segment_of(starts) + 1]
         return np.where(whole, starts, -1)
 
-    def spectra(self, samples: Floats, starts: NDArray[np.int64]) -> Iterator[tuple[slice, Floats, Floats]]:
-        """In batches: which of `starts`, their variances, and their power densities on `bins`."""
-        if len(starts) == 0:
-            return
-        length, top = self.length, TOP_HZ * self.window_s
-        hann = taper("hann", length) if self.taper == "hann" else None
-        scale = 2 / (self.clock.sfreq * (length if hann is None else hann @ hann))
-        every = frames(samples, length, 1)
-        for batch in spans(len(starts), max(8, _BATCH_SAMPLES // length)):
-            cut = every[starts[batch]]
-            # An offset reaches no bin above 0, but it would cost the variance its precision.
-            cut -= cut[:, :1].copy()
-            squares = np.vecdot(cut, cut)
-            if hann is None:
-                transform = scipy.fft.rfft(cut)
-                sums = transform[:, 0].real
-            else:
-                sums = cut.sum(axis=1)
-                transform = scipy.fft.rfft((cut - sums[:, None] / length) * hann)
-            parts = np.square(transform[:, 1:top].view(np.float64))
+    def variances(self, samples: Floats, starts: Starts) -> Floats:
+        found, width = np.empty(len(starts)), round(self.clock.sfreq)
+        for batch in self._batches(len(starts), 4 * _BATCH_SAMPLES):
+            if self.length != self.window_s * width or (np.diff(starts[batch]) != width).any():
+                found[batch] = self._cut(samples, starts[batch]).var(axis=1, ddof=1)
+                continue
+            # Windows share their seconds, so sum each second once. Without its first sample, an offset
+            # does not cost the sums their precision.
+            seconds = samples[starts[batch.start] : starts[batch.stop - 1] + self.length].reshape(-1, width)
+            shifted = seconds - seconds[:, :1]
+            sums = shifted.sum(axis=1)
+            within = moving_sum(np.vecdot(shifted, shifted) - sums**2 / width, self.window_s)
+            between = frames(seconds[:, 0] + sums / width, self.window_s, 1).var(axis=1)
+            found[batch] = (np.maximum(within, 0) + self.length * between) / (self.length - 1)
+        return found
+
+    def spectra(self, samples: Floats, starts: Starts) -> Iterator[tuple[slice, Floats]]:
+        """In batches: which of `starts`, and their power densities on `bins`."""
+        shape = taper(self.taper, self.length)
+        scale = density_scale(shape, self.clock.sfreq)[1]
+        for batch in self._batches(len(starts), _BATCH_SAMPLES):
+            cut = self._cut(samples, starts[batch])
+            if self.taper != "boxcar":  # a taper would spread the mean into the lowest bin
+                cut = (cut - cut.mean(axis=1, keepdims=True)) * shape
+            parts = np.square(np.fft.rfft(cut)[:, 1 : TOP_HZ * self.window_s].view(np.float64))
             power = parts[:, ::2] + parts[:, 1::2]
             power *= scale
-            yield batch, np.maximum(squares - sums**2 / length, 0) / (length - 1), power
+            yield batch, power
 
     def area(self, power: Floats) -> Floats:
         """The trapezoid integral over the last axis, of adjacent bins."""
         return np.asarray((power.sum(axis=-1) - (power[..., 0] + power[..., -1]) / 2) * self.step_hz)
+
+    def _batches(self, count: int, most_samples: int) -> list[slice]:
+        return spans(count, max(8, most_samples // self.length))
+
+    def _cut(self, samples: Floats, starts: Starts) -> Floats:
+        """(window, sample), without a copy where the windows are evenly spaced."""
+        steps = np.diff(starts)
+        if len(steps) and (steps == steps[0]).all():
+            return frames(samples[starts[0] : starts[-1] + self.length], self.length, int(steps[0]))
+        return np.asarray(frames(samples, self.length, 1)[starts])
+
+
+def moving_sum(values: NDArray[Any], width: int) -> NDArray[Any]:
+    """Sums of `width` adjacent rows, by doubling. For a width of 1, this is `values` itself.
+
+    Differences of a running total would carry a large artifact's rounding error into later rows, and
+    would depend on where the task began.
+    """
+    if width == 1:
+        return values
+    half = moving_sum(values, width // 2)
+    sums: NDArray[Any] = half[: len(values) - width + 1] + half[width // 2 : len(half) - width % 2]
+    if width % 2:
+        sums += values[width - 1 :]
+    return sums
 
 
 def microvolts(signal: Signal, channel: int, start: int, stop: int) -> Floats:

@@ -106,6 +106,21 @@ def test_the_delta_rule_rails_and_robust_limits():
     assert fired(sleep_spectra(labelled(loud, 200), robust=True), "amplitude") >= set(range(118))
 
 
+@pytest.mark.parametrize(("window_s", "block_s"), [(1, 1), (3, 10), (8, 20)])
+def test_other_lengths_equal_welchs_method(window_s, block_s):
+    samples = clean(40)
+    result = sleep_spectra(labelled(samples, 200), reject=False, window_s=window_s, block_s=block_s)
+    block = samples[1000 : 1000 + 200 * block_s]
+    power = scipy.signal.welch(block, 200, "boxcar", 200 * window_s, 200 * window_s - 200)[1]
+    np.testing.assert_allclose(
+        (result["s"] * result["band_power"])[5, :, 0], power[1 : 45 * window_s], rtol=1e-10
+    )
+
+
+def test_a_constant_has_no_spectrum_even_with_rejection_off():
+    assert sleep_spectra(labelled(np.full(8000, 123.4), 200), reject=False)["s"].isnull().all()
+
+
 def test_identical_windows_are_not_outliers():
     assert not sleep_spectra(labelled(sine(10, 600, 100), 200))["rejected"].any()
 
@@ -120,8 +135,9 @@ def test_blocks_equal_welchs_method(sfreq, taper):
     assert result["band_power"] == pytest.approx(area, rel=1e-10)
 
 
-def test_window_measures_equal_scipys_at_a_fractional_rate():
-    sfreq, samples = 199.6, clean(70, 199.6)
+@pytest.mark.parametrize("sfreq", [200, 199.6, 2000])
+def test_window_measures_equal_scipys(sfreq):
+    samples = clean(70, sfreq) + 5e3
     result = sleep_spectra(labelled(samples, sfreq)).isel(channel=0, window=61)
     window = samples[round(61 * sfreq) :][: round(4 * sfreq)]
     hz, power = scipy.signal.periodogram(window, sfreq, detrend=False)
