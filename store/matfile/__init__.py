@@ -49,12 +49,16 @@ def load(path: Path, names: Collection[str] | None = None, *, squeeze: bool = Tr
     return _load(path, names, Form(squeeze=squeeze, lazy=False))
 
 
-def load_lazily(path: Path, *, without_fields: Collection[str] = ()) -> dict[str, Any]:
+def load_lazily(
+    path: Path, *, without_fields: Collection[str] = (), follow_links: bool = False
+) -> dict[str, Any]:
     """Like `load` without squeezing, but large arrays stay in the file, as `ondisk.Array` handles.
 
     Struct fields with a name in `without_fields` are not read.
     """
-    return _load(path, None, Form(squeeze=False, lazy=True, without_fields=without_fields))
+    return _load(
+        path, None, Form(squeeze=False, lazy=True, without_fields=without_fields, follow_links=follow_links)
+    )
 
 
 def _load(path: Path, names: Collection[str] | None, form: Form) -> dict[str, Any]:

@@ -17,6 +17,7 @@ class Form:
     squeeze: bool
     lazy: bool
     without_fields: Collection[str] = ()
+    follow_links: bool = False
 
     def leaves_in_file(self, n_bytes: int) -> bool:
         return self.lazy and n_bytes >= _LEAST_LAZY_BYTES

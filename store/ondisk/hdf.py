@@ -49,17 +49,17 @@ def child(group: h5py.Group, name: str, follow_links: bool = False, _depth: int 
                 f"{name!r} is damaged, or links to a missing file; copy it again, with any others"
             )
     if isinstance(node, h5py.Dataset) and not follow_links:
-        refuse_outside_storage(node)
+        refuse_outside_storage(node.id)
     return node
 
 
-def refuse_outside_storage(dataset: h5py.Dataset) -> None:
+def refuse_outside_storage(dataset: h5py.h5d.DatasetID) -> None:
     if _is_elsewhere(dataset):
-        raise _leaves_file(dataset.name)
+        raise _leaves_file(h5py.Dataset(dataset).name)
 
 
-def _is_elsewhere(dataset: h5py.Dataset) -> bool:
-    layout = dataset.id.get_create_plist()
+def _is_elsewhere(dataset: h5py.h5d.DatasetID) -> bool:
+    layout = dataset.get_create_plist()
     return bool(layout.get_layout() == h5py.h5d.VIRTUAL or layout.get_external_count())
 
 
@@ -74,7 +74,7 @@ def load_dataset(dataset: h5py.Dataset) -> Any:
 
 def _check_claim(dataset: h5py.Dataset, allowed_anyway: int) -> None:
     claimed = math.prod(dataset.shape or ()) * dataset.dtype.itemsize
-    if claimed > allowed_anyway and not _is_elsewhere(dataset):
+    if claimed > allowed_anyway and not _is_elsewhere(dataset.id):
         held = min(dataset.id.get_storage_size(), dataset.file.id.get_filesize())
         if claimed > _BEST_COMPRESSION * held:
             raise InputError(
@@ -86,7 +86,7 @@ def stored_array(dataset: h5py.Dataset, transposed: bool = False) -> Array:
     """A handle on a numeric dataset; `transposed` gives MATLAB's order of axes."""
     path, shape = Path(dataset.file.filename), dataset.shape[:: -1 if transposed else 1]
     offset = dataset.id.get_offset() if dataset.id.get_storage_size() else None
-    if offset is not None and not _is_elsewhere(dataset) and _is_plain_type(dataset):
+    if offset is not None and not _is_elsewhere(dataset.id) and _is_plain_type(dataset):
         return FlatArray(Plain(path), offset, shape, dataset.dtype, fortran=transposed)
     return HdfArray(path, dataset.name, shape, dataset.dtype.newbyteorder("="), transposed)
 
@@ -102,7 +102,7 @@ def check_written(array: Array) -> None:
         return
     with open_file(array.path) as file:
         dataset = file[array.name]
-        if _is_elsewhere(dataset):
+        if _is_elsewhere(dataset.id):
             return
         if dataset.id.get_storage_size() == 0:
             raise InputError(f"{array.name!r} has a shape, but its samples were never written; save it again")

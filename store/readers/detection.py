@@ -101,7 +101,7 @@ def reader_name(path: Path) -> str:
 
 
 def _by_content(head: bytes, path: Path) -> str | None:
-    if head.startswith(b"\xffBIOSEMI") or (head.startswith(b"0       ") and b"\n" not in head[:256]):
+    if head.startswith(b"\xffBIOSEMI") or _is_edf(head):
         return "edf"
     if head.startswith(b"MATLAB") and head[126:128] in (b"IM", b"MI"):
         return "mat"
@@ -116,6 +116,13 @@ def _by_content(head: bytes, path: Path) -> str | None:
     if head[124:128] in (b"\0\x01IM", b"\x01\0MI") or _is_mat4(head):
         return "mat"
     return None
+
+
+def _is_edf(head: bytes) -> bool:
+    """Its signature is weak: a table of numbers may begin with a 0 and spaces too."""
+    if re.fullmatch(rb"(\d\d[.:]\d\d[.:]\d\d){2}", head[168:184]):
+        return head.startswith(b"0")
+    return head.startswith(b"0       ") and not re.search(rb"[\r\n]", head[:256])
 
 
 def _is_mat4(head: bytes) -> bool:

@@ -11,7 +11,7 @@ _LAKE_MARKER = "ephyslake.json"
 _CLUTTER = re.compile(
     r"\..*|~\$.*|.*~|thumbs\.db|desktop\.ini|icon\r|__macosx|__pycache__|\$recycle\.bin|@eadir"
     r"|system volume information|lost\+found|(readme|licen[cs]e|changes|citation)(\.(txt|md|rst|cff))?"
-    r"|(sha\d+|md5)sums(\.txt)?|records",
+    r"|(sha\d+|md5)sums(\.txt)?",
     re.DOTALL,
 )
 _BIDS_TABLES = re.compile(
@@ -137,12 +137,19 @@ def _companions(folder: Path, names: Sequence[str]) -> set[str]:
             parts |= {stem + other, name.lower() + other}
         if suffix == "vhdr":
             parts |= _named_by_header(folder / name)
-        elif suffix == "json" or _BIDS_TABLES.fullmatch(name) or _continues_fif(name.lower(), lowered):
+        elif (
+            suffix == "json"
+            or name == "RECORDS"
+            or _BIDS_TABLES.fullmatch(name)
+            or _continues_fif(name.lower(), lowered)
+        ):
             parts.add(name.lower())
         elif name.startswith("sub-") and (bids := re.fullmatch(r"(.*)_(i?eeg|meg|emg)", stem)):
             parts.add(f"{bids[1]}_events.tsv")
     if ".set" in suffixes:
-        parts |= {name for name in lowered if name.endswith(".fdt")} | {"status.mat", "expected_chanlocs.mat"}
+        from ephyslake.store.readers.tap_study import COMPANIONS
+
+        parts |= {name for name in lowered if name.endswith(".fdt")} | {name.lower() for name in COMPANIONS}
     if ".vhdr" in suffixes:
         parts |= {name for name in lowered if name.endswith(".vmrk")}
     return {name for name in names if name.lower() in parts}

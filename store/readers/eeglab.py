@@ -77,9 +77,8 @@ def _samples(path: Path, eeg: Mapping[str, Any], options: ReadOptions) -> tuple[
             matrix = Matrix(data, axes)
             if len(axes) == len(data.shape) and matrix.width == width:
                 if n_times and matrix.size(TIME) != n_times and matrix.length == n_times * n_trials:
-                    shaped = whole(data).reshape(
-                        width, n_times, n_trials, order="F"
-                    )  # epochs saved end to end
+                    # The epochs were saved end to end.
+                    shaped = whole(data).reshape(width, n_times, n_trials, order="F")
                     return Matrix(shaped, (CHANNEL, TIME, TRIAL)), (path,)
                 return matrix, (path,)
         raise InputError(

@@ -36,12 +36,8 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
             return [ecog.block_source([path], options)]
         variables = Variables(_walk(file, options))
     tables = _event_tables(variables)
-    if options.variable:
-        paths = variables.chosen(options.variable)
-    else:
-        paths = variables.candidates([member for members in tables.values() for member in members.values()])
-        if len(paths) != 1 and not (paths and all(len(long_axes(variables.values[p])) == 1 for p in paths)):
-            raise no_signal(variables, paths)
+    in_tables = [member for members in tables.values() for member in members.values()]
+    paths = variables.chosen(options.variable) if options.variable else _signal_paths(variables, in_tables)
     for chosen in dict.fromkeys([*paths, *variables.time_vectors(paths[0])]):
         hdf.check_written(variables.values[chosen])
     source = matrix_source("hdf5", variables, paths, options)
@@ -50,7 +46,16 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
     return [replace(source, attachments=event_attachments(*found), files=(path, *sorted(linked - {path})))]
 
 
-def attributes(node: Any) -> dict[str, Any]:
+def _signal_paths(variables: Variables, in_tables: list[str]) -> list[str]:
+    paths = variables.candidates(in_tables)
+    are_channels = paths and all(len(long_axes(variables.values[path])) == 1 for path in paths)
+    if len(paths) != 1 and not are_channels:
+        raise no_signal(variables, paths)
+    variables.warn_of_others([*paths, *in_tables])
+    return paths
+
+
+def _attributes(node: Any) -> dict[str, Any]:
     """Those that h5py can read."""
     found = {}
     for name in node.attrs:
@@ -71,7 +76,7 @@ def _walk(file: h5py.File, options: ReadOptions) -> dict[str, Any]:
         seen.add(node.id)
         if len(seen) > MAX_OBJECTS or path.count("/") > _MAX_DEPTH:
             raise InputError(f"has over {MAX_OBJECTS} objects or {_MAX_DEPTH} levels; save the signal alone")
-        values.update({f"{path}{ATTRIBUTE}{name}": value for name, value in attributes(node).items()})
+        values.update({f"{path}{ATTRIBUTE}{name}": value for name, value in _attributes(node).items()})
         if isinstance(node, h5py.Dataset):
             values[path] = _value(node)
         for name in node if isinstance(node, h5py.Group) else ():

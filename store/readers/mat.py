@@ -14,10 +14,11 @@ from ephyslake.store.model.source import Source
 from ephyslake.store.model.stages import UNSCORED, standard_stage
 from ephyslake.store.ondisk import is_array, whole
 from ephyslake.store.readers import eeglab, fieldtrip, wfdb
+from ephyslake.store.readers.labels import fold
 from ephyslake.store.readers.matrices import matrix_source, no_signal
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.saved import saved_results
-from ephyslake.store.readers.variables import Variables, long_axes, natural
+from ephyslake.store.readers.variables import RATES, Variables, long_axes
 
 _BRAINTRAK = {"t", "data", "colheaders"}
 _BRAINTRAK_EPOCH_S = 30.0
@@ -32,30 +33,25 @@ _SIDE_FILES = (
     ({"experiment_ids"}, "a list of labels; give conditions with --metadata"),
 )
 # Histories and derived copies, which can take far longer to parse than the rest.
-_UNREAD_FIELDS = frozenset(
-    [
-        "cfg",
-        "orig",
-        "urevent",
-        "urchanlocs",
-        "epoch",
-        "icaact",
-        "reject",
-        "stats",
-        "dipfit",
-        "history",
-        "specdata",
-        "specicaact",
-        "etc",
-    ]
-)
+_UNREAD_FIELDS = {
+    "cfg",
+    "orig",
+    "urevent",
+    "urchanlocs",
+    "epoch",
+    "icaact",
+    "reject",
+    "stats",
+    "dipfit",
+    "etc",
+}
 
 
 def sources(path: Path, options: ReadOptions) -> list[Source]:
     names = set(matfile.variable_names(path))
     if not options.variable and (saved := saved_results(path, names)):
         return saved
-    values = matfile.load_lazily(path, without_fields=_UNREAD_FIELDS)
+    values = matfile.load_lazily(path, without_fields=_UNREAD_FIELDS, follow_links=options.follow_links)
     for layout in (eeglab, fieldtrip):
         if structs := _structs(values, layout.FIELDS, options):
             found = [layout.struct_source(path, struct, options) for struct in structs.values()]
@@ -65,6 +61,8 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
             ]
     if "val" in names and (header := wfdb.header_of(path)):
         return [wfdb.export_source(path, values["val"], header, options)]
+    if any(isinstance(value, dict) for value in values.values()):  # in another struct, any field may matter
+        values = matfile.load_lazily(path, follow_links=options.follow_links)
     variables = Variables(dict(_flatten(values)), separator=".")
     format = f"mat-v{matfile.version(path)}"
     if names >= _BRAINTRAK and options.variable in ((), ("data",)):
@@ -82,17 +80,21 @@ def _signal_paths(variables: Variables, names: set[str]) -> list[str]:
         and "epoch" not in path.lower()
         and len(long_axes(variables.values[path])) == 1
     ]
-    if numbered and len({re.sub(r"\d+$", "", path).lower() for path in numbered}) == 1:
-        if others := [path for path in variables.candidates() if path not in numbered]:
-            warn(f"read its numbered channels, and left out {variables.describe(others)}; see --variable")
-        return sorted(numbered, key=natural)
+    if numbered and len(set(map(_number_in, numbered))) == len(numbered):
+        variables.warn_of_others(numbered)
+        return sorted(numbered, key=_number_in)
     for needed, what in _SIDE_FILES:
-        if names >= needed:
+        if names >= needed and not RATES & set(map(fold, names)):
             raise Skip("side_file", f"is no recording but {what}")
     paths = variables.candidates()
     if len(paths) != 1:
         raise no_signal(variables, paths)
+    variables.warn_of_others(paths)
     return paths
+
+
+def _number_in(name: str) -> int:
+    return int(re.split(r"\D", name)[-1])
 
 
 def _structs(

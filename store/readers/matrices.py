@@ -30,7 +30,8 @@ _FACTORS = {"scalefactor", "conversion"}
 _SUMMANDS = {"addoffset", "offset"}
 # Writers disagree on whether these multiply or divide.
 _UNCLEAR_SCALES = {"gain", "gains", "scale", "scaling", "resolution", "bitvolts", "lsb", "calibration"}
-_INTERVALS = {"dt", "samplinginterval", "sampleinterval", "samplingperiod", "sampleperiod"}
+_INTERVALS = {"dt", "samplinginterval", "sampleinterval", "samplingperiod", "interval"}
+_LONGEST_CLEAR_INTERVAL = 0.01  # in milliseconds, it would mean 100 kHz or more
 
 
 @dataclass(frozen=True)
@@ -169,6 +170,8 @@ def _stated_rate(variables: Variables, path: str, options: ReadOptions) -> float
     if not options.sfreq and not variables.time_vectors(path):
         for other in (other for group in variables.near(path, _INTERVALS) for other in group):
             if (step := number(variables.values[other])) and step > 0:
+                if step <= _LONGEST_CLEAR_INTERVAL:
+                    return float(f"{1 / step:.7g}")
                 raise InputError(
                     f"states only {variables.shown(other)} = {step:g}, without a unit; "
                     f"give the rate with --sfreq ({1 / step:g} if that is seconds)"

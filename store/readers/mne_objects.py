@@ -1,5 +1,6 @@
 """MNE's Raw, Epochs and Evoked as `Source`s, whether they came from a file or from a notebook."""
 
+import re
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
@@ -41,6 +42,8 @@ _STORED = {"short": "int16", "int": "int32", "single": "float32"}
 _PLACED = ("eeg", "ecog", "seeg", "dbs")
 _SUMMED_TRIGGERS = ("STI101", "STI 014")  # each holds the bits of the other STI channels
 _SKIP, _CUTS = "bad_acq_skip", ("edge", "edge boundary", "bad boundary", "boundary")
+# Advice on file names does not apply here, and the rest may quote a patient's details.
+_NOT_PASSED_ON = re.compile("naming conventions|patient|subject|birth", re.IGNORECASE)
 # Python's warning filters and MNE's log level are shared by all threads.
 _MNE_LOCK = threading.RLock()
 
@@ -66,7 +69,7 @@ def reading(what: str) -> Iterator[None]:
         with _as_input_errors(what):
             yield
     for warning in caught:
-        if warning.category is RuntimeWarning and "naming conventions" not in str(warning.message):
+        if warning.category is RuntimeWarning and not _NOT_PASSED_ON.search(str(warning.message)):
             warn(f"MNE: {' '.join(str(warning.message).split())[:200]}")
 
 

@@ -16,6 +16,7 @@ from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.readers.detection import reader_name
 from ephyslake.store.readers.options import ReadOptions
 
+_NO_UNIT = ("", "?", "n/a", "unknown")
 # What HDF5, zlib and NumPy raise on damaged bytes, and what a field of the wrong kind leads to.
 _MALFORMED = (
     ArithmeticError,
@@ -72,8 +73,9 @@ def _as_input_errors() -> Iterator[None]:
 def _finish(source: Source, options: ReadOptions) -> Source:
     if not source.channels:
         return source
-    if options.unit and any(channel.unit is None for channel in source.channels):
-        channels = (replace(c, unit=options.unit) if c.unit is None else c for c in source.channels)
+    unstated = {c.unit for c in source.channels if (c.unit or "").lower() in _NO_UNIT} - {options.unit}
+    if unstated:
+        channels = (replace(c, unit=options.unit) if c.unit in unstated else c for c in source.channels)
         source = replace(source, channels=tuple(channels))
     from ephyslake.store.readers.annotations import with_stages
 

@@ -73,7 +73,8 @@ def _source(path: Path, options: ReadOptions) -> Source:
         _refuse_other_text(layout, columns, numeric)
     time = _time_column(layout, columns, numeric, options)
     markers = [n for n, name in enumerate(names) if fold(name) in _MARKERS and n not in numeric]
-    chosen = _signal_columns(layout, names, columns, numeric, [time, *markers], options)
+    clocks = [n for n, header in enumerate(layout.columns) if _names_time(header)]
+    chosen = _signal_columns(layout, names, columns, numeric, [time, *clocks, *markers], options)
     array, held = scan(path, layout, chosen, [time] if time is not None and time in numeric else [])
     values: dict[str, Any] = {"data": array} | _noted_rate(layout)
     attrs: dict[str, Any] = {}

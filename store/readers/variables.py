@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ephyslake.store.errors import InputError, listing
+from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.ondisk import Array, is_array, whole
 from ephyslake.store.readers.labels import decode, fold
 
@@ -58,13 +58,14 @@ LABELS = frozenset(
 )
 UNITS = frozenset({"unit", "units", "physicalunit", "physicalunits", "dataunit", "dataunits"})
 _TIME_NAME = re.compile(
-    r"(?:t|ts|tt|tvec|taxis|times?|time(?:vec|vector|axis|base|points)|timestamps?(?:vector)?|elapsedtime|)"
+    r"(?:ts|t|tt|tvec|taxis|times?|time(?:vec|vector|axis|base|points)|timestamps?(?:vector)?|elapsedtime|)"
     r"(?:in)?(?P<unit>s|sec|secs|seconds|ms|msec|milliseconds|us|μs|microseconds|ns|min|minutes|)"
 )
 _TIME_UNITS = {"ms": 1e-3, "milli": 1e-3, "us": 1e-6, "μs": 1e-6, "micro": 1e-6, "ns": 1e-9, "nano": 1e-9}
 _TIME_UNITS |= {"min": 60.0, "s": 1.0}
 _NEVER_SIGNALS = RATES | LABELS | UNITS | {"epochscore", "channelindices", "samplestampvector"}
 _MINOR_SHARE, _MINOR_LENGTH = 0.05, 1000
+_NOTABLE_LENGTH = 100
 _MOST_DESCRIBING = 1 << 17
 
 
@@ -175,15 +176,24 @@ class Variables:
 
     def candidates(self, excluded: Sequence[str] = ()) -> list[str]:
         """The arrays that could be the signal: none that describes one, or is short beside another."""
+        lengths = self._lengths(excluded)
+        least = min(_MINOR_LENGTH, _MINOR_SHARE * max(lengths.values(), default=0))
+        return [path for path, length in lengths.items() if length >= least or self._has_own_rate(path)]
+
+    def warn_of_others(self, read: Sequence[str]) -> None:
+        if others := [path for path, length in self._lengths(read).items() if length >= _NOTABLE_LENGTH]:
+            warn(f"left out {self.describe(others)}; to read other variables, give --variable")
+
+    def _lengths(self, excluded: Sequence[str]) -> dict[str, int]:
         others = {*self._times, *excluded}
         paths = [
             path for path in self.arrays if fold(leaf(path)) not in _NEVER_SIGNALS and path not in others
         ]
-        lengths = {path: max(self.values[path].shape) for path in paths}
-        least = min(_MINOR_LENGTH, _MINOR_SHARE * max(lengths.values(), default=0))
-        return sorted(
-            (path for path in paths if lengths[path] >= least or self._named(path, RATES)), key=natural
-        )
+        return {path: max(self.values[path].shape) for path in sorted(paths, key=natural)}
+
+    def _has_own_rate(self, path: str) -> bool:
+        is_alone = _owner(path) != "" and fold(leaf(path)) in ("data", "signal", "samples", "values")
+        return bool(self._named(path, RATES) or (is_alone and self._named(_owner(path), RATES)))
 
     def chosen(self, wanted: Sequence[str]) -> list[str]:
         """What `--variable` names: a path, a bare name, a group, or a pattern with `*`."""

@@ -159,7 +159,8 @@ def write_overstated(folder):
         file["x"][0] = 1
     with h5py.File(folder / "loop.h5", "w") as file:
         file["a"], file["b"], file["g/root"] = h5py.SoftLink("/b"), h5py.SoftLink("/a"), file["/"]
-    write_hdf5(folder / "wide.h5", {"x": np.zeros((70_000, 2), "i1"), "t": np.array([0, 0.01])})
+    wide = {"ECoG Array": np.zeros((2, 70_000), "i1"), "timestamp vector": np.array([0, 0.01])}
+    write_hdf5(folder / "wide.h5", wide)
     write_eeglab(folder / "a.set", COUNTS, fdt=True, pnts=1e15, trials=1e9)
     write_brainvision(folder / "b.vhdr", COUNTS, vectorized=True, settings={"DataPoints": 10**15})
     edf = write_edf(folder / "a.edf", {"Cz": COUNTS[0]})

@@ -11,7 +11,7 @@ STEM = "sub-007/ieeg/sub-007_task-go_run-02"
 FILES = {
     "dataset_description.json": "{}",
     "participants.tsv": "participant_id\tage\tlast_name\thand\nsub-006\t9\tA\tL\nsub-007\t31\tHaagse\tn/a\n",
-    "task-go_events.tsv": "onset\tduration\ttrial_type\trt\tword\n1\tn/a\tgo\t0.5\t007\n3\t0.5\tstop\tn/a\t008\n",
+    "task-go_events.tsv": "onset\tduration\ttrial_type\tword\n1\tn/a\tgo\t007\n3\t0.5\tstop\t008\n",
     "task-other_events.tsv": "onset\tduration\n2\t0\n",
     f"{STEM}_channels.tsv": "name\ttype\tunits\tstatus\nE1\tECOG\tuV\tgood\nE2\tSEEG\tuV\tbad\n",
     f"{STEM}_ieeg.json": json.dumps({"SamplingFrequency": 250}),

@@ -33,6 +33,13 @@ def test_companions_clutter_and_lakes_are_passed_over(messy):
     assert discover(sorted(messy.iterdir())) == [Found(messy / name, True, stem) for name, stem in expected]
 
 
+def test_a_folder_named_like_a_list_of_records_is_walked(tmp_path):
+    (tmp_path / "RECORDS").mkdir()
+    (tmp_path / "RECORDS/RECORDS").write_text("a.edf")
+    path = write_edf(tmp_path / "RECORDS/a.edf", {"Cz": DATA[0]})
+    assert [found.path for found in discover([tmp_path])] == [path]
+
+
 def test_a_companion_on_its_own_points_to_its_header(messy):
     assert discover([messy / "b.fdt", messy / "nowhere"])[1:] == [Found(messy / "nowhere", True, "nowhere")]
     for name, header in [("b.fdt", ".set"), ("c.eeg", ".vhdr"), ("c.vmrk", ".vhdr")]:

@@ -32,7 +32,7 @@ def test_a_matrix_however_it_is_stored(tmp_path, storage, matrix):
 
 def test_a_dataset_for_each_channel_keeps_each_rate(tmp_path):
     datasets = {"ch10/data": DATA[0], "ch2/data": DATA[1], "resp/data": DATA[2, :60]}
-    attrs = {"ch10": {"fs": 100}, "ch2/data": {"fs": 100, "unit": "uV"}, "resp/data": {"fs": 1}}
+    attrs = {"ch10": {"fs": 100}, "ch2/data": {"fs": 100, "unit": "uV"}, "resp": {"fs": 1}}
     source, _ = opened(write_hdf5(tmp_path / "a.h5", datasets, attrs))
     table = Recording("a", source).channels[["sfreq", "unit"]].reset_index()
     assert table.to_numpy().tolist() == [["ch2", 100, "V"], ["ch10", 100, "unknown"], ["resp", 1, "unknown"]]

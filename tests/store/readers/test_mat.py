@@ -72,6 +72,17 @@ def test_the_rate_of_another_signal_is_not_borrowed(read):
         read(saved | {"resp": DATA[2]}, variable="resp")
 
 
+def test_an_interval_gives_the_rate_only_where_its_unit_is_clear(read):
+    assert read({"x": DATA, "dt": 1 / 300})[0].streams[0].sfreq == 300
+    with pytest.raises(InputError, match="--sfreq"):
+        read({"x": DATA, "dt": 0.5})
+
+
+def test_a_short_array_beside_the_signal_is_left_out_aloud(read):
+    source, warned = read({"x": np.tile(DATA, 2), "slow": np.ones(100), "fs": 200.0})
+    assert "left out slow (1×100)" in warned
+
+
 def test_a_squarish_matrix_needs_a_hint(read):
     matrix = DATA.reshape(60, 100)
     with pytest.raises(InputError, match="--axes"):
@@ -165,12 +176,14 @@ def test_fieldtrip_trials_keep_their_places_units_and_codes(read, version):
     [
         (
             "a.hea",
-            "a 2 360/720 3\n# 69 M\na.mat 16+24 200 11 1024 0 0 0 MLII\na.mat 16+24 4(-8)/mmHg 16 9 0 0 0 Art BP\n",
+            "a 2 360/720 3\n# 69 M\n"
+            "a.mat 16+24 200 11 1024 0 0 0 MLII\na.mat 16+24 4(-8)/mmHg 16 9 0 0 0 Art BP\n",
         ),
         (
             "a.info",
-            "val has 2 rows (signals) and 3 columns\nSampling frequency: 360 Hz  Sampling interval: 0.0027 sec\n"
-            "Row\tSignal\tGain\tBase\tUnits\n1\tMLII\t200\t1024\tmV\n2\tArt BP\t4\t-8\tmmHg\n\nTo convert from raw",
+            "val has 2 rows (signals) and 3 columns\n"
+            "Sampling frequency: 360 Hz  Sampling interval: 0.0027 sec\n"
+            "Row\tSignal\tGain\tBase\tUnits\n1\tMLII\t200\t1024\tmV\n2\tArt BP\t4\t-8\tmmHg\n\nTo convert",
         ),
     ],
 )
