@@ -126,7 +126,7 @@ def fit_events(
         fit = solve(moments, shift, scale)
 
     result = _labelled(fit | {"mean": moments.y}, cap, times, [*trials.names, "intercept"], signal.unit)
-    result = result.assign(_trial_table(trials, status, design), n_trials=moments.n)
+    result = result.assign(_trial_table(trials, status, design) | {"n_trials": moments.n})
     result["trial_counts"] = xr.DataArray(list(counts.values()), {"reason": list(counts)})
     gaps = np.diff(np.unique(trials.zeros[trials.zeros >= 0]), prepend=-np.inf, append=np.inf)
     nearest = np.minimum(gaps[:-1], gaps[1:])[

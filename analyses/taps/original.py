@@ -37,6 +37,8 @@ def _lead(mean: Floats) -> float:
     from scipy.signal import find_peaks
 
     lags = np.arange(len(mean), dtype=float)
-    smooth = make_smoothing_spline(lags, np.nan_to_num(mean), lam=99)(lags)
+    smooth = make_smoothing_spline(lags, np.nan_to_num(mean), lam=99)(lags).round(
+        12
+    )  # rounding errors are no peaks
     prominences = np.sort(np.r_[0, 0, find_peaks(smooth, width=100)[1]["prominences"]])
     return float(prominences[-1] - prominences[-2])
