@@ -97,9 +97,7 @@ def _track(track: xr.Dataset, channel: str) -> dict[str, Any]:
     spectra = [fit_plots.FitPlot(fit, height=260).plot for fit in typical]
     middle = _median_fit(fitted)
     return {
-        f"X, Y and Z on channel {channel}: fits as dots, means of the samples in grey": fit_plots.loop_courses(
-            track
-        ),
+        f"X, Y and Z on channel {channel}: fits as dots, sample means in grey": fit_plots.loop_courses(track),
         f"X, Y and Z by stage on channel {channel}": _by_stage(fitted[[*LOOPS, "stage"]].to_dataframe()),
         "The path and the stability boundary": state_space.path_in_tent(track),
         "The path from three sides": state_space.planes(track),

@@ -60,10 +60,12 @@ def _by_stage(nights: list[xr.Dataset]) -> Any:
     made = common.spectrum_plot(360, float(nights[0]["frequency"][0]), "µV²/Hz" if scaled else "1/Hz")
     curves: dict[str, list[tuple[Any, Any]]] = {}
     for night in nights:
-        held = night["nspec"].notnull().any("time") | night["s"].isel(time=0).notnull().any("frequency")
-        one = night.sel(
-            channel=common.first_channel([str(name) for name in night["channel"].values[held.values]])
-        )
+        # Among several recordings, a channel that this one lacks is NaN throughout.
+        held = night["nspec"].notnull().any("time").values
+        if not held.any():
+            held = night["s"].notnull().any(["time", "frequency"]).values
+        names = [str(name) for name in night["channel"].values[held]]
+        one = night.sel(channel=common.first_channel(names or common.channel_names(night)))
         power = (
             (one["s"] * one["band_power"] if scaled else one["s"]).compute().dropna("frequency", how="all")
         )
