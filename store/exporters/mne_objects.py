@@ -140,7 +140,7 @@ def _annotations(recording: Recording, timeline: _Timeline) -> Any:
         onset=timeline.times(events["onset"].to_numpy()), duration=events["duration"].fillna(0)
     )
     ends = (timeline.starts + clock.lengths) / clock.sfreq
-    marks = []
+    marks: list[tuple[float, float, str]] = []
     for end, following, gap in zip(ends, timeline.starts[1:] / clock.sfreq, gaps_s(clock), strict=False):
         marks += (
             [(end, following - end, GAP)] if gap and following > end else [(end, 0.0, name) for name in CUT]

@@ -63,7 +63,8 @@ def with_conventions(side: SideFiles, recording_path: Path) -> SideFiles:
     found = {kind: value for kind, value in found.items() if not getattr(side, kind)}
     if not found:
         return side
-    return FoundSideFiles(**vars(side) | found | {"found": (*getattr(side, "found", ()), *found)})
+    found["found"] = (*getattr(side, "found", ()), *found)
+    return FoundSideFiles(**vars(side) | found)
 
 
 def _brainplot(subject_folder: str) -> dict[str, Any]:

@@ -32,11 +32,13 @@ def read_events(path: Path, recording: Recording) -> pd.DataFrame:
     else:
         table = read_table(path, header=None, expect=(*_ONSETS, "onset_s", "onset_ms", "duration"))
         events = _named(table, recording) if table.attrs["has_header"] else _unnamed(table, recording)
+    if events.empty:
+        warn(f"{path}: holds no events")
     length_s = recording.source.duration_s
     if outside := int(((events.onset < 0) | (events.onset > length_s)).sum()):
         warn(
-            f"{path}: {outside} of its {len(events)} events lie outside the {length_s:g} s of {recording.id}; "
-            "check that they are its own and in seconds (or name the column onset_ms or sample)"
+            f"{path}: {outside} of its {len(events)} events lie outside {recording.id} ({length_s:g} s); "
+            "check that they are in seconds, or name the column onset_ms or sample"
         )
     return events.sort_values("onset", kind="stable", ignore_index=True)
 
@@ -63,7 +65,10 @@ def _named(table: pd.DataFrame, recording: Recording) -> pd.DataFrame:
     durations = times.lengths(table, onsets, recording)
     used = {onset, times.time_column(table, times.DURATIONS), find_column(table, "label")}
     others = [str(column) for column in table if column not in used]
-    naming = [column for name in _LABELS if (column := find_column(table, name))] or others[:1]
+    naming = [column for name in _LABELS if (column := find_column(table, name))]
+    naming = (
+        naming or [name for name in others if not table[name].str.fullmatch(r"[-+]?\d*[.,]\d+").any()][:1]
+    )
     labels = [
         next((cell for cell in cells if cell.casefold() not in ("", "n/a")), "event")
         for cells in table[naming].to_numpy()

@@ -61,8 +61,11 @@ def _from_table(
     column = table.columns[0] if len(table.columns) == 1 else require_column(table, *_LABEL)
     if onset := times.time_column(table, times.ONSETS):
         onsets = times.instants(table[onset], recording)
-        stages = _scored(path, table[column], codes)
-        return _intervals(path, recording, onsets, times.lengths(table, onsets, recording), stages, epoch_s)
+        durations, labels = times.lengths(table, onsets, recording), table[column]
+        # Without durations, to pass over an unknown label would stretch the stage before it.
+        has_notes = durations is not None or labels.str.contains("(?i)lights?[ _]o").any()
+        stages = _scored(path, labels, codes) if has_notes else _stages(path, list(labels), codes)
+        return _intervals(path, recording, onsets, durations, stages, epoch_s)
     stages = _stages(path, list(table[column]), codes)
     if epoch := find_column(table, *_EPOCH):
         counted = numbers(table[epoch], missing=False)

@@ -159,9 +159,10 @@ def _values(column: pd.Series) -> list[str]:
     cells = list(column)
     filled = [cell for cell in cells if not is_missing(cell)]
     is_list = re.search("e[ck]g|eog|emg|chan|bad|components|runs", fold(str(column.name)))
-    if is_list or decimal_marks(filled) != {","} or not all(map(is_number, filled)):
+    has_commas = any("," in cell for cell in filled)
+    if is_list or not has_commas or not decimal_marks(filled) or not all(map(is_number, filled)):
         return cells
     return [
-        f"{value:.15g}" if cell in filled else cell
+        f"{value:.15g}" if not is_missing(cell) else cell
         for cell, value in zip(cells, numbers(column), strict=True)
     ]

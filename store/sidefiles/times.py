@@ -134,7 +134,7 @@ def _clock_times(column: pd.Series, recording: Recording) -> NDArray[np.float64]
     if elapsed[0] == 0 and (np.diff(elapsed) >= 0).all():
         return elapsed
     inside = [np.mean((times >= 0) & (times <= recording.source.duration_s)) for times in readings]
-    tie = len(readings) == 2 and inside[0] == inside[1] and not np.allclose(*readings)
+    tie = len(readings) == 2 and inside[0] == inside[1] and not np.allclose(readings[0], readings[1])
     if tie or max(inside) < 0.5:
         raise InputError(
             f"{place(column, 0)}: cannot tell whether {column.iloc[0]!r} is elapsed time or the time of day "

@@ -2,20 +2,23 @@
 
 from ephyslake.store.tables.cells import find_column, fold, is_missing, is_number, numbers, require_column
 from ephyslake.store.tables.decoding import decode, read_text
-from ephyslake.store.tables.layout import Layout
-from ephyslake.store.tables.reading import number_blocks, read_table, table_layout
+from ephyslake.store.tables.layout import Layout, is_comment, split_rows
+from ephyslake.store.tables.reading import number_blocks, number_lines, read_table, table_layout
 
 __all__ = [
     "Layout",
     "decode",
     "find_column",
     "fold",
+    "is_comment",
     "is_missing",
     "is_number",
     "number_blocks",
+    "number_lines",
     "numbers",
     "read_table",
     "read_text",
     "require_column",
+    "split_rows",
     "table_layout",
 ]

@@ -46,9 +46,13 @@ def decode(data: bytes, name: str = "the text", encoding: str | None = None) -> 
         text = data.decode(encoding)
     except UnicodeError as error:
         raise InputError(f"{name}: is not valid {encoding} text; save it again as UTF-8") from error
-    text = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\u200b", "")
-    if _CONTROL.search(text):
-        raise InputError(f"{name}: is not a text file; save it as CSV, TSV or xlsx")
+    text = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{name}: is not a text file (control character {control[0]!r} in line {line}); "
+            "save it as CSV, TSV or xlsx"
+        )
     return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
 
 
@@ -76,6 +80,12 @@ def _code_page(data: bytes, name: str) -> str:
     sample = data[start : start + 2**16].rsplit(b"\n", 1)[0]
     if set(re.findall(r"[^\x00-\x7f]", sample.decode("cp1252", "replace"))) <= set(_UNIT_SIGNS):
         return "cp1252"
+    as_utf8 = sample.decode("utf-8", "replace")
+    if len(re.findall("[\xa0-\u017f]", as_utf8)) > as_utf8.count("\ufffd") > 0:
+        line = data.count(b"\n", 0, start) + as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        raise InputError(
+            f"{name}, line {line}: mixes UTF-8 with another encoding; correct it and save as UTF-8"
+        )
     encoding = _likeliest(sample)
     words = (word for word in re.split(r'[\s,;"]+', sample.decode(encoding, "replace")) if not word.isascii())
     warn(
@@ -92,6 +102,9 @@ def _likeliest(sample: bytes) -> str:
         odd = re.search(r"[^\x00-\x7f]{4}|[a-z][À-Þ]|[A-Z][À-Þ][a-z]|[a-z][„“”…†‘][a-z]", text)
         if not odd and {letter for letter in text if not letter.isascii()} <= _WESTERN:
             return encoding
+    words = re.findall(r"[A-Za-z]*[^\x00-\x7f]+[A-Za-z]*", sample.decode("cp1251", "replace"))
+    if all(re.fullmatch("[А-ЯЁ]?[а-яё]*|[А-ЯЁ]+", word) for word in words):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
     pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5"]

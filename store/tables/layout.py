@@ -75,7 +75,11 @@ def _unwrapped(cell: str) -> str:
 
 def is_comment(row: Row) -> bool:
     first = row.cells[0]
-    return first.startswith(("#", "//", "% ")) and not is_missing(first) and not re.fullmatch(r"#\d+", first)
+    return (
+        first.startswith(("#", "//", "% ", "```"))
+        and not is_missing(first)
+        and not re.fullmatch(r"#\d+", first)
+    )
 
 
 def find_delimiter(text: str) -> str:

@@ -100,15 +100,18 @@ def number_blocks(
     with Path(path).open(encoding=layout.encoding, errors="replace") as file:
         lines = islice(file, line - 1, None)
         while block := list(islice(lines, max(1, block_cells // max(1, len(layout.columns))))):
-            values = _plain_block(block, layout)
-            values = (
-                _careful_block(block, layout, chosen, str(path), line)
-                if values is None
-                else values[:, chosen]
-            )
+            values = number_lines(block, layout, chosen, str(path), line)
             line += len(block)
             if len(values):
                 yield values
+
+
+def number_lines(
+    lines: list[str], layout: Layout, columns: list[int], name: str, first_line: int
+) -> NDArray[np.float64]:
+    """Some lines of data as numbers (row, column). `columns` are positions in `layout.columns`."""
+    values = _plain_block(lines, layout)
+    return _careful_block(lines, layout, columns, name, first_line) if values is None else values[:, columns]
 
 
 def _plain_block(lines: list[str], layout: Layout) -> NDArray[np.float64] | None:

@@ -133,7 +133,10 @@ def _scales(recording: Recording, signal: Signal, bits: int, marks: list[Mark]) 
         warn(f"{recording.id}: EDF has no NaN; wrote the value nearest to 0 there, and marked it BAD_NAN")
     lows, highs = np.where(np.isfinite(lows), (lows, highs), 0.0)
     channels = zip(lows, highs, whole, signal.gains, signal.offsets, signal.units, strict=True)
-    scales = [choose_scale(*channel, bits) for channel in channels]
+    scales = [
+        choose_scale(low, high, fits, gain, offset, unit, bits)
+        for low, high, fits, gain, offset, unit in channels
+    ]
     if coarse := [name for name, s in zip(signal.names, scales, strict=True) if (s.slope, s.shift) != (1, 0)]:
         warn(f"{recording.id}: rounded {listing(coarse, 4)} to {bits} bits; .fif and .mat keep every value")
     return scales

@@ -86,7 +86,8 @@ def _most_exact(digital: NDArray[np.int64], gain: float, offset: float) -> tuple
         physical = tried * gain + offset
         printed = rounded(physical)
         misses = np.round(np.abs((printed - physical) / gain), 8)
-        if (best := int(misses.argmin())) >= 0 and misses[best] == 0:
+        best = int(misses.argmin())
+        if misses[best] == 0:
             break
     return int(tried[best]), float(printed[best]), float(misses[best])
 

@@ -56,6 +56,7 @@ def test_every_form_gives_the_same_night(tmp_path, text):
         ("onset,duration,stage\n0,60,W\n30,30,N1", "overlap at 30 s"),
         ("epoch,stage\n1,W\n1,N1", r"epoch 1 is scored more than once \(W, N1\)"),
         ("time,stage\n23:00:00,W\n23:00:30,N1", "elapsed time or the time of day"),
+        ("time,stage\n0,W\n30,drowsy", "stages drowsy mean"),
         ("stage\n", "holds no sleep stages"),
     ],
 )

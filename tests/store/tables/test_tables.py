@@ -96,6 +96,7 @@ def test_numbers(tmp_path, text, values):
         ("a,b\n1,x\n\nten,y", r"line 4: 'ten' in column 'a' is not a number"),
         ("a,b\n1,5,2\n2,5,3", "line 2: has 3 cells for 2 columns"),
         ('a,b\n1,"x\n2,y', "line 2: .*a quote is never closed"),
+        ("a,b\n1,Zürich é\n".encode() + b"2,\xe9\n", "line 3: mixes UTF-8"),
         ("\n \n", "is empty"),
         (b"\x89PNG\x01\x02\x03", "is not a text file"),
         (b"\xd0\xcf\x11\xe0", "save it as xlsx or CSV"),
