@@ -96,8 +96,15 @@ def block_source(paths: Sequence[Path], options: ReadOptions) -> Source:
                 for file, onset, start in zip(files, onsets, starts, strict=True)
             ],
         },
+        metadata=_subject(paths[0]),
         files=tuple(paths),
     )
+
+
+def _subject(path: Path) -> dict[str, str]:
+    """From `<subject>/<block>/<subject>_<study>_<number>.h5`, where the folder and the file agree."""
+    name = path.parent.parent.name
+    return {"subject": name} if name and path.name.startswith(f"{name}_") else {}
 
 
 def _open(path: Path, options: ReadOptions) -> _File | None:

@@ -36,6 +36,8 @@ def struct_source(path: Path, data: Mapping[str, Any], options: ReadOptions) -> 
     stated = number(data.get("fsample"))
     clock, _ = clock_from_times(time_axes[0], stated=stated, given=options.sfreq, unit_s=1.0)
     firsts = [float(axis.read([0], 0, 1)[0, 0]) for axis in time_axes for _ in range(matrices[0].size(TRIAL))]
+    if not np.isfinite(firsts).all():
+        raise InputError("a trial's time axis has missing values; check the struct with ft_checkdata")
     lengths = [matrix.size(TIME) for matrix in matrices for _ in range(matrix.size(TRIAL))]
     attrs: dict[str, Any] = {"first_time_s": firsts[0]} if firsts[0] else {}
     if len(lengths) > 1:

@@ -36,6 +36,12 @@ class ReadOptions:
             if name != "variable" and len(words) == 1:
                 words = [word.strip() for word in words[0].split(",")]
             object.__setattr__(self, name, tuple(words))
+        for name in ("sfreq", "gain", "offset"):
+            if (number := getattr(self, name)) is not None:
+                try:
+                    object.__setattr__(self, name, float(number))
+                except (TypeError, ValueError):
+                    raise UsageError(f"--{name} must be a number, not {number!r}") from None
         infinity = float("inf")
         if self.sfreq is not None and not 0 < self.sfreq < infinity:
             raise UsageError(f"--sfreq must be a rate above 0 Hz, not {self.sfreq}")

@@ -22,8 +22,15 @@ from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.textarray import line_blocks, scan
 from ephyslake.store.readers.variables import RATES, Variables, seconds_in, time_unit
 from ephyslake.store.sidefiles.conventions import is_side_file
-from ephyslake.store.tables import Layout, find_column, is_missing, is_number, table_layout
-from ephyslake.store.tables.layout import is_comment, split_rows
+from ephyslake.store.tables import (
+    Layout,
+    find_column,
+    is_comment,
+    is_missing,
+    is_number,
+    split_rows,
+    table_layout,
+)
 
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
@@ -57,7 +64,9 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
 
 
 def _source(path: Path, options: ReadOptions) -> Source:
-    layout = table_layout(path)
+    layout = _layout(path)
+    if source := _from_named_rows(path, layout, options):
+        return source
     sample = list(
         islice(_cells(path, layout), max(_SAMPLE_ROWS, _SAMPLE_CELLS // max(1, len(layout.columns))))
     )
@@ -98,6 +107,36 @@ def _source(path: Path, options: ReadOptions) -> Source:
     return replace(
         source, attrs={**source.attrs, **attrs}, attachments=_markers(path, layout, markers, source)
     )
+
+
+def _layout(path: Path) -> Layout:
+    """Channels may be headed by their numbers, which look like a row of samples."""
+    layout = table_layout(path)
+    rows = [] if layout.has_header else list(islice(_cells(path, layout), 3))
+    if len(rows) < 3 or not all(map(is_number, rows[1])):
+        return layout
+    first, second = ([cell for cell in row if is_number(cell)] for row in rows[:2])
+    counts = any(first == [str(start + n) for n in range(len(first))] for start in (0, 1))
+    has_words = not all(is_number(cell) or is_missing(cell) for cell in rows[0])
+    are_whole = all(cell.lstrip("-").isdigit() for cell in second)
+    goes_on = are_whole and len(set(np.diff([int(cell) for cell in second]))) <= 1  # a ramp, not a header
+    if has_words or (counts and not goes_on and (len(first) > 2 or not are_whole) and len(first) > 1):
+        if not has_words:
+            warn(f"took its first row ({listing(first, 4)}) as the channels' names")
+        return table_layout(path, header=True)
+    return layout
+
+
+def _from_named_rows(path: Path, layout: Layout, options: ReadOptions) -> Source | None:
+    """A row a channel, each beginning with its name."""
+    if layout.has_header or len(layout.columns) < _FEWEST_SAMPLES:
+        return None
+    names = [row[0] for row in islice(_cells(path, layout), len(layout.columns))]
+    if len(names) == len(layout.columns) or any(is_number(name) or is_missing(name) for name in names):
+        return None
+    values = {"data": scan(path, layout, list(range(1, len(layout.columns))), [])[0], "data@labels": names}
+    options = replace(options, axes=(CHANNEL, TIME), variable=())
+    return matrix_source("text", Variables(values | _noted_rate(layout)), ["data"], options)
 
 
 def _cells(path: Path, layout: Layout) -> Iterator[list[str]]:
@@ -161,26 +200,24 @@ def _names_time(header: str) -> bool:
 def _time_column(
     layout: Layout, columns: list[list[str]], numeric: list[int], options: ReadOptions
 ) -> int | None:
-    if layout.has_header:
-        named = [n for n, header in enumerate(layout.columns) if _names_time(header)]
-        return next((n for n in named if n in numeric), named[0] if named else None)
+    if named := [n for n, header in enumerate(layout.columns) if _names_time(header)]:
+        return next((n for n in named if n in numeric), named[0])
     if len(columns) < 2 or 0 not in numeric or len(columns[0]) < 8 or options.axes[:1] == (CHANNEL,):
+        return None
+    if layout.has_header and all(cell.isdigit() for cell in columns[0]):  # a count of rows
         return None
     try:
         steps = np.diff([float(cell.replace(",", ".")) for cell in columns[0]])
     except ValueError:
         return None
-    is_even = (
-        steps.min() >= 0
-        and np.quantile(steps, 0.95) < 2 * steps.mean()
-        and np.ptp(steps) < 1e3 * steps.mean()
-    )
+    usual = steps[steps <= np.quantile(steps, 0.95)]  # without any gaps
+    is_even = steps.min() >= 0 and usual.max() < 2 * usual.mean()
     fits = options.sfreq is None or any(
-        abs(steps.mean() * options.sfreq / per_s - 1) < 0.02 for per_s in (1, 1e3)
+        abs(usual.mean() * options.sfreq / per_s - 1) < 0.02 for per_s in (1, 1e3)
     )
     if not (is_even and fits) or len(options.channel_names) == len(columns):
         return None
-    warn("has no header; took its first column, which rises evenly, as time")
+    warn("took its first column, which rises evenly, as time")
     return 0
 
 

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError
 from ephyslake.store.ondisk import Box, bounds
-from ephyslake.store.tables import Layout
-from ephyslake.store.tables.reading import _careful_block, _plain_block
+from ephyslake.store.tables import Layout, number_lines
 
 _BLOCK_CELLS = 1 << 16
 
@@ -47,11 +46,8 @@ def _from_here(file: TextIO, layout: Layout, line: int) -> Iterator[Lines]:
         line += len(texts)
 
 
-def parse(lines: Lines, path: Path, layout: Layout, columns: list[int]) -> NDArray[np.float64]:
-    values = _plain_block(lines.texts, layout)
-    if values is None:
-        return _careful_block(lines.texts, layout, columns, path.name, lines.first).reshape(-1, len(columns))
-    return values[:, columns]
+def _parse(lines: Lines, path: Path, layout: Layout, columns: list[int]) -> NDArray[np.float64]:
+    return number_lines(lines.texts, layout, columns, path.name, lines.first).reshape(-1, len(columns))
 
 
 @dataclass(frozen=True)
@@ -84,7 +80,7 @@ class TextArray:
         with _open(self.path, self.layout) as file:
             file.seek(position)
             blocks = islice(_from_here(file, self.layout, line), end - first)
-            parts = [parse(lines, self.path, self.layout, list(self.columns[low:high])) for lines in blocks]
+            parts = [_parse(lines, self.path, self.layout, list(self.columns[low:high])) for lines in blocks]
         if sum(map(len, parts)) != self.first_rows[end] - self.first_rows[first]:
             raise InputError("changed while it was read; ingest it again")
         return np.concatenate(parts)[start - self.first_rows[first] : stop - self.first_rows[first]]
@@ -96,7 +92,7 @@ def scan(
     """Parse the whole table once, to check and index it. Also gives the columns in `kept`, in memory."""
     first_rows, places, held = [0], [], [np.empty((0, len(kept)))]
     for lines in line_blocks(path, layout):
-        values = parse(lines, path, layout, columns + kept)
+        values = _parse(lines, path, layout, columns + kept)
         first_rows.append(first_rows[-1] + len(values))
         places.append((lines.position, lines.first))
         held.append(values[:, len(columns) :].copy())

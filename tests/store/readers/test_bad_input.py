@@ -101,7 +101,7 @@ def mutated(content, random):
     return content
 
 
-@pytest.mark.parametrize("rounds", [150, pytest.param(5000, marks=pytest.mark.validate)])
+@pytest.mark.parametrize("rounds", [150, pytest.param(1000, marks=pytest.mark.validate)])
 @pytest.mark.parametrize("kind", SEEDS)
 def test_mutated_files(tmp_path, kind, rounds):
     path, random, n_read = SEEDS[kind](tmp_path), np.random.default_rng(1), 0

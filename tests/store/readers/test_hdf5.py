@@ -102,7 +102,7 @@ def test_samples_that_were_never_written_are_not_silent_zeros(tmp_path):
 
 
 def write_block(folder, starts, sfreqs=(1000, 1000, 1000), attrs=None):
-    folder.mkdir()
+    folder.mkdir(parents=True)
     for number, (start, sfreq) in enumerate(zip(starts, sfreqs, strict=True)):
         datasets = {
             "ECoG Array": DATA[:, 2000 * number : 2000 * (number + 1)].T,
@@ -114,7 +114,7 @@ def write_block(folder, starts, sfreqs=(1000, 1000, 1000), attrs=None):
 
 @pytest.mark.parametrize("attrs", [None, {"ECoG Array": {"Sampling Rate": 1000}}])
 def test_a_clinical_block_is_one_recording_with_its_gaps(tmp_path, attrs):
-    source, warned = opened(write_block(tmp_path / "B1", [0, 2, 9.5], attrs=attrs), unit="uV")
+    source, warned = opened(write_block(tmp_path / "EC1/B1", [0, 2, 9.5], attrs=attrs), unit="uV")
     np.testing.assert_allclose(values_of(source), DATA * 1e-6, rtol=1e-6)
     assert Recording("a", source).segments.to_numpy().tolist() == [[0, 4], [9.5, 2]]
     assert (source.names(), source.streams[0].sfreq, warned) == (["1", "2", "3", "4"], 1000, "")
@@ -123,7 +123,7 @@ def test_a_clinical_block_is_one_recording_with_its_gaps(tmp_path, attrs):
         "onset": 9.5,
         "start_time": "2021-03-02T22:30:14.500000+00:00",
     }
-    assert len(source.files) == 4
+    assert (len(source.files), source.metadata) == (4, {"subject": "EC1"})
     check_contract(source)
 
 

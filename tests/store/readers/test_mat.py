@@ -79,7 +79,7 @@ def test_an_interval_gives_the_rate_only_where_its_unit_is_clear(read):
 
 
 def test_a_short_array_beside_the_signal_is_left_out_aloud(read):
-    source, warned = read({"x": np.tile(DATA, 2), "slow": np.ones(100), "fs": 200.0})
+    _, warned = read({"x": np.tile(DATA, 2), "slow": np.ones(100), "fs": 200.0})
     assert "left out slow (1×100)" in warned
 
 

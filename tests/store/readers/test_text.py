@@ -87,6 +87,23 @@ def test_bare_numbers_need_a_rate_and_may_lie_in_rows(read):
         np.testing.assert_array_equal(values_of(read(text, sfreq=256)[0]), data)
 
 
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (table(["1", "2"], *DATA), ["1", "2"]),
+        (table(["", "0", "1"], range(2560), *DATA), ["0", "1"]),
+        (table(["time", "1", "2"], TIMES, *DATA), ["1", "2"]),
+        (table(["Zeit [s]", "a", "b"], TIMES, *DATA), ["a", "b"]),
+        (table(None, ["Fz", "Cz"], *DATA.T), ["Fz", "Cz"]),
+    ],
+    ids=["numbers", "pandas", "time and numbers", "time by its steps", "rows"],
+)
+def test_names_and_times_are_not_taken_for_samples(read, text, names):
+    source, _ = read(text, sfreq=256)
+    np.testing.assert_array_equal(values_of(source), DATA)
+    assert source.names() == names
+
+
 def test_missing_cells_markers_and_chosen_columns(read):
     marks = ["go" if row in (512, 513) else "" for row in range(2560)]
     text = table(["t", "a", "b", "marker", "who"], TIMES, ["", *DATA[0, 1:]], DATA[1], marks, ["x"] * 2560)
