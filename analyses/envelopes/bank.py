@@ -16,24 +16,13 @@ from scipy import fft
 
 from ephyslake.analyses.envelopes.frames import RATE, Samples, Size, Spectra, decimate
 from ephyslake.analyses.envelopes.notch import Notches
+from ephyslake.analyses.envelopes.parameters import Edges, centres
 from ephyslake.store.errors import InputError, warn
 
-Edges = tuple[float, float]
-_SKIPPED_HZ = ((340, 480), (720, 890))
 _REACH_SIGMAS = 5
 # A magnitude has cusps, so it is wider than its filter. At this rate its aliases stay under 1 % of its SD.
 _RATE_SIGMAS = 30
 _TAPER_HZ = 0.4
-
-
-def centres(edges: Edges) -> list[float]:
-    """The centre frequencies inside a band."""
-    found, centre = [], 0.018
-    while centre <= edges[1]:
-        if centre >= edges[0] and not any(low <= centre <= high for low, high in _SKIPPED_HZ):
-            found.append(centre)
-        centre = centre + 0.39 * math.sqrt(centre) if centre < 4 else centre * 2 ** (1 / 7)
-    return found
 
 
 def sigma(centre: float) -> float:

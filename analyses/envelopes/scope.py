@@ -1,19 +1,16 @@
 """Which channels and files an analysis covers, and the stretches that are filtered as one."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, time, timedelta, timezone, tzinfo
+from datetime import datetime, time
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from pydantic import field_validator
 
 from ephyslake.analyses.envelopes.frames import pieces
-from ephyslake.analyses.parameters import Parameters
+from ephyslake.analyses.envelopes.parameters import ScopeParameters, named_zone, positions, time_range
 from ephyslake.store.errors import InputError, unknown_name
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.recording import Recording
@@ -21,62 +18,6 @@ from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.source import BlockReader
 
 _ORIGINAL_ZONE = "UTC-7"
-_NUMBERS = re.compile(r"(\d{1,6})(?:\.0)?(?:\s*[-–:]\s*(\d{1,6}))?")
-_TIMES = re.compile(r"\s*(\d\d?):(\d\d)\s*[-–]\s*(\d\d?):(\d\d)\s*")
-
-
-class ScopeParameters(Parameters):
-    files: tuple[str, ...] = ()
-    """Of a recording joined from files, use only these positions, such as 1-25,30."""
-    time_of_day: str | None = None
-    """Use only the files that start in this range, such as 22:00-06:00, both ends included."""
-    time_zone: str | None = None
-    """Its zone, such as Europe/Paris or UTC-7. By default the files' own; with compat, UTC-7."""
-    compat: bool = False
-    """The original's arithmetic, file by file."""
-
-    @field_validator("files")
-    @classmethod
-    def _are_positions(cls, items: tuple[str, ...]) -> tuple[str, ...]:
-        if not all(map(_numbers, items)):
-            raise ValueError("give positions from 1, such as 1-25,30")
-        return items
-
-    @field_validator("time_of_day")
-    @classmethod
-    def _is_range(cls, text: str | None) -> str | None:
-        if text is not None:
-            _time_range(text)
-        return text
-
-    @field_validator("time_zone")
-    @classmethod
-    def _is_zone(cls, text: str | None) -> str | None:
-        if text is not None:
-            _zone(text)
-        return text
-
-
-def _numbers(text: str) -> range:
-    """`7` or `1-5`; empty for anything else."""
-    found = _NUMBERS.fullmatch(text.strip())
-    return range(int(found[1]), int(found[2] or found[1]) + 1) if found and int(found[1]) else range(0)
-
-
-def _time_range(text: str) -> tuple[time, time]:
-    if not (found := _TIMES.fullmatch(text)):
-        raise ValueError("give a range such as 22:00-06:00")
-    return time(int(found[1]), int(found[2])), time(int(found[3]), int(found[4]))
-
-
-def _zone(text: str) -> tzinfo:
-    try:
-        if found := re.fullmatch(r"UTC(?:([+-])(\d\d?)(?::(\d\d))?)?", text):
-            offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
-            return timezone(-offset if found[1] == "-" else offset)
-        return ZoneInfo(text)
-    except (KeyError, OSError, ValueError):
-        raise ValueError("give a zone such as Europe/Paris or UTC-7") from None
 
 
 def find_channels(recording: Recording, wanted: Sequence[str], flag: str) -> list[str]:
@@ -88,7 +29,7 @@ def find_channels(recording: Recording, wanted: Sequence[str], flag: str) -> lis
     for item in wanted:
         if name := known.get(item) or known.get(item.casefold()):
             found.append(name)
-        elif (numbers := _numbers(item)) and all(str(n) in known or n <= len(names) for n in numbers):
+        elif (numbers := positions(item)) and all(str(n) in known or n <= len(names) for n in numbers):
             found += [known.get(str(n)) or names[n - 1] for n in numbers]
         else:
             raise InputError(f"{flag}: {unknown_name('channel', item, names)} ({len(names)} in all)")
@@ -174,19 +115,17 @@ def in_scope(recording: Recording, signal: Signal, scope: ScopeParameters) -> tu
 def _chosen_files(files: Sequence[Any], scope: ScopeParameters) -> NDArray[np.bool_]:
     chosen = np.ones(len(files), bool)
     if scope.files:
-        positions = [number for item in scope.files for number in _numbers(item)]
-        if max(positions) > len(files):
-            raise InputError(
-                f"--files asks for file {max(positions)}, but there are {len(files)}; give fewer"
-            )
-        chosen &= np.isin(np.arange(1, len(files) + 1), positions)
+        wanted = [number for item in scope.files for number in positions(item)]
+        if max(wanted) > len(files):
+            raise InputError(f"--files asks for file {max(wanted)}, but there are {len(files)}; give fewer")
+        chosen &= np.isin(np.arange(1, len(files) + 1), wanted)
     if scope.time_of_day:
         if not all(file.get("start_time") for file in files):
             raise InputError("its files do not say when they start; leave out --time-of-day")
-        low, high = _time_range(scope.time_of_day)
+        low, high = time_range(scope.time_of_day)
         zone = scope.time_zone or (_ORIGINAL_ZONE if scope.compat else None)
         starts = [datetime.fromisoformat(file["start_time"]) for file in files]
-        times = [(s.astimezone(_zone(zone)) if zone and s.tzinfo else s).time() for s in starts]
+        times = [(s.astimezone(named_zone(zone)) if zone and s.tzinfo else s).time() for s in starts]
         minutes = [time(each.hour, each.minute) for each in times]
         chosen &= [low <= each <= high if low <= high else not high < each < low for each in minutes]
         if not chosen.any():

@@ -1,4 +1,4 @@
-"""The `stimulation-artifact` analysis: how much of the pulse artefact reaches each electrode."""
+"""How much of the pulse artefact reaches each electrode."""
 
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ephyslake.analyses.context import Context, Region, regions
-from ephyslake.analyses.declaration import analysis
 from ephyslake.analyses.envelopes.bank import analytic_gain
 from ephyslake.analyses.envelopes.frames import Frames, Samples, Size, Spectra, decimate
 from ephyslake.analyses.envelopes.moments import raw_moments
@@ -26,7 +25,6 @@ from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.timeindex import time_coordinate
 
-SUSPECT_R = 0.3
 _SERIES = ("magnitude", "waveform")
 
 
@@ -83,17 +81,7 @@ def _sums(series: dict[str, xr.Variable], ekg: _Comb, on: Runs, region: Region) 
     return np.swapaxes(sums, 0, 1)
 
 
-def _summary(result: xr.Dataset) -> str:
-    spread = result["artifact_magnitude_r"].values
-    following, measured = (spread > SUSPECT_R).sum(), np.isfinite(spread).sum()
-    return f"{following} of {measured} channels follow the EKG's artefact (|r| > {SUSPECT_R})."
-
-
-@analysis("stimulation-artifact", inputs=["stimulation-cycles"], summary=_summary)
-def stimulation_artifact_step(
-    recording: Recording, parameters: ArtifactParameters, context: Context
-) -> xr.Dataset:
-    """How closely the pulse train's harmonics on each electrode follow those on the EKG lead."""
+def artifact_spread(recording: Recording, parameters: ArtifactParameters, context: Context) -> xr.Dataset:
     if not parameters.ekg:
         raise UsageError("stimulation-artifact compares electrodes with the EKG lead; name it with --ekg")
     combs = []

@@ -1,60 +1,41 @@
-"""The `stimulation-cycles` analysis."""
+"""Finds the cycles of a recording, or takes them as given."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ephyslake.analyses.context import Context
-from ephyslake.analyses.declaration import analysis
 from ephyslake.analyses.envelopes.frames import Frames, Samples
 from ephyslake.analyses.envelopes.scope import Stretches, in_scope
 from ephyslake.analyses.heart.lead import ekg_lead
 from ephyslake.analyses.signal.runs import run_lengths
+from ephyslake.analyses.stats.two_sample import Floats
 from ephyslake.analyses.stimulation import detection
-from ephyslake.analyses.stimulation.intensity import intensity
+from ephyslake.analyses.stimulation.intensity import Lines, intensity, pulse_lines
 from ephyslake.analyses.stimulation.parameters import CycleParameters
 from ephyslake.store.errors import Skip, listing, warn
-from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.timeindex import time_coordinate
 
 COLUMNS = {"onset_s": "s", "offset_s": "s", "match": "1", "measured_s": "s", "cut_off": "1"}
 _ORIGINAL_SHORTEST = 200
+_REFIT_REACH = 100
 
 
-def _summary(result: xr.Dataset) -> str:
-    counts = np.ravel(result["n_cycles"].values).astype(int)
-    if not counts.any():
-        return "0 cycles: no stimulation was found."
-    text = f"{counts.sum()} cycles"
-    if len(counts) == 1 and counts[0] > 1:
-        onsets = result["onset_s"].values
-        text += f" from {onsets[0]:.1f} s, one every {np.median(np.diff(onsets)):.1f} s"
-    if cut := int(result["cut_off"].sum()):
-        text += f"; {cut} cut off"
-    return text + (f"; none in {(counts == 0).sum()} of {len(counts)} recordings." if 0 in counts else ".")
-
-
-@analysis(
-    "stimulation-cycles",
-    reads=lambda parameters: ["events"] if parameters.events else [],
-    main_table="cycle",
-    summary=_summary,
-)
-def stimulation_cycles_step(
-    recording: Recording, parameters: CycleParameters, context: Context
-) -> xr.Dataset:
-    """When a stimulator was on, from its artefact on an EKG lead, or from events."""
+def find_cycles(recording: Recording, parameters: CycleParameters, context: Context) -> xr.Dataset:
     if parameters.events or parameters.onsets_s:
         return _dataset(_given(recording, parameters))
     lead, runs = in_scope(recording, ekg_lead(recording, parameters.ekg), parameters)
     frames = Frames(lead, periodic=parameters.compat)
-    strength, between = intensity(frames, parameters, context)
+    lines = pulse_lines(frames, parameters)
+    strength, between = intensity(lines, parameters.pulse_hz, context)
     if parameters.compat:
         warn("compat: the original's detector reports cycles even where there is no stimulation")
         table = _original(strength, Stretches(frames.clock, runs), parameters)
     else:
-        table = _matched(strength, between, frames.clock, parameters)
+        table = _matched(strength, between, lines, parameters, context)
         _check(table, strength, frames, parameters)
     result = _dataset(table).assign_coords(time_coordinate(frames.clock))
     result["intensity"] = ("time", strength, {"units": "z"})
@@ -100,20 +81,36 @@ def _original(strength: Samples, stretches: Stretches, parameters: CycleParamete
     return pd.DataFrame(rows, columns=["onset_s", "offset_s", "cut_off"])
 
 
-def _matched(strength: Samples, between: Samples, clock: Clock, parameters: CycleParameters) -> pd.DataFrame:
-    rate, length_s = clock.sfreq, parameters.cycle_s
+def _refined(lines: Lines, ideal: Floats, found: tuple[int, detection.Cycle]) -> int:
+    """A cycle's start within its stretch, fitted again to the single harmonics."""
+    stretch, cycle = found
+    clock = lines.frames.clock
+    begin, end = clock.segments[stretch]
+    first = begin + cycle.start - round(detection.REST_S * clock.sfreq)
+    span = slice(max(first, begin), min(first + len(ideal), end))
+    positions = np.arange(span.start, span.stop) - first
+    return cycle.start + detection.best_shift(lines(slice(0, 1), span)[0], positions, ideal, _REFIT_REACH)
+
+
+def _matched(
+    strength: Samples, between: Samples, lines: Lines, parameters: CycleParameters, context: Context
+) -> pd.DataFrame:
+    clock, length_s = lines.frames.clock, parameters.cycle_s
+    rate = clock.sfreq
     ideal = detection.ideal_cycle(parameters.plateau_s, parameters.ramp_s, rate)
+    found = [
+        (stretch, cycle)
+        for stretch, (a, b) in enumerate(clock.segments)
+        for cycle in detection.matched_cycles(strength[a:b], between[a:b], ideal, rate, parameters.min_match)
+    ]
+    starts = context.map(partial(_refined, lines, ideal), found)
     rows: list[tuple[float, float, float, float, bool]] = []
-    for begin_s, (start, stop) in zip(clock.onsets, clock.segments, strict=True):
-        part = slice(start, stop)
-        for cycle in detection.matched_cycles(
-            strength[part], between[part], ideal, rate, parameters.min_match
-        ):
-            onset = begin_s + cycle.start / rate
-            cut_off = cycle.start < 0 or cycle.start + length_s * rate > stop - start
-            # A cycle with a gap in it is seen from both sides.
-            if not (cut_off and rows and rows[-1][-1] and abs(onset - rows[-1][0]) < length_s):
-                rows.append((onset, onset + length_s, cycle.match, cycle.measured / rate, cut_off))
+    for (stretch, cycle), start in zip(found, starts, strict=True):
+        onset = clock.onsets[stretch] + start / rate
+        cut_off = start < 0 or start + length_s * rate > clock.lengths[stretch]
+        # A cycle with a gap in it is seen from both sides.
+        if not (cut_off and rows and rows[-1][-1] and abs(onset - rows[-1][0]) < length_s):
+            rows.append((onset, onset + length_s, cycle.match, cycle.measured / rate, cut_off))
     table = pd.DataFrame(rows, columns=list(COLUMNS))
     table["measured_s"] = table["measured_s"].mask(table["cut_off"].astype(bool))
     return table

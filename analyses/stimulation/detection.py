@@ -112,3 +112,18 @@ def _width(values: Floats, first: int, ideal: Floats, rate: float) -> int:
     around = moving_mean(values[max(first - reach, 0) : first + len(ideal) + reach], math.ceil(rate))
     low, high = np.quantile(around, [0.05, 0.9])
     return int(run_lengths(find_runs(around > (low + high) / 2)).max(initial=0))
+
+
+def best_shift(amplitudes: Floats, positions: NDArray[Any], ideal: Floats, reach: int) -> int:
+    """By how much to move a cycle, from each harmonic's amplitude (harmonic, time) at `positions` of `ideal`.
+
+    Harmonics count by how clearly they show it: those that hold only noise would blur the ramps.
+    """
+    known = np.isfinite(amplitudes).all(axis=0)
+    values = amplitudes[:, known] - amplitudes[:, known].mean(axis=1, keepdims=True, dtype=np.float64)
+    templates = ideal.take(positions[known] - np.arange(-reach, reach + 1)[:, None], mode="clip")
+    templates -= templates.mean(axis=1, keepdims=True)
+    templates /= np.linalg.norm(templates, axis=1, keepdims=True) + np.finfo(float).tiny
+    heights = values @ templates[reach]
+    weights = np.nan_to_num(ratio(np.maximum(heights, 0), np.vecdot(values, values) - heights**2))
+    return int(np.argmax(templates @ (weights @ values))) - reach if weights.any() else 0

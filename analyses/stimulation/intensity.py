@@ -27,7 +27,9 @@ def harmonics(pulse_hz: float, sfreq: float, mains_hz: float | None) -> NDArray[
 
 
 @dataclass(frozen=True)
-class _Lines:
+class Lines:
+    """Reads the amplitudes (channel, line, time) at some frequencies."""
+
     frames: Frames
     frequencies: tuple[float, ...]
 
@@ -36,29 +38,31 @@ class _Lines:
         return self.frames.apply(bank.magnitudes, len(self.frequencies), rows, span)
 
 
-def intensity(frames: Frames, parameters: CycleParameters, context: Context) -> tuple[Samples, Samples]:
-    """The mean z-scored amplitude at the harmonics, and on the same scale that halfway between them.
-
-    A pulse train raises only the first; muscle or movement raises both.
-    """
-    lead, clock = frames.signal, frames.clock
-    mains_hz = _ORIGINAL_MAINS_HZ if parameters.compat else parameters.mains_hz
+def pulse_lines(frames: Frames, parameters: CycleParameters) -> Lines:
+    lead, mains_hz = frames.signal, _ORIGINAL_MAINS_HZ if parameters.compat else parameters.mains_hz
     lines = harmonics(parameters.pulse_hz, lead.sfreq, mains_hz)
     if len(lines) == 0:
         raise InputError(
             f"{lead.names[0]} at {lead.sfreq:g} Hz holds no harmonic of {parameters.pulse_hz:g} Hz above "
             f"{_LOWEST_HZ:g} Hz and off the mains; check --pulse-hz and --mains-hz, or give --onsets-s"
         )
-    on_lines = _Lines(frames, tuple(lines.tolist()))
-    between = replace(on_lines, frequencies=tuple((lines - parameters.pulse_hz / 2).tolist()))
-    blocks = {"channel": 1, "time": frames.blocks["time"]}
+    return Lines(frames, tuple(lines.tolist()))
+
+
+def intensity(on_lines: Lines, pulse_hz: float, context: Context) -> tuple[Samples, Samples]:
+    """The mean z-scored amplitude at the harmonics, and on the same scale that halfway between them.
+
+    A pulse train raises only the first; muscle or movement raises both.
+    """
+    between = replace(on_lines, frequencies=tuple(line - pulse_hz / 2 for line in on_lines.frequencies))
+    clock, blocks = on_lines.frames.clock, {"channel": 1, "time": on_lines.frames.blocks["time"]}
     means, sds = stretch_moments(on_lines, 1, clock, blocks, context)
     standardise = partial(_standardised, on_lines, between, means[:, 0], sds[:, 0])
     both = np.concatenate(list(context.map(standardise, spans(clock.n_samples, blocks["time"]))), axis=1)
     return both[0], both[1]
 
 
-def _standardised(on_lines: _Lines, between: _Lines, means: Floats, sds: Floats, span: slice) -> Samples:
+def _standardised(on_lines: Lines, between: Lines, means: Floats, sds: Floats, span: slice) -> Samples:
     amplitudes = np.concatenate([lines(slice(0, 1), span) for lines in (on_lines, between)])
     parts = []
     for stretch, part in pieces(on_lines.frames.clock, span):

@@ -1,10 +1,11 @@
 """The parameters of the stimulation chain. Each step's class holds only what changes its numbers."""
 
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from ephyslake.analyses.envelopes.step import (
+from ephyslake.analyses.envelopes.parameters import (
     LOWEST_LINE_HZ,
     BandParameters,
     ChannelParameters,
@@ -12,7 +13,6 @@ from ephyslake.analyses.envelopes.step import (
 )
 
 RESPONSE_S = 10.0
-_ORIGINAL_CYCLE_S = 34.0
 
 
 class CycleParameters(MainsParameters):
@@ -41,7 +41,7 @@ class CycleParameters(MainsParameters):
 
     @property
     def cycle_s(self) -> float:
-        return _ORIGINAL_CYCLE_S if self.compat else self.plateau_s + 2 * self.ramp_s
+        return self.plateau_s + 2 * self.ramp_s
 
 
 class ArtifactParameters(CycleParameters, ChannelParameters):
@@ -53,9 +53,15 @@ class SpectraParameters(ArtifactParameters, BandParameters):
     window_s: float | None = Field(default=None, ge=0.1, le=3600)
     """How much before and after each onset is compared. By default the plateau's length."""
     pulse_notch: bool | None = None
-    """Remove the pulse train's harmonics. By default on with --ekg, else off."""
+    """Remove the pulse train's harmonics. By default on where --ekg or --pulse-hz is given."""
     keep_raw: bool = False
     """Keep the standardised full-rate epochs, which export as raw_erps."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_given_rate_asks_for_its_notch(cls, values: Any) -> Any:
+        asked = isinstance(values, Mapping) and "pulse_hz" in values and not values.get("ekg")
+        return {"pulse_notch": True, **values} if asked else values
 
     @property
     def side_s(self) -> float:

@@ -1,4 +1,4 @@
-"""The `stimulation-spectra` analysis: what the method takes from full-rate epochs."""
+"""What the method takes from full-rate epochs: each channel's quality, and peak frequencies."""
 
 import math
 from collections.abc import Iterator
@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ephyslake.analyses.context import Context, Region, spans
-from ephyslake.analyses.declaration import analysis
-from ephyslake.analyses.envelopes.bank import Edges, bands_below_nyquist
+from ephyslake.analyses.envelopes.bank import bands_below_nyquist
 from ephyslake.analyses.envelopes.frames import MARGIN_S, Samples, read_padded
 from ephyslake.analyses.envelopes.moments import raw_moments
 from ephyslake.analyses.envelopes.notch import Notches
+from ephyslake.analyses.envelopes.parameters import Edges
 from ephyslake.analyses.envelopes.scope import in_scope
 from ephyslake.analyses.signal.epochs import Epochs, find_epochs
 from ephyslake.analyses.stats.two_sample import Floats, pearson_matrix, ratio
@@ -112,15 +112,7 @@ def _peaks(raw: _Raw, epochs: Epochs, notches: Notches, bands: list[Edges], rows
     return peaks
 
 
-def _summary(result: xr.Dataset) -> str:
-    return f"Spectra of {result.sizes['channel']} channels around {result.sizes['cycle']} cycles."
-
-
-@analysis("stimulation-spectra", inputs=["stimulation-cycles"], tables=("cycle",), summary=_summary)
-def stimulation_spectra_step(
-    recording: Recording, parameters: SpectraParameters, context: Context
-) -> xr.Dataset:
-    """Each channel's spectrum around the cycles, for its quality and each band's peak frequency."""
+def epoch_spectra(recording: Recording, parameters: SpectraParameters, context: Context) -> xr.Dataset:
     signal, _ = in_scope(recording, analysed(recording, parameters), parameters)
     bands = bands_below_nyquist(parameters.bands, signal.sfreq)
     onsets, width = context.inputs["stimulation-cycles"]["onset_s"].values, len(signal.names)

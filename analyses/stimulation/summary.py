@@ -1,10 +1,11 @@
-"""The finding of the `stimulation` analysis, in words."""
+"""The finding of each step of the stimulation chain, in words."""
 
 import numpy as np
 import xarray as xr
 
-from ephyslake.analyses.stimulation.artifact import SUSPECT_R
 from ephyslake.store.errors import listing
+
+_SUSPECT_R = 0.3
 
 
 def summary(result: xr.Dataset) -> str:
@@ -29,7 +30,7 @@ def summary(result: xr.Dataset) -> str:
         mean = f"mean d {float(effects.sel(band=band).mean()):+.2f}"
         lines.append(f"{band}: {'; '.join(filter(None, moves)) or 'no significant change'} [{mean}]")
     if "artifact_magnitude_r" in result:
-        suspect = significant.any("band") & (result["artifact_magnitude_r"] > SUSPECT_R)
+        suspect = significant.any("band") & (result["artifact_magnitude_r"] > _SUSPECT_R)
         if count := int(suspect.sum()):
             lines.append(
                 f"{count} of the channels that change also carry the pulse artefact; see its spread."
@@ -43,3 +44,26 @@ def _moves(word: str, effect: xr.DataArray) -> str:
         return f"{word} on {count} channels" if count else ""
     largest = effect.dropna("channel").to_series().sort_values(key=abs, ascending=False)
     return f"{word} on " + listing((f"{name} (d = {d:+.2f})" for name, d in largest.items()), 4)
+
+
+def cycles_summary(result: xr.Dataset) -> str:
+    counts = np.ravel(result["n_cycles"].values).astype(int)
+    if not counts.any():
+        return "0 cycles: no stimulation was found."
+    text = f"{counts.sum()} cycles"
+    if len(counts) == 1 and counts[0] > 1:
+        onsets = result["onset_s"].values
+        text += f" from {onsets[0]:.1f} s, one every {np.median(np.diff(onsets)):.1f} s"
+    if cut := int(result["cut_off"].sum()):
+        text += f"; {cut} cut off"
+    return text + (f"; none in {(counts == 0).sum()} of {len(counts)} recordings." if 0 in counts else ".")
+
+
+def spectra_summary(result: xr.Dataset) -> str:
+    return f"Spectra of {result.sizes['channel']} channels around {result.sizes['cycle']} cycles."
+
+
+def artifact_summary(result: xr.Dataset) -> str:
+    spread = result["artifact_magnitude_r"].values
+    following, measured = (spread > _SUSPECT_R).sum(), np.isfinite(spread).sum()
+    return f"{following} of {measured} channels follow the EKG's artefact (|r| > {_SUSPECT_R})."

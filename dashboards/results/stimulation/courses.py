@@ -11,7 +11,7 @@ _BLOCK = 2**20
 
 
 def course(series: xr.DataArray, n_points: int = 3000) -> NDArray[np.float64]:
-    """(point, 2): the time and the mean of at most `n_points` bins, broken by NaN at gaps. It reads in blocks."""
+    """(point, 2): the time and the mean of at most `n_points` bins, broken by NaN at gaps."""
     width = max(1, -(-series.sizes["time"] // n_points))
     step, parts = width * max(1, _BLOCK // width), []
     for start in range(0, series.sizes["time"], step):

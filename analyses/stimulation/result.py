@@ -1,4 +1,4 @@
-"""The `stimulation` analysis: the last step of the chain, which only reads what the others stored."""
+"""The last step of the chain, which only reads what the others stored."""
 
 from collections import Counter
 from dataclasses import replace
@@ -9,7 +9,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.analyses.context import Context
-from ephyslake.analyses.declaration import Input, analysis
 from ephyslake.analyses.envelopes.scope import Stretches
 from ephyslake.analyses.signal.epochs import find_epochs
 from ephyslake.analyses.signal.runs import run_lengths
@@ -22,28 +21,15 @@ from ephyslake.analyses.stimulation.effects import channel_effects, pair_effects
 from ephyslake.analyses.stimulation.heart import heart_effects
 from ephyslake.analyses.stimulation.parameters import StimulationParameters
 from ephyslake.analyses.stimulation.series import BandSeries, bad_times
-from ephyslake.analyses.stimulation.summary import summary
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.model.recording import Recording
 
 _FEWEST_TRIALS = 3
 
 
-@analysis(
-    "stimulation",
-    inputs=[
-        "stimulation-cycles",
-        Input("band-envelopes", given=lambda p: {"pulse_hz": p.notched_pulse_hz, "phase": True}),
-        "stimulation-spectra",
-        Input("stimulation-artifact", when=lambda p: bool(p.ekg)),
-        Input("heart-rate", when=lambda p: p.heart, given=lambda p: {"pulse_hz": p.notched_pulse_hz}),
-    ],
-    reads=["bad_channels", "electrodes", "mesh"],
-    tables=("cycle", "bad_time", "vertex", "triangle"),
-    summary=summary,
-)
-def stimulation_step(recording: Recording, parameters: StimulationParameters, context: Context) -> xr.Dataset:
-    """What stimulation, or any block design, does to each channel's band amplitude, phase and coupling."""
+def stimulation_result(
+    recording: Recording, parameters: StimulationParameters, context: Context
+) -> xr.Dataset:
     cycles = context.inputs["stimulation-cycles"][[*COLUMNS, "n_cycles"]].compute()
     envelopes = context.inputs["band-envelopes"]
     stretches = Stretches.of(envelopes)
