@@ -34,5 +34,6 @@ def empty_lake_html(store: LakeStore) -> str:
     command = f"ephyslake ingest {shlex.quote(store.location)} PATH/TO/FILES"
     return (
         "<h2>This lake is empty</h2><p>Fill it from a terminal, with files or folders of recordings:</p>"
-        f"<pre>{escape(command)}</pre><p>To look around first, <code>ephyslake demo</code> simulates a small lab.</p>"
+        f"<pre>{escape(command)}</pre>"
+        "<p>To look around first, <code>ephyslake demo</code> simulates a small lab.</p>"
     )

@@ -25,7 +25,21 @@ def open_set(found: ResultSet, recording: str | None = None) -> xr.Dataset:
     """A set of one recording opens as that recording, whose figures show more."""
     if not found.group and len(found.recordings) == 1:
         recording = found.recordings[0]
-    return found.open(None if found.group else recording)
+    result = found.open(None if found.group else recording)
+    return _with_positions(result, found, [recording] if recording else found.recordings)
+
+
+def _with_positions(result: xr.Dataset, found: ResultSet, ids: Sequence[str]) -> xr.Dataset:
+    """Scalp maps use measured positions where all recordings have them: those of the first."""
+    entries = [found.current[id] for id in ids]
+    if "channel" not in result.indexes or {"x", "y", "z"} & {*result.variables, *result.dims}:
+        return result
+    if not all(entry.attachment_refs("electrodes") for entry in entries):
+        return result
+    recording = found.store.open_entry(entries[0])
+    on_scalp = recording.channels["type"].isin(["eeg", "unknown"])
+    table = recording.electrodes[on_scalp].reindex(result["channel"].values)
+    return result.assign_coords({axis: ("channel", table[axis].to_numpy(float)) for axis in "xyz"})
 
 
 def asked_for_first(sets: Sequence[ResultSet]) -> list[ResultSet]:
@@ -44,17 +58,18 @@ def finding_html(result: xr.Dataset) -> str:
     """The finding in words, and the warnings that came with the result."""
     try:
         with collect_warnings():
-            text = f'<p class="finding">{escape(finding_of(result))}</p>'
+            finding = f'<p class="finding">{escape(finding_of(result))}</p>'
     except Exception as error:
-        text = problem_html(explain(error))
+        finding = problem_html(explain(error))
     about: dict[str, list[str]] = {}
     for record in _provenance(result):
         for message in record["warnings"]:
             about.setdefault(message, []).extend(record["recordings"])
-    notes = [note_html(f"{listing(ids, 3)}: {message}") for message, ids in about.items()]
+    several = isinstance(json.loads(result.attrs["provenance"]), list)
+    notes = [note_html(f"{listing(ids, 3)}: {text}" if several else text) for text, ids in about.items()]
     more = len(notes) - _MOST_WARNINGS
     return (
-        text
+        finding
         + "".join(notes[:_MOST_WARNINGS])
         + (f'<p class="note">… and {more} more warnings</p>' * (more > 0))
     )

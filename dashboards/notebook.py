@@ -33,7 +33,8 @@ def recording_html(recording: Recording) -> str:
         for name, table in tables.items()
         if len(table)
     )
-    return f"<p><b>Recording {escape(recording.id)}</b>: {escape(recording_facts(recording))}</p>{''.join(folded)}"
+    head = f"<p><b>Recording {escape(recording.id)}</b>: {escape(recording_facts(recording))}</p>"
+    return head + "".join(folded)
 
 
 def view(recording: Recording, store: LakeStore | None = None) -> Any:

@@ -117,7 +117,8 @@ class _Sections:
         self._grouping, self._room = grouping, FIGURE_BYTES
 
     def add(self, found: ResultSet) -> None:
-        about = f'<span class="note">{count_text(len(found.recordings), "recording")}; {escape(found.label)}</span>'
+        name, count = escape(found.name), count_text(len(found.recordings), "recording")
+        about = f'<span class="note">{count}; {escape(found.label)}</span>'
         finding = method = figures = ""
         try:
             result = open_set(found)
@@ -130,9 +131,9 @@ class _Sections:
         except Exception as error:
             figures = self._problem(found.name, error)
         place = f"set-{found.id}"
-        self.findings.append(f'<h3><a href="#{place}">{escape(found.name)}</a>&ensp;{about}</h3>{finding}')
+        self.findings.append(f'<h3><a href="#{place}">{name}</a>&ensp;{about}</h3>{finding}')
         self.details.append(
-            f'<section id="{place}"><h2>{escape(found.name)}&ensp;{about}</h2>{finding}{figures}{method}</section>'
+            f'<section id="{place}"><h2>{name}&ensp;{about}</h2>{finding}{figures}{method}</section>'
         )
 
     def _figures(self, found: ResultSet, result: Any) -> str:
@@ -153,7 +154,7 @@ class _Sections:
                 parts.append(self._problem(f"{found.name}, {title}", error))
                 continue
             if len(item) > self._room:
-                parts.append(note_html("Left out to keep this file small; `ephyslake serve` shows it."))
+                parts.append(note_html("Left out to keep this file small; the dashboard shows it."))
             else:
                 self._room -= len(item)
                 parts.append(f'<div class="busy"></div><script type="application/json">{item}</script>')

@@ -5,6 +5,7 @@ import os
 import secrets
 import socket
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib.resources import files
 from typing import Any
 
@@ -64,8 +65,9 @@ def serve(
         raise UsageError(f"the server cannot start: {error}; check --allow-origin") from None
     server.start()
     announce(f"http://{host}:{port}/")
-    server.io_loop.start()
-    if app.runner.busy:  # Panel has caught the Ctrl-C; the command line reports the unfinished run
+    with suppress(KeyboardInterrupt):
+        server.io_loop.start()
+    if app.runner.busy:  # the command line reports the unfinished run
         raise KeyboardInterrupt
 
 
@@ -101,7 +103,7 @@ def _free_port(address: str, port: int) -> int:
         with socket.create_server((address, port), family=family) as probe:
             return int(probe.getsockname()[1])
     except (OSError, OverflowError) as error:
-        cause = os.strerror(error.errno) if isinstance(error, OSError) and (error.errno or 0) > 0 else error
+        cause = str(getattr(error, "strerror", error)).partition(" (while")[0]
         raise UsageError(
             f"cannot listen on {address}:{port} ({cause}); choose another --port or --address"
         ) from None

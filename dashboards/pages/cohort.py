@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 import panel as pn
-from bokeh.models import NumberFormatter
+from bokeh.models.widgets.tables import NumberFormatter
 
 from ephyslake.dashboards.descriptions import count_text, duration_text, empty_lake_html
 from ephyslake.dashboards.findings import asked_for_first, open_failures

@@ -6,7 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 from urllib.parse import urlencode
 
-from bokeh.models import CustomJS, Div
+import panel as pn
+from bokeh.models import CustomJS
+from bokeh.models.widgets.markups import Div
 
 from ephyslake.dashboards.parts.text import escape
 
@@ -49,5 +51,6 @@ class Link:
         for key, value in view.items():
             items = value if isinstance(value, list) else [] if value in (None, "") else [value]
             self._query[key] = [f"{item:.12g}" if isinstance(item, float) else str(item) for item in items]
-        self.carrier.tags = [url(**self._query)]
+        with pn.io.hold(self.carrier.document):  # Panel calls back without the lock that Bokeh asks for
+            self.carrier.tags = [url(**self._query)]
         self.on_change()

@@ -144,5 +144,5 @@ def _coarse(values: xr.DataArray, most: dict[str, int]) -> xr.DataArray:
         if values.sizes[dim] > size and _is_numeric(values[dim]):
             window = {dim: math.ceil(values.sizes[dim] / size)}
             numbered = values.reset_coords(drop=True).assign_coords({dim: values[dim].variable})
-            values = numbered.coarsen(window, boundary="trim").mean()  # type: ignore[attr-defined]
+            values = numbered.coarsen(window, boundary="trim").mean()
     return values

@@ -22,7 +22,10 @@ def grouping_columns(result: xr.Dataset) -> list[str]:
         for name, values in result.coords.items()
         if values.dims == ("recording",)
     }
-    return sorted((name for name, count in counts.items() if count > 1), key=lambda name: counts[name])
+    return sorted(
+        (name for name, count in counts.items() if count > 1),
+        key=lambda name: (counts[name], name == "subject"),
+    )
 
 
 def groups(result: xr.Dataset) -> dict[str, NDArray[np.intp]]:

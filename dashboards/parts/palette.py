@@ -51,7 +51,7 @@ def paint(fractions: ArrayLike, colour_map: list[str]) -> NDArray[np.uint8]:
     table = np.array([[*bytes.fromhex(colour[1:]), 255] for colour in colour_map], dtype=np.uint8)
     pixels = table[np.rint(np.clip(np.nan_to_num(values), 0, 1) * (len(table) - 1)).astype(int)]
     pixels[np.isnan(values)] = 0
-    return pixels
+    return np.asarray(pixels)
 
 
 def options(

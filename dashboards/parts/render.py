@@ -3,7 +3,11 @@
 from typing import Any
 
 import holoviews as hv
-from bokeh.models import Axis, ColorBar, Div, Label, Plot, Title, UIElement
+from bokeh.models import Axis, Plot
+from bokeh.models.annotations.labels import Label, Title
+from bokeh.models.annotations.legends import ColorBar
+from bokeh.models.ui.ui_element import UIElement
+from bokeh.models.widgets.markups import Div
 from bokeh.resources import Resources
 
 from ephyslake.dashboards.parts.palette import style

@@ -16,7 +16,7 @@ _MOST_COURSE_POINTS = 1500
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
-    several = "recording" in result.dims
+    result, several = _comparable(result), "recording" in result.dims
     members = groups(result) if several else {}
     figures = {"Spectra": _spectra(result, members)}
 
@@ -39,6 +39,23 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     if "band_power_course" in result:
         figures["Time course"] = _course(result)
     return figures
+
+
+def _comparable(result: xr.Dataset) -> xr.Dataset:
+    """Channels of different units cannot be averaged: keep the voltages, else those of the commonest unit."""
+    if "unit" not in result.coords:
+        return result
+    units = result["unit"].compute().astype(str)
+    blank = units.isin(["", "nan"])  # a recording of one unit does not list it
+    names, counts = np.unique(units.values[~blank.values], return_counts=True)
+    unit = "V" if "V" in names else str(names[counts.argmax()])
+    alike = (units == unit) | blank
+    wanted = {"channel": alike.any([dim for dim in units.dims if dim != "channel"]).values}
+    kept, alike = result.isel(wanted), alike.isel(wanted)
+    stated = {"psd": f"{unit}²/Hz", "band_power": f"{unit}²", "band_power_course": f"{unit}²"}
+    return kept.assign(
+        {n: kept[n].where(alike).assign_attrs(units=u) for n, u in stated.items() if n in kept}
+    )
 
 
 def _decibels(power: xr.DataArray) -> xr.DataArray:
@@ -89,12 +106,12 @@ def _course(result: xr.Dataset) -> Any:
     values = _decibels(course).mean(over).compute()
     if values.sizes["time"] > _MOST_COURSE_POINTS:
         window = -(-values.sizes["time"] // _MOST_COURSE_POINTS)
-        values = values.reset_coords(drop=True).coarsen(time=window, boundary="pad").mean()  # type: ignore[attr-defined]
+        values = values.reset_coords(drop=True).coarsen(time=window, boundary="pad").mean()
     times = values["time"].values
     unit, seconds = ("h", 3600) if times.max(initial=0) > 7200 else ("s", 1)
     # A line must not bridge a gap in the recording.
     steps = np.diff(times)
-    gaps = np.flatnonzero(steps > 3 * np.median(steps)) + 1 if len(steps) else []
+    gaps = np.flatnonzero(steps > 3 * (np.median(steps) if len(steps) else 0)) + 1
     layers = []
     for band, colour in palette.colours(values["band"].values.tolist()).items():
         points = np.insert(np.c_[times / seconds, values.sel(band=band).values], gaps, np.nan, axis=0)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from bokeh import events, models
+from bokeh.models.annotations.geometry import BoxAnnotation, Whisker
+from bokeh.models.annotations.labels import LabelSet
 from bokeh.plotting import figure
 
 from ephyslake.dashboards.parts import palette
@@ -61,7 +63,11 @@ class Canvas:
         fastest = max(stream.sfreq for stream in recording.source.streams)
         self.shortest = min(8 / fastest, self.last - self.first)
         self.window: Any = models.Range1d(
-            self.first, self.last, bounds=(self.first, self.last), min_interval=self.shortest, name="window"
+            start=self.first,
+            end=self.last,
+            bounds=(self.first, self.last),
+            min_interval=self.shortest,
+            name="window",
         )
         self.plot = self._traces(height)
         self.strip = self._strip(recording)
@@ -90,7 +96,7 @@ class Canvas:
         plot: Any = figure(
             name="plot",
             x_range=self.window,
-            y_range=models.Range1d(-1, 1),
+            y_range=models.Range1d(start=-1, end=1),
             tools=[models.PanTool(dimensions="width"), zoom],
             active_scroll=zoom,
             toolbar_location=None,
@@ -133,7 +139,7 @@ class Canvas:
         )
 
         # Placed in pixels, the scale bars stay at the left edge while the traces move.
-        bar = models.Whisker(
+        bar = Whisker(
             source=source["bars"],
             base=8,
             base_units="screen",
@@ -144,7 +150,7 @@ class Canvas:
         bar.update(line_width=3, lower_head=None, upper_head=None, level="annotation")
         plot.add_layout(bar)
         plot.add_layout(
-            models.LabelSet(
+            LabelSet(
                 source=source["bars"],
                 x=13,
                 x_units="screen",
@@ -181,8 +187,8 @@ class Canvas:
         long = self.last - self.first > 600
         strip: Any = figure(
             name="strip",
-            x_range=(self.first, self.last),
-            y_range=(lowest, 1.4),
+            x_range=models.Range1d(start=self.first, end=self.last),
+            y_range=models.Range1d(start=lowest, end=1.4),
             tools=[],
             toolbar_location=None,
             sizing_mode="stretch_width",
@@ -203,9 +209,7 @@ class Canvas:
         onsets = recording.events["onset"].to_numpy()
         onsets = onsets[one_a_pixel(onsets, self.first, self.last)]
         strip.segment(onsets, 0.7 if names else lowest, onsets, 1.4, color=palette.GREEN, alpha=0.6)
-        cursor = models.BoxAnnotation(
-            fill_color=palette.RED, line_color=palette.RED, line_alpha=1, fill_alpha=0.15
-        )
+        cursor = BoxAnnotation(fill_color=palette.RED, line_color=palette.RED, line_alpha=1, fill_alpha=0.15)
         cursor.syncable = False
         self.cursor: Any = cursor
         self.window.js_link("start", cursor, "left")

@@ -1,5 +1,6 @@
 """The viewer's widgets. Each follows the viewer's parameters, and sets them."""
 
+import html
 from collections.abc import Callable
 from typing import Any
 
@@ -57,7 +58,12 @@ def toolbar(viewer: Any) -> Any:
 
 def sidebar(viewer: Any) -> Any:
     wide: dict[str, Any] = {"width": SIDEBAR_PX - 20, "margin": (2, 10, 8, 10)}
-    listed = {"options": viewer.names, "search_option_limit": 50, **wide}
+    # Unlike other widgets, this one takes its options as HTML.
+    listed = {
+        "options": {html.escape(name): name for name in viewer.names},
+        "search_option_limit": 50,
+        **wide,
+    }
     picker = pn.widgets.MultiChoice(label="Show only these channels", placeholder="choose…", **listed)
     bad = pn.widgets.MultiChoice(
         label="Bad channels", placeholder="mark…", disabled=not viewer.save_bad, **listed

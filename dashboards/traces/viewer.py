@@ -32,7 +32,7 @@ _DRAWN = (
 )
 
 
-class TraceViewer(param.Parameterized):  # type: ignore[misc,unused-ignore]
+class TraceViewer(param.Parameterized):
     """Set any parameter to change the view, and watch `start` and `span` to follow the user.
 
     `panel()` is the whole viewer. Its parts are `plot`, `strip` (the whole recording, with the hypnogram),
@@ -85,7 +85,7 @@ class TraceViewer(param.Parameterized):  # type: ignore[misc,unused-ignore]
             raise InputError(
                 f"{recording.id} is an imported result and has no samples; ingest its raw recording"
             )
-        super().__init__(**{"bad": recording.bad_channels} | view)
+        super().__init__(**{"bad": recording.bad_channels} | view)  # type: ignore[no-untyped-call]
         self.recording, self.names, self.save_bad = recording, recording.source.names(), save_bad
         self.canvas = Canvas(recording, height, keys_need_pointer)
         self._painter = Painter(self.canvas, recording, highlight, shade, overlay, overlay_names, stems)
@@ -150,15 +150,15 @@ class TraceViewer(param.Parameterized):  # type: ignore[misc,unused-ignore]
         if self._drawing:
             return
         self._drawing = True
-        try:
-            with pn.io.hold(self.canvas.plot.document):
+        with pn.io.hold(self.canvas.plot.document):
+            try:
                 self._keep_inside()
                 self._say(self._painter.paint(self))
-        except Exception as error:
-            self._painter.clear()
-            self._say(problem_html(f"{self.recording.id}: {explain(error)}"))
-        finally:
-            self._drawing = False
+            except Exception as error:
+                self._painter.clear()
+                self._say(problem_html(explain(error)))
+            finally:
+                self._drawing = False
 
     def _keep_inside(self) -> None:
         canvas = self.canvas

@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import Error, expect, sync_playwright
 
-PATIENCE_MS = 120_000
+PATIENCE_MS = int(os.environ.get("BROWSER_PATIENCE_MS", 120_000))
 QUIET = [
     "--disable-gpu",
     "--disable-quic",
@@ -100,7 +100,7 @@ def screenshot(figures, png_path):
 
 
 @contextmanager
-def server(lake_path, *flags, env=None):
+def server(lake_path, *flags, env=None, log_may_fail=False):
     """`ephyslake serve` as a real process on a free port; gives its address. A traceback in its log fails."""
     command = [sys.executable, "-m", "ephyslake", "serve", str(lake_path), "--port", "0", *map(str, flags)]
     with tempfile.TemporaryDirectory() as folder:
@@ -119,7 +119,7 @@ def server(lake_path, *flags, env=None):
         finally:
             process.terminate()
             process.wait()
-        assert "Traceback" not in log.read_text(), log.read_text()
+        assert log_may_fail or "Traceback" not in log.read_text(), log.read_text()
 
 
 @contextmanager

@@ -1,0 +1,96 @@
+import shutil
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import pytest
+from nbclient import NotebookClient
+from playwright.sync_api import expect
+from support.browser import browser_page, wait_until_drawn
+from support.cohort import MARKUP, cohort_lake, resting
+
+import ephyslake
+from ephyslake.dashboards import figures, report
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "cohort.ipynb"
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    lake = cohort_lake(tmp_path_factory.mktemp("report") / "lake")
+    lake.run("band-power", window_s=4)
+    return lake
+
+
+def test_the_report_opens_offline_with_finding_figures_method_and_catalog(study, cli, tmp_path):
+    status, output, _ = cli("report", study.location, tmp_path / "report.html", "--group-by", "eyes")
+    assert status == 0 and "report.html" in output
+    with browser_page() as page:
+        page.context.set_offline(True)
+        page.goto((tmp_path / "report.html").as_uri())
+        wait_until_drawn(page)
+        assert page.evaluate("Bokeh.documents.length") == 3
+        expect(page.locator(".finding").first).to_contain_text("5 recordings")
+        expect(page.get_by_role("row", name="window_s").first).to_contain_text("4")
+        expect(page.get_by_role("row", name="odd")).to_contain_text(MARKUP[:40])
+        assert page.locator("img[onerror]").count() == 0
+
+
+def test_spectra_by_group_show_the_planted_alpha(study):
+    spectra = figures(study.results("band-power", where='id != "odd"'))["Spectra"]
+    at_10_hz = {curve.label: curve[10] for curve in spectra if curve.label}
+    assert at_10_hz["eyes closed (n = 2)"] - at_10_hz["eyes open (n = 2)"] > 4
+
+
+@pytest.mark.parametrize("flags", [("--where", "version == 9"), ("--group-by", "eyse")])
+def test_a_wrong_selection_or_column_writes_nothing(study, cli, tmp_path, flags):
+    assert cli("report", study.location, tmp_path / "r.html", *flags)[0] == 2
+    assert not (tmp_path / "r.html").exists()
+
+
+def test_a_damaged_result_is_reported_and_the_rest_is_written(study, cli, tmp_path):
+    copy = shutil.copytree(study.location, tmp_path / "lake")
+    next(path for path in copy.glob("**/psd/**/*") if path.is_file() and path.suffix != ".json").unlink()
+    status, _, errors = cli("report", copy, tmp_path / "r.html")
+    assert status == 1 and "could not be drawn" in errors and "Traceback" not in errors
+    assert "02-closed" in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_figures_beyond_the_size_limit_are_left_out_with_a_note(study, tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "FIGURE_BYTES", 0)
+    study.report(tmp_path / "r.html", where='eyes == "open"')
+    text = (tmp_path / "r.html").read_text("utf-8")
+    assert text.count("Left out to keep this file small") == 3 and "01-closed" not in text
+
+
+def test_notebook_displays_keep_markup_as_text(study):
+    for html in (study._repr_html_(), study.recording("odd")._repr_html_()):
+        assert "&lt;img" in html and "<img" not in html
+
+
+def test_the_example_notebook_runs_and_shows_its_figures(tmp_path):
+    notebook = nbformat.read(EXAMPLE, as_version=4)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert not [output.text for output in outputs if output.get("name") == "stderr"]
+    shown = [
+        o
+        for o in outputs
+        if "application/vnd.holoviews_exec.v0+json" in o.get("data", {}) and "execution_count" in o
+    ]
+    assert len(shown) == 3
+    assert outputs[-1].data["text/plain"] == "True"
+
+
+@pytest.mark.validate
+def test_a_report_of_200_recordings_is_under_20_mb(tmp_path):
+    import mne
+
+    names = mne.channels.make_standard_montage("biosemi64").ch_names
+    lake = ephyslake.open_lake(tmp_path / "lake", create=True)
+    lake.ingest([resting(f"r{number}", number % 2, 8, names).astype(np.float32) for number in range(200)])
+    lake.run("band-power", epoch_s=2)
+    lake.report(tmp_path / "r.html", group_by="format")
+    size = (tmp_path / "r.html").stat().st_size
+    print(f"report of 200 recordings: {size / 1e6:.1f} MB")
+    assert size < 20e6 and "Left out to keep" not in (tmp_path / "r.html").read_text("utf-8")
