@@ -37,6 +37,10 @@ def event_attachments(*groups: Events) -> dict[str, Any]:
 
     tables = [pd.DataFrame(group) for group in filled]
     table = tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
+    if len(tables) > 1:  # files often hold their trigger codes again as annotations
+        keys = [table["onset"].round(5), table["label"]]
+        group = pd.Series(np.repeat(np.arange(len(tables)), list(map(len, tables))))
+        table = table[group == group.groupby(keys, dropna=False).transform("min")].reset_index(drop=True)
     timed = np.isfinite(table["onset"].to_numpy())
     if not timed.all():
         warn(f"left out {np.count_nonzero(~timed)} events that have no time")

@@ -13,7 +13,7 @@ from ephyslake.store.errors import Skip, listing, warn
 from ephyslake.store.model.source import Source
 from ephyslake.store.model.stages import UNSCORED, standard_stage
 from ephyslake.store.ondisk import is_array, whole
-from ephyslake.store.readers import eeglab, fieldtrip, wfdb
+from ephyslake.store.readers import eeglab, exported, fieldtrip, wfdb
 from ephyslake.store.readers.labels import fold
 from ephyslake.store.readers.matrices import matrix_source, no_signal
 from ephyslake.store.readers.options import ReadOptions
@@ -65,6 +65,8 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
         values = matfile.load_lazily(path, follow_links=options.follow_links)
     variables = Variables(dict(_flatten(values)), separator=".")
     format = f"mat-v{matfile.version(path)}"
+    if names >= exported.NAMES and not options.variable:
+        return [exported.exported_source(format, values)]
     if names >= _BRAINTRAK and options.variable in ((), ("data",)):
         source = matrix_source("braintrak", variables, variables.chosen(["data"]), options, unit="uV")
         return [replace(source, attachments=_scored_epochs(values.get("epoch_score")))]

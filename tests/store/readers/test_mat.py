@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from support.files import check_contract, opened, values_of, write_mat
+from support.files import check_contract, opened, values_of, write_edf, write_mat
 
 from ephyslake.store.errors import InputError, Skip
+from ephyslake.store.exporters.mat import write_recording
 from ephyslake.store.model.recording import Recording
 
 DATA = np.random.default_rng(0).normal(size=(3, 2000))
@@ -132,6 +133,19 @@ def test_braintrak(read, version, scores):
     stages = Recording("a", source).stages
     assert stages.to_numpy().tolist() == [[0, 30, "W"], [30, 30, "N4"], [60, 30, "REM"], [90, 30, "?"]]
     assert "'x'" in warned
+
+
+def test_our_own_export_reads_back_whole(tmp_path):
+    notes = [b"+0\x14\x14\0+0\x151\x14Sleep stage W\x14\0", b"+7\x14\x14\0"]
+    signals = {"Cz": np.arange(200), "Fz": np.ones(200), "Resp": np.arange(4)}
+    path = write_edf(tmp_path / "a.edf", signals, units=["uV", "uV", "%"], annotations=notes, kind="EDF+D")
+    before = Recording("a", opened(path)[0])
+    write_recording(before, tmp_path / "a.mat")
+    after = Recording("a", opened(tmp_path / "a.mat")[0])
+    for table in ("segments", "events", "stages", "electrodes"):
+        assert getattr(after, table).to_csv() == getattr(before, table).to_csv()
+    for name in signals:
+        assert after.signal([name]).equals(before.signal([name]))
 
 
 def test_offad_channels_sort_by_number(read):

@@ -53,6 +53,11 @@ def test_raw_keeps_events_bads_and_positions(tmp_path, raw, dated, saved):
     check_contract(source)
 
 
+def test_a_trigger_that_is_also_an_annotation_counts_once(raw):
+    raw.set_annotations(mne.Annotations([2, 2], 0, ["5", "other"]))
+    assert Recording("a", from_object(raw, ReadOptions())).events["label"].tolist() == ["5", "other", "6"]
+
+
 def test_a_skip_is_a_gap_and_a_join_is_a_cut(raw):
     joined = mne.concatenate_raws([raw.copy(), raw])
     joined.annotations.append(joined.first_time + 3, 2, "BAD_ACQ_SKIP")
