@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ephyslake.analyses.signal.runs import Runs, as_runs, intersect_runs, join_runs, run_lengths
-from ephyslake.analyses.signal.stages import UNSCORED, stage_spans
+from ephyslake.analyses.signal.stages import stage_spans
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.stages import UNSCORED
 
 STATES = ("W", "NREM", "REM", "MT")
 MIN_EPISODE_EPOCHS = 3

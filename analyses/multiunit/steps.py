@@ -20,10 +20,10 @@ from ephyslake.analyses.multiunit.parameters import (
 )
 from ephyslake.analyses.multiunit.scoring import check_length, read_scoring, state_bouts
 from ephyslake.analyses.multiunit.training import train
-from ephyslake.analyses.signal.stages import UNSCORED
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.recording import Recording
+from ephyslake.store.model.stages import UNSCORED
 
 _REDUCED = Input("multiunit", when=lambda parameters: parameters.raw)
 

@@ -31,7 +31,7 @@ def table_runs(result: xr.Dataset, table: str) -> Runs:
 
 
 def channel_runs(result: xr.Dataset, table: str) -> list[Runs]:
-    """The runs of each of the result's electrodes, also of the table `period`. A channel's rows are adjacent."""
+    """The runs of each of the result's electrodes, in any table whose rows are grouped by channel."""
     if table == "period":
         result = (
             result[list(_PERIOD_COLUMNS)]

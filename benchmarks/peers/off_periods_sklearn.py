@@ -1,4 +1,4 @@
-"""OFF periods with SciPy and scikit-learn, a process a channel: MUA.mat STATES.mat SFREQ OUT.npz CHANNEL..."""
+"""OFF periods with SciPy and scikit-learn, on two processes: MUA.mat STATES.mat SFREQ OUT.npz CHANNEL..."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from bokeh.layouts import gridplot
+from bokeh.models import Range1d
 from bokeh.palettes import Inferno256
 from bokeh.plotting import figure
 from numpy.typing import NDArray
@@ -38,8 +39,8 @@ def cluster_plot(
     (left, right), (bottom, top) = limits.tolist()
     plot: Any = figure(
         title=plain(title),
-        x_range=(left, right),
-        y_range=(bottom, top),
+        x_range=Range1d(start=left, end=right),
+        y_range=Range1d(start=bottom, end=top),
         frame_width=size,
         frame_height=size,
         x_axis_label="Heavy smoothing (µV)",

@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColorBar, ColumnDataSource, FixedTicker, LinearColorMapper, Span
+from bokeh.models import ColumnDataSource, FixedTicker, LinearColorMapper, Range1d
+from bokeh.models.annotations.geometry import Span
+from bokeh.models.annotations.legends import ColorBar
 from bokeh.palettes import interp_palette
 from bokeh.plotting import figure
 from numpy.typing import NDArray
@@ -27,8 +29,8 @@ class DurationHistogram:
         data = {"left": edges[:-1], "right": edges[1:], ORIGINAL: empty, ADJUSTED: empty}
         self.source = ColumnDataSource(data, name=f"{kind}-durations", syncable=False)
         self.plot: Any = figure(
-            x_range=(0, _LONGEST_MS),
-            y_range=(_FLOOR, 10),
+            x_range=Range1d(start=0, end=_LONGEST_MS),
+            y_range=Range1d(start=_FLOOR, end=10),
             y_axis_type="log",
             x_axis_label=f"{kind} duration (ms)",
             y_axis_label="Count",
@@ -61,7 +63,7 @@ class OnsetAverage:
             {"xs": [], "ys": [], "colour": []}, name="onset-average", syncable=False
         )
         self.plot: Any = figure(
-            x_range=(-500, 500),
+            x_range=Range1d(start=-500, end=500),
             x_axis_label="Time from OFF onset (ms)",
             y_axis_label="Mean LFP (µV)",
             height=height,

@@ -58,7 +58,7 @@ class Preview:
             scores=channel["criterion_score"].values,
             density=channel["preview_density"].values,
             limits=channel["preview_limits"].values,
-            reason=str(channel["reason"].item()),
+            reason=str(channel["reason"].values),
         )
         self._show(outcome, "as stored")
 
@@ -80,7 +80,8 @@ class Preview:
             )
         if plots and mixture:
             criterion = self.review.result.attrs["criterion"].title()
-            title = f"K = {self.shown_k}, {'fixed' if np.isnan(outcome.scores).all() else f'by {criterion}'}; {origin}"
+            how = "fixed" if np.isnan(outcome.scores).all() else f"by {criterion}"
+            title = f"K = {self.shown_k}, {how}; {origin}"
             off = mixture.off_component(self.review.parameters.get("compat", False))
             plots.append(cluster_plot(title, outcome.limits, _SIZE_PX, mixture=mixture, off=off))
         self.plots.objects = [pn.pane.Bokeh(plot) for plot in plots]

@@ -60,7 +60,7 @@ class Review:
         if self.read_only:
             raise InputError("the lake is served read-only; serve it without --read-only to store this")
         name, parameters = self.result.attrs["analysis"], self.parameters
-        # As it was asked for, with its {column} templates, so that it stays among the other recordings' results.
+        # As it was asked for, with its {column} templates, so that it stays in its set of results.
         asked = next(
             entry
             for entry in reversed(self.store.results(name))

@@ -165,10 +165,11 @@ class Scroll:
             )
 
         def scale(label: str, name: str) -> Any:
+            """The box shows half a lane in µV; the viewer takes a whole one in volts."""
             box = pn.widgets.FloatInput(
                 label=label, value=round(getattr(viewer, name) * 5e5), start=1, step=50, width=90
             )
-            box.param.watch(lambda event: event.new and setattr(viewer, name, event.new / 5e5), "value")
+            box.param.watch(lambda event: setattr(viewer, name, (event.new or box.start) / 5e5), "value")
             return box
 
         follow()
@@ -229,19 +230,24 @@ class Scroll:
         original, adjusted = draft.original[name], draft.adjusted(name)
         self.histograms[0].show(run_lengths(original), run_lengths(adjusted))
         self.histograms[1].show(draft.gaps(name, original), draft.gaps(name, adjusted))
-        self.count.object = (
-            f'<span style="color:{COLOURS[ORIGINAL]}">■</span> {len(original):,} original&ensp;'
-            f'<span style="color:{COLOURS[ADJUSTED]}">■</span> {len(adjusted):,} adjusted'
-            + ("&ensp;<b>not stored</b>" if draft.thresholds != draft.stored else "")
-            if len(draft.usable[name])
-            else escape(f"{name} failed: {self.review.result['reason'].sel(electrode=name).item()}")
-        )
+        self._show_count()
         for choice, holder in zip(self.top_choices, self.top_panel, strict=True):
             holder.visible = choice == self.top.value
         if self.top.value == _AVERAGE:
             means, durations, count = draft.onset_average(name, self.lfp[name])
             self.average.show(self.lfp[name].lags / self.lfp[name].signal.sfreq, means, durations)
             self.average.plot.title.text = f"{count:,} of {len(adjusted):,} periods"
+
+    def _show_count(self) -> None:
+        draft, name = self.draft, self.channel.value
+        if len(draft.usable[name]):
+            text = (
+                f'<span style="color:{COLOURS[ORIGINAL]}">■</span> {len(draft.original[name]):,} original&ensp;'
+                f'<span style="color:{COLOURS[ADJUSTED]}">■</span> {len(draft.adjusted(name)):,} adjusted'
+            )
+        else:
+            text = escape(f"{name} failed: {self.review.result['reason'].sel(electrode=name).values}")
+        self.count.object = text + "&ensp;<b>not stored</b>" * (draft.thresholds != draft.stored)
 
     def _show_history(self) -> None:
         def span(stored: Any, key: str) -> str:
@@ -262,5 +268,6 @@ class Scroll:
             self.message.object = note_html(
                 f"Stored. The lake now has {count:,} periods; reload for the figures and the table."
             )
-        self._show_side()
+        # Panes only: a coroutine does not hold the document's lock, which Bokeh's own models need.
+        self._show_count()
         self._show_history()

@@ -48,7 +48,9 @@ def _attachments(study: Mapping[str, Any], file_name: str) -> dict[str, Any]:
     periods, length = _periods(study, names)
     ours = study.get("ephyslake") or {}
     reasons = _texts(ours["reason"]) if ours else ["" if len(runs) else _EMPTY for runs in periods]
-    usable = [np.array([[0, length]] * (not reason), np.int64).reshape(-1, 2) for reason in reasons]
+    usable: list[NDArray[Any]] = [
+        np.array([[0, length]] * (not reason), np.int64).reshape(-1, 2) for reason in reasons
+    ]
     if ours:
         rows = np.reshape(ours["usable"], (-1, 3)).astype(np.int64)
         usable = [rows[rows[:, 0] == number + 1, 1:] - [1, 0] for number in range(len(names))]
@@ -153,8 +155,8 @@ def _mixtures(study: Mapping[str, Any], names: list[str], file_name: str) -> dic
             covariances[row, :k] = np.moveaxis(np.reshape(sigma, (2, 2, k)), 2, 0) * scale**2
     if isinstance(models, dict) and models and np.isnan(weights).all():
         warn(
-            f"{file_name}: its mixtures are MATLAB objects, which cannot be read. To use it as a preset, save "
-            "each as a struct of ComponentProportion, mu and Sigma"
+            f"{file_name}: its mixtures are MATLAB objects, which cannot be read. To use it as a preset, "
+            "save each as a struct of ComponentProportion, mu and Sigma"
         )
     return {
         "baseline": ("electrode", baseline * scale, {"units": "uV"}),

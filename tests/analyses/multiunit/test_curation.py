@@ -132,7 +132,7 @@ def test_the_lfp_filter_is_stable_at_any_rate(rate):
 
 def test_an_lfp_that_does_not_match_says_so(one, planted):
     other = planted.lfp[:1].assign_coords(channel=["EEG"])
-    with pytest.raises(InputError, match="no channel Ch1.*--lfp-channels"):
+    with pytest.raises(InputError, match=r"no channel Ch1.*--lfp-channels"):
         curate_off_periods(one, lfp=other)
     with pytest.warns(EphyslakeWarning, match="the LFP is 600 s long"):
         result = curate_off_periods(one, lfp=other[:, : 600 * 256], lfp_channels="EEG")

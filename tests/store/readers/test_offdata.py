@@ -14,9 +14,9 @@ from ephyslake.store.errors import EphyslakeWarning, InputError
 from ephyslake.store.readers.saved import offdata
 
 FIELDS = """datasetname VSpathin epochLen MUApathin MUAfs MUAunit LFPpathin LFPfs LFPunit FiltLFP clustEval
-ignoreChannels clustVar1Select clustVar1Smooth clustVar2Select clustVar2Smooth percSamp ChannelsFullName Channels
-OptimalK BaselineAmp GMModels StartOP EndOP AllOP StatsOP StartOPadjusted EndOPadjusted AllOPadjusted OFFthresh
-ONthresh StatsOPadjusted ephyslake"""
+ignoreChannels clustVar1Select clustVar1Smooth clustVar2Select clustVar2Smooth percSamp
+ChannelsFullName Channels OptimalK BaselineAmp GMModels StartOP EndOP AllOP StatsOP
+StartOPadjusted EndOPadjusted AllOPadjusted OFFthresh ONthresh StatsOPadjusted ephyslake"""
 
 
 def marks(*columns):
