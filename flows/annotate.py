@@ -44,7 +44,8 @@ def try_annotate(
 ) -> Outcome:
     """Annotate one recording, or those of `where`. Tables that name their recordings need neither."""
     store.require_writable()
-    side, values, choices = side or SideFiles(), as_text(set or {}), choices or {}
+    side, values = side or SideFiles(), as_text(set or {})
+    choices = {flag.replace("_", "-"): path for flag, path in (choices or {}).items()}
     modules = choice_modules() if choices else {}
     for flag in choices:
         if flag not in modules:
