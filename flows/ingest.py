@@ -108,7 +108,13 @@ class _Ingest:
     def plan_object(self, name: str, source: Source) -> Conversion:
         request = self._request
         return Conversion(
-            self._run.store, None, name, request.options, request.side, source=source, dry=self._run.dry
+            self._run.store,
+            None,
+            request.id or name,
+            request.options,
+            request.side,
+            source=source,
+            dry=self._run.dry,
         )
 
     def _plan(self, found: Found) -> Conversion | None:
@@ -116,7 +122,9 @@ class _Ingest:
         if not path.exists():
             raise InputError("no such file or folder; check the path")
         side = with_conventions(request.side, path)
-        conversion = Conversion(self._run.store, found, found.stem, request.options, side, dry=self._run.dry)
+        conversion = Conversion(
+            self._run.store, found, request.id or found.stem, request.options, side, dry=self._run.dry
+        )
         if not request.id and (original := self._identities.original_of_copy(path, conversion.option_values)):
             self._record(original.id, "reused", Attempt(), f"{path} is a copy of it")
             return None

@@ -138,11 +138,12 @@ class _Loader:
             _known_keys(document, _TOP)
             if not isinstance(lake := document.get("lake"), str):
                 raise UsageError('it names no lake; begin it with lake = "lake"')
-            for plugin in _texts(document, "plugins"):
-                load_plugin(self._resolved(plugin))
             ingests, analyses = (_tables(document, name) for name in ("ingest", "analysis"))
             if not all(isinstance(document.get(name, {}), dict) for name in ("cluster", "schedule")):
                 raise UsageError("write cluster and schedule as tables, under [cluster] and [schedule]")
+        with self._at("", 0, {}, key="plugins"):
+            for plugin in _texts(document, "plugins"):
+                load_plugin(self._resolved(plugin))
         with self._at("cluster", 0, table := document.get("cluster", {})):
             _known_keys(table, _ClusterTable.model_fields)
             cluster = Cluster(**dict(_ClusterTable.read(table)))
@@ -203,31 +204,33 @@ class _Loader:
         return self._folder / Path(path).expanduser()
 
     @contextmanager
-    def _at(self, table: str, number: int, values: Mapping[str, Any]) -> Iterator[None]:
+    def _at(self, table: str, number: int, values: Mapping[str, Any], key: str = "") -> Iterator[None]:
         """Give an error its place: the line of the key that it names, else the table's."""
         try:
             yield
         except (UsageError, InputError) as error:
-            headers = [n for n, line in enumerate(self._lines) if re.match(rf"\s*\[+\s*{table}\s*\]", line)]
-            start = headers[number] if number < len(headers) else 0
-            cause = str(error).partition("; known:")[0].partition("(did you")[0]
-            named = [
-                key
-                for key, value in values.items()
-                if re.search(rf"(?<![\w-]){re.escape(key)}(?![\w-])", cause) or repr(value) in cause
-            ]
-            lines = (
-                n
-                for n in range(start, len(self._lines))
-                for key in named[-1:]
-                if re.match(rf"""[\s\["']*{re.escape(key)}\b""", self._lines[n])
-            )
+            line = self._line(table, number, key or _key_in(str(error), values))
             place = (
                 f", [[{table}]] {number + 1}"
                 if table in ("ingest", "analysis")
                 else f", [{table}]" * bool(table)
             )
-            raise UsageError(f"{self._path}, line {next(lines, start) + 1}{place}: {error}") from None
+            raise UsageError(f"{self._path}, line {line}{place}: {error}") from None
+
+    def _line(self, table: str, number: int, key: str) -> int:
+        """TOML's parser keeps no positions, so the key is looked for under its table's header."""
+        lines = list(enumerate(self._lines, 1))
+        headers = [n for n, line in lines if re.match(rf"\s*\[+\s*{table}\s*\]", line)]
+        start = headers[number] if number < len(headers) else 1
+        named = re.compile(rf"""[\s\["']*{re.escape(key)}\b""")
+        return next((n for n, line in lines[start - 1 :] if key and named.match(line)), start)
+
+
+def _key_in(message: str, values: Mapping[str, Any]) -> str:
+    """The last key that a message names, or whose value it quotes."""
+    cause = message.partition("; known:")[0].partition("(did you")[0]
+    words = re.findall(r"[\w-]+", cause)
+    return next((key for key in reversed(list(values)) if key in words or repr(values[key]) in cause), "")
 
 
 def _known_keys(table: Mapping[str, Any], known: Any) -> None:

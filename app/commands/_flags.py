@@ -93,6 +93,8 @@ def add_fields(parser: argparse.ArgumentParser, title: str, options: Any) -> Non
         kind, help = str(field.type), field.metadata["help"].replace("%", "%%")
         if "bool" in kind:
             group.add_argument(flag(field.name), action="store_true", default=None, help=help)
+        elif field.name in ("bad", "mesh"):
+            group.add_argument(flag(field.name), nargs="+", action="extend", help=help)
         elif "tuple" in kind:
             group.add_argument(
                 flag(field.name), action="append", type=Path if "Path" in kind else str, help=help

@@ -1,0 +1,41 @@
+"""Simulated EDF files of any length, written without holding them in memory."""
+
+from pathlib import Path
+
+import numpy as np
+from edfio import Edf, EdfSignal
+
+from ephyslake.analyses.spectrum.simulate import resting_eeg
+
+SFREQ, WIDTH = 256, 64
+NAMES = [f"{'FCPO'[number // 16]}{number + 1}" for number in range(WIDTH)]
+_POOL_S = 600
+_RECORD_COUNT = slice(236, 244)
+
+
+class Simulator:
+    """Ten minutes of 1/f noise with alpha at 0.1 µV a count, cut anew for every stretch that is written.
+
+    A chunk of the lake is shorter than that, so the repeats do not help its compression.
+    """
+
+    def __init__(self) -> None:
+        microvolts = resting_eeg(_POOL_S, channels=NAMES, sfreq=SFREQ).values * 1e6
+        self._pool = np.round(microvolts * 10).astype("<i2")
+        self._rng = np.random.default_rng(0)
+        options = {"physical_dimension": "uV", "physical_range": (-3276.8, 3276.7)}
+        second = Edf([EdfSignal(np.zeros(SFREQ), SFREQ, label=name, **options) for name in NAMES])
+        self._header = second.to_bytes()[: 256 * (WIDTH + 1)]
+
+    def write(self, path: Path, seconds: int) -> Path:
+        header = bytearray(self._header)
+        header[_RECORD_COUNT] = f"{seconds:<8}".encode()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("wb") as file:
+            file.write(header)
+            for done in range(0, seconds, _POOL_S // 2):
+                length = min(_POOL_S // 2, seconds - done) * SFREQ
+                start = self._rng.integers(self._pool.shape[1] - length)
+                stretch = self._pool[self._rng.permutation(WIDTH), start : start + length]
+                file.write(stretch.reshape(WIDTH, -1, SFREQ).transpose(1, 0, 2).tobytes())
+        return path
