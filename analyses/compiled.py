@@ -16,7 +16,7 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """`numba.njit`, cached and free of the GIL. Dask does the parallel work, so kernels are serial."""
 
     def compile_lazily(function: Function) -> Function:
-        settings = {"nogil": True} | options
+        settings: Any = {"nogil": True} | options
         try:
             return cast(Function, numba.njit(**(settings | {"cache": True}))(function))
         except RuntimeError:  # neither the install nor the user's cache folder can be written

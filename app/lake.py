@@ -75,7 +75,7 @@ class Lake:
         return ids
 
     def annotate(self, recording: str | None = None, *, where: str | None = None, **flags: Any) -> list[str]:
-        """Attach side files, metadata or bad channels, and say what changed. Keywords are the command's flags."""
+        """Attach side files, metadata or bad channels, and say what changed. Flags are keywords."""
         from ephyslake.flows.annotate import annotate
         from ephyslake.store.sidefiles import SideFiles
 
@@ -114,7 +114,7 @@ class Lake:
         scheduler: str | None = None,
         **parameters: Any,
     ) -> xr.Dataset:
-        """Compute what is missing, and give the lazy results. `analysis` is a name, or a lab's own declaration.
+        """Compute what is missing, and give the lazy results. `analysis` is a name or a declaration.
 
         If a recording fails, the rest are done and `BatchError` is raised.
         """
@@ -146,7 +146,7 @@ class Lake:
         return open_results(self.store, analysis, where, recording, parameters)
 
     def runs(self) -> pd.DataFrame:
-        """A row for each item of each run: its `status`, a skip's `code`, a failure's `message`, `duration_s`."""
+        """A row for each item of each run, with its `status`, `code`, `message` and `duration_s`."""
         return runs_frame(self.store)
 
     def export(

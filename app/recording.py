@@ -10,7 +10,7 @@ from ephyslake.store.model import recording as model
 
 
 class Recording(model.Recording):
-    """One version of a recording, from `Lake.recording`. `path` is its Zarr store, or None without samples."""
+    """One version of a recording, from `Lake.recording`. It has an `id`, `metadata` and a `path`."""
 
     def __init__(self, store: LakeStore, id: str) -> None:
         entry = store.entry(id)

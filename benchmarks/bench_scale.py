@@ -13,7 +13,10 @@ import ephyslake
 from ephyslake.store.documents import seal
 from ephyslake.store.lake import entry_path
 
-STUDY = 'lake = "{lake}"\n[[ingest]]\npath = "raw"\npattern = "S{{subject}}R{{run}}.edf"\n[[analysis]]\nname = "band-power"\n'
+STUDY = (
+    'lake = "{lake}"\n[[ingest]]\npath = "raw"\npattern = "S{{subject}}R{{run}}.edf"\n[[analysis]]\nname '
+    '= "band-power"\n'
+)
 OPEN = (
     "import ephyslake, sys; print(ephyslake.open_lake(sys.argv[1]).results('band-power').sizes['recording'])"
 )

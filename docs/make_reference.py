@@ -71,7 +71,10 @@ def lines() -> Iterator[str]:
     for name, description, actions in commands():
         yield f"### ephyslake {name}\n\n{description}\n\n| Argument | Meaning |\n|---|---|"
         for action in actions:
-            yield f"| `{', '.join(action.option_strings) or action.metavar or action.dest}` | {cell(action.help)} |"
+            yield (
+                f"| `{', '.join(action.option_strings) or action.metavar or action.dest}` | "
+                f"{cell(action.help)} |"
+            )
         yield ""
     yield "## Python\n"
     for name, value in public():
@@ -80,7 +83,10 @@ def lines() -> Iterator[str]:
             f"\n`{name.rpartition('.')[2]}{signature(value)}`\n" if signature(value) else ""
         )
         yield f"{text}\n" if text else ""
-    yield "## Analyses\n\nA parameter is a keyword in Python and in a study file, and a flag with hyphens: `--window-s`."
+    yield (
+        "## Analyses\n\nA parameter is a keyword in Python and in a study file, and a flag with hyphens: "
+        "`--window-s`."
+    )
     yield "It reaches every step of the chain that has a parameter of that name.\n"
     for name in sorted(registry.table("STEPS")):
         earlier = ", ".join(f"[{step.name}](#{step.name})" for step in chain(name)[1:])
@@ -90,7 +96,10 @@ def lines() -> Iterator[str]:
         if fields := find(name).parameters.model_fields:
             yield "| Parameter | Default | Meaning |\n|---|---|---|"
             for parameter, field in fields.items():
-                yield f"| `{parameter}` | {cell(default_text(field).removeprefix('default: '))} | {cell(field.description)} |"
+                yield (
+                    f"| `{parameter}` | {cell(default_text(field).removeprefix('default: '))} | "
+                    f"{cell(field.description)} |"
+                )
             yield ""
 
 

@@ -130,7 +130,7 @@ def check_workers(client: Client, storage: Storage, wait_s: float) -> None:
         client.wait_for_workers(1, timeout=wait_s)
     except TimeoutError:
         raise UsageError(
-            f"no worker joined {client.scheduler.address} within {wait_s:g} s; start one with `dask worker`"
+            f"no worker joined the scheduler within {wait_s:g} s; start one with `dask worker`"
         ) from None
 
     # Defined here so that it is sent whole: the worker may lack this module.

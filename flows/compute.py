@@ -113,7 +113,7 @@ class _DeclaredColumns(dict[str, Any]):
             raise KeyError(column)
         raise UndeclaredError(f"the analysis reads {column}; add {column!r} to `columns` in its declaration")
 
-    def get(self, column: str, default: Any = None) -> Any:  # type: ignore[override]
+    def get(self, column: str, default: Any = None) -> Any:
         return self[column] if column in self or column not in self._declared else default
 
 

@@ -46,7 +46,8 @@ def stamps_of(paths: Iterable[Path | str]) -> Stamps:
 
 def unchanged(origin: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
     """Options that are left out the second time do not undo those of the first."""
-    return options.items() <= origin["options"].items() and stamps_of(origin["stamps"]) == origin["stamps"]
+    same_options = options.items() <= origin["options"].items()
+    return bool(same_options and stamps_of(origin["stamps"]) == origin["stamps"])
 
 
 @dataclass(frozen=True, kw_only=True)

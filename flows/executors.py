@@ -129,7 +129,7 @@ def _local(workers: int) -> Any:
 
 
 def _slurm(settings: Mapping[str, Any]) -> Any:
-    from dask_jobqueue import SLURMCluster
+    from dask_jobqueue.slurm import SLURMCluster
 
     options = {"scheduler_options": {"dashboard_address": "127.0.0.1:0"}, **settings}
     jobs = options.pop("jobs", 1)

@@ -16,11 +16,8 @@ if TYPE_CHECKING:
 
 def finding_of(result: xr.Dataset) -> str:
     """From results as `open_results` gives them."""
-    import dask
-
     declared = find_if_known(result.attrs["analysis"])
-    with dask.config.set(scheduler="synchronous"):
-        return declared.summary(result) if declared and declared.summary else _default(result)
+    return declared.summary(result) if declared and declared.summary else _default(result)
 
 
 def finding(analyzed: Analyzed) -> str:
@@ -32,7 +29,11 @@ def finding(analyzed: Analyzed) -> str:
     path = f"catalog/findings/{digest(about)}.json"
     with suppress(OSError, DamageError):
         return str(unseal(store.storage.read(path), path))
-    with collect_warnings():  # the run has given them
+    import dask.config
+    from dask.local import get_sync
+
+    # The run has given the warnings. Dask would import `distributed` to look up a scheduler by its name.
+    with collect_warnings(), dask.config.set(scheduler=get_sync):
         text = finding_of(analyzed.open())
     with suppress(OSError):
         store.storage.replace(path, seal(text))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ephyslake.flows.conversion import Conversion, Converted, stamps_of, unchanged
+from ephyslake.flows.conversion import Conversion, Converted, unchanged
 from ephyslake.store import columns
 from ephyslake.store.entries import Entry
 from ephyslake.store.errors import InputError, UsageError
@@ -21,7 +21,7 @@ def check_id(id: str) -> None:
 
 @dataclass(frozen=True)
 class Choice:
-    """`expected` is the entry that the id had when it was chosen; `base` is the id without the file's part."""
+    """`expected` is the entry that the id had when it was chosen; `base` is the id less the part."""
 
     id: str
     base: str
@@ -118,7 +118,10 @@ class Identities:
                 if entry.origin["path"] is None or not Path(entry.origin["path"]).exists():
                     return Choice(entry.id, entry.origin["base"], entry)
                 if _is_steady(entry):
-                    remark = f"{conversion.label} holds the same recording, and is not stored twice; --id keeps it apart"
+                    remark = (
+                        f"{conversion.label} holds the same recording, and is not stored twice; "
+                        "--id keeps it apart"
+                    )
                     return Choice(entry.id, entry.origin["base"], entry, is_copy=True, remark=remark)
         stem = _printable(conversion.name)
         base = next(name for name in _candidates(stem, path) if self._live(_joined(name, part)) is None)
@@ -147,7 +150,7 @@ class Identities:
 
 def _is_steady(entry: Entry) -> bool:
     """Whether its file still holds what was ingested."""
-    return bool(stamps_of(entry.origin["stamps"]) == entry.origin["stamps"])
+    return unchanged(entry.origin, {})
 
 
 def _printable(name: str) -> str:

@@ -221,7 +221,10 @@ def _what_changed(old: Entry | None, new: Entry, dry: bool) -> tuple[str, str]:
     summary = new.summary
     what = f"{summary['format']}, imported result"
     if summary["n_channels"]:
-        what = f"{summary['format']}, {summary['n_channels']} channels, {summary['sfreq']:.7g} Hz, {summary['duration_s']:.7g} s"
+        what = (
+            f"{summary['format']}, {summary['n_channels']} channels, {summary['sfreq']:.7g} Hz, "
+            f"{summary['duration_s']:.7g} s"
+        )
         what += f", {summary['n_segments']} segments" if summary["n_segments"] > 1 else ""
         what += f", {summary['units']}" if dry and "units" in summary else ""
     if old is None:

@@ -74,7 +74,8 @@ class PrefectExecutor:
             skipped = ended.error or ": ".join(getattr(ended.value, "skipped", None) or ())
             logger.info(
                 "%s",
-                f"{step} of {recording}: {'skipped, ' + skipped if skipped else 'computed'} in {ended.duration_s:.1f} s",
+                f"{step} of {recording}: "
+                f"{'skipped, ' + skipped if skipped else 'computed'} in {ended.duration_s:.1f} s",
             )
             return getattr(ended.value, "key", None)
 

@@ -187,7 +187,8 @@ class Planner:
         request = {k: asked[k] if templates.columns_in(asked.get(k)) else v for k, v in own.items()}
         versions, changed = {analysis.name: analysis.version}, list(changed)
         needs: dict[str, dict[str, str | None]] = {}
-        identities, input_keys = [], {}
+        identities = []
+        input_keys: dict[str, str] = {}
         for entry, inputs in members:
             given = {needed.key: values for needed, values in _active(analysis, parameters, entry)}
             needs.setdefault(entry.id, {}).update({facet: entry.facet(facet) for facet in facets})

@@ -242,7 +242,8 @@ def _warn_of_holes(chosen: ResultSet, expected: Sequence[str]) -> None:
             )
     elif missing := sorted(set(expected) - set(chosen.recordings)):
         warn(
-            f"left out {listing(missing, 4)}, with no current {name} result; run `ephyslake analyze LAKE {name}`"
+            f"left out {listing(missing, 4)}, with no current {name} result; "
+            f"run `ephyslake analyze LAKE {name}`"
         )
 
 

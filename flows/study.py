@@ -28,11 +28,11 @@ _TOP = ("lake", "plugins", "ingest", "analysis", "cluster", "schedule")
 
 class Schedule(Parameters):
     cron: str | None = None
-    interval_s: float | None = Field(None, ge=1)
+    interval_s: float | None = Field(default=None, ge=1)
     timezone: str = "UTC"
-    settle_s: float = Field(15.0, ge=0)
-    retries: int = Field(2, ge=0)
-    retry_delay_s: float = Field(10.0, ge=0)
+    settle_s: float = Field(default=15.0, ge=0)
+    retries: int = Field(default=2, ge=0)
+    retry_delay_s: float = Field(default=10.0, ge=0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -50,10 +50,10 @@ class Schedule(Parameters):
 
 
 class _ClusterTable(Parameters):
-    workers: int | None = Field(None, ge=1)
+    workers: int | None = Field(default=None, ge=1)
     scheduler: str | None = None
     processes: bool | None = None
-    wait_s: float = Field(600.0, gt=0)
+    wait_s: float = Field(default=600.0, gt=0)
     slurm: dict[str, Any] | None = None
 
 

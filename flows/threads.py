@@ -1,4 +1,4 @@
-"""The one place where thread counts are set. Dask's tasks are the parallel work, so libraries get one each."""
+"""The one place where thread counts are set. Dask does the parallel work, so libraries get one each."""
 
 import os
 from contextlib import AbstractContextManager

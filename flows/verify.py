@@ -152,7 +152,8 @@ def _repair(
     for entry, ended in zip(own, run.execute("repair", jobs), strict=True):
         if ended.error:
             verdict.problems.append(
-                f"recording {entry.id} is damaged and cannot be made again: {ended.error}; ingest a copy of its file "
+                f"recording {entry.id} is damaged and cannot be made again: {ended.error}; "
+                "ingest a copy of its file "
                 "and repair again, restore the lake from a backup, or `ephyslake rm` it"
             )
         else:

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from itertools import pairwise
 
 from ephyslake.store.documents import seal
@@ -123,6 +124,10 @@ def _orphans(survey: _Survey, since: float) -> tuple[list[ResultEntry], list[Ent
     ]
 
 
+def _removed_if_still(seen: Entry, present: Entry | None) -> Entry | None:
+    return Entry(id=seen.id, removed=True) if present == seen else None
+
+
 def collect(store: LakeStore, grace_s: float, *, dry: bool = False) -> Collected:
     storage, since = store.storage, time.time() - grace_s
     before = _Survey.of(store)
@@ -136,9 +141,7 @@ def collect(store: LakeStore, grace_s: float, *, dry: bool = False) -> Collected
     else:
         store.require_writable()
         for head in derived:
-            store.commit(
-                head.id, lambda now, head=head: Entry(id=head.id, removed=True) if now == head else None, head
-            )  # type: ignore[misc]
+            store.commit(head.id, partial(_removed_if_still, head), head)
         for result in orphans:
             storage.delete(result_path(result))
         storage.sync_folders({f"{RESULT_ENTRIES}/{result.analysis}" for result in orphans})

@@ -87,7 +87,8 @@ class LakeStore:
             version = int(json.loads(storage.read(MARKER))["format"])
         except (ValueError, KeyError, TypeError):
             raise UsageError(
-                f'{location}: {MARKER} is damaged; if this is a lake, restore its text: {{"format": {FORMAT}}}'
+                f"{location}: {MARKER} is damaged; if this is a lake, restore its text: "
+                f'{{"format": {FORMAT}}}'
             ) from None
         if version > FORMAT:
             raise UsageError(
@@ -177,7 +178,7 @@ class LakeStore:
         """Publish `change(newest entry)`, and give the newest entry after that.
 
         Only one writer can create the next number; a loser applies its change again to the winner's entry.
-        `change` gets None for a free id, and returns None to change nothing. `known` is an entry seen earlier.
+        `change` gets None for a free id, and returns None to change nothing. `known` spares a search.
         """
         self.require_writable()
         head = known
@@ -263,7 +264,8 @@ class LakeStore:
         listing = read_entries(self.storage, f"{RESULT_ENTRIES}/{analysis}", save=not self.read_only)
         for name in listing.damaged:
             warn(
-                f"left out a {analysis} result whose entry {name} is damaged; run `ephyslake verify LAKE --repair`"
+                f"left out a {analysis} result whose entry {name} is damaged; "
+                "run `ephyslake verify LAKE --repair`"
             )
         return sorted(map(ResultEntry.read, listing.documents.values()), key=lambda result: result.time)
 

@@ -82,7 +82,8 @@ def envelope(
     """
     start, stop = max(start, 0), min(stop, signal.n_samples)
     if stop <= start:
-        return np.empty(0, np.int64), *np.empty((2, len(signal.rows), 0))
+        nothing = np.empty((len(signal.rows), 0))
+        return np.empty(0, np.int64), nothing, nothing
     wanted = 1 if stop - start <= max_bins else math.ceil((stop - start) / max(max_bins - 1, 1))
     levels = getattr(recording.source.read, "levels", None)
     stored = levels[signal.stream] if levels else {}

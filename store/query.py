@@ -1,6 +1,8 @@
 """The `--where` language. It is parsed here and never evaluated as Python.
 
-expression = term {"or" term};  term = factor {"and" factor};  factor = "not" factor | "(" expression ")" | test
+expression = term {"or" term}
+term = factor {"and" factor}
+factor = "not" factor | "(" expression ")" | test
 test = column (comparison value | ["not"] "in" list | ["not"] ("like" | "~") pattern | "is" ["not"] "missing")
 """
 

@@ -19,10 +19,11 @@ def spectrum_and_bands(signal: Signal, parameters: BandPowerParameters, context:
     length, longest = round(parameters.window_s * sfreq), max(signal.clock.lengths)
     if not 2 <= length <= longest:
         raise InputError(
-            f"a window of {parameters.window_s:g} s does not fit: at {sfreq:g} Hz it has {length} samples, and "
+            f"a window of {parameters.window_s:g} s does not fit: "
+            f"at {sfreq:g} Hz it has {length} samples, and "
             f"the longest stretch without a gap has {longest} ({longest / sfreq:g} s); change --window-s"
         )
-    window, frequencies = taper(parameters.window, length), np.fft.rfftfreq(length, 1 / sfreq)
+    window, frequencies = taper(parameters.window, length), np.fft.rfftfreq(length, 1 / sfreq).astype(float)
     scale, gains = density_scale(window, sfreq), np.square(signal.gains)[:, None]
     weights, total_weights, measurable = _band_weights(frequencies, parameters.bands, sfreq)
     step = length - int(length * parameters.overlap)
@@ -77,7 +78,7 @@ class _Course:
     def __init__(self, signal: Signal, epoch_s: float, length: int, n_bands: int) -> None:
         self._clock, self._epoch_s, self._length = signal.clock, epoch_s, length
         self._first = int(self._epoch(0))
-        self.starts_s = np.arange(self._first, self._epoch(signal.n_samples - 1) + 1) * epoch_s
+        self.starts_s = np.arange(self._first, int(self._epoch(signal.n_samples - 1)) + 1) * epoch_s
         self._sums = np.zeros((len(self.starts_s), len(signal.names), n_bands))
         self._counts = np.zeros((*self._sums.shape[:2], 1))
 

@@ -16,7 +16,7 @@ def resting_eeg(
     alpha: float = 1.0,
     seed: int = 0,
 ) -> xr.DataArray:
-    """1/f noise in volts, with a 10 Hz peak that is strongest at the back. `alpha` scales the peak's power."""
+    """1/f noise in volts, with a 10 Hz peak, strongest at the back. `alpha` scales the peak's power."""
     rng, length = np.random.default_rng(seed), round(duration_s * sfreq)
     frequencies = np.fft.rfftfreq(length, 1 / sfreq)
     reach = np.array([{"O": 1.0, "P": 0.6}.get(name[:1], 0.15) for name in channels])[:, None]

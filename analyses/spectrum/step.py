@@ -15,21 +15,27 @@ if TYPE_CHECKING:
     from ephyslake.analyses.context import Context
     from ephyslake.store.model.recording import Recording
 
-_BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
+_BANDS: dict[str, tuple[float, float]] = {
+    "delta": (1, 4),
+    "theta": (4, 8),
+    "alpha": (8, 13),
+    "beta": (13, 30),
+    "gamma": (30, 45),
+}
 
 
 class BandPowerParameters(Parameters):
-    window_s: float = Field(2.0, gt=0)
+    window_s: float = Field(default=2.0, gt=0)
     """Length of a window in seconds; the frequency step is its inverse."""
-    overlap: float = Field(0.5, ge=0, lt=1)
+    overlap: float = Field(default=0.5, ge=0, lt=1)
     """Share of a window that the next one repeats."""
     window: str = "hann"
     """The taper, by SciPy's name."""
-    bands: dict[str, tuple[float, float]] = Field(_BANDS, min_length=1)
+    bands: dict[str, tuple[float, float]] = Field(default=_BANDS, min_length=1)
     """Names and edges in Hz, as in alpha=8-13,beta=13-30."""
     channels: tuple[str, ...] | None = None
     """Channels of one rate; by default, all of the main rate."""
-    epoch_s: float | None = Field(None, gt=0)
+    epoch_s: float | None = Field(default=None, gt=0)
     """Also give band power over time, in epochs of this many seconds."""
 
     @model_validator(mode="after")
@@ -65,7 +71,7 @@ def band_power_step(recording: Recording, parameters: BandPowerParameters, conte
 
 
 def band_power(signal: xr.DataArray, **parameters: Any) -> xr.Dataset:
-    """Welch's spectrum (Welch 1967) and band power of an array (channel, time), with `band-power`'s parameters.
+    """The spectrum (Welch 1967) and band power of an array (channel, time), with `band-power`'s parameters.
 
     Gives `psd` (channel, frequency), `band_power` and `relative_power` (channel, band), `n_windows` and
     `n_dropped` (channel), and with `epoch_s`, `band_power_course` (time, channel, band).

@@ -15,7 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=24.0,
         metavar="H",
-        help="spare what another process may have used this recently (default: 24; 0 only when none is running)",
+        help=(
+            "spare what another process may have used this recently (default: 24; "
+            "0 only when none is running)"
+        ),
     )
     parser.add_argument("--dry-run", action="store_true", help="only say how much would be freed")
 
@@ -31,6 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"{verb} {done.size / 1e6:.1f} MB in {done.stores} stores, {done.results} results among them.")
     if done.waiting:
         print(
-            f"Spared {done.waiting} that may be in use; if nothing else is running, --grace-hours 0 frees them."
+            f"Spared {done.waiting} that may be in use; if nothing else is running, "
+            "--grace-hours 0 frees them."
         )
     return 0

@@ -42,6 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     outcome = f"{len(verdict.problems)} problems" if verdict.problems else "all is whole"
     against = " and their source files" if arguments.source else ""
     say(
-        f"Checked {verdict.recordings} recordings{against}, {verdict.results} results, {verdict.size / 1e6:.1f} MB: {outcome}."
+        f"Checked {verdict.recordings} recordings{against}, {verdict.results} results, "
+        f"{verdict.size / 1e6:.1f} MB: {outcome}."
     )
     return 1 if verdict.problems else 0

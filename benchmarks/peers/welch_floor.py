@@ -1,4 +1,4 @@
-"""The floor: float32 Welch on two threads over the memory-mapped file, knowing its layout and storing nothing."""
+"""The floor: float32 Welch on two threads over the memory-mapped file, storing nothing."""
 
 import sys
 from concurrent.futures import ThreadPoolExecutor

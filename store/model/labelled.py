@@ -13,6 +13,7 @@ from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.timeindex import time_coordinate
 
 _CHUNK_VALUES = 2**22
+_plain_slice: Any = da.Array.__getitem__
 
 
 @dataclass(frozen=True)
@@ -47,14 +48,14 @@ class _SignalArray(da.Array):
 
     def __getitem__(self, key: Any) -> Any:
         if not (hasattr(self, "window") and isinstance(key, tuple) and len(key) == 2):
-            return super().__getitem__(key)
+            return _plain_slice(self, key)
         rows, samples = key
         if not (isinstance(samples, slice) and samples.step in (None, 1)):
-            return super().__getitem__(key)
+            return _plain_slice(self, key)
         positions = np.arange(self.shape[0])[rows]
         stretch = self.window.samples[samples]
         if positions.ndim > 1 or positions.size == 0 or len(stretch) == 0:
-            return super().__getitem__(key)
+            return _plain_slice(self, key)
         narrowed = _array(_Window(self.window.signal.take(positions.reshape(-1).tolist()), stretch))
         return narrowed if positions.ndim else _OneChannel.of(narrowed)
 
@@ -66,15 +67,19 @@ class _OneChannel(da.Array):
 
     @classmethod
     def of(cls, parent: _SignalArray) -> "_OneChannel":
-        row = da.Array.__getitem__(parent, 0)
-        array: _OneChannel = cls(row.dask, row.name, row.chunks, meta=row._meta)
+        row = _plain_slice(parent, 0)
+        array: _OneChannel = _recast(cls, row)
         array.parent = parent
         return array
 
     def __getitem__(self, key: Any) -> Any:
         if hasattr(self, "parent") and isinstance(key, tuple) and len(key) == 1 and isinstance(key[0], slice):
             return self.parent[0, key[0]]
-        return super().__getitem__(key)
+        return _plain_slice(self, key)
+
+
+def _recast(kind: Any, array: Any) -> Any:
+    return kind(array.dask, array.name, array.chunks, meta=array._meta)
 
 
 def _array(window: _Window) -> _SignalArray:
@@ -82,7 +87,7 @@ def _array(window: _Window) -> _SignalArray:
     chunks = (rows, 2 ** int(np.log2(_CHUNK_VALUES // rows)))
     name = f"signal-{uuid.uuid4().hex}"
     plain = da.from_array(window, chunks, name=name, getitem=_block, meta=np.empty((0, 0)), fancy=False)
-    array: _SignalArray = _SignalArray(plain.dask, plain.name, plain.chunks, meta=plain._meta)
+    array: _SignalArray = _recast(_SignalArray, plain)
     array.window = window
     return array
 
@@ -92,7 +97,7 @@ def lazy_signal(signal: Signal) -> xr.DataArray:
     return xr.DataArray(
         _array(_Window(signal, range(signal.n_samples))),
         dims=("channel", "time"),
-        coords=time_coordinate(signal.clock).assign(channel=list(signal.names), **channels),
+        coords=time_coordinate(signal.clock).assign({"channel": list(signal.names), **channels}),
         name="signal",
         attrs={"sfreq": signal.sfreq, "units": signal.unit, "segment_onsets": list(signal.clock.onsets)},
     )

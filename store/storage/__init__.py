@@ -7,6 +7,8 @@ from ephyslake.store.errors import UsageError
 from ephyslake.store.storage.base import Storage
 from ephyslake.store.storage.local import LocalStorage
 
+__all__ = ["Storage", "open_storage"]
+
 
 def open_storage(location: str | os.PathLike[str]) -> Storage:
     text = os.fspath(location)

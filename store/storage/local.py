@@ -98,7 +98,7 @@ class LocalStorage:
             staged.replace(self._at(path))
 
     def files(self, folder: str, *, deep: bool = False) -> dict[str, Stat]:
-        found = {}
+        found: dict[str, Stat] = {}
         for item in self._scan(folder):
             if item.is_dir(follow_symlinks=False):
                 inner = self.files(f"{folder}/{item.name}".lstrip("/"), deep=True) if deep else {}

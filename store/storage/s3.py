@@ -126,7 +126,8 @@ class S3Storage:
             code = re.search(r"<Code>(\w+)</Code>|status code: (\d+)", str(error))
             cause = f"the server answered {code[1] or code[2]}" if code else "the server could not be reached"
             raise StorageError(
-                f"cannot {action} {self.location}/{path}: {cause}; check the AWS credentials, region and endpoint"
+                f"cannot {action} {self.location}/{path}: {cause}; check the AWS credentials, "
+                "region and endpoint"
             ) from None
 
 

@@ -63,7 +63,7 @@ def lazy_variable(array: StoredArray) -> xr.Variable:
 
 def _stored_behind(variable: xr.Variable) -> StoredArray | None:
     """The array of which a variable is the whole, unchanged."""
-    data = variable._data
+    data: Any = variable._data
     if type(data) is indexing.LazilyIndexedArray and isinstance(data.array, _Stored):
         array = data.array.array
         whole = all(isinstance(part, slice) and part.step in (None, 1) for part in data.key.tuple)
@@ -110,7 +110,7 @@ def write_dataset(
     attrs = dict(dataset.attrs)
     if others := [name for name in coordinates if name not in dataset.dims and " " not in name]:
         attrs["coordinates"] = " ".join(others)  # xarray's own convention
-    content = {"kind": "dataset", "coordinates": coordinates, "short": short}
+    content: dict[str, Any] = {"kind": "dataset", "coordinates": coordinates, "short": short}
     if clock := whole_clock(dataset):
         content["clock"] = [clock.sfreq, clock.onsets, clock.lengths]
     return writer.finish(attrs, content)

@@ -132,7 +132,8 @@ def check_group(
     storage: Storage, ref: StoreRef, owner: str, parallel_map: Callable[..., Iterator[int]]
 ) -> int:
     """Read every file of a store against its checksum, and give their size."""
-    small, large = [], []
+    small: list[tuple[str, str]] = []
+    large: list[tuple[str, str]] = []
     for array in open_group(storage, ref, owner).arrays.values():
         small.append(
             (f"{array.path}/zarr.json", checksum(to_json(array.layout.metadata(array.attrs)).encode()))
@@ -140,7 +141,7 @@ def check_group(
         for name, record in array.shards.items():
             (large if record.size > 2**20 else small).append((f"{array.path}/{name}", record.checksum))
     check = partial(_read_checked_size, storage, owner)
-    return sum(map(check, small)) + sum(parallel_map(check, large))
+    return sum([*map(check, small), *parallel_map(check, large)])
 
 
 def _read_checked_size(storage: Storage, owner: str, file: tuple[str, str]) -> int:

@@ -46,7 +46,7 @@ def encode_shard(layout: Layout, values: NDArray[Any]) -> tuple[list[bytes], Sha
     codec = (b"zstd", 1, blosc.BITSHUFFLE) if layout.tight else (b"lz4", 1, blosc.SHUFFLE)
     dtype = layout.dtype
     for position in itertools.product(*map(range, counts)):
-        region = tuple(slice(i * n, (i + 1) * n) for i, n in zip(position, layout.chunk, strict=True))
+        region: Any = tuple(slice(i * n, (i + 1) * n) for i, n in zip(position, layout.chunk, strict=True))
         chunk = values[(*region, ...)]
         if chunk.shape != layout.chunk:
             padded = np.full(layout.chunk, "" if layout.is_text else 0, dtype)

@@ -153,7 +153,8 @@ def stack(
         main_table = next(iter(starts)) if starts and all_in_tables else None
     outer = "per_recording" if main_table else "recording"
     is_coordinate = {name for group in members for name in group.content["coordinates"]}
-    variables, coordinates = {}, {}
+    variables: dict[str, xr.Variable] = {}
+    coordinates: dict[str, xr.Variable] = {}
     for name, held in arrays.items():
         first = next(array for array in held if array)
         dims, attrs = first.layout.dims, _attrs(name, [array for array in held if array])
@@ -237,7 +238,8 @@ def _attrs(name: str, arrays: Sequence[StoredArray]) -> dict[str, Any]:
     if "units" in arrays[0].attrs and "units" not in common:
         units = ", ".join(sorted({str(array.attrs.get("units")) for array in arrays}))
         warn(
-            f"the recordings differ in the unit of {name} ({units}); select those of one unit before comparing"
+            f"the recordings differ in the unit of {name} ({units}); "
+            "select those of one unit before comparing"
         )
         common["units"] = "mixed"
     return common

@@ -147,7 +147,7 @@ from prefect import flow
 
 @flow
 def nightly():
-    assert study_flow("study.toml", settle_s=3600)["skipped"] == 2  # the file is too fresh, so there is nothing to analyse
+    assert study_flow("study.toml", settle_s=3600)["skipped"] == 2  # too fresh, so nothing to analyse
     assert ingest_flow("lake", ["raw"], {"set": {"site": "A"}})["computed"] == 1
     assert analysis_flow("lake", "band-power", where="site == A")["computed"] == 1
     assert study_flow("study.toml") == {"computed": 0, "reused": 2, "skipped": 0, "failed": 0}

@@ -111,7 +111,10 @@ def test_a_profile_works_and_mistakes_are_explained(bucket, endpoint, cli, tmp_p
     assert status == 2 and "no bucket" in errors
     status, _, errors = cli("ls", f"s3://{KEY}:{SECRET}@{bucket.name}/lake")
     assert status == 2 and SECRET not in errors
-    profile = f"aws_access_key_id = {KEY}\naws_secret_access_key = {SECRET}\nregion = us-east-1\nendpoint_url = {endpoint}\n"
+    profile = (
+        f"aws_access_key_id = {KEY}\naws_secret_access_key = {SECRET}\nregion = us-east-1\nendpoint_url = "
+        f"{endpoint}\n"
+    )
     (tmp_path / "config").write_text(f"[profile lab]\n{profile}")
     monkeypatch.setenv("AWS_PROFILE", "lab")
     for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
