@@ -49,7 +49,7 @@ def polish(target: Target, start: Floats, free: NDArray[np.bool_]) -> Floats:
 def _bounded_step(curvature: Floats, downhill: Floats, normals: Floats, room: Floats) -> Floats:
     """The Newton step, solved again along each limit that it would pass, the first reached first."""
     size = len(downhill)
-    step = np.linalg.solve(curvature, downhill)
+    step = _solved(curvature, downhill)
     active: list[int] = []
     while len(active) < size:
         reach = normals @ step
@@ -63,8 +63,12 @@ def _bounded_step(curvature: Floats, downhill: Floats, normals: Floats, room: Fl
             normals[active],
             normals[active].T,
         )
-        try:
-            step = np.linalg.solve(system, np.concatenate([downhill, room[active]]))[:size]
-        except np.linalg.LinAlgError:
-            break
-    return np.asarray(step)
+        step = _solved(system, np.concatenate([downhill, room[active]]))[:size]
+    return step
+
+
+def _solved(matrix: Floats, values: Floats) -> Floats:
+    try:
+        return np.asarray(np.linalg.solve(matrix, values))
+    except np.linalg.LinAlgError:  # no step: the caller tries again with more damping
+        return np.zeros_like(values)

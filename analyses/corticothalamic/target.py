@@ -47,7 +47,8 @@ class Target:
     @property
     def is_usable(self) -> bool:
         power = self.power[self.weighted]
-        return bool((np.isfinite(power) & (power > 0)).all())
+        # A bin this far below the rest is zero but for rounding, and χ² would overflow.
+        return bool(np.isfinite(power).all() and power.min() > 1e-60 * abs(power.max()))
 
     @cached_property
     def packed(self) -> Floats:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from bokeh.models import CustomJSTickFormatter, Range1d, Span
+from bokeh.models import CustomJSTickFormatter, Range1d
+from bokeh.models.annotations.geometry import Span
 from bokeh.plotting import figure
 
 from ephyslake.analyses.sleep.channels import nearest_to_vertex
@@ -58,7 +59,11 @@ def first_channel(names: list[str]) -> str:
 
 def plot(height: int, xlabel: str = "", ylabel: str = "", **options: Any) -> Any:
     """An empty figure in the common look, as wide as its place."""
-    chosen = {"sizing_mode": "stretch_width", "tools": "pan,box_zoom,reset,save", "toolbar_location": "above"}
+    chosen: dict[str, Any] = {
+        "sizing_mode": "stretch_width",
+        "tools": "pan,box_zoom,reset,save",
+        "toolbar_location": "above",
+    }
     made = figure(height=height, x_axis_label=plain(xlabel), y_axis_label=plain(ylabel), **(chosen | options))
     return style(made)
 
@@ -88,7 +93,9 @@ class TimeAxis:
     @classmethod
     def spanning(cls, start: float, stop: float) -> "TimeAxis":
         seconds, unit = (3600, "h") if stop - start > 7200 else (60, "min")
-        return cls(seconds, f"Time ({unit})", Range1d(start / seconds, stop / seconds, bounds="auto"), [])
+        return cls(
+            seconds, f"Time ({unit})", Range1d(start=start / seconds, end=stop / seconds, bounds="auto"), []
+        )
 
     def plot(self, height: int, ylabel: str, *, labelled: bool = False, **options: Any) -> Any:
         chosen = {"tools": "xpan,xbox_zoom,reset,save", "min_border_left": 115, "min_border_right": 10}

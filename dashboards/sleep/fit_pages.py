@@ -51,7 +51,7 @@ class _Page:
 
     @property
     def index(self) -> int:
-        return int(min(self.position.value, self.last))
+        return int(min(self.position.value or 0, self.last))
 
     @property
     def fit(self) -> xr.Dataset:
@@ -69,7 +69,7 @@ def _turn_slider(tent: state_space.Tent) -> Any:
     slider = pn.widgets.IntSlider(
         label="Turn (degrees)", start=-180, end=180, step=5, value=int(tent.turn), width=200
     )
-    slider.param.watch(lambda event: tent.rotate(event.new), "value")
+    slider.param.watch(pn.io.hold()(lambda event: tent.rotate(event.new)), "value")
     return slider
 
 
@@ -114,6 +114,7 @@ class Viewer(_Page):
         if event.x is not None and (isinstance(event, Tap) or self.scrub.value):
             self.position.value = int(np.argmin(np.abs(centres(self.track) - event.x * self.axis.seconds)))
 
+    @pn.io.hold()
     def show(self) -> None:
         if self._charted != self.channel.value:
             self._charted, self.axis = self.channel.value, fit_plots.time_axis(self.track)
@@ -159,11 +160,11 @@ class Explorer(_Page):
         self.guides = ColumnDataSource({"hz": [], "text": [], "y": []})
         self.spectrum.plot.vspan(x="hz", source=self.guides, line_color=GREY, line_dash="dotted")
         self.spectrum.plot.text(
-            "hz", "y", "text", source=self.guides, text_font_size="11px", anchor="top_left", x_offset=2
+            "hz", "y", "text", source=self.guides, text_font_size="11px", anchor="top_right", x_offset=-2
         )
         self._setting = False
         for slider in self.sliders.values():
-            slider.param.watch(lambda event: self._setting or self.explore(), "value")
+            slider.param.watch(lambda event: None if self._setting else self.explore(), "value")
         self.show()
 
     def panel(self) -> Any:
@@ -186,6 +187,7 @@ class Explorer(_Page):
         self._setting = False
         self.explore()
 
+    @pn.io.hold()
     def explore(self) -> None:
         fit, point = self.fit, np.array([slider.value for slider in self.sliders.values()], np.float64)
         target, viable = Target(fit["frequency"].values, fit["spectrum"].values), is_viable(point)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from bokeh.layouts import column, grid
-from bokeh.models import ColumnDataSource, Div, Range1d
+from bokeh.models import ColumnDataSource, Range1d
+from bokeh.models.widgets.markups import Div
 
 from ephyslake.analyses.corticothalamic.fields import FITTED, HELD, SAMPLED
 from ephyslake.analyses.corticothalamic.model import LOOPS, NODES, PARAMETERS, QUANTITIES, UNITS
@@ -73,7 +74,9 @@ class FitPlot:
 
 def _small_plot(name: str) -> Any:
     nodes = NODES[QUANTITIES.index(name)]
-    made = plot(135, label(name), toolbar_location=None, tools="", x_range=Range1d(nodes[0], nodes[-1]))
+    made = plot(
+        135, label(name), toolbar_location=None, tools="", x_range=Range1d(start=nodes[0], end=nodes[-1])
+    )
     made.yaxis.visible = made.ygrid.visible = False
     made.y_range.start = 0
     made.xaxis.ticker.desired_num_ticks = 4

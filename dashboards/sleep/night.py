@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from bokeh.layouts import column
-from bokeh.models import ColorBar, ColumnDataSource, LinearColorMapper
+from bokeh.models import ColumnDataSource, LinearColorMapper
+from bokeh.models.annotations.legends import ColorBar
 from numpy.typing import NDArray
 
 from ephyslake.analyses.signal.runs import find_runs
@@ -29,7 +30,7 @@ class Night:
         self.rules = [str(rule) for rule in result["rule"].values] if "rejected" in result else []
         self.show(channel)
 
-        spectrogram = axis.plot(330, "Frequency (Hz)", y_range=(0, float(result["frequency"][-1])))
+        spectrogram = axis.plot(290, "Frequency (Hz)", y_range=(0, float(result["frequency"][-1])))
         spectrogram.grid.visible = False
         spectrogram.image("image", "x", "y", "dw", "dh", source=self.picture, color_mapper=self.colours)
         bar = ColorBar(color_mapper=self.colours, height=8, width=300, padding=2, location="right")

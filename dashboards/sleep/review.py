@@ -58,6 +58,7 @@ class Review:
         self.time.param.watch(self._on_time, "value")
         for widget in self.limits.values():
             widget.param.watch(self._on_limits, "value")
+        self._fit_trace()
         self._on_limits()
         self._on_time()
 
@@ -75,6 +76,12 @@ class Review:
             **wide,
         )
 
+    def _fit_trace(self) -> None:
+        """One scale for the whole night, with room for its slow waves."""
+        sd = self.result["window_sd"].sel(channel=self.channel.value).values if self.trace else np.empty(0)
+        if self.trace and (sd > 0).any():
+            self.trace.scale = 8e-6 * float(np.percentile(sd[sd > 0], 95))
+
     def _shade(self, channel: str, start: float, stop: float) -> Any:
         spans = self.night.rejected_seconds(np.logical_or.reduce(list(self.night.masks.values())))
         return spans[(spans[:, 1] > start) & (spans[:, 0] < stop)]
@@ -83,11 +90,14 @@ class Review:
         nearest = np.argmin(np.abs(self.night.times - event.x * self.night.axis.seconds))
         self.time.value = float(self.times[nearest])
 
+    @pn.io.hold()
     def _on_channel(self, *_: Any) -> None:
         self.night.show(self.channel.value)
+        self._fit_trace()
         self._on_limits()
         self._on_time()
 
+    @pn.io.hold()
     def _on_time(self, *_: Any) -> None:
         position = int(np.argmin(np.abs(self.times - (self.time.value or 0))))
         count, state = self.night.nspec[position], self.result["state_str"][position].values
@@ -101,6 +111,7 @@ class Review:
         if self.trace:
             self.trace.param.update(start=float(self.times[position]), channels=[self.channel.value])
 
+    @pn.io.hold()
     def _on_limits(self, *_: Any) -> None:
         """Preview which windows other limits would reject. The stored result does not change."""
         hint = "Click the night to move the cursor. Rejected windows are shaded in the trace."
@@ -109,7 +120,9 @@ class Review:
             one = self.result.sel(channel=[self.channel.value])
             sd, high, delta = (one[name].values for name in ("window_sd", "window_hf", "window_delta"))
             measures = Measures(sd, high, delta, np.zeros_like(sd), np.zeros(sd.shape, bool), np.zeros(1))
-            masks = judge(measures, SleepSpectraParameters(robust=self.result.attrs["robust"], **chosen))[0]
+            masks = judge(
+                measures, SleepSpectraParameters.read(chosen | {"robust": self.result.attrs["robust"]})
+            )[0]
             self.night.mark(
                 self.night.masks | {rule: masks[rule][:, 0] for rule in ("amplitude", "high_frequency")}
             )

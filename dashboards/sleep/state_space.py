@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from bokeh.models import ColorBar, ColumnDataSource, LinearColorMapper
+from bokeh.models import ColumnDataSource, LinearColorMapper
+from bokeh.models.annotations.legends import ColorBar
 from bokeh.palettes import Turbo256
 from scipy.spatial import ConvexHull, QhullError
 
@@ -83,7 +84,12 @@ class Tent:
         gap = [np.nan] * 3
         floor = [(0, -1, 0), (1, -1, 0), (1, 1, 0), (0, 1, 0), (0, -1, 0), gap, (0, 0, 0), (1, 0, 0), gap]
         self._place("frame", [*floor, (0, -1, 0), (0, -1, 1)])
-        names = {"X = 0": (0, -1.2, 0), "X = 1": (1, -1.2, 0), "Y = −1": (1.2, -0.9, 0), "Y = 0": (1.2, 0, 0)}
+        names: dict[str, tuple[float, ...]] = {
+            "X = 0": (0, -1.2, 0),
+            "X = 1": (1, -1.2, 0),
+            "Y = −1": (1.2, -0.9, 0),
+            "Y = 0": (1.2, 0, 0),
+        }
         names |= {"Y = 1": (1.2, 1, 0), "Z = 1": (0, -1, 1.07), "Z = 0.5": (0, -1.18, 0.5)}
         self._place("names", list(names.values()), text=list(names))
 

@@ -81,14 +81,18 @@ def test_the_sampler_recovers_a_correlated_gaussian():
 
     @register_jitable
     def gaussian(point, data):
-        return -0.5 * np.sum((data[0] @ (point - data[1])) ** 2)
+        square = 0.0
+        for i in range(9):
+            for k in range(9):
+                square += (point[i] - data[1][i]) * data[0][i, k] * (point[k] - data[1][k])
+        return -square / 2
 
     @numba.njit
     def run(data, rng, chain):
         return adaptive_metropolis(gaussian, data, np.zeros(9), np.ones(9), 9, False, rng, chain)
 
     chain = np.empty((110_100, 10))
-    assert run((np.linalg.inv(mixing), mean), rng, chain)
+    assert run((np.linalg.inv(mixing @ mixing.T), mean), rng, chain)
     assert (abs(chain[10_100:, :9].mean(axis=0) - mean) < 0.1 * variances**0.5).all()
     np.testing.assert_allclose(chain[10_100:, :9].var(axis=0), variances, rtol=0.2)
 
@@ -123,11 +127,20 @@ def test_a_huge_chisq_neither_underflows_nor_stalls():
     psd = simulate_spectrum(WAKE, seed=0)
     filtered = psd.where(psd["frequency"] != 30, psd * 1e-6)
     fit = fit_corticothalamic(filtered, n_samples=2000)
-    assert 1490 < fit["chisq"] <= Target(FREQUENCIES, filtered.values).chisq(fit["start"].values)
+    at_start = Target(FREQUENCIES, filtered.values).chisq(fit["start"].values)
+    assert np.exp(-at_start / 2) == 0 and fit["best_sample_chisq"] < at_start / 10
     assert fit_corticothalamic(filtered, n_samples=2000, fmax=25)["chisq"] < 3
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf, 0, -1])
+@pytest.mark.parametrize("seed", range(8))
+def test_spectra_unlike_any_eeg_still_end_in_a_viable_fit(seed):
+    rng = np.random.default_rng(seed)
+    psd = xr.DataArray(10 ** rng.uniform(0, 7 * seed, 179), {"frequency": FREQUENCIES})
+    fit = fit_corticothalamic(psd, n_samples=200)
+    assert fit["status"] == 0 and fit["chisq"] <= fit["best_sample_chisq"] < np.inf
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, 0, -1, 1e-300])
 def test_a_spectrum_that_cannot_be_fitted_gives_nan_and_a_reason(value):
     psd = simulate_spectrum(WAKE)
     fit = fit_corticothalamic(psd.where(psd["frequency"] != 20, value))

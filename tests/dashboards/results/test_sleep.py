@@ -14,6 +14,8 @@ from ephyslake.dashboards.results import corticothalamic_fit, sleep_spectra
 from ephyslake.dashboards.sleep import fit_pages, state_space
 from ephyslake.dashboards.sleep.review import Review
 
+TITLED = "text => [...Bokeh.documents[0].all_models].some(m => m.type == 'Title' && m.text.includes(text))"
+
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
@@ -92,6 +94,12 @@ def test_the_pages_work_in_a_browser(study):
         page.get_by_label("Amplitude limit (SD)").fill("2")
         page.keyboard.press("Enter")
         expect(page.get_by_text("--amplitude-sd 2")).to_be_visible()
-        for tab, text in (("Fits", "Follow the pointer"), ("Explorer", "Back to the fit")):
-            visit(page, analysis="corticothalamic-fit", tab=tab, **view)
-            expect(page.get_by_text(text)).to_be_visible()
+        page.get_by_label("Block start (s)").fill("140")
+        page.keyboard.press("Enter")
+        page.wait_for_function(TITLED, arg="at 140 s")
+        visit(page, analysis="corticothalamic-fit", tab="Fits", **view)
+        page.locator("button.next").click()
+        page.wait_for_function(TITLED, arg="at 30 s")
+        visit(page, analysis="corticothalamic-fit", tab="Explorer", **view)
+        page.get_by_role("slider").nth(2).press("End")
+        page.wait_for_function(TITLED, arg="Outside the allowed range")
