@@ -1,4 +1,4 @@
-"""The trace viewer on 64 channels × 8 h: the first view and each redraw in Chromium, and the reads behind them."""
+"""The trace viewer on 64 channels × 8 h: first view and redraws in Chromium, and the reads behind them."""
 
 import statistics
 import sys
@@ -67,7 +67,7 @@ def read_time(recording: ephyslake.Recording, span: float) -> float:
 
 
 def main(folder: Path, quick: bool) -> None:
-    seconds = 720 if quick else 8 * 3600
+    seconds = 2880 if quick else 8 * 3600
     lake = ephyslake.open_lake(folder / "lake", create=True)
     for name, length in (("long", seconds), ("short", seconds // 10)):
         write_edf(folder / f"{name}.edf", length)

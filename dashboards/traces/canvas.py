@@ -9,6 +9,7 @@ from bokeh import events, models
 from bokeh.models.annotations.geometry import BoxAnnotation, Whisker
 from bokeh.models.annotations.labels import LabelSet
 from bokeh.plotting import figure
+from bokeh.transform import transform
 
 from ephyslake.dashboards.parts import palette
 from ephyslake.dashboards.parts.hypnogram import bouts, level_names
@@ -25,9 +26,12 @@ _COLUMNS = {
 }
 _LEFT_PX, _RIGHT_PX = 110, 24
 
+# Times are half of the bytes, so a trace with none has those of the trace above.
+_REPEAT_TIMES = "let last = []; return xs.map((times) => (last = times.length ? times : last))"
 _VALUE_AT_POINTER = """
 const row = special_vars.index, lane = (name) => lanes.data[name][row]
-const times = traces.data.xs[row], drawn = traces.data.ys[row], stored = lane("stored")
+const times = traces.data.xs.slice(0, row + 1).findLast((xs) => xs.length) ?? []
+const drawn = traces.data.ys[row], stored = lane("stored")
 let at = 0
 for (let i = 1; i < times.length; i++)
   if (Math.abs(times[i] - special_vars.x) < Math.abs(times[at] - special_vars.x)) at = i
@@ -118,13 +122,14 @@ class Canvas:
             "start", "height", "stop", "height", source=source["events"], color=palette.GREEN, line_width=7
         )
         onsets = plot.vspan("start", source=source["events"], line_color=palette.GREEN, line_alpha=0.7)
-        plot.multi_line("xs", "ys", source=source["traces"], line_color="colour")
+        shared_times = transform("xs", models.CustomJSTransform(v_func=_REPEAT_TIMES))
+        plot.multi_line(shared_times, "ys", source=source["traces"], line_color="colour")
         plot.multi_line("xs", "ys", source=source["highlights"], line_color=palette.RED, line_width=1.5)
         plot.multi_line("xs", "ys", source=source["overlay"], line_color=palette.BLUE)
         label: dict[str, Any] = {
             "text_font_size": "11px",
             "background_fill_color": "white",
-            "background_fill_alpha": 1,
+            "background_fill_alpha": 0.8,
         }
         plot.text(
             "start",

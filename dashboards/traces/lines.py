@@ -71,27 +71,28 @@ def read_lines(
 ) -> dict[str, Line]:
     """At most `3 * BINS` points a channel, plus breaks at gaps. A bin gives its low, then its high."""
     lines = {}
+    bins = BINS if len(names) <= 32 else BINS // 2  # low lanes show less detail anyway
     for signal in signals(recording, names):
         first, last = signal.clock.first_from([start_s, stop_s]).tolist()
         first, last = max(first - 1, 0), min(last + 1, signal.n_samples)
-        binned = last - first > 3 * BINS
+        binned = last - first > 3 * bins
         width = last - first + 2 * filters.margin_s * signal.sfreq
         filtered = bool(filters) and width * len(signal.names) <= MOST_FILTERED
         if binned and not filtered:
-            samples, low, high = envelope(recording, signal, first, last, BINS)
+            samples, low, high = envelope(recording, signal, first, last, bins)
             values = stored = _interleave(low, high)
         else:
             samples, stored = np.arange(first, last), signal.read(first, last)
             values = _filter(signal, first, last, filters) if filtered else stored
             if binned:
-                starts = extremes(stored, BINS)[0]
-                values, stored = (_interleave(*extremes(array, BINS)[1:]) for array in (values, stored))
+                starts = extremes(stored, bins)[0]
+                values, stored = (_interleave(*extremes(array, bins)[1:]) for array in (values, stored))
                 samples = first + starts
         samples = np.repeat(samples, 2) if binned else samples
         times = signal.clock.times(samples)
         breaks = np.flatnonzero(np.diff(signal.clock.segment_of(samples))) + 1
         if binned:  # cuts closer than a pixel would leave nothing of the line
-            breaks = breaks[times[breaks] - times[breaks - 1] > 2 * (stop_s - start_s) / BINS]
+            breaks = breaks[times[breaks] - times[breaks - 1] > 2 * (stop_s - start_s) / bins]
         times = np.insert(times, breaks, times[breaks - 1])
         values, stored = (np.insert(array, breaks, np.nan, axis=1) for array in (values, stored))
         for row, name in enumerate(signal.names):
@@ -127,6 +128,13 @@ def usual_height(recording: Recording, names: Sequence[str]) -> float:
     if not swings:
         return 1e-4 if recording.select(names[0]).unit == "V" else 1.0
     return round_down(2 * float(np.median(swings)))
+
+
+def fitting_height(lines: Sequence[Line]) -> float:
+    """A round lane height at which the usual bin leaves room, so that a zoomed-out page is no black wall."""
+    swings = [middle(np.abs(np.diff(line.values))[None])[0] for line in lines if line.binned]
+    usual = float(np.median(swings)) if swings else 0.0
+    return round_down(4 * usual) if usual > 0 else 0.0
 
 
 def round_down(value: float) -> float:

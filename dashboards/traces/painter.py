@@ -14,6 +14,7 @@ from ephyslake.dashboards.traces.lines import (
     Filters,
     Floats,
     Line,
+    fitting_height,
     middle,
     read_lines,
     readable_unit,
@@ -30,7 +31,7 @@ _NAME_LETTERS = 15
 
 
 class _Scales:
-    """Channels of one type and unit share a lane height, which stays put as the view moves."""
+    """Channels of one type and unit share a lane height, which grows only when a long window needs it."""
 
     def __init__(self, recording: Recording) -> None:
         self.recording = recording
@@ -42,8 +43,14 @@ class _Scales:
         }
         self._heights: dict[Any, float] = {}
 
-    def height(self, name: str) -> float:
-        group = self.group[name]
+    def heights(self, lines: dict[str, Line]) -> dict[str, float]:
+        alike: dict[Any, list[Line]] = {}
+        for name, line in lines.items():
+            alike.setdefault(self.group[name], []).append(line)
+        chosen = {group: max(self._usual(group), fitting_height(held)) for group, held in alike.items()}
+        return {name: chosen[self.group[name]] for name in lines}
+
+    def _usual(self, group: Any) -> float:
         if group not in self._heights:
             members = [other for other in self.group if self.group[other] == group]
             self._heights[group] = usual_height(self.recording, members[:: 1 + len(members) // 9])
@@ -79,14 +86,17 @@ class Painter:
         filters = Filters(view.highpass, view.lowpass, view.notch)
         lines = read_lines(self.scales.recording, names, start, stop, filters)
         rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in self.canvas.sources}
-        barred = set()
+        heights, barred, last_times = self.scales.heights(lines), set(), None
         for row, name in enumerate(names):
-            line, height = lines[name], (view.scale or self.scales.height(name)) / view.gain
+            line, height = lines[name], (view.scale or heights[name]) / view.gain
             factor, unit = readable_unit(height, self.scales.unit[name])
             ys = _lane(line, height, row, centred=not self.stems)
-            rows["traces"].append(
-                (*self._path(line, ys, row), _BAD_COLOUR if name in view.bad else palette.INK)
-            )
+            times, path = self._path(line, ys, row)
+            times, last_times = (
+                [] if times is last_times else times,
+                times,
+            )  # the canvas repeats the row above
+            rows["traces"].append((times, path, _BAD_COLOUR if name in view.bad else palette.INK))
             centre = float(middle(line.stored[None])[0])
             stored = ((line.stored - centre) * factor).astype(np.float32)
             stored = np.repeat(stored, 3) if self.stems and not line.binned else stored
@@ -127,8 +137,9 @@ class Painter:
         paired = {row: self.overlay_names[n] for row, n in enumerate(view.shown) if n in self.overlay_names}
         wanted = list(dict.fromkeys(paired.values()))
         lines = read_lines(self.overlay.recording, wanted, view.start, view.start + view.span, Filters())
+        heights = self.overlay.heights(lines)
         for row, name in paired.items():
-            height = (view.overlay_scale or self.overlay.height(name)) / view.gain
+            height = (view.overlay_scale or heights[name]) / view.gain
             rows["overlay"].append((lines[name].times, _lane(lines[name], height, row, centred=True)))
             if row == max(paired):
                 factor, unit = readable_unit(height, self.overlay.unit[name])

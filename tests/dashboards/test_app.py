@@ -78,8 +78,9 @@ def wait_for_window(page, start, stop):
 
 def point_at(page, seconds, lane):
     return page.evaluate(
-        f"""() => {{ const view = Bokeh.index.find_one({SOURCE}("plot")), box = view.el.getBoundingClientRect()
-        return [box.x + view.frame.x_scale.compute({seconds}), box.y + view.frame.y_scale.compute({-lane})] }}"""
+        f"""() => {{ const view = Bokeh.index.find_one({SOURCE}("plot"))
+        const {{x_scale, y_scale}} = view.frame, box = view.el.getBoundingClientRect()
+        return [box.x + x_scale.compute({seconds}), box.y + y_scale.compute({-lane})] }}"""
     )
 
 

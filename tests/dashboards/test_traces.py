@@ -35,6 +35,13 @@ def test_a_one_sample_spike_shows_at_full_zoom_out_without_reading_samples(lake,
     assert line.times[line.values.argmax()] == pytest.approx(12_345.67, abs=2 * 20_000 / BINS)
 
 
+def test_zoomed_out_traces_keep_to_their_lanes_so_that_a_spike_stands_out():
+    noise = np.random.default_rng(0).normal(0, 20, (2, 1_000_000))
+    noise[1, 500_000] = 400
+    quiet, spiked = drawn(TraceViewer(microvolts(*noise), span=1e4), "traces")["ys"]
+    assert np.quantile(np.abs(quiet), 0.99) < 0.5 < spiked.max() + 1
+
+
 def test_the_scale_bar_is_true_at_any_gain():
     square = np.tile([1000.0, 1080.0], 500)
     viewer = TraceViewer(microvolts(square))
