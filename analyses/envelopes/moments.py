@@ -47,4 +47,6 @@ def raw_moments(signal: Signal, context: Context) -> tuple[NDArray[Any], NDArray
 
 
 def _samples(signal: Signal, rows: slice, span: slice) -> NDArray[Any]:
-    return signal.take(rows).read(span.start, span.stop)
+    values = signal.take(rows).read(span.start, span.stop)
+    values[np.isinf(values)] = np.nan
+    return values

@@ -27,10 +27,9 @@ def anatomy(recording: Recording, names: list[str], *, expected: bool) -> xr.Dat
         warn(f"no position for {listing(table.index[~placed])}; they are left off the brain map")
     result = xr.Dataset(
         {
-            "region": ("channel", table["region"].to_numpy(str), {"units": "1"}),
             "position": (("channel", "axis"), table[AXES].to_numpy(float), {"units": "m"}),
         },
-        coords={"channel": names, "axis": AXES},
+        coords={"channel": names, "region": ("channel", table["region"].to_numpy(str)), "axis": AXES},
     )
     if mesh is None or not placed.any():
         return result

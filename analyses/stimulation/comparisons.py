@@ -72,7 +72,7 @@ def compare_trials(values: Floats, original: str, *, compat: bool, scale: str = 
 
 
 def _compare_angles(post: Floats, pre: Floats, test: tuple[Floats, ...], n: Floats, compat: bool) -> Outcome:
-    change = circular.mean(post) - circular.mean(pre)
+    change: Floats = circular.mean(post) - circular.mean(pre)
     change = change if compat else circular.wrap(change)
     within = np.sqrt((circular.deviation(post) ** 2 + circular.deviation(pre) ** 2) / 2)
     joined = circular.deviation(np.concatenate([post, pre], axis=-1))

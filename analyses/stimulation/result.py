@@ -59,7 +59,13 @@ def stimulation_result(
     rule = parameters.bad_z, parameters.bad_count, parameters.bad_span
     bands = [replace(band, bad=bad_times(band, stretches.joined, *rule, context)) for band in bands]
     peaks = context.inputs["stimulation-spectra"]["peak_frequency"].sel(channel=good).values
-    effects = channel_effects(bands, peaks, design, context).merge(pair_effects(bands, design, context))
+    effects = channel_effects(bands, peaks, design, context)
+    if (usable := int(effects["n_trials"].sel(measure="mean").max())) < _FEWEST_TRIALS:
+        raise InputError(
+            f"too few trials: bad times and missing samples leave {usable}, and the tests need "
+            f"{_FEWEST_TRIALS}; mark noisy channels bad, or raise --bad-z or --bad-count"
+        )
+    effects = effects.merge(pair_effects(bands, design, context))
     effects = effects.assign_coords(channel=good, other_channel=good, band=result["band"].values)
     effects = effects.merge(summary_tables(effects, parameters.alpha))
     names = result["channel"].values
@@ -72,7 +78,8 @@ def stimulation_result(
             context.inputs["heart-rate"], onsets, offsets, parameters.side_s, compat=parameters.compat
         )
         result = result.merge(heart, join="exact")
-    return result
+    # The first variable's table is the main one of an export.
+    return result[["effect", *(name for name in result.data_vars if name != "effect")]]
 
 
 def _tally(reasons: NDArray[Any]) -> str:

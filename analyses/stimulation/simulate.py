@@ -28,7 +28,7 @@ class Stimulator:
 
     @property
     def onsets_s(self) -> NDArray[np.float64]:
-        return np.asarray(self.first_s + self.period_s * np.arange(self.n_cycles), np.float64)
+        return np.array([self.first_s + self.period_s * cycle for cycle in range(self.n_cycles)], np.float64)
 
     def level(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
         """The trapezoid, from 0 to `strength`."""

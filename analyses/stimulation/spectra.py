@@ -70,6 +70,7 @@ class _Raw:
             stretch = int(signal.clock.segment_of(span.start))
             start = span.start - int(signal.clock.borders[stretch]) - margin
             values = read_padded(signal, stretch, start, start + n)
+            values[np.isinf(values)] = np.nan
             values -= self.means[stretch, rows, None]
             values *= ratio(1, self.sds[stretch, rows, None])
             yield fft.irfft(fft.rfft(values) * gain, n)[:, margin : margin + length]

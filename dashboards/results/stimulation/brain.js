@@ -1,4 +1,4 @@
-// The body of a Bokeh transform. It gives `what` (image, x, y or alpha) as seen from `view`, with no WebGL.
+// The body of a Bokeh transform. It gives `what` (image, x, y, alpha or aside) as seen from `view`, with no WebGL.
 const [yaw, pitch] = view.data.angle;
 const right = [Math.cos(yaw), Math.sin(yaw), 0];
 const up = [-Math.sin(yaw) * Math.sin(pitch), Math.cos(yaw) * Math.sin(pitch), Math.cos(pitch)];
@@ -12,6 +12,7 @@ const along = ([a, b, c], { x, y, z }) => {
 if (what !== "image") {
   const outward = side.value === "lh" ? -shift : shift;
   const places = { ...points.data, x: Float32Array.from(points.data.x, (x) => x + outward) };
+  if (what === "aside") return along(near, places).map((depth) => (Math.abs(depth) < 0.6 ? 1 : 0));
   if (what !== "alpha") return along(what === "x" ? right : up, places);
   return along(near, places).map((depth) => (shift > 0 && depth < -0.1 ? 0.35 : 1));
 }

@@ -10,15 +10,15 @@ import xarray as xr
 from bokeh.core.property.vectorization import Field
 from bokeh.layouts import column, row
 from bokeh.models import (
-    ColorBar,
     ColumnDataSource,
     CustomJS,
     CustomJSTransform,
     HoverTool,
     LinearColorMapper,
     SaveTool,
-    Select,
 )
+from bokeh.models.annotations import ColorBar
+from bokeh.models.widgets import Select
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 
@@ -28,6 +28,7 @@ _STEPS = 500
 _BLUE, _GREY, _RED, _PURE_RED = (0, 0, 0.8), (0.5, 0.5, 0.5), (0.8, 0, 0), (1, 0, 0)
 # Yaw and pitch. With both at 0 the view is from behind.
 _VIEWS = {"lh": [-math.pi / 2, 0.0], "rh": [math.pi / 2, 0.0], "both": [0.0, math.pi / 2]}
+_COMPASS = {"left": (-1, 0, 0), "right": (1, 0, 0), "front": (0, 1, 0), "top": (0, 0, 1)}
 
 # Angles change in place, so that a server is not sent every step of a drag.
 _REDRAW = "for (const source of sources) source.change.emit()"
@@ -73,7 +74,7 @@ def brain_map(result: xr.Dataset, maps: Mapping[str, xr.DataArray]) -> Any:
     is_right = result["mesh_hemisphere"].values == "rh" if len(vertices) else np.empty(0, bool)
     everything = np.concatenate([places, vertices])
     centre = (everything.min(axis=0) + everything.max(axis=0)) / 2
-    radius = 1.02 * np.linalg.norm(everything - centre, axis=1).max() + _SHIFT_M
+    radius = 1.08 * np.linalg.norm(everything - centre, axis=1).max() + _SHIFT_M
 
     def scaled(points: NDArray[Any]) -> dict[str, Any]:
         return dict(zip("xyz", ((points - centre) / radius).T.astype(np.float32), strict=True))
@@ -105,7 +106,8 @@ def brain_map(result: xr.Dataset, maps: Mapping[str, xr.DataArray]) -> Any:
         image = seen("image", "image", points=points, triangles=triangles, size=_PIXELS)
         plot.image_rgba(image=image, x=-1, y=-1, dw=2, dh=2, global_alpha=0.5, source=sources[-1])
     scales = [colour_scale(each) for each in values]
-    mapper = LinearColorMapper(PALETTES[scales[0][2]], low=scales[0][0], high=scales[0][1], nan_color="#0000")
+    low, high, palette = scales[0]
+    mapper = LinearColorMapper(palette=PALETTES[palette], low=low, high=high, nan_color="#0000")
     placed = {"points": electrodes, "shift": _SHIFT_M / radius if len(vertices) else 0}
     dots = plot.scatter(
         **{what: seen("x", what, **placed) for what in ("x", "y")},
@@ -114,6 +116,16 @@ def brain_map(result: xr.Dataset, maps: Mapping[str, xr.DataArray]) -> Any:
         line_color="black",
         size=12 if len(places) <= 150 else 8,
         source=electrodes,
+    )
+    compass = ColumnDataSource(dict(zip("xyz", 0.95 * np.transpose(list(_COMPASS.values())), strict=True)))
+    compass.data["text"] = list(_COMPASS)
+    sources.append(compass)
+    plot.text(
+        **{what: seen("x", what, points=compass, shift=0) for what in ("x", "y")},
+        text_alpha=seen("x", "aside", points=compass, shift=0),
+        anchor="center",
+        text_font_size="12px",
+        source=compass,
     )
     tips = [("channel", "@name"), ("region", "@region"), ("value", "@value{0.000}")]
     plot.add_tools(HoverTool(renderers=[dots], tooltips=tips))

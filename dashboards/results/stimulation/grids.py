@@ -54,7 +54,7 @@ def quality(result: xr.Dataset) -> Any:
     layout["titles"] = {name: f"{name} r={r:.2f} {reason}" for name, r, reason in rows}
     psd = result["psd"].compute().dropna("frequency", how="all")
     # Below this only the notches would be left to see.
-    psd = psd.clip(min=psd.quantile(0.1, "frequency").drop_vars("quantile") / 10)
+    psd = psd.clip(min=psd.quantile(0.1, "frequency", skipna=False).drop_vars("quantile") / 10)
     title = "r is the correlation of 1/power with frequency" + "; a red frame is a bad channel" * (
         "good" in result
     )

@@ -47,7 +47,7 @@ def variables(result: xr.Dataset, load: Callable[[str], xr.Dataset]) -> dict[str
             phase[f"ecog_{key}_ang"] = one["phase"].values
     amplitude |= _from_raw_epochs(spectra.sel(channel=names), result["used"].values.astype(bool))
     amplitude |= {
-        "kl_divergence": result["kl"].values[common["good_channels"]],
+        "kl_divergence": result["kl"].values[result["good"].values.astype(bool)],
         "kl_time_axis": result["time"].values,
         "kl_band_axis": np.array([np.mean(_setting(result, "bands")[band]) for band in bands]),
     }

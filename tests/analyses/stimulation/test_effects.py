@@ -191,9 +191,20 @@ def test_each_bad_channel_has_its_reason():
         stimulation_effects(BRAIN, **BLOCKS, bad_channels="1-3")
 
 
+def test_missing_samples_cost_only_their_own_trial_and_channel():
+    holed = BRAIN.copy()
+    holed[0, 400 * 43 : 400 * 50] = np.nan
+    holed[1, 5000] = np.inf
+    result = stimulation_effects(holed, **BLOCKS).sel(band="alpha", measure="mean")
+    assert result.n_trials.values.tolist() == [11, 12, 12]
+    assert result.significant.values.tolist() == [True, False, False]
+
+
 def test_too_few_trials_and_near_neighbours_are_explained():
     with pytest.raises(InputError, match=r"too few trials: 2 of 3 cycles .*leaves the recording: 1"):
         stimulation_effects(BRAIN, **BLOCKS | {"onsets_s": [1, 30, 50]})
+    with pytest.raises(InputError, match="too few trials: bad times and missing samples leave 0"):
+        stimulation_effects(BRAIN, **BLOCKS, bad_z=0.01)
     with pytest.warns(EphyslakeWarning, match="--kl-span-s reaches into a neighbouring cycle"):
         stimulation_effects(BRAIN, **BLOCKS, kl_span_s="-15,10")
 

@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ephyslake.analyses.stimulation.simulate import Stimulator, simulate, write_anatomy, write_block
+from ephyslake.dashboards.parts.render import to_bokeh
+from ephyslake.dashboards.results import figures_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::ephyslake.store.errors.EphyslakeWarning")
 
@@ -13,6 +15,10 @@ def patient(folder, kinds=("increase", "null"), *, sfreq=400, lost_s=None, **sti
     stimulator = Stimulator(**{"n_cycles": 6, "first_s": 20, "period_s": 50, "plateau_s": 10} | stimulator)
     write_block(folder, simulate(kinds, stimulator, sfreq=sfreq), [100], lost_s)
     return folder
+
+
+def drawn(result):
+    return [title for title, figure in figures_of(result).items() if to_bokeh(figure)]
 
 
 def test_the_commands_and_a_new_threshold(cli, tmp_path):
@@ -33,6 +39,9 @@ def test_no_stimulation_and_no_anatomy_are_said(cli, lake, tmp_path):
     assert status == 0 and "0 cycles: no stimulation was found" in out and "no anatomy" in err
     result = lake.results("stimulation")
     assert result.sizes["cycle"] == 0 and result.effect.isnull().all()
+    assert drawn(result) == ["0 cycles"]
+    assert drawn(lake.results("stimulation-cycles")) == ["Duty-cycle check"]
+    assert cli("export", tmp_path / "lake", tmp_path / "none.mat", "--result", "stimulation")[0] == 0
 
 
 def test_a_trial_across_a_gap_is_dropped_and_counted(lake, tmp_path):
@@ -55,9 +64,10 @@ def test_one_table_holds_every_patients_settings(lake, tmp_path):
     patient(
         tmp_path / "raw" / "EC2" / "b", ["null", "increase", "null"], plateau_s=8, pulse_hz=10, n_cycles=5
     )
+    write_anatomy(tmp_path / "raw" / "EC2", ["precentral", "insula"])
     patient(tmp_path / "raw" / "EC3" / "c", strength=0)
     (table := tmp_path / "patients.csv").write_text(
-        'id,ekg,channels,pulse,plateau\na,3,1-2,25,10\nb,"4,3",1-2,10,8\nc,3,1,25,10\n'
+        'subject,ekg,channels,pulse,plateau\nEC1,3,1-2,25,10\nEC2,"4,3",1-2,10,8\nEC3,3,1,25,10\n'
     )
     lake.ingest(tmp_path / "raw", unit="uV", metadata=table)
     result = lake.run(
@@ -66,6 +76,7 @@ def test_one_table_holds_every_patients_settings(lake, tmp_path):
     assert result.n_cycles.values.tolist() == [6, 5, 0]
     rises = result.effect.sel(band="high_gamma", measure="mean").values > 0.5
     assert rises.tolist() == [[True, False], [False, True], [False, False]]
+    assert [title for title in drawn(result) if "Brain" in title] == ["Brain map: b"]
 
 
 def test_moving_a_hand_lowers_alpha_and_beta_over_the_motor_cortex(lake, data_dir):
