@@ -1,7 +1,7 @@
 """The events and stages that a recording's own file holds, as attachments."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.store.errors import warn
 from ephyslake.store.model.clock import Clock
-from ephyslake.store.model.source import Source
+from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.model.stages import standard_stage
 
+_STATUS_CODES = 1 << 16  # above them, BioSemi's Status holds the amplifier's own flags
 _TRIGGER_BLOCK = 1 << 20
 _MOST_STEPS_A_SAMPLE = 0.25  # a channel that changes more often is analogue, whatever its name
 _SHORTEST_EPOCH_S = 4
@@ -73,17 +74,17 @@ def with_stages(source: Source) -> Source:
     return replace(source, attachments={**source.attachments, "stages": scored[scored["duration"] > 0]})
 
 
-def trigger_events(source: Source, position: int, codes: Callable[[NDArray[Any]], NDArray[Any]]) -> Events:
+def trigger_events(source: Source, position: int) -> Events:
     """An event for each stretch in which a trigger channel leaves its resting code.
 
-    `codes` takes counts to codes. The resting code is 0, or the commonest if the lines never all go low.
+    The resting code is 0, or the commonest if the lines never all go low.
     """
     channel = source.channels[position]
     stream, row = source.streams[channel.stream], source.rows(channel.stream).index(position)
     starts, values, n_steps, last = [], [], 0, np.nan
     for start in range(0, stream.n_samples, _TRIGGER_BLOCK):
         stop = min(start + _TRIGGER_BLOCK, stream.n_samples)
-        block = np.nan_to_num(codes(source.read(channel.stream, [row], start, stop)[0]))
+        block = _codes(channel, source.read(channel.stream, [row], start, stop)[0])
         steps = np.flatnonzero(np.diff(block, prepend=last))
         n_steps, last = n_steps + len(steps), block[-1]
         if n_steps > max(100, _MOST_STEPS_A_SAMPLE * stop):
@@ -100,3 +101,8 @@ def trigger_events(source: Source, position: int, codes: Callable[[NDArray[Any]]
     clock = Clock(stream.sfreq, source.segment_onsets, stream.segment_lengths)
     labels = [f"{value:.10g}" for value in code[active].tolist()]
     return events(clock.times(first[active]), lengths[active] / stream.sfreq, labels)
+
+
+def _codes(channel: Channel, counts: NDArray[Any]) -> NDArray[np.float64]:
+    codes = np.nan_to_num(np.rint(counts.astype(np.float64) * channel.gain + channel.offset))
+    return np.asarray(codes % _STATUS_CODES if channel.label.lower() == "status" else codes)

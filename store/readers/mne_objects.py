@@ -120,8 +120,7 @@ def raw_source(raw: Any, format: str, as_stored: bool = False) -> Source:
     found = [events(onsets[kept] - origin, notes.duration[kept], [labels[number] for number in kept])]
     triggers = [p for p, channel in enumerate(source.channels) if channel.type == "stim"]
     for position in [p for p in triggers if source.channels[p].label in _SUMMED_TRIGGERS][:1] or triggers:
-        gain = gains[position]
-        found.append(trigger_events(source, position, lambda counts, gain=gain: np.rint(counts * gain)))  # type: ignore[misc]
+        found.append(trigger_events(source, position))
     files = tuple(Path(name) for name in raw.filenames if name is not None)
     return replace(source, attachments={**source.attachments, **event_attachments(*found)}, files=files)
 

@@ -2,12 +2,9 @@
 
 from dataclasses import replace
 from datetime import timedelta
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.model.source import Channel, Source, Stream
@@ -18,8 +15,6 @@ from ephyslake.store.readers.edf.records import Records, SampleReader
 from ephyslake.store.readers.edf.tal import read_annotations, segment_starts
 from ephyslake.store.readers.labels import channel_types
 from ephyslake.store.readers.options import ReadOptions
-
-_TRIGGER_BITS = 0xFFFF  # above them, BioSemi's Status holds the amplifier's own flags
 
 
 def sources(path: Path, options: ReadOptions) -> list[Source]:
@@ -66,7 +61,7 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
     )
     for position, channel in enumerate(source.channels):
         if channel.type == "stim":
-            found.append(trigger_events(source, position, partial(_codes, channel, is_bdf)))
+            found.append(trigger_events(source, position))
     return [replace(source, attachments=event_attachments(*found))]
 
 
@@ -98,9 +93,3 @@ def _channel(signal: SignalHeader, kind: str, stream: int, is_bdf: bool) -> Chan
     return Channel(
         label=signal.label, unit=unit, gain=signal.gain, offset=signal.offset, type=kind, stream=stream
     )
-
-
-def _codes(channel: Channel, is_bdf: bool, counts: NDArray[Any]) -> NDArray[Any]:
-    if is_bdf and channel.label.lower() == "status":
-        return np.asarray(counts & _TRIGGER_BITS)
-    return np.asarray(np.rint(counts * channel.gain + channel.offset))
