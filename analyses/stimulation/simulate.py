@@ -33,7 +33,8 @@ class Stimulator:
     def level(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
         """The trapezoid, from 0 to `strength`."""
         corners = np.add.outer(self.onsets_s, np.cumsum([0, self.ramp_s, self.plateau_s, self.ramp_s]))
-        return self.strength * np.interp(times, corners.ravel(), np.tile([0.0, 1, 1, 0], self.n_cycles))
+        heights = np.tile([0, self.strength, self.strength, 0], self.n_cycles)
+        return np.asarray(np.interp(times, corners.ravel(), heights))
 
 
 def simulate(

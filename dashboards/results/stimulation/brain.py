@@ -135,7 +135,8 @@ def brain_map(result: xr.Dataset, maps: Mapping[str, xr.DataArray]) -> Any:
     for event, body in (("panstart", _GRAB), ("pan", _TURN), ("doubletap", _RESET)):
         plot.js_on_event(event, CustomJS(args=shared, code=body))
     side.js_on_change("value", CustomJS(args=shared, code=_RESET))
-    choice = Select(title="Colour", options=list(maps), value=next(iter(maps)))
+    titles: list[Any] = list(maps)
+    choice = Select(title="Colour", options=titles, value=titles[0])
     colours = {"choice": choice, "scales": scales, "palettes": PALETTES, "mapper": mapper}
     choice.js_on_change("value", CustomJS(args=colours | {"electrodes": electrodes}, code=_RECOLOUR))
     return column(row(choice, side), plot)
@@ -143,7 +144,7 @@ def brain_map(result: xr.Dataset, maps: Mapping[str, xr.DataArray]) -> Any:
 
 def _side_choice(places: NDArray[Any], is_right: NDArray[np.bool_]) -> Any:
     """The hemispheres that there are, starting with the one under most electrodes."""
-    options = ["rh" if right else "lh" for right in np.unique(is_right)] or ["lh", "rh"]
+    options: list[Any] = ["rh" if right else "lh" for right in np.unique(is_right)] or ["lh", "rh"]
     on_right = (places[:, 0] > 0).mean()
     start = "both" if len(is_right) == 0 and 0.3 < on_right < 0.7 else options[-1 if on_right > 0.5 else 0]
     return Select(title="Hemisphere", options=options + ["both"] * (len(options) > 1), value=start)

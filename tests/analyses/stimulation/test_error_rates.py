@@ -57,3 +57,16 @@ def test_no_cycle_is_invented(capsys):
     with capsys.disabled():
         print(f"\nstimulation-cycles: {found} cycles in {hours:.0f} h without stimulation")
     assert found == 0
+
+
+@pytest.mark.parametrize("duty", [{}, {"plateau_s": 21, "ramp_s": 3}, {"pulse_hz": 10}], ids=str)
+def test_timing_errors(duty, capsys):
+    stimulator, worst = Stimulator(**duty), {"default": 0.0, "compat": 0.0}
+    for seed in range(5):
+        lead = simulate([], stimulator, seed=seed)
+        for mode in worst:
+            onsets = stimulation_cycles(lead, ekg="1", compat=mode == "compat", **duty).onset_s.values
+            worst[mode] = max(worst[mode], round(float(np.abs(onsets - stimulator.onsets_s).max()), 2))
+    with capsys.disabled():
+        print(f"\nstimulation-cycles: largest error in 50 onsets, s, with {duty or 'the defaults'}: {worst}")
+    assert worst["default"] <= 0.1
