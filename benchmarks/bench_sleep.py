@@ -37,7 +37,7 @@ def spectra(folder: Path, names: list[str], half_hours: int) -> None:
     write_night(night, names, half_hours)
     ingest = harness.measure([*EPHYSLAKE, "ingest", lake, night, "--stages", night.with_suffix(".txt")])
     ours = harness.measure([*EPHYSLAKE, "analyze", lake, "sleep-spectra", "--workers", 2])
-    peer = harness.measure(harness.script("peers/sleep_scipy.py", night, folder / "peer"))
+    peer = harness.measure(harness.script("peers/sleep_scipy.py", night, folder / "peer", 2))
     result = ephyslake.open_lake(lake).results("sleep-spectra", recording="night")
     for name in (names[0], names[-1]):
         with np.load(folder / "peer" / f"{name}.npz") as theirs:
@@ -45,6 +45,8 @@ def spectra(folder: Path, names: list[str], half_hours: int) -> None:
             np.testing.assert_allclose(result["s"].sel(channel=name).T, theirs["s"], rtol=1e-8)
     work = f"sleep-spectra, {half_hours / 2:g} h × {len(names)} channels at 256 Hz, stored"
     harness.compare(work, ours, "SciPy on two cores", peer, "2×, under 1 GB")
+    serial = harness.measure(harness.script("peers/sleep_scipy.py", night, folder / "peer", 1))
+    harness.compare(work, ours, "SciPy in one process", serial, "2×")
     harness.figure("ingesting that night, once", f"{ingest.seconds:.3g} s, {ingest.peak_mb:.0f} MB", "")
 
 

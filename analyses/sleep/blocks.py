@@ -15,28 +15,33 @@ _ROUNDING_UV2 = 1e-16
 def block_spectra(
     signal: Signal, windows: Windows, per_block: int, clean_bits: NDArray[np.uint8], region: Region
 ) -> dict[str, Floats]:
-    """`s` and `band_power` of one channel's blocks. `clean_bits` is (window, channel), packed by window."""
-    blocks, channel = region["time"], region["channel"].start
-    numbers = slice(blocks.start, blocks.stop + per_block - 1)
-    clean = np.unpackbits(clean_bits[:, channel])[numbers].astype(np.int64)
+    """Some blocks of one channel, from its samples. `clean_bits` is (window, channel), packed by window."""
+    channel = region["channel"].start
+    numbers = slice(region["time"].start, region["time"].stop + per_block - 1)
+    clean = np.unpackbits(clean_bits[:, channel])[numbers].astype(bool)
     rows = np.flatnonzero(clean)
-    power = np.zeros((len(clean), len(windows.bins)))
+    power = np.empty((len(clean), len(windows.bins)))
     if len(rows):
         starts = windows.starts(numbers)[rows]
-        first = int(starts[0])
-        samples = microvolts(signal, channel, first, int(starts[-1]) + windows.length)
-        for batch, batch_power in windows.spectra(samples, starts - first):
+        samples = microvolts(signal, channel, int(starts[0]), int(starts[-1]) + windows.length)
+        for batch, batch_power in windows.spectra(samples, starts - starts[0]):
             power[rows[batch]] = batch_power
+    return average_blocks(windows, power, clean, per_block)
 
+
+def average_blocks(
+    windows: Windows, power: Floats, clean: NDArray[np.bool_], per_block: int
+) -> dict[str, Floats]:
+    """`s` and `band_power` of one channel, from the `power` (window, bin), which is overwritten."""
+    power[~clean] = 0
+    counts = moving_sum(clean.astype(np.int64), per_block)
+    areas = np.empty(len(counts))
     # Each batch of blocks takes the place of windows that no later block needs.
-    areas = np.empty(blocks.stop - blocks.start)
     for batch in spans(len(areas), _BATCH_BLOCKS):
         sums = moving_sum(power[batch.start : batch.stop + per_block - 1], per_block)
         areas[batch] = windows.area(sums)
-        np.multiply(
-            sums, 1 / np.where(areas[batch] > _ROUNDING_UV2, areas[batch], np.nan)[:, None], out=power[batch]
-        )
-    counts = moving_sum(clean, per_block)
+        scales = 1 / np.where(areas[batch] > _ROUNDING_UV2, areas[batch], np.nan)
+        np.multiply(sums, scales[:, None], out=power[batch])
     return {
         "s": power[: len(areas), :, None],
         "band_power": (areas / np.where(counts > 0, counts, np.nan))[:, None],

@@ -13,6 +13,7 @@ from ephyslake.store.model.signal import Signal
 
 Flags = NDArray[np.bool_]
 CLIPPED_SAMPLES = 10
+LIMITS = ("clipping", "amplitude", "high_frequency", "delta_low", "delta_high")
 _NEAR_PEAK_UV = 3.0
 _HIGHEST_RAIL_UV = 500.0
 _NO_RAIL_UV = 9999.0
@@ -41,12 +42,18 @@ class Measures:
 
 
 def measure(
-    signal: Signal, windows: Windows, rails: tuple[float, float] | None, context: Context, task_s: int
+    signal: Signal,
+    windows: Windows,
+    rails: tuple[float, float] | None,
+    context: Context,
+    piece_s: int,
+    keep: Floats | None = None,
 ) -> Measures:
+    """For one channel in one process, `keep` (window, bin) receives the windows' spectra."""
     shape = (windows.count, len(signal.names))
     values, flat, peak = np.empty((4, *shape)), np.empty(shape, bool), np.zeros(shape[1])
-    parts = list(regions({"window": shape[0], "channel": shape[1]}, {"window": task_s, "channel": 1}))
-    found = context.map(partial(_measure_part, signal, windows, rails), parts)
+    parts = list(regions({"window": shape[0], "channel": shape[1]}, {"window": piece_s, "channel": 1}))
+    found = context.map(partial(_measure_part, signal, windows, rails, keep), parts)
     for part, (part_values, part_flat, part_peak) in zip(parts, found, strict=True):
         rows, column = part["window"], part["channel"].start
         values[:, rows, column], flat[rows, column] = part_values, part_flat
@@ -55,7 +62,7 @@ def measure(
 
 
 def _measure_part(
-    signal: Signal, windows: Windows, rails: tuple[float, float] | None, part: Region
+    signal: Signal, windows: Windows, rails: tuple[float, float] | None, keep: Floats | None, part: Region
 ) -> tuple[Floats, Flags, float]:
     clock, length, numbers = signal.clock, windows.length, part["window"]
     # With this margin, a run that reaches into a window is seen for long enough to count as flat.
@@ -87,6 +94,8 @@ def _measure_part(
     for batch, power in windows.spectra(samples, starts):
         values[1, rows[batch]] = windows.area(power[:, 30 * per_hz :])
         values[2, rows[batch]] = windows.area(power[:, per_hz - 1 : 4 * per_hz])
+        if keep is not None:
+            keep[numbers.start + rows[batch]] = power
     values[3, rows] = _clip_levels(samples, starts, length, peak, rails)
     return values, flat, peak
 
@@ -125,6 +134,17 @@ def _clipping_limit(peak: Floats) -> Floats:
     return np.where(peak <= _HIGHEST_RAIL_UV + _TIE_UV, peak - _NEAR_PEAK_UV, _NO_RAIL_UV)
 
 
+def rules(parameters: SleepSpectraParameters) -> list[str]:
+    return [
+        "clipping",
+        "amplitude",
+        "high_frequency",
+        "flat",
+        *["delta"] * parameters.reject_delta,
+        "missing",
+    ]
+
+
 def judge(
     measures: Measures, parameters: SleepSpectraParameters
 ) -> tuple[dict[str, Flags], dict[str, Floats]]:
@@ -155,9 +175,7 @@ def judge(
     }
     if parameters.reject_delta:
         masks["delta"] = (measures.delta < limits["delta_low"]) | (measures.delta > limits["delta_high"])
-    if missing.any() or not parameters.compat:
-        masks["missing"] = missing
-    return masks, limits
+    return masks | {"missing": missing}, limits
 
 
 def _centre_and_spread(values: Floats, robust: bool, least_spread: Floats) -> tuple[Floats, Floats]:

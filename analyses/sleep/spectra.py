@@ -1,6 +1,5 @@
 """A unit-area spectrum a second, each from the clean windows of a 30 s block."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,10 @@ import xarray as xr
 
 from ephyslake.analyses.context import Context
 from ephyslake.analyses.signal.stages import check_hypnogram
-from ephyslake.analyses.sleep.blocks import block_spectra
+from ephyslake.analyses.sleep import passes
 from ephyslake.analyses.sleep.channels import sleep_signal
 from ephyslake.analyses.sleep.parameters import SleepSpectraParameters
-from ephyslake.analyses.sleep.rejection import judge, measure
+from ephyslake.analyses.sleep.rejection import rules
 from ephyslake.analyses.sleep.scoring import block_stages
 from ephyslake.analyses.sleep.windows import Windows, moving_sum
 from ephyslake.store.errors import InputError, Skip, listing, warn
@@ -20,10 +19,12 @@ from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.stages import UNSCORED
 
-# A task takes this much of one channel, or an hour if that is less.
-TASK_SAMPLES = 2**20
 _LONGEST_GAPS_S = 14 * 86_400
-_LIMIT_UNITS = {"clipping": "µV", "amplitude": "µV"}
+_ATTRIBUTES = {
+    "s": {"units": "1/Hz", "long_name": "power density, scaled to unit area"},
+    "band_power": {"units": "µV²", "long_name": "the area before scaling"},
+    **{name: {"units": "µV"} for name in ("window_sd", "clipping_limit", "amplitude_limit")},
+}
 
 
 def sleep_spectra(
@@ -63,29 +64,20 @@ def block_spectra_of(
         way_out = "accept it with --partial-stages"
         check_hypnogram(recording.stages, recording.source.duration_s, parameters.epoch_s, way_out)
 
-    task_s = max(1, min(3600, int(TASK_SAMPLES / signal.sfreq)))
-    measures = measure(signal, windows, parameters.rails_uv, context, task_s).first(n_windows)
-    masks, limits = judge(measures, parameters)
-    rejected = np.stack(list(masks.values()), axis=-1)
-    clean = ~np.logical_or.reduce(list(masks.values()))
-    per_block = parameters.windows_per_block
-    nspec = moving_sum(clean.astype(np.int32), per_block)[:n_blocks]
+    piece_s = max(1, min(3600, int(passes.PIECE_SAMPLES / signal.sfreq)))
+    arrays = passes.Passes(signal, windows, parameters, n_windows, n_blocks, piece_s).run(context)
+    rejected, names = arrays.pop("masks").values, rules(parameters)
+    clean = ~np.logical_or.reduce([rejected[..., rule] for rule in range(len(names))])
+    if parameters.compat and not rejected[..., -1].any():
+        rejected, names = rejected[..., :-1], names[:-1]  # the original has no rule for missing samples
+    nspec = moving_sum(clean.astype(np.int32), parameters.windows_per_block)[:n_blocks]
     if empty := [name for name, counts in zip(signal.names, nspec.T, strict=True) if not counts.any()]:
         warn(f"every window of {listing(empty)} was rejected; see `rejected`, and check the unit")
 
-    arrays = context.blockwise(
-        partial(block_spectra, signal, windows, per_block, np.packbits(clean, axis=0)),
-        sizes={"time": n_blocks, "frequency": len(windows.bins), "channel": len(signal.names)},
-        blocks={"time": task_s, "channel": 1},
-        variables={
-            "s": (("time", "frequency", "channel"), np.float64),
-            "band_power": (("time", "channel"), np.float64),
-        },
-    )
-    arrays["s"].attrs = {"units": "1/Hz", "long_name": "power density, scaled to unit area"}
-    arrays["band_power"].attrs = {"units": "µV²", "long_name": "the area before scaling"}
+    for name, array in arrays.items():
+        array.attrs = dict(_ATTRIBUTES.get(name, {"units": "µV²"}))
     seconds = signal.clock.onsets[0] + np.arange(n_windows, dtype=np.float64)
-    times, count, by_window = seconds[:n_blocks], {"units": "1"}, ("window", "channel")
+    times, count = seconds[:n_blocks], {"units": "1"}
     result = xr.Dataset(
         {
             **arrays,
@@ -93,14 +85,7 @@ def block_spectra_of(
             "n_reject": ("channel", (~clean).sum(axis=0), count),
             "n_windows": ("channel", np.full(len(signal.names), n_windows), count),
             **block_stages(recording.stages, times, parameters.block_s, parameters.epoch_s),
-            "rejected": ((*by_window, "rule"), rejected, count),
-            "window_sd": (by_window, measures.sd, {"units": "µV"}),
-            "window_hf": (by_window, measures.high_frequency, {"units": "µV²"}),
-            "window_delta": (by_window, measures.delta, {"units": "µV²"}),
-            **{
-                f"{name}_limit": ("channel", limit, {"units": _LIMIT_UNITS.get(name, "µV²")})
-                for name, limit in limits.items()
-            },
+            "rejected": (("window", "channel", "rule"), rejected, count),
         },
         coords={
             "time": ("time", times, {"units": "s", "long_name": "start of the block"}),
@@ -108,7 +93,7 @@ def block_spectra_of(
             "window": ("window", seconds, {"units": "s", "long_name": "start of the window"}),
             "frequency": ("frequency", windows.bins * windows.step_hz, {"units": "Hz"}),
             "channel": list(signal.names),
-            "rule": list(masks),
+            "rule": names,
         },
     )
     if np.isnan(result["sleep_onset"]) and (result["stage"] != UNSCORED).any():

@@ -1,6 +1,6 @@
 """Where the short windows lie, and their spectra."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -56,7 +56,7 @@ class Windows:
         found, width = np.empty(len(starts)), round(self.clock.sfreq)
         for batch in self._batches(len(starts), 4 * _BATCH_SAMPLES):
             if self.length != self.window_s * width or (np.diff(starts[batch]) != width).any():
-                found[batch] = self._cut(samples, starts[batch]).var(axis=1, ddof=1)
+                found[batch] = self._cuts(samples, starts)(batch).var(axis=1, ddof=1)
                 continue
             # Windows share their seconds, so sum each second once. Without its first sample, an offset
             # does not cost the sums their precision.
@@ -71,9 +71,9 @@ class Windows:
     def spectra(self, samples: Floats, starts: Starts) -> Iterator[tuple[slice, Floats]]:
         """In batches: which of `starts`, and their power densities on `bins`."""
         shape = taper(self.taper, self.length)
-        scale = density_scale(shape, self.clock.sfreq)[1]
+        scale, cuts = density_scale(shape, self.clock.sfreq)[1], self._cuts(samples, starts)
         for batch in self._batches(len(starts), _BATCH_SAMPLES):
-            cut = self._cut(samples, starts[batch])
+            cut = cuts(batch)
             if self.taper != "boxcar":  # a taper would spread the mean into the lowest bin
                 cut = (cut - cut.mean(axis=1, keepdims=True)) * shape
             parts = np.square(np.fft.rfft(cut)[:, 1 : TOP_HZ * self.window_s].view(np.float64))
@@ -88,12 +88,17 @@ class Windows:
     def _batches(self, count: int, most_samples: int) -> list[slice]:
         return spans(count, max(8, most_samples // self.length))
 
-    def _cut(self, samples: Floats, starts: Starts) -> Floats:
-        """(window, sample), without a copy where the windows are evenly spaced."""
-        steps = np.diff(starts)
-        if len(steps) and (steps == steps[0]).all():
-            return frames(samples[starts[0] : starts[-1] + self.length], self.length, int(steps[0]))
-        return np.asarray(frames(samples, self.length, 1)[starts])
+    def _cuts(self, samples: Floats, starts: Starts) -> Callable[[slice], Floats]:
+        """Gives a batch (window, sample) of `starts`, without a copy where they are evenly spaced."""
+        every, steps = frames(samples, self.length, 1), np.diff(starts)
+
+        def cut(batch: slice) -> Floats:
+            within = steps[batch.start : batch.stop - 1]
+            if len(within) and (within == within[0]).all():
+                return every[starts[batch.start] : starts[batch.stop - 1] + 1 : within[0]]
+            return np.asarray(every[starts[batch]])
+
+        return cut
 
 
 def moving_sum(values: NDArray[Any], width: int) -> NDArray[Any]:

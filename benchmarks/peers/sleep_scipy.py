@@ -1,6 +1,6 @@
-"""Sleep spectra as a lab would script them: `scipy.signal.spectrogram` a channel at a time, on two cores.
+"""Sleep spectra as a lab would script them: `scipy.signal.spectrogram` a channel at a time.
 
-Usage: sleep_scipy.py NIGHT.edf OUT_FOLDER. It saves each channel's `s`, `nspec` and `rejected`.
+Usage: sleep_scipy.py NIGHT.edf OUT_FOLDER PROCESSES. It saves each channel's `s`, `nspec` and `rejected`.
 """
 
 import sys
@@ -46,5 +46,5 @@ def one_channel(path, folder, number):
 if __name__ == "__main__":
     night, out = Path(sys.argv[1]), Path(sys.argv[2])
     out.mkdir(exist_ok=True)
-    with ProcessPoolExecutor(2) as pool:
+    with ProcessPoolExecutor(int(sys.argv[3])) as pool:
         list(pool.map(partial(one_channel, night, out), range(edfio.read_edf(night).num_signals)))

@@ -10,7 +10,7 @@ from ephyslake.analyses import sleep_spectra
 from ephyslake.analyses.corticothalamic import tracking
 from ephyslake.analyses.corticothalamic.simulate import SPINDLES, WAKE
 from ephyslake.analyses.corticothalamic.target import raw_spectrum
-from ephyslake.analyses.sleep import spectra
+from ephyslake.analyses.sleep import passes
 from ephyslake.analyses.sleep.simulate import simulate_night
 from ephyslake.store.errors import EphyslakeError, InputError
 from ephyslake.store.readers.saved import sleep_spectra as saved
@@ -33,7 +33,8 @@ def raw_file(path, channels=("Cz", "C4-A1"), scores="WW2?", first_s=0.0):
 def test_the_stored_result_is_the_plain_functions(lake, tmp_path, monkeypatch, first_s, n_windows):
     lake.ingest(raw_file(tmp_path / "night.mat", first_s=first_s))
     plain = sleep_spectra(lake.recording("night"), compat=True)
-    monkeypatch.setattr(spectra, "TASK_SAMPLES", 128 * 25)
+    monkeypatch.setattr(passes, "PIECE_SAMPLES", 128 * 25)
+    monkeypatch.setattr(passes, "KEPT_VALUES", 0)
     stored = lake.run("sleep-spectra", recording="night", compat=True, workers=2).compute()
     assert stored.sizes["window"] == n_windows and stored["state_str"][45] == "W-2 (15/15)"
     np.testing.assert_array_equal(stored["rejected"], plain["rejected"])

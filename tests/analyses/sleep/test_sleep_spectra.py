@@ -5,7 +5,7 @@ import scipy.signal
 import xarray as xr
 
 from ephyslake.analyses import sleep_spectra
-from ephyslake.analyses.sleep import spectra
+from ephyslake.analyses.sleep import passes
 from ephyslake.store.errors import EphyslakeWarning, InputError, Skip, UsageError
 
 
@@ -147,13 +147,14 @@ def test_window_measures_equal_scipys(sfreq):
     assert result["window_delta"] == pytest.approx(np.trapezoid(power[4:17], hz[4:17]))
 
 
-@pytest.mark.parametrize("task_s", [1, 7, 251])
-def test_neither_chunks_nor_other_channels_matter(monkeypatch, task_s):
+@pytest.mark.parametrize(("task_s", "kept"), [(1, 0), (7, 0), (251, 0), (13, 10**6)])
+def test_neither_chunks_nor_other_channels_matter(monkeypatch, task_s, kept):
     samples = with_artifacts()
     samples[60_000:60_300] = np.nan
     times = np.arange(120_000) / 200 + np.repeat([0, 50.3], 60_000)
     together = sleep_spectra(labelled([clean(seed=1) * 30, samples], 200, ["a", "b"], times=times))
-    monkeypatch.setattr(spectra, "TASK_SAMPLES", task_s * 200)
+    monkeypatch.setattr(passes, "PIECE_SAMPLES", task_s * 200)
+    monkeypatch.setattr(passes, "KEPT_VALUES", kept)
     xr.testing.assert_allclose(
         sleep_spectra(labelled(samples, 200, ["b"], times=times)),
         together.sel(channel=["b"]),
