@@ -55,7 +55,8 @@ class Deflated:
     def open(self) -> Iterator[Fill]:
         status = self.path.stat()
         with self.path.open("rb") as file:
-            yield _Inflater(self, file, _checkpoints(self, status.st_mtime_ns, status.st_ctime_ns)).fill
+            by_offset = _checkpoints(self.path, status.st_mtime_ns, status.st_ctime_ns)
+            yield _Inflater(self, file, by_offset.setdefault(self.offset, _Checkpoints())).fill
 
 
 @dataclass
@@ -65,9 +66,10 @@ class _Checkpoints:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-@lru_cache(maxsize=64)
-def _checkpoints(stream: Deflated, *version: int) -> _Checkpoints:
-    return _Checkpoints()
+@lru_cache(maxsize=4)
+def _checkpoints(path: Path, *version: int) -> dict[int, _Checkpoints]:
+    """By file, since one block may be read from hundreds of its variables."""
+    return {}
 
 
 class _Inflater:
