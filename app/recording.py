@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 from ephyslake.store.lake import LakeStore
@@ -18,12 +17,6 @@ class Recording(model.Recording):
         super().__init__(opened.id, opened.source, opened.metadata)
         self._store = store
         self.path = f"{store.location}/{entry.samples.path}" if entry.samples else None
-
-    def to_mne(self, channels: Sequence[str] | None = None) -> Any:
-        """An `mne.io.Raw` with the events, gaps, channel types and positions."""
-        from ephyslake.store.exporters.mne_objects import to_mne
-
-        return to_mne(self, channels)
 
     def view(self) -> Any:
         """The dashboard's trace viewer, for a notebook."""

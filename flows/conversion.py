@@ -45,7 +45,7 @@ def stamps_of(paths: Iterable[Path | str]) -> Stamps:
 
 
 def unchanged(origin: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
-    """Options that are left out the second time do not undo those of the first."""
+    """Whether reading the files again, with these options added, would give the same."""
     same_options = options.items() <= origin["options"].items()
     return bool(same_options and stamps_of(origin["stamps"]) == origin["stamps"])
 

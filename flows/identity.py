@@ -34,6 +34,8 @@ class Choice:
             return not (self.is_copy or converted.is_stored)
         if entry.derived:
             return False
+        if self.expected is None and converted.origin["path"] is None:  # from memory: only content tells
+            return entry.content == converted.entry.content
         paths = [converted.origin["path"], *([self.expected.origin["path"]] if self.expected else [])]
         return entry.origin["path"] in paths and entry.origin["part"] == converted.origin["part"]
 

@@ -129,6 +129,9 @@ class _Ingest:
             self._record(original.id, "reused", Attempt(), f"{path} is a copy of it")
             return None
         known = [e for e in self._identities.at(path) if request.id in (None, e.origin.get("base"))]
+        if known:  # options that are left out the second time still hold
+            options = ReadOptions(**{**known[0].origin["options"], **conversion.option_values})
+            conversion = replace(conversion, options=options)
         if known and all(unchanged(e.origin, conversion.option_values) for e in known):
             if any(entry.origin["side"] != conversion.side_identity() for entry in known):
                 return replace(conversion, stored=known)

@@ -14,7 +14,7 @@ from ephyslake.store.model.signal import Signal
 
 _BLOCK_SAMPLES = 2**20
 _BLOCK_VALUES = 2**23
-_BATCH_VALUES = 2**16  # stays in the processor's cache
+_BATCH_VALUES = 2**17  # stays in the processor's cache
 # Single precision errs by about 3e-7 × √(mean power / a bin's power / windows). Up to this ratio a window,
 # that is a tenth of the 1e-4 that is promised. Rounding that repeats does not average out, hence the cap.
 _SAFE_RATIO, _MOST_AVERAGED = 1000, 1000
@@ -88,8 +88,9 @@ class Welch:
         ones = np.ones(length, values.dtype)
         for part in spans(len(starts), max(1, _BATCH_VALUES // length)):
             batch = windows[starts[part]]
-            batch -= (batch @ ones / length)[:, None]
-            if values.dtype == np.float32:  # a large offset leaves the rounding of its mean behind
+            means = batch @ ones / length
+            batch -= means[:, None]
+            if values.dtype == np.float32 and np.abs(means).max() > 128:  # its rounding is left behind
                 batch -= (batch @ ones / length)[:, None]
             batch *= taper
             parts = scipy.fft.rfft(batch, overwrite_x=True).view(values.dtype)

@@ -136,6 +136,12 @@ class Recording:
             rows=tuple(row_of[position] for position in positions),
         )
 
+    def to_mne(self, channels: Sequence[str] | None = None) -> Any:
+        """An `mne.io.Raw` with the events, gaps, channel types and positions."""
+        from ephyslake.store.exporters.mne_objects import to_mne
+
+        return to_mne(self, channels)
+
     def _positions(self, wanted: Sequence[str], names: list[str]) -> list[int]:
         """Match by name, else by the label as written, else by a name in another letter case."""
         if len(wanted) == 0:

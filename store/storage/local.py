@@ -23,6 +23,15 @@ _ADVICE = {
 }
 
 
+def _flush_drive(path: Path) -> None:
+    """On macOS `fsync` stops at the drive's cache. One full sync before a commit empties that."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with path.open("rb") as file, suppress(OSError):  # network shares lack it
+            fcntl.fcntl(file, fcntl.F_FULLFSYNC)
+
+
 @dataclass(frozen=True)
 class LocalStorage:
     root: Path
@@ -143,6 +152,7 @@ class LocalStorage:
         try:
             self.write({name: [data]})
             with self._explained("write", path):
+                _flush_drive(self._at(name))
                 if not self._at(parents[0]).is_dir():
                     self._at(parents[0]).mkdir(parents=True, exist_ok=True)
                     self.sync_folders(parents[1:])

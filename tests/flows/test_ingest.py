@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from edfio import Patient
+from scipy.io import savemat
 from support.lab import files_of, noise, write_edf
 
 import ephyslake
@@ -141,3 +142,11 @@ def test_no_patient_identity_reaches_the_lake_or_the_report(lake, tmp_path):
     lake.report(tmp_path / "report.html")
     for data in [*files_of(lake.location).values(), (tmp_path / "report.html").read_bytes()]:
         assert not any(secret in data for secret in (b"Zyxwv", b"HOSP-77123", b"AUG-1951", b"1951-08"))
+
+
+def test_flags_that_are_left_out_later_still_hold(lake, tmp_path):
+    for level, flags in ((1.0, {"sfreq": 100, "unit": "mV"}), (2.0, {}), (2.0, {"unit": "uV"})):
+        savemat(tmp_path / "a.mat", {"data": np.full((2, 500), level)})
+        lake.ingest(tmp_path / "a.mat", **flags)
+        signal = lake.recording("a").signal()
+        assert signal.sfreq == 100 and signal[0, 0] == level * (1e-6 if flags.get("unit") == "uV" else 1e-3)
