@@ -11,8 +11,8 @@ __all__ = ["figures"]
 def figures(result: "xr.Dataset", *, group_by: str | None = None) -> dict[str, Any]:
     """The figures of a result by title, as the app and the report show them.
 
-    In a notebook the dictionary displays them all, and each value displays on its own. `group_by` names the
-    metadata column by which recordings are grouped; by default, one with few values is chosen.
+    In a notebook the dictionary displays them all. Each is a HoloViews object or a Bokeh figure. `group_by`
+    names the metadata column by which recordings are grouped; by default, one with few values is chosen.
     """
     from ephyslake.dashboards.notebook import inline_figures
 

@@ -25,12 +25,12 @@ def open_set(found: ResultSet, recording: str | None = None) -> xr.Dataset:
     """A set of one recording opens as that recording, whose figures show more."""
     if not found.group and len(found.recordings) == 1:
         recording = found.recordings[0]
-    result = found.open(None if found.group else recording)
-    return _with_positions(result, found, [recording] if recording else found.recordings)
+    return found.open(None if found.group else recording)
 
 
-def _with_positions(result: xr.Dataset, found: ResultSet, ids: Sequence[str]) -> xr.Dataset:
+def with_positions(result: xr.Dataset, found: ResultSet) -> xr.Dataset:
     """Scalp maps use measured positions where all recordings have them: those of the first."""
+    ids = [result.attrs["recording"]] if "recording" in result.attrs else found.recordings
     entries = [found.current[id] for id in ids]
     if "channel" not in result.indexes or {"x", "y", "z"} & {*result.variables, *result.dims}:
         return result

@@ -73,5 +73,7 @@ def _prepare_notebook() -> None:
     """Put the plotting scripts into the notebook itself, so that it asks no other host for them."""
     if "IPython" in sys.modules and sys.modules["IPython"].get_ipython() is not None:
         import holoviews as hv
+        import panel as pn
 
+        pn.config.inline = True  # the style sheets
         hv.extension("bokeh", inline=True, logo=False)

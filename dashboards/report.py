@@ -14,6 +14,7 @@ from ephyslake.dashboards.findings import (
     open_failures,
     open_set,
     software_html,
+    with_positions,
 )
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.render import bokeh_scripts, to_bokeh
@@ -117,7 +118,8 @@ class _Sections:
         self._grouping, self._room = grouping, FIGURE_BYTES
 
     def add(self, found: ResultSet) -> None:
-        name, count = escape(found.name), count_text(len(found.recordings), "recording")
+        name, ids = escape(found.name), found.recordings
+        count = escape(ids[0]) if len(ids) == 1 else count_text(len(ids), "recording")
         about = f'<span class="note">{count}; {escape(found.label)}</span>'
         finding = method = figures = ""
         try:
@@ -145,7 +147,7 @@ class _Sections:
                     {column: ("recording", self._grouping[result["recording"].values].to_numpy())}
                 )
         parts = []
-        for title, figure in figures_of(result, column).items():
+        for title, figure in figures_of(with_positions(result, found), column).items():
             parts.append(f"<h3>{escape(title)}</h3>")
             try:
                 # With no `<` left in it, no text can end the script element.

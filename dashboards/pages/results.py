@@ -17,6 +17,7 @@ from ephyslake.dashboards.findings import (
     method_html,
     open_set,
     provenance_html,
+    with_positions,
 )
 from ephyslake.dashboards.pages.link import Link, anchor
 from ephyslake.dashboards.pages.widgets import guarded, menu, where_box
@@ -179,7 +180,7 @@ def _figures(found: ResultSet, result: xr.Dataset, group_by: str) -> Any:
         if not provides(found.name, "figures"):
             return pn.Column(*panes, sizing_mode="stretch_width")
     with collect_warnings() as warnings:
-        for title, figure in figures_of(result, group_by).items():
+        for title, figure in figures_of(with_positions(result, found), group_by).items():
             panes += [html_pane(f"<h3>{escape(title)}</h3>"), guarded(partial(_plot_pane, figure))]
     panes[1:1] = [html_pane(note_html(message)) for message in warnings]
     return pn.Column(*panes, sizing_mode="stretch_width")

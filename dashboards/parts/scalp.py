@@ -225,19 +225,14 @@ def _colour_table(
     dots = hv.Points((x[marks.ravel()], -y[marks.ravel()])).opts(color="white", line_color="black", size=7)
     layers = [boxes.opts(color="colour", line_alpha=0, tools=[hover]), dots]
     if len(names) <= 16:
-        printed = [(i, -j, f"{v:.3g}") for i, j, v in zip(x, y, data.ravel(), strict=True) if np.isfinite(v)]
-        layers.append(
-            hv.Labels(printed, vdims="text").opts(
-                text_font_size="10px",
-                text_color=INK,
-                background_fill_color="white",
-                background_fill_alpha=0.8,
-                xoffset=0.25,
-            )
-        )
+        inks = np.where(paint(fractions.ravel(), colour_map)[:, 1] > 150, INK, "white")
+        texts = [f"{value:.3g}" if np.isfinite(value) else "" for value in data.ravel()]
+        printed = hv.Labels((x + 0.25 * marks.any(), -y, texts, inks), vdims=["text", "ink"])
+        layers.append(printed.opts(text_font_size="11px", text_color="ink"))
+    title = title or "Values"
     return hv.Overlay(layers).opts(
         **options(
-            f"{title or 'Values'}{f' ({unit})' if unit else ''}: too few positions are known for a map",
+            f"{title}{'' if unit in title else f' ({unit})'}: too few positions are known for a map",
             "Channel",
             "",
             height=140 + 24 * len(cells),

@@ -83,11 +83,9 @@ def _spectra(result: xr.Dataset, members: dict[str, Any]) -> Any:
         shown = decibels.compute().transpose("channel", "frequency")
         layers = curves_with_spread({"mean ± SD": shown}, "frequency", {"mean ± SD": palette.BLUE})
         some = shown.isel(frequency=slice(None, None, 1 + shown.size // 60_000))
-        lines = [
-            {"frequency": some["frequency"].values, "value": c.values, "channel": str(c["channel"].item())}
-            for c in some
-        ]
-        each = hv.Path(lines, ["frequency", "value"], "channel")
+        broken = some.pad(frequency=(0, 1))  # one line with breaks renders far faster than a line a channel
+        points = broken.reset_coords(drop=True).to_dataframe("value").reset_index()
+        each = hv.Curve(points, "frequency", ["value", "channel"])
         layers.insert(0, each.opts(color=palette.GREY, line_width=0.6, alpha=0.6, tools=["hover"]))
         title = "Each channel, and the mean ± SD over channels"
     top = min(float(result["frequency"].max()), _SHOWN_HZ)

@@ -52,6 +52,15 @@ function listen() {
   }
   if (shared.listening) return
   shared.listening = true
+  // A plot takes no focus, so without this the keys would stay with the last box that was typed in.
+  document.addEventListener("pointerdown", (event) => {
+    const clicked = (viewer) => event.composedPath().includes(Bokeh.index.find_one(viewer.plot)?.el)
+    if (shared.viewers.some(clicked) && event.composedPath().includes(document.activeElement)) {
+      let focused = document.activeElement
+      while (focused.shadowRoot?.activeElement) focused = focused.shadowRoot.activeElement
+      if (focused.matches("input, select")) focused.blur()
+    }
+  }, true)
   document.addEventListener("keydown", (event) => {
     const target = event.composedPath()[0]
     const typing = target.matches?.("input, select, textarea, [role=slider], [contenteditable=true]")

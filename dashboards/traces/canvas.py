@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from bokeh import events, models
+from bokeh.core.property.vectorization import Value
 from bokeh.models.annotations.geometry import BoxAnnotation, Whisker
 from bokeh.models.annotations.labels import LabelSet
 from bokeh.plotting import figure
@@ -146,8 +147,7 @@ class Canvas:
         # Placed in pixels, the scale bars stay at the left edge while the traces move.
         bar = Whisker(
             source=source["bars"],
-            base=8,
-            base_units="screen",
+            base=Value(8, units="screen"),
             lower="bottom",
             upper="top",
             line_color="colour",
@@ -168,7 +168,7 @@ class Canvas:
             )
         )
         lanes = plot.hstrip("bottom", "top", source=source["lanes"], alpha=0)
-        value = models.CustomJSHover(
+        reading = models.CustomJSHover(
             args={"traces": source["traces"], "lanes": source["lanes"], "filtered": self.filtered},
             code=_VALUE_AT_POINTER,
         )
@@ -176,7 +176,7 @@ class Canvas:
             models.HoverTool(
                 renderers=[lanes],
                 tooltips=[("channel", "@name"), ("time", "@top{time}"), ("value", "@top{value}")],
-                formatters={"@top": value},
+                formatters={"@top": reading},
                 point_policy="follow_mouse",
             ),
             models.HoverTool(
@@ -208,7 +208,7 @@ class Canvas:
             strip.xaxis.ticker = [*_clock_ticks(self.first, self.last)]
             strip.xaxis.formatter = models.CustomJSTickFormatter(code=_CLOCK)
         else:
-            strip.xaxis.formatter = models.PrintfTickFormatter(format="%s s")
+            strip.xaxis.formatter = models.PrintfTickFormatter(format="%.6g s")
         level = stages["level"].to_numpy(float)
         strip.quad(stages["start"], stages["stop"], level + 0.45, level - 0.45, color=list(stages["colour"]))
         onsets = recording.events["onset"].to_numpy()

@@ -116,18 +116,18 @@ def middle(values: Floats) -> Floats:
 
 
 def usual_height(recording: Recording, names: Sequence[str]) -> float:
-    """A round lane height that holds most of these channels' swing, from three short stretches."""
+    """A round lane height that holds most of these channels' swing, from four short stretches."""
     swings = []
     for signal in signals(recording, names):
         length = min(signal.n_samples, int(np.clip(4 * signal.sfreq, 64, 8192)))
-        for part in (0.1, 0.5, 0.8):
+        for part in (0.0, 0.25, 0.5, 0.75):
             first = int(part * (signal.n_samples - length))
             finite = (row[np.isfinite(row)] for row in signal.read(first, first + length))
             swings += [np.ptp(np.quantile(row, [0.01, 0.99])) or np.ptp(row) for row in finite if row.size]
     swings = [swing for swing in swings if swing > 0]
     if not swings:
         return 1e-4 if recording.select(names[0]).unit == "V" else 1.0
-    return round_down(2 * float(np.median(swings)))
+    return round_down(2 * float(np.quantile(swings, 0.75)))
 
 
 def fitting_height(lines: Sequence[Line]) -> float:
@@ -135,6 +135,12 @@ def fitting_height(lines: Sequence[Line]) -> float:
     swings = [middle(np.abs(np.diff(line.values))[None])[0] for line in lines if line.binned]
     usual = float(np.median(swings)) if swings else 0.0
     return round_down(4 * usual) if usual > 0 else 0.0
+
+
+def whole_height(line: Line) -> float:
+    """A round lane height that about holds all of the line."""
+    finite = line.values[np.isfinite(line.values)]
+    return round_down(2 * float(np.ptp(finite))) if finite.size and np.ptp(finite) else 0.0
 
 
 def round_down(value: float) -> float:

@@ -20,6 +20,7 @@ from ephyslake.dashboards.traces.lines import (
     readable_unit,
     round_down,
     usual_height,
+    whole_height,
 )
 from ephyslake.store.model.recording import Recording
 
@@ -38,7 +39,7 @@ class _Scales:
         table = recording.channels
         self.unit = dict(table["unit"])
         self.group = {
-            name: (kind if kind in _ALIKE_TYPES else name, self.unit[name])
+            name: (kind if kind in _ALIKE_TYPES else (name,), self.unit[name])
             for name, kind in table["type"].items()
         }
         self._heights: dict[Any, float] = {}
@@ -48,7 +49,9 @@ class _Scales:
         for name, line in lines.items():
             alike.setdefault(self.group[name], []).append(line)
         chosen = {group: max(self._usual(group), fitting_height(held)) for group, held in alike.items()}
-        return {name: chosen[self.group[name]] for name in lines}
+        # Breathing, temperature or triggers change by orders of magnitude, and would cross the other lanes.
+        own = {name: whole_height(line) for name, line in lines.items() if self.group[name][0] == (name,)}
+        return {name: max(chosen[self.group[name]], own.get(name, 0.0)) for name in lines}
 
     def _usual(self, group: Any) -> float:
         if group not in self._heights:
@@ -86,7 +89,7 @@ class Painter:
         filters = Filters(view.highpass, view.lowpass, view.notch)
         lines = read_lines(self.scales.recording, names, start, stop, filters)
         rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in self.canvas.sources}
-        heights, barred, last_times = self.scales.heights(lines), set(), None
+        heights, last_scale, last_times = self.scales.heights(lines), None, None
         for row, name in enumerate(names):
             line, height = lines[name], (view.scale or heights[name]) / view.gain
             factor, unit = readable_unit(height, self.scales.unit[name])
@@ -102,8 +105,8 @@ class Painter:
             stored = np.repeat(stored, 3) if self.stems and not line.binned else stored
             lane = (name, centre * factor, height * factor, unit, line.binned, stored)
             rows["lanes"].append((0.5 - row, -0.5 - row, *lane))
-            if (height, unit) not in barred:
-                barred.add((height, unit))
+            if (height, unit) != last_scale:  # a bar holds for the lanes below it, down to the next
+                last_scale = (height, unit)
                 rows["bars"].append(_bar(row, height * factor, unit, _BAR_COLOUR))
             if self.highlight:
                 inside = _covered(line, self.highlight(name, start, stop))

@@ -79,6 +79,7 @@ def test_the_example_notebook_runs_and_shows_its_figures(tmp_path):
         if "application/vnd.holoviews_exec.v0+json" in o.get("data", {}) and "execution_count" in o
     ]
     assert len(shown) == 3
+    assert not any("ImportedStyleSheet" in str(output.data) for output in shown[:2])  # they come from a CDN
     assert outputs[-1].data["text/plain"] == "True"
 
 

@@ -1,4 +1,5 @@
 import asyncio
+import http.client
 import socket
 
 import pytest
@@ -51,6 +52,16 @@ def test_the_websocket_takes_only_its_own_and_named_origins(lake):
     with server(lake.location, "--allow-origin", "http://lab.test:8080/", log_may_fail=True) as address:
         origins = (address, "http://lab.test:8080", "http://elsewhere.test")
         assert [asyncio.run(status(address, origin)) for origin in origins] == [101, 101, 403]
+
+
+def test_with_oauth_a_visitor_is_sent_to_sign_in(lake):
+    credentials = {"PANEL_OAUTH_KEY": "test", "PANEL_OAUTH_SECRET": "test"}
+    with server(lake.location, "--oauth-provider", "github", env=credentials) as address:
+        connection = http.client.HTTPConnection(address.removeprefix("http://"))
+        connection.request("GET", "/")
+        answer = connection.getresponse()
+        assert answer.status == 302 and "login" in answer.getheader("Location")
+        connection.close()
 
 
 def test_a_read_only_server_starts_no_run_whatever_the_page_sends(lake):
