@@ -1,7 +1,7 @@
 """OFF periods of 16 channels × 24 h, against a plain SciPy and scikit-learn script; and a slider's redraw."""
 
 import statistics
-import time
+import sys
 from pathlib import Path
 
 import harness
@@ -12,7 +12,21 @@ import ephyslake
 from ephyslake.analyses.multiunit.simulate import CYCLE, EPOCH_S, simulate
 from ephyslake.analyses.signal.runs import run_lengths, shared_samples
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.browser import served
+
 SFREQ = 498.0
+# Counted by the browser, from the slider's new value until the new OFF samples have been painted.
+MOVE_SLIDER = """value => new Promise(done => {
+    const page = Bokeh.documents[0], red = page.get_model_by_name("highlights"), old = red.data.ys
+    const sliders = [...page.all_models].filter(model => model.type.endsWith("Slider") && model.end == 250)
+    const started = performance.now(), next = requestAnimationFrame.bind(window)
+    const wait = () =>
+        red.data.ys === old ? setTimeout(wait, 2) : next(() => next(() => done(performance.now() - started)))
+    sliders[1].value = value
+    setTimeout(() => done(Infinity), 10000)
+    wait()
+})"""
 
 
 def write_files(folder: Path, channels: int, hours: float) -> None:
@@ -25,17 +39,12 @@ def write_files(folder: Path, channels: int, hours: float) -> None:
             savemat(file, {f"Ch{number + 1}": np.roll(day.mua.values, number * cycle)})
 
 
-def slider_seconds(lake: "ephyslake.Lake") -> float:
-    from ephyslake.dashboards.multiunit.review import Review
-    from ephyslake.dashboards.multiunit.scroll import Scroll
-
-    page = Scroll(Review(lake.store, lake.results("off-periods", recording="mua"), read_only=True))
-    page.panel().get_root()
-    times = []
-    for value in range(100, 111):
-        started = time.perf_counter()
-        page.sliders[value % 2].value = value
-        times.append(time.perf_counter() - started)
+def slider_ms(path: Path) -> float:
+    with served(path, page="results", analysis="off-periods", recording="mua", tab="Scroll") as page:
+        times = []
+        for value in [250, 0] * 4:
+            page.wait_for_timeout(300)
+            times.append(page.evaluate(MOVE_SLIDER, value))
     return statistics.median(times)
 
 
@@ -65,7 +74,7 @@ def main(folder: Path, quick: bool) -> None:
     both = harness.Measured(ingest.seconds + ours.seconds, max(ingest.peak_mb, ours.peak_mb))
     harness.compare("The same with its ingest", both, name, peer, "")
     harness.figure(
-        "A slider's redraw, all channels, on the server", f"{1000 * slider_seconds(lake):.0f} ms", "300 ms"
+        "Its slider, moved for all channels, redraws in Chromium", f"{slider_ms(path):.0f} ms", "300 ms"
     )
     curation = harness.measure((*analyze, "--min-duration-ms", 100))
     harness.figure(f"Curating its {len(table):,} periods anew", f"{curation.seconds:.3g} s", "")

@@ -50,7 +50,8 @@ class MixtureParameters(_SignalParameters):
     """The baseline of every channel, in place of its mean amplitude in wake."""
     mixture: str | None = None
     """A saved mixture to use in place of a fit: JSON with `weights`, `means`, `covariances` and optionally
-    `baseline`, or one such for each channel name. In Python also a dict, or a result."""
+    `baseline`, or one such for each channel name. In Python also a dict, or a result. It must have
+    been fitted with the same features and half-widths."""
     seed: int = Field(0, ge=0)
     """Seeds the draw of training points and the mixture's starts."""
 

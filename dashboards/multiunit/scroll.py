@@ -78,7 +78,7 @@ class Scroll:
             slider.param.watch(partial(self._on_slider, position), "value")
         self.scope.param.watch(self._on_scope, "value")
         for widget in (self.channel, self.top):
-            widget.param.watch(lambda event: self._show_side(), "value")
+            widget.param.watch(lambda event: self._redraw(traces=False), "value")
         self._show_side()
         self._show_history()
 
@@ -218,9 +218,9 @@ class Scroll:
         self._set_sliders()
         self._redraw()
 
-    def _redraw(self) -> None:
+    def _redraw(self, traces: bool = True) -> None:
         with pn.io.hold():
-            if self.viewer:
+            if self.viewer and traces:
                 self.viewer.redraw()
             self._show_side()
             self.message.object = ""
@@ -241,9 +241,10 @@ class Scroll:
     def _show_count(self) -> None:
         draft, name = self.draft, self.channel.value
         if len(draft.usable[name]):
-            text = (
-                f'<span style="color:{COLOURS[ORIGINAL]}">■</span> {len(draft.original[name]):,} original&ensp;'
-                f'<span style="color:{COLOURS[ADJUSTED]}">■</span> {len(draft.adjusted(name)):,} adjusted'
+            counts = {ORIGINAL: len(draft.original[name]), ADJUSTED: len(draft.adjusted(name))}
+            text = "&ensp;".join(
+                f'<span style="color:{COLOURS[version]}">■</span> {count:,} {version.lower()}'
+                for version, count in counts.items()
             )
         else:
             text = escape(f"{name} failed: {self.review.result['reason'].sel(electrode=name).values}")

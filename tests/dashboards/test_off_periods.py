@@ -82,10 +82,10 @@ def test_sliders_act_on_one_channel_and_discard_goes_back(lake, result):
     )
     drawn = page.viewer.canvas.sources["highlights"].data
     for row, name in enumerate(["Ch1", "Ch2"]):
-        samples = np.round(drawn["xs"][row] * 498).astype(int)
-        np.testing.assert_array_equal(
-            np.isfinite(drawn["ys"][row]), mask(periods(expected, name), 400 * 498)[samples]
-        )
+        red = np.unique(np.round(drawn["xs"][row][np.isfinite(drawn["ys"][row])] * 498))
+        off = np.flatnonzero(mask(periods(expected, name), 244 * 498)[240 * 498 :]) + 240 * 498
+        np.testing.assert_array_equal(red[(red >= 240 * 498) & (red < 244 * 498)], off)
+        assert len(off) > 100
     counts = page.histograms[0].source.data
     assert counts["Original"].max() >= 1 > counts["Adjusted"].max()
     page.top.value = "Average LFP"
