@@ -217,7 +217,7 @@ class _Work:
                 step=result.analysis,
                 recording=node.item,
                 status="skipped" if code else status,
-                code=code,
+                code=code or ("output_exists" if status == "reused" else ""),
                 message=message.removeprefix(f"{node.item}: "),
                 duration_s=duration_s,
                 key=result.key,

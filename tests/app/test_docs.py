@@ -58,7 +58,7 @@ def test_the_demo_finds_every_planted_effect_and_reports_it(lab):
 
 @each_page
 def test_examples_run(page, lab, monkeypatch):
-    """`sh` and `python` blocks run, each page on the demo's lake as it was made. `console` blocks are parsed."""
+    """`sh` and `python` blocks run, each page on a fresh demo lake. `console` blocks are parsed."""
     folder, namespace = lab[0], {}
     for _, text in blocks(page, "console"):
         for words in commands(text):
