@@ -88,13 +88,14 @@ def night_of_fits(folder: Path, half_hours: int) -> None:
     work = (
         f"corticothalamic-fit, one channel, {half_hours / 2:g} h, {int(chisq.count())} fits of 20,000 samples"
     )
-    harness.figure(work, f"{fits.seconds:.3g} s, {fits.peak_mb:.0f} MB", "about 300 s for 8 h")
+    scaled = f"scaled to 8 h, {fits.seconds * 16 / half_hours:.3g} s"
+    harness.figure(work, f"{fits.seconds:.3g} s, {fits.peak_mb:.0f} MB; {scaled}", "about 300 s for 8 h")
 
 
 def main(folder: Path, quick: bool) -> None:
     spectra(folder, NAMES.split()[: 4 if quick else None], 1 if quick else 16)
     sampler_step(2000 if quick else 10_000)
-    night_of_fits(folder, 1 if quick else 16)
+    night_of_fits(folder, 1 if quick else 4)
 
 
 if __name__ == "__main__":
