@@ -117,7 +117,9 @@ def write_dataset(
 
 
 def _add(writer: GroupWriter, name: str, variable: xr.Variable) -> None:
-    layout = plan_layout([str(dim) for dim in variable.dims], variable.shape, variable.dtype)
+    # A lazy `time` takes several arrays of a block's length to work out.
+    blocks = {"time": 2**19} if variable.dims == (name,) == ("time",) else None
+    layout = plan_layout([str(dim) for dim in variable.dims], variable.shape, variable.dtype, blocks)
     writer.add(writer.array(name, layout, variable.attrs), lambda region: _values(variable[region]))
 
 
@@ -134,6 +136,12 @@ def coordinate_values(group: Group, name: str) -> NDArray[Any]:
     return np.array(short[name], array.layout.dtype) if name in short else array.read()
 
 
+def clock_of(group: Group) -> Clock | None:
+    """Where `time` is a clock's, it need not be read."""
+    stored = group.content.get("clock")
+    return Clock(stored[0], *map(tuple, stored[1:])) if stored else None
+
+
 def group_attrs(group: Group) -> dict[str, Any]:
     return {key: value for key, value in group.attrs.items() if key != "coordinates"}
 
@@ -141,7 +149,7 @@ def group_attrs(group: Group) -> dict[str, Any]:
 def open_dataset(group: Group) -> xr.Dataset:
     """A lazy Dataset, with its indexes and short coordinates in memory."""
     variables, coordinates = {}, {}
-    clock = group.content.get("clock")
+    clock = clock_of(group)
     for name, array in group.arrays.items():
         if name == "time" and clock:
             continue
@@ -154,9 +162,7 @@ def open_dataset(group: Group) -> xr.Dataset:
         else:
             coordinates[name] = lazy_variable(array)
     dataset = assemble(variables, coordinates, group_attrs(group))
-    return (
-        dataset.assign_coords(time_coordinate(Clock(clock[0], *map(tuple, clock[1:])))) if clock else dataset
-    )
+    return dataset.assign_coords(time_coordinate(clock)) if clock else dataset
 
 
 def assemble(

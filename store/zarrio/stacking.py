@@ -13,8 +13,16 @@ from numpy.typing import NDArray
 from xarray.core import indexing
 
 from ephyslake.store.errors import warn
+from ephyslake.store.model.timeindex import time_coordinate
 from ephyslake.store.zarrio.array import StoredArray
-from ephyslake.store.zarrio.dataset import OuterArray, assemble, coordinate_values, group_attrs, open_dataset
+from ephyslake.store.zarrio.dataset import (
+    OuterArray,
+    assemble,
+    clock_of,
+    coordinate_values,
+    group_attrs,
+    open_dataset,
+)
 from ephyslake.store.zarrio.group import Group
 from ephyslake.store.zarrio.layout import SHARD_BYTES
 
@@ -27,7 +35,7 @@ class _Axis:
 
     size: int
     labels: NDArray[Any] | None
-    sources: Sequence[Positions]
+    sources: Sequence[Positions | range]
     complete: bool
 
 
@@ -142,9 +150,12 @@ def stack(
         for array in group.arrays.values():
             for dim, size in zip(array.layout.dims, array.layout.shape, strict=True):
                 sizes.setdefault(dim, [0] * len(members))[number] = size
-    axes = {dim: _join(dim, members, own) for dim, own in sizes.items() if dim not in tables}
+    clocks = {clock_of(group) for group in members}
+    clock = clocks.pop() if len(clocks) == 1 else None
+    axes = {"time": _Axis(clock.n_samples, None, [range(clock.n_samples)] * len(ids), True)} if clock else {}
+    axes |= {dim: _join(dim, members, own) for dim, own in sizes.items() if dim not in (*tables, *axes)}
     starts = {dim: np.cumsum([0, *sizes[dim]]).tolist() for dim in sizes if dim in tables}
-    names = dict.fromkeys(name for group in members for name in group.arrays)
+    names = dict.fromkeys(name for group in members for name in group.arrays if name != "time" or not clock)
     arrays = {name: [group.arrays.get(name) for group in members] for name in names}
     if main_table not in starts:
         all_in_tables = all(
@@ -183,7 +194,8 @@ def stack(
     common = {
         key: value for key, value in every[0].items() if all(attrs.get(key) == value for attrs in every)
     }
-    return assemble(variables, coordinates, common)
+    dataset = assemble(variables, coordinates, common)
+    return dataset.assign_coords(time_coordinate(clock)) if clock else dataset
 
 
 def _variable(
@@ -221,7 +233,7 @@ def _shared(name: str, dims: tuple[str, ...], groups: Sequence[Group], axes: Map
     seen = set()
     for number, group in enumerate(groups):
         values = group.content["short"][name] if dims else [group.content["short"][name]]
-        sources = axes[dims[0]].sources[number] if dims else np.zeros(1, np.intp)
+        sources = np.asarray(axes[dims[0]].sources[number]) if dims else np.zeros(1, np.intp)
         if (fingerprint := (repr(values), sources.tobytes())) not in seen:
             seen.add(fingerprint)
             for place, source in enumerate(sources.tolist()):

@@ -276,3 +276,21 @@ def test_one_bad_recording_does_not_stop_the_rest(two, cli):
 def test_bad_usage(two, cli, words, message):
     status, _, errors = cli("analyze", two.location, *words)
     assert status == 2 and message in errors and errors.count("\n") == 1
+
+
+@analysis("copy")
+def copy(recording):
+    return recording.signal().to_dataset()
+
+
+def test_a_long_time_axis_stays_a_clock(lake):
+    for seed, length in enumerate((600_000, 600_000, 140_000)):
+        lake.ingest(noise(seed, width=1, length=length), id=str(seed))
+    joined = lake.run(copy)
+    assert joined.signal.sel(time=5000.5).isnull().values.ravel().tolist() == [False, False, True]
+    for result in (
+        lake.results("copy", where="id < 2").sel(recording="1"),
+        lake.results("copy", recording="1"),
+    ):
+        assert type(result.xindexes["time"]).__name__ == "TimeIndex"
+        assert result.signal.sel(time=5000.5) == noise(1, width=1, length=600_000)[0, 500_050]
