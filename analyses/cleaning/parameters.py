@@ -21,7 +21,7 @@ class PreprocessParameters(Parameters):
     """The filter's lower pass-band edge in Hz; none or 0 for no high-pass."""
     lowpass: float | None = Field(30.0, ge=0)
     """The filter's upper pass-band edge in Hz; none or 0 for no low-pass."""
-    reference: tuple[str, ...] = ("average",)
+    reference: tuple[str, ...] | None = ("average",)
     """average (of the scalp channels), none, or the channels whose mean is subtracted."""
     resample_hz: float | None = Field(None, gt=0)
     """Lower the rate to this after filtering. It must divide the recording's rate."""

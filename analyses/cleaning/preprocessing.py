@@ -80,7 +80,7 @@ def cleaned(recording: Recording, parameters: PreprocessParameters, context: Con
     spatial = _reference(present, parameters) @ unblink[: len(present)]
     edges = f"{parameters.highpass or 0:g}–{parameters.lowpass or signal.sfreq / 2:g} Hz"
     notes += [note, f"filtered {edges}" if len(coefficients) > 1 else "not filtered"]
-    notes.append(f"reference {listing(parameters.reference)}")
+    notes.append(f"reference {listing(parameters.reference or ())}")
 
     crop = aligned if parameters.crop == "auto" else parameters.crop
     pieces = active_pieces(signal.clock, events, parameters) if crop else as_runs(signal.clock.segments)
@@ -142,7 +142,7 @@ def _blink_removal(
             if parameters.compat:
                 raise InputError("the file holds no ICA")
             steady = band_passed(signal, windowed_sinc(signal.sfreq, 1, None))
-            fit = IcaParameters()
+            fit = IcaParameters.read({})
             ica = fit_ica(
                 thinned(steady, fit.ica_rate_hz, fit.ica_max_samples, context), signal.names, fit.ica_seed
             )
@@ -159,11 +159,11 @@ def _blink_removal(
 
 
 def _reference(present: pd.DataFrame, parameters: PreprocessParameters) -> Floats:
-    identity, wanted = np.eye(len(present)), [name.casefold() for name in parameters.reference]
+    identity, wanted = np.eye(len(present)), [name.casefold() for name in parameters.reference or ()]
     if wanted in ([], ["none"]):
         return identity
     if wanted != ["average"]:
-        used = present.index.isin(resolve(parameters.reference, present.index))
+        used = present.index.isin(resolve(parameters.reference or (), present.index))
     elif parameters.compat:
         used = np.arange(len(present)) < _ORIGINAL_REFERENCE_ROWS
     else:

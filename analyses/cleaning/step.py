@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ephyslake.analyses.cleaning.parameters import IcaParameters, PreprocessParameters
 from ephyslake.analyses.declaration import Input, analysis
+from ephyslake.store.errors import listing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,8 +22,16 @@ def _summary(result: xr.Dataset) -> str:
     return summary(result)
 
 
+def _cleaned_summary(result: xr.Dataset) -> str:
+    if "derived_id" not in result.coords:
+        return f"{result.sizes['channel']} clean channels of {result.sizes['time']} samples."
+    minutes = float(result["duration_s"].sum()) / 60
+    return f"{minutes:.1f} minutes of clean EEG, as the recordings {listing(result['derived_id'].values, 3)}."
+
+
 @analysis(
     "preprocess",
+    summary=_cleaned_summary,
     inputs=[Input("align-clocks", when=lambda parameters: parameters.align is not False)],
     reads=("events", "electrodes", "bad_channels", "cap", "ica"),
 )

@@ -63,5 +63,6 @@ def run_tests(
     result["subject_beta"] = beta.transpose("subject", "channel", "time", "coefficient").astype(np.float32)
     result["subject_beta"].attrs = {"units": result["mean"].attrs["units"]}
     result["adjacency"] = ("channel", "neighbour"), links, {"units": "1"}
+    result = result.assign_coords(neighbour=result["channel"].values)
     flat = sum(test.attrs["cells_without_spread"] for test in tests)
     return result.assign_attrs(cells_without_spread=flat, compat=parameters.compat)

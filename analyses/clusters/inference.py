@@ -21,7 +21,7 @@ FEWEST_PEOPLE = 5
 SIGNS = {1: "positive", -1: "negative", 0: "mixed"}
 Mapper = Callable[[Callable[[Floats], Floats], list[Floats]], Iterable[Floats]]
 _TASK_RESAMPLES = 128
-_DEFAULT = ClusterParameters()
+_DEFAULT = ClusterParameters.read({})
 
 
 def cluster_test(
@@ -48,7 +48,7 @@ def cluster_test(
     ones) and `cluster_p` (NaN outside clusters) over (channel, time); `null_max`, `threshold` and
     `resample_table`; and a table over `cluster`. With `tfce`, `cluster_p` is each cell's own.
     """
-    table = None if np.ndim(resamples) == 0 else resamples  # type: ignore[arg-type]
+    table = None if np.ndim(resamples) == 0 else resamples
     options = {"min_channels": min_channels, "compat": compat, "null": null, "trim": trim, "alpha": alpha}
     options |= {"forming_alpha": forming_alpha, "tfce": tfce, "seed": seed}
     parameters = ClusterParameters.read(options | ({"resamples": resamples} if table is None else {}))

@@ -13,7 +13,7 @@ INTERVALS = "intervals"
 class ModelParameters(Parameters):
     events: tuple[str, ...] = Field((TAP,), min_length=1)
     """The labels of the events to analyse, pooled: Tap, FS_event (presses), or any of the recording's own."""
-    predictors: tuple[str, ...] = (INTERVALS,)
+    predictors: tuple[str, ...] | None = (INTERVALS,)
     """intervals (to neighbouring events), any columns of the events, or none for the mean response."""
     tmin: float = -3.0
     """The epoch's start in seconds from the event."""
@@ -64,7 +64,7 @@ class ModelParameters(Parameters):
 
     @property
     def terms(self) -> list[str]:
-        return [name for name in dict.fromkeys(self.predictors) if name.casefold() != "none"]
+        return [name for name in dict.fromkeys(self.predictors or ()) if name.casefold() != "none"]
 
     @property
     def fewest_trials(self) -> int:

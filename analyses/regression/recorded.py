@@ -24,7 +24,7 @@ def summary(result: xr.Dataset) -> str:
     scalp = result["mean"].where(result["ocular"] != 1)
     mean = scalp.mean("recording") if "recording" in scalp.dims else scalp
     mean, overlap = mean.compute(), float(result["overlap_share"].mean())
-    peak = mean[abs(mean).argmax(...)]  # type: ignore[index]
+    peak = mean[abs(mean).argmax(...)]
     size = f"{peak.item() * 1e6:+.2f} µV" if result["mean"].attrs["units"] == "V" else f"{peak.item():+.3g}"
     return "\n".join(
         [

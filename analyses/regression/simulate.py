@@ -36,7 +36,7 @@ def bumps(n: int, sfreq: float, times: Floats, width_s: float) -> Floats:
     )
     heights = np.exp(-0.5 * ((samples / sfreq - times[:, None]) / width_s) ** 2)
     inside = (samples >= 0) & (samples < n)
-    return np.bincount(samples[inside], heights[inside], n)
+    return np.asarray(np.bincount(samples[inside], heights[inside], n), float)
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,9 @@ def interpolation_matrix(good: Floats, missing: Floats, *, compat: bool = False)
 
     n = len(good)
     if compat:
-        inverse = np.linalg.pinv(np.vstack([spline(good), np.ones(n)]), rtol=None)[:, :n]
+        inverse = np.linalg.pinv(np.vstack([spline(good), np.ones(n)]), rtol=(n + 1) * np.finfo(float).eps)[
+            :, :n
+        ]
         return np.asarray(spline(missing) @ inverse @ (np.eye(n) - 1 / n) + 1 / n)
     system = np.block([[spline(good) + 1e-5 * np.eye(n), np.ones((n, 1))], [np.ones(n), 0]])
     return np.asarray(

@@ -38,7 +38,7 @@ class Fit:
 def at_rate(trace: Floats, sfreq: float) -> Floats:
     """A slow trace at 100 Hz, z-scored, with 0 for NaN."""
     grid = np.arange(int((len(trace) - 1) / sfreq * RATE) + 1) * (sfreq / RATE)
-    return np.interp(grid, np.arange(len(trace)), np.nan_to_num(standardized(trace)))
+    return np.asarray(np.interp(grid, np.arange(len(trace)), np.nan_to_num(standardized(trace))))
 
 
 def contact_trace(bend: Floats, presses_s: Floats) -> Floats:

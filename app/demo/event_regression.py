@@ -17,7 +17,7 @@ PLANTED = (
     "From 600 to 100 ms before a phone tap, the EEG at the vertex rises with the interval since the last tap."
 )
 _WHERE = 'study == "taps"'
-_PEOPLE = 10
+_PEOPLE = 12
 
 
 def participant(seed: int, *, n_presses: int = 40, n_taps: int = 120, sfreq: float = 100.0) -> dict[str, Any]:

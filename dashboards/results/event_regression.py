@@ -35,7 +35,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
         intervals = np.abs(
             result["trial_predictor"].sel(coefficient=["tm1", "t1"]).transpose("trial", ...).values
         )
-        figures |= _intervals(np.log10(intervals[np.isfinite(intervals).all(axis=1)]))
+        figures |= _intervals(np.log10(intervals[(intervals > 0).all(axis=1)]))
     return figures
 
 
@@ -92,18 +92,21 @@ def beta_grids(beta: xr.DataArray, over: str, trim: float, titled: bool = False)
     grids = {}
     for name in beta["coefficient"].values.tolist():
         values = beta.sel(coefficient=name).reset_coords(drop=True).dropna("time", how="all")
-        heading, options = f"Beta of {describe(name)}", {}
+        heading = f"Beta of {describe(name)}"
+        options: dict[str, Any] = {
+            "xlabel": "Time (s)",
+            "ylabel": axis_label("beta", beta.attrs.get("units")),
+        }
         if over in values.dims:
             some = values.isel({over: slice(_MOST_LINES)}).drop_vars(over)
             values = xr.concat([some, trimmed_mean(values, over, trim).expand_dims(over)], over)
             count = some.sizes[over]
             mean = f"{trim:.0%} trimmed mean of {beta.sizes[over]}; grey: {count} {over}s"
             values = values.assign_coords({over: [*map(str, range(count)), mean]})
-            options = {"series": over, "colours": [palette.GREY] * count + [palette.BLACK]}
-        labels = {"xlabel": "Time (s)", "ylabel": axis_label("beta", beta.attrs.get("units"))}
+            options |= {"series": over, "colours": [palette.GREY] * count + [palette.BLACK]}
         grids[heading] = channel_grid(
-            values, x="time", vlines=[0], hlines=[0], title=heading * titled, **labels, **options
-        )  # type: ignore[arg-type]
+            values, x="time", vlines=[0], hlines=[0], title=heading * titled, **options
+        )
     return grids
 
 
@@ -150,7 +153,9 @@ def _intervals(logs: Any) -> dict[str, Any]:
     before, after = (np.exp(-0.5 * ((logs[:, [side]] - grid) / 0.1) ** 2) for side in (0, 1))
     density = after.T @ before / (max(len(logs), 1) * 2 * np.pi * 0.1**2)
     ticks = [(2, "0.1"), (3, "1"), (4, "10"), (5, "100")]
-    histogram = hv.Histogram(np.histogram(logs[:, 1], np.linspace(1.5, 5, 71)), "interval", "events")
+    histogram = hv.Histogram(
+        np.histogram(logs[:, 1], np.linspace(1.5, 5, 71)), kdims="interval", vdims="events"
+    )
     joint = hv.Image((grid, grid, density), ["previous", "next"], "density")
     square = palette.options(
         "", "Previous interval (s)", "Next interval (s)", frame_width=320, frame_height=320

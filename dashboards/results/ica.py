@@ -1,6 +1,7 @@
 """Independent components at a glance, and the page on which people choose them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -101,7 +102,9 @@ def sheet(ica: xr.Dataset, number: int) -> list[Any]:
             * zero
         )
         plots.append(image.opts(**palette.options(f"Trials, ±{limit:.2g} SD", "Time (s)", "Trial", **size)))
-    decibels = 10 * np.log10(np.maximum(one["spectrum"].values, 1e-12))
+    decibels = 10 * np.log10(
+        np.maximum(one["spectrum"].values, 1e-6 * one["spectrum"].values.max(initial=1e-12))
+    )
     spectrum = hv.Curve((one["frequency"].values, decibels), "frequency", "power").opts(color=palette.BLUE)
     return [*plots, spectrum.opts(**palette.options("Spectrum", "Frequency (Hz)", "Power (dB)", **size))]
 
@@ -146,7 +149,7 @@ class Review:
 
         self.shown.param.watch(self._show, "value")
         for step, button in zip((-1, 1), steps, strict=True):
-            button.on_click(lambda _, step=step: self._move(step))
+            button.on_click(partial(self._move, step))
         for box, entry in zip(self.boxes, self.lists, strict=True):
             box.param.watch(lambda event, entry=entry: self._tick(entry, event.new), "value")
             entry.param.watch(self._sync_boxes, "value")
@@ -161,7 +164,7 @@ class Review:
             *(pn.pane.Bokeh(to_bokeh(figure)) for figure in figures(self.ica).values()),
         )
 
-    def _move(self, step: int) -> None:
+    def _move(self, step: int, *_: Any) -> None:
         self.shown.value = (self.shown.value - 1 + step) % self.ica.sizes["component"] + 1
 
     def _show(self, *_: Any) -> None:
@@ -195,8 +198,8 @@ class Review:
 
     def _save(self, *_: Any) -> None:
         try:
-            brain, preparation = (parse_numbers(entry.value) for entry in self.lists)
-            choice = Choice(brain, preparation, self.usable.value, self.notes.value)
+            brain, preparation = (parse_numbers(entry.value or "") for entry in self.lists)
+            choice = Choice(brain, preparation, self.usable.value, self.notes.value or "")
             check_numbers(choice.both, self.ica.sizes["component"])
             self.store.annotate(self.id, attachments={ATTACHMENT: choice.saver(*self.identity)})
         except (EphyslakeError, OSError) as error:

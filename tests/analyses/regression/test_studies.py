@@ -8,6 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.io import savemat
 
 import ephyslake
 from ephyslake.analyses import group_clusters
@@ -99,7 +100,8 @@ def test_the_labs_older_sheet_and_its_stored_ica(cli, tmp_path):
     write_participant(tmp_path / "DS01", "rec1", participant(1, sfreq=1000.0))
     sheet, lake = tmp_path / "old.csv", tmp_path / "lake"
     sheet.write_text(
-        'FileNo,participant,File name,Selected Components,Has any good components\n1,DS01,rec1_ICA.set,"1, 3",1\n'
+        "FileNo,participant,File name,Selected Components,Has any good components\n"
+        '1,DS01,rec1_ICA.set,"1, 3",1\n'
         ",,,,\n2,DS09,gone_ICA.set,2,1\n"
     )
     cli("ingest", lake, tmp_path / "DS01")
@@ -240,3 +242,43 @@ def test_real_betas_are_mnes_linear_regression(data_dir, lake):
         expected = xr.DataArray(fit.beta.data, {"channel": fit.beta.ch_names, "time": fit.beta.times})
         ours = result.beta.sel(coefficient=name, channel=expected.channel)
         np.testing.assert_allclose(ours * 1e6, expected * 1e6, rtol=0, atol=1e-4)
+
+
+def with_events(eeg, label, onsets):
+    rows = [(label, round(onset * eeg["srate"]) + 1.0) for onset in onsets]
+    return eeg | {"event": np.array(rows, [("type", object), ("latency", object)])}
+
+
+def test_other_events_of_a_tap_study_need_no_alignment(lake, tmp_path):
+    write_participant(tmp_path / "DS01", "rec", with_events(participant(1), "S1", range(5, 15)), (1, 0, 0))
+    lake.ingest(tmp_path / "DS01")
+    result = lake.run("event-regression", recording="rec", events="S1", predictors=None, tmin=-0.2)
+    assert result.n_trials == 10 and "alignment off" in result.processing.item()
+
+
+def test_the_labs_finished_files_go_straight_to_the_fit(lake, tmp_path):
+    taps = simulate.simulate_touches(1, n_presses=40, n_taps=120).taps_s
+    write_participant(tmp_path / "DS01", "rec", participant(1))
+    (tmp_path / "DS01" / "rec.set").unlink()
+    eeg = with_events(participant(1), "Tap", taps)
+    savemat(tmp_path / "DS01" / "rec_ICA.set", {"EEG": eeg | {"data": "rec.fdt"}}, appendmat=False)
+    lake.ingest(tmp_path / "DS01")
+    untouched = {"highpass": None, "lowpass": None, "reference": None, "blinks": False}
+    result = lake.run(
+        "event-regression", recording="rec_ICA", decomposition="stored", components=1, **untouched
+    )
+    maps = result.beta.sel(time=-0.3, coefficient="tm1", channel=NEAR_VERTEX).values
+    np.testing.assert_allclose(maps / maps[0], simulate.planted_map(simulate.cap()[1])[:4], rtol=1e-5)
+
+
+def test_sensors_may_be_plain_channels(lake, tmp_path):
+    touches = simulate.simulate_touches(1, n_presses=40, n_taps=120)
+    values = [*np.random.default_rng(0).normal(0, 1e-6, (2, len(touches.bend))), touches.bend, touches.force]
+    raw = mne.io.RawArray(values, mne.create_info(["Cz", "Pz", "Bend", "Force"], 100, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations(touches.phone_s, 0, "Tap")).save(
+        tmp_path / "a_raw.fif", verbose="error"
+    )
+    lake.ingest(tmp_path / "a_raw.fif")
+    result = lake.run("event-regression", recording="a_raw", ica=False)
+    np.testing.assert_allclose(result.trial_onset, touches.taps_s, atol=0.02)
+    assert result.channel.values.tolist() == ["Cz", "Pz"]

@@ -116,6 +116,7 @@ def test_accuracy_and_rejection_rate():
     pairs = ((simulate_touches(seed), simulate_touches(seed + 100).phone_s) for seed in range(40))
     rejected = np.mean([not aligned(*pair).accepted for pair in pairs])
     print(
-        f"\nalignment: worst tap {worst * 1000:.1f} ms, drift {drift:.1f} ppm; {rejected:.0%} of unrelated trains rejected"
+        f"\nalignment: worst tap {worst * 1000:.1f} ms, drift {drift:.1f} ppm; "
+        f"{rejected:.0%} of unrelated trains rejected"
     )
     assert worst <= 0.010 and drift <= 5 and rejected >= 0.95
