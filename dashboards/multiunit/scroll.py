@@ -169,7 +169,7 @@ class Scroll:
             box = pn.widgets.FloatInput(
                 label=label, value=round(getattr(viewer, name) * 5e5), start=1, step=50, width=90
             )
-            box.param.watch(lambda event: setattr(viewer, name, (event.new or box.start) / 5e5), "value")
+            box.param.watch(lambda event: setattr(viewer, name, (event.new or 1) / 5e5), "value")
             return box
 
         follow()

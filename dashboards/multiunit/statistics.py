@@ -47,7 +47,7 @@ def channel_ticks(result: xr.Dataset) -> list[tuple[int, str]]:
 
 def statistic_plot(result: xr.Dataset, statistic: str, versions: Sequence[str], height: int = 320) -> Any:
     """Violins with their medians, or points."""
-    count, layers = result.sizes["electrode"], []
+    count, layers, highest = result.sizes["electrode"], [], 0.0
     width, logarithmic = 0.8 / len(versions), statistic == "Duration"
     for number, version in enumerate(versions):
         places = np.arange(count) + (number - (len(versions) - 1) / 2) * width
@@ -55,6 +55,7 @@ def statistic_plot(result: xr.Dataset, statistic: str, versions: Sequence[str], 
         if statistic in _POINTS:
             name, divisor = _POINTS[statistic]
             marks = result[name + suffix].values / divisor
+            highest = float(np.fmax.reduce(marks, initial=highest))
         else:
             samples = [part[np.isfinite(part)] for part in _samples(result, statistic, suffix)]
             marks = np.array([np.median(part) if len(part) else np.nan for part in samples])
@@ -73,7 +74,7 @@ def statistic_plot(result: xr.Dataset, statistic: str, versions: Sequence[str], 
             xticks=channel_ticks(result),
             xrotation=60 * (count > 16),
             xlim=(-0.6, count - 0.4),
-            ylim=(0 if statistic in _POINTS else np.nan, np.nan),
+            ylim=(0, 1.1 * highest or 1) if statistic in _POINTS else (np.nan, np.nan),
             logy=logarithmic,
             legend_position="right",
             height=height,

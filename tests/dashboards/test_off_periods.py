@@ -73,26 +73,27 @@ def test_sliders_act_on_one_channel_and_discard_goes_back(lake, result):
     page = Scroll(Review(lake.store, result, read_only=False))
     page.panel()
     page.scope.value = "Ch2"
-    page.sliders[1].value = 200
+    page.sliders[1].value = 130
     expected = curate_off_periods(
         result,
         lfp=lake.recording("lfp").signal(),
         filter_lfp=True,
-        thresholds={"Ch2": {"min_duration_ms": 200}},
+        thresholds={"Ch2": {"min_duration_ms": 130}},
     )
     drawn = page.viewer.canvas.sources["highlights"].data
     for row, name in enumerate(["Ch1", "Ch2"]):
         red = np.unique(np.round(drawn["xs"][row][np.isfinite(drawn["ys"][row])] * 498))
         off = np.flatnonzero(mask(periods(expected, name), 244 * 498)[240 * 498 :]) + 240 * 498
         np.testing.assert_array_equal(red[(red >= 240 * 498) & (red < 244 * 498)], off)
-        assert len(off) > 100
+        assert len(off) > 64
     counts = page.histograms[0].source.data
-    assert counts["Original"].max() >= 1 > counts["Adjusted"].max()
+    assert counts["Original"][:65].max() >= 1 > counts["Adjusted"][:65].max()  # 130 ms are 64.7 samples
+    np.testing.assert_array_equal(counts["Original"][65:], counts["Adjusted"][65:])
     page.top.value = "Average LFP"
     np.testing.assert_allclose(page.average.source.data["ys"], expected["onset_lfp"][1], atol=1e-3)
 
     page.scope.value = ALL
-    assert page.question.visible and page.draft.thresholds == {"Ch1": (0, 0), "Ch2": (0, 200)}
+    assert page.question.visible and page.draft.thresholds == {"Ch1": (0, 0), "Ch2": (0, 130)}
     page.reset(page.draft.stored)
     assert page.sliders[1].value == 0 and not page.question.visible
     assert len(page.draft.adjusted("Ch2")) == result["n_periods"][1]
