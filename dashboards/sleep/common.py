@@ -126,6 +126,7 @@ def hypnogram_strip(result: xr.Dataset, axis: TimeAxis) -> Any:
     names = {level: stage_label(name) for level, name in level_names(table).items()}
     made = axis.plot(45 + 15 * len(names), "Stage", toolbar_location=None, y_range=(min(names) - 0.6, 0.6))
     start, stop = table["start"].to_numpy() / axis.seconds, table["stop"].to_numpy() / axis.seconds
-    made.hbar(y=table["level"].to_numpy(), left=start, right=stop, height=0.8, color=table["colour"].tolist())
+    levels = table["level"].to_numpy()
+    made.quad(start, stop, levels + 0.4, levels - 0.4, color=table["colour"].tolist())
     made.yaxis.update(ticker=list(names), major_label_overrides=names)
     return made

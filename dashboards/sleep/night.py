@@ -49,7 +49,7 @@ class Night:
                 toolbar_location=None,
                 y_range=(0.6 - len(self.rules) - 0.2, 0.6),
             )
-            rows.hbar(y="row", left="start", right="stop", height=0.7, source=self.ticks, color=RED)
+            rows.quad("start", "stop", "top", "bottom", source=self.ticks, color=RED)
             names = {-row: rule.replace("_", " ") for row, rule in enumerate(self.rules)}
             rows.yaxis.update(ticker=list(names), major_label_overrides=names)
             self.plots.append(rows)
@@ -94,7 +94,12 @@ class Night:
         spans = [self.rejected_seconds(self.masks[rule]) / self.axis.seconds for rule in self.rules]
         joined = np.concatenate([np.empty((0, 2)), *spans])
         rows = -np.repeat(np.arange(len(spans)), [len(span) for span in spans])
-        self.ticks.data = {"row": rows, "start": joined[:, 0], "stop": joined[:, 1]}
+        self.ticks.data = {
+            "top": rows + 0.35,
+            "bottom": rows - 0.35,
+            "start": joined[:, 0],
+            "stop": joined[:, 1],
+        }
 
     def rejected_seconds(self, mask: NDArray[np.bool_]) -> NDArray[np.float64]:
         """(start, end) of each run of windows."""
