@@ -7,6 +7,7 @@ from ephyslake.analyses.compiled import kernel
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
+Counts = NDArray[np.float32]  # whole numbers; twice as many fit a vector register
 _NO_SPREAD = 1e-13  # a sum of squares this small, against its terms, is rounding
 
 
@@ -14,10 +15,10 @@ _NO_SPREAD = 1e-13  # a sum of squares this small, against its terms, is roundin
 def resampled_t(
     ordered: Floats,
     owners: NDArray[np.uint16],
-    counts: Floats,
+    counts: Counts,
     pattern: Indices,
-    sizes: Floats,
-    trimmed: Floats,
+    sizes: Counts,
+    trimmed: Counts,
     scales: Floats,
     critical: Floats,
     cells: Indices,
@@ -33,7 +34,7 @@ def resampled_t(
     n_frames, n_channels, width = ordered.shape
     lanes = counts.shape[2]
     found = np.zeros(lanes, np.int64)
-    below, above = np.empty(lanes), np.empty(lanes)
+    below, above, zero = np.empty(lanes, np.float32), np.empty(lanes, np.float32), np.float32(0)
     kept, total, squares = np.empty(lanes), np.empty(lanes), np.empty(lanes)
     middle = (width - 1) // 2
     for frame in range(n_frames):
@@ -58,15 +59,15 @@ def resampled_t(
                     over = above[lane] + counts[group, high_owner, lane]
                     below[lane], above[lane] = under, over
                     kept_under = n - g if under > n - g else under
-                    kept_under = kept_under - g if kept_under > g else 0.0
+                    kept_under = kept_under - g if kept_under > g else zero
                     kept_over = n - g if over > n - g else over
-                    kept_over = kept_over - g if kept_over > g else 0.0
-                    under = (n if under >= n - g else under) if under > g else 0.0
-                    over = (n if over >= n - g else over) if over > g else 0.0
+                    kept_over = kept_over - g if kept_over > g else zero
+                    under = (n if under >= n - g else under) if under > g else zero
+                    over = (n if over >= n - g else over) if over > g else zero
                     kept[lane] = kept[lane] + kept_under * low_gap + kept_over * high_gap
                     total[lane] = total[lane] + under * low_gap + over * high_gap
                     squares[lane] = squares[lane] + under * low_square + over * high_square
-            scale, per_draw, per_kept = scales[channel], 1 / n, 1 / inner
+            scale, per_draw, per_kept = scales[channel], 1 / np.float64(n), 1 / np.float64(inner)
             for lane in range(lanes):
                 spread = squares[lane] - total[lane] * total[lane] * per_draw
                 value = (centre + kept[lane] * per_kept) * scale / np.sqrt(spread)

@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.analyses.clusters.maps import Clustering, Floats, Indices
 from ephyslake.analyses.clusters.trimmed import TrimmedTest, critical_t, trim_count, trimmed_test
+from ephyslake.analyses.context import spans
 from ephyslake.store.errors import InputError
 
 FEWEST_ON_CHANNEL = 3
 _FEWEST_DISTINCT = 3
-_LIST_CELLS = 1 << 24  # bounds the lists of cells that one batch of resamples can fill
+_LIST_CELLS = 5 << 20  # about how many cells one batch of resamples lists
+_BLOCK_CELLS = 10_000
 
 
 def bootstrap_table(n: int, count: int, rng: np.random.Generator) -> NDArray[np.int64]:
@@ -109,18 +111,27 @@ def resampled_maps(ordered: Sorted, counts: Floats, alpha: float | None) -> Iter
 
     pattern = np.unique(ordered.present, axis=0, return_inverse=True)[1].astype(np.int32)
     n, n_cells = ordered.sizes.astype(np.float64), ordered.values[..., 0].size
-    trimmed = trim_count(n, ordered.trim).astype(np.float64)
+    trimmed = trim_count(n, ordered.trim).astype(np.float32)
     scales = (1 - 2 * ordered.trim) * np.sqrt(n * np.abs(n - 1))
     critical = np.zeros(len(n)) if alpha is None else critical_t(ordered.df, alpha)
-    lanes = int(np.clip(_LIST_CELLS // n_cells, 1, 32 if alpha is None else 64))
-    cells, t = np.empty((lanes, n_cells), np.int32), np.empty((lanes, n_cells))
-    for start in range(0, counts.shape[2], lanes):
-        batch = np.ascontiguousarray(counts[:, :, start : start + lanes])
-        found = kernels.resampled_t(
-            ordered.values, ordered.owners, batch, pattern, n, trimmed, scales, critical, cells, t
-        )
-        for lane, length in enumerate(found):
-            yield cells[lane, :length], t[lane, :length]
+    lanes = int(np.clip(_LIST_CELLS / (n_cells * (alpha or 1)), 1, 128))
+    channels = pattern, n.astype(np.float32), trimmed, scales, critical
+    frames = max(_BLOCK_CELLS // len(n), 1)
+    cells, t = np.empty((lanes, frames * len(n)), np.int32), np.empty((lanes, frames * len(n)))
+    for part in spans(counts.shape[2], lanes):
+        batch = np.ascontiguousarray(counts[:, :, part], np.float32)
+        lists: list[list[tuple[Indices, Floats]]] = [[] for _ in range(batch.shape[2])]
+        for block in spans(len(ordered.values), frames):
+            found = kernels.resampled_t(
+                ordered.values[block], ordered.owners[block], batch, *channels, cells, t
+            )
+            for lane, length in enumerate(found):
+                lists[lane].append((cells[lane, :length] + block.start * len(n), t[lane, :length].copy()))
+        for pieces in lists:
+            yield (
+                np.concatenate([piece[0] for piece in pieces]),
+                np.concatenate([piece[1] for piece in pieces]),
+            )
 
 
 def null_maxima(ordered: Sorted, clustering: Clustering, alpha: float | None, counts: Floats) -> Floats:

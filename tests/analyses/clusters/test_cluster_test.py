@@ -166,7 +166,8 @@ def test_workers_chunks_and_batches_change_nothing(monkeypatch):
     data = noise(6, effect=1)
     with dask.config.set(scheduler="synchronous"):
         alone = cluster_test(data, RING, resamples=300)
-    monkeypatch.setattr(null, "_LIST_CELLS", 640 * 7)
+    monkeypatch.setattr(null, "_LIST_CELLS", 230)
+    monkeypatch.setattr(null, "_BLOCK_CELLS", 100)
     with dask.config.set(scheduler="threads", num_workers=3):
         xr.testing.assert_identical(alone, cluster_test(data.chunk(time=7), RING, resamples=300))
 
