@@ -75,5 +75,5 @@ def _prepare_notebook() -> None:
         import holoviews as hv
         import panel as pn
 
-        pn.config.inline = True  # the style sheets
+        pn.config.inline = True  # type: ignore[misc]  # the style sheets
         hv.extension("bokeh", inline=True, logo=False)

@@ -3,9 +3,9 @@
 import ipaddress
 import os
 import secrets
+import signal
 import socket
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from importlib.resources import files
 from typing import Any
 
@@ -63,10 +63,13 @@ def serve(
         )
     except ValueError as error:
         raise UsageError(f"the server cannot start: {error}; check --allow-origin") from None
+    # Whichever callback is running could swallow a signal's exception, so stop the loop instead.
+    loop = server.io_loop
+    for ending in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(ending, lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))
     server.start()
     announce(f"http://{host}:{port}/")
-    with suppress(KeyboardInterrupt):
-        server.io_loop.start()
+    loop.start()
     if app.runner.busy:  # the command line reports the unfinished run
         raise KeyboardInterrupt
 

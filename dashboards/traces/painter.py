@@ -79,7 +79,10 @@ class Painter:
         }
         self.events = recording.events.sort_values("onset")
 
+        self._sent: dict[str, list[tuple[Any, ...]]] = {}
+
     def clear(self) -> None:
+        self._sent = {}
         for source in self.canvas.sources.values():
             source.data = {column: [] for column in source.data}
 
@@ -119,8 +122,9 @@ class Painter:
         rows["events"] = self._events(start, stop, 0.5 + headroom)
 
         for name, source in self.canvas.sources.items():
-            if rows[name] or len(next(iter(source.data.values()))):
+            if not _same(rows[name], self._sent.get(name, [])):  # so that a new highlight travels alone
                 source.data = {column: [row[i] for row in rows[name]] for i, column in enumerate(source.data)}
+        self._sent = rows
         self._label_lanes(names, view.bad, headroom)
         filtered = [line.filtered for line in lines.values()]
         self.canvas.filtered.tags = [any(filtered)]
@@ -174,6 +178,14 @@ class Painter:
         plot.yaxis.ticker.ticks = list(labels)
         plot.yaxis.major_label_overrides = labels
         plot.yaxis.major_label_text_font_size = "11px" if len(names) <= 40 else "8px"
+
+
+def _same(new: list[tuple[Any, ...]], old: list[tuple[Any, ...]]) -> bool:
+    def bits(cell: Any) -> Any:
+        return cell.tobytes() if isinstance(cell, np.ndarray) else cell
+
+    pairs = (pair for rows in zip(new, old, strict=True) for pair in zip(*rows, strict=True))
+    return len(new) == len(old) and all(bits(a) == bits(b) for a, b in pairs)
 
 
 def _lane(line: Line, height: float, row: int, centred: bool) -> Any:

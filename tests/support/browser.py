@@ -118,7 +118,10 @@ def server(lake_path, *flags, env=None, log_may_fail=False):
             raise
         finally:
             process.terminate()
-            process.wait()
+            try:
+                process.wait(timeout=30)
+            finally:
+                process.kill()
         assert log_may_fail or "Traceback" not in log.read_text(), log.read_text()
 
 
