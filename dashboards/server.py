@@ -64,7 +64,7 @@ def serve(
     except ValueError as error:
         raise UsageError(f"the server cannot start: {error}; check --allow-origin") from None
     # Whichever callback is running could swallow a signal's exception, so stop the loop instead.
-    loop = server.io_loop
+    loop: Any = server.io_loop
     for ending in (signal.SIGINT, signal.SIGTERM):
         signal.signal(ending, lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))
     server.start()
