@@ -8,6 +8,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import listing, warn
@@ -24,9 +25,11 @@ from ephyslake.store.exporters.naming import beside
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
+from ephyslake.store.readers.mne_objects import UNITS
 
 _PLACED = ("eeg", "ecog", "seeg", "dbs")
 _IN_VOLTS = (*_PLACED, "eog", "ecg", "emg")
+_UNIT_CODES = {unit: code for code, unit in UNITS.items()} | {"degC": FIFF.FIFF_UNIT_CEL}
 # Gaps are filled until the zeros outnumber both this and ten times the samples.
 _MOST_ZEROS = 1 << 27
 
@@ -47,6 +50,9 @@ def write_fif(recording: Recording, path: Path, channels: Sequence[str] | None =
     """FIF holds one rate, so each other rate goes into a file beside `path`."""
     for number, signal in enumerate(signals_by_rate(recording, channels)):
         timeline = _Timeline.of(signal)
+        units = {unit for unit, kind in zip(signal.units, signal.types, strict=True) if kind != "stim"}
+        if lost := sorted(units - {*_UNIT_CODES, "unknown"}):
+            warn(f"{recording.id}: FIF cannot state {listing(lost)}; wrote those values without a unit")
         with mne.use_log_level("error"):
             raw = _LazyRaw(
                 _info(recording, signal),
@@ -121,6 +127,9 @@ def _info(recording: Recording, signal: Signal) -> Any:
             f"{recording.id}: the unit of {listing(unscaled, 6)} is unknown, so MNE gets the values as stored"
         )
     info = mne.create_info(list(signal.names), signal.sfreq, types)
+    for channel, kind, unit in zip(info["chs"], types, signal.units, strict=True):
+        if kind != "stim":  # MNE would take the unit from the type
+            channel["unit"] = _UNIT_CODES.get(unit, FIFF.FIFF_UNIT_NONE)
     info["bads"] = [name for name in recording.bad_channels if name in signal.names]
     if start := recording.attrs.get("start_time"):
         date = datetime.fromisoformat(start)

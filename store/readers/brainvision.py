@@ -24,6 +24,7 @@ from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.timing import NO_RATE, spaced
 
 MAX_HEADER_BYTES = 64 << 20
+_MOST_MARKER_FIELDS = 64
 _BINARY = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4", "IEEE_FLOAT_64": "f8"}
 _NEW_SEGMENT = "New Segment"
 
@@ -214,7 +215,10 @@ def _markers(path: Path, n_samples: int) -> list[_Marker]:
     markers, n_dropped = [], 0
     for key, value in _sections(path).get("marker infos", {}).items():
         if key.startswith("mk"):
-            kind, text, position, length, _, date, *_ = [*value.split(","), *[""] * 5]
+            fields = value.split(",", _MOST_MARKER_FIELDS)
+            while len(fields) > 5 and not fields[2].strip().isdigit():  # MNE leaves commas in texts bare
+                fields[1:3] = [",".join(fields[1:3])]
+            kind, text, position, length, _, date, *_ = [*fields, *[""] * 5]
             if not re.fullmatch(r" *\d{1,18} *", position, re.ASCII) or int(position) > n_samples:
                 n_dropped += 1
                 continue

@@ -42,6 +42,7 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
         hdf.check_written(variables.values[chosen])
     source = matrix_source("hdf5", variables, paths, options)
     found = [_events(variables, group, members, source) for group, members in tables.items()]
+    found += [source.attachments["events"]] if "events" in source.attachments else []
     linked = {getattr(getattr(a, "stream", a), "path", path) for a in map(variables.values.get, paths)}
     return [replace(source, attachments=event_attachments(*found), files=(path, *sorted(linked - {path})))]
 

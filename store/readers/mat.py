@@ -69,7 +69,9 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
         return [exported.exported_source(format, values)]
     if names >= _BRAINTRAK and options.variable in ((), ("data",)):
         source = matrix_source("braintrak", variables, variables.chosen(["data"]), options, unit="uV")
-        return [replace(source, attachments=_scored_epochs(values.get("epoch_score")))]
+        return [
+            replace(source, attachments={**source.attachments, **_scored_epochs(values.get("epoch_score"))})
+        ]
     paths = variables.chosen(options.variable) if options.variable else _signal_paths(variables, names)
     return [matrix_source(format, variables, paths, options)]
 

@@ -5,9 +5,12 @@ from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
+from ephyslake.store.readers.annotations import event_attachments, trigger_events
 from ephyslake.store.readers.assembly import check_width, given_labels, plain_channels
 from ephyslake.store.readers.blocks import TIME, TRIAL, Matrix, SamplesReader, Stacked, vector
 from ephyslake.store.readers.options import ReadOptions
@@ -31,6 +34,7 @@ _SUMMANDS = {"addoffset", "offset"}
 # Writers disagree on whether these multiply or divide.
 _UNCLEAR_SCALES = {"gain", "gains", "scale", "scaling", "resolution", "bitvolts", "lsb", "calibration"}
 _INTERVALS = {"dt", "samplinginterval", "sampleinterval", "samplingperiod", "interval"}
+_CHECKED_TIMES = 64
 _LONGEST_CLEAR_INTERVAL = 0.01  # in milliseconds, it would mean 100 kHz or more
 
 
@@ -86,7 +90,8 @@ def matrix_source(
     ]
     stacks = tuple(Stacked(tuple(part.matrix for part in group)) for group in by_rate.values())
     origin = "tmin_s" if first.matrix.size(TRIAL) > 1 else "first_time_s"
-    return Source(
+    _warn_of_time_row(variables, first)
+    source = Source(
         format=format,
         channels=_typed(channels),
         streams=tuple(
@@ -96,6 +101,19 @@ def matrix_source(
         segment_onsets=first.clock.onsets,
         attrs={origin: first.first_time_s} if first.first_time_s or origin == "tmin_s" else {},
     )
+    triggers = [trigger_events(source, n) for n, c in enumerate(source.channels) if c.type == "stim"]
+    return replace(source, attachments=event_attachments(*triggers))
+
+
+def _warn_of_time_row(variables: Variables, part: _Part) -> None:
+    """Simulink and others save the times as a matrix's first row."""
+    if part.matrix.width > 1 and part.matrix.length >= _CHECKED_TIMES and part.matrix.dtype.kind == "f":
+        with np.errstate(all="ignore"):
+            steps = np.diff(part.matrix.read([0], 0, _CHECKED_TIMES)[0]) * part.clock.sfreq
+        if np.allclose(steps, 1, atol=0.01):
+            warn(
+                f"the first channel of {variables.shown(part.path)} looks like times; leave it out of analyses"
+            )
 
 
 def _typed(channels: list[Channel]) -> tuple[Channel, ...]:

@@ -1,5 +1,6 @@
 """MNE's Raw, Epochs and Evoked as `Source`s, whether they came from a file or from a notebook."""
 
+import html
 import re
 import threading
 import warnings
@@ -23,7 +24,7 @@ from ephyslake.store.readers.assembly import electrodes, one_stream
 from ephyslake.store.readers.blocks import CHANNEL, TIME, TRIAL, Joined, Matrix, Samples
 from ephyslake.store.readers.timing import touching
 
-_UNITS = {
+UNITS = {
     FIFF.FIFF_UNIT_V: "V",
     FIFF.FIFF_UNIT_T: "T",
     FIFF.FIFF_UNIT_T_M: "T/m",
@@ -107,7 +108,7 @@ def raw_source(raw: Any, format: str, as_stored: bool = False) -> Source:
     if np.iscomplexobj(raw.get_data([0], 0, 1, verbose="error")):
         raise InputError("holds complex numbers; ingest the real signal")
     onsets = np.asarray(notes.onset - raw.first_time)
-    labels = [str(label) for label in notes.description]
+    labels = [_unescaped(str(label)) for label in notes.description]
     spans = _recorded_spans(onsets * sfreq, np.asarray(notes.duration) * sfreq, labels, n_times)
     origin = spans[0][0] / sfreq
     samples = Joined(tuple(_RawSpan(raw, start, stop - start, dtype, gains) for start, stop in spans))
@@ -123,6 +124,11 @@ def raw_source(raw: Any, format: str, as_stored: bool = False) -> Source:
         found.append(trigger_events(source, position))
     files = tuple(Path(name) for name in raw.filenames if name is not None)
     return replace(source, attachments={**source.attachments, **event_attachments(*found)}, files=files)
+
+
+def _unescaped(label: str) -> str:
+    """MNE writes what Latin-1 lacks as `&#20013;`, and does not read it back."""
+    return re.sub(r"&#\d{3,7};", lambda found: html.unescape(found[0]), label)
 
 
 def _recorded_spans(
@@ -203,7 +209,7 @@ def _source(
     channels = [
         Channel(
             label=str(c["ch_name"]),
-            unit="code" if kind == "stim" else _UNITS.get(c["unit"]),
+            unit="code" if kind == "stim" else UNITS.get(c["unit"]),
             gain=gain,
             type=kind,
         )

@@ -46,6 +46,7 @@ _SIDE_COLUMNS = {
     _METADATA: "participant_id file filename recording",
 }
 _UNIT = re.compile(r"(?P<label>.*?)\s*(?:[(\[](?P<bracketed>[^()\[\]]+)[)\]]|[_ ](?P<bare>[uµμmn]V))")
+_STAMP = re.compile(r"(\d{4}-\d\d-\d\d[ T]|\d+ days? )\d\d:\d\d:\d\d")
 _RATE_NOTE = re.compile(r"([A-Za-z][A-Za-z _()\[\]]{0,40}?)\s*[:=,;\s]\s*(\d+(?:[.,]\d+)?)(?![\d.,]*\s*k)")
 
 
@@ -131,8 +132,12 @@ def _from_named_rows(path: Path, layout: Layout, options: ReadOptions) -> Source
     """A row a channel, each beginning with its name."""
     if layout.has_header or len(layout.columns) < _FEWEST_SAMPLES:
         return None
+    if next(_cells(path, layout), []) == ["", *map(str, range(len(layout.columns) - 1))]:  # pandas' header
+        layout = replace(layout, first_line=layout.first_line + 1)
     names = [row[0] for row in islice(_cells(path, layout), len(layout.columns))]
-    if len(names) == len(layout.columns) or any(is_number(name) or is_missing(name) for name in names):
+    if len(names) == len(layout.columns) or any(
+        is_number(n) or is_missing(n) or _STAMP.match(n) for n in names
+    ):
         return None
     values = {"data": scan(path, layout, list(range(1, len(layout.columns))), [])[0], "data@labels": names}
     options = replace(options, axes=(CHANNEL, TIME), variable=())
@@ -197,11 +202,18 @@ def _names_time(header: str) -> bool:
     return time_unit(header) is not None or fold(header) in ("datetime", "date")
 
 
+def _holds_times(cells: list[str]) -> bool:
+    """As pandas writes an index of dates or durations, which often has no name."""
+    return bool(cells) and all(_STAMP.match(cell) for cell in cells) and len(set(cells)) > len(cells) / 2
+
+
 def _time_column(
     layout: Layout, columns: list[list[str]], numeric: list[int], options: ReadOptions
 ) -> int | None:
     if named := [n for n, header in enumerate(layout.columns) if _names_time(header)]:
         return next((n for n in named if n in numeric), named[0])
+    if columns and _holds_times(columns[0]):
+        return 0
     if len(columns) < 2 or 0 not in numeric or len(columns[0]) < 8 or options.axes[:1] == (CHANNEL,):
         return None
     if layout.has_header and all(cell.isdigit() for cell in columns[0]):  # a count of rows
@@ -239,7 +251,7 @@ def _signal_columns(
             if word not in known:
                 raise InputError(f"--variable: {unknown_name('column', word, names)}")
         return list(dict.fromkeys(known[word] for word in options.variable))
-    counters = [n for n in numeric[:2] if layout.has_header and _counts_rows(names[n], n, columns[n])]
+    counters = [n for n in numeric if layout.has_header and _counts_rows(names[n], n, columns[n])]
     # A channel may begin with a long run of missing values.
     chosen = [n for n in range(len(names)) if (n in numeric or not columns[n]) and n not in used + counters]
     if left_out := [name for n, name in enumerate(names) if n not in {*chosen, *used, *counters}]:
@@ -275,6 +287,8 @@ def _clock_times(cells: list[str], name: str) -> tuple[Any, dict[str, Any]]:
             hours = (text if text.count(":") == 2 else f"0:{text}" for text in texts)
             seconds = np.unwrap(pd.to_timedelta(list(hours)).total_seconds().to_numpy(), period=86400)
             return seconds, {}
+        if re.match(r"\d+ days? ", texts[0]):
+            return pd.to_timedelta(texts).total_seconds().to_numpy(), {}
         stamps = pd.to_datetime(texts, format="ISO8601")
     except ValueError as error:
         raise InputError(
@@ -285,11 +299,11 @@ def _clock_times(cells: list[str], name: str) -> tuple[Any, dict[str, Any]]:
 
 def _markers(path: Path, layout: Layout, columns: list[int], source: Source) -> dict[str, Any]:
     if not columns:
-        return {}
+        return dict(source.attachments)
     stream = source.streams[0]
     clock = Clock(stream.sfreq, source.segment_onsets, stream.segment_lengths)
     cells = np.array([[row[n] for n in columns] for row in _cells(path, layout)], dtype=object)
-    found = []
+    found = [source.attachments["events"]] if "events" in source.attachments else []
     for column in cells.T:
         starts = np.flatnonzero(np.concatenate([[True], column[1:] != column[:-1]]))
         lengths, filled = (

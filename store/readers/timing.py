@@ -112,6 +112,8 @@ def clock_from_times(
             for unit in [1 / sfreq] if counts_samples else units:
                 if ticks.fits(sfreq, unit, within):
                     return ticks.clock(sfreq, unit), ticks.origin * unit
+    if not (unit_s or stated or given):  # a date since 1970 shows its unit by its size
+        unit_s = next((unit for unit in (1e-3, 1e-6, 1e-9) if 1e9 < ticks.origin * unit < 2.5e9), None)
     rate = ticks.simplest_rate(unit_s or 1.0)
     is_plain = unit_s is not None or _PLAUSIBLE_HZ[0] <= rate <= _PLAUSIBLE_HZ[1]
     if given and (stated or not is_plain):

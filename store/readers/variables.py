@@ -46,6 +46,7 @@ LABELS = frozenset(
         "channel",
         "channelnames",
         "channellabels",
+        "chans",
         "chnames",
         "chlabels",
         "channames",

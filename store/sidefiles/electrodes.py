@@ -1,5 +1,6 @@
 """Electrode files as the `electrodes` attachment: `name`, `x`, `y`, `z` in metres, `frame` and `region`."""
 
+import html
 import json
 import re
 from contextlib import suppress
@@ -28,7 +29,8 @@ from ephyslake.store.tables import (
 _NAMES = ("name", "label", "labels", "channel", "electrode", "contact", "channel_name", "ch_name", "site")
 _REGIONS = ("region", "anatomy", "area", "roi", "location", "anat")
 _FIDUCIALS = {"nz", "nas", "nasion", "lpa", "rpa", "fidnz", "fidt9", "fidt10", "headshape"}
-_MNE_SUFFIXES = (".loc", ".locs", ".eloc", ".bvef", ".csd", ".elp")
+_MNE_SUFFIXES = (".loc", ".locs", ".eloc", ".csd")
+_BESA_TYPES = {"EEG", "SCP", "POL", "PGR", "ICR", "MEG", "REF", "FID", "COM"}
 _HEAD_RADIUS_M = 0.095
 
 
@@ -39,6 +41,8 @@ def read_electrodes(path: Path, recording: Recording, unit: str | None = None) -
         table, stated = _brainplot(path, recording), "mm"
     elif suffix == ".elc":
         table, stated = _asa(path)
+    elif suffix in (".bvef", ".elp"):
+        table, stated, unit = _spherical(path), "m", None
     elif suffix in _MNE_SUFFIXES:
         with through_mne(path, "electrode positions") as mne:
             places = mne.channels.read_custom_montage(path).get_positions()["ch_pos"]
@@ -107,6 +111,30 @@ def _asa(path: Path) -> tuple[pd.DataFrame, str]:
             f"{path}: has no Positions and Labels that match; check that it is a whole .elc file"
         )
     return _table(labels, numbers([cell for row in rows for cell in row])), unit[1].lower() if unit else ""
+
+
+def _spherical(path: Path) -> pd.DataFrame:
+    """BrainVision's and BESA's angles: theta from the vertex, phi from the right ear, in degrees."""
+    text, rows = read_text(path), []
+    if path.suffix.lower() == ".bvef":
+        for entry in text.split("<Electrode>")[1:]:
+            tags = dict(re.findall(r"<(\w+)>([^<]*)", entry))
+            rows.append(
+                [html.unescape(tags.get(tag, "")).strip() for tag in ("Name", "Theta", "Phi", "Radius")]
+            )
+    else:
+        for words in (line.split() for line in text.splitlines()):
+            if len(words) > 1:  # the first line may be a count
+                named = words[1:] if words[0].upper() in _BESA_TYPES and len(words) > 3 else words
+                rows.append([*named[:3], "1"])
+    if not rows or not all(len(row) == 4 and all(map(is_number, row[1:])) for row in rows):
+        raise InputError(f"{path}: has no name, theta and phi for each electrode; save it as name,x,y,z")
+    theta, phi, radius = numbers([cell for row in rows for cell in row[1:]]).reshape(-1, 3).T
+    theta, phi = np.radians(theta), np.radians(phi)
+    # A radius is 0 for no position, 1 for an ideal sphere, and otherwise millimetres.
+    metres = np.select([radius == 0, radius == 1], [np.nan, _HEAD_RADIUS_M], radius / 1000)
+    points = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+    return _table([row[0] for row in rows], (points * metres).T)
 
 
 def _brainplot(path: Path, recording: Recording) -> pd.DataFrame:

@@ -104,6 +104,21 @@ def _start(recording: Recording) -> datetime | None:
     return start if start and 1985 <= start.year <= 2084 else None
 
 
+def _status_rows(signal: Signal, bits: int) -> list[int]:
+    """BioSemi's Status holds flags above its 16 bits of code. Rounding it would change the codes."""
+    described = zip(signal.names, signal.gains, signal.offsets, strict=True)
+    rows = [row for row, (name, *scale) in enumerate(described) if (name.lower(), *scale) == ("status", 1, 0)]
+    return rows if bits == 16 and signal.counts(0, 1).dtype == np.int32 else []
+
+
+def _counts(signal: Signal, start: int, stop: int, bits: int) -> NDArray[Any]:
+    counts = signal.counts(start, stop)
+    if rows := _status_rows(signal, bits):
+        counts = counts.copy()
+        counts[rows] &= 0xFFFF
+    return counts
+
+
 def _scales(recording: Recording, signal: Signal, bits: int, marks: list[Mark]) -> list[Scale]:
     """Each channel's scale, from its range. Stretches that hold NaN are added to `marks`."""
     width = len(signal.names)
@@ -114,7 +129,7 @@ def _scales(recording: Recording, signal: Signal, bits: int, marks: list[Mark]) 
         len(marks),
     )
     for start, stop in block_spans(signal):
-        counts = signal.counts(start, stop)
+        counts = _counts(signal, start, stop, bits)
         if counts.dtype.kind == "f":
             finite = np.isfinite(counts)
             if not finite.all():
@@ -129,6 +144,8 @@ def _scales(recording: Recording, signal: Signal, bits: int, marks: list[Mark]) 
             whole &= ((counts == np.rint(counts)) | ~finite).all(axis=1)
         lows = np.fmin(lows, np.fmin.reduce(counts, axis=1))
         highs = np.fmax(highs, np.fmax.reduce(counts, axis=1))
+    if _status_rows(signal, bits):
+        warn(f"{recording.id}: kept the trigger codes of Status, but not its flags; .bdf keeps both")
     if len(marks) > n_marks:
         warn(f"{recording.id}: EDF has no NaN; wrote the value nearest to 0 there, and marked it BAD_NAN")
     lows, highs = np.where(np.isfinite(lows), (lows, highs), 0.0)
@@ -137,7 +154,7 @@ def _scales(recording: Recording, signal: Signal, bits: int, marks: list[Mark]) 
         choose_scale(low, high, fits, gain, offset, unit, bits)
         for low, high, fits, gain, offset, unit in channels
     ]
-    if coarse := [name for name, s in zip(signal.names, scales, strict=True) if (s.slope, s.shift) != (1, 0)]:
+    if coarse := [name for name, s in zip(signal.names, scales, strict=True) if s.slope != 1 or s.shift % 1]:
         warn(f"{recording.id}: rounded {listing(coarse, 4)} to {bits} bits; .fif and .mat keep every value")
     return scales
 
@@ -147,7 +164,7 @@ def _records(
 ) -> NDArray[np.uint8]:
     """Bytes (channel, record, byte) of the samples from `start`. Past `end`, the last one is repeated."""
     wanted = shape[0] * shape[1]
-    counts: NDArray[Any] = signal.counts(min(start, end - 1), min(start + wanted, end))
+    counts = _counts(signal, min(start, end - 1), min(start + wanted, end), 8 * size)
     slopes, shifts, lows, highs = np.array([(s.slope, s.shift, *s.digital) for s in scales]).T[:, :, None]
     if counts.dtype.kind == "f" or (slopes != 1).any() or shifts.any():
         if not (finite := np.isfinite(counts)).all():

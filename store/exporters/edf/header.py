@@ -33,7 +33,7 @@ def header_bytes(
     date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}" if start else "X"
     fields: list[tuple[int, Sequence[object]]] = [
         (80, ["X X X X"]),
-        (80, [f"Startdate {date} X X X"]),
+        (80, [f"Startdate {date} X X ephyslake"]),
         (16, [f"{start or datetime(1985, 1, 1):%d.%m.%y%H.%M.%S}"]),
         (8, [256 * (len(labels) + 1)]),
         (44, [f"{kind}+{'D' if gaps else 'C'}"]),

@@ -11,6 +11,7 @@ from ephyslake.store.errors import InputError
 
 _PER_VOLT = {"uV": 1e6, "mV": 1e3, "V": 1.0}
 _SEARCHED = 1 << 16
+_HARMLESS_PADDING = 0.01
 _MOST_RECORDS = 300_000
 _USUAL_RECORD_SAMPLES = 30_000  # the specification recommends at most 61,440 bytes
 
@@ -59,6 +60,8 @@ def choose_scale(
                 break
         if best and best[0] < 0.01:
             return best[1]
+    if whole and (gain, offset) == (1, 0) and limit <= high < 2 * limit and low >= 0 and unit != "V":
+        return Scale(unit, (0, 2 * limit - 1), (-limit, limit - 1), shift=-limit)  # unsigned codes
     ends = sorted((low * gain + offset, high * gain + offset))
     for name, factor in units.items():
         a, b = float(rounded(ends[0] * factor, np.floor)), float(rounded(ends[1] * factor, np.ceil))
@@ -117,7 +120,13 @@ def choose_record(
     )
     target_s = min(1.0, _USUAL_RECORD_SAMPLES / float(np.dot(rates, widths)))
     distance = np.abs(np.log(seconds / target_s))
-    for best in np.lexsort((distance, np.where(rank > 1, error, 0), rank))[:5000]:
+    # Readers that ignore the mark take padding for samples, so short stretches get short records.
+    distinct, repeats = np.unique(lengths[fastest], return_counts=True)
+    padding = sum(
+        count * (-length % samples[fastest]) for length, count in zip(distinct, repeats, strict=True)
+    )
+    excess = np.maximum(padding / lengths[fastest].sum(), _HARMLESS_PADDING)
+    for best in np.lexsort((distance, excess, np.where(rank > 1, error, 0), rank))[:5000]:
         records = (-(-lengths // samples[:, best, None])).max(axis=0)
         if (records[:-1] * seconds[best] <= room_s + 0.5 / rates[fastest]).all():
             return float(seconds[best]), samples[:, best].tolist()

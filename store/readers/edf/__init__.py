@@ -11,6 +11,7 @@ from ephyslake.store.model.source import Channel, Source, Stream
 from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.readers.annotations import event_attachments, events, trigger_events
 from ephyslake.store.readers.edf.header import Header, SignalHeader, read_header
+from ephyslake.store.readers.edf.marks import is_our_export, with_marked_segments
 from ephyslake.store.readers.edf.records import Records, SampleReader
 from ephyslake.store.readers.edf.tal import read_annotations, segment_starts
 from ephyslake.store.readers.labels import channel_types
@@ -59,6 +60,8 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
         segment_onsets=tuple(onsets.tolist()),
         attrs={"start_time": (header.start + timedelta(seconds=origin)).isoformat()} if header.start else {},
     )
+    if found and is_our_export(path):
+        source, found[0] = with_marked_segments(source, found[0])
     for position, channel in enumerate(source.channels):
         if channel.type == "stim":
             found.append(trigger_events(source, position))

@@ -158,3 +158,33 @@ def test_mat(tmp_path, monkeypatch, limit):
     assert list(saved["time"][299:301]) == [2.99, 10]
     assert (saved["Fs"], saved["Fs2"], list(saved["channel_names"])) == (100, 2, FAST)
     assert (list(saved["events"]["label"]), list(saved["segments"]["onset"])) == (list(EVENTS.label), [0, 10])
+
+
+@pytest.mark.parametrize("onsets", [(0, 358 / 512, 716 / 512), (0, 2.25, 4.5), (0, 360 / 512, 3)])
+def test_edf_epochs_that_fill_no_record_come_back_as_they_were(tmp_path, onsets):
+    counts = np.random.default_rng(0).integers(-999, 999, (1, 3 * 358)).astype(np.int16)
+    events = EVENTS.assign(onset=[0.5, 1.0])
+    before = in_memory([Channel(label="Cz", unit="uV")], [(512.0, counts, (358,) * 3)], onsets, events=events)
+    with pytest.warns(EphyslakeWarning, match="filled its last record"):
+        write_edf(before, tmp_path / "out.edf")
+    after = reopened(tmp_path / "out.edf")
+    pd.testing.assert_frame_equal(after.segments, before.segments, check_dtype=False)
+    np.testing.assert_allclose(values(after), values(before), rtol=1e-12)
+    assert list(after.events.label) == list(events.label)
+    assert len(edfio.read_edf(tmp_path / "out.edf").signals[0].data) < 1.01 * counts.size
+
+
+def test_edf_keeps_trigger_codes_that_lie_under_biosemi_flags(tmp_path):
+    codes = np.repeat([0, 1, 0, 40_001, 0], 20)
+    status = (codes + (np.arange(100) > 50) * 2**22).astype(np.int32)
+    channel = Channel(label="Status", unit="code", type="stim")
+    with pytest.warns(EphyslakeWarning, match="but not its flags"):
+        write_edf(in_memory([channel], [(100.0, status[None], None)]), tmp_path / "out.edf")
+    np.testing.assert_array_equal(edfio.read_edf(tmp_path / "out.edf").signals[0].data, codes)
+
+
+def test_fif_never_states_a_unit_that_the_values_lack(tmp_path):
+    channels = [Channel(label="Skin", unit="uS", type="gsr"), Channel(label="Aux", unit="mV", type="misc")]
+    with pytest.warns(EphyslakeWarning, match="cannot state uS"):
+        write_fif(in_memory(channels, [(100.0, np.ones((2, 50)), None)]), tmp_path / "out.fif")
+    assert list(reopened(tmp_path / "out.fif").channels.unit) == ["unknown", "V"]

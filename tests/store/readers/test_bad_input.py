@@ -8,6 +8,7 @@ import zlib
 from pathlib import Path
 
 import h5py
+import mne
 import numpy as np
 import pytest
 from support.files import (
@@ -59,6 +60,12 @@ def eeglab(folder):
     return write_eeglab(folder / "a.set", COUNTS, version="6", fdt=True, event=event, icaweights=np.eye(2))
 
 
+def fif(folder):
+    raw = mne.io.RawArray(COUNTS * 1e-6, mne.create_info(2, 100, "eeg"), verbose="error")
+    raw.save(folder / "a_raw.fif", verbose="error")
+    return folder / "a_raw.fif"
+
+
 TRIALS = {
     "trial": [COUNTS * 1.0] * 2,
     "time": [np.arange(40) / 100] * 2,
@@ -79,6 +86,9 @@ SEEDS = {
     "eeglab": eeglab,
     "fieldtrip": lambda f: write_mat(f / "a.mat", {"data": TRIALS}, "6"),
     "braintrak": lambda f: write_mat(f / "a.mat", BRAINTRAK, "6"),
+    "version 7.3": lambda f: write_mat(f / "a.mat", BRAINTRAK, "7.3"),
+    "hdf5": lambda f: write_hdf5(f / "a.h5", {"data": COUNTS, "t": np.arange(40) / 100}),
+    "fif": fif,
     "compressed": lambda f: write_mat(f / "a.mat", BRAINTRAK, "7"),
     "text": lambda f: write_text(
         f / "a.csv", "t,a (uV),marker\n" + "".join(f"0.{n:02},{n}.5,x\n" for n in range(20))
