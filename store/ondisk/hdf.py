@@ -160,7 +160,10 @@ def _read(dataset: h5py.Dataset, spans: list[tuple[int, int]]) -> NDArray[Any]:
         if skipped_filters:
             out[target] = dataset[tuple(slice(*part) for part in parts)]
             continue
-        raw = np.frombuffer(zlib.decompress(packed, bufsize=chunk_bytes), np.uint8)
+        inflater = zlib.decompressobj()
+        raw = np.frombuffer(inflater.decompress(packed, chunk_bytes + 1), np.uint8)
+        if not inflater.eof:
+            raise ValueError("a chunk is cut short, or holds more than it should")
         if shuffled:
             raw = np.stack(list(raw.reshape(dtype.itemsize, -1)), axis=1)
         inner = tuple(slice(a - c, b - c) for (a, b), c in zip(parts, corner, strict=True))

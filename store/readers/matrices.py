@@ -111,9 +111,7 @@ def _warn_of_time_row(variables: Variables, part: _Part) -> None:
         with np.errstate(all="ignore"):
             steps = np.diff(part.matrix.read([0], 0, _CHECKED_TIMES)[0]) * part.clock.sfreq
         if np.allclose(steps, 1, atol=0.01):
-            warn(
-                f"the first channel of {variables.shown(part.path)} looks like times; leave it out of analyses"
-            )
+            warn(f"the first channel of {variables.shown(part.path)} looks like times; mark it with --bad")
 
 
 def _typed(channels: list[Channel]) -> tuple[Channel, ...]:

@@ -105,7 +105,7 @@ def raw_source(raw: Any, format: str, as_stored: bool = False) -> Source:
     as_stored = as_stored and raw.orig_format in _STORED and bool(gains.all())
     dtype = np.dtype(_STORED[raw.orig_format] if as_stored else float)
     gains = gains if as_stored else np.ones(len(gains))
-    if np.iscomplexobj(raw.get_data([0], 0, 1, verbose="error")):
+    if np.iscomplexobj(raw.get_data([0], 0, 1)):
         raise InputError("holds complex numbers; ingest the real signal")
     onsets = np.asarray(notes.onset - raw.first_time)
     labels = [_unescaped(str(label)) for label in notes.description]

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -17,6 +18,7 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
     suffix = path.suffix.lower()
     # `read_raw` does not know these endings.
     read = {".raw": mne.io.read_raw_egi} | {f".ns{n}": mne.io.read_raw_nsx for n in range(1, 7)}
+    read[".data"] = partial(mne.io.read_raw_nicolet, ch_type="eeg")  # which the file does not state
     with reading("is damaged, or in no known format"):
         raw = read.get(suffix, mne.io.read_raw)(path)
     named = [Path(name) for name in raw.filenames if name is not None]

@@ -133,7 +133,7 @@ def _spherical(path: Path) -> pd.DataFrame:
     theta, phi = np.radians(theta), np.radians(phi)
     # A radius is 0 for no position, 1 for an ideal sphere, and otherwise millimetres.
     metres = np.select([radius == 0, radius == 1], [np.nan, _HEAD_RADIUS_M], radius / 1000)
-    points = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+    points = np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
     return _table([row[0] for row in rows], (points * metres).T)
 
 

@@ -57,3 +57,13 @@ def test_fif_annotations_beyond_latin_1(tmp_path):
     raw = mne.io.RawArray(VALUES, mne.create_info(NAMES, 250, "eeg"), verbose="error")
     raw.set_annotations(mne.Annotations([1], [0], ["闭眼"])).save(tmp_path / "a_raw.fif", verbose="error")
     assert opened(tmp_path / "a_raw.fif")[0].attachments["events"]["label"].tolist() == ["闭眼"]
+
+
+def test_nicolet_through_mne(tmp_path):
+    counts = VALUES.astype("<i2")
+    counts.T.tofile(tmp_path / "a.data")
+    (tmp_path / "a.head").write_text(
+        "elec_names=[Fz,Cz,Pz]\nnum_channels=3\nsample_freq=250\nconversion_factor=0.5\nnum_samples=500\n"
+        "start_ts=2020-01-02 10:00:00.000\nrec_id=1\nadm_id=1\npat_id=1\nduration_in_sec=2\nsample_bytes=2\n"
+    )
+    np.testing.assert_allclose(values_of(opened(tmp_path / "a.data")[0]), counts * 0.5e-6)
