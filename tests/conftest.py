@@ -1,3 +1,4 @@
+import socket
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,14 @@ def lake(tmp_path):
     import ephyslake
 
     return ephyslake.open_lake(tmp_path / "lake", create=True)
+
+
+@pytest.fixture
+def dead_port():
+    """A port of our own on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held.getsockname()[1]
 
 
 @pytest.fixture

@@ -134,11 +134,11 @@ def test_unfit_workers_are_reported_before_any_work(
     assert status == 2 and f"workers {worker} {message}" in errors and lake.catalog().empty
 
 
-def test_a_scheduler_that_is_not_there(lake, cli, tmp_path, monkeypatch):
+def test_a_scheduler_that_is_not_there(lake, cli, tmp_path, monkeypatch, dead_port):
     monkeypatch.setattr(executors, "_CONNECT_S", 0.2)
     write_edf(tmp_path / "a.edf")
     status, _, errors = cli(
-        "ingest", lake.location, tmp_path / "a.edf", "--scheduler", f"127.0.0.1:{free_port()}"
+        "ingest", lake.location, tmp_path / "a.edf", "--scheduler", f"127.0.0.1:{dead_port}"
     )
     assert status == 2 and "no Dask scheduler answers" in errors
 

@@ -161,8 +161,8 @@ nightly()
     assert done.returncode == 0, done.stderr
 
 
-def test_a_server_that_is_not_there(tmp_path, cli, monkeypatch):
-    monkeypatch.setenv("PREFECT_API_URL", f"http://lab:hunter2@127.0.0.1:{free_port()}/api")
+def test_a_server_that_is_not_there(tmp_path, cli, monkeypatch, dead_port):
+    monkeypatch.setenv("PREFECT_API_URL", f"http://lab:hunter2@127.0.0.1:{dead_port}/api")
     status, _, errors = cli("run", write_study(tmp_path, "band-power"))
     assert status == 2 and "no Prefect server answers" in errors and "hunter2" not in errors
 
