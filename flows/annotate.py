@@ -1,14 +1,25 @@
 """Add side files, metadata and people's choices to recordings that are in the lake."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ephyslake.flows import runs
 from ephyslake.flows.runs import BatchError
 from ephyslake.store.columns import as_text
 from ephyslake.store.entries import Entry
-from ephyslake.store.errors import EphyslakeError, InputError, UsageError, listing, unknown_name, warn
+from ephyslake.store.errors import (
+    EphyslakeError,
+    InputError,
+    UsageError,
+    collect_warnings,
+    listing,
+    unknown_name,
+    warn,
+)
 from ephyslake.store.lake import LakeStore, select
 from ephyslake.store.sidefiles import SideFiles, load_side_files
 from ephyslake.store.sidefiles.choices import choice_modules
@@ -71,10 +82,28 @@ def try_annotate(
         warn(f"{metadata}: no recording fits the rows for {listing(unused)}")
     for flag, path in choices.items():
         try:
-            outcome.changes += modules[flag].apply(store, Path(path), [entry.id for entry in entries])
+            with _skips_recorded(store, flag):
+                outcome.changes += modules[flag].apply(store, Path(path), [entry.id for entry in entries])
         except InputError as error:
             outcome.failures[f"--{flag}"] = str(error)
     return outcome
+
+
+@contextmanager
+def _skips_recorded(store: LakeStore, flag: str) -> Iterator[None]:
+    """A warning that ends in a code, as a `Skip` does, is a row that was passed over: `runs` keeps those."""
+    with runs.Run.start(store, f"annotate --{flag}") as run:
+        try:
+            with collect_warnings() as messages:
+                yield
+        finally:
+            for message in messages:
+                if skip := re.fullmatch(r"(.*) \[(\w+)\]", message):
+                    row = runs.Outcome(
+                        step=flag, recording="", status="skipped", code=skip[2], message=skip[1]
+                    )
+                    run.outcomes.append(row)
+                warn(message)
 
 
 def _select(

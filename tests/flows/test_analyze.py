@@ -127,7 +127,7 @@ def test_only_what_a_change_reaches_is_computed(two):
     assert computed(two) == ["peak a", "peak b", "peaks (group)"]
     two.annotate("a", set={"unread": 1})
     two.run("peaks", offset="0.0")
-    assert computed(two) == []
+    assert computed(two) == [] and two.runs().code.iloc[-1] == "output_exists"
     two.annotate("a", bad=["E1"])
     two.run("peaks")
     assert computed(two) == ["peak a", "peaks (group)"]

@@ -116,7 +116,10 @@ def test_eight_writers_a_reader_and_gc_lose_nothing(tmp_path, cli):
 
 
 @posix
-def test_after_ctrl_c_the_same_command_finishes_the_job(tmp_path, cli):
+def test_after_ctrl_c_the_same_command_finishes_the_job(tmp_path, cli, request):
+    # A background job ignores Ctrl-C, and so would its children.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     for n in range(150):
         write_edf(tmp_path / f"raw/{n}.edf", n, seconds=1, events=False)
     words = ["ingest", tmp_path / "lake", tmp_path / "raw"]

@@ -107,6 +107,7 @@ def test_the_labs_older_sheet_and_its_stored_ica(cli, tmp_path):
     cli("ingest", lake, tmp_path / "DS01")
     status, _, err = cli("annotate", lake, "--components", sheet)
     assert status == 0 and "row 4" in err and "file_missing" in err
+    assert list(ephyslake.open_lake(lake).runs().code).count("file_missing") == 1
     result = ephyslake.open_lake(lake).run("event-regression", recording="rec1", compat=True)
     assert result.components == "1, 3" and result.sizes["time"] == 3500
 
