@@ -64,11 +64,13 @@ class EmbeddedExecutor:
         from dask.threaded import get
 
         futures: list[Future[Any]] = [Future() for _ in items]
-        # Dask starts independent tasks in the order of their keys.
-        graph = {
-            f"task-{n:05}": (partial(self._resolve, futures[n], function, item),)
-            for n, item in enumerate(items)
-        }
+        turns = deque(zip(futures, items, strict=True))
+
+        def take_turn() -> None:  # Dask starts independent tasks in any order, and results are wanted in ours
+            future, item = turns.popleft()
+            self._resolve(future, function, item)
+
+        graph = {f"task-{n}": (take_turn,) for n in range(len(items))}
 
         def schedule() -> None:
             try:

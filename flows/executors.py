@@ -13,8 +13,7 @@ from ephyslake.flows.jobs import Attempt, DaskExecutor, Job, Progress
 from ephyslake.store.errors import UsageError
 from ephyslake.store.storage import Storage
 
-# Small jobs spend their time in Python, which threads cannot share; this many repay starting processes.
-_PROCESSES_FROM = 300
+_PROCESSES_FROM = 100  # this many jobs repay starting processes
 _CONNECT_S = 15
 
 
@@ -45,13 +44,14 @@ class LazyExecutor:
         self._cluster, self._storage, self._progress = cluster, storage, progress
         self._embedded: DaskExecutor | None = None
         self._distributed: DaskExecutor | None = None
+        self._processes: DaskExecutor | None = None
         self._lock = threading.Lock()
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Attempt]:
         return self.start(len(jobs)).run(jobs) if jobs else iter(())
 
     def close(self) -> None:
-        for executor in (self._embedded, self._distributed):
+        for executor in (self._embedded, self._processes, self._distributed):
             if executor:
                 executor.close()
 
@@ -61,13 +61,15 @@ class LazyExecutor:
             if self._distributed:
                 return self._distributed
             workers = cluster.workers or threads.usable_cores()
-            processes = cluster.processes
-            if processes is None:
-                processes = cluster.may_spawn and workers > 1 and n_jobs >= _PROCESSES_FROM
             active = None if cluster.workers else _active_client()
-            if cluster.scheduler or cluster.slurm is not None or processes or active:
+            if cluster.scheduler or cluster.slurm is not None or cluster.processes or active:
                 self._distributed = self._connect(active, workers)
                 return self._distributed
+            if cluster.processes is None and cluster.may_spawn and workers > 1 and n_jobs >= _PROCESSES_FROM:
+                from ephyslake.flows.processes import ProcessExecutor
+
+                self._processes = self._processes or ProcessExecutor(workers)
+                return self._processes
             if not self._embedded:
                 from ephyslake.flows.embedded import EmbeddedExecutor
 

@@ -1,5 +1,6 @@
 """The one place where thread counts are set. Dask does the parallel work, so libraries get one each."""
 
+import gc
 import os
 from contextlib import AbstractContextManager
 from typing import Any, cast
@@ -20,6 +21,7 @@ def limit_process() -> None:
     """For a process of our own, before it loads any of these libraries."""
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
+    gc.set_threshold(20_000)  # at its usual 700, the collector takes a sixth of the time of their import
 
 
 def limit_loaded() -> AbstractContextManager[Any]:

@@ -1,5 +1,6 @@
 """The cluster test of one coefficient (Pernet, Latinus, Nichols and Rousselet 2015)."""
 
+import sys
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Literal
@@ -80,12 +81,16 @@ def warn_of_lone_channels(
 
 
 def on_dask(function: Callable[[Floats], Floats], items: list[Floats]) -> Iterable[Floats]:
+    from dask import config, threaded
     from dask.base import compute
     from dask.delayed import delayed
 
     # One node holds the data, so that it is sent once and not with every task.
     shared = delayed([function], traverse=False)
-    return list(compute(*(delayed(_call)(shared, item) for item in items)))
+    # Looking for a cluster would import `distributed`; where that is not loaded, there is none.
+    local = "distributed" not in sys.modules and config.get("scheduler", None) is None
+    tasks = [delayed(_call)(shared, item) for item in items]
+    return list(compute(*tasks, scheduler=threaded.get if local else None))
 
 
 def _call(function: list[Callable[[Floats], Floats]], item: Floats) -> Floats:

@@ -14,6 +14,7 @@ from ephyslake.store.model.signal import Signal
 
 _BLOCK_SAMPLES = 2**20
 _BLOCK_VALUES = 2**23
+_FEW_WINDOWS = 250
 _BATCH_VALUES = 2**17  # stays in the processor's cache
 # Single precision errs by about 3e-7 × √(mean power / a bin's power / windows). Up to this ratio a window,
 # that is a tenth of the 1e-4 that is promised. Rounding that repeats does not average out, hence the cap.
@@ -53,12 +54,29 @@ class Welch:
     def __call__(self, block: Block) -> Sums:
         first = int(block.starts[0])
         counts = self.signal.take(block.rows).counts(first, int(block.starts[-1]) + len(self.taper))
+        if self.band_weights is None and len(block.starts) <= _FEW_WINDOWS and counts.dtype.kind != "f":
+            return Sums(
+                self._sum_short(counts, block.starts - first), np.full(len(counts), len(block.starts)), None
+            )
         power, used, in_bands = zip(
             *(self._channel(row, block.starts - first) for row in counts), strict=True
         )
         return Sums(
             np.array(power), np.array(used), None if self.band_weights is None else np.array(in_bands)
         )
+
+    def _sum_short(self, counts: NDArray[Any], starts: NDArray[np.int64]) -> NDArray[np.float64]:
+        """Several channels a batch, since one has too few windows to repay the calls."""
+        length = len(self.taper)
+        windows, sums = frames(counts, length, 1), []
+        for rows in spans(len(counts), max(1, _BATCH_VALUES // (length * len(starts)))):
+            batch = windows[rows, starts].astype(np.float64)
+            batch -= batch.mean(axis=-1, keepdims=True)
+            batch *= self.taper
+            parts = scipy.fft.rfft(batch, overwrite_x=True).view(np.float64)
+            sums.append(np.einsum("cwf,cwf->cf", parts, parts))
+        power = np.concatenate(sums)
+        return power[:, ::2] + power[:, 1::2]
 
     def _channel(self, counts: NDArray[Any], starts: NDArray[np.int64]) -> tuple[Any, int, Any]:
         length, whole = len(self.taper), np.ones(len(starts), bool)
@@ -67,7 +85,7 @@ class Welch:
             whole = missing[starts + length] == missing[starts]
         starts = starts[whole]
         power = None
-        if counts.dtype.itemsize <= 2 and self.band_weights is None and len(starts) > _SAFE_RATIO // 4:
+        if counts.dtype.itemsize <= 2 and self.band_weights is None and len(starts) > _FEW_WINDOWS:
             power, _ = self._sum(counts.astype(np.float32), starts)
             if power.mean() > power.min() * _SAFE_RATIO * min(len(starts), _MOST_AVERAGED):
                 power = None

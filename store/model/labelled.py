@@ -1,12 +1,16 @@
 """A `Signal` as a lazy DataArray."""
 
+import itertools
 import uuid
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, cast
 
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask import threaded
+from dask.local import get_sync
 from numpy.typing import NDArray
 
 from ephyslake.store.model.signal import Signal
@@ -18,10 +22,11 @@ _plain_slice: Any = da.Array.__getitem__
 
 @dataclass(frozen=True)
 class _Window:
-    """A stretch of a signal, with the little that Dask asks of an array."""
+    """A stretch of a signal, with the little that Dask asks of an array. `name` is its Dask array's."""
 
     signal: Signal
     samples: range
+    name: str = field(default_factory=lambda: f"signal-{uuid.uuid4().hex}")
     dtype = np.dtype(np.float64)
     ndim = 2
 
@@ -29,12 +34,25 @@ class _Window:
     def shape(self) -> tuple[int, int]:
         return len(self.signal.names), len(self.samples)
 
+    def chunks(self, values: int) -> tuple[int, int]:
+        rows = min(self.shape[0], 128)
+        return rows, max(2 ** int(np.log2(values // rows)), 2**15)
+
     def __getitem__(self, key: tuple[Any, Any]) -> NDArray[np.float64]:
-        return np.asarray(self.signal.take(key[0]).read(*_ends(self.samples[key[1]])))
+        return self._read(key, None)
 
+    def whole(self) -> NDArray[np.float64]:
+        """Each block goes straight to its place, where computing chunks would copy them all again."""
+        values, (rows, length) = np.empty(self.shape), self.chunks(_CHUNK_VALUES // 8)
+        corners = itertools.product(range(0, self.shape[0], rows), range(0, self.shape[1], length))
+        keys = [(slice(row, row + rows), slice(start, start + length)) for row, start in corners]
+        graph = {f"block-{n}": (partial(self._read, key, values[key]),) for n, key in enumerate(keys)}
+        (get_sync if len(graph) == 1 else threaded.get)(graph, list(graph))
+        return values
 
-def _ends(samples: range) -> tuple[int, int]:
-    return samples.start, samples.start + len(samples)
+    def _read(self, key: tuple[Any, Any], out: NDArray[np.float64] | None) -> NDArray[np.float64]:
+        stretch = self.samples[key[1]]
+        return self.signal.take(key[0]).read(stretch.start, stretch.start + len(stretch), out=out)
 
 
 def _block(window: _Window, key: tuple[slice, slice], **_: Any) -> NDArray[np.float64]:
@@ -42,53 +60,43 @@ def _block(window: _Window, key: tuple[slice, slice], **_: Any) -> NDArray[np.fl
 
 
 class _SignalArray(da.Array):
-    """A Dask array whose slices read only their own samples; Dask's would read whole chunks."""
+    """A Dask array whose slices read only their own samples; Dask's would read whole chunks.
 
-    window: _Window
+    It has one dimension where a channel was selected alone.
+    """
+
+    _made_from: tuple[str, _Window]
+
+    @property
+    def _window(self) -> _Window | None:
+        """None once the array was assigned to, which renames it."""
+        name, window = getattr(self, "_made_from", ("", None))
+        return window if name == self.name else None
 
     def __getitem__(self, key: Any) -> Any:
-        if not (hasattr(self, "window") and isinstance(key, tuple) and len(key) == 2):
+        window = self._window
+        if window is None or not (isinstance(key, tuple) and len(key) == self.ndim):
             return _plain_slice(self, key)
-        rows, samples = key
+        rows, samples = key if self.ndim == 2 else (0, *key)
         if not (isinstance(samples, slice) and samples.step in (None, 1)):
             return _plain_slice(self, key)
-        positions = np.arange(self.shape[0])[rows]
-        stretch = self.window.samples[samples]
+        positions, stretch = np.arange(window.shape[0])[rows], window.samples[samples]
         if positions.ndim > 1 or positions.size == 0 or len(stretch) == 0:
             return _plain_slice(self, key)
-        narrowed = _array(_Window(self.window.signal.take(positions.reshape(-1).tolist()), stretch))
-        return narrowed if positions.ndim else _OneChannel.of(narrowed)
+        narrowed = _Window(window.signal.take(positions.reshape(-1).tolist()), stretch)
+        return _array(narrowed, one_channel=positions.ndim == 0)
+
+    def __array__(self, dtype: Any = None, copy: Any = None, **_: Any) -> NDArray[Any]:
+        window = self._window
+        return np.asarray(window.whole().reshape(self.shape) if window else self.compute(), dtype)
 
 
-class _OneChannel(da.Array):
-    """The same for a channel that was selected alone, and so lost its dimension."""
-
-    parent: _SignalArray
-
-    @classmethod
-    def of(cls, parent: _SignalArray) -> "_OneChannel":
-        row = _plain_slice(parent, 0)
-        array: _OneChannel = _recast(cls, row)
-        array.parent = parent
-        return array
-
-    def __getitem__(self, key: Any) -> Any:
-        if hasattr(self, "parent") and isinstance(key, tuple) and len(key) == 1 and isinstance(key[0], slice):
-            return self.parent[0, key[0]]
-        return _plain_slice(self, key)
-
-
-def _recast(kind: Any, array: Any) -> Any:
-    return kind(array.dask, array.name, array.chunks, meta=array._meta)
-
-
-def _array(window: _Window) -> _SignalArray:
-    rows = min(window.shape[0], 128)
-    chunks = (rows, 2 ** int(np.log2(_CHUNK_VALUES // rows)))
-    name = f"signal-{uuid.uuid4().hex}"
-    plain = da.from_array(window, chunks, name=name, getitem=_block, meta=np.empty((0, 0)), fancy=False)
-    array: _SignalArray = _recast(_SignalArray, plain)
-    array.window = window
+def _array(window: _Window, one_channel: bool = False) -> _SignalArray:
+    chunks, meta = window.chunks(_CHUNK_VALUES), np.empty((0, 0))
+    plain = da.from_array(window, chunks, name=window.name, getitem=_block, meta=meta, fancy=False)
+    plain = plain[0] if one_channel else plain
+    array: _SignalArray = cast(Any, _SignalArray)(plain.dask, plain.name, plain.chunks, meta=plain._meta)
+    array._made_from = array.name, window
     return array
 
 

@@ -58,9 +58,11 @@ class Signal:
             raise IndexError(f"samples {start} to {stop} are outside 0 to {self.n_samples}")
         return self.reader(self.stream, self.rows, start, stop)
 
-    def read(self, start: int, stop: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-        """A new array of samples (channel, sample), in volts for any voltage."""
-        values = np.multiply(self.counts(start, stop), np.array(self.gains, dtype)[:, None], dtype=dtype)
+    def read(
+        self, start: int, stop: int, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
+    ) -> NDArray[Any]:
+        """Samples (channel, sample), in volts for any voltage, in `out` or a new array."""
+        values = np.multiply(self.counts(start, stop), np.array(self.gains, dtype)[:, None], out, dtype=dtype)
         if any(self.offsets):
             values += np.array(self.offsets, dtype)[:, None]
         return np.asarray(values)

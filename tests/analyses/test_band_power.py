@@ -11,7 +11,7 @@ from ephyslake.analyses import band_power
 from ephyslake.analyses.spectrum import welch as blocks
 
 
-def counts(kind, length=200_000):
+def counts(kind, length):
     rng = np.random.default_rng(0)
     white = rng.normal(size=(2, length))
     return {
@@ -25,8 +25,9 @@ def counts(kind, length=200_000):
 
 
 @pytest.mark.parametrize("kind", ["white", "offset", "steep", "sine", "wide offset", "floats"])
-def test_psd_equals_scipy(kind):
-    values = counts(kind)
+@pytest.mark.parametrize("length", [9000, 200_000])
+def test_psd_equals_scipy(kind, length):
+    values = counts(kind, length)
     frequencies, expected = welch(values.astype(float) * 1e-6, 250, nperseg=500)
     result = band_power(labelled(values, 250.0, units="uV"))
     np.testing.assert_allclose(result.frequency, frequencies)

@@ -69,6 +69,9 @@ def test_the_signal_is_lazy_and_behaves_as_any_other(long):
         np.testing.assert_allclose(np.asarray(use(signal)), np.asarray(use(truth)), rtol=1e-9, atol=1e-18)
     with pytest.raises(KeyError):
         signal.sel(time=1700)
+    np.testing.assert_array_equal(signal.values, truth)
+    signal[1, 5] = 7.0
+    assert signal[1, :9].values[5] == signal.values[1, 5] == 7
 
 
 @given(st.integers(0, 700_000), st.integers(1, 700_001), st.integers(2, 1500))
