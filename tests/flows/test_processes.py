@@ -17,7 +17,8 @@ import ephyslake
 def where(recording):
     if recording.id == "00" and os.environ["DIE"] == "yes":
         os._exit(9)
-    return xr.Dataset({"pid": os.getpid(), "first": ((), recording.select().read(0, 1)[0, 0], {"units": "V"})})
+    first = recording.select().read(0, 1)[0, 0]
+    return xr.Dataset({"pid": os.getpid(), "first": ((), first, {"units": "V"})})
 """
 
 
