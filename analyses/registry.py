@@ -10,7 +10,7 @@ from typing import Any
 @cache
 def table(name: str) -> dict[str, str]:
     """The `STEPS` or `FUNCTIONS` of all methods, with full module names."""
-    found = {}
+    found: dict[str, str] = {}
     for module in pkgutil.iter_modules([str(Path(__file__).parent)], "ephyslake.analyses."):
         if module.ispkg:
             own = getattr(importlib.import_module(module.name), name, {})

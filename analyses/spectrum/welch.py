@@ -76,7 +76,7 @@ class Welch:
             parts = scipy.fft.rfft(batch, overwrite_x=True).view(np.float64)
             sums.append(np.einsum("cwf,cwf->cf", parts, parts))
         power = np.concatenate(sums)
-        return power[:, ::2] + power[:, 1::2]
+        return np.asarray(power[:, ::2] + power[:, 1::2])
 
     def _channel(self, counts: NDArray[Any], starts: NDArray[np.int64]) -> tuple[Any, int, Any]:
         length, whole = len(self.taper), np.ones(len(starts), bool)

@@ -88,7 +88,7 @@ class _SignalArray(da.Array):
 
     def __array__(self, dtype: Any = None, copy: Any = None, **_: Any) -> NDArray[Any]:
         window = self._window
-        return np.asarray(window.whole().reshape(self.shape) if window else self.compute(), dtype)
+        return np.asarray(window.whole().reshape(self.shape) if window else cast(Any, self).compute(), dtype)
 
 
 def _array(window: _Window, one_channel: bool = False) -> _SignalArray:
