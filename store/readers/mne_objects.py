@@ -171,10 +171,10 @@ def epochs_source(epochs: Any, format: str, path: Path | None = None) -> Source:
         array = _EpochsFile(path, (len(epochs), len(epochs.ch_names), len(epochs.times)), np.dtype(float))
     if len(epochs) == 0 or np.iscomplexobj(array[:1, :1, :1]):
         raise InputError("holds no epochs of real numbers; check what was dropped")
-    if epochs.annotations:
-        warn(
-            f"left out {len(epochs.annotations)} annotations of the uncut recording; ingest that to have them"
-        )
+    if others := [
+        note for note in getattr(epochs.annotations, "description", ()) if note not in epochs.event_id
+    ]:
+        warn(f"left out {len(others)} annotations of the uncut recording; ingest that to have them")
     names = {code: name for name, code in epochs.event_id.items()}
     labels = [names.get(code, str(code)) for code in epochs.events[:, 2].tolist()]
     columns = {} if epochs.metadata is None else {str(n): c.to_numpy() for n, c in epochs.metadata.items()}
