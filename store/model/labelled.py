@@ -47,7 +47,7 @@ class _Window:
         corners = itertools.product(range(0, self.shape[0], rows), range(0, self.shape[1], length))
         keys = [(slice(row, row + rows), slice(start, start + length)) for row, start in corners]
         graph = {f"block-{n}": (partial(self._read, key, values[key]),) for n, key in enumerate(keys)}
-        (get_sync if len(graph) == 1 else threaded.get)(graph, list(graph))
+        (get_sync if len(graph) <= 16 else threaded.get)(graph, list(graph))  # threads repay only long reads
         return values
 
     def _read(self, key: tuple[Any, Any], out: NDArray[np.float64] | None) -> NDArray[np.float64]:
