@@ -1,17 +1,24 @@
 # Needs Python 3.11 or newer, git and make. Everything else is installed into .venv.
 PYTHON ?= python3
 VENV ?= .venv
+CONSTRAINTS ?= deploy/constraints.txt
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m uv pip install --quiet --python $(BIN)/python --compile-bytecode \
-	--constraints deploy/constraints.txt --config-settings-package ephyslake:editable_mode=strict
+	--constraints $(CONSTRAINTS) --config-settings-package ephyslake:editable_mode=strict
 
-.PHONY: demo test check validate bench bench-quick install install-dev browser
+.PHONY: demo test test-oldest check validate bench bench-quick install install-dev browser
 
 demo: install
 	$(BIN)/ephyslake demo demo
 
 test: install-dev browser
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+# The suite with each of our dependencies at its lower bound.
+test-oldest: $(VENV)/ready
+	$(BIN)/python -m uv pip compile --quiet --python $(BIN)/python --resolution lowest-direct --no-header \
+		pyproject.toml > $(VENV)/oldest.txt
+	$(MAKE) test VENV=$(VENV)/oldest CONSTRAINTS=$(VENV)/oldest.txt
 
 check: install-dev
 	$(BIN)/ruff check .
