@@ -24,7 +24,7 @@ from ephyslake.store.lake import (
     entry_versions,
     result_path,
 )
-from ephyslake.store.storage.local import STAGING
+from ephyslake.store.storage.base import STAGING
 
 _STORE = re.compile(r"\w+-[0-9a-f]{16}\.zarr")
 _KEY = re.compile(r"[0-9a-f]{24,32}")

@@ -5,6 +5,8 @@ from typing import NamedTuple, Protocol
 
 from ephyslake.store.errors import DamageError
 
+STAGING = "staging"
+
 
 class Stat(NamedTuple):
     size: int

@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ephyslake.store.errors import StorageError
-from ephyslake.store.storage.base import Stat, checked
+from ephyslake.store.storage.base import STAGING, Stat, checked
 
-STAGING = "staging"
 _OPEN_AT_ONCE = 32
 _ADVICE = {
     errno.ENOSPC: "free some space and run the same command again",

@@ -2,12 +2,15 @@
 
 import os
 import re
+import secrets
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import timedelta
-from functools import lru_cache
+from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
 
@@ -16,9 +19,12 @@ from obstore import exceptions
 from obstore.store import S3Store
 
 from ephyslake.store.errors import StorageError, UsageError
-from ephyslake.store.storage.base import Stat, checked
+from ephyslake.store.storage.base import STAGING, Stat, checked
 
 _RETRIES: Any = {"max_retries": 6, "retry_timeout": timedelta(minutes=1)}
+_CONFLICT_WAITS_S = (0.05, 0.2, 1.0, 3.0, 0.0)
+# boto3 hands out temporary keys with as little as ten minutes left; obstore would keep them for thirty.
+_KEY_LIFE = timedelta(minutes=10)
 
 
 @dataclass(frozen=True)
@@ -71,15 +77,19 @@ class S3Storage:
         """An object is durable once its request has been answered."""
 
     def create(self, path: str, data: bytes) -> bool:
-        with self._explained("write", path):
-            try:
+        _require_conditional_writes(self)
+        return self._put_if_absent(path, data)
+
+    def _put_if_absent(self, path: str, data: bytes) -> bool:
+        for wait_s in _CONFLICT_WAITS_S:
+            taken = suppress(exceptions.AlreadyExistsError, exceptions.PreconditionError)
+            with self._explained("write", path), taken:
                 obstore.put(self._store, checked(path), data, mode="create", use_multipart=False)
-            except (exceptions.AlreadyExistsError, exceptions.PreconditionError):
-                # A request whose answer was lost is sent again, and then finds its own object.
-                with suppress(FileNotFoundError):
-                    return self.read(path) == data
-                return False
-        return True
+                return True
+            with suppress(FileNotFoundError):
+                return self.read(path) == data  # a request that was sent twice finds its own object
+            time.sleep(wait_s)  # 409: another request for this name was under way, and left nothing
+        raise StorageError(f"cannot write {self.location}/{path}: the server reports a conflict; try again")
 
     def replace(self, path: str, data: bytes) -> None:
         with self._explained("write", path):
@@ -131,26 +141,50 @@ class S3Storage:
             ) from None
 
 
+@cache
+def _require_conditional_writes(storage: S3Storage) -> None:
+    """Some servers take `If-None-Match` and ignore it. Two writers would then lose an update, unseen."""
+    path = f"{STAGING}/{secrets.token_hex(12)}"
+    storage.replace(path, b"first")
+    overwritten = storage._put_if_absent(path, b"second")
+    with suppress(StorageError):  # a role that may only add objects
+        storage.delete(path)
+    if overwritten:
+        raise UsageError(
+            f"the server of {storage.location} ignores If-None-Match, so no change to a lake there is safe; "
+            "upgrade it, or keep the lake in a folder"
+        )
+
+
 @lru_cache(maxsize=8)
 def _connect(bucket: str, prefix: str, settings: tuple[tuple[str, str], ...], process: int) -> S3Store:
-    """Keys in the environment are used as they are. Profiles, roles and SSO are boto3's business."""
-    environment = dict(settings)
-    endpoint = environment.get("AWS_ENDPOINT_URL_S3") or environment.get("AWS_ENDPOINT_URL")
-    options: dict[str, Any] = {}
-    if "AWS_ACCESS_KEY_ID" not in environment and "AWS_SKIP_SIGNATURE" not in environment:
-        import boto3
-        from botocore.exceptions import BotoCoreError
-        from obstore.auth.boto3 import Boto3CredentialProvider
+    """The environment comes first, then the profile. Profiles, roles and SSO are boto3's business."""
+    import boto3
+    from botocore.exceptions import BotoCoreError
+    from obstore.auth.boto3 import Boto3CredentialProvider
 
-        try:
-            session = boto3.Session()
-            options["credential_provider"] = Boto3CredentialProvider(session)
-            endpoint = endpoint or session._session.get_scoped_config().get("endpoint_url")
-        except (BotoCoreError, ValueError):
-            raise UsageError(
-                "found no AWS credentials; set AWS_ACCESS_KEY_ID and its secret, or AWS_PROFILE"
-            ) from None
-    if endpoint:
-        options["endpoint"] = endpoint
+    environment = dict(settings)
+    options: dict[str, Any] = {}
+    try:
+        session = boto3.Session()
+        profile = session._session.get_scoped_config()
+        if "AWS_ACCESS_KEY_ID" not in environment and "AWS_SKIP_SIGNATURE" not in environment:
+            options["credential_provider"] = Boto3CredentialProvider(session, ttl=_KEY_LIFE)
+    except (BotoCoreError, ValueError):
+        raise UsageError(
+            "found no AWS credentials; set AWS_ACCESS_KEY_ID and its secret, or AWS_PROFILE"
+        ) from None
+
+    def setting(key: str, *variables: str) -> str | None:
+        return next(filter(None, [*map(environment.get, variables), profile.get(key)]), None)
+
+    endpoint = setting("endpoint_url", "AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL")
+    region = setting("region", "AWS_REGION", "AWS_DEFAULT_REGION")
+    options |= {name: value for name, value in (("endpoint", endpoint), ("region", region)) if value}
     client: Any = {"allow_http": bool(endpoint and endpoint.startswith("http://")), "timeout": "5m"}
+    if bundle := setting("ca_bundle", "AWS_CA_BUNDLE"):
+        try:
+            client["root_certificate"] = Path(bundle).expanduser().read_bytes()
+        except OSError as error:
+            raise UsageError(f"cannot read the AWS CA bundle {bundle}: {error.strerror}") from None
     return S3Store(bucket, prefix=prefix or None, client_options=client, retry_config=_RETRIES, **options)

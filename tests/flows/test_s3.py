@@ -5,14 +5,19 @@ import secrets
 
 import boto3
 import numpy as np
+import obstore
 import pytest
+import xarray as xr
+from obstore.exceptions import AlreadyExistsError
 from scipy.signal import welch
-from support.lab import free_port, listens, running, wait_for, write_edf
+from support.lab import free_port, labelled, listens, running, wait_for, write_edf
 
 import ephyslake
+from ephyslake.flows import analyses
 from ephyslake.store.documents import seal
 from ephyslake.store.entries import Entry
 from ephyslake.store.lake import entry_path
+from ephyslake.store.storage import open_storage
 
 KEY, SECRET = "TESTKEYIDFORMOTO", "test-secret-for-moto"
 
@@ -120,3 +125,45 @@ def test_a_profile_works_and_mistakes_are_explained(bucket, endpoint, cli, tmp_p
     for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
         monkeypatch.delenv(name)
     assert ephyslake.open_lake(f"s3://{bucket.name}/lake", create=True).catalog().empty
+
+
+def test_a_server_that_ignores_conditions_is_refused_and_a_conflict_is_retried(bucket, monkeypatch):
+    put, conflicts = obstore.put, [AlreadyExistsError("409")]
+
+    def conflicting(store, path, data, **options):
+        if path == "x" and conflicts:
+            raise conflicts.pop()
+        return put(store, path, data, **options)
+
+    monkeypatch.setattr(obstore, "put", conflicting)
+    storage = open_storage(f"s3://{bucket.name}/good")
+    assert storage.create("x", b"mine") and storage.read("x") == b"mine" and not conflicts
+    monkeypatch.setattr(obstore, "put", lambda store, path, data, **_: put(store, path, data))
+    with pytest.raises(ephyslake.UsageError, match="ignores If-None-Match"):
+        ephyslake.open_lake(f"s3://{bucket.name}/careless", create=True)
+    assert [item.key for item in bucket.objects.all()] == ["good/x"]
+
+
+def test_names_with_spaces_and_other_scripts(bucket, cli, monkeypatch):
+    monkeypatch.setattr(analyses, "_own", {})
+
+    @ephyslake.analysis("odd-names")
+    def odd(recording):
+        return xr.Dataset({"µ power+": ("band", [1.0, 2.0], {"units": "1"})})
+
+    lake = ephyslake.open_lake(f"s3://{bucket.name}/my lab/Zürich+1", create=True)
+    lake.ingest(labelled(np.ones((1, 10))), id="x")
+    assert list(lake.run(odd, recording="x")["µ power+"]) == [1, 2]
+    assert cli("verify", lake.location)[0] == cli("rm", lake.location, "x")[0] == 0
+    assert cli("gc", lake.location, "--grace-hours", 0)[0] == 0
+    keys = [item.key for item in bucket.objects.all()]
+    assert all(key.startswith("my lab/Zürich+1/") and ".zarr" not in key for key in keys)
+
+
+def test_the_region_and_certificates_come_from_the_usual_places(bucket, tmp_path, monkeypatch):
+    monkeypatch.delenv("AWS_DEFAULT_REGION")
+    (tmp_path / "config").write_text("[default]\nregion = eu-west-2\n")
+    assert open_storage(f"s3://{bucket.name}")._store.config["region"] == "eu-west-2"
+    monkeypatch.setenv("AWS_CA_BUNDLE", str(tmp_path / "lab.pem"))
+    with pytest.raises(ephyslake.UsageError, match="CA bundle"):
+        ephyslake.open_lake(f"s3://{bucket.name}")
