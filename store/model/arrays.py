@@ -1,8 +1,9 @@
 """Recordings made from labelled arrays, so that every analysis also runs with no lake."""
 
+from collections import ChainMap
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -27,9 +28,11 @@ class ArrayReader:
 
 
 def as_recording(signal: xr.DataArray | Recording, **attachments: Any) -> Recording:
-    """Wrap an array (channel, time) without loading it. See `array_source`."""
+    """Wrap an array (channel, time) without loading it. Attachments win over a recording's own."""
     if isinstance(signal, Recording):
-        return signal
+        given = {name: value for name, value in attachments.items() if value is not None}
+        source = replace(signal.source, attachments=ChainMap(given, cast(Any, signal.source.attachments)))
+        return Recording(signal.id, source, signal.metadata) if given else signal
     return Recording(str(signal.name or "signal"), array_source(signal, **attachments))
 
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -30,15 +31,15 @@ class Layout:
     chunk: Shape
     tight: bool = False
 
-    @property
+    @cached_property
     def is_text(self) -> bool:
         return self.data_type == _TEXT
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype[Any]:
         return np.dtype(object) if self.is_text else np.dtype(self.data_type).newbyteorder("<")
 
-    @property
+    @cached_property
     def chunks_per_shard(self) -> Shape:
         return tuple(shard // chunk for shard, chunk in zip(self.shard, self.chunk, strict=True))
 
