@@ -7,7 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ephyslake.analyses.declaration import Input, analysis
+    from ephyslake.analyses.context import Context, Member
+    from ephyslake.analyses.declaration import analysis
     from ephyslake.analyses.parameters import Parameters
     from ephyslake.flows.runs import BatchError
     from ephyslake.lake import Lake, open_lake
@@ -24,12 +25,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BatchError",
+    "Context",
     "DamageError",
     "EphyslakeError",
     "EphyslakeWarning",
-    "Input",
     "InputError",
     "Lake",
+    "Member",
     "Parameters",
     "Recording",
     "Skip",
@@ -40,8 +42,9 @@ __all__ = [
 ]
 _HOMES = {
     "BatchError": "flows.runs",
-    "Input": "analyses.declaration",
+    "Context": "analyses.context",
     "Lake": "lake",
+    "Member": "analyses.context",
     "Parameters": "analyses.parameters",
     "Recording": "recording",
     "analysis": "analyses.declaration",

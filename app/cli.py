@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 from ephyslake import commands
 from ephyslake.flows import threads
-from ephyslake.store.errors import EphyslakeWarning, UsageError
+from ephyslake.store.errors import EphyslakeWarning, UsageError, unknown_name
 
 _ORDER = ("demo", "ingest", "annotate", "ls", "analyze", "run", "schedule", "serve", "report", "export")
 _INTERRUPTED = 130
@@ -80,15 +80,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _dispatch(words: list[str]) -> int:
     name = next((word for word in words if not word.startswith("-")), None)
-    only = name if name in command_names() else None
-    parser = build_parser(only, words[words.index(only) + 1 :] if only else ())
+    if name and name not in command_names():
+        raise UsageError(unknown_name("command", name, command_names()))
+    parser = build_parser(name, words[words.index(name) + 1 :] if name else ())
     arguments, extra = parser.parse_known_args(words)
-    if extra and hasattr(arguments, "extra"):
-        arguments.extra = extra
-    elif extra:
+    if extra:
         from ephyslake.commands._flags import unknown_flag
 
-        raise UsageError(unknown_flag(extra[0], parser, only))
+        raise UsageError(unknown_flag(extra[0], parser, name))
     if arguments.version:
         from importlib.metadata import version
 

@@ -9,7 +9,10 @@ from ephyslake.store.model import recording as model
 
 
 class Recording(model.Recording):
-    """One version of a recording, from `Lake.recording`. It has an `id`, `metadata` and a `path`."""
+    """One version of a recording, from `Lake.recording`. It has an `id`, `metadata` and a `path`.
+
+    An analysis gets one without `path` and `view`.
+    """
 
     def __init__(self, store: LakeStore, id: str) -> None:
         entry = store.entry(id)

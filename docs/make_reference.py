@@ -12,11 +12,12 @@ from typing import Any
 import ephyslake
 from ephyslake import cli
 from ephyslake.analyses import registry
-from ephyslake.commands._flags import default_text
+from ephyslake.commands._parameters import default_text
 from ephyslake.flows.analyses import chain, find
 
 # Of the classes, only these members are public.
 MEMBERS = {
+    "Context": "map",
     "Lake": "location ingest annotate catalog recording run results runs export report",
     "Recording": "signal channels events segments stages electrodes bad_channels attrs to_mne view",
 }
@@ -53,9 +54,7 @@ def public() -> Iterator[tuple[str, Any]]:
 def signature(value: Any) -> str:
     """Without annotations, whose text differs from one Python to the next."""
     function = getattr(value, "fn", value)
-    if isinstance(value, property | cached_property) or (
-        inspect.isclass(value) and value.__name__ not in ("Input", "Skip")
-    ):
+    if isinstance(value, property | cached_property) or (inspect.isclass(value) and value.__name__ != "Skip"):
         return ""
     full = inspect.signature(function)
     bare = [p.replace(annotation=p.empty) for p in full.parameters.values() if p.name != "self"]

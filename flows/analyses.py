@@ -49,7 +49,10 @@ def find(name: str) -> Analysis:
                 ) from error
             _register_module(module, [module])
     if name not in _own:
-        raise UsageError(unknown_name("analysis", name, available()) + "; name your own with --plugin FILE")
+        raise UsageError(
+            unknown_name("analysis", name, available())
+            + "; name your own file with --plugin, or a study's `plugins`"
+        )
     return _own[name]
 
 
@@ -83,6 +86,13 @@ def chain_parameters(name: str) -> dict[str, FieldInfo]:
 
 def register(declared: Analysis, code: str | None = None) -> str:
     """Add a lab's analysis. Its code is hashed into its version, so that an edit makes its results stale."""
+    from ephyslake.analyses.declaration import Analysis
+
+    if not isinstance(declared, Analysis):
+        raise UsageError(
+            'give an analysis by its name, as in "band-power", '
+            "or declare yours with @ephyslake.analysis(NAME)"
+        )
     if is_built_in(declared.name):
         raise UsageError(f"{declared.name} is a built-in analysis; give yours another name")
     if code is None:

@@ -17,15 +17,11 @@ from ephyslake.flows.runs import Outcome, Run
 from ephyslake.flows.staleness import why_stale
 from ephyslake.store.documents import now
 from ephyslake.store.entries import Entry, ResultEntry
-from ephyslake.store.errors import InputError, UsageError, listing
-from ephyslake.store.lake import LakeStore, result_path, select
+from ephyslake.store.errors import InputError, listing
+from ephyslake.store.lake import LakeStore, result_path, select_some
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-class EmptySelectionError(UsageError):
-    """No recording was selected."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +34,7 @@ class Analyzed:
     current: Mapping[str, Entry]
 
     def open(self, *, single: bool = False) -> xr.Dataset:
-        from ephyslake.flows.results import open_entries
+        from ephyslake.flows.opening import open_entries
 
         return open_entries(self.run.store, self.results, self.current, single=single)
 
@@ -68,13 +64,7 @@ def run_analysis(
 ) -> Analyzed:
     check_request(name, request)
     current = run.store.current(run.planned)
-    if not current:
-        raise EmptySelectionError(
-            f"{run.store.location} holds no recordings; add some with `ephyslake ingest`"
-        )
-    entries = select(current, where, recordings)
-    if not entries:
-        raise EmptySelectionError(f"no recording matches {where or recordings!r}; `ephyslake ls` lists them")
+    entries = select_some(current, where, recordings)
     planner, work = Planner(name, request, current), _Work(run)
     plan = planner.member_inputs if planner.analysis.group else planner.recording_node
     planned: list[tuple[Entry, Any]] = []

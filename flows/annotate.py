@@ -1,33 +1,30 @@
 """Add side files, metadata and people's choices to recordings that are in the lake."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ephyslake.flows import runs
-from ephyslake.flows.runs import BatchError
+from ephyslake.flows.runs import BatchError, Outcome, Run
 from ephyslake.store.columns import as_text
 from ephyslake.store.entries import Entry
 from ephyslake.store.errors import (
     EphyslakeError,
     InputError,
+    Skip,
     UsageError,
-    collect_warnings,
     listing,
     unknown_name,
     warn,
 )
-from ephyslake.store.lake import LakeStore, select
+from ephyslake.store.lake import LakeStore, select_some
 from ephyslake.store.sidefiles import SideFiles, load_side_files
 from ephyslake.store.sidefiles.choices import choice_modules
 from ephyslake.store.sidefiles.metadata import MetadataTable
 
 
 @dataclass
-class Outcome:
+class Annotated:
     """A line for each change, and the cause for each recording or flag that failed."""
 
     changes: list[str] = field(default_factory=list)
@@ -52,7 +49,7 @@ def try_annotate(
     metadata: Path | str | None = None,
     set: Mapping[str, Any] | None = None,
     choices: Mapping[str, Path] | None = None,
-) -> Outcome:
+) -> Annotated:
     """Annotate one recording, or those of `where`. Tables that name their recordings need neither."""
     store.require_writable()
     side, values = side or SideFiles(), as_text(set or {})
@@ -63,7 +60,7 @@ def try_annotate(
             raise UsageError(unknown_name("option", flag, [*vars(side), "metadata", "set", *modules]))
     entries = _select(store, recording, where, side, values, bool(metadata or choices))
     table = MetadataTable.read(metadata) if metadata else None
-    outcome, without_row = Outcome(), []
+    outcome, without_row = Annotated(), []
     for entry in entries:
         try:
             row = None
@@ -82,28 +79,23 @@ def try_annotate(
         warn(f"{metadata}: no recording fits the rows for {listing(unused)}")
     for flag, path in choices.items():
         try:
-            with _skips_recorded(store, flag):
-                outcome.changes += modules[flag].apply(store, Path(path), [entry.id for entry in entries])
+            rows = modules[flag].apply(store, Path(path), [entry.id for entry in entries])
         except InputError as error:
             outcome.failures[f"--{flag}"] = str(error)
+            continue
+        outcome.changes += [row for row in rows if isinstance(row, str)]
+        _record_skips(store, flag, [row for row in rows if isinstance(row, Skip)])
     return outcome
 
 
-@contextmanager
-def _skips_recorded(store: LakeStore, flag: str) -> Iterator[None]:
-    """A warning that ends in a code, as a `Skip` does, is a row that was passed over: `runs` keeps those."""
-    with runs.Run.start(store, f"annotate --{flag}") as run:
-        try:
-            with collect_warnings() as messages:
-                yield
-        finally:
-            for message in messages:
-                if skip := re.fullmatch(r"(.*) \[(\w+)\]", message):
-                    row = runs.Outcome(
-                        step=flag, recording="", status="skipped", code=skip[2], message=skip[1]
-                    )
-                    run.outcomes.append(row)
-                warn(message)
+def _record_skips(store: LakeStore, flag: str, skips: Sequence[Skip]) -> None:
+    with Run.start(store, f"annotate --{flag}") as run:
+        run.outcomes += [
+            Outcome(step=flag, recording="", status="skipped", code=skip.code, message=skip.message)
+            for skip in skips
+        ]
+    for skip in skips:
+        warn(str(skip))
 
 
 def _select(
@@ -124,11 +116,7 @@ def _select(
             raise UsageError(f"--{option.replace('_', '-')} says how to read a file; give it with --{needed}")
     if not (has_side or values or has_tables):
         raise UsageError("nothing to annotate with; give a side file, --bad, --metadata or --set")
-    entries = select(store.current(), where, None if recording is None else [recording])
-    if not entries:
-        raise UsageError(
-            f"no recording matches {where!r}" if where else "the lake holds no recording; ingest some"
-        )
+    entries = select_some(store.current(), where, None if recording is None else [recording])
     if len(entries) > 1 and not where and (has_side or values):
         raise UsageError(
             f"say which of the {len(entries)} recordings to annotate: give its id "

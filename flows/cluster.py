@@ -3,6 +3,7 @@
 import secrets
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cache
@@ -16,11 +17,16 @@ from distributed import Client, KilledWorker, get_worker, worker_client
 from ephyslake.flows import threads
 from ephyslake.flows.jobs import Attempt, Job, Progress, attempt, describe, spreading
 from ephyslake.store.documents import slug
-from ephyslake.store.errors import UsageError, listing
+from ephyslake.store.errors import EphyslakeError, UsageError, listing
 from ephyslake.store.storage import Storage
 
 _SHARE_FROM = 2**20  # a function that holds more bytes goes to each worker once, past the scheduler
 _AHEAD = 3  # tasks submitted for each thread of the cluster
+_KILLED = "its workers died again and again; give them more memory"
+
+
+class WorkerError(EphyslakeError, OSError):
+    """A block was lost with its worker. As an OSError, it counts as a passing fault."""
 
 
 class ClusterExecutor:
@@ -46,7 +52,7 @@ class ClusterExecutor:
             try:
                 yield future.result()
             except KilledWorker:
-                yield Attempt(error="its workers died again and again; give them more memory", passing=True)
+                yield Attempt(error=_KILLED, passing=True)
             except Exception as error:
                 yield Attempt(error=f"the cluster failed: {describe(error)}", passing=True)
 
@@ -115,7 +121,12 @@ class _Blocks:
                 return client.submit(_run_block, pickled, cloudpickle.dumps(item), key=key, priority=1)
 
             for done, future in enumerate(_bounded(client, submit, items), 1):
-                value = cloudpickle.loads(future.result())
+                try:
+                    value = cloudpickle.loads(future.result())
+                except KilledWorker:
+                    raise WorkerError(_KILLED) from None
+                except CancelledError:  # Dask cannot make scattered data again
+                    raise WorkerError("a worker left with its data; run this again") from None
                 if self.topic:
                     worker.log_event(self.topic, [self.label, done, len(items)])
                 yield value

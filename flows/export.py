@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.flows.analyses import find_if_known
-from ephyslake.flows.results import open_entries, open_results
+from ephyslake.flows.opening import open_entries
+from ephyslake.flows.results import open_results
 from ephyslake.flows.runs import BatchError
 from ephyslake.store.entries import Entry
 from ephyslake.store.errors import DamageError, InputError, UsageError, unknown_name

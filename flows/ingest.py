@@ -197,7 +197,8 @@ class _Ingest:
             if entry and choice.still_fits(before[0], converted):
                 break  # else another process took the id first
         if run.dry:
-            run.planned[entry.id] = entry
+            summary = {name: value for name, value in entry.summary.items() if name != "units"}
+            run.planned[entry.id] = replace(entry, summary=summary)
         else:
             run.store.discard(converted.written(), keep=entry.stores())
         if choice.remark:
@@ -221,6 +222,7 @@ class _Ingest:
 
 
 def _what_changed(old: Entry | None, new: Entry, dry: bool) -> tuple[str, str]:
+    metadata = listing((f"{column}={text}" for column, text in new.text.items()), 6)
     summary = new.summary
     what = f"{summary['format']}, imported result"
     if summary["n_channels"]:
@@ -230,8 +232,9 @@ def _what_changed(old: Entry | None, new: Entry, dry: bool) -> tuple[str, str]:
         )
         what += f", {summary['n_segments']} segments" if summary["n_segments"] > 1 else ""
         what += f", {summary['units']}" if dry and "units" in summary else ""
+    what += f"; {metadata}" if new.text else ""
     if old is None:
-        return "new" if dry else "computed", f"{what}, from {new.origin['path']}" if dry else what
+        return "new" if dry else "computed", f"{what}; from {new.origin['path']}" if dry else what
     if old.content != new.content:
         return (
             ("stale", f"its file or options changed: {what}")
@@ -242,7 +245,7 @@ def _what_changed(old: Entry | None, new: Entry, dry: bool) -> tuple[str, str]:
         return "stale" if dry else "computed", "its side files changed"
     if old.origin["path"] != new.origin["path"]:
         return "reused", f"moved to {new.origin['path']}"
-    return "reused", "its metadata changed" if old.text != new.text else ""
+    return "reused", f"its metadata changed: {metadata}" if old.text != new.text else ""
 
 
 def _age_s(path: Path) -> float:

@@ -2,16 +2,18 @@
 
 import time
 import traceback
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from ephyslake.store.errors import EphyslakeError, Skip, collect_warnings, warn
 
+Value = TypeVar("Value")
 # Called with a label, how many are done and how many there are.
 Progress = Callable[[str, int, int], None]
 
@@ -72,6 +74,16 @@ def spreading(spreader: Spreader | None) -> Iterator[None]:
         _spreader.reset(token)
 
 
+def submitted_ahead(submit: Callable[[Job], Value], jobs: Sequence[Job], most: int) -> Iterator[Value]:
+    """What `submit` gives for each job, in order, with at most `most` more submitted."""
+    waiting: deque[Value] = deque()
+    for job in jobs:
+        waiting.append(submit(job))
+        if len(waiting) > most:
+            yield waiting.popleft()
+    yield from waiting
+
+
 def stop_if_cancelled() -> None:
     if (spreader := _spreader.get()) and spreader.cancelled():
         raise CancelledError
@@ -114,6 +126,8 @@ def describe(error: BaseException) -> str:
     text = " ".join(str(error).split())
     if isinstance(error, EphyslakeError):
         return text
+    if isinstance(error, MemoryError):
+        return f"{text or 'it ran out of memory'}; try fewer --workers, or give them more memory"
     if isinstance(error, OSError):
         place = f" ({error.filename})" if error.filename else ""
         return f"{error.strerror or text}{place}; check that it can be reached, and run this again"

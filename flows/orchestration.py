@@ -4,11 +4,11 @@ import ephyslake.flows.telemetry  # noqa: F401
 
 # isort: split
 import re
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from prefect import Task, flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
@@ -19,13 +19,12 @@ from ephyslake.flows.analyze import Analyzed, run_analysis
 from ephyslake.flows.executors import Cluster, LazyExecutor
 from ephyslake.flows.findings import finding
 from ephyslake.flows.ingest import IngestRequest, run_ingest
-from ephyslake.flows.jobs import Attempt, Job
+from ephyslake.flows.jobs import Attempt, Job, submitted_ahead
 from ephyslake.flows.runs import STATUSES, BatchError, Run
 from ephyslake.flows.study import Schedule, load_study, run_study
 from ephyslake.store.errors import EphyslakeError
 from ephyslake.store.lake import LakeStore
 
-Value = TypeVar("Value")
 _MOST_TASKS = 256
 
 
@@ -47,13 +46,9 @@ class PrefectExecutor:
         if not jobs:
             return
         executor = self._inner.start(len(jobs))
-        waiting: deque[Callable[[], Attempt]] = deque()
         at_once = min(executor.slots() + 1, _MOST_TASKS)
-        for job in jobs:
-            waiting.append(self._submit(job, executor.run))
-            if len(waiting) > at_once:
-                yield waiting.popleft()()
-        yield from (wait() for wait in waiting)
+        for wait in submitted_ahead(lambda job: self._submit(job, executor.run), jobs, at_once):
+            yield wait()
 
     def close(self) -> None:
         self._inner.close()
@@ -143,10 +138,8 @@ def run_as_flow(run: Run, policy: Schedule, work: Callable[[Run], Sequence[Analy
     def command_flow(command: str) -> dict[str, int]:
         return _orchestrate(run, policy, record)
 
-    try:
+    with suppress(BatchError):
         command_flow(run.command)
-    except BatchError:
-        return analyzed
     return analyzed
 
 
@@ -159,9 +152,7 @@ def study_flow(
     Files that changed in the last `settle_s` seconds wait for the next run; None takes it from `[schedule]`.
     """
     loaded = load_study(Path(study))
-    cluster = (
-        replace(Cluster(), workers=workers, scheduler=scheduler) if workers or scheduler else loaded.cluster
-    )
+    cluster = Cluster(workers=workers, scheduler=scheduler) if workers or scheduler else loaded.cluster
     settle = loaded.schedule.settle_s if settle_s is None else settle_s
     run = Run.start(LakeStore.open(loaded.lake, create=True), f"run {loaded.path.name}", cluster)
     return _orchestrate(run, loaded.schedule, lambda run: run_study(run, loaded, settle_s=settle))

@@ -30,15 +30,14 @@ def shown(url: str) -> str:
 def _answers(url: str) -> bool:
     import httpx
 
+    # Whether to trust a certificate is for Prefect's client to say, which has the settings for that.
     try:
-        return (
-            httpx.get(
-                f"{url.rstrip('/')}/health", timeout=10, trust_env=not url.startswith("http://127.")
-            ).status_code
-            < 500
+        answer = httpx.get(
+            f"{url.rstrip('/')}/health", timeout=10, trust_env=not url.startswith("http://127.")
         )
-    except (httpx.HTTPError, httpx.InvalidURL):
-        return False
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        return "CERTIFICATE_VERIFY_FAILED" in str(error)
+    return answer.status_code < 500
 
 
 def require(url: str) -> None:

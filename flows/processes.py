@@ -7,16 +7,17 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from functools import partial
+from itertools import starmap
 
 from dask.multiprocessing import get
 
 from ephyslake.flows import threads
-from ephyslake.flows.jobs import Attempt, Job, attempt
+from ephyslake.flows.jobs import Attempt, Job, attempt, submitted_ahead
 
 _DIED = Attempt(error="a worker process died, perhaps for lack of memory; try fewer --workers", passing=True)
 
@@ -26,36 +27,43 @@ class ProcessExecutor:
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
-        self._pool = self._new_pool()
+        self._pool, self._spare = _new_pool(workers), _new_pool(1)
+        self._one_retry = threading.Lock()
         self._schedulers = ThreadPoolExecutor(workers + 2)  # enough graphs at once to leave no process idle
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Attempt]:
-        waiting: deque[tuple[ProcessPoolExecutor, Future[Attempt]]] = deque()
-        for job in jobs:
-            waiting.append((self._pool, self._schedulers.submit(_compute, self._pool, job)))
-            if len(waiting) > 8 * self._workers:
-                yield self._result(*waiting.popleft())
-        yield from (self._result(*submitted) for submitted in waiting)
+        def submit(job: Job) -> tuple[Job, ProcessPoolExecutor, Future[Attempt]]:
+            return job, self._pool, self._schedulers.submit(_compute, self._pool, job)
+
+        return starmap(self._result, submitted_ahead(submit, jobs, 8 * self._workers))
 
     def slots(self) -> int:
         return self._workers
 
     def close(self) -> None:
         self._schedulers.shutdown(wait=False, cancel_futures=True)
-        for process in list(self._pool._processes.values()) if self._pool._pending_work_items else ():
-            process.terminate()  # nothing that it has not published counts
-        self._pool.shutdown()
+        for pool in (self._pool, self._spare):
+            for process in list(pool._processes.values()) if pool._pending_work_items else ():
+                process.terminate()  # nothing that it has not published counts
+            pool.shutdown()
 
-    def _new_pool(self) -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(self._workers, multiprocessing.get_context("spawn"), _start_worker)
-
-    def _result(self, pool: ProcessPoolExecutor, future: Future[Attempt]) -> Attempt:
-        try:
+    def _result(self, job: Job, pool: ProcessPoolExecutor, future: Future[Attempt]) -> Attempt:
+        """A process that dies fails every job of its pool. Each is tried again alone, to find the cause."""
+        with suppress(BrokenProcessPool):
             return future.result()
-        except BrokenProcessPool:
-            if pool is self._pool:
-                self._pool = self._new_pool()
-            return _DIED
+        if pool is self._pool:
+            self._pool = _new_pool(self._workers)
+        with self._one_retry:
+            try:
+                return _compute(self._spare, job)
+            except BrokenProcessPool:
+                self._spare = _new_pool(1)
+                return _DIED
+
+
+def _new_pool(workers: int) -> ProcessPoolExecutor:
+    """Its processes start with its first job."""
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
 
 
 def _compute(pool: ProcessPoolExecutor, job: Job) -> Attempt:

@@ -1,4 +1,4 @@
-"""Finding and opening stored results. Nothing here computes, and nothing needs the code that made them."""
+"""Finding stored results. Nothing here computes, and nothing needs the code that made them."""
 
 from __future__ import annotations
 
@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from ephyslake.flows import templates
 from ephyslake.flows.analyses import available, chain, find_if_known
-from ephyslake.flows.derived import derived_entry
 from ephyslake.flows.plan import imported_result
 from ephyslake.store.documents import digest, to_json
 from ephyslake.store.entries import Entry, ResultEntry, outdated_facets
 from ephyslake.store.errors import UsageError, listing, unknown_name, warn
-from ephyslake.store.lake import LakeStore, select
+from ephyslake.store.lake import LakeStore, select, select_some
 from ephyslake.store.model.source import IMPORTED
 
 if TYPE_CHECKING:
@@ -73,6 +72,8 @@ class ResultSet:
 
     def open(self, recording: str | None = None, recordings: Sequence[str] | None = None) -> xr.Dataset:
         """All its recordings, some, or one with no `recording` dimension."""
+        from ephyslake.flows.opening import open_entries
+
         ids = [recording] if recording else recordings
         results = self.results if ids is None else self.only(ids).results
         if not results:
@@ -90,7 +91,7 @@ def result_sets(
     return [
         found
         for one in ([name] if name else _stored_names(store, current))
-        for found in _sets(store, one, current)
+        for found in _sets(store, one, store.results(one), current)
     ]
 
 
@@ -103,11 +104,13 @@ def _stored_names(store: LakeStore, current: Mapping[str, Entry]) -> list[str]:
     )
 
 
-def _sets(store: LakeStore, name: str, current: Mapping[str, Entry]) -> list[ResultSet]:
+def _sets(
+    store: LakeStore, name: str, stored: Sequence[ResultEntry], current: Mapping[str, Entry]
+) -> list[ResultSet]:
     declared = find_if_known(name)
     versions = _versions(name)
     by_set: dict[str, dict[str, ResultEntry]] = {}
-    for result in store.results(name):
+    for result in stored:
         if not outdated_facets(result.needs, current):
             held = by_set.setdefault(result.parameter_set, {})
             item = "" if result.group else result.recordings[0]
@@ -120,8 +123,8 @@ def _sets(store: LakeStore, name: str, current: Mapping[str, Entry]) -> list[Res
         by_set |= {id: {"": result} for id, result in saved.items()}
     elif saved:
         by_set = {key: held | saved for key, held in (by_set or {"": {}}).items()}
-    stored = ([held[item] for item in sorted(held) if held[item].store] for held in by_set.values())
-    return [ResultSet(store, name, results, current) for results in stored if results]
+    sets = ([held[item] for item in sorted(held) if held[item].store] for held in by_set.values())
+    return [ResultSet(store, name, results, current) for results in sets if results]
 
 
 def _versions(name: str) -> dict[str, str]:
@@ -148,23 +151,15 @@ def open_results(
     known = _stored_names(store, current)
     if name not in known and name not in available():
         raise UsageError(unknown_name("analysis", name, [*known, *available()]))
-    ids = [entry.id for entry in select(current, where, [recording] if recording else None)]
-    if not ids and where:
-        raise UsageError(f"no recording matches {where!r}; `ephyslake ls` lists them")
-    sets = _sets(store, name, current)
+    ids = [entry.id for entry in select_some(current, where, [recording] if recording else None)]
+    stored = store.results(name)
+    sets = _sets(store, name, stored, current)
     if sets and sets[0].group:
         sets = _group_sets(sets, ids, where, recording)
     elif where or recording or any(one.only(ids).results for one in sets):
         sets = [narrowed for one in sets if (narrowed := one.only(ids)).results]
-    stale = sorted(
-        {
-            id
-            for r in store.results(name)
-            if r.store and outdated_facets(r.needs, current)
-            for id in r.recordings
-        }
-        & set(ids)
-    )
+    outdated = (result for result in stored if result.store and outdated_facets(result.needs, current))
+    stale = sorted({id for result in outdated for id in result.recordings} & set(ids))
     if not sets:
         cause = (
             f"what it read of {listing(stale, 4)} has changed"
@@ -245,68 +240,3 @@ def _warn_of_holes(chosen: ResultSet, expected: Sequence[str]) -> None:
             f"left out {listing(missing, 4)}, with no current {name} result; "
             f"run `ephyslake analyze LAKE {name}`"
         )
-
-
-def open_entries(
-    store: LakeStore, results: Sequence[ResultEntry], current: Mapping[str, Entry], *, single: bool = False
-) -> xr.Dataset:
-    from ephyslake.store.zarrio.group import open_group
-    from ephyslake.store.zarrio.stacking import open_single, stack
-
-    model = next((result for result in results if result.versions), results[0])
-    if model.derived:
-        dataset = _derived_dataset(store, results, single)
-    else:
-        groups = {r.recordings[0]: open_group(store.storage, r.store, r.owner) for r in results if r.store}
-        if single or model.group:
-            dataset = open_single(groups[model.recordings[0]])
-        else:
-            dataset = stack(
-                groups, {id: current[id].metadata for id in groups}, model.tables, model.main_table
-            )
-    provenance = [_provenance(store, result) for result in results]
-    dataset.attrs |= {
-        "analysis": model.analysis,
-        "parameters": to_json(model.parameters if single or model.group else model.request),
-        "provenance": to_json(provenance[0] if single or model.group else provenance),
-    }
-    if single and not model.group:
-        dataset.attrs["recording"] = model.recordings[0]
-    return dataset
-
-
-def _provenance(store: LakeStore, result: ResultEntry) -> dict[str, Any]:
-    shown = (
-        "recordings",
-        "key",
-        "versions",
-        "parameters",
-        "needs",
-        "inputs",
-        "warnings",
-        "time",
-        "duration_s",
-        "software",
-    )
-    path = result.store.path if result.store else None
-    return {name: getattr(result, name) for name in shown} | {"store": path, "imported": not result.versions}
-
-
-def _derived_dataset(store: LakeStore, results: Sequence[ResultEntry], single: bool) -> xr.Dataset:
-    """One derived recording gives its signal; several give a table of them."""
-    import xarray as xr
-
-    entries = [derived_entry(result) for result in results]
-    if single:
-        return store.open_entry(entries[0]).signal().to_dataset()
-    units = {"n_channels": "1", "sfreq": "Hz", "duration_s": "s", "n_segments": "1"}
-    return xr.Dataset(
-        {
-            name: ("recording", [entry.summary[name] for entry in entries], {"units": unit})
-            for name, unit in units.items()
-        },
-        {
-            "recording": [r.recordings[0] for r in results],
-            "derived_id": ("recording", [e.id for e in entries]),
-        },
-    )

@@ -129,12 +129,16 @@ class Run:
         return [outcome for outcome in self.outcomes if outcome.status == "failed"]
 
     def warnings(self) -> list[str]:
-        """Each warning once, with the items that it is about."""
-        items: dict[str, dict[str, None]] = {}
+        """Each warning once, with the first step that gave it and the items that it is about."""
+        items: dict[str, tuple[str, dict[str, None]]] = {}
         for outcome in self.outcomes:
+            step = "" if outcome.step == "ingest" else f"{outcome.step} "
             for message in outcome.warnings:
-                items.setdefault(message, {})[outcome.recording] = None
-        return [*(f"{listing(who, 3)}: {message}" for message, who in items.items()), *self.notes]
+                items.setdefault(message, (step, {}))[1][outcome.recording] = None
+        return [
+            *(f"{step}{listing(who, 3)}: {message}" for message, (step, who) in items.items()),
+            *self.notes,
+        ]
 
     def conclude(self) -> None:
         """For a Python caller: give the warnings, and raise if anything failed."""

@@ -13,17 +13,17 @@ from pydantic import Field, model_validator
 
 from ephyslake.analyses.parameters import Parameters
 from ephyslake.flows.analyses import chain_parameters, find, load_plugin
-from ephyslake.flows.analyze import Analyzed, EmptySelectionError, run_analysis
+from ephyslake.flows.analyze import Analyzed, run_analysis
 from ephyslake.flows.executors import Cluster
 from ephyslake.flows.ingest import IngestRequest, keyword_names, run_ingest
 from ephyslake.flows.plan import check_request
 from ephyslake.flows.runs import Outcome, Run
-from ephyslake.store.errors import InputError, UsageError, unknown_name
+from ephyslake.store.errors import EmptySelectionError, InputError, UsageError, unknown_name
 from ephyslake.store.query import check_syntax
 from ephyslake.store.readers import ReadOptions
 from ephyslake.store.sidefiles import SideFiles
 
-_TOP = ("lake", "plugins", "ingest", "analysis", "cluster", "schedule")
+TOP_KEYS = ("lake", "plugins", "ingest", "analysis", "cluster", "schedule")
 
 
 class Schedule(Parameters):
@@ -49,7 +49,7 @@ class Schedule(Parameters):
         return self
 
 
-class _ClusterTable(Parameters):
+class ClusterTable(Parameters):
     workers: int | None = Field(default=None, ge=1)
     scheduler: str | None = None
     processes: bool | None = None
@@ -135,7 +135,7 @@ class _Loader:
 
     def study(self, document: Mapping[str, Any]) -> Study:
         with self._at("", 0, document):
-            _known_keys(document, _TOP)
+            _known_keys(document, TOP_KEYS)
             if not isinstance(lake := document.get("lake"), str):
                 raise UsageError('it names no lake; begin it with lake = "lake"')
             ingests, analyses = (_tables(document, name) for name in ("ingest", "analysis"))
@@ -145,8 +145,8 @@ class _Loader:
             for plugin in _texts(document, "plugins"):
                 load_plugin(self._resolved(plugin))
         with self._at("cluster", 0, table := document.get("cluster", {})):
-            _known_keys(table, _ClusterTable.model_fields)
-            cluster = Cluster(**dict(_ClusterTable.read(table)))
+            _known_keys(table, ClusterTable.model_fields)
+            cluster = Cluster(**dict(ClusterTable.read(table)))
         with self._at("schedule", 0, table := document.get("schedule", {})):
             _known_keys(table, Schedule.model_fields)
             schedule = Schedule.read(table)

@@ -15,6 +15,10 @@ class UsageError(EphyslakeError, ValueError):
     """The request is wrong, whatever the data: a bad flag, parameter, query or lake."""
 
 
+class EmptySelectionError(UsageError):
+    """No recording was selected."""
+
+
 class UndeclaredError(UsageError):
     """An analysis reads something that is not part of its key, so that its result could go stale."""
 

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any
 from ephyslake.store import columns
 from ephyslake.store.documents import digest, now, seal, slug, unseal
 from ephyslake.store.entries import Entry, ResultEntry, StoreRef, outdated_facets
-from ephyslake.store.errors import DamageError, UsageError, unknown_name, warn
+from ephyslake.store.errors import DamageError, EmptySelectionError, UsageError, unknown_name, warn
 from ephyslake.store.index import read_entries
 from ephyslake.store.query import Query
 from ephyslake.store.storage import Storage, open_storage
-from ephyslake.store.storage.local import STAGING
+from ephyslake.store.storage.base import STAGING
 
 if TYPE_CHECKING:
     from ephyslake.store.model.recording import Recording
@@ -78,7 +78,8 @@ class LakeStore:
             # A second look, since another process may be creating this very lake.
             if (others and MARKER not in storage.files("")) or os.path.isfile(storage.location):  # noqa: PTH113
                 raise UsageError(
-                    f"{location} is not a lake and not empty; name a new or empty folder as the lake"
+                    f"{location} is not a lake and not empty; name a new or empty folder as the lake, "
+                    "before the files"
                 )
             if read_only:  # a dry run looks at the empty lake that would be made
                 return cls(storage, read_only)
@@ -303,6 +304,10 @@ def select(
 ) -> list[Entry]:
     """Derived recordings are selected only by id, or by an expression on `derived_by` or `derived_from`."""
     for id in ids or ():
+        if not isinstance(id, str):
+            raise UsageError(
+                f"a recording is named by its id, as text, not by {id!r}; `where` selects several"
+            )
         if id not in current:
             raise UsageError(unknown_name("recording", id, current))
     entries = list(current.values()) if ids is None else [current[id] for id in dict.fromkeys(ids)]
@@ -313,3 +318,14 @@ def select(
         entries = [entry for entry in entries if query.matches(rows[entry.id])]
         with_derived = with_derived or not query.columns.isdisjoint(columns.DERIVED)
     return [entry for entry in entries if with_derived or not entry.derived]
+
+
+def select_some(
+    current: Mapping[str, Entry], where: str | None = None, ids: Sequence[str] | None = None
+) -> list[Entry]:
+    """As `select`, where no recording at all is a mistake."""
+    if not current:
+        raise EmptySelectionError("the lake holds no recordings; add some with `ephyslake ingest`")
+    if not (entries := select(current, where, ids)):
+        raise EmptySelectionError(f"no recording matches {where or ids!r}; `ephyslake ls` lists them")
+    return entries

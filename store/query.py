@@ -13,7 +13,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from ephyslake.store.columns import to_number
-from ephyslake.store.errors import UsageError, unknown_name
+from ephyslake.store.errors import UsageError, unknown_name, warn
 
 MAX_LENGTH = 200_000
 MAX_NESTING = 50
@@ -138,6 +138,12 @@ class Query:
 
     def _among(self, column: str, values: list[Any]) -> Test:
         wanted = set(values)
+        held = {row[column] for row in self._rows if isinstance(row.get(column), str)}
+        if absent := sorted(value for value in wanted - held if isinstance(value, str)):
+            alike = {_loosely(text): text for text in held}
+            for value in absent:
+                if meant := alike.get(_loosely(value)):
+                    warn(f"no recording has {column} {value!r}; did you mean {meant!r}?")
         return lambda row: row.get(column) in wanted
 
     def _list(self, column: str) -> list[Any]:
@@ -174,6 +180,10 @@ class Query:
 def check_syntax(text: str) -> None:
     if text.strip():
         Query(text, [], None)
+
+
+def _loosely(text: str) -> str:
+    return text.casefold().lstrip("0")
 
 
 def _negated(test: Test) -> Test:

@@ -3,12 +3,12 @@
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from ephyslake.flows.jobs import Progress
-from ephyslake.flows.runs import Run
+from ephyslake.flows.runs import Outcome, Run
 from ephyslake.store.errors import listing
 
 _QUIET_S = 2.0  # between lines of progress in a log
@@ -62,20 +62,26 @@ def conclude(run: Run, lines: Sequence[str], debug: bool) -> int:
     """Print the problems, the findings and the counts, and give the exit status."""
     for message in run.warnings():
         say(f"warning: {message}", error=True)
-    skipped: dict[tuple[str, str, str], list[str]] = {}
-    for outcome in run.outcomes:
-        if outcome.status == "skipped":
-            skipped.setdefault((outcome.step, outcome.code, outcome.message), []).append(outcome.recording)
-    for (step, code, message), items in skipped.items():
-        say(f"skipped: {step} {listing(items, 3)}: {message} [{code}]", error=True)
-    for failure in run.failures:
+    for skip, items in _alike(outcome for outcome in run.outcomes if outcome.status == "skipped"):
+        say(f"skipped: {skip.step} {listing(items, 3)}: {skip.message} [{skip.code}]", error=True)
+    for failure, items in _alike(run.failures):
         if debug and failure.trace:
             say(failure.trace, error=True)
-        step = "" if failure.step == "ingest" else f"{failure.step} "
-        say(f"error: {step}{failure.recording}: {failure.message}", error=True)
+        # Each file gets its own line, since its path is what has to be looked at.
+        for who in items if failure.step == "ingest" else [f"{failure.step} {listing(items, _MOST_LINES)}"]:
+            say(f"error: {who}: {failure.message}", error=True)
     for line in [*_changes(run), *lines, run.counts()]:
         say(line)
     return 1 if run.failures else 0
+
+
+def _alike(outcomes: Iterable[Outcome]) -> list[tuple[Outcome, list[str]]]:
+    """The first outcome of each cause, with all the items that share it."""
+    causes: dict[tuple[str, str, str], tuple[Outcome, list[str]]] = {}
+    for outcome in outcomes:
+        _, items = causes.setdefault((outcome.step, outcome.code, outcome.message), (outcome, []))
+        items.append(outcome.recording)
+    return list(causes.values())
 
 
 def _changes(run: Run) -> list[str]:

@@ -1,19 +1,16 @@
-"""Flags that several commands share, and flags made from declarations."""
+"""Flags that several commands share."""
 
 from __future__ import annotations
 
 import argparse
 import dataclasses
-import typing
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.store.errors import UsageError, unknown_name
 
 if TYPE_CHECKING:
-    from pydantic.fields import FieldInfo
-
     from ephyslake.flows.executors import Cluster
 
 
@@ -73,7 +70,10 @@ def load_plugins(paths: Sequence[Path]) -> None:
             load_plugin(path)
 
 
-def add_set(parser: argparse.ArgumentParser) -> None:
+def add_metadata(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--metadata", type=Path, metavar="TABLE", help="a table joined on file name, id or subject"
+    )
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="metadata; may be repeated"
     )
@@ -107,82 +107,13 @@ def add_fields(parser: argparse.ArgumentParser, title: str, options: Any) -> Non
             )
 
 
-def add_parameters(parser: argparse.ArgumentParser, title: str, fields: Mapping[str, FieldInfo]) -> None:
-    """A flag for each parameter. Values stay text: the parameter class reads them, templates included."""
-    from ephyslake.analyses.parameters import alternatives, is_sequence
-
-    group = parser.add_argument_group(title)
-    for name, field in fields.items():
-        kinds = alternatives(field.annotation)
-        common: dict[str, Any] = {"dest": f"parameter.{name}", "default": argparse.SUPPRESS}
-        help = f"{' '.join((field.description or '').split())} ({default_text(field)})".replace("%", "%%")
-        if bool in kinds:
-            # `--compat`, and also `--compat false` or `--compat {column}`.
-            group.add_argument(flag(name), nargs="?", const=True, metavar="BOOL", help=help, **common)
-            if f"no_{name}" not in fields:
-                group.add_argument(flag(f"no_{name}"), action="store_false", help=argparse.SUPPRESS, **common)
-        elif is_sequence(field.annotation) or any(typing.get_origin(kind) is dict for kind in kinds):
-            group.add_argument(flag(name), nargs="+", action="append", metavar="VALUE", help=help, **common)
-        else:
-            choices = [
-                str(c)
-                for kind in kinds
-                if typing.get_origin(kind) is typing.Literal
-                for c in typing.get_args(kind)
-            ]
-            group.add_argument(
-                flag(name),
-                metavar="|".join(choices) if len(kinds) == 1 and choices else "VALUE",
-                help=help,
-                **common,
-            )
-
-
-def default_text(field: FieldInfo) -> str:
-    def show(value: Any) -> str:
-        if isinstance(value, Mapping):
-            return ",".join(f"{key}={show(item).replace(',', '-')}" for key, item in value.items())
-        if isinstance(value, tuple | list):
-            return ",".join(map(show, value)) or "none"
-        return (
-            f"{value:g}"
-            if isinstance(value, float)
-            else str(value)
-            if isinstance(value, str)
-            else str(value).lower()
-        )
-
-    return (
-        "required"
-        if field.is_required()
-        else f"default: {show(field.get_default(call_default_factory=True))}"
-    )
-
-
-def parameters_of(arguments: argparse.Namespace, fields: Mapping[str, FieldInfo]) -> dict[str, Any]:
-    from ephyslake.analyses.parameters import alternatives, is_sequence
-
-    values = {}
-    for name, field in fields.items():
-        value = getattr(arguments, f"parameter.{name}", None)
-        if isinstance(value, list):
-            sequences = [kind for kind in alternatives(field.annotation) if is_sequence(kind)]
-            if sequences and is_sequence(typing.get_args(sequences[0])[0]):
-                value = ";".join(",".join(words) for words in value)
-            else:
-                value = ",".join(word for words in value for word in words)
-        if value is not None:
-            values[name] = value
-    return values
-
-
 def unknown_flag(word: str, parser: argparse.ArgumentParser, command: str | None) -> str:
     for action in parser._actions:
         if command and isinstance(action.choices, dict):
             parser = action.choices[command]
             break
     if not word.startswith("-"):
-        return f"unexpected argument {word!r}; see `{parser.prog} --help`"
+        return f"unexpected argument {word!r}; put text with spaces in quotes, or see `{parser.prog} --help`"
     known = [
         name
         for action in parser._actions

@@ -18,10 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--recording", metavar="ID", help=argparse.SUPPRESS)
     _flags.add_where(parser)
-    parser.add_argument(
-        "--metadata", type=Path, metavar="TABLE", help="a table joined on file name, id or subject"
-    )
-    _flags.add_set(parser)
+    _flags.add_metadata(parser)
     _flags.add_fields(parser, "side files", SideFiles)
     for name, module in choice_modules().items():
         help = module.HELP.replace("%", "%%")

@@ -1,6 +1,8 @@
 """`ephyslake demo`."""
 
 import argparse
+import shutil
+import sys
 from pathlib import Path
 
 from ephyslake.commands import _flags
@@ -42,5 +44,6 @@ def run(arguments: argparse.Namespace) -> int:
         say(f"{'Found' if was_found else 'NOT FOUND'}: {planted}")
     say("Writing the report ...", error=True)
     lake.report(folder / "report.html")
-    say(f"\nReport:    {(folder / 'report.html').resolve()}\nDashboard: ephyslake serve {folder / 'lake'}")
+    program = "ephyslake" if shutil.which("ephyslake") else f"{sys.executable} -m ephyslake"
+    say(f"\nReport:    {(folder / 'report.html').resolve()}\nDashboard: {program} serve {folder / 'lake'}")
     return 0 if all(was_found for _, was_found in found) else 1

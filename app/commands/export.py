@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ephyslake.commands import _flags
+from ephyslake.commands import _flags, _parameters
 from ephyslake.store.errors import UsageError, unknown_name
 
 HELP = "Write a recording as EDF+, BDF+, FIF or MAT, or a result as CSV, xlsx, NetCDF or MAT."
@@ -28,17 +28,12 @@ def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) ->
     """The analysis that the words name brings its own flags."""
     from ephyslake.flows.analyses import available, chain_parameters
 
-    early = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
-    _flags.add_plugin(early)
-    for valued in ("--result", "--recording", "--where"):
-        early.add_argument(valued, nargs="?")
-    known, rest = early.parse_known_args(words)
-    _flags.load_plugins(known.plugin)
-    name = known.result or next(iter(rest[1:2]), None)
+    known, bare = _parameters.look_ahead(words, "--result", "--recording", "--where")
+    name = known.result or next(iter(bare[1:2]), None)
     fields = chain_parameters(name) if name in available() else {}
     fields.pop("variables", None)
     parser.set_defaults(fields=fields)
-    _flags.add_parameters(parser, f"parameters of {name}", fields)
+    _parameters.add_parameters(parser, f"parameters of {name}", fields)
     if "channels" not in fields:
         parser.add_argument(
             "--channels", nargs="+", metavar="NAME", help="only these channels of the recording"
@@ -61,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
             result = item
         else:
             raise UsageError(unknown_name("recording or analysis", item, [*ids, *names]))
-    parameters: dict[str, Any] = _flags.parameters_of(arguments, arguments.fields)
+    parameters: dict[str, Any] = _parameters.parameters_of(arguments, arguments.fields)
     parameters |= {
         n: ",".join(words) for n in ("variables", "channels") if (words := getattr(arguments, n, None))
     }

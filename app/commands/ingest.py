@@ -17,10 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "paths", nargs="+", type=Path, metavar="PATH", help="files or folders, in any known format"
     )
     parser.add_argument("--pattern", help="metadata from names, as in 'S{subject}R{run}.edf'")
-    parser.add_argument(
-        "--metadata", type=Path, metavar="TABLE", help="a table joined on file name, id or subject"
-    )
-    _flags.add_set(parser)
+    _flags.add_metadata(parser)
     parser.add_argument("--id", help="the id of a single recording (default: the file's stem)")
     parser.add_argument("--dry-run", action="store_true", help="show what each file would become")
     _flags.add_cluster(parser)
@@ -38,7 +35,9 @@ def run(arguments: argparse.Namespace) -> int:
         "set": _flags.pairs(arguments.set)
     }
     request, cluster = IngestRequest.from_keywords(arguments.paths, keywords), _flags.cluster_of(arguments)
-    store = LakeStore.open(arguments.lake, create=True, read_only=arguments.dry_run)
+    # A mistyped path, or the lake in the wrong place, must not leave an empty lake behind.
+    nothing_there = not any(path.expanduser().exists() for path in arguments.paths)
+    store = LakeStore.open(arguments.lake, create=True, read_only=arguments.dry_run or nothing_there)
     with (
         progress_display() as progress,
         Run.start(store, "ingest", cluster, progress, arguments.dry_run) as work,

@@ -17,14 +17,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ephyslake.commands._console import say
     from ephyslake.store.errors import listing
-    from ephyslake.store.lake import LakeStore, select
+    from ephyslake.store.lake import LakeStore, select_some
 
     store = LakeStore.open(arguments.lake)
     if not (arguments.ids or (arguments.where or "").strip()):
         raise UsageError("name the recordings to remove, or select them with --where")
-    ids = [entry.id for entry in select(store.current(), arguments.where, arguments.ids or None)]
-    if not ids:
-        raise UsageError(f"no recording matches {arguments.where!r}; `ephyslake ls` lists them")
+    ids = [entry.id for entry in select_some(store.current(), arguments.where, arguments.ids or None)]
     for id in ids:
         store.remove(id)
     say(f"Removed {listing(ids)}. `ephyslake gc {arguments.lake}` frees their space.")

@@ -24,11 +24,11 @@ def run(arguments: argparse.Namespace) -> int:
     from ephyslake.commands._console import progress_display, say
     from ephyslake.flows.runs import Run
     from ephyslake.flows.verify import verify
-    from ephyslake.store.lake import LakeStore, select
+    from ephyslake.store.lake import LakeStore, select_some
 
     store, ids = LakeStore.open(arguments.lake), None
     if arguments.ids or arguments.where:
-        ids = [entry.id for entry in select(store.current(), arguments.where, arguments.ids or None)]
+        ids = [entry.id for entry in select_some(store.current(), arguments.where, arguments.ids or None)]
     with (
         progress_display() as progress,
         Run.start(store, "verify", _flags.cluster_of(arguments), progress) as work,

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from ephyslake.lake import Lake
 
 PLANTED = (
-    "From 600 to 100 ms before a phone tap, the EEG at the vertex rises with the interval since the last tap."
+    "From 600 to 100 ms before a phone tap, the EEG at the vertex rises with the interval since the last tap "
+    "(group-clusters)."
 )
 _WHERE = 'study == "taps"'
 _PEOPLE = 12

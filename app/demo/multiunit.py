@@ -1,10 +1,12 @@
 """Twenty minutes of a mouse's multiunit activity and LFP, in the files that OFFAD takes."""
 
 from pathlib import Path
-from typing import Any
+
+from ephyslake.lake import Lake
 
 PLANTED = (
-    "In NREM, three of four channels fall silent together for 80 to 300 ms; the fourth keeps its own time."
+    "In NREM, three of four channels fall silent together for 80 to 300 ms; the fourth keeps its own time "
+    "(off-periods)."
 )
 
 
@@ -45,7 +47,7 @@ lfp = "mouse_lfp"
 """
 
 
-def found(lake: Any) -> bool:
+def found(lake: Lake) -> bool:
     result = lake.results("off-periods", recording="mouse_mua")
     share, coherence = result["state_off_fraction"], result["coherence"].values
     return bool(

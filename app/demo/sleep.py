@@ -1,9 +1,13 @@
 """A nap that passes from wake through spindle and slow-wave sleep to REM."""
 
 from pathlib import Path
-from typing import Any
 
-PLANTED = "Delta power peaks in N3, the corticothalamic loop Y in wake, and the thalamic loop Z in N2."
+from ephyslake.lake import Lake
+
+PLANTED = (
+    "Delta power peaks in N3, the corticothalamic loop Y in wake, and the thalamic loop Z in N2 "
+    "(sleep-spectra, corticothalamic-fit)."
+)
 
 _EPOCHS = ["W"] * 12 + ["N2"] * 14 + ["N3"] * 14 + ["N2"] * 6 + ["REM"] * 12 + ["W"] * 2
 _STUDY = """
@@ -40,7 +44,7 @@ def simulate(folder: Path) -> str:
     return _STUDY.format(folder=folder.name)
 
 
-def found(lake: Any) -> bool:
+def found(lake: Lake) -> bool:
     spectra = lake.results("sleep-spectra", recording="nap").sel(channel="Cz").compute()
     delta = (spectra["s"].sel(frequency=slice(0.5, 4)).mean("frequency") * spectra["band_power"]).to_series()
     fits = lake.results("corticothalamic-fit", recording="nap").sel(channel="Cz")

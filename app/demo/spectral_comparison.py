@@ -1,9 +1,10 @@
 """Sixteen people at rest, before and after a session."""
 
 from pathlib import Path
-from typing import Any
 
-PLANTED = "After the session, alpha power is 3 dB higher over the back of the head."
+from ephyslake.lake import Lake
+
+PLANTED = "After the session, alpha power is 3 dB higher over the back of the head (compare-spectra)."
 
 _FRONT = ["Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P8"]
 _BACK = ["P3", "Pz", "P4", "PO7", "POz", "PO8", "O1", "O2"]
@@ -39,7 +40,7 @@ def simulate(folder: Path) -> str:
     return _STUDY.format(folder=folder.name)
 
 
-def found(lake: Any) -> bool:
+def found(lake: Lake) -> bool:
     alpha = lake.results("compare-spectra", design="within").sel(band="alpha").isel(contrast=0).compute()
     flagged = alpha.channel.values[alpha.channel_significant.values].tolist()
     return (

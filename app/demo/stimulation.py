@@ -1,9 +1,13 @@
 """A patient with a vagus nerve stimulator and twelve electrodes on the cortex."""
 
 from pathlib import Path
-from typing import Any
 
-PLANTED = "While the stimulator is on, high gamma rises on electrodes 1 and 2, and theta falls on 7 and 8."
+from ephyslake.lake import Lake
+
+PLANTED = (
+    "While the stimulator is on, high gamma rises on electrodes 1 and 2, and theta falls on 7 and 8 "
+    "(stimulation)."
+)
 
 _KINDS = [*["increase"] * 2, *["null"] * 4, *["decrease"] * 2, "null", "null", "artifact", "white"]
 _REGIONS = [*["precentral"] * 4, *["supramarginal"] * 4, *["superiortemporal"] * 4]
@@ -34,7 +38,7 @@ def simulate(folder: Path) -> str:
     return _STUDY.format(folder=folder.name)
 
 
-def found(lake: Any) -> bool:
+def found(lake: Lake) -> bool:
     result = lake.results("stimulation", where='study == "vns"').isel(recording=0).sel(measure="mean")
     effect = result.effect.where(result.significant).compute()
     rising, falling = effect.sel(band="high_gamma").values > 0.5, effect.sel(band="theta").values < -0.5

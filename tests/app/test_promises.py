@@ -12,7 +12,8 @@ from support.make_lake import contents
 
 import ephyslake
 from ephyslake.analyses import registry
-from ephyslake.commands._flags import default_text
+from ephyslake.commands._parameters import default_text
+from ephyslake.flows import study
 from ephyslake.flows.analyses import find
 from ephyslake.store.lake import FORMAT
 
@@ -34,6 +35,12 @@ def surface():
             for n, parameter in enumerate(inspect.signature(getattr(value, "fn", value)).parameters.values()):
                 place = "keyword" if parameter.kind >= parameter.KEYWORD_ONLY else f"argument {n}"
                 yield f"{name} {place} {parameter.replace(annotation=parameter.empty)}"
+    for table, keys in (
+        ("", study.TOP_KEYS),
+        ("cluster.", study.ClusterTable.model_fields),
+        ("schedule.", study.Schedule.model_fields),
+    ):
+        yield from (f"study {table}{key}" for key in keys)
     for name in registry.table("STEPS"):
         yield f"analysis {name}"
         for parameter, field in find(name).parameters.model_fields.items():

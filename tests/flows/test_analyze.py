@@ -11,7 +11,8 @@ import xarray as xr
 from support.lab import noise
 
 import ephyslake
-from ephyslake import EphyslakeWarning, Input, Parameters, UsageError, analysis
+from ephyslake import EphyslakeWarning, Parameters, UsageError, analysis
+from ephyslake.analyses.declaration import Input
 from ephyslake.flows import analyses
 from ephyslake.store.model.arrays import array_source
 from ephyslake.store.zarrio.array import StoredArray

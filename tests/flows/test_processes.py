@@ -22,7 +22,7 @@ def where(recording):
 """
 
 
-def test_a_process_that_dies_costs_only_the_jobs_in_hand(tmp_path, cli, monkeypatch):
+def test_a_process_that_dies_costs_only_its_own_job(tmp_path, cli, monkeypatch):
     monkeypatch.setattr(executors, "_PROCESSES_FROM", 10)
     monkeypatch.setattr(analyses, "_own", {})
     truth = [write_edf(tmp_path / f"raw/{n:02}.edf", n, seconds=1, events=False)[0, 0] for n in range(24)]
@@ -32,11 +32,8 @@ def test_a_process_that_dies_costs_only_the_jobs_in_hand(tmp_path, cli, monkeypa
     monkeypatch.setenv("DIE", "yes")
     status, _, errors = cli(*words)
     lake = ephyslake.open_lake(tmp_path / "lake")
-    assert (
-        status == 1
-        and "where 00: a worker process died" in errors
-        and "23" in lake.results("where").recording
-    )
+    assert status == 1 and "where 00: a worker process died" in errors
+    assert list(lake.results("where").recording) == [f"{n:02}" for n in range(1, 24)]
     monkeypatch.setenv("DIE", "no")
     assert cli(*words)[0] == 0
     result = lake.results("where")

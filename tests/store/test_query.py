@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ephyslake import UsageError
+from ephyslake import EphyslakeWarning, UsageError
 from ephyslake.store.columns import typed_rows
 from ephyslake.store.pattern import NamePattern
 from ephyslake.store.query import Query
@@ -24,7 +24,7 @@ ROWS = typed_rows(
         ("run == 2", "b"),
         ('run = "2"', "b"),
         ("subject == 001", "a"),
-        ("subject == '1'", ""),
+        ("subject == '2'", ""),
         ("subject > 9", "c"),
         ("age >= 30.5", "a"),
         ("age != 30.5", "bc"),
@@ -106,3 +106,8 @@ def test_any_pattern_gives_fields_or_our_error(pattern, name):
     except UsageError:
         return
     assert fields is None or all(value and value in name for value in fields.values())
+
+
+def test_a_near_miss_in_text_is_pointed_out():
+    with pytest.warns(EphyslakeWarning, match="subject '1'; did you mean '001'"):
+        assert not any(map(Query("subject == '1'", ROWS).matches, ROWS))
