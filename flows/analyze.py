@@ -66,6 +66,8 @@ def run_analysis(
     current = run.store.current(run.planned)
     entries = select_some(current, where, recordings)
     planner, work = Planner(name, request, current), _Work(run)
+    if planner.analysis.group:
+        planner.require_columns(entries)
     plan = planner.member_inputs if planner.analysis.group else planner.recording_node
     planned: list[tuple[Entry, Any]] = []
     problems: dict[str, Outcome] = {}

@@ -110,6 +110,14 @@ class Planner:
         parameters = self._parameters(self.analysis, None if self.analysis.group else entry, {})[0]
         return self._inputs(self.analysis, parameters, entry, {}, 0)
 
+    def require_columns(self, entries: Sequence[Entry]) -> None:
+        """A column that a group step cannot do without, and that no recording has, is a mistyped request."""
+        held = {column for entry in entries for column in entry.text}
+        for column in self._parameters(self.analysis, None, {})[0].required_columns():
+            if column not in held:
+                cause = unknown_name("metadata column", column, sorted(held))
+                raise UsageError(f"{self.analysis.name}: {cause}; set it with `ephyslake annotate`")
+
     def group_node(
         self, members: Sequence[tuple[Entry, Mapping[str, Node | Entry]]], where: str | None
     ) -> Node:

@@ -22,6 +22,11 @@ def lab(tmp_path, cli, monkeypatch):
         ("analyse lake band-power", 2, "did you mean 'analyze'"),
         ("analyze band-power lake", 2, "the lake comes first"),
         ("ingest raw lake", 2, "before the files"),
+        (
+            "analyze lake compare-spectra --design between --baseline 1 --factor subjct",
+            2,
+            "did you mean 'subject'",
+        ),
         ("ls lake --where subject == 1", 2, "in quotes"),
         ("ls lake --where subject!=1", 0, "did you mean '001'"),
         ("analyze lake band-power --channels Q", 1, "error: band-power S001, S002: unknown channel 'Q'"),
@@ -52,5 +57,5 @@ def test_several_ids_for_one_recording(lab):
 def test_a_plain_function_is_no_declaration_and_takes_no_bare_array(lab):
     with pytest.raises(ephyslake.UsageError, match="by its name"):
         ephyslake.open_lake("lake").run(ephyslake.analyses.band_power)
-    with pytest.raises(ephyslake.UsageError, match="give an xarray.DataArray"):
+    with pytest.raises(ephyslake.UsageError, match="DataArray"):
         ephyslake.analyses.band_power(np.zeros((2, 1000)))

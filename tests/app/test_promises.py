@@ -53,6 +53,9 @@ def test_the_public_surface_is_the_pinned_one():
     assert not offered - pinned, f"if these are to stay for ever, add them to {PINNED.name}"
 
 
+@pytest.mark.filterwarnings(
+    "ignore:.*by another version of its code"
+)  # a method may have been corrected since
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_a_lake_of_every_format_opens_whole(version, tmp_path, cli):
     with zipfile.ZipFile(ROOT / f"tests/lakes/format{version}.zip") as archive:
