@@ -45,7 +45,11 @@ class Input:
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
-    """A declared step. Make one with `analysis`."""
+    """A declared step. Make one with `analysis`.
+
+    Built-in steps may do more than its docstring promises: give an `Input` in place of a name, and return a
+    `Source`, which is stored as a derived recording.
+    """
 
     name: str
     version: str
@@ -92,14 +96,14 @@ def analysis(
 ) -> Callable[[Callable[..., Any]], Analysis]:
     """Declare `function(recording, parameters, context)` as an analysis; the last two are optional.
 
-    The parameter class is the annotation of the second argument. The function returns a Dataset whose
-    variables all have `units`, or a `Source`, which is stored as a derived recording. In a chain, each step
-    takes from the request the parameters that its own class names.
+    The parameter class is the annotation of the second argument, and the third is a `Context`. The function
+    returns a Dataset whose variables all have `units`. In a chain, each step takes from the request the
+    parameters that its own class names.
 
     version
         Raise it whenever the numbers change.
     inputs
-        The steps whose results it reads.
+        The names of the steps whose results it reads. They are run first, and given in `context.inputs`.
     reads, columns
         The attachments (`events`, `stages`, `bad_channels`, `electrodes`, ...) and the metadata columns
         that it reads, or a function of the parameters that gives them. It sees no others, and a change to

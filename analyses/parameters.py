@@ -62,9 +62,20 @@ class Parameters(BaseModel):
             raise UsageError(_explain(error.errors()[0] | {"loc": (name,)})) from None
         return adapter.dump_python(valid, mode="json")[0]
 
+    def required_columns(self) -> list[str]:
+        """The metadata columns without which a group step is refused, before any work is done."""
+        return []
+
     def is_default(self, name: str) -> bool:
         field = type(self).model_fields[name]
         return not field.is_required() and getattr(self, name) == field.get_default(call_default_factory=True)
+
+
+def check_bands(bands: Mapping[str, tuple[float, float]]) -> None:
+    """For a validator."""
+    for name, (low, high) in bands.items():
+        if not 0 <= low < high:
+            raise ValueError(f"band {name} runs from {low:g} to {high:g} Hz; give it rising edges from 0 up")
 
 
 def _explain(problem: Any) -> str:
@@ -108,6 +119,8 @@ def from_text(value: Any, annotation: Any) -> Any:
             value = {pair[0].strip(): pair[-1] if len(pair) == 2 else None for pair in pairs}
         if origin is dict and isinstance(value, Mapping):
             return {key: from_text(item, arguments[1]) for key, item in value.items()}
+        if value is None and types.NoneType not in kinds and Ellipsis in arguments:
+            return []
         if origin in (tuple, list) and value is not None and type(value) not in kinds:
             items = _items(value, arguments)
             return [from_text(item, arguments[0]) for item in items] if is_sequence(arguments[0]) else items

@@ -2,7 +2,8 @@
 
 import importlib
 import pkgutil
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,3 +22,12 @@ def table(name: str) -> dict[str, str]:
 def load(target: str) -> Any:
     module, attribute = target.split(":")
     return getattr(importlib.import_module(module), attribute)
+
+
+def late(target: str) -> Callable[..., Any]:
+    """A function such as "heart.rate:summary", whose module is imported only when it is called."""
+    return partial(_call, f"{__package__}.{target}")
+
+
+def _call(target: str, *arguments: Any) -> Any:
+    return load(target)(*arguments)

@@ -5,12 +5,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.analyses.cleaning.decomposition import Decomposition, Floats, correlations
+from ephyslake.analyses.cleaning.decomposition import Decomposition, Floats
 from ephyslake.analyses.cleaning.filtered import band_passed
 from ephyslake.analyses.context import Context
 from ephyslake.analyses.signal.batches import epoch_batches
 from ephyslake.analyses.signal.epochs import find_epochs
 from ephyslake.analyses.signal.fir import windowed_sinc
+from ephyslake.analyses.stats.moments import pearson_matrix
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.signal import Signal
 
@@ -41,7 +42,7 @@ def blink_components(signal: Signal, ocular: list[str], ica: Decomposition, cont
         if count >= _FEWEST_BLINKS:
             activations = ica.unmixing @ blink[rows]
             left = ((blink[rows] - ica.mixing.T[:, :, None] * activations[:, None]) ** 2).sum(axis=(1, 2))
-            alike = np.abs(correlations(activations, blink[[eye]])[:, 0]) >= _LEAST_CORRELATION
+            alike = np.abs(pearson_matrix(activations, blink[[eye]])[:, 0]) >= _LEAST_CORRELATION
             flagged |= alike & (left <= (1 - _LEAST_REDUCTION) * (blink[rows] ** 2).sum())
     return np.flatnonzero(flagged).tolist()
 

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ephyslake.store.errors import InputError, unknown_name
+from ephyslake.analyses.channels import match_names
+from ephyslake.store.errors import InputError
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.model.recording import Recording
 
-_BRAIN_TYPES = ("eeg", "eog", "ecog", "seeg", "unknown")
+_CAP_TYPES = ("eeg", "eog", "ecog", "seeg", "unknown")
 _HEAD_RADIUS_M = 0.095
 
 
@@ -23,30 +24,19 @@ def find_cap(
     else:
         cap = recording.electrodes.assign(type=table["type"])
         if channels is None:
-            usable = table["type"].isin(_BRAIN_TYPES) & ~table.index.isin(others)
+            usable = table["type"].isin(_CAP_TYPES) & ~table.index.isin(others)
             usable &= table["unit"] == ("V" if (table["unit"][usable] == "V").any() else "unknown")
             if not usable.any():
                 raise InputError("has no EEG channels; name the channels to use with --channels")
             cap = cap[usable & (table["sfreq"] == table["sfreq"][usable].mode().max())]
     if channels is not None:
-        cap = cap.loc[resolve(channels, cap.index)]
-    eyes = cap["type"] == "eog" if ocular is None else cap.index.isin(resolve(ocular, cap.index))
+        cap = cap.loc[match_names(channels, list(cap.index))]
+    eyes = cap["type"] == "eog" if ocular is None else cap.index.isin(match_names(ocular, list(cap.index)))
     present = cap.index.isin(table.index) & ~cap.index.isin(recording.bad_channels)
     cap = cap[AXES].assign(ocular=eyes, present=present)
     if not (cap["present"] & ~cap["ocular"]).any():
         raise InputError("has no good scalp channel; check --channels, --ocular and its bad channels")
     return cap
-
-
-def resolve(wanted: tuple[str, ...], names: pd.Index) -> list[str]:
-    """The names as the recording spells them."""
-    known = {name.casefold(): name for name in names}
-    for name in wanted:
-        if name not in names and name.rstrip(". ").casefold() not in known:
-            raise InputError(unknown_name("channel", name, names))
-    return list(
-        dict.fromkeys(name if name in names else known[name.rstrip(". ").casefold()] for name in wanted)
-    )
 
 
 def cap_of(recording: Recording) -> pd.DataFrame:

@@ -8,25 +8,25 @@ import xarray as xr
 
 from ephyslake.analyses.cleaning import review
 from ephyslake.analyses.cleaning.cap import cap_of
-from ephyslake.analyses.cleaning.decomposition import SOLVER, Decomposition, correlations, fit_ica, thinned
+from ephyslake.analyses.cleaning.decomposition import SOLVER, Decomposition, fit_ica, thinned
 from ephyslake.analyses.cleaning.parameters import IcaParameters
-from ephyslake.analyses.cleaning.preprocessing import event_table
 from ephyslake.analyses.context import Context
+from ephyslake.analyses.plain import AnySignal, recording_of
+from ephyslake.analyses.stats.moments import pearson_matrix
 from ephyslake.analyses.taps.parameters import PRESS, TAP, are_touches
 from ephyslake.store.errors import InputError, Skip, listing, unknown_name
-from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.components import STORED
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.model.recording import Recording
 
 
-def ica(signal: xr.DataArray, *, events: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
+def ica(signal: AnySignal, *, events: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
     """Independent components of clean EEG (channel, time), numbered from 1, with scores and suggestions.
 
     `events` has `onset` and `label`. Ocular channels are those whose `type` coordinate is `eog`. The options
     are those of the `ica` analysis.
     """
-    return decompose(as_recording(signal, events=event_table(events)), IcaParameters.read(options), Context())
+    return decompose(recording_of(signal, events=events), IcaParameters.read(options), Context())
 
 
 def summary(result: xr.Dataset) -> str:
@@ -65,11 +65,12 @@ def decompose(recording: Recording, parameters: IcaParameters, context: Context)
     result = review.event_locked(signal.take(rows), scaled, onsets, window, context)
     result = result.merge(review.continuous(signal.take(rows), scaled, context))
     weights = found.mixing**2 / (found.mixing**2).sum(axis=0)
+    with_eyes = pearson_matrix(activations, samples[ocular])
     scores = {
         "variance_share": (found.mixing**2).sum(axis=0) * spread**2 / samples[rows].var(axis=1).sum(),
         "ocular_share": weights[ocular[rows]].sum(axis=0),
         "ocular_peak": ocular[rows][weights.argmax(axis=0)],
-        "ocular_correlation": np.abs(correlations(activations, samples[ocular])).max(axis=1, initial=0),
+        "ocular_correlation": np.abs(np.nan_to_num(with_eyes)).max(axis=1, initial=0),
         "focality": weights.max(axis=0),
     }
     result = result.assign({name: ("component", values) for name, values in scores.items()})

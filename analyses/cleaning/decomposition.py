@@ -105,14 +105,3 @@ def fit_ica(samples: Floats, names: tuple[str, ...], seed: int) -> Decomposition
 
 def _peak_signs(columns: Floats) -> Floats:
     return np.asarray(np.sign(columns[np.abs(columns).argmax(axis=0), np.arange(columns.shape[1])]))
-
-
-def correlations(rows: Floats, others: Floats) -> Floats:
-    """Pearson's r (row, other); 0 for a constant."""
-
-    def unit(values: Floats) -> Floats:
-        centred = values - values.mean(axis=1, keepdims=True)
-        lengths = np.linalg.norm(centred, axis=1, keepdims=True)
-        return np.asarray(centred / np.where(lengths > 0, lengths, 1))
-
-    return unit(rows) @ unit(others).T

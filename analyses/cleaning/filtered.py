@@ -47,7 +47,9 @@ class Filtered:
                 return inputs.read(low, high)
             values, length = np.empty((len(matrix), high - low)), _READ_VALUES // len(used)
             for at in range(low, high, length):
-                values[:, at - low : at - low + length] = matrix @ inputs.read(at, min(at + length, high))
+                values[:, at - low : at - low + length] = _mixed(
+                    matrix, inputs.read(at, min(at + length, high))
+                )
             return values
 
         block, segments = np.empty((len(rows), stop - start), self.dtype), self.signal.clock.segments
@@ -61,6 +63,14 @@ class Filtered:
                 )
                 block[:, at - start : at - start + count] = values[:, :: self.step]
         return block
+
+
+def _mixed(matrix: Floats, values: Floats) -> Floats:
+    """A missing sample spoils only the rows that use its channel, whichever others are read with them."""
+    known = np.isfinite(values)
+    if known.all():
+        return matrix @ values
+    return np.where(np.abs(matrix) @ ~known > 0, np.nan, matrix @ np.where(known, values, 0))
 
 
 def band_passed(signal: Signal, coefficients: Floats) -> Signal:

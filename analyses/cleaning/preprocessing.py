@@ -6,18 +6,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ephyslake.analyses.channels import match_names
 from ephyslake.analyses.cleaning.blinks import blink_components
-from ephyslake.analyses.cleaning.cap import find_cap, resolve
+from ephyslake.analyses.cleaning.cap import find_cap
 from ephyslake.analyses.cleaning.crop import active_pieces
 from ephyslake.analyses.cleaning.decomposition import Decomposition, fit_ica, thinned
 from ephyslake.analyses.cleaning.filtered import Filtered, band_passed
 from ephyslake.analyses.cleaning.parameters import IcaParameters, PreprocessParameters
 from ephyslake.analyses.context import Context
+from ephyslake.analyses.plain import AnySignal, recording_of
 from ephyslake.analyses.signal.fir import Floats, windowed_sinc
 from ephyslake.analyses.signal.runs import as_runs, run_of
 from ephyslake.analyses.taps.parameters import TAP
 from ephyslake.store.errors import InputError, Skip, listing, warn
-from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
@@ -28,7 +29,7 @@ _ORIGINAL_REFERENCE_ROWS = 62
 
 
 def preprocess(
-    signal: xr.DataArray,
+    signal: AnySignal,
     *,
     events: pd.DataFrame | None = None,
     ica: xr.Dataset | None = None,
@@ -39,15 +40,9 @@ def preprocess(
     `events` (`onset`, `label`) serve `crop=True`, and `ica` (`unmixing`, `mixing`) the blink removal. The
     options are those of the `preprocess` analysis. Times stay true, with a gap wherever time was cropped.
     """
-    recording = as_recording(signal, events=event_table(events), ica=ica)
+    recording = recording_of(signal, events=events, ica=ica)
     source = cleaned(recording, PreprocessParameters.read(options), Context(), "float64")
     return Recording(recording.id, source).signal().assign_attrs(processing=source.attrs["processing"])
-
-
-def event_table(events: pd.DataFrame | None) -> pd.DataFrame | None:
-    if events is not None and not {"onset", "label"} <= set(events.columns):
-        raise InputError(f"the events need the columns onset and label, and have {listing(events.columns)}")
-    return events if events is None or "duration" in events else events.assign(duration=0.0)
 
 
 def cleaned(recording: Recording, parameters: PreprocessParameters, context: Context, dtype: str) -> Source:
@@ -77,7 +72,7 @@ def cleaned(recording: Recording, parameters: PreprocessParameters, context: Con
     except InputError as error:
         raise InputError(f"{error}; change --highpass or --lowpass") from None
     unblink, note = _blink_removal(signal, present, stored, aligned, parameters, context)
-    spatial = _reference(present, parameters) @ unblink[: len(present)]
+    spatial = _reference(present, signal.units[: len(present)], parameters) @ unblink[: len(present)]
     edges = f"{parameters.highpass or 0:g}–{parameters.lowpass or signal.sfreq / 2:g} Hz"
     notes += [note, f"filtered {edges}" if len(coefficients) > 1 else "not filtered"]
     notes.append(f"reference {listing(parameters.reference or ())}")
@@ -158,12 +153,17 @@ def _blink_removal(
     return matrix, "blinks removed" if bad else "no blink component found"
 
 
-def _reference(present: pd.DataFrame, parameters: PreprocessParameters) -> Floats:
+def _reference(present: pd.DataFrame, units: tuple[str, ...], parameters: PreprocessParameters) -> Floats:
     identity, wanted = np.eye(len(present)), [name.casefold() for name in parameters.reference or ()]
     if wanted in ([], ["none"]):
         return identity
+    if len(set(units)) > 1:
+        raise InputError(
+            f"its channels differ in unit ({listing(dict.fromkeys(units))}), so they can share no reference; "
+            "choose some with --channels, or use --reference none"
+        )
     if wanted != ["average"]:
-        used = present.index.isin(resolve(parameters.reference or (), present.index))
+        used = present.index.isin(match_names(parameters.reference or (), list(present.index)))
     elif parameters.compat:
         used = np.arange(len(present)) < _ORIGINAL_REFERENCE_ROWS
     else:

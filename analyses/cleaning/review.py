@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import special
 
 from ephyslake.analyses.cleaning.decomposition import Floats, blocks_of
 from ephyslake.analyses.context import Context
@@ -13,6 +12,7 @@ from ephyslake.analyses.signal.batches import epoch_batches, trial_tasks
 from ephyslake.analyses.signal.epochs import find_epochs
 from ephyslake.analyses.signal.runs import as_runs, clip_runs
 from ephyslake.analyses.signal.spectra import frames, periodograms, taper
+from ephyslake.analyses.stats.two_sample import t_tail
 from ephyslake.store.model.signal import Signal
 
 _BASELINE_S, _BIN_S, _BINS, _LAG_S, _SPECTRUM_S, _TOP_HZ = 0.2, 0.1, 10, 0.02, 2.0, 60.0
@@ -47,7 +47,7 @@ def event_locked(
         {
             "mean": (("component", "time"), mean[:, : len(shown)]),
             "trial_image": (("trial_row", "component", "time"), image[..., : len(shown)].astype(np.float32)),
-            "deflection_p": ("component", (2 * special.stdtr(n - 1, -np.abs(t))).min(axis=1, initial=1)),
+            "deflection_p": ("component", t_tail(t, n - 1).min(axis=1, initial=1)),
             "n_trials": int(n),
         },
         {"time": ("time", shown, {"units": "s"}), "trial_row": np.arange(1, _IMAGE_ROWS + 1)},

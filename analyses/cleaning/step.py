@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ephyslake.analyses.cleaning.parameters import IcaParameters, PreprocessParameters
 from ephyslake.analyses.declaration import Input, analysis
+from ephyslake.analyses.registry import late
 from ephyslake.store.errors import listing
 
 if TYPE_CHECKING:
@@ -14,12 +15,6 @@ if TYPE_CHECKING:
     from ephyslake.analyses.context import Context
     from ephyslake.store.model.recording import Recording
     from ephyslake.store.model.source import Source
-
-
-def _summary(result: xr.Dataset) -> str:
-    from ephyslake.analyses.cleaning.components import summary
-
-    return summary(result)
 
 
 def _cleaned_summary(result: xr.Dataset) -> str:
@@ -31,6 +26,7 @@ def _cleaned_summary(result: xr.Dataset) -> str:
 
 @analysis(
     "preprocess",
+    version=2,
     summary=_cleaned_summary,
     inputs=[Input("align-clocks", when=lambda parameters: parameters.align is not False)],
     reads=("events", "electrodes", "bad_channels", "cap", "ica"),
@@ -43,7 +39,7 @@ def preprocess_step(recording: Recording, parameters: PreprocessParameters, cont
     return cleaned(recording, parameters, context, "float64" if precise else "float32")
 
 
-@analysis("ica", inputs=["preprocess"], reads=("ica",), summary=_summary)
+@analysis("ica", inputs=["preprocess"], reads=("ica",), summary=late("cleaning.components:summary"))
 def ica_step(recording: Recording, parameters: IcaParameters, context: Context) -> xr.Dataset:
     """Split the preprocessed EEG into independent components, and suggest which to keep."""
     from ephyslake.analyses.cleaning.components import decompose

@@ -23,6 +23,7 @@ from ephyslake.analyses.corticothalamic.parameters import FitParameters
 from ephyslake.analyses.corticothalamic.polish import polish
 from ephyslake.analyses.corticothalamic.sampler import burn_in
 from ephyslake.analyses.corticothalamic.target import Held, Target
+from ephyslake.analyses.stats.seeds import item_rng
 
 WEAK_ALPHA = 5.0
 
@@ -49,7 +50,7 @@ def fit_spectrum(
     start: Floats,
     prior: Floats,
     settings: FitParameters,
-    item: Sequence[int] = (),
+    item: Sequence[int | str] = (),
     flags: NDArray[np.int8] | None = None,
 ) -> tuple[Row, Floats | None]:
     """The row of a usable spectrum, and its chains (chain, step, parameter + log posterior).
@@ -63,7 +64,7 @@ def fit_spectrum(
     burn, kept = burn_in(settings.n_samples), math.floor(settings.n_samples / settings.n_chains + 0.5)
     chains = np.empty((settings.n_chains, burn + kept, len(PARAMETERS) + 1))
     for number, chain in enumerate(chains):
-        rng = np.random.default_rng([settings.seed, *item, number])
+        rng = item_rng(settings.seed, *item, number)
         if not kernels.run_chain(
             target.packed, prior, start, FIRST_STEPS * free, n_fit, settings.compat, rng, chain
         ):

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from ephyslake.analyses.channels import match_names
 from ephyslake.analyses.context import Context
 from ephyslake.analyses.corticothalamic import fields, fit
 from ephyslake.analyses.corticothalamic.fields import FIELDS
@@ -17,7 +18,7 @@ from ephyslake.analyses.corticothalamic.parameters import FitParameters, TrackPa
 from ephyslake.analyses.corticothalamic.statistics import esd_outliers
 from ephyslake.analyses.corticothalamic.target import FEWEST_BINS, LOWEST_HZ, Target, is_viable, raw_spectrum
 from ephyslake.analyses.corticothalamic.tracking import track_region
-from ephyslake.analyses.sleep.channels import named, positions_by_name
+from ephyslake.analyses.sleep.channels import named
 from ephyslake.store.errors import InputError, UsageError, listing, warn
 
 Point = Mapping[str, float] | Sequence[float] | NDArray[np.float64] | xr.Dataset
@@ -151,7 +152,7 @@ def _chosen(spectra: xr.Dataset, settings: TrackParameters) -> xr.Dataset:
     strides = (times[first:] - times[first] + 1e-6) // settings.stride_s
     chosen = spectra.assign_coords(channel=names).isel(
         time=first + np.unique(strides, return_index=True)[1],
-        channel=slice(None) if wanted is None else positions_by_name(wanted, names),
+        channel=slice(None) if wanted is None else list(map(names.index, match_names(wanted, names))),
     )
     defaults = {"nspec": np.nan, "stage": "?", "state_score": 0, "state_str": "N/A"}
     for name, default in defaults.items():

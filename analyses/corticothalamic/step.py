@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ephyslake.analyses.corticothalamic.parameters import TrackParameters
 from ephyslake.analyses.declaration import analysis
+from ephyslake.analyses.registry import late
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -14,13 +15,7 @@ if TYPE_CHECKING:
     from ephyslake.store.model.recording import Recording
 
 
-def _summary(result: xr.Dataset) -> str:
-    from ephyslake.analyses.corticothalamic.summary import summarise
-
-    return summarise(result)
-
-
-@analysis("corticothalamic-fit", inputs=("sleep-spectra",), summary=_summary)
+@analysis("corticothalamic-fit", inputs=("sleep-spectra",), summary=late("corticothalamic.summary:summary"))
 def corticothalamic_fit_step(
     recording: Recording, parameters: TrackParameters, context: Context
 ) -> xr.Dataset:

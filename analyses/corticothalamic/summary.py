@@ -8,7 +8,7 @@ from ephyslake.analyses.corticothalamic.model import LOOPS
 STAGE_ORDER = ("W", "REM", "N1", "N2", "N3")
 
 
-def summarise(result: xr.Dataset) -> str:
+def summary(result: xr.Dataset) -> str:
     table = result[[*LOOPS, "chisq", "status", "stage"]].reset_coords(drop=True).to_dataframe()
     fits = table[table["status"] == fields.FITTED]
     lines = [f"{len(fits):,} of {table['status'].count():,} spectra fitted"]

@@ -1,6 +1,5 @@
 """Fits in a row, each handing its best point and its marginals to the next."""
 
-import zlib
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -67,8 +66,8 @@ def track_region(
     return {name: np.concatenate([stack[name] for stack in stacks])[:, None] for name in fields.FIELDS}
 
 
-def _item(channel: str, time: float) -> tuple[int, int]:
-    return zlib.crc32(channel.encode()), int(time // 1) % 2**32
+def _item(channel: str, time: float) -> tuple[str, int]:
+    return channel, int(time // 1) % 2**32
 
 
 def _next_row(
@@ -77,7 +76,7 @@ def _next_row(
     last: Row | None,
     prior: Floats,
     settings: TrackParameters,
-    item: tuple[int, int],
+    item: tuple[str, int],
 ) -> Row:
     if few:
         row = fields.blank_row(target.power, prior, fields.FEW_WINDOWS, fields.SKIPPED)

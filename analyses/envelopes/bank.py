@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ephyslake.analyses.envelopes.frames import RATE, Samples, Size, Spectra, decimate
-from ephyslake.analyses.envelopes.notch import Notches
+from ephyslake.analyses.envelopes.frames import RATE, Size, Spectra, decimate
 from ephyslake.analyses.envelopes.parameters import Edges, centres
+from ephyslake.analyses.signal.notch import Notches
+from ephyslake.analyses.signal.reading import Samples
 from ephyslake.store.errors import InputError, warn
 
 _REACH_SIGMAS = 5

@@ -8,18 +8,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ephyslake.analyses.channels import find_channels
 from ephyslake.analyses.context import Context, Region
 from ephyslake.analyses.envelopes.bank import Gaussians, bands_below_nyquist
-from ephyslake.analyses.envelopes.frames import Frames, Samples, Size, Spectra
+from ephyslake.analyses.envelopes.frames import Frames, Size, Spectra
 from ephyslake.analyses.envelopes.moments import stretch_moments
-from ephyslake.analyses.envelopes.notch import Notches
 from ephyslake.analyses.envelopes.parameters import EnvelopeParameters
-from ephyslake.analyses.envelopes.scope import (
-    Stretches,
-    find_channels,
-    in_scope,
-    source_files,
-)
+from ephyslake.analyses.envelopes.scope import Stretches, in_scope, source_files
+from ephyslake.analyses.signal.notch import Notches
+from ephyslake.analyses.signal.reading import Samples
 from ephyslake.store.errors import listing, warn
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.timeindex import time_coordinate

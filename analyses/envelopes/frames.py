@@ -4,16 +4,16 @@ The frames lie on a grid that starts with each segment, so no value depends on w
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from ephyslake.analyses.signal.reading import Samples, centre, pieces, read_padded
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.signal import Signal
 
@@ -25,7 +25,6 @@ _BLOCK_VALUES = 2**24
 _LANES = 4  # SciPy transforms this many rows at once, and more would leave the cache
 
 Spectra = NDArray[np.complex64]
-Samples = NDArray[np.float32]
 
 
 @dataclass(frozen=True)
@@ -114,52 +113,6 @@ def _transformed(frame: Samples, transform: Transform, size: Size) -> Samples:
         near = (counts[:, ends[:, 1]] > counts[:, ends[:, 0]]) | missing[:, ends[:, 0]]
         series[np.broadcast_to(near[:, None], series.shape)] = np.nan
     return series
-
-
-def centre(values: Samples) -> tuple[Samples, NDArray[np.bool_] | None]:
-    """Rows without their offsets and with holes bridged by lines, and where the holes were, if any."""
-    with np.errstate(invalid="ignore"):
-        # Taking off a sample first makes a constant row exactly zero.
-        centred = values - values[:, :1]
-        means = centred.mean(axis=-1, keepdims=True)
-    if np.isfinite(means).all():
-        centred -= means
-        return centred, None
-    missing, bridged = ~np.isfinite(values), np.zeros_like(values)
-    for row, holes in enumerate(missing):
-        if len(known := np.flatnonzero(~holes)):
-            bridged[row] = np.interp(np.arange(len(holes)), known, values[row, known])
-    return centre(bridged)[0], missing
-
-
-def read_padded(signal: Signal, segment: int, start: int, stop: int, *, periodic: bool = False) -> Samples:
-    """Samples numbered from a segment's start, continued beyond its ends from within it."""
-    origin, length = int(signal.clock.borders[segment]), signal.clock.lengths[segment]
-
-    def read(low: int, high: int) -> Samples:
-        return signal.read(origin + low, origin + high, np.float32)
-
-    def beyond(positions: NDArray[Any]) -> Samples:
-        if len(positions) == 0:
-            return np.empty((len(signal.names), 0), np.float32)
-        period = length if periodic else max(2 * length - 2, 1)
-        positions = positions % period
-        positions = positions if periodic else np.minimum(positions, period - positions)
-        low = int(positions.min())
-        return np.asarray(read(low, int(positions.max()) + 1).take(positions - low, axis=1))
-
-    if start >= 0 and stop <= length:
-        return read(start, stop)
-    inside = read(max(start, 0), min(stop, length))
-    return np.concatenate([beyond(np.arange(start, 0)), inside, beyond(np.arange(length, stop))], axis=1)
-
-
-def pieces(clock: Clock, span: slice) -> Iterator[tuple[int, slice]]:
-    """The segments that some samples touch, each with its part of them."""
-    first, last = clock.segment_of([span.start, span.stop - 1]).tolist()
-    for segment in range(first, last + 1):
-        low, high = clock.borders[segment : segment + 2].tolist()
-        yield segment, slice(max(low, span.start), min(high, span.stop))
 
 
 def decimate(series: Samples, n_out: int) -> Samples:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ephyslake.analyses.context import Context, Region, regions
-from ephyslake.analyses.envelopes.frames import pieces
-from ephyslake.analyses.stats.two_sample import Moments
+from ephyslake.analyses.signal.reading import pieces
+from ephyslake.analyses.stats.moments import Moments
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.signal import Signal
 

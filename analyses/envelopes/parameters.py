@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
+from ephyslake.analyses.channels import positions
 from ephyslake.analyses.parameters import Parameters
 
 Edges = tuple[float, float]
@@ -20,7 +21,6 @@ BANDS: dict[str, Edges] = {
 }
 LOWEST_LINE_HZ = 4.0  # closer harmonics leave nothing between their notches
 _SKIPPED_HZ = ((340, 480), (720, 890))
-_NUMBERS = re.compile(r"(\d{1,6})(?:\.0)?(?:\s*[-–:]\s*(\d{1,6}))?")
 _TIMES = re.compile(r"\s*(\d\d?):(\d\d)\s*[-–]\s*(\d\d?):(\d\d)\s*")
 
 
@@ -94,12 +94,6 @@ def centres(edges: Edges) -> list[float]:
             found.append(centre)
         centre = centre + 0.39 * math.sqrt(centre) if centre < 4 else centre * 2 ** (1 / 7)
     return found
-
-
-def positions(text: str) -> range:
-    """`7` or `1-5`; empty for anything else."""
-    found = _NUMBERS.fullmatch(text.strip())
-    return range(int(found[1]), int(found[2] or found[1]) + 1) if found and int(found[1]) else range(0)
 
 
 def time_range(text: str) -> tuple[time, time]:

@@ -1,4 +1,4 @@
-"""Which channels and files an analysis covers, and the stretches that are filtered as one."""
+"""Which files an analysis covers, and the stretches that are filtered as one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,31 +9,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ephyslake.analyses.envelopes.frames import pieces
-from ephyslake.analyses.envelopes.parameters import ScopeParameters, named_zone, positions, time_range
-from ephyslake.store.errors import InputError, unknown_name
+from ephyslake.analyses.channels import positions
+from ephyslake.analyses.envelopes.parameters import ScopeParameters, named_zone, time_range
+from ephyslake.analyses.signal.reading import pieces
+from ephyslake.store.errors import InputError
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.source import BlockReader
 
 _ORIGINAL_ZONE = "UTC-7"
-
-
-def find_channels(recording: Recording, wanted: Sequence[str], flag: str) -> list[str]:
-    """Names for what people type: a name in any letter case, else a position from 1 or a range of them."""
-    names, found = recording.source.names(), []
-    known = {name.casefold(): name for name in names}
-    known |= {channel.label: name for channel, name in zip(recording.source.channels, names, strict=True)}
-    known |= {name: name for name in names}
-    for item in wanted:
-        if name := known.get(item) or known.get(item.casefold()):
-            found.append(name)
-        elif (numbers := positions(item)) and all(str(n) in known or n <= len(names) for n in numbers):
-            found += [known.get(str(n)) or names[n - 1] for n in numbers]
-        else:
-            raise InputError(f"{flag}: {unknown_name('channel', item, names)} ({len(names)} in all)")
-    return list(dict.fromkeys(found))
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ephyslake.analyses.context import Context
+    from ephyslake.analyses.plain import AnySignal
     from ephyslake.store.model.recording import Recording
 
 
@@ -28,13 +29,11 @@ def band_envelopes_step(recording: Recording, parameters: EnvelopeParameters, co
     return envelopes(recording, parameters, context)
 
 
-def band_envelopes(signal: xr.DataArray | Recording, **options: Any) -> xr.Dataset:
+def band_envelopes(signal: AnySignal, **options: Any) -> xr.Dataset:
     """`envelope` (channel, band, time) at 100 Hz of a signal (channel, time), in the signal's unit.
 
     The options are those of the `band-envelopes` analysis.
     """
-    from ephyslake.analyses.context import Context
-    from ephyslake.analyses.envelopes.envelope import envelopes
-    from ephyslake.store.model.arrays import as_recording
+    from ephyslake.analyses.plain import recording_of, run_step
 
-    return envelopes(as_recording(signal), EnvelopeParameters.read(options), Context())
+    return run_step("band-envelopes", recording_of(signal), options)

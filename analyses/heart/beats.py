@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from ephyslake.analyses.envelopes.frames import MARGIN_S, centre, read_padded
-from ephyslake.analyses.envelopes.notch import Notches
+from ephyslake.analyses.envelopes.frames import MARGIN_S
+from ephyslake.analyses.signal.notch import Notches
+from ephyslake.analyses.signal.reading import centre, read_padded
 from ephyslake.store.model.signal import Signal
 
 CANDIDATE = np.dtype([(name, float) for name in ("energy", "slope", "up_s", "up", "down_s", "down")])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.analyses.envelopes.scope import find_channels
+from ephyslake.analyses.channels import find_channels
 from ephyslake.store.errors import InputError, Skip, listing
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
@@ -48,4 +48,4 @@ def _usual_lead(recording: Recording) -> str:
     for name, channel in zip(names, recording.source.channels, strict=True):
         if is_ekg(name, channel.type) or len(names) == 1:
             return name
-    raise Skip("no-ekg", f"no channel is called EKG or ECG; name one of {listing(names, 40)} with --ekg")
+    raise Skip("no_ekg", f"no channel is called EKG or ECG; name one of {listing(names, 40)} with --ekg")

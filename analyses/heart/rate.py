@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from ephyslake.analyses.context import Context, spans
 from ephyslake.analyses.envelopes.frames import Frames
-from ephyslake.analyses.envelopes.notch import Notches
 from ephyslake.analyses.envelopes.scope import Stretches, in_scope
 from ephyslake.analyses.heart.beats import beat_times, candidates
 from ephyslake.analyses.heart.lead import ekg_lead
 from ephyslake.analyses.heart.parameters import HeartParameters
+from ephyslake.analyses.signal.notch import Notches
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.recording import Recording

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ephyslake.analyses.context import Context
+    from ephyslake.analyses.plain import AnySignal
     from ephyslake.store.model.recording import Recording
 
 
@@ -28,13 +29,11 @@ def heart_rate_step(recording: Recording, parameters: HeartParameters, context: 
     return beats_and_rate(recording, parameters, context)
 
 
-def heart_rate(signal: xr.DataArray | Recording, **options: Any) -> xr.Dataset:
+def heart_rate(signal: AnySignal, **options: Any) -> xr.Dataset:
     """`beat_s` and `rr_s` (beat), `heart_rate` (time) and `mean_rate` of a signal that holds an EKG.
 
     The options are those of the `heart-rate` analysis.
     """
-    from ephyslake.analyses.context import Context
-    from ephyslake.analyses.heart.rate import beats_and_rate
-    from ephyslake.store.model.arrays import as_recording
+    from ephyslake.analyses.plain import recording_of, run_step
 
-    return beats_and_rate(as_recording(signal), HeartParameters.read(options), Context())
+    return run_step("heart-rate", recording_of(signal), options)

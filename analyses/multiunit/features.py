@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ephyslake.analyses.multiunit import wavelet
 from ephyslake.analyses.signal import runs as rs
+from ephyslake.analyses.signal.reading import microvolts
 from ephyslake.analyses.signal.runs import Runs
 from ephyslake.store.model.signal import Signal
 
@@ -21,14 +22,6 @@ DROPOUT_S = 1.0
 def gaussian_window(half_width: int) -> Floats:
     window = np.exp(-0.5 * (2.5 * np.arange(-half_width, half_width + 1) / half_width) ** 2)
     return np.asarray(window / window.sum())
-
-
-def microvolts(signal: Signal, start: int, stop: int) -> Floats:
-    """The first channel. One factor, not two, keeps whole microvolts whole."""
-    values = np.multiply(signal.counts(start, stop)[0], signal.gains[0] * 1e6, dtype=np.float64)
-    if signal.offsets[0]:
-        values += signal.offsets[0] * 1e6
-    return np.asarray(values)
 
 
 def live_runs(values: Floats, sfreq: float, first: int) -> Runs:

@@ -9,30 +9,24 @@ import xarray as xr
 from ephyslake.analyses.context import Context
 from ephyslake.analyses.multiunit.curation import curate
 from ephyslake.analyses.multiunit.parameters import CurationParameters, DetectParameters, MixtureParameters
-from ephyslake.analyses.multiunit.steps import detect_step, mixtures_step
-from ephyslake.analyses.parameters import Parameters
+from ephyslake.analyses.multiunit.reduction import MultiunitParameters
+from ephyslake.analyses.plain import AnySignal, recording_of, run_step, share_out
 from ephyslake.store.errors import UsageError, listing, unknown_name
-from ephyslake.store.model.arrays import as_recording
 
 Thresholds = Mapping[str, Mapping[str, float]]
 
 
-def off_mixtures(signal: xr.DataArray, stages: pd.DataFrame, **options: Any) -> xr.Dataset:
+def off_mixtures(signal: AnySignal, stages: pd.DataFrame, **options: Any) -> xr.Dataset:
     """Each channel's baseline and mixture. See `off_periods`; the options are those of `off-mixtures`."""
-    if options.get("raw"):
-        raise UsageError("reduce raw data with multiunit_activity() first")
-    result: xr.Dataset = mixtures_step(
-        as_recording(signal, stages=stages), MixtureParameters.read(options), Context()
-    )
-    return result
+    return run_step("off-mixtures", recording_of(signal, stages=stages), options)
 
 
 def off_periods(
-    signal: xr.DataArray,
+    signal: AnySignal,
     stages: pd.DataFrame,
     *,
     preset: xr.Dataset | None = None,
-    lfp: xr.DataArray | None = None,
+    lfp: AnySignal | None = None,
     thresholds: Thresholds | None = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -42,33 +36,21 @@ def off_periods(
     has `onset`, `duration` and `stage` (W, NREM, REM, MT). `preset` is another recording's result, whose
     channels, features, mixtures and baselines are used. The other options are those of `off-periods`.
     """
-
-    def those_of(kind: type[Parameters]) -> dict[str, Any]:
-        return {key: value for key, value in options.items() if key in kind.model_fields}
-
-    known = {*MixtureParameters.model_fields, *CurationParameters.model_fields}
-    for key in options.keys() - known:
-        raise UsageError(unknown_name("parameter", key, sorted(known)))
-    curation = those_of(CurationParameters)
+    kinds = MultiunitParameters, MixtureParameters, DetectParameters, CurationParameters
+    reduction, fitting, detection, curation = share_out(options, *kinds)
     CurationParameters.read(curation)  # before the long part
-    if preset is not None and (
-        unused := those_of(MixtureParameters).keys() - DetectParameters.model_fields.keys()
-    ):
+    if preset is not None and (unused := fitting.keys() - detection.keys()):
         raise UsageError(f"a preset brings its own fit; leave out {listing(sorted(unused))}")
-    mixtures = (
-        off_mixtures(signal, stages, **those_of(MixtureParameters)) if preset is None else _models(preset)
-    )
-    parameters = DetectParameters.read(those_of(DetectParameters))
-    detected = detect_step(
-        as_recording(signal, stages=stages), parameters, Context({"off-mixtures": mixtures})
-    )
+    ready = {} if preset is None else {"off-mixtures": _models(preset)}
+    recording = recording_of(signal, stages=stages)
+    detected = run_step("off-detect", recording, reduction | fitting | detection, ready)
     return curate_off_periods(detected, lfp=lfp, thresholds=thresholds, **curation)
 
 
 def curate_off_periods(
     periods: xr.Dataset,
     *,
-    lfp: xr.DataArray | None = None,
+    lfp: AnySignal | None = None,
     thresholds: Thresholds | None = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -79,7 +61,7 @@ def curate_off_periods(
     known = [str(name) for name in periods["electrode"].values]
     for name in set(thresholds or ()) - set(known):
         raise UsageError(unknown_name("channel", name, known))
-    recording = None if lfp is None else as_recording(lfp)
+    recording = None if lfp is None else recording_of(lfp)
     return curate(periods, thresholds or {}, recording, CurationParameters.read(options), Context())
 
 

@@ -10,8 +10,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.analyses.context import Context
-from ephyslake.analyses.multiunit.features import BLOCK, microvolts
+from ephyslake.analyses.multiunit.features import BLOCK
 from ephyslake.analyses.signal import runs as rs
+from ephyslake.analyses.signal.reading import microvolts
 from ephyslake.analyses.signal.runs import Runs
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.clock import Clock

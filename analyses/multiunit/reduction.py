@@ -13,10 +13,10 @@ from pydantic import Field
 from ephyslake.analyses.declaration import analysis
 from ephyslake.analyses.multiunit.channels import neural_channels
 from ephyslake.analyses.parameters import Parameters
+from ephyslake.analyses.plain import AnySignal, recording_of
 from ephyslake.analyses.signal import runs as rs
 from ephyslake.analyses.signal.fir import filter_block, windowed_sinc
 from ephyslake.store.errors import InputError
-from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.source import Channel, Source, Stream
@@ -28,9 +28,9 @@ _FLAT_S = 0.01  # no live wide-band signal holds one value for so long
 class MultiunitParameters(Parameters):
     channels: tuple[str, ...] | None = None
     """The channels to reduce. By default, all of the main rate."""
-    spike_band: tuple[float, float] = (300.0, 5000.0)
+    spike_band_hz: tuple[float, float] = (300.0, 5000.0)
     """The pass band, in Hz."""
-    multiunit_sfreq: float = Field(500.0, gt=0)
+    resample_hz: float = Field(500.0, gt=0)
     """The rate to come near to, in Hz. A bin is a whole number of samples: 24414.06 Hz gives 498.246 Hz."""
 
 
@@ -83,15 +83,15 @@ def multiunit_step(recording: Recording, parameters: MultiunitParameters) -> Sou
     """Reduce raw wide-band data to multiunit activity: band-pass, then keep each bin's signed extreme."""
     signal = neural_channels(recording, parameters.channels)
     signal.require_volts()
-    low, high = parameters.spike_band
-    if not 0 < low < high < signal.sfreq / 2 or parameters.multiunit_sfreq > signal.sfreq:
+    low, high = parameters.spike_band_hz
+    if not 0 < low < high < signal.sfreq / 2 or parameters.resample_hz > signal.sfreq:
         raise InputError(
             f"at {signal.sfreq:g} Hz it cannot give {low:g}-{high:g} Hz "
-            f"in bins at {parameters.multiunit_sfreq:g} Hz; "
-            "set --spike-band below half the rate, or leave out --raw if it is reduced already"
+            f"in bins at {parameters.resample_hz:g} Hz; "
+            "set --spike-band-hz below half the rate, or leave out --raw if it is reduced already"
         )
     reducer = _Reducer(
-        signal, windowed_sinc(signal.sfreq, low, high), round(signal.sfreq / parameters.multiunit_sfreq)
+        signal, windowed_sinc(signal.sfreq, low, high), round(signal.sfreq / parameters.resample_hz)
     )
     return Source(
         format="multiunit",
@@ -107,10 +107,10 @@ def multiunit_step(recording: Recording, parameters: MultiunitParameters) -> Sou
     )
 
 
-def multiunit_activity(signal: xr.DataArray, **options: Any) -> xr.DataArray:
+def multiunit_activity(signal: AnySignal, **options: Any) -> xr.DataArray:
     """Reduce raw data (channel, time) to a lazy array at about 500 Hz, in volts. Dropouts become NaN.
 
     The options are the parameters of `multiunit`.
     """
-    recording = as_recording(signal)
+    recording = recording_of(signal)
     return Recording(recording.id, multiunit_step(recording, MultiunitParameters.read(options))).signal()

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from ephyslake.analyses.multiunit.scoring import STATES
 from ephyslake.analyses.signal import runs as rs
 from ephyslake.analyses.signal.runs import Runs
-
-Floats = NDArray[np.float64]
+from ephyslake.analyses.stats.moments import Floats, ratio
 
 
 def coherence_matrix(periods: Sequence[Runs]) -> Floats:
@@ -56,11 +55,11 @@ def channel_statistics(
     count = ok * [len(runs) for runs in periods]
     occupancy = ok * [rs.run_lengths(runs).sum() / sfreq for runs in periods]
     searched = ok * [rs.run_lengths(runs).sum() / sfreq for runs in usable]
-    duration = 1000 * _ratio(occupancy, count)
+    duration = 1000 * ratio(occupancy, count)
     pairs = coherence_matrix(periods)
     if compat:
         pairs[pairs == 1] = np.nan
-    coherence = _ratio(np.nansum(pairs, axis=1), np.isfinite(pairs).sum(axis=1))
+    coherence = ratio(np.nansum(pairs, axis=1), np.isfinite(pairs).sum(axis=1))
     table = np.column_stack(
         [duration, coherence, count, occupancy, *([] if mean_lfp is None else [mean_lfp])]
     )
@@ -86,7 +85,7 @@ def channel_statistics(
         "outlier_score": (score, "1"),
         "mahalanobis": (distance, "1"),
         "state_n_periods": (state_count, "count"),
-        "state_mean_duration_ms": (1000 * _ratio(state_length, state_count), "ms"),
+        "state_mean_duration_ms": (1000 * ratio(state_length, state_count), "ms"),
         "state_occupancy_s": (state_occupancy, "s"),
         "state_rate_per_min": (60 * state_count / state_searched, "1/min"),
         "state_off_fraction": (state_occupancy / state_searched, "1"),
@@ -95,7 +94,3 @@ def channel_statistics(
         name: xr.Variable(("electrode", "stage")[: values.ndim], values, {"units": units})
         for name, (values, units) in variables.items()
     } | {"coherence": xr.Variable(("electrode", "other_electrode"), pairs, {"units": "1"})}
-
-
-def _ratio(total: Floats, count: NDArray[np.float64 | np.int64]) -> Floats:
-    return np.asarray(total / np.where(count > 0, count, np.nan))

@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ephyslake.analyses.cleaning.preprocessing import event_table
 from ephyslake.analyses.context import Context, Region
 from ephyslake.analyses.regression.design import KEPT, REASONS, Floats, Trials, find_trials
 from ephyslake.analyses.regression.moments import Moments, solve
@@ -19,39 +18,12 @@ from ephyslake.analyses.regression.parameters import ModelParameters
 from ephyslake.analyses.signal.batches import epoch_batches, trial_tasks
 from ephyslake.analyses.signal.sphere import directions, interpolation_matrix
 from ephyslake.store.errors import InputError, Skip, listing
-from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 
 _EPOCH_BLOCK_VALUES = 1 << 22
 _FEWEST_TO_INTERPOLATE = 4
-
-
-def event_regression(
-    signal: xr.DataArray,
-    events: pd.DataFrame,
-    *,
-    labels: str | list[str] | None = None,
-    positions: pd.DataFrame | None = None,
-    **options: Any,
-) -> xr.Dataset:
-    """Regress clean EEG (channel, time) on predictors of the `events` (`onset`, `label`, more columns).
-
-    `labels` picks the events; by default, all. Channels that `positions` (`x`, `y`, `z` by name) has and the
-    signal lacks are interpolated. The options are those of the `event-regression` analysis, less the ones
-    for cleaning. Returns `beta` (channel, time, coefficient), its statistics and the trial counts.
-    """
-    recording = as_recording(signal, events=event_table(events))
-    if recording.events.empty:
-        raise InputError("the table of events is empty")
-    chosen = sorted(set(recording.events["label"])) if labels is None else labels
-    parameters = ModelParameters.read({"events": chosen} | options)
-    table, placed = recording.channels, recording.electrodes if positions is None else positions
-    cap = placed[AXES].reindex(placed.index.union(table.index, sort=False))
-    ocular = cap.index.isin(table.index[table["type"] == "eog"])
-    cap = cap.assign(ocular=ocular, present=cap.index.isin(table.index))
-    return fit_events(recording, cap, None, parameters, Context())
 
 
 @dataclass(frozen=True)

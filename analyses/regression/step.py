@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.analyses.declaration import Input, analysis
+from ephyslake.analyses.registry import late
 from ephyslake.analyses.regression.parameters import RegressionParameters
 from ephyslake.analyses.taps.parameters import LAB_ATTACHMENTS, are_touches
 from ephyslake.store.model.components import ATTACHMENT
@@ -15,12 +16,6 @@ if TYPE_CHECKING:
 
     from ephyslake.analyses.context import Context
     from ephyslake.store.model.recording import Recording
-
-
-def _summary(result: xr.Dataset) -> str:
-    from ephyslake.analyses.regression.recorded import summary
-
-    return summary(result)
 
 
 def _wants_ica(parameters: RegressionParameters) -> bool:
@@ -45,7 +40,7 @@ def _reads(parameters: RegressionParameters) -> list[str]:
     inputs=[Input("preprocess", given=_alignment), Input("ica", when=_wants_ica, given=_alignment)],
     reads=_reads,
     tables=("trial",),
-    summary=_summary,
+    summary=late("regression.recorded:summary"),
 )
 def event_regression_step(
     recording: Recording, parameters: RegressionParameters, context: Context

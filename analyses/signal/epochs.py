@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.store.errors import UsageError
 from ephyslake.store.model.clock import Clock
-from ephyslake.store.model.signal import Signal
 
 OUTSIDE = "leaves the recording"
 ACROSS_GAP = "crosses a gap"
@@ -46,14 +45,6 @@ class Epochs:
         """The samples of each kept epoch."""
         zeros = self.zeros[self.kept].tolist()
         return [slice(zero + self.offsets.start, zero + self.offsets.stop) for zero in zeros]
-
-    def read(self, signal: Signal, dtype: DTypeLike = np.float64) -> NDArray[np.floating]:
-        """The kept epochs (trial, channel, time)."""
-        spans = self.spans
-        values = np.empty((len(spans), len(signal.names), len(self.offsets)), dtype)
-        for trial, span in enumerate(spans):
-            values[trial] = signal.read(span.start, span.stop, dtype)
-        return values
 
 
 def find_epochs(clock: Clock, onsets_s: ArrayLike, tmin_s: float, tmax_s: float) -> Epochs:

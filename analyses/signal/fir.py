@@ -113,3 +113,11 @@ def filter_array(values: NDArray[Any], coefficients: Floats, *, padding: Padding
         lambda a, b: rows[:, a:b], [(0, length)], coefficients, 0, length, padding=padding
     )
     return filtered.reshape(values.shape)
+
+
+def moving_mean(values: NDArray[Any], span: int) -> Floats:
+    """Centred. An even span is one less, and the window shrinks on both sides at the ends."""
+    positions = np.arange(len(values))
+    reach = np.minimum((span - 1) // 2, np.minimum(positions, positions[::-1]))
+    sums = np.r_[0, np.cumsum(values, dtype=np.float64)]
+    return np.asarray((sums[positions + reach + 1] - sums[positions - reach]) / (2 * reach + 1))

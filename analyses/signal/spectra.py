@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ephyslake.store.errors import UsageError
+from ephyslake.store.model.clock import Clock
 
 _COSINE_TAPERS = {"boxcar": (1.0, 0.0), "hann": (0.5, 0.5), "hamming": (0.54, 0.46)}
 
@@ -32,6 +33,11 @@ def frames(values: NDArray[Any], length: int, step: int) -> NDArray[Any]:
     return sliding_window_view(values, length, axis=-1)[..., ::step, :]
 
 
+def window_starts(clock: Clock, length: int, step: int) -> NDArray[np.int64]:
+    """The first sample of every whole window. Each segment has a grid of its own."""
+    return np.concatenate([np.arange(start, stop - length + 1, step) for start, stop in clock.segments])
+
+
 def density_scale(window: NDArray[Any], sfreq: float, n_fft: int | None = None) -> NDArray[np.float64]:
     """For each frequency, the factor from |FFT|² to a one-sided density."""
     n_fft = n_fft or len(window)
@@ -49,10 +55,13 @@ def periodograms(
     *,
     demean: bool = False,
     n_fft: int | None = None,
+    dtype: DTypeLike = np.float64,
 ) -> NDArray[np.float64]:
-    """The density (..., frequency) of each window (..., sample), in float64."""
-    values = np.asarray(windows, dtype=np.float64)
+    """The density (..., frequency) of each window (..., sample), worked out in `dtype`."""
+    values = np.asarray(windows, dtype=dtype)
     if demean:
         values = values - values.mean(axis=-1, keepdims=True)
-    spectrum = scipy.fft.rfft(values * window, n_fft, axis=-1, overwrite_x=True)
-    return np.asarray((spectrum.real**2 + spectrum.imag**2) * density_scale(window, sfreq, n_fft))
+    spectrum = scipy.fft.rfft(values * window.astype(dtype), n_fft, axis=-1, overwrite_x=True)
+    return np.asarray(
+        (spectrum.real**2 + spectrum.imag**2) * density_scale(window, sfreq, n_fft).astype(dtype)
+    )

@@ -1,7 +1,5 @@
 """The stage of any time or sample, from a hypnogram of intervals (`onset`, `duration`, `stage`)."""
 
-from collections.abc import Collection
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
@@ -40,12 +38,6 @@ def stage_spans(stages: pd.DataFrame, clock: Clock) -> pd.DataFrame:
     begins[1:] |= labels[1:] != labels[:-1]
     starts = starts[begins]
     return pd.DataFrame({"start": starts, "stop": [*starts[1:], clock.n_samples], "stage": labels[begins]})
-
-
-def stage_mask(spans: pd.DataFrame, wanted: Collection[str], start: int, stop: int) -> NDArray[np.bool_]:
-    """Which of the samples `start` to `stop` lie in a wanted stage. `spans` come from `stage_spans`."""
-    lengths = np.clip(spans["stop"].to_numpy(), start, stop) - np.clip(spans["start"].to_numpy(), start, stop)
-    return np.repeat(spans["stage"].isin(list(wanted)).to_numpy(), lengths)
 
 
 def check_hypnogram(stages: pd.DataFrame, end_s: float, epoch_s: float = 30.0, way_out: str = "") -> None:

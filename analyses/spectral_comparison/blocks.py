@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ephyslake.analyses.signal.spectra import window_starts
 from ephyslake.analyses.spectral_comparison.bands import Floats, band_means, decibels
-from ephyslake.analyses.spectral_comparison.welch import reads, window_spectra, window_starts
+from ephyslake.analyses.spectral_comparison.welch import reads, window_spectra
 from ephyslake.store.model.signal import Signal
 
 BLOCK_S = 10.0
@@ -26,7 +27,7 @@ def block_band_power(signal: Signal, *, frequencies: Floats, bins: list[slice], 
     """(block, band, channel) in dB, without the blocks in which a channel is zero or not finite."""
     length = _window_length(signal, frequencies)
     columns = np.rint(frequencies * length / signal.sfreq).astype(np.intp)
-    starts = window_starts(signal, length)
+    starts = window_starts(signal.clock, length, length)
     found = [np.empty((0, len(bins), len(signal.names)))]
     for run in reads(signal, starts[: len(starts) - len(starts) % per_block], length, per_block):
         means = [

@@ -19,6 +19,7 @@ Cells = dict[str, dict[str, list[Spectrum]]]
 class Contrast:
     """Two levels, and the people who are compared at each. Within people, the two lists are the same."""
 
+    factor: str
     first: str
     second: str
     first_people: list[str]
@@ -27,6 +28,11 @@ class Contrast:
     @property
     def label(self) -> str:
         return f"{self.second} - {self.first}"
+
+    @property
+    def words(self) -> str:
+        """For messages, in which `2 - 1` would read as arithmetic."""
+        return f"{self.factor} {self.second} against {self.first}"
 
     @property
     def sides(self) -> list[tuple[str, list[str]]]:
@@ -93,7 +99,7 @@ def natural(label: str) -> list[Any]:
 
 def _cells(spectra: Sequence[Spectrum], parameters: CompareSpectraParameters, note: Note) -> Cells:
     complete = sorted(spectra, key=lambda s: (natural(text(s.metadata.get("subject"))), natural(s.id)))
-    for column in parameters.columns:
+    for column in parameters.required_columns():
         lacking = [s.id for s in complete if not text(s.metadata.get(column))]
         way = "set it with `ephyslake annotate` (--metadata or --set), or with --pattern at ingest"
         if len(lacking) == len(complete):
@@ -164,13 +170,14 @@ def _strata(cells: Cells, column: str) -> dict[str, str]:
 
 def _paired(cells: Cells, first: str, second: str, factor: str, note: Note) -> Contrast:
     people = [who for who in cells[first] if who in cells[second]]
+    contrast = Contrast(factor, first, second, people, people)
     for has, lacks in ((first, second), (second, first)):
         if alone := [who for who in cells[has] if who not in cells[lacks]]:
             note(
-                f"{second} - {first}: left out subject {listing(alone)}, with no partner recording at "
+                f"{contrast.words}: left out subject {listing(alone)}, with no partner recording at "
                 f"{factor} {lacks}; ingest it, or correct the metadata"
             )
-    return Contrast(first, second, people, people)
+    return contrast
 
 
 def _unpaired(
@@ -187,7 +194,7 @@ def _unpaired(
             f"no {parameters.strata} has people of both {first} and {second}, so they cannot be shuffled "
             "within it; drop --strata, or that contrast"
         )
-    return Contrast(first, second, a, b)
+    return Contrast(parameters.factor, first, second, a, b)
 
 
 def _within_strata(contrast: Contrast, strata: dict[str, str], column: str, note: Note) -> Contrast:
@@ -196,8 +203,8 @@ def _within_strata(contrast: Contrast, strata: dict[str, str], column: str, note
     mixed = {strata[who] for who in a} & {strata[who] for who in b}
     if alone := [who for who in a + b if strata[who] not in mixed]:
         note(
-            f"{contrast.label}: left out subject {listing(alone)}, whose {column} has nobody from the other "
+            f"{contrast.words}: left out subject {listing(alone)}, whose {column} has nobody from the other "
             "group; drop --strata to include them"
         )
     kept = ([who for who in side if who not in alone] for side in (a, b))
-    return Contrast(contrast.first, contrast.second, *kept)
+    return Contrast(contrast.factor, contrast.first, contrast.second, *kept)

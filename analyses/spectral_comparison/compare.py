@@ -1,6 +1,5 @@
 """Tests each contrast by the method that its people allow."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -18,6 +17,7 @@ from ephyslake.analyses.spectral_comparison.inference import Estimate, Test, wit
 from ephyslake.analyses.spectral_comparison.parameters import CompareSpectraParameters
 from ephyslake.analyses.spectral_comparison.power import GroupPower
 from ephyslake.analyses.spectral_comparison.result import Outcome, assemble
+from ephyslake.analyses.stats.seeds import item_rng
 from ephyslake.store.errors import listing, warn
 
 
@@ -42,7 +42,7 @@ def _test(contrast: Contrast, power: GroupPower, context: Context, note: Note) -
     parameters = power.parameters
     # Seeded by the pair of levels: neither other contrasts nor swapping the two changes the draws.
     levels = "\0".join(sorted([contrast.first, contrast.second]))
-    rng = np.random.default_rng([parameters.seed, zlib.crc32(levels.encode())])
+    rng = item_rng(parameters.seed, levels)
     first, second = (with_scalp(power.people_db(*side)) for side in contrast.sides)
     _note_copies(contrast, first, second, note)
     sizes = len(first), len(second)
@@ -58,7 +58,7 @@ def _test(contrast: Contrast, power: GroupPower, context: Context, note: Note) -
         bare = Outcome(contrast, "none", sizes, _bare(second.mean(axis=0) - first.mean(axis=0)), None)
         outcome = _test_lone(bare, power, rng, context, note)
     if outcome.test and (reason := _out_of_reach(outcome, outcome.test, parameters)):
-        note(f"{contrast.label}: {reason}")
+        note(f"{contrast.words}: {reason}")
     return outcome
 
 
@@ -85,7 +85,7 @@ def _test_lone(
     """With one person a side, blocks of the recordings are shuffled. One against many is only described."""
     contrast = bare.contrast
     lone = " and ".join(f"{level} ({people[0]})" for level, people in contrast.sides if len(people) == 1)
-    opening = f"{contrast.label}: only one person at {lone}"
+    opening = f"{contrast.words}: only one person at {lone}"
     if max(bare.sizes) > 1:
         note(f"{opening}; a group of one is described but not tested; add people, or correct the metadata")
         return bare
@@ -132,7 +132,7 @@ def _note_copies(contrast: Contrast, first: Floats, second: Floats, note: Note) 
         if values.tobytes() in known
     ]
     if copies:
-        note(f"{contrast.label}: identical spectra for {listing(copies, 6)}; check that no file is a copy")
+        note(f"{contrast.words}: identical spectra for {listing(copies, 6)}; check that no file is a copy")
 
 
 def _out_of_reach(outcome: Outcome, test: Test, parameters: CompareSpectraParameters) -> str:

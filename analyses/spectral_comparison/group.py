@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ephyslake.analyses.context import Context, Member
+from ephyslake.analyses.plain import share_out
 from ephyslake.analyses.spectral_comparison.align import Spectrum
 from ephyslake.analyses.spectral_comparison.compare import compare
 from ephyslake.analyses.spectral_comparison.parameters import (
@@ -48,17 +49,19 @@ def compare_spectra(
         The parameters of `compare-spectra`, such as `design="within", factor="condition", baseline="pre"`,
         and for signals those of `resting-spectrum`.
     """
-    spectral = {name: options.pop(name) for name in RestingSpectrumParameters.model_fields if name in options}
-    parameters = CompareSpectraParameters.read(options)
+    spectral, own = share_out(options, RestingSpectrumParameters, CompareSpectraParameters)
+    parameters = CompareSpectraParameters.read(own)
     if isinstance(recordings, xr.Dataset | xr.DataArray):
         if "recording" not in recordings.dims:
             raise UsageError("give several recordings: a list, or an object with the dimension `recording`")
         recordings = [recordings.isel(recording=number) for number in range(recordings.sizes["recording"])]
     spectra: dict[str, Spectrum] = {}
     for number, item in enumerate(recordings, 1):
+        if not isinstance(item, xr.Dataset | xr.DataArray):
+            raise UsageError(f"recording {number} is a {type(item).__name__}; give xarray objects")
         facts = {
             name: item.coords[name].item()
-            for name in ("recording", *parameters.columns)
+            for name in ("recording", *parameters.required_columns())
             if name in item.coords
         }
         id = str(facts.get("recording", f"recording {number}"))

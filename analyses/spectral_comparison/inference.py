@@ -10,7 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.analyses.context import spans
 from ephyslake.analyses.spectral_comparison.bands import Floats
-from ephyslake.analyses.stats.permutation import Arrangements, label_shuffles, sign_flips, tie_floor
+from ephyslake.analyses.stats.permutation import (
+    Arrangements,
+    label_shuffles,
+    sign_flips,
+    stratum_masks,
+    tie_floor,
+)
 
 _DRAWS_AT_ONCE = 256
 
@@ -76,7 +82,7 @@ def two_sample_test(
     """The second group's rank sum as z, against shuffled labels. Its mean and SD are the shuffles'."""
     ranks = mid_ranks(values, axis=0)
     variance = np.zeros(ranks.shape[1:])
-    for units in _strata(strata, len(values)):
+    for units in stratum_masks(strata, len(values)):
         ranks[units] -= ranks[units].mean(axis=0)
         size, chosen = units.sum(), second[units].sum()
         variance += chosen * (size - chosen) / max(size * (size - 1), 1) * (ranks[units] ** 2).sum(axis=0)
@@ -131,7 +137,7 @@ def two_sample_estimate(
     values: Floats, second: NDArray[np.bool_], *, strata: ArrayLike | None = None
 ) -> Estimate:
     """Welch's interval. Strata, which must hold both groups, are weighted by n1·n2/n."""
-    groups = _strata(strata, len(values))
+    groups = stratum_masks(strata, len(values))
     cells = [(values[units & ~second], values[units & second]) for units in groups]
     sizes = np.array([[len(a), len(b)] for a, b in cells])
     weights = sizes.prod(axis=1) / sizes.sum(axis=1)
@@ -152,11 +158,6 @@ def two_sample_estimate(
         rank_sum = mid_ranks(values[units], axis=0)[second[units]].sum(axis=0)
         surplus += 2 * rank_sum - n_second * (n_first + n_second + 1)
     return Estimate(difference, margin, surplus / sizes.prod(axis=1).sum())
-
-
-def _strata(strata: ArrayLike | None, size: int) -> list[NDArray[np.bool_]]:
-    names = np.zeros(size) if strata is None else np.asarray(strata)
-    return [names == name for name in np.unique(names)]
 
 
 def _t_quantile(freedom: float | Floats) -> Floats:

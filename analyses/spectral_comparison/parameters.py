@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from ephyslake.analyses.parameters import Parameters
+from ephyslake.analyses.parameters import Parameters, check_bands
 from ephyslake.store.model.vipa import BANDS
 
 
@@ -53,18 +53,14 @@ class CompareSpectraParameters(Parameters):
             raise ValueError("the original method has no strata; drop --strata or --compat")
         if self.variant != "code" and not self.compat:
             raise ValueError("--variant chooses a reading of the original method; add --compat")
-        for name, (low, high) in self.bands.items():
-            if not 0 <= low < high:
-                raise ValueError(f"band {name} runs from {low:g} to {high:g} Hz; give 0 <= low < high")
+        check_bands(self.bands)
         return self
 
     @property
     def factors(self) -> list[str]:
         return [name.strip() for name in self.factor.split("+")]
 
-    @property
-    def columns(self) -> list[str]:
-        """The metadata that the comparison reads."""
+    def required_columns(self) -> list[str]:
         return list(dict.fromkeys(["subject", *self.factors, *([self.strata] if self.strata else [])]))
 
     @property

@@ -1,24 +1,23 @@
 """One mean spectrum for each channel of a recording."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ephyslake.analyses.channels import BRAIN_TYPES
 from ephyslake.analyses.context import Context
+from ephyslake.analyses.plain import AnySignal, recording_of
+from ephyslake.analyses.signal.spectra import window_starts
 from ephyslake.analyses.spectral_comparison.bands import Floats, decibels
 from ephyslake.analyses.spectral_comparison.parameters import RestingSpectrumParameters
-from ephyslake.analyses.spectral_comparison.welch import Starts, reads, window_spectra, window_starts
+from ephyslake.analyses.spectral_comparison.welch import Starts, reads, window_spectra
 from ephyslake.store.errors import InputError, Skip, listing, warn
-from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.units import UNKNOWN
 from ephyslake.store.model.vipa import DB
-
-_BRAIN_TYPES = ("eeg", "ecog", "seeg", "dbs", "unknown")
 
 
 def mean_spectrum(
@@ -31,7 +30,7 @@ def mean_spectrum(
     length = round(parameters.window_s * signal.sfreq)
     if length < 4:
         raise InputError(f"a window holds only {length} samples at {signal.sfreq:g} Hz; raise --window-s")
-    starts = window_starts(signal, length)
+    starts = window_starts(signal.clock, length, length)
     if not len(starts):
         longest = max(signal.clock.lengths) / signal.sfreq
         raise InputError(f"its longest stretch, {longest:g} s, holds no whole window; lower --window-s")
@@ -65,24 +64,21 @@ def mean_spectrum(
     )
 
 
-def resting_spectrum(signal: xr.DataArray, *, bad_channels: Sequence[str] = (), **options: Any) -> xr.Dataset:
+def resting_spectrum(signal: AnySignal, **options: Any) -> xr.Dataset:
     """`power_db` (channel, frequency), in dB re 1 µV²/Hz, of a signal (channel, time) with `attrs["units"]`.
 
     The options are `window_s` and `channels`. Scalar coordinates, such as `subject`, are kept.
     """
-    recording = as_recording(signal, bad_channels=list(bad_channels))
-    result = mean_spectrum(recording, RestingSpectrumParameters.read(options), Context())
-    scalars = {name: value for name, value in signal.coords.items() if not value.dims}
-    return result.assign_coords(
-        {name: value for name, value in scalars.items() if name not in result.variables}
-    )
+    result = mean_spectrum(recording_of(signal), RestingSpectrumParameters.read(options), Context())
+    coords = signal.coords if isinstance(signal, xr.DataArray) else {}
+    return result.assign_coords({k: v for k, v in coords.items() if not v.dims and k not in result.variables})
 
 
 def _brain(signal: Signal) -> Signal:
     rows = [
         row
         for row, (kind, unit) in enumerate(zip(signal.types, signal.units, strict=True))
-        if kind in _BRAIN_TYPES and unit in ("V", UNKNOWN)
+        if kind in BRAIN_TYPES and unit in ("V", UNKNOWN)
     ]
     if not rows:
         raise InputError(f"none of {listing(signal.names)} is EEG; name the channels to use with --channels")

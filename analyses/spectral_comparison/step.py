@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ephyslake.analyses.declaration import analysis
+from ephyslake.analyses.registry import late
 from ephyslake.analyses.spectral_comparison.parameters import (
     CompareSpectraParameters,
     RestingSpectrumParameters,
@@ -23,12 +24,6 @@ def _count(results: xr.Dataset) -> str:
     return f"Mean spectra of {count} recording{'s' * (count != 1)}, over {results.sizes['channel']} channels."
 
 
-def _finding(result: xr.Dataset) -> str:
-    from ephyslake.analyses.spectral_comparison.summary import describe
-
-    return describe(result)
-
-
 @analysis("resting-spectrum", reads=("bad_channels",), summary=_count)
 def resting_spectrum_step(
     recording: Recording, parameters: RestingSpectrumParameters, context: Context
@@ -43,9 +38,9 @@ def resting_spectrum_step(
     "compare-spectra",
     inputs=["resting-spectrum"],
     reads=("electrodes",),
-    columns=lambda parameters: parameters.columns,
+    columns=lambda parameters: parameters.required_columns(),
     group=True,
-    summary=_finding,
+    summary=late("spectral_comparison.summary:describe"),
 )
 def compare_spectra_step(
     members: Sequence[Member], parameters: CompareSpectraParameters, context: Context

@@ -16,11 +16,6 @@ _SQUARE_MICROVOLTS = 1e12
 _VALUES_A_READ = 2**22
 
 
-def window_starts(signal: Signal, length: int) -> Starts:
-    """The first sample of every whole window within a segment."""
-    return np.concatenate([np.arange(a, b - length + 1, length) for a, b in signal.clock.segments])
-
-
 def reads(signal: Signal, starts: Starts, length: int, multiple: int = 1) -> list[Starts]:
     """The windows in runs small enough to read at once, each a whole number of `multiple`."""
     size = max(_VALUES_A_READ // (len(signal.names) * length * multiple), 1) * multiple

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import Field, model_validator
 
 from ephyslake.analyses.declaration import analysis
-from ephyslake.analyses.parameters import Parameters
+from ephyslake.analyses.parameters import Parameters, check_bands
+from ephyslake.analyses.registry import late
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from ephyslake.analyses.context import Context
+    from ephyslake.analyses.plain import AnySignal
     from ephyslake.store.model.recording import Recording
 
 _BANDS: dict[str, tuple[float, float]] = {
@@ -40,11 +42,7 @@ class BandPowerParameters(Parameters):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for name, (low, high) in self.bands.items():
-            if not 0 <= low < high:
-                raise ValueError(
-                    f"band {name} runs from {low:g} to {high:g} Hz; give it rising edges from 0 up"
-                )
+        check_bands(self.bands)
         if self.epoch_s is not None and self.epoch_s < self.window_s:
             raise ValueError(
                 f"epoch_s ({self.epoch_s:g}) is shorter than window_s ({self.window_s:g}); raise it"
@@ -56,13 +54,7 @@ class BandPowerParameters(Parameters):
         return self
 
 
-def _summary(result: xr.Dataset) -> str:
-    from ephyslake.analyses.spectrum.bands import summary
-
-    return summary(result)
-
-
-@analysis("band-power", summary=_summary)
+@analysis("band-power", summary=late("spectrum.bands:summary"))
 def band_power_step(recording: Recording, parameters: BandPowerParameters, context: Context) -> xr.Dataset:
     """Welch's spectrum of each channel, and its power in bands."""
     from ephyslake.analyses.spectrum.bands import spectrum_and_bands
@@ -70,16 +62,12 @@ def band_power_step(recording: Recording, parameters: BandPowerParameters, conte
     return spectrum_and_bands(recording.select(parameters.channels), parameters, context)
 
 
-def band_power(signal: xr.DataArray, **parameters: Any) -> xr.Dataset:
+def band_power(signal: AnySignal, **options: Any) -> xr.Dataset:
     """The spectrum (Welch 1967) and band power of an array (channel, time), with `band-power`'s parameters.
 
     Gives `psd` (channel, frequency), `band_power` and `relative_power` (channel, band), `n_windows` and
     `n_dropped` (channel), and with `epoch_s`, `band_power_course` (time, channel, band).
     """
-    from ephyslake.analyses.context import Context
-    from ephyslake.store.model.arrays import as_recording
+    from ephyslake.analyses.plain import recording_of, run_step
 
-    result: xr.Dataset = band_power_step(
-        as_recording(signal), BandPowerParameters.read(parameters), Context()
-    )
-    return result
+    return run_step("band-power", recording_of(signal), options)

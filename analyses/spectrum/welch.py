@@ -9,7 +9,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from ephyslake.analyses.context import spans
-from ephyslake.analyses.signal.spectra import frames
+from ephyslake.analyses.signal.spectra import frames, window_starts
 from ephyslake.store.model.signal import Signal
 
 _BLOCK_SAMPLES = 2**20
@@ -42,10 +42,9 @@ class Welch:
     band_weights: NDArray[np.float64] | None  # (frequency, band)
 
     def blocks(self) -> Iterator[Block]:
-        """Each segment has a grid of windows of its own. Short segments share a block."""
+        """Short segments share a block."""
         length = len(self.taper)
-        grids = [np.arange(start, stop - length + 1, self.step) for start, stop in self.signal.clock.segments]
-        starts = np.concatenate(grids)
+        starts = window_starts(self.signal.clock, length, self.step)
         if len(starts):
             rows = max(1, _BLOCK_VALUES // min(max(_BLOCK_SAMPLES, length), self.signal.n_samples))
             for part in np.split(starts, np.flatnonzero(np.diff(starts // _BLOCK_SAMPLES)) + 1):

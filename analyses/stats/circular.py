@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ephyslake.analyses.stats.moments import Floats, ratio
 from ephyslake.analyses.stats.permutation import Arrangements, tie_floor
-from ephyslake.analyses.stats.two_sample import Floats, cdf_extremes, ratio
+from ephyslake.analyses.stats.two_sample import cdf_extremes
 
 _MOST_POINTS = 128
 

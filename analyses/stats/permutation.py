@@ -25,15 +25,23 @@ class Arrangements:
 
     def p_from_counts(self, counts: ArrayLike) -> NDArray[np.float64]:
         """The p-value of a statistic that `counts` draws reached. It is never 0 (Phipson and Smyth, 2010)."""
-        observed = 0 if self.exhaustive else 1
-        return (np.asarray(counts, dtype=np.float64) + observed) / (len(self.draws) + observed)
+        return _share(counts, len(self.draws), self.exhaustive)
 
     def p_values(self, observed: ArrayLike, null: ArrayLike) -> NDArray[np.float64]:
-        """Statistics of any shape against one null value a draw; larger is more extreme. NaN stays NaN."""
-        statistics = np.asarray(observed, dtype=np.float64)
-        ordered = np.sort(np.asarray(null, dtype=np.float64))
-        counts = len(ordered) - np.searchsorted(ordered, tie_floor(statistics), side="left")
-        return np.where(np.isnan(statistics), np.nan, self.p_from_counts(counts))
+        return p_values(observed, null, exhaustive=self.exhaustive)
+
+
+def p_values(observed: ArrayLike, null: ArrayLike, *, exhaustive: bool = False) -> NDArray[np.float64]:
+    """Statistics of any shape against one null value a draw; larger is more extreme. NaN stays NaN."""
+    statistics = np.asarray(observed, dtype=np.float64)
+    ordered = np.sort(np.asarray(null, dtype=np.float64))
+    counts = len(ordered) - np.searchsorted(ordered, tie_floor(statistics), side="left")
+    return np.where(np.isnan(statistics), np.nan, _share(counts, len(ordered), exhaustive))
+
+
+def _share(counts: ArrayLike, n_draws: int, exhaustive: bool) -> NDArray[np.float64]:
+    observed = 0 if exhaustive else 1
+    return (np.asarray(counts, dtype=np.float64) + observed) / (n_draws + observed)
 
 
 def tie_floor(statistics: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -56,8 +64,7 @@ def label_shuffles(
 ) -> Arrangements:
     """Labels of 0 and 1 shuffled within each stratum: all ways if at most `n_permutations`, else random."""
     marks = np.asarray(labels, dtype=np.int8)
-    names = np.zeros(len(marks)) if strata is None else np.asarray(strata)
-    groups = [np.flatnonzero(names == name) for name in np.unique(names)]
+    groups = [np.flatnonzero(units) for units in stratum_masks(strata, len(marks))]
     counts = [math.comb(len(units), int(marks[units].sum())) for units in groups]
     total = math.prod(counts)
     draws = np.empty((min(total, n_permutations), len(marks)), np.int8)
@@ -75,3 +82,9 @@ def _subsets(size: int, chosen: int) -> NDArray[np.int8]:
     for row, members in zip(rows, itertools.combinations(range(size), chosen), strict=True):
         row[list(members)] = 1
     return rows
+
+
+def stratum_masks(strata: ArrayLike | None, size: int) -> list[NDArray[np.bool_]]:
+    """Which of `size` units lie in each stratum. With no strata, all lie in one."""
+    names = np.zeros(size) if strata is None else np.asarray(strata)
+    return [names == name for name in np.unique(names)]

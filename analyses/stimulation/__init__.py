@@ -7,8 +7,8 @@ STEPS = {
     "stimulation": "steps:stimulation_step",
 }
 FUNCTIONS = {
-    "stimulation_cycles": "plain:stimulation_cycles",
-    "stimulation_spectra": "plain:stimulation_spectra",
-    "stimulation_artifact": "plain:stimulation_artifact",
-    "stimulation_effects": "plain:stimulation_effects",
+    "stimulation_cycles": "functions:stimulation_cycles",
+    "stimulation_spectra": "functions:stimulation_spectra",
+    "stimulation_artifact": "functions:stimulation_artifact",
+    "stimulation_effects": "functions:stimulation_effects",
 }

@@ -21,7 +21,7 @@ def anatomy(recording: Recording, names: list[str], *, expected: bool) -> xr.Dat
         warn(
             "no anatomy: without electrode positions there is no brain map"
             + ("" if (table["region"] != "").any() else ", and without regions white matter is not left out")
-            + "; add them with `ephyslake annotate --electrodes FILE`"
+            + "; add them with `ephyslake annotate --electrodes FILE`, or with no lake as `electrodes`"
         )
     elif placed.any() and not placed.all():
         warn(f"no position for {listing(table.index[~placed])}; they are left off the brain map")

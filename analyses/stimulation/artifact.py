@@ -11,13 +11,14 @@ from scipy import fft
 
 from ephyslake.analyses.context import Context, Region, regions
 from ephyslake.analyses.envelopes.bank import analytic_gain
-from ephyslake.analyses.envelopes.frames import Frames, Samples, Size, Spectra, decimate
+from ephyslake.analyses.envelopes.frames import Frames, Size, Spectra, decimate
 from ephyslake.analyses.envelopes.moments import raw_moments
-from ephyslake.analyses.envelopes.notch import Notches, comb_gain
 from ephyslake.analyses.envelopes.scope import in_scope
 from ephyslake.analyses.heart.lead import ekg_lead
+from ephyslake.analyses.signal.notch import Notches, comb_gain
+from ephyslake.analyses.signal.reading import Samples
 from ephyslake.analyses.signal.runs import Runs, as_runs, run_mask
-from ephyslake.analyses.stats.two_sample import Floats, ratio
+from ephyslake.analyses.stats.moments import Floats, ratio
 from ephyslake.analyses.stimulation.channels import analysed
 from ephyslake.analyses.stimulation.parameters import ArtifactParameters
 from ephyslake.store.errors import UsageError, warn

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ephyslake.analyses.envelopes.scope import find_channels
+from ephyslake.analyses.channels import find_channels
 from ephyslake.analyses.heart.lead import is_ekg
 from ephyslake.analyses.stimulation.parameters import ArtifactParameters, StimulationParameters
 from ephyslake.store.errors import InputError, listing, warn

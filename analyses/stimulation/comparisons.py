@@ -5,21 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ephyslake.analyses.envelopes.frames import Samples
 from ephyslake.analyses.signal.epochs import Epochs
+from ephyslake.analyses.signal.reading import Samples
 from ephyslake.analyses.signal.runs import as_runs
 from ephyslake.analyses.stats import circular
+from ephyslake.analyses.stats.moments import Floats, Moments, pearson_matrix, ratio, within_sd
 from ephyslake.analyses.stats.permutation import Arrangements, sign_flips
-from ephyslake.analyses.stats.two_sample import (
-    Floats,
-    Moments,
-    ks_test,
-    paired_t,
-    pearson_matrix,
-    pooled_t,
-    ratio,
-    within_sd,
-)
+from ephyslake.analyses.stats.two_sample import ks_test, paired_t, pooled_t
 from ephyslake.analyses.stimulation.divergence import kl_centres, kl_course
 from ephyslake.analyses.stimulation.parameters import RESPONSE_S, StimulationParameters
 from ephyslake.analyses.stimulation.series import BandSeries

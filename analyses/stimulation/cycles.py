@@ -7,11 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from ephyslake.analyses.context import Context
-from ephyslake.analyses.envelopes.frames import Frames, Samples
+from ephyslake.analyses.envelopes.frames import Frames
 from ephyslake.analyses.envelopes.scope import Stretches, in_scope
 from ephyslake.analyses.heart.lead import ekg_lead
+from ephyslake.analyses.signal.reading import Samples
 from ephyslake.analyses.signal.runs import run_lengths
-from ephyslake.analyses.stats.two_sample import Floats
+from ephyslake.analyses.stats.moments import Floats
 from ephyslake.analyses.stimulation import detection
 from ephyslake.analyses.stimulation.intensity import Lines, intensity, pulse_lines
 from ephyslake.analyses.stimulation.parameters import CycleParameters
@@ -60,7 +61,7 @@ def _given(recording: Recording, parameters: CycleParameters) -> pd.DataFrame:
             f"no event is labelled {listing(absent)}; the labels for --events are: {listing(labels, 40)}"
         )
         if len(absent) == len(parameters.events):
-            raise Skip("no-events", message)
+            raise Skip("no_events", message)
         warn(message)
     events = events[events["label"].isin(parameters.events)].sort_values("onset").drop_duplicates("onset")
     durations = events["duration"].where(events["duration"] > 0, parameters.cycle_s if parameters.ekg else 0)

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ephyslake.analyses.signal.epochs import round_half_away
+from ephyslake.analyses.signal.fir import moving_mean
 from ephyslake.analyses.signal.runs import Runs, as_runs, find_runs, run_lengths
-from ephyslake.analyses.stats.two_sample import Floats, ratio
+from ephyslake.analyses.stats.moments import Floats, ratio
 
 REST_S = 5.0
 _SHORTEST_S = 2.0
@@ -33,14 +34,6 @@ def ideal_cycle(plateau_s: float, ramp_s: float, rate: float) -> Floats:
     rest, ramp, plateau = round_half_away(np.array([REST_S, ramp_s, plateau_s]) * rate)
     rise = np.r_[np.full(rest, -1.0), np.linspace(-1, 1, ramp)]
     return np.concatenate([rise, np.ones(plateau), rise[::-1]])
-
-
-def moving_mean(values: NDArray[Any], span: int) -> Floats:
-    """Centred. An even span is one less, and the window shrinks on both sides at the ends."""
-    positions = np.arange(len(values))
-    reach = np.minimum((span - 1) // 2, np.minimum(positions, positions[::-1]))
-    sums = np.r_[0, np.cumsum(values, dtype=np.float64)]
-    return np.asarray((sums[positions + reach + 1] - sums[positions - reach]) / (2 * reach + 1))
 
 
 def original_runs(mask: NDArray[np.bool_], longer_than: int = -1) -> Runs:

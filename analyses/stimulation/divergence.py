@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ephyslake.analyses.signal.epochs import round_half_away
-from ephyslake.analyses.stats.two_sample import Floats, ratio
+from ephyslake.analyses.stats.moments import Floats, ratio
 
 _LIMIT_Z = 5.0
 

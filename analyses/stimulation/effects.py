@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ephyslake.analyses.context import Context, spans
-from ephyslake.analyses.stats.two_sample import Floats, Moments, benjamini_hochberg, ratio
+from ephyslake.analyses.stats.moments import Floats, Moments, ratio
+from ephyslake.analyses.stats.two_sample import benjamini_hochberg
 from ephyslake.analyses.stimulation.comparisons import (
     MEASURES,
     PAIR_MEASURES,

@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from ephyslake.analyses.stats.two_sample import Floats, Moments, benjamini_hochberg, one_sample_t, ratio
+from ephyslake.analyses.stats.moments import Floats, Moments, ratio
+from ephyslake.analyses.stats.two_sample import benjamini_hochberg, one_sample_t
 from ephyslake.analyses.stimulation.comparisons import compare_trials
 from ephyslake.analyses.stimulation.spectra import SIDES
 

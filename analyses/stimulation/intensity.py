@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from ephyslake.analyses.context import Context, spans
 from ephyslake.analyses.envelopes.bank import Gaussians
-from ephyslake.analyses.envelopes.frames import Frames, Samples, pieces
+from ephyslake.analyses.envelopes.frames import Frames
 from ephyslake.analyses.envelopes.moments import stretch_moments
-from ephyslake.analyses.envelopes.notch import Notches, multiples
-from ephyslake.analyses.stats.two_sample import Floats, ratio
+from ephyslake.analyses.signal.notch import Notches, multiples
+from ephyslake.analyses.signal.reading import Samples, pieces
+from ephyslake.analyses.stats.moments import Floats, ratio
 from ephyslake.analyses.stimulation.parameters import CycleParameters
 from ephyslake.store.errors import InputError
 

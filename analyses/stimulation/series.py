@@ -9,11 +9,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.analyses.context import Context, spans
-from ephyslake.analyses.envelopes.frames import Samples, pieces
 from ephyslake.analyses.envelopes.scope import Stretches
+from ephyslake.analyses.signal.fir import moving_mean
+from ephyslake.analyses.signal.reading import Samples, pieces
 from ephyslake.analyses.signal.runs import Runs, as_runs, find_runs, join_runs, run_mask
-from ephyslake.analyses.stats.two_sample import Floats, ratio
-from ephyslake.analyses.stimulation.detection import moving_mean
+from ephyslake.analyses.stats.moments import Floats, ratio
 from ephyslake.store.model.clock import Clock
 
 MOST_VALUES = 2**22

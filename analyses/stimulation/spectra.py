@@ -8,21 +8,22 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
 from ephyslake.analyses.context import Context, Region, spans
 from ephyslake.analyses.envelopes.bank import bands_below_nyquist
-from ephyslake.analyses.envelopes.frames import MARGIN_S, Samples, read_padded
+from ephyslake.analyses.envelopes.frames import MARGIN_S
 from ephyslake.analyses.envelopes.moments import raw_moments
-from ephyslake.analyses.envelopes.notch import Notches
 from ephyslake.analyses.envelopes.parameters import Edges
 from ephyslake.analyses.envelopes.scope import in_scope
 from ephyslake.analyses.signal.epochs import Epochs, find_epochs
-from ephyslake.analyses.stats.two_sample import Floats, pearson_matrix, ratio
+from ephyslake.analyses.signal.fir import moving_mean
+from ephyslake.analyses.signal.notch import Notches
+from ephyslake.analyses.signal.reading import Samples, read_padded
+from ephyslake.analyses.signal.spectra import frames, periodograms, taper
+from ephyslake.analyses.stats.moments import Floats, pearson_matrix, ratio
 from ephyslake.analyses.stimulation.channels import analysed
-from ephyslake.analyses.stimulation.detection import moving_mean
 from ephyslake.analyses.stimulation.parameters import RESPONSE_S, SpectraParameters
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
@@ -36,11 +37,11 @@ _ORIGINAL_QUALITY_FILES = 25
 def welch(values: Floats, sfreq: float) -> tuple[NDArray[np.float64], Floats]:
     """Frequencies and PSD along the last axis, with MATLAB's defaults: eight symmetric Hamming windows."""
     length = max(int(values.shape[-1] / 4.5), 2)
-    n, window = max(256, 2 ** math.ceil(math.log2(length))), np.hamming(length).astype(values.dtype)
-    pieces = sliding_window_view(values, length, axis=-1)[..., :: length - length // 2, :]
-    psd = (np.abs(fft.rfft(pieces * window, n)) ** 2).mean(axis=-2) / (sfreq * (window @ window))
-    psd[..., 1:-1] *= 2
-    return fft.rfftfreq(n, 1 / sfreq), psd
+    n, window = max(256, 2 ** math.ceil(math.log2(length))), taper("hamming", length, symmetric=True)
+    psd = periodograms(
+        frames(values, length, length - length // 2), window, sfreq, n_fft=n, dtype=values.dtype
+    )
+    return fft.rfftfreq(n, 1 / sfreq), psd.mean(axis=-2)
 
 
 def spectral_r(frequencies: Floats, psd: Floats, spacings: list[float], clearance_hz: float) -> float:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from ephyslake.analyses import registry
 from ephyslake.analyses.declaration import Input, analysis
+from ephyslake.analyses.registry import late
 from ephyslake.analyses.stimulation.parameters import (
     ArtifactParameters,
     CycleParameters,
@@ -21,15 +20,11 @@ if TYPE_CHECKING:
     from ephyslake.store.model.recording import Recording
 
 
-def _finding(name: str) -> Callable[[xr.Dataset], str]:
-    return lambda result: str(registry.load(f"{__package__}.summary:{name}")(result))
-
-
 @analysis(
     "stimulation-cycles",
     reads=lambda parameters: ["events"] if parameters.events else [],
     main_table="cycle",
-    summary=_finding("cycles_summary"),
+    summary=late("stimulation.summary:cycles_summary"),
 )
 def stimulation_cycles_step(
     recording: Recording, parameters: CycleParameters, context: Context
@@ -44,7 +39,7 @@ def stimulation_cycles_step(
     "stimulation-spectra",
     inputs=["stimulation-cycles"],
     tables=("cycle",),
-    summary=_finding("spectra_summary"),
+    summary=late("stimulation.summary:spectra_summary"),
 )
 def stimulation_spectra_step(
     recording: Recording, parameters: SpectraParameters, context: Context
@@ -55,7 +50,11 @@ def stimulation_spectra_step(
     return epoch_spectra(recording, parameters, context)
 
 
-@analysis("stimulation-artifact", inputs=["stimulation-cycles"], summary=_finding("artifact_summary"))
+@analysis(
+    "stimulation-artifact",
+    inputs=["stimulation-cycles"],
+    summary=late("stimulation.summary:artifact_summary"),
+)
 def stimulation_artifact_step(
     recording: Recording, parameters: ArtifactParameters, context: Context
 ) -> xr.Dataset:
@@ -76,7 +75,7 @@ def stimulation_artifact_step(
     ],
     reads=["bad_channels", "electrodes", "mesh"],
     tables=("cycle", "bad_time", "vertex", "triangle"),
-    summary=_finding("summary"),
+    summary=late("stimulation.summary:summary"),
 )
 def stimulation_step(recording: Recording, parameters: StimulationParameters, context: Context) -> xr.Dataset:
     """What stimulation, or any block design, does to each channel's band amplitude, phase and coupling."""

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from ephyslake.analyses.plain import recording_of
 from ephyslake.analyses.signal.epochs import round_half_away
+from ephyslake.analyses.signal.runs import Runs, as_runs, covered_before, run_of
 from ephyslake.analyses.taps import drift
 from ephyslake.analyses.taps.averages import mean_around
 from ephyslake.analyses.taps.drift import Fit
@@ -15,26 +17,42 @@ from ephyslake.analyses.taps.original import fit_shift
 from ephyslake.analyses.taps.parameters import PRESS, TAP, FitParameters
 from ephyslake.analyses.taps.sensors import Floats, clean_bend, find_presses, varies
 from ephyslake.store.errors import InputError, warn
-from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.clock import Clock
 
 LEARNT = "contact, learnt from the presses"
 _SHOWN_LAGS = 300
+_MOST_GAP_SAMPLES = 2**25
 _FIT_UNITS = {"offset_s": "s", "drift_ppm": "ppm", "peak_ratio": "1", "rival_ratio": "1"}
 
 
 @dataclass(frozen=True)
 class Sensors:
+    """`recorded` says where the clock's samples lie in the traces; by default, end to end."""
+
     clock: Clock
     bend: Floats | None = None
     force: Floats | None = None
     model: Floats | None = None
+    recorded: Runs | None = None
 
-    def samples(self, times: ArrayLike) -> Floats:
-        """Fractional sample numbers, also for times outside the recording."""
-        seconds, onsets = np.asarray(times, float), np.array(self.clock.onsets)
-        segment = np.maximum(np.searchsorted(onsets, seconds, side="right") - 1, 0)
-        return np.asarray(self.clock.borders[segment] + (seconds - onsets[segment]) * self.clock.sfreq)
+    def in_true_time(self, taps_s: ArrayLike) -> tuple["Sensors", Floats]:
+        """The traces with NaN in the gaps, through which a phone runs on, and the taps as samples of them."""
+        clock = self.clock
+        taps = (np.asarray(taps_s, float) - clock.onsets[0]) * clock.sfreq
+        gaps = np.maximum(round_half_away(np.diff(clock.onsets) * clock.sfreq) - clock.lengths[:-1], 0)
+        if not gaps.any():
+            return self, taps
+        if gaps.sum() > _MOST_GAP_SAMPLES:
+            hours = gaps.sum() / clock.sfreq / 3600
+            raise InputError(
+                f"its gaps add up to {hours:.0f} h; align each sitting as a recording of its own"
+            )
+        places = np.repeat(clock.borders[1:-1], gaps)
+        bend, force, model = (
+            t if t is None else np.insert(t, places, np.nan) for t in (self.bend, self.force, self.model)
+        )
+        recorded = as_runs(clock.segments) + np.r_[0, np.cumsum(gaps)][:, None]
+        return Sensors(clock, bend, force, model, recorded), taps
 
 
 def align_clocks(
@@ -43,24 +61,25 @@ def align_clocks(
     *,
     force: xr.DataArray | None = None,
     model: xr.DataArray | None = None,
-    segments: ArrayLike | None = None,
+    phone_segments: ArrayLike | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """Correct tap times in seconds for the offset and drift of the phone's clock, and find presses.
 
-    `bend`, `force` and `model` (a stored prediction of force) are traces over the same `time`. `segments`
-    numbers each tap's phone session. The options are `max_offset_s`, `max_drift_ppm`, `compat` and
-    `decision_tree`. See `accepted` and `failed_rule`; the events are the table `event_onset`, `event_label`.
+    `bend`, `force` and `model` (a stored prediction of force) are traces over the same `time`.
+    `phone_segments` numbers each tap's phone session. The options are `max_offset_s`, `max_drift_ppm`,
+    `compat` and `decision_tree`. See `accepted` and `failed_rule`; the events are the table `event_onset`,
+    `event_label`.
     """
     parameters = FitParameters.read(options)
     traces = [None if trace is None else np.asarray(trace, float).ravel() for trace in (bend, force, model)]
-    sensors = Sensors(as_recording(bend).select().clock, *traces)
+    sensors = Sensors(recording_of(bend).select().clock, *traces)
     if any(trace is not None and len(trace) != sensors.clock.n_samples for trace in traces):
         raise InputError("bend, force and model must be single traces over the same times")
-    taps = sensors.samples(taps_s)
-    numbers = np.zeros(len(taps), int) if segments is None else np.asarray(segments)
+    sensors, taps = sensors.in_true_time(taps_s)
+    numbers = np.zeros(len(taps), int) if phone_segments is None else np.asarray(phone_segments)
     if numbers.shape != taps.shape or not np.isfinite(taps).all():
-        raise InputError("each tap needs a finite time and, if segments are given, one segment number")
+        raise InputError("each tap needs a finite time and, with phone_segments, one segment number")
     return align(sensors, taps, numbers, parameters)
 
 
@@ -92,7 +111,8 @@ def align(sensors: Sensors, taps: Floats, segments: NDArray[Any], parameters: Fi
         shown = {"force": drift.at_rate(sensors.model, sfreq), "bend": drift.at_rate(bend, sfreq)}
 
     main, samples = _main(fits), round_half_away(corrected * sfreq)
-    inside = np.sort(samples[(samples >= 0) & (samples < clock.n_samples)])
+    recorded = as_runs([0, clock.n_samples]) if sensors.recorded is None else sensors.recorded
+    inside = np.sort(samples[run_of(recorded, samples) >= 0])
     if not main.failed_rule:
         if locked_to != LEARNT and not parameters.compat:
             warn(f"only {len(presses)} presses, so taps are aligned to {locked_to} and not to contact")
@@ -106,7 +126,11 @@ def align(sensors: Sensors, taps: Floats, segments: NDArray[Any], parameters: Fi
         result[f"fit_{name}"] = "fit", [float(getattr(fit, name)) for fit in fits], {"units": unit}
     result["fit_n_taps"] = "fit", [fit.n_taps for fit in fits]
     result["fit_failed_rule"] = "fit", [fit.failed_rule for fit in fits]
-    result["event_onset"] = "event", clock.times(np.r_[inside, presses]), {"units": "s"}
+    result["event_onset"] = (
+        "event",
+        clock.times(covered_before(recorded, np.r_[inside, presses])),
+        {"units": "s"},
+    )
     result["event_label"] = "event", np.repeat([TAP, PRESS], [len(inside), len(presses)])
     result.coords["lag"] = "lag", np.arange(-_SHOWN_LAGS, _SHOWN_LAGS + 1) / drift.RATE, {"units": "s"}
     for name in ("force", "bend"):

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ephyslake.analyses.stats.moments import ratio
+
 Floats = NDArray[np.float64]
 
 
@@ -19,4 +21,4 @@ def mean_around(trace: Floats, samples: NDArray[np.int64], reach: int) -> Floats
     inside, known = samples[(samples >= reach) & (samples + reach < len(trace))], np.isfinite(trace)
     counts = len(inside) if known.all() else sums_around(known.astype(float), inside, reach)
     sums = sums_around(np.where(known, trace, 0), inside, reach)
-    return np.asarray(sums / np.where(counts, counts, np.nan))
+    return np.asarray(ratio(sums, counts))

@@ -40,7 +40,7 @@ def align_recording(recording: Recording, parameters: AlignParameters) -> xr.Dat
     if sensors.force is None and parameters.require_force:
         raise Skip("no_force_data", "has no force sensor; --no-require-force aligns by the bend alone")
     if table is None:
-        taps, segments = sensors.samples(labelled), np.zeros(len(labelled), int)
+        (sensors, taps), segments = sensors.in_true_time(labelled), np.zeros(len(labelled), int)
     else:
         taps, segments = table["sample"].to_numpy(float), table["segment"].to_numpy()
     if len(taps) == 0:

@@ -34,7 +34,8 @@ def find_presses(force: Floats, sfreq: float, compat: bool = False) -> NDArray[n
     """The first sample of each pulse over 30 ms long that starts over 500 ms after the last one's end."""
     rate = ORIGINAL_SFREQ if compat else sfreq
     pulses = find_runs(force > _PRESSED)
-    whole = (pulses[:, 0] > 0) & (pulses[:, 1] < len(force))
+    known = np.r_[False, np.isfinite(force), False]
+    whole = known[pulses[:, 0]] & known[pulses[:, 1] + 1]
     pulses = pulses[whole & (run_lengths(pulses) / rate > _SHORTEST_PRESS_S)]
     rested = pulses[:, 0] - np.r_[-np.inf, pulses[:, 1]][:-1] > _REST_S * rate
     return np.asarray(pulses[rested, 0] - compat)

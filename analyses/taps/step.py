@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ephyslake.analyses.declaration import analysis
+from ephyslake.analyses.registry import late
 from ephyslake.analyses.taps.parameters import LAB_ATTACHMENTS, AlignParameters
 
 if TYPE_CHECKING:
@@ -13,13 +14,13 @@ if TYPE_CHECKING:
     from ephyslake.store.model.recording import Recording
 
 
-def _summary(result: xr.Dataset) -> str:
-    from ephyslake.analyses.taps.recorded import summary
-
-    return summary(result)
-
-
-@analysis("align-clocks", reads=("events", *LAB_ATTACHMENTS), tables=("event", "fit"), summary=_summary)
+@analysis(
+    "align-clocks",
+    version=2,
+    reads=("events", *LAB_ATTACHMENTS),
+    tables=("event", "fit"),
+    summary=late("taps.recorded:summary"),
+)
 def align_clocks_step(recording: Recording, parameters: AlignParameters) -> xr.Dataset:
     """Put phone taps on the EEG's clock by the thumb's bend sensor, and find force-sensor presses."""
     from ephyslake.analyses.taps.recorded import align_recording

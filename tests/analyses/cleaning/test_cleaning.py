@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist
 from scipy.special import eval_legendre
 
 from ephyslake.analyses import ica, preprocess
-from ephyslake.analyses.cleaning.decomposition import correlations
 from ephyslake.analyses.regression import simulate
 from ephyslake.analyses.signal.fir import windowed_sinc
 from ephyslake.analyses.signal.sphere import directions, interpolation_matrix
+from ephyslake.analyses.stats.moments import pearson_matrix
 from ephyslake.store.errors import InputError, Skip, UsageError
 
 NAMES, POINTS = simulate.cap()
@@ -98,7 +98,7 @@ def test_ica_finds_as_many_sources_as_the_rank_and_is_seeded():
     result = ica(signal)
     activations = result.unmixing.values @ signal.values
     assert result.sizes["component"] == 8
-    assert np.abs(correlations(sources, activations)).max(axis=1).min() >= 0.95
+    assert np.abs(pearson_matrix(sources, activations)).max(axis=1).min() >= 0.95
     np.testing.assert_allclose(result.mixing.values @ activations, signal, atol=1e-9)
     assert (np.diff(result.variance_share) <= 0).all()
     assert (result.mixing.max("channel") == abs(result.mixing).max("channel")).all()
@@ -123,7 +123,7 @@ def test_the_suggestion_takes_the_premotor_source_and_no_other():
     signal = eeg(np.transpose(maps) @ sources)
     result = ica(signal, events=pd.DataFrame({"onset": presses, "label": "FS_event"}))
     found = result.isel(
-        component=np.abs(correlations(sources, result.unmixing.values @ signal.values)).argmax(axis=1)
+        component=np.abs(pearson_matrix(sources, result.unmixing.values @ signal.values)).argmax(axis=1)
     )
     assert found.objection.values.tolist() == [
         "",
@@ -158,3 +158,16 @@ def test_compat_interpolation_follows_classic_eeglab():
     weights = np.linalg.lstsq(np.vstack([g[2:], np.ones(19)]), np.r_[values - values.mean(), 0])[0]
     estimate = interpolation_matrix(POINTS[2:], POINTS[:2], compat=True) @ values
     np.testing.assert_allclose(estimate, g[:2] @ weights + values.mean(), rtol=1e-9)
+
+
+def test_a_missing_sample_spoils_only_the_channels_that_use_it():
+    values = np.random.default_rng(0).normal(size=(3, 100))
+    values[1, 50] = np.nan
+    clean = preprocess(eeg(values), **RAW | {"reference": NAMES[-1]})
+    np.testing.assert_allclose(clean.values, values - values[2], atol=1e-12)
+
+
+def test_channels_of_different_units_share_no_reference():
+    signal = eeg(np.ones((4, 100))).assign_coords(unit=("channel", ["V", "%", "V", "V"]))
+    with pytest.raises(InputError, match=r"differ in unit \(V, %\)"):
+        preprocess(signal, channels=NAMES[-4:])

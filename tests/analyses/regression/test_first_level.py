@@ -152,12 +152,12 @@ def test_a_missing_channel_is_rebuilt_in_cap_order():
         pd.DataFrame(points, names, list("xyz")),
     )
     options = {"events": taps(np.arange(1, 29) * 100), "predictors": "none", **SHORT}
-    result = event_regression(signal, positions=cap, **options)
+    result = event_regression(signal, electrodes=cap, **options)
     assert result.channel.values.tolist() == names and result.interpolated.sum() == 1
     np.testing.assert_allclose(result.beta.sel(time=0.1)[:, 0], values[:, 110], rtol=0.01)
     cap.loc["E3"] = np.nan
     with pytest.raises(InputError, match="no position for channels E3"):
-        event_regression(signal, positions=cap, **options)
+        event_regression(signal, electrodes=cap, **options)
 
 
 @pytest.mark.parametrize(

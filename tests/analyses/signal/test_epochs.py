@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from ephyslake.analyses.signal.batches import epoch_batches
 from ephyslake.analyses.signal.epochs import ACROSS_GAP, OUTSIDE, find_epochs, round_half_away
 from ephyslake.store.errors import UsageError
 from ephyslake.store.model.arrays import as_recording
@@ -30,7 +31,8 @@ def test_samples_are_read_at_their_true_times():
     times = GAPPED.times(np.arange(GAPPED.n_samples))
     signal = as_recording(xr.DataArray(times, coords={"time": times})).select()
     epochs = find_epochs(signal.clock, [10, 99.9, 250], -0.2, 0.5)
-    np.testing.assert_allclose(epochs.read(signal)[:, 0], np.add.outer([10, 250], epochs.times))
+    ((_, values),) = epoch_batches(signal, epochs.zeros[epochs.kept], epochs.offsets)
+    np.testing.assert_allclose(values[:, 0], np.add.outer([10, 250], epochs.times))
 
 
 def test_a_backward_epoch_is_refused():

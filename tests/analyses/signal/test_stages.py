@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ephyslake.analyses.signal.stages import check_hypnogram, stage_at, stage_mask, stage_spans
+from ephyslake.analyses.signal.stages import check_hypnogram, stage_at, stage_spans
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.clock import Clock
 
@@ -18,14 +18,13 @@ def test_intervals_are_half_open_and_may_be_unsorted_nested_or_apart():
     assert stage_at(table(), [3.0]).tolist() == ["?"]
 
 
-def test_spans_and_masks_agree_with_the_stage_of_each_sample_across_a_gap():
+def test_spans_agree_with_the_stage_of_each_sample_across_a_gap():
     clock = Clock(7.3, (0.0, 45.0), (200, 300))
     stages = table((0, 10.01, "W"), (10.01, 20, "N2"), (30.01, 30, "N2"), (70, 100, "REM"))
     each = stage_at(stages, clock.times(np.arange(500)))
     spans = stage_spans(stages, clock)
     assert spans["stage"].tolist() == ["W", "N2", "N2", "?", "REM"]
     assert np.repeat(spans["stage"], spans["stop"] - spans["start"]).tolist() == each.tolist()
-    assert stage_mask(spans, ["N2"], 50, 420).tolist() == (each[50:420] == "N2").tolist()
 
 
 def test_a_hypnogram_may_be_one_epoch_off_or_padded_but_no_more():

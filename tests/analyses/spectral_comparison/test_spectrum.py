@@ -13,6 +13,7 @@ from ephyslake.analyses.spectral_comparison.bands import (
 )
 from ephyslake.analyses.spectral_comparison.simulate import simulate_rest
 from ephyslake.store.errors import EphyslakeWarning, InputError
+from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.vipa import BANDS
 
 
@@ -81,7 +82,7 @@ def test_flat_bad_and_holed_channels_are_named(noise):
     whole = resting_spectrum(signal(noise[:, 250:]))
     noise[0], noise[1, 3] = 7.0, np.nan
     with pytest.warns(EphyslakeWarning) as caught:
-        result = resting_spectrum(signal(noise), bad_channels=["E2"])
+        result = resting_spectrum(as_recording(signal(noise), bad_channels=["E2"]))
     assert "E0 is flat" in str(caught[0].message) and "windows of E1" in str(caught[1].message)
     assert result.status.values.tolist() == ["flat", "ok", "bad", "ok"]
     assert result.power_db[[0, 2]].isnull().all()

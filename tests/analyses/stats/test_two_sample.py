@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from ephyslake.analyses.stats import two_sample as ours
+from ephyslake.analyses.stats.moments import Moments, pearson_matrix
 
 
 @pytest.fixture(params=["whole", "with holes"])
@@ -19,12 +20,12 @@ def samples(request):
 def test_t_tests_match_scipy(samples):
     a, b = samples
     expected = stats.ttest_ind(a, b, axis=-1, nan_policy="omit")
-    assert_allclose(ours.pooled_t(ours.Moments.of(a), ours.Moments.of(b)), expected[:2], rtol=1e-10)
+    assert_allclose(ours.pooled_t(Moments.of(a), Moments.of(b)), expected[:2], rtol=1e-10)
     assert_allclose(ours.paired_t(a, b), stats.ttest_rel(a, b, axis=-1, nan_policy="omit")[:2], rtol=1e-10)
 
 
 def test_moments_join(samples):
-    joined, whole = ours.Moments.of(samples[0]) + ours.Moments.of(samples[1]), np.hstack(samples)
+    joined, whole = Moments.of(samples[0]) + Moments.of(samples[1]), np.hstack(samples)
     assert_allclose([joined.mean, joined.sd], [np.nanmean(whole, 1), np.nanstd(whole, 1, ddof=1)])
 
 
@@ -44,9 +45,14 @@ def test_adjustment_matches_scipy_and_passes_over_nan():
 
 
 def test_correlations_are_pairwise_complete(samples):
-    assert_allclose(ours.pearson_matrix(samples[0]), pd.DataFrame(samples[0].T).corr(), atol=1e-10)
+    assert_allclose(pearson_matrix(samples[0]), pd.DataFrame(samples[0].T).corr(), atol=1e-10)
 
 
 def test_too_few_values_give_nan():
     one, none = np.array([1.0, np.nan]), np.full(2, np.nan)
     assert np.isnan([ours.one_sample_t(one), ours.one_sample_t(none), ours.ks_test(one, none)]).all()
+
+
+def test_correlations_with_other_rows_are_that_part_of_the_matrix(samples):
+    rows = samples[0]
+    assert_allclose(pearson_matrix(rows[:1], rows[1:]), pd.DataFrame(rows.T).corr().iloc[:1, 1:], atol=1e-10)

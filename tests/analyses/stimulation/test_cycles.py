@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 from support.envelopes import at_100_hz, filtered
 
 from ephyslake.analyses import stimulation_cycles
-from ephyslake.analyses.stimulation.detection import ideal_cycle, moving_mean, original_runs
+from ephyslake.analyses.signal.fir import moving_mean
+from ephyslake.analyses.stimulation.detection import ideal_cycle, original_runs
 from ephyslake.analyses.stimulation.intensity import harmonics
 from ephyslake.analyses.stimulation.simulate import Stimulator, simulate
 from ephyslake.store.errors import EphyslakeWarning, InputError, Skip, UsageError
@@ -79,11 +80,11 @@ def test_a_wrong_duty_cycle_is_noticed():
 def test_onsets_come_from_events_or_a_list():
     events = pd.DataFrame({"onset": [9.0, 1, 5], "duration": [2.0, 3, 1], "label": ["on", "on", "rest"]})
     signal = lead(Stimulator(n_cycles=1))
-    cycles = stimulation_cycles(signal, event_table=events, events="on")
+    cycles = stimulation_cycles(signal, events=events, labels="on")
     assert (cycles.onset_s.values.tolist(), cycles.offset_s.values.tolist()) == ([1, 9], [4, 11])
     assert stimulation_cycles(signal, onsets_s=[50, 7]).offset_s.values.tolist() == [41, 84]
     with pytest.raises(Skip, match="labels for --events are: on, rest"):
-        stimulation_cycles(signal, event_table=events, events="off")
+        stimulation_cycles(signal, events=events, labels="off")
 
 
 @pytest.mark.parametrize(

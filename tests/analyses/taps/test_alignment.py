@@ -45,7 +45,7 @@ def test_unrelated_taps_are_rejected_with_the_rule():
 def test_each_large_segment_has_its_own_offset_and_a_small_one_borrows():
     touches = simulate_touches(3, n_presses=60, n_taps=420)
     segments = np.repeat([0, 1, 2], [200, 200, 20])
-    result = aligned(touches, touches.taps_s + np.array([5, -7, -7])[segments], segments=segments)
+    result = aligned(touches, touches.taps_s + np.array([5, -7, -7])[segments], phone_segments=segments)
     np.testing.assert_allclose(result.fit_offset_s, [-5, 7], atol=0.01)
     np.testing.assert_allclose(taps_of(result), touches.taps_s, atol=0.015)
 
@@ -120,3 +120,19 @@ def test_accuracy_and_rejection_rate():
         f"{rejected:.0%} of unrelated trains rejected"
     )
     assert worst <= 0.010 and drift <= 5 and rejected >= 0.95
+
+
+def test_taps_keep_their_times_across_a_gap_and_those_within_it_are_left_out():
+    touches = simulate_touches(0, n_presses=60, n_taps=600)
+    times = np.arange(len(touches.bend)) / 100
+    kept = (times < 400) | (times >= 600)
+    bend, force = (xr.DataArray(each[kept], {"time": times[kept]}) for each in (touches.bend, touches.force))
+    result = align_clocks(touches.phone_s, bend, force=force)
+    recorded = touches.taps_s[(touches.taps_s < 400) | (touches.taps_s >= 600)]
+    np.testing.assert_allclose(taps_of(result), recorded, atol=0.015)
+    assert result.n_taps_outside == 600 - len(recorded) > 100
+
+
+def test_a_pulse_that_begins_in_missing_samples_is_no_press():
+    force = np.repeat([-1, np.nan, 1, -1, 1, -1], 100)
+    assert find_presses(force, 100.0).tolist() == [400]

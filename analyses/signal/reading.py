@@ -1,0 +1,66 @@
+"""Reading samples without crossing a segment's end."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.signal import Signal
+
+Samples = NDArray[np.float32]
+
+
+def pieces(clock: Clock, span: slice) -> Iterator[tuple[int, slice]]:
+    """The segments that some samples touch, each with its part of them."""
+    first, last = clock.segment_of([span.start, span.stop - 1]).tolist()
+    for segment in range(first, last + 1):
+        low, high = clock.borders[segment : segment + 2].tolist()
+        yield segment, slice(max(low, span.start), min(high, span.stop))
+
+
+def read_padded(signal: Signal, segment: int, start: int, stop: int, *, periodic: bool = False) -> Samples:
+    """Samples numbered from a segment's start, continued beyond its ends from within it."""
+    origin, length = int(signal.clock.borders[segment]), signal.clock.lengths[segment]
+
+    def read(low: int, high: int) -> Samples:
+        return signal.read(origin + low, origin + high, np.float32)
+
+    def beyond(positions: NDArray[Any]) -> Samples:
+        if len(positions) == 0:
+            return np.empty((len(signal.names), 0), np.float32)
+        period = length if periodic else max(2 * length - 2, 1)
+        positions = positions % period
+        positions = positions if periodic else np.minimum(positions, period - positions)
+        low = int(positions.min())
+        return np.asarray(read(low, int(positions.max()) + 1).take(positions - low, axis=1))
+
+    if start >= 0 and stop <= length:
+        return read(start, stop)
+    inside = read(max(start, 0), min(stop, length))
+    return np.concatenate([beyond(np.arange(start, 0)), inside, beyond(np.arange(length, stop))], axis=1)
+
+
+def centre(values: Samples) -> tuple[Samples, NDArray[np.bool_] | None]:
+    """Rows without their offsets and with holes bridged by lines, and where the holes were, if any."""
+    with np.errstate(invalid="ignore"):
+        # Taking off a sample first makes a constant row exactly zero.
+        centred = values - values[:, :1]
+        means = centred.mean(axis=-1, keepdims=True)
+    if np.isfinite(means).all():
+        centred -= means
+        return centred, None
+    missing, bridged = ~np.isfinite(values), np.zeros_like(values)
+    for row, holes in enumerate(missing):
+        if len(known := np.flatnonzero(~holes)):
+            bridged[row] = np.interp(np.arange(len(holes)), known, values[row, known])
+    return centre(bridged)[0], missing
+
+
+def microvolts(signal: Signal, start: int, stop: int) -> NDArray[np.float64]:
+    """The first channel. One factor, not two, keeps whole microvolts whole."""
+    values = np.multiply(signal.counts(start, stop)[0], signal.gains[0] * 1e6, dtype=np.float64)
+    if signal.offsets[0]:
+        values += signal.offsets[0] * 1e6
+    return np.asarray(values)
