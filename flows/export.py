@@ -18,7 +18,7 @@ from ephyslake.store.errors import DamageError, InputError, UsageError, unknown_
 from ephyslake.store.exporters.naming import beside
 from ephyslake.store.exporters.publishing import write_aside
 from ephyslake.store.exporters.structs import struct_builder
-from ephyslake.store.lake import LakeStore, select
+from ephyslake.store.lake import LakeStore, select_some
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -93,9 +93,7 @@ def _recording_writers(
     channels = _names(options.pop("channels", None))
     if options:
         raise UsageError(f"{next(iter(options))} applies only to a result; name one with --result")
-    entries = select(store.current(), where, [recording] if recording else None)
-    if not entries:
-        raise UsageError(f"no recording matches {where!r}; `ephyslake ls` lists them")
+    entries = select_some(store.current(), where, [recording] if recording else None)
 
     def write(entry: Entry, path: Path) -> None:
         if path.suffix.lower() == ".fif":

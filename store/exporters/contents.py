@@ -13,10 +13,8 @@ from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.stages import standard_stage
 
 BLOCK_VALUES = 1 << 22
-# MNE's words. It leaves these stretches out of epochs, and does not filter across them.
-GAP, CUT = "BAD_ACQ_SKIP", ("BAD boundary", "EDGE boundary")
-
-_EDF_STAGES = {"REM": "Sleep stage R", "MT": "Movement time"}
+# The standard texts of EDF+, where they are not `Sleep stage` and our name.
+_EDF_STAGES = {"N4": "Sleep stage 4", "NREM": "Sleep stage N", "REM": "Sleep stage R", "MT": "Movement time"}
 
 
 def signals_by_rate(recording: Recording, channels: Sequence[str] | None = None) -> list[Signal]:

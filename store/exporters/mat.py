@@ -90,6 +90,20 @@ def _times(signal: Signal) -> Signal:
     return replace(signal.take([0]), reader=read, gains=(1.0,), offsets=(0.0,))
 
 
+def cell_column(texts: Iterable[Any]) -> NDArray[np.object_]:
+    return np.array([str(text) for text in texts], object).reshape(-1, 1)
+
+
+def struct_array(elements: list[dict[str, Any]]) -> NDArray[Any]:
+    """A 1 × n struct array. A field that an element lacks is empty."""
+    fields = list(dict.fromkeys(field for element in elements for field in element))
+    array = np.empty((1, len(elements)), [(field, object) for field in fields])
+    for number, element in enumerate(elements):
+        for field in fields:
+            array[field][0, number] = element.get(field, np.empty((0, 0)))
+    return array
+
+
 def _matlab(values: NDArray[Any]) -> NDArray[Any]:
     """Text as a cell array."""
     if values.dtype.kind in "biufc":

@@ -1,7 +1,7 @@
 """A recording as an MNE Raw, in memory or as FIF."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 from ephyslake.store.errors import listing, warn
 from ephyslake.store.exporters.contents import (
     BLOCK_VALUES,
-    CUT,
-    GAP,
     annotations,
     gaps_s,
     signals_by_rate,
@@ -25,11 +23,21 @@ from ephyslake.store.exporters.naming import beside
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
-from ephyslake.store.readers.mne_objects import UNITS
+from ephyslake.store.readers.annotations import CUT, GAP
+from ephyslake.store.readers.mne_objects import PLACED, UNITS
 
-_PLACED = ("eeg", "ecog", "seeg", "dbs")
-_IN_VOLTS = (*_PLACED, "eog", "ecg", "emg")
-_UNIT_CODES = {unit: code for code, unit in UNITS.items()} | {"degC": FIFF.FIFF_UNIT_CEL}
+# MNE takes these types to be in these units, whatever a channel states.
+_UNIT_OF_TYPE = dict.fromkeys([*PLACED, "eog", "ecg", "emg"], "V") | {"mag": "T", "grad": "T/m"}
+_UNIT_CODES = {unit: code for code, unit in UNITS.items()}
+_PREFIXES = {"m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+_TO_SI = {
+    prefix + unit: (unit, factor)
+    for unit in ("S", "T", "T/m", "m", "s", "mol/l")
+    for prefix, factor in _PREFIXES.items()
+}
+_TO_SI |= {"fT/cm": ("T/m", 1e-13), "cm": ("m", 0.01)} | dict.fromkeys(
+    ["degC", "DegC", "degreeC"], ("°C", 1.0)
+)
 # Gaps are filled until the zeros outnumber both this and ten times the samples.
 _MOST_ZEROS = 1 << 27
 
@@ -39,7 +47,7 @@ def to_mne(recording: Recording, channels: str | Sequence[str] | None = None) ->
 
     Gaps are zeros marked `BAD_ACQ_SKIP`, so that times stay true; cuts are marked as boundaries.
     """
-    timeline = _Timeline.of(recording.select(channels))
+    timeline = _Timeline.of(_in_si_units(recording.select(channels)))
     with mne.use_log_level("error"):
         raw = mne.io.RawArray(timeline.read(0, timeline.n_samples), _info(recording, timeline.signal))
         raw.set_annotations(_annotations(recording, timeline))
@@ -48,11 +56,8 @@ def to_mne(recording: Recording, channels: str | Sequence[str] | None = None) ->
 
 def write_fif(recording: Recording, path: Path, channels: Sequence[str] | None = None) -> None:
     """FIF holds one rate, so each other rate goes into a file beside `path`."""
-    for number, signal in enumerate(signals_by_rate(recording, channels)):
+    for number, signal in enumerate(map(_in_si_units, signals_by_rate(recording, channels))):
         timeline = _Timeline.of(signal)
-        units = {unit for unit, kind in zip(signal.units, signal.types, strict=True) if kind != "stim"}
-        if lost := sorted(units - {*_UNIT_CODES, "unknown"}):
-            warn(f"{recording.id}: FIF cannot state {listing(lost)}; wrote those values without a unit")
         with mne.use_log_level("error"):
             raw = _LazyRaw(
                 _info(recording, signal),
@@ -60,9 +65,29 @@ def write_fif(recording: Recording, path: Path, channels: Sequence[str] | None =
                 raw_extras=[{"timeline": timeline}],
             )
             raw.set_annotations(_annotations(recording, timeline))
+            _warn_of_losses(recording.id, signal, raw.annotations)
             buffer_s = max(1, min(BLOCK_VALUES // 8 // len(signal.names), signal.n_samples)) / signal.sfreq
             target = beside(path, f"{signal.sfreq:g}Hz", path.parent.iterdir()) if number else path
             raw.save(target.with_suffix(".fif"), fmt="double", buffer_size_sec=buffer_s)
+
+
+def _warn_of_losses(id: str, signal: Signal, notes: mne.Annotations) -> None:
+    units = {unit for unit, kind in zip(signal.units, signal.types, strict=True) if kind != "stim"}
+    if lost := sorted(units - {*_UNIT_CODES, "unknown"}):
+        warn(f"{id}: FIF cannot state {listing(lost)}; wrote those values without a unit")
+    if (moved := np.abs(notes.onset.astype(np.float32) - notes.onset).max(initial=0)) > 0.5 / signal.sfreq:
+        warn(f"{id}: FIF rounds late events' times, by up to {moved * 1e3:.2g} ms; .edf and .mat keep them")
+    if foreign := sorted(label for label in set(notes.description) if max(label, default="") > "\xff"):
+        warn(f"{id}: FIF holds Latin-1, so MNE shows codes such as &#20013; in {listing(foreign, 4)}")
+
+
+def _in_si_units(signal: Signal) -> Signal:
+    """MNE has no prefixes: µS become S, as µV become V."""
+    units, factors = zip(*(_TO_SI.get(unit, (unit, 1.0)) for unit in signal.units), strict=True)
+    gains, offsets = (
+        tuple(np.multiply(values, factors).tolist()) for values in (signal.gains, signal.offsets)
+    )
+    return replace(signal, units=units, gains=gains, offsets=offsets)
 
 
 @dataclass(frozen=True)
@@ -121,7 +146,7 @@ def _info(recording: Recording, signal: Signal) -> Any:
     types = []
     for kind, unit in zip(signal.types, signal.units, strict=True):
         kind = "eeg" if kind == "unknown" else kind
-        types.append(kind if kind in known and (unit == "V" or kind not in _IN_VOLTS) else "misc")
+        types.append(kind if kind in known and _UNIT_OF_TYPE.get(kind, unit) == unit else "misc")
     if unscaled := [n for n, unit in zip(signal.names, signal.units, strict=True) if unit == "unknown"]:
         warn(
             f"{recording.id}: the unit of {listing(unscaled, 6)} is unknown, so MNE gets the values as stored"
@@ -135,7 +160,9 @@ def _info(recording: Recording, signal: Signal) -> Any:
         date = datetime.fromisoformat(start)
         if 1902 < date.year < 2038:  # FIF counts seconds in 32 bits
             info.set_meas_date(date.astimezone(UTC) if date.tzinfo else date.replace(tzinfo=UTC))
-    placed = [name for name, kind in zip(signal.names, types, strict=True) if kind in _PLACED]
+        else:
+            warn(f"{recording.id}: left out its start time, since FIF's dates run from 1903 to 2037")
+    placed = [name for name, kind in zip(signal.names, types, strict=True) if kind in PLACED]
     points = recording.electrodes.loc[placed, AXES].dropna()
     if len(points):
         places = dict(zip(points.index, points.to_numpy(), strict=True))

@@ -20,9 +20,9 @@ from typing import Any
 
 from ephyslake.store.errors import EphyslakeError, InputError
 from ephyslake.store.matfile import level4, level5
-from ephyslake.store.matfile.values import Form, records
+from ephyslake.store.matfile.values import Form, as_text, as_texts, records, rows
 
-__all__ = ["load", "load_lazily", "records", "variable_names", "version"]
+__all__ = ["as_text", "as_texts", "load", "load_lazily", "records", "rows", "variable_names", "version"]
 
 
 def version(path: Path) -> str:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ephyslake.store.ondisk import is_array, whole
+
 MAX_DEPTH = 64
 _LEAST_LAZY_BYTES = 1 << 14
 
@@ -66,3 +68,28 @@ def records(value: Any) -> list[dict[str, Any]]:
     if isinstance(value, dict):
         return [value]
     return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
+
+
+def rows(value: Any, key: str) -> list[dict[str, Any]]:
+    """Like `records`, also for one struct of columns as long as `key`, as Python programs write."""
+    found = records(value)
+    first = found[0].get(key) if len(found) == 1 else None
+    if not (isinstance(first, list) or (is_array(first) and 0 not in first.shape)):
+        return found
+    columns = {name: whole(v).ravel().tolist() if is_array(v) else v for name, v in found[0].items()}
+    count = len(columns[key])
+    filled = {
+        name: cells for name, cells in columns.items() if isinstance(cells, list) and len(cells) == count
+    }
+    return [dict(zip(filled, row, strict=True)) for row in zip(*filled.values(), strict=True)]
+
+
+def as_text(value: Any) -> str:
+    """Text, a number, or a cell of them, as one text. Anything else, such as `[]`, is empty."""
+    if isinstance(value, list):
+        return " ".join(map(as_text, value))
+    return f"{value:.15g}" if isinstance(value, int | float) else value if isinstance(value, str) else ""
+
+
+def as_texts(value: Any) -> list[str]:
+    return [as_text(item) for item in (value if isinstance(value, list) else [value])]

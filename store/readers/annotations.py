@@ -9,10 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.store.errors import warn
-from ephyslake.store.model.clock import Clock
-from ephyslake.store.model.source import Channel, Source
+from ephyslake.store.model.source import Source
 from ephyslake.store.model.stages import standard_stage
+from ephyslake.store.model.units import volts_per_unit
+from ephyslake.store.readers.timing import clock_of
 
+# MNE's words. It leaves these stretches out of epochs, and does not filter across them.
+GAP, CUT = "BAD_ACQ_SKIP", ("BAD boundary", "EDGE boundary")
+_SAME_TIME_S = 0.00051  # annotations are often rounded to milliseconds
 _STATUS_CODES = 1 << 16  # above them, BioSemi's Status holds the amplifier's own flags
 _TRIGGER_BLOCK = 1 << 20
 _MOST_STEPS_A_SAMPLE = 0.25  # a channel that changes more often is analogue, whatever its name
@@ -36,12 +40,9 @@ def event_attachments(*groups: Events) -> dict[str, Any]:
         return {}
     import pandas as pd
 
-    tables = [pd.DataFrame(group) for group in filled]
-    table = tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
-    if len(tables) > 1:  # files often hold their trigger codes again as annotations
-        keys = [table["onset"].round(5), table["label"]]
-        group = pd.Series(np.repeat(np.arange(len(tables)), list(map(len, tables))))
-        table = table[group == group.groupby(keys, dropna=False).transform("min")].reset_index(drop=True)
+    table, *others = map(pd.DataFrame, filled)
+    for other in others:
+        table = pd.concat([table, other[~_repeats(other, table)]], ignore_index=True)
     timed = np.isfinite(table["onset"].to_numpy())
     if not timed.all():
         warn(f"left out {np.count_nonzero(~timed)} events that have no time")
@@ -49,6 +50,20 @@ def event_attachments(*groups: Events) -> dict[str, Any]:
     if not table["onset"].is_monotonic_increasing:
         table = table.sort_values("onset", kind="stable", ignore_index=True)
     return {"events": table}
+
+
+def _repeats(later: Any, earlier: Any) -> NDArray[np.bool_]:
+    """Files often hold their trigger codes again as annotations, whose times FIF keeps as float32."""
+    repeats, times = np.zeros(len(later), bool), later["onset"].to_numpy()
+    rows_of = earlier.groupby("label").indices
+    for label, rows in later.groupby("label").indices.items():
+        if label in rows_of:
+            known = np.sort(earlier["onset"].to_numpy()[rows_of[label]])
+            slack = _SAME_TIME_S + np.abs(times[rows]) * np.finfo(np.float32).eps
+            repeats[rows] = np.searchsorted(known, times[rows] - slack) < np.searchsorted(
+                known, times[rows] + slack
+            )
+    return repeats
 
 
 def with_stages(source: Source) -> Source:
@@ -74,22 +89,42 @@ def with_stages(source: Source) -> Source:
     return replace(source, attachments={**source.attachments, "stages": scored[scored["duration"] > 0]})
 
 
-def trigger_events(source: Source, position: int) -> Events:
-    """An event for each stretch in which a trigger channel leaves its resting code.
+def with_triggers(source: Source, *own: Events, positions: Sequence[int] | None = None) -> Source:
+    """Attach the file's `own` events and those of its trigger channels: by default, of all."""
+    channels, found = list(source.channels), list(own)
+    stims = [position for position, channel in enumerate(channels) if channel.type == "stim"]
+    for position in stims if positions is None else positions:
+        steps, holds_codes = _trigger_events(source, position)
+        found.append(steps)
+        unit = channels[position].unit
+        if holds_codes and (unit is None or volts_per_unit(unit)):  # writers give every channel one unit
+            channels[position] = replace(channels[position], unit="code")
+    return replace(
+        source, channels=tuple(channels), attachments={**source.attachments, **event_attachments(*found)}
+    )
+
+
+def _trigger_events(source: Source, position: int) -> tuple[Events, bool]:
+    """An event for each stretch in which a channel leaves its resting code; and whether all values are whole.
 
     The resting code is 0, or the commonest if the lines never all go low.
     """
     channel = source.channels[position]
     stream, row = source.streams[channel.stream], source.rows(channel.stream).index(position)
-    starts, values, n_steps, last = [], [], 0, np.nan
+    starts, values, n_steps, last, is_whole = [], [], 0, np.nan, True
     for start in range(0, stream.n_samples, _TRIGGER_BLOCK):
         stop = min(start + _TRIGGER_BLOCK, stream.n_samples)
-        block = _codes(channel, source.read(channel.stream, [row], start, stop)[0])
+        counts = source.read(channel.stream, [row], start, stop)[0]
+        levels = np.nan_to_num(counts.astype(np.float64) * channel.gain + channel.offset)
+        block = np.rint(levels)
+        is_whole = is_whole and np.allclose(levels, block, rtol=0, atol=0.01)
+        if channel.label.lower() == "status":
+            block %= _STATUS_CODES
         steps = np.flatnonzero(np.diff(block, prepend=last))
         n_steps, last = n_steps + len(steps), block[-1]
         if n_steps > max(100, _MOST_STEPS_A_SAMPLE * stop):
             warn(f"channel {channel.label!r} changes too often to hold trigger codes; it gave no events")
-            return events([], [], [])
+            return events([], [], []), False
         starts.append(start + steps)
         values.append(block[steps])
     first, code = np.concatenate(starts), np.concatenate(values)
@@ -98,11 +133,6 @@ def trigger_events(source: Source, position: int) -> Events:
     commonest = np.bincount(which, lengths).argmax()
     idles_high = 0 not in distinct and lengths[which == commonest].sum() > 0.5 * stream.n_samples
     active = code != (distinct[commonest] if idles_high else 0)
-    clock = Clock(stream.sfreq, source.segment_onsets, stream.segment_lengths)
     labels = [f"{value:.10g}" for value in code[active].tolist()]
-    return events(clock.times(first[active]), lengths[active] / stream.sfreq, labels)
-
-
-def _codes(channel: Channel, counts: NDArray[Any]) -> NDArray[np.float64]:
-    codes = np.nan_to_num(np.rint(counts.astype(np.float64) * channel.gain + channel.offset))
-    return np.asarray(codes % _STATUS_CODES if channel.label.lower() == "status" else codes)
+    onsets = clock_of(source, channel.stream).times(first[active])
+    return events(onsets, lengths[active] / stream.sfreq, labels), is_whole

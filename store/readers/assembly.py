@@ -17,6 +17,7 @@ from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.timing import stream_of
 
 HEAD_RADIUS_M = 0.095
+METRES_PER = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
 
 
 def one_stream(
@@ -70,6 +71,12 @@ def electrodes(names: Sequence[str], points: ArrayLike, frame: str) -> dict[str,
     return {
         "electrodes": pd.DataFrame({"name": np.array(names)[placed], "x": x, "y": y, "z": z, "frame": frame})
     }
+
+
+def from_angles(theta: ArrayLike, phi: ArrayLike, radius: ArrayLike) -> Any:
+    """BrainVision's and BESA's degrees, from the vertex and from the right ear to the nose, as (point, 3)."""
+    tilt, turn = np.radians(theta), np.radians(phi)
+    return (np.array([np.sin(tilt) * np.cos(turn), np.sin(tilt) * np.sin(turn), np.cos(tilt)]) * radius).T
 
 
 def head_sized(points: ArrayLike) -> Any:

@@ -11,18 +11,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ephyslake.store.errors import listing, warn
-from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Source
 from ephyslake.store.readers.annotations import event_attachments, events
-from ephyslake.store.readers.labels import fold, standard_type
+from ephyslake.store.readers.assembly import METRES_PER
+from ephyslake.store.readers.labels import standard_type
+from ephyslake.store.readers.timing import clock_of
 from ephyslake.store.tables import (
     find_column,
+    fold,
     is_missing,
-    is_number,
     numbers,
     read_table,
     read_text,
     require_column,
+    typed,
 )
 
 if TYPE_CHECKING:
@@ -41,7 +43,6 @@ _IDENTITY = re.compile(
     r"(first|last|full|sur|given|family|patient|participant|subject)?name|.*birth(date|day)?|dob|initials|mrn"
     r"|(hospital|patient)(id|code|number)|.*(address|email|phone(number)?)"
 )
-_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _NOSE_FIRST = {"ctf", "eeglab", "eeglab-hj", "4dbti", "kityokogawa"}
 _NOSE_SECOND = {"captrak", "elektaneuromag", "neuromagelektamegin"}
 _TREE_DEPTH = 4
@@ -157,11 +158,6 @@ def _with_channels(source: Source, table: pd.DataFrame | None) -> Source:
     return replace(source, channels=tuple(channels), attachments=attachments)
 
 
-def _typed(column: pd.Series[str]) -> Any:
-    is_numeric = all(is_missing(cell) or (is_number(cell) and not re.match(r"0\d", cell)) for cell in column)
-    return numbers(column) if is_numeric else ["" if is_missing(cell) else cell for cell in column]
-
-
 def _events(source: Source, table: pd.DataFrame | None) -> dict[str, Any]:
     """They replace the data file's own, of which they are the curated copy."""
     if table is None or table.empty:
@@ -174,13 +170,12 @@ def _events(source: Source, table: pd.DataFrame | None) -> dict[str, Any]:
         next((cell for cell in row if not is_missing(cell)), "event") for row in table[naming].to_numpy()
     ]
     onsets = numbers(table[onset])
-    if source.format != "edf" and source.format != "bdf" and not source.format.startswith(("fif", "mne")):
+    if not source.format.startswith(("edf", "bdf", "fif", "mne")):
         # These onsets count stored samples, and so leave out the pauses.
-        stream = source.streams[0]
-        clock = Clock(stream.sfreq, source.segment_onsets, stream.segment_lengths)
-        segment = clock.segment_of(np.nan_to_num(onsets) * stream.sfreq + 0.5)
-        onsets = onsets + np.round(np.array(clock.onsets) - clock.borders[:-1] / stream.sfreq, 9)[segment]
-    more = {name: _typed(table[name]) for name in table.columns if name not in (onset, duration, "label")}
+        clock = clock_of(source)
+        segment = clock.segment_of(np.nan_to_num(onsets) * clock.sfreq + 0.5)
+        onsets = onsets + np.round(np.array(clock.onsets) - clock.borders[:-1] / clock.sfreq, 9)[segment]
+    more = {name: typed(table[name]) for name in table.columns if name not in (onset, duration, "label")}
     return event_attachments(
         {**events(onsets, numbers(table[duration]) if duration else 0.0, labels), **more}
     )
@@ -210,7 +205,7 @@ def _electrodes(source: Source, tree: _Tree) -> dict[str, Any]:
 
     axes = [require_column(table, "x"), require_column(table, "y"), find_column(table, "z")]
     points = np.column_stack([numbers(table[a]) if a else np.full(len(table), np.nan) for a in axes])
-    if (metres := _METRES.get(stated("CoordinateUnits"))) is None:
+    if (metres := METRES_PER.get(stated("CoordinateUnits"))) is None:
         warn(
             f"left out the positions in {path.name}, whose unit no coordsystem.json states; see --electrodes"
         )

@@ -17,7 +17,14 @@ from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.ondisk.flat import FlatArray
 from ephyslake.store.ondisk.streams import Plain
 from ephyslake.store.readers.annotations import event_attachments, events
-from ephyslake.store.readers.assembly import check_width, electrodes, head_sized, named_file, one_stream
+from ephyslake.store.readers.assembly import (
+    check_width,
+    electrodes,
+    from_angles,
+    head_sized,
+    named_file,
+    one_stream,
+)
 from ephyslake.store.readers.blocks import CHANNEL, TIME, Matrix
 from ephyslake.store.readers.labels import channel_types, decode
 from ephyslake.store.readers.options import ReadOptions
@@ -259,14 +266,10 @@ def _clock(
 
 
 def _positions(section: dict[str, str], width: int) -> Any:
-    """From a radius, the angle from the vertex, and that from the right ear towards the nose."""
     table = np.zeros((width, 3))
     for row in range(width):
         with suppress(ValueError):
-            radius, tilt, turn = map(float, section.get(f"ch{row + 1}", "").split(","))
-            tilt, turn = math.radians(tilt), math.radians(turn)
-            if abs(radius) < 1e6:
-                table[row] = radius * np.array(
-                    [math.sin(tilt) * math.cos(turn), math.sin(tilt) * math.sin(turn), math.cos(tilt)]
-                )
-    return head_sized(table)
+            radius, theta, phi = map(float, section.get(f"ch{row + 1}", "").split(","))
+            if abs(radius) + abs(theta) + abs(phi) < 1e6:
+                table[row] = theta, phi, radius
+    return head_sized(from_angles(*table.T))

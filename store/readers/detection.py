@@ -39,6 +39,7 @@ VENDOR_SUFFIXES = frozenset(
 )
 _SIDE_FILES = {
     "electrode positions; attach them with --electrodes": ".elc .sfp .loc .locs .ced .elp .bvef .xyz .hpts",
+    "a head shape or marker coils, which are not read": ".hsp .mrk .pos",
     "a table of events; attach it with --events": ".eve",
     "a hypnogram; attach it with --stages": ".hyp",
     "a cortical mesh; attach it with --mesh": ".pial .white .inflated .gii .obj .ply .stl .off",
@@ -102,7 +103,7 @@ def reader_name(path: Path) -> str:
 
 def _by_content(head: bytes, path: Path) -> str | None:
     if head.startswith(b"\xffBIOSEMI") or _is_edf(head):
-        return "edf"
+        return None if path.suffix.lower() == ".hyp" else "edf"
     if head.startswith(b"MATLAB") and head[126:128] in (b"IM", b"MI"):
         return "mat"
     if any(head.startswith(HDF5_SIGNATURE, at) for at in (0, 512, 1024, 2048, 4096)):

@@ -20,6 +20,8 @@ _BIDS_TABLES = re.compile(
 )
 _NOT_RAW_IN_BIDS = frozenset({"derivatives", "sourcedata", "code", "stimuli", "phenotype"})
 _NOT_EPHYS_IN_BIDS = frozenset({"anat", "func", "dwi", "fmap", "perf", "pet", "beh", "motion"})
+_SIDE_FOLDER = re.compile(r"brainplot|.*\.(ptn|vor)")  # anatomy, and Nihon Kohden's montages and video
+_TAP_STUDY_FILES = {"status.mat", "expected_chanlocs.mat", "component selection.xlsx"}
 _FOLDER_FORMATS = (".ds", ".mff", ".mefd")
 # A header's suffix, and those of the files with its stem that belong to it.
 _PARTS = {
@@ -28,7 +30,9 @@ _PARTS = {
     ".set": ".fdt .dat",
     ".mat": ".hea .info",
     ".edf": ".event .hea",
-    ".eeg": ".21e .pnt .log .evt .bft .cmt .cn2 .cn3 .11d .vf2",
+    ".eeg": ".21e .pnt .log .evt .bft .cmt .cn2 .cn3 .11d .vf2 .egf .reg .sld .trd",
+    ".hdr": ".wl1 .wl2 .evt .set .tpl .inf .avg .dat .nirs _config.txt _probeinfo.mat",
+    **{f".ns{number}": ".nev .ccf" for number in range(1, 7)},
     ".lay": ".dat",
     ".cdt": ".dpa .dpo .cef .ceo",
     ".dat": ".dap .rs3 .cef .ceo",
@@ -103,7 +107,7 @@ def _walk(folder: Path, named: bool, visited: set[str], in_bids: bool = False) -
         if not is_folder[name]:
             if name not in passed_over:
                 yield Found(folder / name, False, _stem(name))
-        elif name not in unwanted and name.lower() != "brainplot":
+        elif name not in unwanted and not _SIDE_FOLDER.fullmatch(name.lower()):
             yield from _walk(folder / name, False, visited, in_bids or is_root)
 
 
@@ -135,7 +139,7 @@ def _companions(folder: Path, names: Sequence[str]) -> set[str]:
         stem, _, suffix = name.lower().rpartition(".")
         for other in _PARTS.get(f".{suffix}", "").split():
             parts |= {stem + other, name.lower() + other}
-        if suffix == "vhdr":
+        if suffix in ("vhdr", "lay"):
             parts |= _named_by_header(folder / name)
         elif (
             suffix == "json"
@@ -147,9 +151,7 @@ def _companions(folder: Path, names: Sequence[str]) -> set[str]:
         elif name.startswith("sub-") and (bids := re.fullmatch(r"(.*)_(i?eeg|meg|emg)", stem)):
             parts.add(f"{bids[1]}_events.tsv")
     if ".set" in suffixes:
-        from ephyslake.store.readers.tap_study import COMPANIONS
-
-        parts |= {name for name in lowered if name.endswith(".fdt")} | {name.lower() for name in COMPANIONS}
+        parts |= {name for name in lowered if name.endswith(".fdt")} | _TAP_STUDY_FILES
     if ".vhdr" in suffixes:
         parts |= {name for name in lowered if name.endswith(".vmrk")}
     return {name for name in names if name.lower() in parts}
@@ -157,7 +159,7 @@ def _companions(folder: Path, names: Sequence[str]) -> set[str]:
 
 def _named_by_header(header: Path) -> set[str]:
     with suppress(OSError), header.open("rb") as file:
-        values = re.findall(rb"(?im)^DataFile=(.*?)\s*$", file.read(16_384))
+        values = re.findall(rb"(?im)^(?:Data)?File=(?:.*[\\/])?(.*?)\s*$", file.read(16_384))
         return {value.decode(code, "replace").lower() for value in values for code in ("utf-8", "cp1252")}
     return set()
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ephyslake.store import matfile
 from ephyslake.store.errors import InputError, warn
-from ephyslake.store.matfile import records
+from ephyslake.store.matfile import as_text
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.ondisk import is_array, whole
 from ephyslake.store.ondisk.flat import FlatArray
@@ -27,6 +27,7 @@ from ephyslake.store.readers.assembly import (
     plain_channels,
 )
 from ephyslake.store.readers.blocks import CHANNEL, TIME, TRIAL, Matrix
+from ephyslake.store.readers.chanlocs import field_numbers, location_points
 from ephyslake.store.readers.labels import standard_type
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.timing import NO_RATE, touching
@@ -35,7 +36,6 @@ from ephyslake.store.readers.variables import number
 FIELDS = frozenset({"data", "srate", "nbchan"})
 _BOUNDARY = ("boundary", "-99")  # the number, where all types are numbers
 _OWN_COLUMNS = ("type", "latency", "duration", "urevent", "onset", "label")
-_NOSE_TURNS = {"+X": 0, "+Y": -90, "-X": 180, "-Y": 90}
 
 
 def struct_source(path: Path, eeg: Mapping[str, Any], options: ReadOptions) -> Source:
@@ -43,13 +43,13 @@ def struct_source(path: Path, eeg: Mapping[str, Any], options: ReadOptions) -> S
     sfreq = number(eeg["srate"]) or options.sfreq
     if not sfreq:
         raise InputError(NO_RATE)
-    locations = _rows(eeg.get("chanlocs"), "labels")
+    locations = matfile.rows(eeg.get("chanlocs"), "labels")
     if locations and len(locations) != samples.width:
         warn(
             f"left out its {len(locations)} channel locations, which do not fit its {samples.width} channels"
         )
         locations = []
-    found = _events(_rows(eeg.get("event"), "latency"), sfreq)
+    found = _events(matfile.rows(eeg.get("event"), "latency"), sfreq)
     start = number(eeg.get("xmin")) or 0.0
     if samples.size(TRIAL) > 1:
         lengths, attrs = [samples.size(TIME)] * samples.size(TRIAL), {"tmin_s": start}
@@ -62,7 +62,8 @@ def struct_source(path: Path, eeg: Mapping[str, Any], options: ReadOptions) -> S
     source = one_stream("eeglab", channels, samples, touching(sfreq, lengths), attrs=attrs, files=files)
     attachments = event_attachments(found) | _ica(eeg, source.names())
     if locations:
-        attachments |= electrodes(source.names(), _positions(locations, eeg.get("chaninfo")), "head")
+        nose = as_text(info.get("nosedir")) if isinstance(info := eeg.get("chaninfo"), dict) else ""
+        attachments |= electrodes(source.names(), head_sized(location_points(locations, nose)), "head")
     lab_fields = {name: _in_memory(eeg[name]) for name in tap_study.FIELDS if name in eeg}
     return tap_study.extend(replace(source, attachments=attachments), path, lab_fields)
 
@@ -102,39 +103,11 @@ def _samples(path: Path, eeg: Mapping[str, Any], options: ReadOptions) -> tuple[
     return Matrix(FlatArray(Plain(companion), 0, shape, np.dtype("<f4")), axes), (path, companion)
 
 
-def _rows(value: Any, key: str) -> list[dict[str, Any]]:
-    """A struct array's elements. Python programs also write one struct of columns."""
-    rows = records(value)
-    first = rows[0].get(key) if len(rows) == 1 else None
-    if not (isinstance(first, list) or (is_array(first) and 0 not in first.shape)):
-        return rows
-    columns = {name: whole(v).ravel().tolist() if is_array(v) else v for name, v in rows[0].items()}
-    count = len(columns[key])
-    filled = {
-        name: column for name, column in columns.items() if isinstance(column, list) and len(column) == count
-    }
-    return [dict(zip(filled, row, strict=True)) for row in zip(*filled.values(), strict=True)]
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, list) and len(value) == 1:
-        return _text(value[0])
-    if isinstance(value, int | float):
-        return f"{value:.15g}"
-    return value if isinstance(value, str) else ""
-
-
-def _numbers(rows: list[dict[str, Any]], name: str) -> NDArray[np.float64]:
-    return np.array(
-        [value if isinstance(value := row.get(name), int | float) else np.nan for row in rows], float
-    )
-
-
 def _channels(locations: list[dict[str, Any]], width: int, options: ReadOptions) -> list[Channel]:
-    labels = [_text(row.get("labels")) for row in locations]
+    labels = [as_text(row.get("labels")) for row in locations]
     if not any(labels):
         labels = given_labels(width, options, [f"EEG {number:03}" for number in range(width)])
-    stated = [standard_type(_text(row.get("type"))) for row in locations] or [None] * width
+    stated = [standard_type(as_text(row.get("type"))) for row in locations] or [None] * width
     return [
         replace(channel, type=kind or ("eeg" if channel.type == "unknown" else channel.type))
         for channel, kind in zip(plain_channels(labels, options.unit or "uV", options), stated, strict=True)
@@ -147,13 +120,13 @@ def _events(rows: list[dict[str, Any]], sfreq: float) -> Events:
     for name in rows[0] if rows else ():
         if name not in _OWN_COLUMNS:
             if any(isinstance(row[name], str) and row[name] for row in rows):
-                more[name] = [_text(row[name]) for row in rows]
-            elif not np.isnan(column := _numbers(rows, name)).all():
+                more[name] = [as_text(row[name]) for row in rows]
+            elif not np.isnan(column := field_numbers(rows, name)).all():
                 more[name] = column
-    labels = [_text(row.get("type")) for row in rows]
-    onsets = (_numbers(rows, "latency") - 1) / sfreq
+    labels = [as_text(row.get("type")) for row in rows]
+    onsets = (field_numbers(rows, "latency") - 1) / sfreq
     onsets[(onsets < 0) & (onsets > -1 / sfreq)] = 0  # a boundary before the first sample
-    return {**events(onsets, _numbers(rows, "duration") / sfreq, labels), **more}
+    return {**events(onsets, field_numbers(rows, "duration") / sfreq, labels), **more}
 
 
 def _between_boundaries(found: Events, sfreq: float, length: int) -> list[int]:
@@ -164,16 +137,6 @@ def _between_boundaries(found: Events, sfreq: float, length: int) -> list[int]:
         if label.strip().lower() in _BOUNDARY and math.isfinite(onset)
     }
     return list(np.diff([0, *sorted(cut for cut in cuts if 0 < cut < length), length]).tolist())
-
-
-def _positions(locations: list[dict[str, Any]], info: Any) -> Any:
-    points = np.column_stack([_numbers(locations, axis) for axis in "XYZ"])
-    if np.isnan(points).all():  # only the flat map's angle to the right of the nose, and radius
-        angle, tilt = np.radians(_numbers(locations, "theta")), np.pi * _numbers(locations, "radius")
-        points = np.column_stack([np.sin(tilt) * np.cos(angle), -np.sin(tilt) * np.sin(angle), np.cos(tilt)])
-    nose = _text(info.get("nosedir")).upper() if isinstance(info, dict) else ""
-    flat = (points[:, 0] + 1j * points[:, 1]) * 1j ** (1 + _NOSE_TURNS.get(nose, 0) // 90)
-    return head_sized(np.column_stack([flat.real, flat.imag, points[:, 2]]))
 
 
 def _ica(eeg: Mapping[str, Any], names: list[str]) -> dict[str, Any]:

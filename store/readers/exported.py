@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ephyslake.store.errors import InputError
+from ephyslake.store.matfile import as_texts
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.ondisk import is_array, whole
@@ -51,7 +52,7 @@ def _table(struct: Mapping[str, Any]) -> Any:
 
     def column(value: Any) -> Any:
         if isinstance(value, list):
-            return [item if isinstance(item, str) else "" for item in value]
+            return as_texts(value)
         return whole(value).ravel() if is_array(value) else np.ravel(value)
 
     return pd.DataFrame({name: column(value) for name, value in struct.items()})

@@ -12,7 +12,7 @@ from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Source
 from ephyslake.store.ondisk import Array, is_array, whole
 from ephyslake.store.readers.annotations import event_attachments, events
-from ephyslake.store.readers.assembly import electrodes, one_stream, plain_channels
+from ephyslake.store.readers.assembly import METRES_PER, electrodes, one_stream, plain_channels
 from ephyslake.store.readers.blocks import CHANNEL, TIME, TRIAL, Joined, Matrix, vector
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.timing import clock_from_times, spaced, touching
@@ -21,7 +21,7 @@ from ephyslake.store.readers.variables import number, texts
 FIELDS = frozenset({"trial", "time", "label"})
 _TYPES = {"trigger": "stim", "megmag": "mag", "meggrad": "mag", "megplanar": "grad", "refmag": "ref_meg"}
 _TYPES |= {"refgrad": "ref_meg"} | {kind: kind for kind in ("eeg", "eog", "ecg", "emg", "ecog", "seeg")}
-_METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
+_NOSE_FIRST = ("ctf", "4d", "bti", "eeglab", "als")  # x to the nose, y to the left
 
 
 def struct_source(path: Path, data: Mapping[str, Any], options: ReadOptions) -> Source:
@@ -100,19 +100,13 @@ def _trial_events(trialinfo: Any, clock: Clock, firsts: list[float]) -> dict[str
 
 
 def _electrodes(elec: Any, source: Source) -> dict[str, Any]:
-    if not isinstance(elec, dict) or str(elec.get("unit")) not in _METRES:
+    if not isinstance(elec, dict) or str(elec.get("unit")) not in METRES_PER:
         return {}
     labels, points = texts(elec.get("label")) or [], elec.get("chanpos", elec.get("elecpos"))
     if not is_array(points) or points.shape != (len(labels), 3):
         return {}
-    placed = whole(points) * _METRES[elec["unit"]]
-    if str(elec.get("coordsys")).lower() in (
-        "ctf",
-        "4d",
-        "bti",
-        "eeglab",
-        "als",
-    ):  # x to the nose, y to the left
+    placed = whole(points) * METRES_PER[elec["unit"]]
+    if str(elec.get("coordsys")).lower() in _NOSE_FIRST:
         placed = placed[:, [1, 0, 2]] * (-1, 1, 1)
     known = dict(zip(labels, placed, strict=True))
     rows = [known.get(channel.label, np.zeros(3)) for channel in source.channels]

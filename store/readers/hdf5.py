@@ -13,10 +13,10 @@ from ephyslake.store.model.source import Source
 from ephyslake.store.ondisk import hdf, is_array, whole
 from ephyslake.store.readers import ecog
 from ephyslake.store.readers.annotations import Events, event_attachments, events
-from ephyslake.store.readers.labels import fold
 from ephyslake.store.readers.matrices import matrix_source, no_signal
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.variables import ATTRIBUTE, Variables, leaf, long_axes, texts
+from ephyslake.store.tables import fold
 
 MAX_OBJECTS = 200_000
 _MAX_DEPTH = 32

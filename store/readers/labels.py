@@ -5,7 +5,7 @@ from functools import lru_cache
 
 _TYPES = {
     "stim": r"(status|trig(ger)?s?( ?\d+)?|sti ?\d+|stim)$",
-    "eog": r"[hvlr]?eog|(loc|roc)\b",
+    "eog": r"[hvlr]?eog|(loc|roc)\b|e[12][-:][am][12]$",
     "ecg": r"e[ck]g",
     "emg": r"emg|chin",
     "ecog": r"ecog",
@@ -29,11 +29,6 @@ def decode(raw: bytes) -> str:
         return raw.replace(b"\x83\xca", b"\xb5").decode("cp1252", "replace")  # the first is Shift JIS µ
 
 
-def fold(name: str) -> str:
-    """Only a name's letters and digits, in lower case: `Sampling Rate` and `sampling_rate` are the same."""
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
 def channel_types(labels: list[str]) -> list[str]:
     """MNE's word for each label, or `unknown`. `C3` is EEG only in a montage, as grids use such names too."""
     on_scalp = any(_SCALP_ONLY.match(label) for label in labels)
@@ -46,6 +41,9 @@ def channel_types(labels: list[str]) -> list[str]:
 @lru_cache(maxsize=4096)
 def _type(label: str) -> str:
     bare = label.lower().strip(" .")
+    # Clinical systems put EEG or POL before every label, as in `EEG EKG1-REF`.
+    if (rest := re.sub(r"^(eeg|pol) +", "", bare)) != bare and _type(rest) in ("eog", "ecg", "emg"):
+        return _type(rest)
     return next((kind for kind, pattern in _PATTERNS.items() if pattern.match(bare)), "unknown")
 
 

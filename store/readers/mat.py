@@ -14,11 +14,11 @@ from ephyslake.store.model.source import Source
 from ephyslake.store.model.stages import UNSCORED, standard_stage
 from ephyslake.store.ondisk import is_array, whole
 from ephyslake.store.readers import eeglab, exported, fieldtrip, wfdb
-from ephyslake.store.readers.labels import fold
 from ephyslake.store.readers.matrices import matrix_source, no_signal
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.saved import saved_results
 from ephyslake.store.readers.variables import RATES, Variables, long_axes
+from ephyslake.store.tables import fold
 
 _BRAINTRAK = {"t", "data", "colheaders"}
 _BRAINTRAK_EPOCH_S = 30.0
@@ -142,9 +142,7 @@ def _scored_epochs(scores: Any) -> dict[str, Any]:
         return {}
     import pandas as pd
 
-    labels = [
-        f"{s:g}" if isinstance(s, int | float) else s.strip() if isinstance(s, str) else "" for s in scores
-    ]
+    labels = [label.strip() for label in matfile.as_texts(scores)]
     stages = {label: standard_stage(label) for label in labels}
     if unknown := [label for label, stage in stages.items() if stage is None and label]:
         warn(f"took the epoch_score values {listing(map(repr, unknown))} as unscored; use W, R or 1 to 4")

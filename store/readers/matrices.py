@@ -10,9 +10,10 @@ import numpy as np
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
-from ephyslake.store.readers.annotations import event_attachments, trigger_events
+from ephyslake.store.readers.annotations import with_triggers
 from ephyslake.store.readers.assembly import check_width, given_labels, plain_channels
 from ephyslake.store.readers.blocks import TIME, TRIAL, Matrix, SamplesReader, Stacked, vector
+from ephyslake.store.readers.labels import channel_types
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.orientation import Evidence, channels_or_trials, orient
 from ephyslake.store.readers.timing import NO_RATE, clock_from_times, stream_of, touching
@@ -101,8 +102,7 @@ def matrix_source(
         segment_onsets=first.clock.onsets,
         attrs={origin: first.first_time_s} if first.first_time_s or origin == "tmin_s" else {},
     )
-    triggers = [trigger_events(source, n) for n, c in enumerate(source.channels) if c.type == "stim"]
-    return replace(source, attachments=event_attachments(*triggers))
+    return with_triggers(source)
 
 
 def _warn_of_time_row(variables: Variables, part: _Part) -> None:
@@ -116,8 +116,8 @@ def _warn_of_time_row(variables: Variables, part: _Part) -> None:
 
 def _typed(channels: list[Channel]) -> tuple[Channel, ...]:
     """A label's type depends on the others'."""
-    typed = plain_channels([channel.label for channel in channels], None, ReadOptions())
-    return tuple(replace(channel, type=other.type) for channel, other in zip(channels, typed, strict=True))
+    types = channel_types([channel.label for channel in channels])
+    return tuple(replace(channel, type=kind) for channel, kind in zip(channels, types, strict=True))
 
 
 def _part(

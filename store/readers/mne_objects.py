@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ephyslake.store.errors import EphyslakeError, InputError, warn
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
-from ephyslake.store.readers.annotations import Events, event_attachments, events, trigger_events
+from ephyslake.store.readers.annotations import GAP, Events, event_attachments, events, with_triggers
 from ephyslake.store.readers.assembly import electrodes, one_stream
 from ephyslake.store.readers.blocks import CHANNEL, TIME, TRIAL, Joined, Matrix, Samples
 from ephyslake.store.readers.timing import touching
@@ -40,34 +40,36 @@ UNITS = {
     FIFF.FIFF_UNIT_UNITLESS: "1",
 }
 _STORED = {"short": "int16", "int": "int32", "single": "float32"}
-_PLACED = ("eeg", "ecog", "seeg", "dbs")
+PLACED = ("eeg", "ecog", "seeg", "dbs")
 _SUMMED_TRIGGERS = ("STI101", "STI 014")  # each holds the bits of the other STI channels
-_SKIP, _CUTS = "bad_acq_skip", ("edge", "edge boundary", "bad boundary", "boundary")
+_SKIP, _CUTS = GAP.lower(), ("edge", "edge boundary", "bad boundary", "boundary")
 # Advice on file names does not apply here, and the rest may quote a patient's details.
 _NOT_PASSED_ON = re.compile("naming conventions|patient|subject|birth", re.IGNORECASE)
 # Python's warning filters and MNE's log level are shared by all threads.
 _MNE_LOCK = threading.RLock()
+_COPY_AGAIN = "copy it again, or export it as EDF"
 
 
 @contextmanager
-def _as_input_errors(what: str) -> Iterator[None]:
+def _as_input_errors(what: str, way_out: str = _COPY_AGAIN) -> Iterator[None]:
     """MNE's readers raise every kind of error on a damaged file."""
     try:
         yield
     except EphyslakeError:
         raise
     except Exception as error:
-        cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
-        way_out = "install what it names" if "install" in str(error) else "copy it again, or export it as EDF"
+        first = (error.__context__ if "\n" in str(error) else None) or error  # some quote a whole traceback
+        cause = " ".join(str(first).split())[:200].rstrip(".") or type(error).__name__
+        way_out = "install what it names" if "install" in str(error) else way_out
         raise InputError(f"{what} (MNE: {cause}); {way_out}") from error
 
 
 @contextmanager
-def reading(what: str) -> Iterator[None]:
+def reading(what: str, way_out: str = _COPY_AGAIN) -> Iterator[None]:
     """Pass on MNE's warnings and errors as ours."""
     with _MNE_LOCK, warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
-        with _as_input_errors(what):
+        with _as_input_errors(what, way_out):
             yield
     for warning in caught:
         if warning.category is RuntimeWarning and not _NOT_PASSED_ON.search(str(warning.message)):
@@ -118,12 +120,12 @@ def raw_source(raw: Any, format: str, as_stored: bool = False) -> Source:
         attrs["start_time"] = (raw.info["meas_date"] + timedelta(seconds=raw.first_time + origin)).isoformat()
     source = _source(raw.info, format, samples, clock, attrs, gains)
     kept = [number for number, label in enumerate(labels) if label.lower() != _SKIP]
-    found = [events(onsets[kept] - origin, notes.duration[kept], [labels[number] for number in kept])]
-    triggers = [p for p, channel in enumerate(source.channels) if channel.type == "stim"]
-    for position in [p for p in triggers if source.channels[p].label in _SUMMED_TRIGGERS][:1] or triggers:
-        found.append(trigger_events(source, position))
+    own = events(onsets[kept] - origin, notes.duration[kept], [labels[number] for number in kept])
+    # EGI has a channel for each kind of event, which MNE has turned into annotations of that name.
+    triggers = [p for p, c in enumerate(source.channels) if c.type == "stim" and c.label not in labels]
+    summed = [p for p in triggers if source.channels[p].label in _SUMMED_TRIGGERS]
     files = tuple(Path(name) for name in raw.filenames if name is not None)
-    return replace(source, attachments={**source.attachments, **event_attachments(*found)}, files=files)
+    return replace(with_triggers(source, own, positions=summed[:1] or triggers), files=files)
 
 
 def _unescaped(label: str) -> str:
@@ -222,7 +224,7 @@ def _source(
     source = one_stream(format, channels, samples, clock, attrs=attrs)
     names = source.names()
     points = [
-        c["loc"][:3] if kind in _PLACED else np.zeros(3) for c, kind in zip(info["chs"], types, strict=True)
+        c["loc"][:3] if kind in PLACED else np.zeros(3) for c, kind in zip(info["chs"], types, strict=True)
     ]
     attachments = electrodes(names, points, "head")
     if info["bads"]:

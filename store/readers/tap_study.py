@@ -14,11 +14,13 @@ from typing import Any
 
 import numpy as np
 
+from ephyslake.store import matfile
 from ephyslake.store.errors import InputError, warn
-from ephyslake.store.model.source import Source, channel_names
+from ephyslake.store.model.source import Source
+from ephyslake.store.readers.chanlocs import location_names, location_points
+from ephyslake.store.readers.variables import number
 
 STATUS, NEIGHBOURS = "Status.mat", "expected_chanlocs.mat"
-COMPANIONS = (STATUS, NEIGHBOURS, "Component Selection.xlsx")
 FIELDS = ("Aligned", "Orignalchanlocs")  # spelt so in the files
 FLAGS = ("EEG", "Sensor", "Phone")
 OCULAR = ("E63", "E64")
@@ -28,7 +30,7 @@ FIRST_MOTION = "x_dir"
 def extend(source: Source, path: Path, eeg: Mapping[str, Any]) -> Source:
     """Add the lab's fields and side files. Any other EEGLAB recording comes back unchanged."""
     status = path.with_name(STATUS)
-    if not (status.is_file() or any(_records(eeg.get(field)) for field in FIELDS)):
+    if not (status.is_file() or any(_struct(eeg.get(field)) for field in FIELDS)):
         return source
     attachments, metadata, files = dict(source.attachments), dict(source.metadata), list(source.files)
     try:
@@ -36,7 +38,7 @@ def extend(source: Source, path: Path, eeg: Mapping[str, Any]) -> Source:
         n_samples = source.streams[source.main_stream].n_samples
         attachments |= _sensors(_struct(aligned.get("BS")), n_samples)
         attachments |= _taps(_struct(aligned.get("Phone")))
-        attachments |= _cap(_records(eeg.get("Orignalchanlocs")))
+        attachments |= _cap(matfile.rows(eeg.get("Orignalchanlocs"), "labels"))
     except (TypeError, ValueError, KeyError) as error:
         raise InputError(f"its `Aligned` or `Orignalchanlocs` field cannot be read: {error}") from error
     if status.is_file() and (entry := _status(status, path)):
@@ -54,30 +56,8 @@ def extend(source: Source, path: Path, eeg: Mapping[str, Any]) -> Source:
     return replace(source, attachments=attachments, metadata=metadata, files=tuple(files))
 
 
-def _records(value: Any) -> list[Mapping[str, Any]]:
-    if isinstance(value, Mapping):
-        return [value] if value else []
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        value = list(value.ravel())
-    return [item for item in value if isinstance(item, Mapping)] if isinstance(value, list | tuple) else []
-
-
 def _struct(value: Any) -> Mapping[str, Any]:
-    return next(iter(_records(value)), {})
-
-
-def _rows(value: Any, key: str) -> list[Mapping[str, Any]]:
-    """A struct array as records, whether it was loaded as a list of dicts or a dict of lists."""
-    records = _records(value)
-    if len(records) == 1 and isinstance(records[0].get(key), list):
-        columns = records[0]
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    return records
-
-
-def _number(value: Any) -> float:
-    values = np.asarray(np.nan if value is None else value, dtype=float).ravel()
-    return float(values[0]) if values.size else np.nan
+    return next(iter(matfile.records(value)), {})
 
 
 def _sensors(fields: Mapping[str, Any], n_samples: int) -> dict[str, Any]:
@@ -105,31 +85,27 @@ def _taps(fields: Mapping[str, Any]) -> dict[str, Any]:
     blind = fields.get("Blind")
     if blind is None:
         return {}
-    is_cell = isinstance(blind, list | tuple) or np.asarray(blind).dtype == object
     segments: list[int] = []
     samples: list[float] = []
-    for number, cell in enumerate(blind if is_cell else [blind]):
+    for segment, cell in enumerate(blind if isinstance(blind, list) else [blind]):
         table = np.atleast_2d(np.asarray([] if cell is None else cell, dtype=float))
         if table.size == 0:
             continue
         if table.ndim != 2 or table.shape[1] < 2:
-            raise ValueError(f"cell {number + 1} of Phone.Blind has the shape {table.shape}, not taps × 2")
+            raise ValueError(f"cell {segment + 1} of Phone.Blind has the shape {table.shape}, not taps × 2")
         found = table[np.isfinite(table[:, 1]), 1] - 1
-        segments += [number] * len(found)
+        segments += [segment] * len(found)
         samples += found.tolist()
     return {"taps": pd.DataFrame({"segment": np.array(segments, int), "sample": np.array(samples, float)})}
 
 
-def _cap(records: list[Mapping[str, Any]]) -> dict[str, Any]:
+def _cap(rows: list[dict[str, Any]]) -> dict[str, Any]:
     import pandas as pd
 
-    rows = _rows(records, "labels")
     if not rows:
         return {}
-    names = channel_names([str(row["labels"]) for row in rows])
-    # EEGLAB has X to the nose and Y to the left.
-    nose, left, up = (np.array([_number(row.get(axis)) for row in rows]) for axis in "XYZ")
-    return {"cap": pd.DataFrame({"name": names, "x": -left, "y": nose, "z": up, "type": _types(names)})}
+    names, (x, y, z) = location_names(rows), location_points(rows).T
+    return {"cap": pd.DataFrame({"name": names, "x": x, "y": y, "z": z, "type": _types(names)})}
 
 
 def _types(names: list[str]) -> list[str]:
@@ -146,22 +122,18 @@ def _with_channel_types(source: Source) -> Source:
 
 
 def _status(status: Path, path: Path) -> dict[str, Any] | None:
-    from ephyslake.store import matfile
-
     if "eeg_name" not in matfile.variable_names(status):
         return None
-    rows = _rows(matfile.load(status, ["eeg_name"])["eeg_name"], "processed_name")
+    rows = matfile.rows(matfile.load(status, ["eeg_name"])["eeg_name"], "processed_name")
     stem = path.stem.removesuffix("_ICA")
     row = next((row for row in rows if str(row.get("processed_name")).removesuffix(".set") == stem), {})
-    flags = {flag: _number(row.get(flag)) == 1 for flag in FLAGS}
+    flags = {flag: number(row.get(flag)) == 1 for flag in FLAGS}
     return {"participant": path.absolute().parent.name, "stem": path.stem, "listed": bool(row), **flags}
 
 
 def read_neighbours(path: Path) -> dict[str, list[str]]:
-    from ephyslake.store import matfile
-
     saved = matfile.load(path)
-    names = channel_names([str(row["labels"]) for row in _rows(saved.get("expected_chanlocs"), "labels")])
+    names = location_names(matfile.rows(saved.get("expected_chanlocs"), "labels"))
     matrix = np.asarray(saved.get("channeighbstructmat", []))
     if matrix.shape != (len(names), len(names)):
         raise InputError(f"{path} needs `expected_chanlocs` and a matching square `channeighbstructmat`")

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from ephyslake.store.errors import InputError, Skip, listing, unknown_name, warn
-from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Source
 from ephyslake.store.model.stages import standard_stage
 from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.readers.annotations import event_attachments, events
 from ephyslake.store.readers.blocks import CHANNEL, TIME
-from ephyslake.store.readers.labels import fold
 from ephyslake.store.readers.matrices import matrix_source
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.textarray import line_blocks, scan
+from ephyslake.store.readers.timing import clock_of
 from ephyslake.store.readers.variables import RATES, Variables, seconds_in, time_unit
 from ephyslake.store.sidefiles.conventions import is_side_file
 from ephyslake.store.tables import (
     Layout,
     find_column,
+    fold,
     is_comment,
     is_missing,
     is_number,
@@ -37,6 +37,7 @@ _SAMPLE_CELLS = 20_000
 _FEWEST_SAMPLES = 100
 _MOST_STAGE_CODES = 10
 _COUNTERS = {"", "index", "idx", "sample", "samples", "sampleindex", "samplenumber", "n", "row", "unnamed0"}
+_COUNTERS |= {"timesamples", "counter", "eegcounter"}
 _MARKERS = {"event", "events", "marker", "markers", "annotation", "annotations", "label", "comment"}
 _EVENTS = "a table of events; attach it with --events"
 _METADATA = "a table of metadata; give it with --metadata, or name its signals with --variable"
@@ -48,6 +49,7 @@ _SIDE_COLUMNS = {
 _UNIT = re.compile(r"(?P<label>.*?)\s*(?:[(\[](?P<bracketed>[^()\[\]]+)[)\]]|[_ ](?P<bare>[uµμmn]V))")
 _STAMP = re.compile(r"(\d{4}-\d\d-\d\d[ T]|\d+ days? )\d\d:\d\d:\d\d")
 _RATE_NOTE = re.compile(r"([A-Za-z][A-Za-z _()\[\]]{0,40}?)\s*[:=,;\s]\s*(\d+(?:[.,]\d+)?)(?![\d.,]*\s*k)")
+_THOUSANDS = re.compile(r"(?<![\d.,])\d{1,2}[.,' ]\d{3}(?![\d.,])")  # 1,000 Hz, or 1 Hz?
 
 
 def sources(path: Path, options: ReadOptions) -> list[Source]:
@@ -71,7 +73,7 @@ def _source(path: Path, options: ReadOptions) -> Source:
     sample = list(
         islice(_cells(path, layout), max(_SAMPLE_ROWS, _SAMPLE_CELLS // max(1, len(layout.columns))))
     )
-    names = list(layout.columns)
+    names = [re.sub(r"^'(.+)'$", r"\1", name) for name in layout.columns]  # as PhysioNet quotes them
     units = _units_row(sample[0]) if sample and layout.has_header else None
     if units:
         layout, sample = replace(layout, first_line=layout.first_line + 1), sample[1:]
@@ -91,7 +93,7 @@ def _source(path: Path, options: ReadOptions) -> Source:
     if time is not None:
         if time in numeric:
             values["time"] = held[:, 0]
-            stated_unit = seconds_in(units[time]) or time_unit(layout.columns[time])
+            stated_unit = seconds_in(units[time] or names[time]) or time_unit(layout.columns[time])
         else:
             values["time"], attrs = _clock_times([row[time] for row in _cells(path, layout)], names[time])
             stated_unit = 1.0
@@ -135,11 +137,17 @@ def _from_named_rows(path: Path, layout: Layout, options: ReadOptions) -> Source
     if next(_cells(path, layout), []) == ["", *map(str, range(len(layout.columns) - 1))]:  # pandas' header
         layout = replace(layout, first_line=layout.first_line + 1)
     names = [row[0] for row in islice(_cells(path, layout), len(layout.columns))]
+    has_times = len(names) > 1 and (not names[0] or time_unit(names[0]) is not None)  # as EEGLAB exports
     if len(names) == len(layout.columns) or any(
-        is_number(n) or is_missing(n) or _STAMP.match(n) for n in names
+        is_number(n) or is_missing(n) or _STAMP.match(n) for n in names[has_times:]
     ):
         return None
-    values = {"data": scan(path, layout, list(range(1, len(layout.columns))), [])[0], "data@labels": names}
+    array = scan(path, layout, list(range(1, len(layout.columns))), [])[0]
+    values: dict[str, Any] = {"data": array, "data@labels": names}
+    if has_times:
+        below = replace(layout, first_line=layout.first_line + 1)
+        values = {"data": scan(path, below, list(array.columns), [])[0], "data@labels": names[1:]}
+        values[names[0] or "time"] = array[:1, :][0]
     options = replace(options, axes=(CHANNEL, TIME), variable=())
     return matrix_source("text", Variables(values | _noted_rate(layout)), ["data"], options)
 
@@ -152,7 +160,7 @@ def _cells(path: Path, layout: Layout) -> Iterator[list[str]]:
 
 
 def _units_row(cells: list[str]) -> list[str] | None:
-    bare = [cell.strip("()[] ") for cell in cells]
+    bare = [cell.strip("()[] '") for cell in cells]
     return bare if any(map(volts_per_unit, bare)) and not any(map(is_number, cells)) else None
 
 
@@ -216,7 +224,8 @@ def _time_column(
         return 0
     if len(columns) < 2 or 0 not in numeric or len(columns[0]) < 8 or options.axes[:1] == (CHANNEL,):
         return None
-    if layout.has_header and all(cell.isdigit() for cell in columns[0]):  # a count of rows
+    is_count = layout.has_header and not seconds_in(layout.columns[0])  # unless it is headed `ms`
+    if is_count and all(cell.isdigit() for cell in columns[0]):
         return None
     try:
         steps = np.diff([float(cell.replace(",", ".")) for cell in columns[0]])
@@ -263,14 +272,16 @@ def _signal_columns(
 
 def _counts_rows(name: str, position: int, cells: list[str]) -> bool:
     is_unnamed = name == f"column_{position + 1}"
-    in_order = all(cell.isdigit() and int(cell) == int(cells[0]) + row for row, cell in enumerate(cells))
-    return (fold(name) in _COUNTERS or is_unnamed) and in_order
+    if not (fold(name) in _COUNTERS or is_unnamed) or not all(re.fullmatch(r"\d+(\.0)?", c) for c in cells):
+        return False
+    steps = np.diff(np.array(cells, float))
+    return bool(np.count_nonzero(steps != 1) <= len(steps) / 50)  # an amplifier's counter wraps around
 
 
 def _noted_rate(layout: Layout) -> dict[str, float]:
     """From a line above the header such as `Sample Rate = 250 Hz`."""
     for note in layout.notes:
-        for name, value in _RATE_NOTE.findall(note):
+        for name, value in _RATE_NOTE.findall(_THOUSANDS.sub("?", note)):
             words = name.split()
             if any(fold("".join(words[first:])) in RATES - {"rate"} for first in range(len(words))):
                 return {"fs": float(value.replace(",", "."))}
@@ -300,8 +311,7 @@ def _clock_times(cells: list[str], name: str) -> tuple[Any, dict[str, Any]]:
 def _markers(path: Path, layout: Layout, columns: list[int], source: Source) -> dict[str, Any]:
     if not columns:
         return dict(source.attachments)
-    stream = source.streams[0]
-    clock = Clock(stream.sfreq, source.segment_onsets, stream.segment_lengths)
+    clock = clock_of(source)
     cells = np.array([[row[n] for n in columns] for row in _cells(path, layout)], dtype=object)
     found = [source.attachments["events"]] if "events" in source.attachments else []
     for column in cells.T:
@@ -312,7 +322,7 @@ def _markers(path: Path, layout: Layout, columns: list[int], source: Source) -> 
         )
         found.append(
             events(
-                clock.times(starts[filled]), lengths[filled] / stream.sfreq, column[starts[filled]].tolist()
+                clock.times(starts[filled]), lengths[filled] / clock.sfreq, column[starts[filled]].tolist()
             )
         )
     return event_attachments(*found)

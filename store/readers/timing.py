@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.model.clock import Clock
-from ephyslake.store.model.source import Stream
+from ephyslake.store.model.source import Source, Stream
 from ephyslake.store.readers.blocks import Samples, storable
 
 NO_RATE = "states no sampling rate; give it with --sfreq"
@@ -48,6 +48,10 @@ def spaced(sfreq: float, onsets: Sequence[float], lengths: Sequence[int]) -> Clo
     for onset, length in zip(onsets[1:], lengths, strict=False):
         moved.append(max(round(onset - onsets[0], 9), moved[-1] + length / sfreq))
     return Clock(sfreq, tuple(moved), tuple(lengths))
+
+
+def clock_of(source: Source, stream: int = 0) -> Clock:
+    return Clock(source.streams[stream].sfreq, source.segment_onsets, source.streams[stream].segment_lengths)
 
 
 def stream_of(samples: Samples, clock: Clock) -> Stream:

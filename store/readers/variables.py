@@ -10,7 +10,8 @@ import numpy as np
 
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.ondisk import Array, is_array, whole
-from ephyslake.store.readers.labels import decode, fold
+from ephyslake.store.readers.labels import decode
+from ephyslake.store.tables import fold
 
 ATTRIBUTE = "@"
 RATES = frozenset(
@@ -47,6 +48,7 @@ LABELS = frozenset(
         "channelnames",
         "channellabels",
         "chans",
+        "clab",
         "chnames",
         "chlabels",
         "channames",
@@ -60,10 +62,12 @@ LABELS = frozenset(
 UNITS = frozenset({"unit", "units", "physicalunit", "physicalunits", "dataunit", "dataunits"})
 _TIME_NAME = re.compile(
     r"(?:ts|t|tt|tvec|taxis|times?|time(?:vec|vector|axis|base|points)|timestamps?(?:vector)?|elapsedtime|)"
-    r"(?:in)?(?P<unit>s|sec|secs|seconds|ms|msec|milliseconds|us|μs|microseconds|ns|min|minutes|)"
+    r"(?:in)?(?P<unit>s|sec|secs|seconds|ms|msec|milliseconds|us|μs|microseconds|ns|min|minutes|hours|)"
 )
-_TIME_UNITS = {"ms": 1e-3, "milli": 1e-3, "us": 1e-6, "μs": 1e-6, "micro": 1e-6, "ns": 1e-9, "nano": 1e-9}
-_TIME_UNITS |= {"min": 60.0, "s": 1.0}
+_TIME_UNITS = {
+    f"({prefix})(s|secs?|seconds?)": seconds
+    for prefix, seconds in {"": 1.0, "m|milli": 1e-3, "u|μ|micro": 1e-6, "n|nano": 1e-9}.items()
+} | {"min(ute)?s?": 60.0, "h|hours?": 3600.0}
 _NEVER_SIGNALS = RATES | LABELS | UNITS | {"epochscore", "channelindices", "samplestampvector"}
 _MINOR_SHARE, _MINOR_LENGTH = 0.05, 1000
 _NOTABLE_LENGTH = 100
@@ -83,8 +87,9 @@ def time_unit(name: str) -> float | None:
 
 
 def seconds_in(unit: str) -> float | None:
-    bare = fold(unit)
-    return next((seconds for start, seconds in _TIME_UNITS.items() if bare.startswith(start)), None)
+    """The unit that a text such as `ms` or `seconds since 1970` begins with; None for `samples`."""
+    word = fold(next(iter(unit.split()), ""))
+    return next((seconds for form, seconds in _TIME_UNITS.items() if re.fullmatch(form, word)), None)
 
 
 def long_axes(array: Array) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """Side files that are not tables: EDF+ annotations and MAT variables."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,9 @@ import pandas as pd
 
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.model.recording import Recording
+from ephyslake.store.readers.edf.header import Header, read_header
+from ephyslake.store.readers.edf.records import Records, SampleReader
+from ephyslake.store.readers.edf.tal import read_annotations
 from ephyslake.store.sidefiles.times import seconds_between, start_time
 from ephyslake.store.tables.decoding import read_bytes
 
@@ -63,21 +67,39 @@ def mat_variables(path: Path, names: list[str]) -> tuple[dict[str, Any], list[st
 
 def edf_annotations(path: Path, recording: Recording) -> pd.DataFrame:
     """`onset`, `duration` and `label`, on the recording's clock."""
-    from ephyslake.store.readers.edf.header import read_header
-    from ephyslake.store.readers.edf.records import Records
-    from ephyslake.store.readers.edf.tal import read_annotations
-
     with naming(path):
         header = read_header(path)
-        notes = read_annotations(header, Records(path, header.data_offset, header.record_bytes))
-    if notes is None or not notes.labels:
-        raise InputError(f"{path}: holds no annotations; give the EDF+ file that has them")
-    onsets, start = np.array(notes.onsets), start_time(recording)
+        records = Records(path, header.data_offset, header.record_bytes)
+        notes = read_annotations(header, records)
+        if notes and notes.labels:
+            table = pd.DataFrame({"onset": notes.onsets, "duration": notes.durations, "label": notes.labels})
+        else:
+            table = _scored_signal(header, records)
+    start = start_time(recording)
     shift = seconds_between(start, header.start) if start and header.start else 0.0
-    if abs(shift) > max(recording.source.duration_s, onsets.max()):
+    if abs(shift) > max(recording.source.duration_s, table["onset"].max()):
         warn(
             f"{path}: starts at {header.start}, and {recording.id} at {start}; "
             "took them to start together, so check that they belong together"
         )
         shift = 0.0
-    return pd.DataFrame({"onset": onsets + shift, "duration": notes.durations, "label": notes.labels})
+    return table.assign(onset=table["onset"] + shift)
+
+
+def _scored_signal(header: Header, records: Records) -> pd.DataFrame:
+    """A hypnogram as an ordinary signal, with a row for each run of one code."""
+    signal = next((s for s in header.signals if re.match("(?i)hypno|(sleep ?)?stage", s.label)), None)
+    if signal is None or not (signal.per_record and header.record_s):
+        raise InputError("holds no annotations; give the EDF+ file that has them")
+    read = SampleReader(records, header.sample_bytes, (signal.per_record,), ((signal.position,),))
+    counts = read(0, [0], 0, header.n_records * signal.per_record)[0]
+    codes = np.rint(counts * signal.gain + signal.offset) if signal.gain else counts
+    starts, step_s = (
+        np.flatnonzero(np.diff(codes, prepend=np.nan)),
+        float(header.record_s / signal.per_record),
+    )
+    labels = [f"{code + 0:g}" for code in codes[starts].tolist()]
+    durations = np.diff(starts, append=len(codes)) * step_s
+    table = pd.DataFrame({"onset": starts * step_s, "duration": durations, "label": labels})
+    table.attrs["is_signal"] = True
+    return table

@@ -13,6 +13,7 @@ import pandas as pd
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.model.recording import Recording
+from ephyslake.store.readers.assembly import HEAD_RADIUS_M, from_angles
 from ephyslake.store.sidefiles.channel_names import match_channels
 from ephyslake.store.sidefiles.containers import container, mat_variables, through_mne
 from ephyslake.store.sidefiles.options import METRES_PER
@@ -31,7 +32,6 @@ _REGIONS = ("region", "anatomy", "area", "roi", "location", "anat")
 _FIDUCIALS = {"nz", "nas", "nasion", "lpa", "rpa", "fidnz", "fidt9", "fidt10", "headshape"}
 _MNE_SUFFIXES = (".loc", ".locs", ".eloc", ".csd")
 _BESA_TYPES = {"EEG", "SCP", "POL", "PGR", "ICR", "MEG", "REF", "FID", "COM"}
-_HEAD_RADIUS_M = 0.095
 
 
 def read_electrodes(path: Path, recording: Recording, unit: str | None = None) -> pd.DataFrame:
@@ -130,11 +130,9 @@ def _spherical(path: Path) -> pd.DataFrame:
     if not rows or not all(len(row) == 4 and all(map(is_number, row[1:])) for row in rows):
         raise InputError(f"{path}: has no name, theta and phi for each electrode; save it as name,x,y,z")
     theta, phi, radius = numbers([cell for row in rows for cell in row[1:]]).reshape(-1, 3).T
-    theta, phi = np.radians(theta), np.radians(phi)
     # A radius is 0 for no position, 1 for an ideal sphere, and otherwise millimetres.
-    metres = np.select([radius == 0, radius == 1], [np.nan, _HEAD_RADIUS_M], radius / 1000)
-    points = np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
-    return _table([row[0] for row in rows], (points * metres).T)
+    metres = np.select([radius == 0, radius == 1], [np.nan, HEAD_RADIUS_M], radius / 1000)
+    return _table([row[0] for row in rows], from_angles(theta, phi, metres))
 
 
 def _brainplot(path: Path, recording: Recording) -> pd.DataFrame:
@@ -190,10 +188,8 @@ def _radius(points: Any) -> float:
 def _scale_by_size(table: pd.DataFrame, path: Path) -> float:
     radius = _radius(table[AXES])
     if 0.9 < radius < 1.1:
-        warn(
-            f"{path}: its positions lie on a unit sphere; scaled them to a head of {_HEAD_RADIUS_M} m radius"
-        )
-        return _HEAD_RADIUS_M
+        warn(f"{path}: its positions lie on a unit sphere; scaled them to a head of {HEAD_RADIUS_M} m radius")
+        return HEAD_RADIUS_M
     for unit, scale in METRES_PER.items():
         if 0.02 < radius * scale <= 0.2:
             warn(f"{path}: states no unit; took {unit}, to fit a human head; settle it with --electrode-unit")

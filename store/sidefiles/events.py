@@ -1,6 +1,5 @@
 """Event tables as the `events` attachment: `onset`, `duration`, `label` and any other columns."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.sidefiles import times
 from ephyslake.store.sidefiles.containers import container, edf_annotations, through_mne
-from ephyslake.store.tables import find_column, is_missing, is_number, numbers, read_table
+from ephyslake.store.tables import find_column, is_missing, is_number, numbers, read_table, typed
 
 _ONSETS = (*times.ONSETS[:-1], "latency", "sample")
 _LABELS = (
@@ -41,14 +40,6 @@ def read_events(path: Path, recording: Recording) -> pd.DataFrame:
             "check that they are in seconds, or name the column onset_ms or sample"
         )
     return events.sort_values("onset", kind="stable", ignore_index=True)
-
-
-def typed(column: pd.Series) -> NDArray[np.float64] | list[str]:
-    """Numbers where every cell is one, else text. `001` is text."""
-    filled = [cell for cell in column if not is_missing(cell)]
-    if filled and all(is_number(cell) and not re.match(r"0\d", cell) for cell in filled):
-        return numbers(column)
-    return ["" if cell.casefold() == "n/a" else cell for cell in column]
 
 
 def _named(table: pd.DataFrame, recording: Recording) -> pd.DataFrame:

@@ -22,6 +22,7 @@ _LABEL = (*_STAGE, "label", "description", "annotation", "event", "trial_type", 
 _EPOCH = ("epoch", "epoch_number", "epoch_no", "epoch_index")
 _STATED_EPOCH = re.compile(r"(?i)(?:per|every|epochs?\D{0,12}?) ?([1-9]\d{0,3}(?:\.\d+)?) ?s(?:ec\w*)?\b")
 _USUAL_EPOCH_S, _OFFAD_EPOCH_S = 30.0, 4.0
+_EDF_CODES = "0=W,1=N1,2=N2,3=N3,4=N4,5=REM,6=MT,9=?"
 _SLACK_S = 0.1  # scoring programs round their times
 
 
@@ -32,6 +33,9 @@ def read_stages(
     codes, kind = parse_codes(stage_codes or ""), container(path)
     if kind == "edf":
         notes = edf_annotations(path, recording)
+        if notes.attrs.get("is_signal") and not codes:
+            warn(f"{path}: took the codes that EDF+ gives ({_EDF_CODES}); for others, give --stage-codes")
+            codes = parse_codes(_EDF_CODES)
         stages = _intervals(
             path, recording, notes.onset, notes.duration, _scored(path, notes.label, codes), epoch_s
         )

@@ -25,17 +25,15 @@ _WITHIN_SUBJECT = ("session", "run", "task", "block", "condition", "visit", "nig
 class MetadataTable:
     """Rows of text. Column names are in lower case with underscores, so that queries can name them."""
 
-    def __init__(
-        self, path: Path, rows: list[dict[str, str]], lines: list[int], keys: dict[str, str]
-    ) -> None:
+    def __init__(self, path: Path, rows: list[dict[str, str]], lines: list[int], keys: list[str]) -> None:
         self.path, self._rows, self._lines, self._keys = path, rows, lines, keys
         self._used: set[int] = set()
         self._index: dict[tuple[str, str], list[int]] = defaultdict(list)
         for number, row in enumerate(rows):
             # A row that names a file or an id is about that recording, not about all of its subject's.
-            kinds = [kind for kind in ("file", "id") if keys.get(kind) in row] or ["subject"]
-            for kind in kinds:
-                if cell := row.get(keys.get(kind, "")):
+            kinds: list[str] = [kind for kind in ("file", "id") if kind in row]
+            for kind in kinds or ["subject"]:
+                if cell := row.get(kind):
                     key = _person(cell) if kind == "subject" else _parts(cell)[-1]
                     self._index[kind, key].append(number)
 
@@ -64,7 +62,7 @@ class MetadataTable:
             {name: cell for name, cell in zip(columns, cells, strict=True) if not _is_blank(cell)}
             for cells in zip(*columns.values(), strict=True)
         ]
-        return cls(Path(path), rows, list(table.attrs["lines"]), {kind: kind for kind in keys})
+        return cls(Path(path), rows, list(table.attrs["lines"]), list(keys))
 
     def match(
         self, *, id: str, file_name: str | Path = "", metadata: Mapping[str, Any] | None = None

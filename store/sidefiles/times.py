@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.recording import Recording
-from ephyslake.store.tables import find_column, is_missing, numbers
+from ephyslake.store.readers.timing import clock_of
+from ephyslake.store.tables import find_column, is_missing, is_number, numbers
+from ephyslake.store.tables.cells import without_unit
 
 _SECONDS_PER = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -58,8 +60,7 @@ def main_clock(recording: Recording, path: object) -> Clock:
     source = recording.source
     if not source.streams:
         raise InputError(f"{path}: counts samples, but {recording.id} has none; give times in seconds")
-    stream = source.streams[source.main_stream]
-    return Clock(stream.sfreq, source.segment_onsets, stream.segment_lengths)
+    return clock_of(source, source.main_stream)
 
 
 def instants(column: pd.Series, recording: Recording) -> NDArray[np.float64]:
@@ -69,7 +70,7 @@ def instants(column: pd.Series, recording: Recording) -> NDArray[np.float64]:
         return _clock_times(column, recording)
     if len(column) and re.match(r"\d{4}-\d\d-\d\d[T ]\d", column.iloc[0]):
         return _dates(column, recording)
-    values, unit = numbers(column, missing=False), stated_unit(column.name)
+    values, unit = numbers(column, missing=False), _unit_of(column)
     if np.abs(values).max(initial=0) > 1e15:
         raise InputError(f"{path}: column {column.name!r} is too large for times; correct it")
     if unit in _SAMPLES:
@@ -83,17 +84,13 @@ def lengths(
     """Each row's duration, from a column of durations or of ends. An empty cell is NaN."""
     path = table.attrs.get("path")
     if name := time_column(table, DURATIONS):
-        column, unit = table[name], stated_unit(name)
+        column = table[name]
         if len(column) and all(map(_CLOCK.fullmatch, column)):
             return _clock_seconds(column)
-        if unit is None and stated_unit(time_column(table, ONSETS[:-1])) not in (
-            None,
-            *list(_SECONDS_PER)[:5],
-        ):
-            unit = stated_unit(time_column(table, ONSETS))
+        unit = _unit_of(column) or stated_unit(time_column(table, ONSETS[:-1]))
         factor = 1 / main_clock(recording, path).sfreq if unit in _SAMPLES else _SECONDS_PER[unit or "s"]
         durations = numbers(column) * factor
-    elif name := time_column(table, ENDS):
+    elif name := time_column(table, ENDS) or _offset_column(table, recording, onsets):
         given = ~table[name].map(is_missing).to_numpy(bool)
         durations = np.full(len(table), np.nan)
         durations[given] = instants(table[name][given], recording) - onsets[given]
@@ -102,6 +99,22 @@ def lengths(
     if (durations < 0).any():
         raise InputError(f"{place(table, int(np.argmax(durations < 0)))}: ends before it starts; correct it")
     return durations
+
+
+def _unit_of(column: pd.Series) -> str | None:
+    unit = stated_unit(column.name)
+    if unit is None and without_unit(str(column.name)) != column.name:
+        raise InputError(
+            f"{column.attrs.get('path')}: column {column.name!r} has an unknown unit; use s, ms, min, h or samples"
+        )
+    return unit
+
+
+def _offset_column(table: pd.DataFrame, recording: Recording, onsets: NDArray[np.float64]) -> str | None:
+    """`offset` is the end, unless its values show it to be something else."""
+    name = time_column(table, ("offset",))
+    is_end = name and all(map(is_number, table[name])) and (instants(table[name], recording) > onsets).all()
+    return name if is_end else None
 
 
 def place(table: pd.DataFrame | pd.Series, row: int) -> str:

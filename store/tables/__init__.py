@@ -1,9 +1,17 @@
 """The one reader of tables and text as people save them: any encoding, delimiter or decimal mark."""
 
-from ephyslake.store.tables.cells import find_column, fold, is_missing, is_number, numbers, require_column
+from ephyslake.store.tables.cells import (
+    find_column,
+    fold,
+    is_missing,
+    is_number,
+    numbers,
+    require_column,
+    typed,
+)
 from ephyslake.store.tables.decoding import decode, read_text
 from ephyslake.store.tables.layout import Layout, is_comment, split_rows
-from ephyslake.store.tables.reading import number_blocks, number_lines, read_table, table_layout
+from ephyslake.store.tables.reading import number_lines, read_table, table_layout
 
 __all__ = [
     "Layout",
@@ -13,7 +21,6 @@ __all__ = [
     "is_comment",
     "is_missing",
     "is_number",
-    "number_blocks",
     "number_lines",
     "numbers",
     "read_table",
@@ -21,4 +28,5 @@ __all__ = [
     "require_column",
     "split_rows",
     "table_layout",
+    "typed",
 ]

@@ -82,6 +82,14 @@ def numbers(cells: Iterable[str], *, missing: bool = True) -> NDArray[np.float64
     return values
 
 
+def typed(column: pd.Series[str]) -> NDArray[np.float64] | list[str]:
+    """Numbers where every filled cell is one, else text. `001` is text."""
+    filled = [cell for cell in column if not is_missing(cell)]
+    if filled and all(is_number(cell) and not re.match(r"0\d", cell) for cell in filled):
+        return numbers(column)
+    return ["" if cell.casefold() == "n/a" else cell for cell in column]
+
+
 def fold(name: str) -> str:
     """A name without letter case, spaces and punctuation: `File Name` and `file_name` are the same."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())

@@ -1,10 +1,10 @@
-"""Tables whole as text, or block by block as numbers."""
+"""Tables whole as text, or some lines at a time as numbers."""
 
 from __future__ import annotations
 
 import codecs
 import io
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -89,21 +89,6 @@ def table_layout(path: Path | str, *, header: bool | None = None, expect: Collec
     delimiter = find_delimiter(text)
     rows = list(islice(split_rows(io.StringIO(text), delimiter, name), SAMPLE_ROWS))
     return _lay_out(rows, name, encoding, delimiter, header, expect)[0]
-
-
-def number_blocks(
-    path: Path | str, layout: Layout, columns: Collection[str] | None = None, block_cells: int = 2**20
-) -> Iterator[NDArray[np.float64]]:
-    """Stream some or all columns as blocks (row, column), in file order. An empty cell is NaN."""
-    chosen = [n for n, column in enumerate(layout.columns) if columns is None or column in columns]
-    line = layout.first_line
-    with Path(path).open(encoding=layout.encoding, errors="replace") as file:
-        lines = islice(file, line - 1, None)
-        while block := list(islice(lines, max(1, block_cells // max(1, len(layout.columns))))):
-            values = number_lines(block, layout, chosen, str(path), line)
-            line += len(block)
-            if len(values):
-                yield values
 
 
 def number_lines(

@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 from ephyslake.store.errors import listing, warn
 from ephyslake.store.exporters.contents import (
     BLOCK_VALUES,
-    CUT,
-    GAP,
     annotations,
     block_spans,
     gaps_s,
@@ -20,9 +18,10 @@ from ephyslake.store.exporters.contents import (
     with_marks,
 )
 from ephyslake.store.exporters.edf.header import annotation_lists, header_bytes
-from ephyslake.store.exporters.edf.numbers import Scale, choose_record, choose_scale
+from ephyslake.store.exporters.edf.numbers import MOST_RECORD_BYTES, Scale, choose_record, choose_scale
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
+from ephyslake.store.readers.annotations import CUT, GAP
 
 Mark = tuple[float, float, str]
 
@@ -39,7 +38,13 @@ def write_edf(recording: Recording, path: Path, channels: Sequence[str] | None =
     borders = np.array([signal.clock.borders[np.append(firsts, -1)] for signal in signals])
     lengths = np.diff(borders)
     rates, widths = [signal.sfreq for signal in signals], [len(signal.names) for signal in signals]
-    record_s, per_record = choose_record(rates, widths, lengths, np.diff(onsets))
+    size = bits // 8
+    record_s, per_record = choose_record(rates, [size * width for width in widths], lengths, np.diff(onsets))
+    if len(firsts) > 1:
+        warn(
+            f"{recording.id}: wrote its gaps as EDF+D, which MNE reads as unbroken, so that later events "
+            "are misplaced there; give MNE .fif"
+        )
     n_records = (-(-lengths // np.array(per_record)[:, None])).max(axis=0)
     if abs((rate := per_record[fastest] / record_s) / clock.sfreq - 1) > 1e-12:
         warn(f"{recording.id}: EDF cannot state {clock.sfreq!r} Hz; wrote {rate!r} Hz")
@@ -61,8 +66,9 @@ def write_edf(recording: Recording, path: Path, channels: Sequence[str] | None =
         [onset + record_s * np.arange(n) for onset, n in zip(onsets, n_records, strict=True)]
     )
     lists = annotation_lists((stamps + fraction).tolist(), events.assign(onset=events["onset"] + fraction))
-    size = bits // 8
     list_samples = -(-max(map(len, lists)) // size)
+    if size * (np.dot(per_record, widths) + list_samples) > MOST_RECORD_BYTES:
+        warn(f"{recording.id}: its records pass EDF's {MOST_RECORD_BYTES} bytes, which some programs refuse")
 
     place = {name: number for number, name in enumerate(recording.source.names())}
     order = [(stream, row) for stream, width in enumerate(widths) for row in range(width)]
@@ -101,7 +107,10 @@ def write_edf(recording: Recording, path: Path, channels: Sequence[str] | None =
 def _start(recording: Recording) -> datetime | None:
     text = recording.attrs.get("start_time")
     start = datetime.fromisoformat(text) if text else None
-    return start if start and 1985 <= start.year <= 2084 else None
+    if start and not 1985 <= start.year <= 2084:
+        warn(f"{recording.id}: left out its start time, since EDF's dates run from 1985 to 2084")
+        return None
+    return start
 
 
 def _status_rows(signal: Signal, bits: int) -> list[int]:

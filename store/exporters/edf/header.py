@@ -10,9 +10,11 @@ import pandas as pd
 
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.exporters.edf.numbers import Scale, as_text
+from ephyslake.store.model.units import UNKNOWN
+from ephyslake.store.readers.edf.header import MONTHS
 
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_LABEL_WIDTH = 16
+_LABEL_WIDTH, _UNIT_WIDTH = 16, 8
+_LEAST_ROOM = 256  # bytes of annotations in a record
 
 
 def header_bytes(
@@ -30,7 +32,7 @@ def header_bytes(
     kind, limit = "BDF" if bits == 24 else "EDF", 1 << (bits - 1)
     labels = [*_labels(names), f"{kind} Annotations"]
     scales = [*scales, Scale("", (-1, 1), (-limit, limit - 1))]
-    date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}" if start else "X"
+    date = f"{start.day:02}-{MONTHS[start.month - 1]}-{start.year}" if start else "X"
     fields: list[tuple[int, Sequence[object]]] = [
         (80, ["X X X X"]),
         (80, [f"Startdate {date} X X ephyslake"]),
@@ -41,7 +43,7 @@ def header_bytes(
         (4, [len(labels)]),
         (_LABEL_WIDTH, labels),
         (80, [""] * len(labels)),
-        (8, ["" if scale.unit == "unknown" else _ascii(scale.unit)[:8] for scale in scales]),
+        (_UNIT_WIDTH, [_unit(scale.unit) for scale in scales]),
         *((8, [as_text(scale.physical[end]) for scale in scales]) for end in (0, 1)),
         *((8, [scale.digital[end] for scale in scales]) for end in (0, 1)),
         (80, [""] * len(labels)),
@@ -55,8 +57,15 @@ def header_bytes(
 
 
 def _ascii(text: str) -> str:
-    plain = unicodedata.normalize("NFKD", text.replace("µ", "u").replace("°", "deg"))
+    plain = unicodedata.normalize("NFKD", re.sub("[µμ]", "u", text).replace("°", "deg"))
     return re.sub(r"[^ -~]", "_", "".join(sign for sign in plain if not unicodedata.combining(sign)))
+
+
+def _unit(unit: str) -> str:
+    text = "" if unit == UNKNOWN else _ascii(unit)
+    if len(text) > _UNIT_WIDTH:
+        warn(f"EDF units hold {_UNIT_WIDTH} characters; wrote {unit} as {text[:_UNIT_WIDTH]}")
+    return text[:_UNIT_WIDTH]
 
 
 def _labels(names: Sequence[str]) -> list[str]:
@@ -79,10 +88,22 @@ def _seconds(value: float, sign: bool = True) -> str:
 
 
 def annotation_lists(record_onsets: Sequence[float], events: pd.DataFrame) -> list[bytes]:
-    """Each record's time stamp, then its share of the events, in order."""
+    """Each record's time stamp, then the events that begin in it. `events` are in order of time.
+
+    All records are as large as the fullest, so a burst of events runs over into the records that follow.
+    """
     records = [f"{_seconds(onset)}\x14\x14\0".encode() for onset in record_onsets]
-    for number, (onset, duration, label) in enumerate(events.to_numpy()):
+    lists = []
+    for onset, duration, label in events.to_numpy():
         length = f"\x15{_seconds(duration, sign=False)}" if duration > 0 else ""
-        text = re.sub(r"[\x00-\x1f]", " ", label) or " "
-        records[number * len(records) // len(events)] += f"{_seconds(onset)}{length}\x14{text}\x14\0".encode()
+        text = re.sub(r"[\x00-\x08\x0a-\x1f]", " ", label) or " "  # MNE drops a list with a line break
+        lists.append(f"{_seconds(onset)}{length}\x14{text}\x14\0".encode())
+    room = max(_LEAST_ROOM, 2 * sum(map(len, records + lists)) // len(records))
+    homes = np.searchsorted(np.round(record_onsets, 9), events["onset"].round(9), side="right") - 1
+    at = 0
+    for home, entry in zip(homes.tolist(), lists, strict=True):
+        at = max(at, home)
+        while len(records[at % len(records)]) > room:
+            at += 1
+        records[at % len(records)] += entry
     return records

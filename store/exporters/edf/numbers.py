@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,19 @@ _PER_VOLT = {"uV": 1e6, "mV": 1e3, "V": 1.0}
 _SEARCHED = 1 << 16
 _HARMLESS_PADDING = 0.01
 _MOST_RECORDS = 300_000
-_USUAL_RECORD_SAMPLES = 30_000  # the specification recommends at most 61,440 bytes
+_WIDTH = 8
+MOST_RECORD_BYTES = 61_440
+_SAMPLE_BYTES_A_RECORD = 60_000  # the rest is for annotations
 
 
 def as_text(value: float) -> str:
-    return np.format_float_positional(value + 0.0, 7, trim="-")
+    """Plainly if that fits, else with an exponent, which the EDF guidelines allow."""
+    plain = np.format_float_positional(value + 0.0, trim="-")
+    if len(plain) <= _WIDTH:
+        return plain
+    number = Decimal(plain).normalize()
+    exponent = int(number.as_tuple().exponent)
+    return f"{number.scaleb(-exponent)}E{exponent}"
 
 
 def rounded(values: ArrayLike, how: Any = np.rint) -> NDArray[np.float64]:
@@ -62,18 +71,32 @@ def choose_scale(
             return best[1]
     if whole and (gain, offset) == (1, 0) and limit <= high < 2 * limit and low >= 0 and unit != "V":
         return Scale(unit, (0, 2 * limit - 1), (-limit, limit - 1), shift=-limit)  # unsigned codes
-    ends = sorted((low * gain + offset, high * gain + offset))
-    for name, factor in units.items():
-        a, b = float(rounded(ends[0] * factor, np.floor)), float(rounded(ends[1] * factor, np.ceil))
-        b = b if b > a else float(rounded(a + 1, np.ceil))
-        if math.isfinite(a) and math.isfinite(b):
-            if name == unit and unit in ("T", "T/m") and b - a < 1e-3:
-                return choose_scale(low, high, whole, gain * 1e15, offset * 1e15, f"f{unit}", bits)
-            step = (b - a) / (2 * limit - 1)
-            return Scale(
-                name, (a, b), (-limit, limit - 1), gain * factor / step, (offset * factor - a) / step - limit
-            )
-    raise InputError(f"values up to {max(map(abs, ends)):g} do not fit an EDF header; export as .fif or .mat")
+    ends = np.sort([low * gain + offset, high * gain + offset])
+    plain = ((name, _plain_range(*(ends * factor))) for name, factor in units.items())
+    name, (a, b) = next(
+        ((name, span) for name, span in plain if np.isfinite(span).all()), (unit, (-math.inf, math.inf))
+    )
+    if ends.any() and b - a > 2 * np.ptp(scientific := _scientific_range(*(ends * units[name]))):
+        a, b = scientific
+    step, factor = (b - a) / (2 * limit - 1), units[name]
+    return Scale(
+        name, (a, b), (-limit, limit - 1), gain * factor / step, (offset * factor - a) / step - limit
+    )
+
+
+def _plain_range(low: float, high: float) -> tuple[float, float]:
+    a, b = float(rounded(low, np.floor)), float(rounded(high, np.ceil))
+    return a, b if b > a else float(rounded(a + 1, np.ceil))
+
+
+def _scientific_range(low: float, high: float) -> tuple[float, float]:
+    """For values as small as tesla, or too large for eight digits."""
+
+    def outwards(value: float, rounding: str) -> float:
+        shorter = (float(Context(digits, rounding).create_decimal(value)) for digits in range(_WIDTH, 0, -1))
+        return next(number for number in shorter if len(as_text(number)) <= _WIDTH)
+
+    return outwards(low, ROUND_FLOOR), outwards(high if high > low else low + abs(low), ROUND_CEILING)
 
 
 def _candidates(outer: int, inner: int) -> NDArray[np.int64]:
@@ -96,12 +119,13 @@ def _most_exact(digital: NDArray[np.int64], gain: float, offset: float) -> tuple
 
 
 def choose_record(
-    rates: list[float], widths: list[int], lengths: NDArray[np.int64], room_s: NDArray[np.float64]
+    rates: list[float], sizes: list[int], lengths: NDArray[np.int64], room_s: NDArray[np.float64]
 ) -> tuple[float, list[int]]:
     """A record's duration, and each rate's samples in it.
 
-    `lengths` (rate, stretch) are the samples of each unbroken stretch, and `room_s` the time from the start
-    of each to the next. Best is a record that states the rates exactly and needs no padding.
+    `sizes` are the bytes of one sample of all of a rate's channels. `lengths` (rate, stretch) are the samples
+    of each unbroken stretch, and `room_s` the time from the start of each to the next. Best is a record that
+    states the rates exactly, keeps to the size limit and needs no padding.
     """
     fastest = int(np.argmax(rates))
     counts = np.arange(1, min(max(60 * rates[fastest], 60), 1e6) + 1)
@@ -113,12 +137,14 @@ def choose_record(
     error = np.abs(samples[fastest] / seconds / rates[fastest] - 1)
     divides = (np.gcd.reduce(lengths, axis=1)[:, None] % samples == 0).all(axis=0)
     divides &= lengths[fastest].sum() / samples[fastest] <= _MOST_RECORDS
+    too_large = np.dot(sizes, samples) > _SAMPLE_BYTES_A_RECORD
+    divides &= ~too_large
     drifts = error * lengths[fastest].sum() > 0.1
     is_exact = error < 1e-12
     rank = np.select(
         [is_exact & divides, is_exact, divides & ~drifts & (error < 1e-6), ~drifts], [0, 1, 2, 3], 4
     )
-    target_s = min(1.0, _USUAL_RECORD_SAMPLES / float(np.dot(rates, widths)))
+    target_s = min(1.0, _SAMPLE_BYTES_A_RECORD / float(np.dot(rates, sizes)))
     distance = np.abs(np.log(seconds / target_s))
     # Readers that ignore the mark take padding for samples, so short stretches get short records.
     distinct, repeats = np.unique(lengths[fastest], return_counts=True)
@@ -126,7 +152,7 @@ def choose_record(
         count * (-length % samples[fastest]) for length, count in zip(distinct, repeats, strict=True)
     )
     excess = np.maximum(padding / lengths[fastest].sum(), _HARMLESS_PADDING)
-    for best in np.lexsort((distance, excess, np.where(rank > 1, error, 0), rank))[:5000]:
+    for best in np.lexsort((distance, excess, too_large, np.where(rank > 1, error, 0), rank))[:5000]:
         records = (-(-lengths // samples[:, best, None])).max(axis=0)
         if (records[:-1] * seconds[best] <= room_s + 0.5 / rates[fastest]).all():
             return float(seconds[best]), samples[:, best].tolist()

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ephyslake.store.exporters.mat import struct_array
 from ephyslake.store.model.positions import AXES, standard_positions
 from ephyslake.store.model.vipa import TEST_FIELDS
 
@@ -57,16 +58,6 @@ def recording_element(label: str, level: xr.Dataset) -> Element:
         "powavg": power,
         "scalpavg": power.mean(axis=0, keepdims=True),
     }
-
-
-def struct_array(elements: list[Element]) -> NDArray[Any]:
-    """A 1 × n struct array. A field that an element lacks is empty."""
-    fields = list(dict.fromkeys(field for element in elements for field in element))
-    array = np.empty((1, len(elements)), [(field, object) for field in fields])
-    for number, element in enumerate(elements):
-        for field in fields:
-            array[field][0, number] = element.get(field, np.empty((0, 0)))
-    return array
 
 
 def band_db(level: xr.Dataset, edges: NDArray[np.float64]) -> NDArray[np.float64]:

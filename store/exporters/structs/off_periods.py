@@ -1,13 +1,15 @@
 """OFF periods as OFFAD's struct `OFFDATA`, with cells and plain structs in place of MATLAB objects."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
+
+from ephyslake.store.exporters.mat import cell_column
 
 _STATISTICS = {
     "MeanDuration": "mean_duration_ms",
@@ -43,7 +45,7 @@ def variables(result: xr.Dataset, load: Callable[[str], xr.Dataset]) -> dict[str
         study[f"clustVar{number}Smooth"] = float(half_width)
     study |= {
         "percSamp": float(attrs["percent"]),
-        "ChannelsFullName": _cells(names),
+        "ChannelsFullName": cell_column(names),
         "Channels": _column(numbers if len(set(numbers)) == len(names) else np.arange(len(names)) + 1),
         "OptimalK": _column(result["n_components"]),
         "BaselineAmp": _column(result["baseline"]),
@@ -59,7 +61,7 @@ def variables(result: xr.Dataset, load: Callable[[str], xr.Dataset]) -> dict[str
         study["StatsOPadjusted"] = _statistics(result, "")
     # What OFFAD has no field for. `usable` has a row a stretch: column of StartOP, first and last sample.
     study["ephyslake"] = {
-        "reason": _cells(result["reason"].values.tolist()),
+        "reason": cell_column(result["reason"].values.tolist()),
         "usable": _rows(result, names, "usable_channel", "usable_start", "usable_stop")
         + np.array([1.0, 1, 0]),
         "segment_onsets": _column(attrs["segment_onsets"]),
@@ -70,10 +72,6 @@ def variables(result: xr.Dataset, load: Callable[[str], xr.Dataset]) -> dict[str
 
 def _column(values: ArrayLike) -> NDArray[np.float64]:
     return np.asarray(values, np.float64).reshape(-1, 1)
-
-
-def _cells(texts: Sequence[str]) -> NDArray[np.object_]:
-    return np.array(texts, object).reshape(-1, 1)
 
 
 def _rows(result: xr.Dataset, names: list[str], channel: str, start: str, stop: str) -> NDArray[np.int64]:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ephyslake.store.exporters.structs.compare_spectra import band_db, recording_element, struct_array
+from ephyslake.store.exporters.mat import struct_array
+from ephyslake.store.exporters.structs.compare_spectra import band_db, recording_element
 from ephyslake.store.model.vipa import BANDS
 
 

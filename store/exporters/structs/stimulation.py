@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import warn
-from ephyslake.store.exporters.mat import V5_BYTES
+from ephyslake.store.exporters.mat import V5_BYTES, cell_column
 from ephyslake.store.model.clock import Clock
 
 _KEYS = {"low_gamma": "lg", "high_gamma": "hg"}
@@ -30,8 +30,8 @@ def variables(result: xr.Dataset, load: Callable[[str], xr.Dataset]) -> dict[str
         "sampFreq": clock.sfreq,
         "blk_index": np.searchsorted(envelopes["file_onset_s"].values, times + 1e-6).astype(float),
         "electrode_order": order + 1.0,
-        "anatomy_elecs": _cells(np.char.replace(labels[order], "_", " ")),
-        "channel_names": _cells(names),
+        "anatomy_elecs": cell_column(np.char.replace(labels[order], "_", " ")),
+        "channel_names": cell_column(names),
         "good_channels": result["good"].values.astype(bool),
     }
     amplitude, phase = dict(common), dict(common)
@@ -63,10 +63,6 @@ def variables(result: xr.Dataset, load: Callable[[str], xr.Dataset]) -> dict[str
 
 def _setting(result: xr.Dataset, name: str) -> Any:
     return json.loads(result.attrs["parameters"])[name]
-
-
-def _cells(texts: NDArray[Any]) -> NDArray[np.object_]:
-    return np.array([str(text) for text in texts], object).reshape(-1, 1)
 
 
 def _cycles(result: xr.Dataset, clock: Clock) -> dict[str, Any]:

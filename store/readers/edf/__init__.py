@@ -9,9 +9,9 @@ import numpy as np
 from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.model.source import Channel, Source, Stream
 from ephyslake.store.model.units import volts_per_unit
-from ephyslake.store.readers.annotations import event_attachments, events, trigger_events
+from ephyslake.store.readers.annotations import events, with_triggers
 from ephyslake.store.readers.edf.header import Header, SignalHeader, read_header
-from ephyslake.store.readers.edf.marks import is_our_export, with_marked_segments
+from ephyslake.store.readers.edf.marks import with_marked_segments
 from ephyslake.store.readers.edf.records import Records, SampleReader
 from ephyslake.store.readers.edf.tal import read_annotations, segment_starts
 from ephyslake.store.readers.labels import channel_types
@@ -60,12 +60,9 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
         segment_onsets=tuple(onsets.tolist()),
         attrs={"start_time": (header.start + timedelta(seconds=origin)).isoformat()} if header.start else {},
     )
-    if found and is_our_export(path):
+    if found and header.is_our_export:
         source, found[0] = with_marked_segments(source, found[0])
-    for position, channel in enumerate(source.channels):
-        if channel.type == "stim":
-            found.append(trigger_events(source, position))
-    return [replace(source, attachments=event_attachments(*found))]
+    return [with_triggers(source, *found)]
 
 
 def _sampled_signals(header: Header) -> list[SignalHeader]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.readers.labels import decode
 
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _BLOCK = 256
 _REPAIR = "export it again, or repair the header (EDFbrowser can)"
 _SIGNAL_FIELDS = {
@@ -45,6 +46,7 @@ class SignalHeader:
 class Header:
     sample_bytes: int
     discontinuous: bool
+    is_our_export: bool
     start: datetime | None
     record_s: Fraction
     n_records: int
@@ -77,10 +79,13 @@ def read_header(path: Path) -> Header:
     record_s = _number(fixed[244:252], "record duration")
     if record_s < 0 or record_bytes == 0:
         raise InputError(f"its EDF header is malformed: records are empty or of negative length; {_REPAIR}")
+    about = fixed[88:168].split()
+    is_ours = about[-1:] == [b"ephyslake"]
     return Header(
         sample_bytes=sample_bytes,
         discontinuous=fixed[193:197] == b"DF+D",
-        start=_start(fixed),
+        is_our_export=is_ours,
+        start=None if is_ours and about[1:2] == [b"X"] else _start(fixed),
         record_s=Fraction(repr(record_s)),
         n_records=_whole_records(
             _whole(fixed[236:244], "number of records"), size - data_offset, record_bytes
@@ -149,17 +154,18 @@ def _whole(field: bytes, name: str) -> int:
 
 
 def _start(fixed: bytes) -> datetime | None:
-    date = re.fullmatch(rb" ?(\d+)\D ?(\d+)\D ?(\d+|yy) *", fixed[168:176])
+    """EDF+ states the date again, with its century. Without that, 85 to 99 are years of the 1900s."""
+    date = re.fullmatch(rb" ?(\d+)\D ?(\d+)\D ?(\d+) *", fixed[168:176])
     time = re.fullmatch(rb" ?(\d+)\D ?(\d+)\D ?(\d+) *", fixed[176:184])
-    if not date or not time:
-        return None
-    if full := re.match(rb"Startdate \d\d-\w{3}-(\d{4})", fixed[88:168]):
-        year = int(full[1])
-    elif date[3].isdigit():
-        year = int(date[3]) + (1900 if int(date[3]) >= 85 else 2000)
+    full = re.match(r"STARTDATE (\d\d?)-(\w{3})-(\d{4})", fixed[88:168].decode("latin-1").upper())
+    if full and full[2] in MONTHS:
+        year, month, day = int(full[3]), MONTHS.index(full[2]) + 1, int(full[1])
+    elif date:
+        day, month, year = map(int, date.groups())
+        year += 1900 if year >= 85 else 2000
     else:
         return None
     try:
-        return datetime(year, int(date[2]), int(date[1]), int(time[1]), int(time[2]), int(time[3]))
+        return datetime(year, month, day, int(time[1]), int(time[2]), int(time[3])) if time else None
     except ValueError:
         return None

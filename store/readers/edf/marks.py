@@ -1,24 +1,15 @@
 """The cuts and padding that `ephyslake export` marks, since EDF's records cannot hold them otherwise."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import BlockReader, Source
-from ephyslake.store.readers.annotations import Events, events
+from ephyslake.store.readers.annotations import CUT, GAP, Events, events
 from ephyslake.store.readers.blocks import Joined, SamplesReader
-
-_RECORDING_FIELD = slice(88, 168)
-_PADDING, _CUTS = "BAD_ACQ_SKIP", ("BAD boundary", "EDGE boundary")
-
-
-def is_our_export(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(_RECORDING_FIELD.stop)[_RECORDING_FIELD].split()[-1:] == [b"ephyslake"]
+from ephyslake.store.readers.timing import clock_of
 
 
 @dataclass(frozen=True)
@@ -37,10 +28,10 @@ class _Span:
 def with_marked_segments(source: Source, notes: Events) -> tuple[Source, Events]:
     """Without the padding and the marks; unchanged if they do not fall on a sample of every rate."""
     labels = np.array(notes["label"], dtype=object)
-    is_padding, is_cut = labels == _PADDING, np.isin(labels, _CUTS) & (notes["duration"] == 0)
+    is_padding, is_cut = labels == GAP, np.isin(labels, CUT) & (notes["duration"] == 0)
     if not (is_padding | is_cut).any():
         return source, notes
-    clocks = [Clock(s.sfreq, source.segment_onsets, s.segment_lengths) for s in source.streams]
+    clocks = [clock_of(source, number) for number in range(len(source.streams))]
     fastest = max(clocks, key=lambda clock: clock.sfreq)
     onsets = np.array(source.segment_onsets)
 

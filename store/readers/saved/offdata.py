@@ -47,14 +47,18 @@ def _attachments(study: Mapping[str, Any], file_name: str) -> dict[str, Any]:
         raise InputError(f"its OFFDATA has the rate {sfreq:g}; set MUAfs and save it again")
     periods, length = _periods(study, names)
     ours = study.get("ephyslake") or {}
-    reasons = _texts(ours["reason"]) if ours else ["" if len(runs) else _EMPTY for runs in periods]
+    reasons = matfile.as_texts(ours["reason"]) if ours else ["" if len(runs) else _EMPTY for runs in periods]
     usable: list[NDArray[Any]] = [
         np.array([[0, length]] * (not reason), np.int64).reshape(-1, 2) for reason in reasons
     ]
     if ours:
         rows = np.reshape(ours["usable"], (-1, 3)).astype(np.int64)
         usable = [rows[rows[:, 0] == number + 1, 1:] - [1, 0] for number in range(len(names))]
-    criterion = "davies-bouldin" if "davies" in _text(study.get("clustEval")).lower() else "calinski-harabasz"
+    criterion = (
+        "davies-bouldin"
+        if "davies" in matfile.as_text(study.get("clustEval")).lower()
+        else "calinski-harabasz"
+    )
     mixtures = xr.Dataset(
         {
             "status": ("electrode", ["failed" if reason else "ok" for reason in reasons], {"units": ""}),
@@ -90,18 +94,9 @@ def _attachments(study: Mapping[str, Any], file_name: str) -> dict[str, Any]:
     return attachments
 
 
-def _text(value: Any) -> str:
-    """Plain text, or text in a 1 × 1 cell."""
-    return _text(value[0]) if isinstance(value, list) and value else value if isinstance(value, str) else ""
-
-
-def _texts(value: Any) -> list[str]:
-    return [_text(item) for item in (value if isinstance(value, list) else [value])]
-
-
 def _names(study: Mapping[str, Any]) -> list[str]:
     """The original saves the names as MATLAB objects, so they are rebuilt from the numbers."""
-    numbers, written = np.ravel(study["Channels"]), _texts(study.get("ChannelsFullName"))
+    numbers, written = np.ravel(study["Channels"]), matfile.as_texts(study.get("ChannelsFullName"))
     names = written if len(written) == len(numbers) and all(written) else [f"Ch{int(n)}" for n in numbers]
     if not names or len(set(names)) < len(names):
         raise InputError("its OFFDATA has no channels, or one twice; correct Channels and save it again")
@@ -144,7 +139,7 @@ def _table(table: str, names: list[str], runs: list[NDArray[np.int64]]) -> dict[
 def _mixtures(study: Mapping[str, Any], names: list[str], file_name: str) -> dict[str, Any]:
     baseline, models = _each(study, "BaselineAmp", names, np.nan), study.get("GMModels")
     # Choosing V converted nothing, so such a study's numbers are in volts.
-    scale = 1e6 if _text(study.get("MUAunit")) == "V" and (baseline < 0.01).any() else 1.0
+    scale = 1e6 if matfile.as_text(study.get("MUAunit")) == "V" and (baseline < 0.01).any() else 1.0
     weights, means, covariances = (np.full((len(names), 8, *[2] * rank), np.nan) for rank in range(3))
     for row, name in enumerate(names):
         model = (models.get(name) or models.get(f"channel{row + 1}")) if isinstance(models, dict) else None

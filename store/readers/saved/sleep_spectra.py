@@ -110,8 +110,6 @@ def _shaped(values: Mapping[str, Any], name: str, shape: tuple[int, ...]) -> Flo
 
 
 def _texts(values: Mapping[str, Any], name: str) -> list[str]:
-    items = values[name] if isinstance(values[name], list) else [values[name]]
-    items = [item[0] if isinstance(item, list) and len(item) == 1 else item for item in items]
-    if not all(isinstance(item, str) or (isinstance(item, np.ndarray) and item.size == 0) for item in items):
+    if not isinstance(values[name], list | str):
         raise InputError(f"its `{name}` is not a cell of text; save it with cellstr")
-    return [item if isinstance(item, str) else "" for item in items]
+    return matfile.as_texts(values[name])

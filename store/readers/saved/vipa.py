@@ -16,6 +16,7 @@ from ephyslake.store.errors import InputError, warn
 from ephyslake.store.model.source import IMPORTED, Source, channel_names
 from ephyslake.store.model.vipa import BANDS, BETWEEN_GAMMA, DB, TEST_FIELDS
 from ephyslake.store.readers.assembly import head_sized
+from ephyslake.store.readers.chanlocs import location_names, location_points
 
 Element = dict[str, Any]
 Floats = NDArray[np.float64]
@@ -62,7 +63,9 @@ class _Saved:
         for element in datasets[1:]:
             if _has(element, "frex") and not np.array_equal(np.ravel(element["frex"]), frequencies):
                 raise InputError(f"the elements of its `{struct}` differ in `frex`; save each on its own")
-            if (own := matfile.records(element.get("chaninfo"))) and _names(own) != _names(chaninfo):
+            if (own := matfile.records(element.get("chaninfo"))) and location_names(own) != location_names(
+                chaninfo
+            ):
                 raise InputError(f"the elements of its `{struct}` differ in channels; save each on its own")
         width = len(chaninfo) or max(np.size(datasets[0][field]) // len(frequencies), 1)
         return cls(
@@ -239,18 +242,11 @@ def _borrowed_chaninfo(path: Path, width: int) -> list[Element]:
     return [{} for _ in range(width)]
 
 
-def _names(chaninfo: list[Element]) -> list[str]:
-    return channel_names([_text(channel.get("labels")) for channel in chaninfo])
-
-
 def _electrodes(chaninfo: list[Element]) -> pd.DataFrame:
-    """EEGLAB has X to the nose and Y to the left, in no fixed unit."""
-    points = np.array(
-        [[c[axis] if _has(c, axis) else np.nan for axis in "YXZ"] for c in chaninfo], np.float64
-    )
+    points = location_points(chaninfo)
     points[~points.any(axis=1)] = np.nan
-    table = pd.DataFrame(head_sized(points * [-1, 1, 1]), columns=["x", "y", "z"])
-    return table.assign(name=_names(chaninfo), frame="head")[["name", "x", "y", "z", "frame"]]
+    table = pd.DataFrame(head_sized(points), columns=["x", "y", "z"])
+    return table.assign(name=location_names(chaninfo), frame="head")[["name", "x", "y", "z", "frame"]]
 
 
 def _has(element: Element, field: str) -> bool:
@@ -260,11 +256,7 @@ def _has(element: Element, field: str) -> bool:
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, list):
-        return " ".join(map(_text, value))
-    return (
-        f"{value:.15g}" if isinstance(value, int | float) else value.strip() if isinstance(value, str) else ""
-    )
+    return matfile.as_text(value).strip()
 
 
 def _matrix(element: Element, field: str, shape: tuple[int, ...]) -> Floats:

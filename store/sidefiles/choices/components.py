@@ -9,7 +9,7 @@ from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.store.entries import Entry, outdated_facets
-from ephyslake.store.errors import InputError, listing, warn
+from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.model.components import ATTACHMENT, STORED, Choice, check_numbers, parse_numbers
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def decompositions(store: LakeStore) -> dict[str, list[xr.Dataset]]:
     return found
 
 
-def apply(store: LakeStore, path: Path, ids: Sequence[str] | None) -> list[str]:
+def apply(store: LakeStore, path: Path, ids: Sequence[str] | None) -> list[str | Skip]:
     """Store the choice of each good row, then raise for the bad ones."""
     from ephyslake.store.tables import find_column, read_table, require_column
 
@@ -71,7 +71,7 @@ def apply(store: LakeStore, path: Path, ids: Sequence[str] | None) -> list[str]:
     columns = {key: find_column(table, *names) for key, names in _COLUMNS.items()}
     entries, fitted = store.entries(), decompositions(store)
     done: dict[str, str] = {}
-    problems, unchecked = [], []
+    problems, unchecked, missing = [], [], []
     for line, (_, cells) in zip(table.attrs["lines"], table.iterrows(), strict=True):
         row = {key: "" if column is None else cells[column] for key, column in columns.items()}
         if not (name := row["recording"] or row["file"]):
@@ -79,7 +79,9 @@ def apply(store: LakeStore, path: Path, ids: Sequence[str] | None) -> list[str]:
         try:
             entry = _match(row, entries)
             if entry is None:
-                warn(f"{path}, row {line}: {name} is not in the lake; ingest it first [file_missing]")
+                missing.append(
+                    Skip("file_missing", f"{path}, row {line}: {name} is not in the lake; ingest it first")
+                )
             elif ids is None or entry.id in ids:
                 if entry.id in done:
                     raise InputError(f"{entry.id} has an earlier row too; keep one")
@@ -105,7 +107,7 @@ def apply(store: LakeStore, path: Path, ids: Sequence[str] | None) -> list[str]:
         raise InputError(
             f"{path}: no row names a selected recording; check its Filename column [file_missing]"
         )
-    return list(done.values())
+    return [*done.values(), *missing]
 
 
 def _path(entry: Entry) -> PureWindowsPath:

@@ -10,7 +10,8 @@ from support.recordings import in_memory, silent
 from ephyslake.store.errors import EphyslakeWarning, collect_warnings
 from ephyslake.store.exporters import contents, edf, mat
 from ephyslake.store.exporters.edf import write_edf
-from ephyslake.store.exporters.mne_objects import to_mne, write_fif
+from ephyslake.store.exporters.edf.header import annotation_lists
+from ephyslake.store.exporters.mne_objects import _warn_of_losses, to_mne, write_fif
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.source import Channel
 from ephyslake.store.readers import ReadOptions, open_sources
@@ -60,7 +61,8 @@ def marks(raw):
 @pytest.mark.parametrize(("suffix", "read"), [("edf", edfio.read_edf), ("bdf", edfio.read_bdf)])
 def test_edf_keeps_counts_rates_gaps_and_events(tmp_path, suffix, read):
     recording, path = night(), tmp_path / f"out.{suffix}"
-    write_edf(recording, path)
+    with pytest.warns(EphyslakeWarning, match="which MNE reads as unbroken"):
+        write_edf(recording, path)
     other = read(path)
     assert (other.labels, other.reserved) == (("Cz", "Temp", "EOG left"), f"{suffix.upper()}+D")
     for signal in other.signals:
@@ -165,8 +167,9 @@ def test_edf_epochs_that_fill_no_record_come_back_as_they_were(tmp_path, onsets)
     counts = np.random.default_rng(0).integers(-999, 999, (1, 3 * 358)).astype(np.int16)
     events = EVENTS.assign(onset=[0.5, 1.0])
     before = in_memory([Channel(label="Cz", unit="uV")], [(512.0, counts, (358,) * 3)], onsets, events=events)
-    with pytest.warns(EphyslakeWarning, match="filled its last record"):
+    with collect_warnings() as said:
         write_edf(before, tmp_path / "out.edf")
+    assert "filled its last record" in said[-1]
     after = reopened(tmp_path / "out.edf")
     pd.testing.assert_frame_equal(after.segments, before.segments, check_dtype=False)
     np.testing.assert_allclose(values(after), values(before), rtol=1e-12)
@@ -183,8 +186,48 @@ def test_edf_keeps_trigger_codes_that_lie_under_biosemi_flags(tmp_path):
     np.testing.assert_array_equal(edfio.read_edf(tmp_path / "out.edf").signals[0].data, codes)
 
 
-def test_fif_never_states_a_unit_that_the_values_lack(tmp_path):
-    channels = [Channel(label="Skin", unit="uS", type="gsr"), Channel(label="Aux", unit="mV", type="misc")]
-    with pytest.warns(EphyslakeWarning, match="cannot state uS"):
-        write_fif(in_memory(channels, [(100.0, np.ones((2, 50)), None)]), tmp_path / "out.fif")
-    assert list(reopened(tmp_path / "out.fif").channels.unit) == ["unknown", "V"]
+def test_fif_gets_si_units_and_never_one_that_the_values_lack(tmp_path):
+    kinds = [("µS", "gsr"), ("fT", "mag"), ("%", "misc"), (None, "mag")]
+    channels = [Channel(label=f"X{n}", unit=unit, type=kind) for n, (unit, kind) in enumerate(kinds)]
+    with collect_warnings() as said:
+        write_fif(in_memory(channels, [(100.0, np.ones((4, 50)), None)]), tmp_path / "out.fif")
+    assert "cannot state %;" in said[-1]
+    after = reopened(tmp_path / "out.fif")
+    assert list(after.channels.unit) == ["S", "T", "unknown", "unknown"]
+    assert values(after)[:, 0].tolist() == [1e-6, 1e-15, 1, 1]
+
+
+def test_fif_warns_where_single_precision_moves_an_event():
+    with pytest.warns(EphyslakeWarning, match="rounds late events' times, by up to 0.95 ms"):
+        _warn_of_losses("night", silent(sfreq=1000.0).select(), mne.Annotations([28_800.001], 0, "late"))
+
+
+@pytest.mark.parametrize(("scale", "unit"), [(1e-13, "T"), (1e-13, None), (1e10, "T"), (1e15, "V"), (1, "V")])
+def test_edf_holds_values_of_any_size(tmp_path, scale, unit):
+    counts = scale * np.vstack([np.random.default_rng(0).normal(size=100), np.full(100, -1.2345)])
+    channels = [Channel(label=name, unit=unit) for name in "ab"]
+    with pytest.warns(EphyslakeWarning, match="rounded"):
+        write_edf(in_memory(channels, [(100.0, counts, None)]), tmp_path / "out.edf")
+    found = mne.io.read_raw_edf(tmp_path / "out.edf", verbose="error").get_data()
+    np.testing.assert_allclose(found, counts, rtol=0, atol=0.51 * np.ptp(counts[0]) / 65535)
+
+
+@pytest.mark.parametrize(("suffix", "n_samples"), [("edf", 113), ("bdf", 1000)])
+def test_edf_records_keep_to_the_size_limit(tmp_path, suffix, n_samples):
+    channels, path = [Channel(label=str(n), unit="uV") for n in range(400)], tmp_path / f"out.{suffix}"
+    write_edf(in_memory(channels, [(1000.0, np.zeros((400, n_samples), np.int16), None)]), path)
+    assert (path.stat().st_size - 256 * 402) / int(path.read_bytes()[236:244]) <= 61_440
+
+
+def test_edf_annotations_lie_in_their_own_record_unless_it_is_full():
+    events = pd.DataFrame({"onset": [-1, 2.0, 2.5, *[9.5] * 100], "duration": 0.0, "label": "a\tb"})
+    records = annotation_lists(np.arange(10.0).tolist(), events[:3])
+    assert [record.count(b"a\tb") for record in records] == [1, 0, 2, 0, 0, 0, 0, 0, 0, 0]
+    records = annotation_lists(np.arange(10.0).tolist(), events)
+    assert (b"".join(records).count(b"a\tb"), max(map(len, records)) < 300) == (103, True)
+
+
+def test_edf_invents_no_start_time(tmp_path):
+    with pytest.warns(EphyslakeWarning, match="left out its start time"):
+        write_edf(silent(1, attrs={"start_time": "1925-01-01T10:00:00"}), tmp_path / "out.edf")
+    assert "start_time" not in reopened(tmp_path / "out.edf").attrs

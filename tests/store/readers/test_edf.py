@@ -113,6 +113,31 @@ def test_status_flags_are_no_events_and_codes_may_step_down(tmp_path):
     assert (source.channels[3].type, source.channels[3].unit) == ("stim", "code")
 
 
+def test_trigger_codes_are_no_microvolts(tmp_path):
+    source, _ = opened(write_edf(tmp_path / "a.edf", {"Trigger": np.repeat([0, 7, 0, 0], 100)}))
+    assert (source.channels[0].unit, values_of(source).max()) == ("code", 7)
+
+
+def test_a_clinical_prefix_hides_no_type(tmp_path):
+    labels = ["EEG FP1-REF", "EEG EKG1-REF", "EEG ROC-REF", "POL EMG1", "E1-M2", "E1"]
+    source, _ = opened(write_edf(tmp_path / "a.edf", dict.fromkeys(labels, COUNTS[0])))
+    assert [channel.type for channel in source.channels] == ["eeg", "ecg", "eog", "emg", "eog", "unknown"]
+
+
+@pytest.mark.parametrize(
+    ("date", "recording", "start"),
+    [
+        ("02.03.84", "", "2084-03-02"),
+        ("02.03.85", "Startdate X X X X", "1985-03-02"),
+        ("02.03.yy", "Startdate 02-MAR-2091 X X X", "2091-03-02"),
+        ("01.01.85", "Startdate 02-MAR-1925 X X X", "1925-03-02"),
+    ],
+)
+def test_the_start_date(tmp_path, date, recording, start):
+    source, _ = opened(write_edf(tmp_path / "a.edf", SIGNALS, fields={"date": date, "recording": recording}))
+    assert source.attrs["start_time"] == f"{start}T22:30:05"
+
+
 def test_an_analogue_trigger_channel_gives_no_events(tmp_path):
     source, warned = opened(write_edf(tmp_path / "a.edf", {"Trigger": COUNTS[0]}))
     assert "events" not in source.attachments

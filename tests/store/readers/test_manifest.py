@@ -1,43 +1,19 @@
 """Every public file gives the values that an independent reader found in it."""
 
-import json
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pytest
 from support.files import check_contract, opened
+from support.manifest import ENTRIES, OPTIONS, entries
 
 from ephyslake.store.errors import InputError, Skip
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.readers import discover
 
-MANIFEST = Path(__file__).resolve().parents[4] / "shared/data/manifest.json"
-ENTRIES = json.loads(MANIFEST.read_text("utf-8")) if MANIFEST.is_file() else []
 SIDE_FORMATS = ("hypnogram", "events", "electrodes")
-PZ_GAIN = (196 + 197) / 4095  # from the header of the EDF file that these counts came from
-OPTIONS = {
-    "bti_raw_v73.mat": {"unit": "T"},
-    "fieldtrip_matrix.mat": {"unit": "uV"},
-    "ECoG-1.mat": {"variable": ("E1", "E2")},
-    "segment_data.mat": {"unit": "uV"},
-    "23c61485-a9a5-478b-8115-f34b883876b8.h5": {"unit": "uV"},
-    "SC4001E0-PSG_edfm.mat": {
-        "sfreq": 100,
-        "unit": "uV",
-        "gain": PZ_GAIN,
-        "offset": -197 + 2048 * PZ_GAIN,
-        "channel_names": ("EEG Pz-Oz",),
-    },
-}
 # The manifest counts neither trigger steps nor the mark at each average's time zero.
 MORE_EVENTS = {"test.edf", "test_bin_raw.fif", "test_ctf_comp_raw.fif"}
-
-
-def entries(wanted):
-    return pytest.mark.parametrize(
-        "entry", [e for e in ENTRIES if wanted(e)], ids=lambda e: Path(e["path"]).name
-    )
 
 
 @entries(lambda entry: entry["probe"])

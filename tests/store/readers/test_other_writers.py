@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.io import savemat
-from support.files import opened, values_of, write_brainvision
+from support.files import opened, values_of, write_brainvision, write_hdf5
+
+from ephyslake.store.errors import InputError
 
 NAMES = ["Fz", "Cz", "Pz"]
 VALUES = np.random.default_rng(0).normal(0, 20, (3, 500)).round(2)
@@ -59,11 +61,52 @@ def test_fif_annotations_beyond_latin_1(tmp_path):
     assert opened(tmp_path / "a_raw.fif")[0].attachments["events"]["label"].tolist() == ["闭眼"]
 
 
-def test_nicolet_through_mne(tmp_path):
-    counts = VALUES.astype("<i2")
-    counts.T.tofile(tmp_path / "a.data")
-    (tmp_path / "a.head").write_text(
-        "elec_names=[Fz,Cz,Pz]\nnum_channels=3\nsample_freq=250\nconversion_factor=0.5\nnum_samples=500\n"
-        "start_ts=2020-01-02 10:00:00.000\nrec_id=1\nadm_id=1\npat_id=1\nduration_in_sec=2\nsample_bytes=2\n"
-    )
-    np.testing.assert_allclose(values_of(opened(tmp_path / "a.data")[0]), counts * 0.5e-6)
+def test_fif_triggers_count_once_beside_their_rounded_annotations(tmp_path):
+    codes = np.zeros((1, 300_000))
+    codes[0, 299_123] = 5
+    raw = mne.io.RawArray(codes, mne.create_info(["STI 014"], 500, "stim"), verbose="error")
+    raw.set_annotations(mne.Annotations([598.246], 0, "5")).save(tmp_path / "a_raw.fif", verbose="error")
+    assert opened(tmp_path / "a_raw.fif")[0].attachments["events"]["label"].tolist() == ["5"]
+
+
+def test_times_in_samples_are_not_seconds(tmp_path):
+    write_hdf5(tmp_path / "a.h5", {"data": VALUES, "time": np.arange(500)}, {"time": {"units": "samples"}})
+    with pytest.raises(InputError, match="--sfreq"):
+        opened(tmp_path / "a.h5")
+    assert opened(tmp_path / "a.h5", sfreq=250)[0].streams[0].sfreq == 250
+
+
+@pytest.mark.parametrize("rate", ["1,000", "1 000", "1.000"])
+def test_a_noted_rate_with_a_thousands_mark_is_not_1_hz(tmp_path, rate):
+    (tmp_path / "a.csv").write_text(f"# Sample rate: {rate} Hz\n{TABLE.to_csv(index=False)}")
+    with pytest.raises(InputError, match="--sfreq"):
+        opened(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("corner", ["Time", ""])
+def test_eeglabs_text_export_begins_with_a_row_of_times(tmp_path, corner):
+    TABLE.set_index(TIMES * 1000).T.to_csv(tmp_path / "a.txt", sep="\t", index_label=corner)
+    source, _ = opened(tmp_path / "a.txt", sfreq=250)
+    assert source.names() == NAMES
+    np.testing.assert_allclose(values_of(source), VALUES)
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [
+        ("ms", 4 * np.arange(500)),
+        ("Time (samples)", np.arange(500)),
+        ("Sample Index", np.arange(500.0) % 128),
+    ],
+)
+def test_a_column_that_keeps_time_is_no_channel(tmp_path, name, column):
+    TABLE.set_index(column).to_csv(tmp_path / "a.csv", index_label=name)
+    assert opened(tmp_path / "a.csv", sfreq=250)[0].names() == NAMES
+
+
+def test_physionets_csv(tmp_path):
+    head = "'Elapsed time','Fz','Cz','Pz'\n'seconds','mV','mV','mV'\n"
+    (tmp_path / "a.csv").write_text(head + TABLE.set_index(TIMES).to_csv(header=False, lineterminator="\n"))
+    source, _ = opened(tmp_path / "a.csv")
+    assert (source.names(), source.streams[0].sfreq) == (NAMES, 250)
+    np.testing.assert_allclose(values_of(source), VALUES * 1e-3)

@@ -66,3 +66,17 @@ def test_public_event_tables(data_dir):
     assert (len(table), *first) == (300, 18.1556, 0, 1, "right", 2, 90778, "raised-right/match-true")
     table = events(data_dir / "formats/events/test-eve.eve", silent(600))
     assert (len(table), *table.loc[0, ["onset", "label"]]) == (31, 279.77, "2")
+
+
+@pytest.mark.parametrize(("offset", "duration"), [(7.5, 2.5), (0.1, 0)])
+def test_an_offset_after_the_onset_is_the_end(tmp_path, offset, duration):
+    (tmp_path / "a.csv").write_text(f"onset,offset,label\n5,{offset},go\n")
+    assert (
+        load_side_files(SideFiles(events=tmp_path / "a.csv"), silent())["events"]["duration"][0] == duration
+    )
+
+
+def test_an_unknown_unit_is_not_seconds(tmp_path):
+    (tmp_path / "a.csv").write_text("Onset (frames),label\n100,go\n")
+    with pytest.raises(InputError, match="unknown unit"):
+        load_side_files(SideFiles(events=tmp_path / "a.csv"), silent())

@@ -12,9 +12,9 @@ from scipy.io import savemat
 from support.recordings import silent
 
 from ephyslake.store.errors import EphyslakeError, collect_warnings
+from ephyslake.store.readers import ReadOptions, open_sources
 from ephyslake.store.sidefiles import SideFiles, load_side_files
 from ephyslake.store.sidefiles.metadata import MetadataTable
-from ephyslake.store.tables import number_blocks, table_layout
 
 SAMPLES = [
     ("stages", "a.csv", b"onset,duration,stage\n0,30,W\n30,60,N2\n90,30,R\n"),
@@ -84,7 +84,7 @@ def read(field, path):
     if field == "metadata":
         return MetadataTable.read(path).match(id="night", file_name="night.edf", metadata={"subject": "1"})
     if field == "numbers":
-        return list(number_blocks(path, table_layout(path)))
+        return open_sources(path, ReadOptions(sfreq=100))
     placed = pd.DataFrame({"name": ["C3"], "x": 0.0, "y": 0.0, "z": 0.0})
     recording = silent(attrs={"start_time": "2020-01-01T23:59:00"}, electrodes=placed)
     loaded = load_side_files(SideFiles(**{field: path}), recording)

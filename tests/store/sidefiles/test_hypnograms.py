@@ -4,6 +4,7 @@ import edfio
 import numpy as np
 import pytest
 from scipy.io import savemat
+from support.files import write_edf
 from support.recordings import silent
 
 from ephyslake.store.errors import EphyslakeWarning, InputError, UsageError
@@ -112,3 +113,10 @@ def test_public_hypnograms(data_dir, name, seconds, codes, meaning):
     expected = dict(zip(meaning, totals.values(), strict=True))
     assert table.groupby("stage").duration.sum().to_dict() == pytest.approx(expected, abs=0.02)
     assert len(table) == entry["n_events"] - (name == "segment_stages.csv")  # whose last row marks the end
+
+
+def test_a_hypnogram_that_is_an_ordinary_edf_signal(tmp_path):
+    path = write_edf(tmp_path / "a.hyp", {"Hypnogram": [0, 0, 5, 9]}, record_s=60, n_records=2)
+    with pytest.warns(EphyslakeWarning, match="took the codes that EDF"):
+        assert stages(path).to_numpy().tolist() == [[0, 60, "W"], [60, 30, "REM"], [90, 30, "?"]]
+    assert stages(path, stage_codes="0=N2,5=W,9=R")["stage"].tolist() == ["N2", "W", "REM"]

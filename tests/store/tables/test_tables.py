@@ -5,7 +5,8 @@ import openpyxl
 import pytest
 
 from ephyslake.store.errors import EphyslakeWarning, InputError
-from ephyslake.store.tables import decoding, find_column, number_blocks, numbers, read_table, table_layout
+from ephyslake.store.readers import textarray
+from ephyslake.store.tables import decoding, find_column, numbers, read_table, table_layout
 
 CLEAN = "subject,site,dose\n001,Zürich,1.5\n002,New York,20.25\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -117,12 +118,13 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("delimiter", "mark", "encoding"), [(",", ".", "utf-8"), (";", ",", "utf-16")])
-def test_streamed_blocks_equal_the_whole(tmp_path, delimiter, mark, encoding):
+def test_streamed_blocks_equal_the_whole(tmp_path, monkeypatch, delimiter, mark, encoding):
     values = np.random.default_rng(0).normal(size=(500, 3))
     values[300, 1] = np.nan
     lines = [delimiter.join(map(repr, row)).replace(".", mark).replace("nan", "") for row in values.tolist()]
     path = saved(tmp_path, "\n".join(["Title", delimiter.join("abc"), *lines, ""]).encode(encoding))
     layout = table_layout(path)
-    blocks = list(number_blocks(path, layout, ["b", "c"], block_cells=300))
-    assert (layout.columns, len(blocks)) == (("a", "b", "c"), 5)
-    np.testing.assert_array_equal(np.concatenate(blocks), values[:, 1:])
+    monkeypatch.setattr(textarray, "_BLOCK_CELLS", 300)
+    array, _ = textarray.scan(path, layout, [1, 2], [])
+    assert (layout.columns, len(array.places)) == (("a", "b", "c"), 5)
+    np.testing.assert_array_equal(array[150:, :], values[150:, 1:])
