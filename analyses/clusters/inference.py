@@ -20,7 +20,8 @@ from ephyslake.store.errors import InputError, listing, warn
 
 FEWEST_PEOPLE = 5
 SIGNS = {1: "positive", -1: "negative", 0: "mixed"}
-Mapper = Callable[[Callable[[Floats], Floats], list[Floats]], Iterable[Floats]]
+Task = Callable[[nulls.Counts], Floats]
+Mapper = Callable[[Task, list[nulls.Counts]], Iterable[Floats]]
 _TASK_RESAMPLES = 128
 _DEFAULT = ClusterParameters.read({})
 
@@ -80,7 +81,7 @@ def warn_of_lone_channels(
         )
 
 
-def on_dask(function: Callable[[Floats], Floats], items: list[Floats]) -> Iterable[Floats]:
+def on_dask(function: Task, items: list[nulls.Counts]) -> Iterable[Floats]:
     from dask import config, threaded
     from dask.base import compute
     from dask.delayed import delayed
@@ -93,7 +94,7 @@ def on_dask(function: Callable[[Floats], Floats], items: list[Floats]) -> Iterab
     return list(compute(*tasks, scheduler=threaded.get if local else None))
 
 
-def _call(function: list[Callable[[Floats], Floats]], item: Floats) -> Floats:
+def _call(function: list[Task], item: nulls.Counts) -> Floats:
     return function[0](item)
 
 

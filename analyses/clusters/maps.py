@@ -12,36 +12,37 @@ TFCE_STEP = 0.1
 
 @dataclass(frozen=True)
 class Clustering:
-    """The neighbours of channel c are `neighbours[starts[c]:starts[c + 1]]`."""
+    """`neighbours` has a row for each channel, padded at its end with the number of channels."""
 
-    starts: Indices
-    neighbours: Indices
+    neighbours: NDArray[np.uint32]
     min_channels: int
     compat: bool
 
     @classmethod
     def of(cls, links: NDArray[np.bool_], min_channels: int, compat: bool) -> "Clustering":
-        starts = np.r_[0, np.cumsum(links.sum(axis=1))].astype(np.int32)
-        return cls(starts, np.nonzero(links)[1].astype(np.int32), min_channels, compat)
+        rows = np.sort(np.where(links, np.arange(len(links)), len(links)))
+        return cls(rows[:, : links.sum(axis=1).max()].astype(np.uint32), min_channels, compat)
 
-    def _roots(self, cells: Indices, t: Floats) -> tuple[Indices, Floats]:
+    def _roots(self, cells: Indices, t: Floats) -> tuple[NDArray[np.intp], Indices]:
+        """Which of the listed cells the minimum-channel rule keeps, and a name for the cluster of each."""
         from ephyslake.analyses.clusters import kernels
 
         signs = np.ones(len(t)) if self.compat else np.sign(t)
-        kernels.prune(cells, signs, self.starts, self.neighbours, self.min_channels)
-        return kernels.connect(cells, signs, self.starts, self.neighbours), signs
+        kernels.prune(cells, signs, self.neighbours, self.min_channels)
+        kept = np.flatnonzero(signs != 0)
+        return kept, kernels.connect(cells[kept], signs[kept], self.neighbours)
 
     def largest_mass(self, cells: Indices, t: Floats) -> float:
         """Of the listed cells, which are those above the threshold."""
-        roots, signs = self._roots(cells, t)
-        return float(np.bincount(roots, (t * signs) ** 2).max(initial=0))
+        kept, roots = self._roots(cells, t)
+        return float(np.bincount(roots, t[kept] ** 2).max(initial=0))
 
     def labels(self, t: Floats, on: NDArray[np.bool_]) -> Indices:
         """Clusters of the cells that are on, numbered from 1 by lowest channel, then earliest frame."""
         cells = np.flatnonzero(on).astype(np.int32)
-        roots, signs = self._roots(cells, t.ravel()[cells])
+        kept, roots = self._roots(cells, t.ravel()[cells])
         found = np.zeros(t.shape, np.int32)
-        found.flat[cells] = np.where(signs != 0, roots + 1, 0)
+        found.flat[cells[kept]] = roots + 1
         names, firsts = np.unique(found.T[found.T > 0], return_index=True)
         numbers = np.zeros(len(cells) + 1, np.int32)
         numbers[names[np.argsort(firsts)]] = np.arange(1, len(names) + 1)
@@ -56,9 +57,9 @@ class Clustering:
         levels = np.copysign(levels, values)
         if self.compat:
             cells = np.arange(len(levels), dtype=np.int32)
-            kernels.prune(cells, levels, self.starts, self.neighbours, self.min_channels)
+            kernels.prune(cells, levels, self.neighbours, self.min_channels)
         order = np.argsort(-np.abs(levels))[: np.count_nonzero(levels)]
-        return np.asarray(kernels.enhance(levels, order, self.starts, self.neighbours)).reshape(t.shape)
+        return np.asarray(kernels.enhance(levels, order, self.neighbours)).reshape(t.shape)
 
 
 def _levels(sizes: Floats, first: float, step: float, weight: float, most: float = np.inf) -> Floats:

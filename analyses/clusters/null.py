@@ -11,6 +11,7 @@ from ephyslake.analyses.clusters.trimmed import TrimmedTest, critical_t, trim_co
 from ephyslake.analyses.context import spans
 from ephyslake.store.errors import InputError
 
+Counts = NDArray[np.uint16]
 FEWEST_ON_CHANNEL = 3
 _FEWEST_DISTINCT = 3
 _LIST_CELLS = 5 << 20  # about how many cells one batch of resamples lists
@@ -42,11 +43,11 @@ class Sorted:
     """Each cell's values in rising order (frame, channel, rank), and the row of the counts that each takes.
 
     For the bootstrap the values are centred. For sign flips they are the values and their negatives, and a
-    resample draws one of each pair. A channel with fewer people repeats its largest value, drawn by nobody.
+    resample draws one of each pair. Spare ranks hold 0, which nobody draws.
     """
 
     values: Floats
-    owners: NDArray[np.uint16]
+    owners: NDArray[np.unsignedinteger]
     present: NDArray[np.bool_]  # (channel, subject)
     trim: float
 
@@ -61,10 +62,12 @@ class Sorted:
 
 def sort_cells(data: NDArray[np.floating], trim: float, flips: bool) -> tuple[Sorted, TrimmedTest]:
     """Sort (subject, channel, frame) once for all resamples, and test it as observed (frame, channel)."""
+    from ephyslake.analyses.clusters.resampling import RANKS_AT_ONCE
+
     n, n_channels, n_frames = data.shape
     width = 2 * n if flips else n
-    values = np.zeros((n_frames, n_channels, width))
-    owners = np.full(values.shape, width, np.uint16)
+    values = np.zeros((n_frames, n_channels, width + -width % RANKS_AT_ONCE))
+    owners = np.full(values.shape, width, np.min_scalar_type(values.shape[2]))
     mean, se = np.full((2, n_frames, n_channels), np.nan)
     present = np.isfinite(data).all(axis=2).T
     sizes = present.sum(axis=1)
@@ -81,16 +84,15 @@ def sort_cells(data: NDArray[np.floating], trim: float, flips: bool) -> tuple[So
         order = np.argsort(cells)
         owners[:, channel, : len(people)] = people[order]
         values[:, channel, : len(people)] = np.take_along_axis(cells, order, axis=1)
-        values[:, channel, len(people) :] = values[:, channel, len(people) - 1, None]
     ordered = Sorted(values, owners, present, trim)
     return ordered, TrimmedTest(mean, se, ordered.df)
 
 
-def draw_counts(table: NDArray[np.int64], present: NDArray[np.bool_], flips: bool, seed: int) -> Floats:
+def draw_counts(table: NDArray[np.int64], present: NDArray[np.bool_], flips: bool, seed: int) -> Counts:
     """How often each resample draws each value (pattern of people present, owner, resample)."""
     patterns = np.unique(present, axis=0)
     n, count = table.shape
-    counts = np.zeros((len(patterns), (2 * n if flips else n) + 1, count))
+    counts = np.zeros((len(patterns), (2 * n if flips else n) + 1, count), np.uint16)
     for pattern, target in zip(patterns, counts, strict=True):
         people = np.flatnonzero(pattern)
         if flips:
@@ -105,41 +107,40 @@ def draw_counts(table: NDArray[np.int64], present: NDArray[np.bool_], flips: boo
     return counts
 
 
-def resampled_maps(ordered: Sorted, counts: Floats, alpha: float | None) -> Iterator[tuple[Indices, Floats]]:
-    """For each resample, the cells with p ≤ `alpha` (None: all that are tested), and their t."""
-    from ephyslake.analyses.clusters import kernels
+def resampled_maps(ordered: Sorted, counts: Counts, alpha: float | None) -> Iterator[tuple[Indices, Floats]]:
+    """For each resample, the cells with p ≤ `alpha` (None: all that have a t), and their t."""
+    from ephyslake.analyses.clusters.resampling import LANES, resampled_t
 
-    pattern = np.unique(ordered.present, axis=0, return_inverse=True)[1].astype(np.int32)
-    n, n_cells = ordered.sizes.astype(np.float64), ordered.values[..., 0].size
-    trimmed = trim_count(n, ordered.trim).astype(np.float32)
+    pattern = np.unique(ordered.present, axis=0, return_inverse=True)[1]
+    n, n_cells = ordered.sizes, ordered.values[..., 0].size
     scales = (1 - 2 * ordered.trim) * np.sqrt(n * np.abs(n - 1))
     critical = np.zeros(len(n)) if alpha is None else critical_t(ordered.df, alpha)
-    lanes = int(np.clip(_LIST_CELLS / (n_cells * (alpha or 1)), 1, 128))
-    channels = pattern, n.astype(np.float32), trimmed, scales, critical
-    frames = max(_BLOCK_CELLS // len(n), 1)
-    cells, t = np.empty((lanes, frames * len(n)), np.int32), np.empty((lanes, frames * len(n)))
-    for part in spans(counts.shape[2], lanes):
-        batch = np.ascontiguousarray(counts[:, :, part], np.float32)
-        lists: list[list[tuple[Indices, Floats]]] = [[] for _ in range(batch.shape[2])]
-        for block in spans(len(ordered.values), frames):
-            found = kernels.resampled_t(
-                ordered.values[block], ordered.owners[block], batch, *channels, cells, t
-            )
-            for lane, length in enumerate(found):
-                lists[lane].append((cells[lane, :length] + block.start * len(n), t[lane, :length].copy()))
-        for pieces in lists:
-            yield (
-                np.concatenate([piece[0] for piece in pieces]),
-                np.concatenate([piece[1] for piece in pieces]),
-            )
+    small = ordered.owners.dtype
+    channels = pattern, n.astype(small), trim_count(n, ordered.trim).astype(small), scales, critical
+    at_once = int(np.clip(_LIST_CELLS / (n_cells * (alpha or 1)), 1, LANES))
+    blocks = spans(len(ordered.values), max(_BLOCK_CELLS // len(n), 1))
+    for part in spans(counts.shape[2], at_once):
+        used = part.stop - part.start
+        batch = counts.take(part.start + np.arange(LANES) % used, axis=2).astype(small)
+        by_block = [
+            resampled_t(ordered.values[at], ordered.owners[at], batch, *channels, used, at.start * len(n))
+            for at in blocks
+        ]
+        for pieces in zip(*by_block, strict=True):
+            cell_pieces, t_pieces = zip(*pieces, strict=True)
+            yield np.concatenate(cell_pieces), np.concatenate(t_pieces)
 
 
-def null_maxima(ordered: Sorted, clustering: Clustering, alpha: float | None, counts: Floats) -> Floats:
+def null_maxima(ordered: Sorted, clustering: Clustering, alpha: float | None, counts: Counts) -> Floats:
     """The largest cluster mass of each resample; with no `alpha`, its largest TFCE score."""
-    maxima = []
+    maps = resampled_maps(ordered, counts, alpha)
+    if alpha is not None:
+        return np.array([clustering.largest_mass(cells, t) for cells, t in maps])
+    return np.array([clustering.tfce(whole_map(ordered, cells, t)).max() for cells, t in maps])
+
+
+def whole_map(ordered: Sorted, cells: Indices, t: Floats) -> Floats:
+    """(frame, channel), with 0 for the cells that are not listed."""
     whole = np.zeros(ordered.values.shape[:2])
-    for cells, t in resampled_maps(ordered, counts, alpha):
-        if alpha is None:
-            whole.ravel()[cells] = t
-        maxima.append(clustering.tfce(whole).max() if alpha is None else clustering.largest_mass(cells, t))
-    return np.array(maxima)
+    whole.ravel()[cells] = t
+    return whole

@@ -54,7 +54,7 @@ def resampled(data, table, flips=False):
     ordered, _ = null.sort_cells(data, 0.2, flips)
     counts = null.draw_counts(table, ordered.present, flips, 0)
     return np.array(
-        [t.reshape(data.shape[2], -1).T.copy() for _, t in null.resampled_maps(ordered, counts, None)]
+        [null.whole_map(ordered, *found).T for found in null.resampled_maps(ordered, counts, None)]
     )
 
 
@@ -72,7 +72,7 @@ def scipy_t(values):
     return stats.trim_mean(values, 0.2) / np.asarray(se).reshape(values.shape[1:])
 
 
-@pytest.mark.parametrize("n", [5, 6, 11])
+@pytest.mark.parametrize("n", [5, 6, 11, 130])
 def test_statistics_match_scipy_even_beside_a_huge_outlier(n):
     data = noise(1, n)[:, :3, :4]
     data[0] *= 1e9
