@@ -13,6 +13,7 @@ def figures(result: "xr.Dataset", *, group_by: str | None = None) -> dict[str, A
 
     In a notebook the dictionary displays them all. Each is a HoloViews object or a Bokeh figure. `group_by`
     names the metadata column by which recordings are grouped; by default, one with few values is chosen.
+    Which figures there are, and their titles, may change between releases.
     """
     from ephyslake.dashboards.notebook import inline_figures
 

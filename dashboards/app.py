@@ -12,8 +12,7 @@ from ephyslake.dashboards.pages.link import Link, anchor
 from ephyslake.dashboards.pages.recording import recording_page
 from ephyslake.dashboards.pages.results import results_page
 from ephyslake.dashboards.pages.run import run_page
-from ephyslake.dashboards.pages.widgets import guarded
-from ephyslake.dashboards.parts.style import html_pane
+from ephyslake.dashboards.parts.panes import guarded, html_pane
 from ephyslake.dashboards.parts.text import escape
 from ephyslake.dashboards.runner import Runner
 from ephyslake.flows.executors import Cluster

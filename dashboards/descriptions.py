@@ -2,19 +2,9 @@
 
 import shlex
 
-from ephyslake.dashboards.parts.text import escape, value_text
+from ephyslake.dashboards.parts.text import count_text, duration_text, escape, value_text
 from ephyslake.store.lake import LakeStore
 from ephyslake.store.model.recording import Recording
-
-
-def duration_text(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.4g} s"
-    return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
-
-
-def count_text(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def recording_facts(recording: Recording) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
-from ephyslake.dashboards.parts.text import escape, html_table, prose, value_text
+from ephyslake.dashboards.parts.text import count_text, escape, frame_html, html_table, prose, value_text
 from ephyslake.flows.analyses import chain_parameters, find_if_known
 from ephyslake.flows.findings import finding_of
 from ephyslake.flows.results import ResultSet
@@ -37,7 +37,10 @@ def with_positions(result: xr.Dataset, found: ResultSet) -> xr.Dataset:
     if not all(entry.attachment_refs("electrodes") for entry in entries):
         return result
     recording = found.store.open_entry(entries[0])
-    on_scalp = recording.channels["type"].isin(["eeg", "unknown"])
+    # Beside a cortical surface, electrodes of no stated type lie on the brain and not on the scalp.
+    on_scalp = recording.channels["type"].isin(
+        ["eeg"] + ["unknown"] * (not entries[0].attachment_refs("mesh"))
+    )
     table = recording.electrodes[on_scalp].reindex(result["channel"].values)
     return result.assign_coords({axis: ("channel", table[axis].to_numpy(float)) for axis in "xyz"})
 
@@ -58,7 +61,7 @@ def finding_html(result: xr.Dataset) -> str:
     """The finding in words, and the warnings that came with the result."""
     try:
         with collect_warnings():
-            finding = f'<p class="finding">{escape(finding_of(result))}</p>'
+            finding = f'<p class="finding">{prose(finding_of(result))}</p>'
     except Exception as error:
         finding = problem_html(explain(error))
     about: dict[str, list[str]] = {}
@@ -75,8 +78,8 @@ def finding_html(result: xr.Dataset) -> str:
     )
 
 
-def method_html(result: xr.Dataset) -> str:
-    """What the analysis does, and every parameter of its chain."""
+def method_html(result: xr.Dataset, folded: bool = False) -> str:
+    """What the analysis does, and every parameter of its chain; `folded`, a click away."""
     name = result.attrs["analysis"]
     declared = find_if_known(name)
     fields = chain_parameters(name) if declared else {}
@@ -85,9 +88,11 @@ def method_html(result: xr.Dataset) -> str:
     rows = [(key, value, meanings.get(key, "")) for key, value in parameters.items()]
     about = declared.description if declared else "Its code is not loaded here; name its file with --plugin."
     paragraphs = "".join(f"<p>{prose(paragraph)}</p>" for paragraph in about.split("\n\n"))
-    table = (
-        html_table(("Parameter", "Value", "Meaning"), rows) if rows else "<p>It records no parameters.</p>"
-    )
+    if not rows:
+        return paragraphs + "<p>It records no parameters.</p>"
+    table = html_table(("Parameter", "Value", "Meaning"), rows)
+    if folded:
+        table = f"<details><summary>{count_text(len(rows), 'parameter')}</summary>{table}</details>"
     return paragraphs + table
 
 
@@ -114,10 +119,10 @@ def provenance_html(result: xr.Dataset) -> str:
             listing(dict.fromkeys(facet for facets in record["needs"].values() for facet in facets)),
             listing(record["inputs"]),
         )
-        for record in _provenance(result)[:_MOST_PROVENANCE_ROWS]
+        for record in _provenance(result)
     ]
     header = ("Recordings", "Computed (UTC)", "Took (s)", "Key", "Depends on", "Earlier results")
-    return software_html(result) + html_table(header, rows)
+    return software_html(result) + frame_html(pd.DataFrame(rows, columns=header), _MOST_PROVENANCE_ROWS)
 
 
 def open_failures(store: LakeStore) -> pd.DataFrame:

@@ -6,8 +6,8 @@ from typing import Any
 
 import xarray as xr
 
-from ephyslake.dashboards.descriptions import count_text, empty_lake_html, recording_facts
-from ephyslake.dashboards.parts.text import escape, frame_html, html_table
+from ephyslake.dashboards.descriptions import empty_lake_html, recording_facts
+from ephyslake.dashboards.parts.text import count_text, escape, frame_html, html_table
 from ephyslake.flows.catalog import catalog_frame
 from ephyslake.flows.results import result_sets
 from ephyslake.store.lake import LakeStore
@@ -50,15 +50,9 @@ class Figures(dict[str, Any]):
     """Figures by title. A notebook shows them all."""
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
-        import panel as pn
+        from ephyslake.dashboards.parts.panes import figures_pane
 
-        from ephyslake.dashboards.parts.render import to_bokeh
-        from ephyslake.dashboards.parts.style import html_pane
-
-        panes = []
-        for title, figure in self.items():
-            panes += [html_pane(f"<h3>{escape(title)}</h3>"), pn.pane.Bokeh(to_bokeh(figure))]
-        return pn.Column(*panes, sizing_mode="stretch_width")._repr_mimebundle_(include, exclude)
+        return figures_pane(self)._repr_mimebundle_(include, exclude)
 
 
 def inline_figures(result: xr.Dataset, group_by: str | None) -> Figures:
@@ -71,9 +65,19 @@ def inline_figures(result: xr.Dataset, group_by: str | None) -> Figures:
 @functools.cache
 def _prepare_notebook() -> None:
     """Put the plotting scripts into the notebook itself, so that it asks no other host for them."""
-    if "IPython" in sys.modules and sys.modules["IPython"].get_ipython() is not None:
-        import holoviews as hv
-        import panel as pn
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if shell is None:
+        return
+    import holoviews as hv
+    import panel as pn
+    from bokeh.models import LayoutDOM
 
-        pn.config.inline = True  # type: ignore[misc]  # the style sheets
-        hv.extension("bokeh", inline=True, logo=False)
+    def bundle(figure: Any) -> Any:
+        pane: Any = pn.panel(figure)
+        return pane._repr_mimebundle_()
+
+    pn.config.inline = True  # type: ignore[misc]
+    hv.extension("bokeh", inline=True, logo=False)
+    # Alone in a cell, a HoloViews object would ask a CDN for style sheets, and a Bokeh one would not show.
+    hv.Store.set_display_hook("html+js", hv.ViewableElement, bundle)
+    shell.display_formatter.mimebundle_formatter.for_type(LayoutDOM, bundle)

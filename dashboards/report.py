@@ -6,7 +6,7 @@ from typing import Any
 
 from bokeh.embed import json_item
 
-from ephyslake.dashboards.descriptions import count_text, duration_text, empty_lake_html
+from ephyslake.dashboards.descriptions import empty_lake_html
 from ephyslake.dashboards.findings import (
     asked_for_first,
     finding_html,
@@ -17,15 +17,15 @@ from ephyslake.dashboards.findings import (
     with_positions,
 )
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
+from ephyslake.dashboards.parts.panes import CSS
 from ephyslake.dashboards.parts.render import bokeh_scripts, to_bokeh
-from ephyslake.dashboards.parts.style import CSS
-from ephyslake.dashboards.parts.text import escape, frame_html
+from ephyslake.dashboards.parts.text import count_text, duration_text, escape, frame_html
 from ephyslake.dashboards.results import figures_of, provides
 from ephyslake.flows.catalog import catalog_frame
 from ephyslake.flows.results import ResultSet, result_sets
 from ephyslake.store.documents import now
 from ephyslake.store.errors import UsageError, unknown_name, warn
-from ephyslake.store.lake import LakeStore
+from ephyslake.store.lake import LakeStore, select_some
 
 FIGURE_BYTES = 16_000_000  # with BokehJS and the text, under 20 MB
 _MOST_ROWS = 2000
@@ -48,6 +48,7 @@ section {{ margin-top: 36px; border-top: 2px solid #16324a; }}
 {body}
 {scripts}
 <script>
+onbeforeprint = () => document.querySelectorAll("details").forEach((part) => (part.open = true));
 (async () => {{
   for (const place of document.querySelectorAll(".busy")) {{
     await Bokeh.embed.embed_item(JSON.parse(place.nextElementSibling.textContent), place).catch(console.error)
@@ -65,8 +66,8 @@ def write_report(
 ) -> list[str]:
     """Write the file, and give what could not be drawn. The report says that too, and holds the rest."""
     catalog = catalog_frame(store, where)
-    if where and catalog.empty:
-        raise UsageError(f"no recording matches {where!r}; `ephyslake ls` lists them")
+    if where:
+        select_some(store.current(), where)
     if group_by and group_by not in catalog:
         raise UsageError(f"--group-by: {unknown_name('column', group_by, catalog.columns)}")
     if path.is_dir():
@@ -124,10 +125,8 @@ class _Sections:
         finding = method = figures = ""
         try:
             result = open_set(found)
-            finding, method = (
-                finding_html(result),
-                f"<h3>Method</h3>{method_html(result)}{software_html(result)}",
-            )
+            finding = finding_html(result)
+            method = f"<h3>Method</h3>{method_html(result, folded=True)}{software_html(result)}"
             if provides(found.name, "figures") or not found.results[0].derived:
                 figures = self._figures(found, result)
         except Exception as error:

@@ -9,11 +9,11 @@ from ephyslake.store.exporters.table import result_tables
 
 
 def table_parts(result: xr.Dataset) -> dict[str, xr.Dataset]:
-    """Each table's variables, unread, by their names."""
+    """Each table's variables, unread, by the name of the first."""
     names: dict[frozenset[object], list[str]] = {}
     for name, values in result.data_vars.items():
         names.setdefault(frozenset(values.dims), []).append(str(name))
-    return {", ".join(held): result[held] for held in names.values()}
+    return {held[0]: result[held] for held in names.values()}
 
 
 def n_rows(part: xr.Dataset) -> int:

@@ -11,7 +11,7 @@ from bokeh.plotting import figure
 from numpy.typing import NDArray
 
 from ephyslake.analyses.multiunit.mixture import Mixture
-from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts import look, palette
 from ephyslake.dashboards.parts.text import plain
 
 OFF_COLOUR = "#E0201B"
@@ -62,7 +62,7 @@ def cluster_plot(
             fill_alpha=0.15 if density is None else 0,
             line_width=[2.5 if component == off else 1.2 for component in order],
         )
-    return palette.style(plot)
+    return look.style(plot)
 
 
 def cluster_grid(plots: Sequence[Any]) -> Any:

@@ -3,48 +3,39 @@
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, FixedTicker, LinearColorMapper, Range1d
+from bokeh.models import ColumnDataSource, FixedTicker, LinearColorMapper
 from bokeh.models.annotations.geometry import Span
 from bokeh.models.annotations.legends import ColorBar
 from bokeh.palettes import interp_palette
-from bokeh.plotting import figure
 from numpy.typing import NDArray
 
 from ephyslake.analyses.multiunit.lfp import GROUPS
 from ephyslake.dashboards.multiunit.statistics import ADJUSTED, COLOURS, ORIGINAL
-from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts.series import keep_extremes
 
 _COPPER = interp_palette(("#20140D", "#A0643F", "#FFC77F"), GROUPS)
 _LONGEST_MS = 200
+_NO_TOOLS: dict[str, Any] = {"tools": [], "toolbar_location": None}
 _FLOOR = 0.6  # where an empty bin lies on the log axis
 
 
 class DurationHistogram:
     """Original and adjusted durations, in bins of one sample."""
 
-    def __init__(self, kind: str, sfreq: float, width: int, height: int) -> None:
+    def __init__(self, kind: str, sfreq: float, height: int) -> None:
         self.bins = int(_LONGEST_MS * sfreq / 1000) + 1
         edges = (np.arange(self.bins + 1) - 0.5) * 1000 / sfreq
         empty = np.full(self.bins, _FLOOR)
         data = {"left": edges[:-1], "right": edges[1:], ORIGINAL: empty, ADJUSTED: empty}
         self.source = ColumnDataSource(data, name=f"{kind}-durations", syncable=False)
-        self.plot: Any = figure(
-            x_range=Range1d(start=0, end=_LONGEST_MS),
-            y_range=Range1d(start=_FLOOR, end=10),
-            y_axis_type="log",
-            x_axis_label=f"{kind} duration (ms)",
-            y_axis_label="Count",
-            width=width,
-            height=height,
-            tools=[],
-            toolbar_location=None,
-        )
+        axes = {"x_range": (0, _LONGEST_MS), "y_range": (_FLOOR, 10), "y_axis_type": "log"}
+        self.plot = look.plot(height, f"{kind} duration (ms)", "Count", **axes, **_NO_TOOLS)
         for version, colour in COLOURS.items():
             self.plot.quad(
                 "left", "right", version, _FLOOR, source=self.source, color=colour, alpha=0.6, line_alpha=0
             )
         self.plot.yaxis.ticker = [10**power for power in range(7)]
-        palette.style(self.plot)
 
     def show(self, original: NDArray[np.int64], adjusted: NDArray[np.int64]) -> None:
         """The lengths are in samples."""
@@ -62,35 +53,26 @@ class OnsetAverage:
         self.source = ColumnDataSource(
             {"xs": [], "ys": [], "colour": []}, name="onset-average", syncable=False
         )
-        self.plot: Any = figure(
-            x_range=Range1d(start=-500, end=500),
-            x_axis_label="Time from OFF onset (ms)",
-            y_axis_label="Mean LFP (µV)",
-            height=height,
-            sizing_mode="stretch_width",
-            tools=[],
-            toolbar_location=None,
-        )
+        labels = "Time from OFF onset (ms)", "Mean LFP (µV)"
+        self.plot = look.plot(height, *labels, x_range=(-500, 500), **_NO_TOOLS)
         self.plot.add_layout(Span(location=0, dimension="height", line_color=palette.GREY))
         self.plot.multi_line("xs", "ys", line_color="colour", line_width=1.5, source=self.source)
         self.bar = ColorBar(
             color_mapper=LinearColorMapper(palette=_COPPER, low=-0.5, high=GROUPS - 0.5),
             ticker=FixedTicker(ticks=list(range(0, GROUPS, 3))),
             title="Duration (ms)",
-            title_text_font_style="normal",
             width=12,
         )
         self.plot.add_layout(self.bar, "right")
-        palette.style(self.plot)
+        look.style(self.plot)
 
     def show(
         self, lags_s: NDArray[np.float64], means: NDArray[np.float64], durations_ms: NDArray[np.float64]
     ) -> None:
-        step = 1 + len(lags_s) // 600
-        lags = (1000 * lags_s[::step]).astype(np.float32)
+        lags, means = keep_extremes(1000 * lags_s, means, 600)
         self.source.data = {
-            "xs": [lags] * GROUPS,
-            "ys": list(means[:, ::step].astype(np.float32)),
+            "xs": [lags.astype(np.float32)] * GROUPS,
+            "ys": list(means.astype(np.float32)),
             "colour": list(_COPPER),
         }
         self.bar.major_label_overrides = {

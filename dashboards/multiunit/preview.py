@@ -15,6 +15,7 @@ from ephyslake.analyses.multiunit.training import Trained, train_channel
 from ephyslake.dashboards.multiunit.clusters import cluster_plot
 from ephyslake.dashboards.multiunit.review import Review
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
+from ephyslake.dashboards.parts.panes import html_pane
 
 _CHOOSE = "By criterion"
 _SIZE_PX = 420
@@ -29,7 +30,7 @@ class Preview:
         )
         self.k = pn.widgets.Select(label="K for a new draw", options=[_CHOOSE, *K_RANGE], width=140)
         self.keep = pn.widgets.Button(color="primary", align="end", on_click=self.keep_k)
-        self.message = pn.pane.HTML(disable_math=True, sizing_mode="stretch_width")
+        self.message = html_pane()
         self.plots = pn.Row()
         self.channel.param.watch(lambda event: self._show_stored(), "value")
         self._show_stored()
@@ -44,7 +45,7 @@ class Preview:
             advice += " The mixtures are saved ones, not fitted to this recording."
         return pn.Column(
             pn.Row(self.channel, *controls),
-            pn.pane.HTML(advice),
+            html_pane(advice),
             self.message,
             self.plots,
             sizing_mode="stretch_width",

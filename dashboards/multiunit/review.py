@@ -62,10 +62,15 @@ class Review:
         name, parameters = self.result.attrs["analysis"], self.parameters
         # As it was asked for, with its {column} templates, so that it stays in its set of results.
         asked = next(
-            entry
-            for entry in reversed(self.store.results(name))
-            if list(entry.recordings) == [self.id] and entry.parameters == parameters
+            (
+                entry
+                for entry in reversed(self.store.results(name))
+                if list(entry.recordings) == [self.id] and entry.parameters == parameters
+            ),
+            None,
         )
+        if asked is None:
+            raise InputError(f"the lake no longer holds this {name} result; run the analysis again")
         request = {key: asked.request[key] for key in asked.changed if key not in overriding}
         self.store.annotate(self.id, attachments={attachment: lambda old: {**(old or {}), **by_channel}})
         done = analyze(self.store, name, request, recordings=[self.id])
@@ -82,13 +87,8 @@ def statistics_page(review: Review) -> Any:
 
     def draw(*changes: Any) -> None:
         version.visible = curated = statistics.is_curated(review.result)
-        shown = (
-            [statistics.ORIGINAL]
-            if not curated
-            else versions[::-1]
-            if version.value == _BOTH
-            else [version.value]
-        )
+        chosen = versions[::-1] if version.value == _BOTH else [version.value]
+        shown = chosen if curated else [statistics.ORIGINAL]
         plot.object = to_bokeh(statistics.statistic_plot(review.result, statistic.value, shown, height=460))
 
     for widget in (statistic, version):

@@ -15,6 +15,7 @@ from ephyslake.dashboards.multiunit.review import Review
 from ephyslake.dashboards.multiunit.statistics import ADJUSTED, COLOURS, ORIGINAL
 from ephyslake.dashboards.parts import palette
 from ephyslake.dashboards.parts.messages import note_html
+from ephyslake.dashboards.parts.panes import html_pane
 from ephyslake.dashboards.parts.text import escape, html_table
 from ephyslake.dashboards.traces.viewer import TraceViewer
 
@@ -37,7 +38,8 @@ class Scroll:
         self.bouts, self.states = table_runs(result, "bout"), result["bout_state"].values
         self.lfp: dict[str, Lfp] = {}
         self.viewer = self._viewer()
-        names, side = self.draft.names, {"width": _SIDE_PX - 20, "margin": (3, 10)}
+        names = self.draft.names
+        side: dict[str, Any] = {"width": _SIDE_PX - 20, "margin": (3, 10)}
         alike = len(set(self.draft.thresholds.values())) == 1
         self.scope = pn.widgets.Select(
             label="Sliders act on", options=[ALL, *names], value=ALL if alike else names[0], **side
@@ -59,9 +61,7 @@ class Scroll:
         self.top = pn.widgets.Select(
             label="Top panel", options=[_HYPNOGRAM] + [_AVERAGE] * bool(self.lfp), width=130
         )
-        self.histograms = [
-            DurationHistogram(kind, self.draft.clock.sfreq, _SIDE_PX - 10, 135) for kind in ("OFF", "ON")
-        ]
+        self.histograms = [DurationHistogram(kind, self.draft.clock.sfreq, 135) for kind in ("OFF", "ON")]
         self.average = OnsetAverage(height=190)
         self.top_choices = {
             _HYPNOGRAM: self.viewer.strip if self.viewer else pn.Spacer(),
@@ -69,8 +69,8 @@ class Scroll:
         }
         holders = [pn.Column(pane, sizing_mode="stretch_width") for pane in self.top_choices.values()]
         self.top_panel = pn.Column(*holders, sizing_mode="stretch_width")
-        self.count, self.history = (pn.pane.HTML(disable_math=True, **side) for _ in range(2))
-        self.message = pn.pane.HTML(disable_math=True, sizing_mode="stretch_width", margin=(0, 10))
+        self.count, self.history = (html_pane(**side) for _ in range(2))
+        self.message = html_pane(margin=(0, 10))
         self.question = pn.Column(visible=False, margin=0)
         self._scope, self._setting = self.scope.value, False
         self._set_sliders()
@@ -119,15 +119,13 @@ class Scroll:
         reset.on_click(lambda event: self.reset(dict.fromkeys(self.draft.names, (0.0, 0.0))))
         keep.on_click(lambda event: setattr(self.scope, "value", self._scope))
         text = note_html("Going back to all channels resets every threshold to 0.")
-        self.question.objects = [pn.pane.HTML(text, width=_SIDE_PX - 20), pn.Row(reset, keep)]
+        self.question.objects = [html_pane(text, width=_SIDE_PX - 20), pn.Row(reset, keep)]
         rule = "A gap of exactly the first value is not joined; a period of exactly the second is removed."
         side = pn.Column(
             self.scope,
             self.question,
             *self.sliders,
-            pn.pane.HTML(
-                rule, width=_SIDE_PX - 20, margin=(0, 10), styles={"color": "#52606D", "font-size": "12px"}
-            ),
+            html_pane(f'<div class="note">{rule}</div>', margin=(0, 10)),
             pn.Row(store, discard),
             self.channel,
             self.count,
@@ -137,7 +135,7 @@ class Scroll:
         )
         if self.viewer is None:
             note = "This study was imported without its samples, so there are no traces to show."
-            main = [pn.pane.HTML(note_html(note)), self.top, self.top_panel]
+            main = [html_pane(note_html(note)), self.top, self.top_panel]
         else:
             main = [self._toolbar(self.viewer), self.top_panel, self.viewer.message, self.viewer.plot]
         return pn.Row(
@@ -146,7 +144,7 @@ class Scroll:
 
     def _toolbar(self, viewer: TraceViewer) -> Any:
         start = pn.widgets.FloatInput(label="Start (s)", step=self.epoch_s, format="0.[000]", width=100)
-        state = pn.pane.HTML(width=130, align="end", css_classes=["off-state"])
+        state = html_pane(width=130, align="end", css_classes=["off-state"])
 
         def follow(*changes: Any) -> None:
             start.value = viewer.start

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from ephyslake.analyses.multiunit import tables
 from ephyslake.analyses.signal.runs import run_lengths
-from ephyslake.dashboards.parts import palette
-from ephyslake.dashboards.parts.text import plain
+from ephyslake.dashboards.parts import look, palette
 
 Floats = NDArray[np.float64]
 
@@ -40,9 +39,9 @@ def available(result: xr.Dataset) -> list[str]:
     return [name for name in LABELS if name != "LFP amplitude" or "mean_lfp" in result]
 
 
-def channel_ticks(result: xr.Dataset) -> list[tuple[int, str]]:
-    pairs = enumerate(zip(result["electrode"].values, result["status"].values, strict=True))
-    return [(row, plain(name) + ("" if status == "ok" else " (failed)")) for row, (name, status) in pairs]
+def channel_names(result: xr.Dataset) -> list[str]:
+    pairs = zip(result["electrode"].values, result["status"].values, strict=True)
+    return [f"{name}{' (failed)' * (status != 'ok')}" for name, status in pairs]
 
 
 def statistic_plot(result: xr.Dataset, statistic: str, versions: Sequence[str], height: int = 320) -> Any:
@@ -67,17 +66,15 @@ def statistic_plot(result: xr.Dataset, statistic: str, versions: Sequence[str], 
         points = hv.Scatter((places, marks), "x", "y", label=version)
         layers.append(points.opts(color=colour, size=9, line_color="white"))
     return hv.Overlay(layers).opts(
-        **palette.options(
+        **look.options(
             "",
             "Channel",
             LABELS[statistic],
-            xticks=channel_ticks(result),
-            xrotation=60 * (count > 16),
-            xlim=(-0.6, count - 0.4),
             ylim=(0, 1.1 * highest or 1) if statistic in _POINTS else (np.nan, np.nan),
             logy=logarithmic,
             legend_position="right",
             height=height,
+            **look.named_x_axis(channel_names(result)),
         )
     )
 

@@ -7,13 +7,13 @@ import pandas as pd
 import panel as pn
 from bokeh.models.widgets.tables import NumberFormatter
 
-from ephyslake.dashboards.descriptions import count_text, duration_text, empty_lake_html
+from ephyslake.dashboards.descriptions import empty_lake_html
 from ephyslake.dashboards.findings import asked_for_first, open_failures
 from ephyslake.dashboards.pages.link import Link, anchor
-from ephyslake.dashboards.pages.widgets import guarded, where_box
+from ephyslake.dashboards.pages.widgets import where_box
 from ephyslake.dashboards.parts.messages import note_html
-from ephyslake.dashboards.parts.style import html_pane
-from ephyslake.dashboards.parts.text import escape, value_text
+from ephyslake.dashboards.parts.panes import guarded, html_pane
+from ephyslake.dashboards.parts.text import count_text, duration_text, escape, value_text
 from ephyslake.flows.catalog import catalog_frame
 from ephyslake.flows.results import result_sets
 from ephyslake.store.lake import LakeStore

@@ -9,7 +9,7 @@ import panel as pn
 from pydantic.fields import FieldInfo
 
 from ephyslake.analyses.parameters import alternatives
-from ephyslake.dashboards.parts.style import html_pane
+from ephyslake.dashboards.parts.panes import html_pane
 from ephyslake.dashboards.parts.text import prose
 
 _FIELD_PX = 240
@@ -37,8 +37,8 @@ class Form:
                 hint = "required" if field.is_required() else "none"
                 self.widgets[name] = pn.widgets.TextInput(value=value, placeholder=hint, **common)
             about = f'<span class="note">{prose(field.description or "")}</span>'
-            help = html_pane(about, width=_FIELD_PX, sizing_mode=None, margin=(2, 10, 12, 10))
-            cells.append(pn.Column(self.widgets[name], help))
+            note = html_pane(about, width=_FIELD_PX, margin=(2, 10, 12, 10))
+            cells.append(pn.Column(self.widgets[name], note))
         self.layout = pn.FlexBox(*cells, sizing_mode="stretch_width")
 
     def changed(self) -> dict[str, str]:

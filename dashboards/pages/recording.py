@@ -6,8 +6,8 @@ import panel as pn
 
 from ephyslake.dashboards.descriptions import empty_lake_html, recording_facts
 from ephyslake.dashboards.pages.link import Link, anchor
-from ephyslake.dashboards.pages.widgets import guarded, menu
-from ephyslake.dashboards.parts.style import html_pane
+from ephyslake.dashboards.pages.widgets import menu
+from ephyslake.dashboards.parts.panes import guarded, html_pane
 from ephyslake.dashboards.parts.text import escape
 from ephyslake.dashboards.traces.marks import bad_channel_saver
 from ephyslake.dashboards.traces.viewer import TraceViewer

@@ -10,7 +10,6 @@ from typing import Any
 import panel as pn
 import xarray as xr
 
-from ephyslake.dashboards.descriptions import count_text
 from ephyslake.dashboards.findings import (
     asked_for_first,
     finding_html,
@@ -20,12 +19,11 @@ from ephyslake.dashboards.findings import (
     with_positions,
 )
 from ephyslake.dashboards.pages.link import Link, anchor
-from ephyslake.dashboards.pages.widgets import guarded, menu, where_box
+from ephyslake.dashboards.pages.widgets import menu, where_box
 from ephyslake.dashboards.parts.groups import grouping_columns
 from ephyslake.dashboards.parts.messages import note_html
-from ephyslake.dashboards.parts.render import to_bokeh
-from ephyslake.dashboards.parts.style import html_pane
-from ephyslake.dashboards.parts.text import escape, frame_html
+from ephyslake.dashboards.parts.panes import figures_pane, guarded, html_pane
+from ephyslake.dashboards.parts.text import count_text, escape, frame_html
 from ephyslake.dashboards.results import figures_of, pages_of, provides
 from ephyslake.dashboards.tables import first_rows, n_rows, table_parts, whole_table
 from ephyslake.flows.derived import derived_entry
@@ -55,6 +53,11 @@ class _ResultsPage:
         self.body[:] = [guarded(lambda: self._choose(menus))]
         self.menus[:] = menus
 
+    def _changed(self, key: str) -> None:
+        if key == "analysis":
+            self.link.update(set=None, table=None)  # they name parts of the one before
+        self.refresh()
+
     def _choose(self, menus: list[Any]) -> Any:
         """Add each menu, narrow the choice by it, and give the view of what is left."""
         link, current = self.link, self.store.current()
@@ -66,7 +69,7 @@ class _ResultsPage:
             )
 
         def add(key: str, label: str, choices: dict[str, str], width: int) -> str:
-            menus.append(menu(link, key, label, choices, self.refresh, width))
+            menus.append(menu(link, key, label, choices, partial(self._changed, key), width))
             return str(menus[-1].value)
 
         id = link.text("recording")
@@ -93,6 +96,9 @@ class _ResultsPage:
             add("group_by", "Group by", {"": "automatic"} | {c: c for c in columns}, 160) if columns else ""
         )
         view = self._tabs(found, result, group_by)
+        if link.text("set") not in ("", found.id):
+            gone = "The parameters of this link have no current result. These are others."
+            view.insert(0, html_pane(note_html(gone)))
         if id and not found.group and id not in found.recordings:
             view.insert(0, html_pane(note_html(f"{id} is not among these results.")))
         return view
@@ -146,7 +152,7 @@ class _ResultsPage:
 
         def preview() -> Any:
             part = parts[chooser.value]
-            rows, name = n_rows(part), f"{result.attrs['analysis']}-{next(iter(part.data_vars))}.csv"
+            rows, name = n_rows(part), f"{result.attrs['analysis']}-{chooser.value}.csv"
 
             async def csv() -> io.BytesIO:
                 text = await asyncio.to_thread(lambda: to_csv(whole_table(part)))
@@ -165,7 +171,12 @@ class _ResultsPage:
         def refresh() -> None:
             place[:] = [guarded(preview)]
 
-        chooser = menu(self.link, "table", "Variables", {name: name for name in parts}, refresh, 500)
+        # Any of its variables names a table, so a link outlasts the addition of another.
+        for key, held in parts.items():
+            if self.link.text("table") in held.data_vars:
+                self.link.update(table=key)
+        choices = {key: ", ".join(map(str, held.data_vars)) for key, held in parts.items()}
+        chooser = menu(self.link, "table", "Variables", choices, refresh, 500)
         refresh()
         return pn.Column(chooser, place, sizing_mode="stretch_width")
 
@@ -180,11 +191,6 @@ def _figures(found: ResultSet, result: xr.Dataset, group_by: str) -> Any:
         if not provides(found.name, "figures"):
             return pn.Column(*panes, sizing_mode="stretch_width")
     with collect_warnings() as warnings:
-        for title, figure in figures_of(with_positions(result, found), group_by).items():
-            panes += [html_pane(f"<h3>{escape(title)}</h3>"), guarded(partial(_plot_pane, figure))]
-    panes[1:1] = [html_pane(note_html(message)) for message in warnings]
-    return pn.Column(*panes, sizing_mode="stretch_width")
-
-
-def _plot_pane(figure: Any) -> Any:
-    return pn.pane.Bokeh(to_bokeh(figure))
+        drawn = guarded(lambda: figures_pane(figures_of(with_positions(result, found), group_by)))
+    notes = [html_pane(note_html(message)) for message in warnings]
+    return pn.Column(*panes, *notes, drawn, sizing_mode="stretch_width")

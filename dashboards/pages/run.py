@@ -4,13 +4,13 @@ from typing import Any
 
 import panel as pn
 
-from ephyslake.dashboards.descriptions import count_text, empty_lake_html
+from ephyslake.dashboards.descriptions import empty_lake_html
 from ephyslake.dashboards.pages.form import Form
 from ephyslake.dashboards.pages.link import Link, anchor
-from ephyslake.dashboards.pages.widgets import guarded, menu, where_box
+from ephyslake.dashboards.pages.widgets import menu, where_box
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
-from ephyslake.dashboards.parts.style import html_pane
-from ephyslake.dashboards.parts.text import escape, frame_html, prose
+from ephyslake.dashboards.parts.panes import guarded, html_pane
+from ephyslake.dashboards.parts.text import count_text, escape, frame_html, prose
 from ephyslake.dashboards.runner import Runner, Started
 from ephyslake.flows.analyses import available, chain_parameters, find
 from ephyslake.flows.runs import STATUSES, runs_frame
@@ -130,7 +130,7 @@ def _ending_html(started: Started) -> str:
         target = {"analysis": started.name, "set": started.result_set, "where": started.where}
         see = anchor("See the results", False, page="results", **target) if started.result_set else ""
         parts.append(f"<p><b>{escape(started.name)}: {run.counts()}.</b> {see}</p>")
-        parts.append(f'<p class="finding">{escape(started.finding)}</p>')
+        parts.append(f'<p class="finding">{prose(started.finding)}</p>')
         if run.failures:
             parts.append(problem_html(listing((f"{f.recording}: {f.message}" for f in run.failures), 3)))
         parts += map(note_html, run.warnings()[:5])

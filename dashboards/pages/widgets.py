@@ -6,20 +6,6 @@ from typing import Any
 import panel as pn
 
 from ephyslake.dashboards.pages.link import Link
-from ephyslake.dashboards.parts.messages import explain, problem_html
-from ephyslake.dashboards.parts.style import html_pane
-
-
-def problem_pane(error: BaseException) -> Any:
-    return html_pane(problem_html(explain(error)))
-
-
-def guarded(make: Callable[[], Any]) -> Any:
-    """What `make` gives, or its error in a pane of its own."""
-    try:
-        return make()
-    except Exception as error:
-        return problem_pane(error)
 
 
 def where_box(link: Link, changed: Callable[[], None], width: int = 420) -> Any:

@@ -1,3 +1,1 @@
-"""The parts that all figures share. Importing any of them gives HoloViews its Bokeh backend."""
-
-import holoviews.plotting.bokeh  # noqa: F401
+"""The parts that all figures and pages share."""

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ephyslake.dashboards.parts import palette
-from ephyslake.dashboards.parts.groups import curves_with_spread, groups
+from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts.groups import groups
+from ephyslake.dashboards.parts.series import coarse, curves_with_spread
 from ephyslake.dashboards.parts.text import axis_label, plain, value_text
+from ephyslake.store.errors import listing
 
 _MOST_FIGURES = 8
 _MOST_VALUES = 4_000_000
@@ -49,6 +51,8 @@ def default_figures(result: xr.Dataset) -> dict[str, Any]:
             figure = _curves(values.mean(averaged), axes[0], label)
         notes = [f"mean over {', '.join(averaged)}"] * bool(averaged) + thinned
         figures[", ".join([axis_label(name), *notes])] = figure
+    if left_out := numeric[_MOST_FIGURES:]:
+        figures["Not drawn"] = look.notice(f"The Table tab and the export hold {listing(left_out, 6)}.")
     return figures
 
 
@@ -70,11 +74,6 @@ def _axis(values: xr.DataArray, dim: str) -> str:
     return axis_label(dim, values[dim].attrs.get("units"))
 
 
-def _named_ticks(values: xr.DataArray, dim: str, most: int) -> list[tuple[int, str]]:
-    names = values[dim].values.tolist()
-    return [(i, plain(value_text(names[i]))) for i in range(0, len(names), 1 + len(names) // most)]
-
-
 def _dots(values: xr.DataArray, x: str, label: str) -> Any:
     """A dot for each value of a named axis; where there are several recordings, each has a grey one."""
     table = values.transpose(..., x).values.reshape(-1, values.sizes[x])
@@ -88,34 +87,26 @@ def _dots(values: xr.DataArray, x: str, label: str) -> Any:
     mean = hv.Scatter(columns, "place", ["value", "name"], label="mean" if layers else "")
     layers.append(mean.opts(color=palette.BLUE, size=8, tools=["hover"]))
     return hv.Overlay(layers).opts(
-        **palette.options(
-            "",
-            _axis(values, x),
-            label,
-            xticks=_named_ticks(values, x, 70),
-            xlim=(-0.6, len(places) - 0.4),
-            xrotation=90 if len(places) > 10 else 0,
-            legend_position="right",
-        )
+        **look.options("", _axis(values, x), label, legend_position="right", **look.named_x_axis(names))
     )
 
 
 def _histogram(values: xr.DataArray, rows: str, label: str) -> Any:
     finite = values.values[np.isfinite(values.values)]
     bars = hv.Histogram(np.histogram(finite, bins=min(60, 1 + math.isqrt(finite.size))))
-    return bars.opts(color=palette.BLUE, line_color="white", **palette.options("", label, f"Count ({rows})"))
+    return bars.opts(color=palette.BLUE, line_color="white", **look.options("", label, f"Count ({rows})"))
 
 
 def _group_curves(result: xr.Dataset, values: xr.DataArray, x: str, label: str) -> Any:
-    rows = {name: values.isel(recording=members) for name, members in groups(result).items()}
-    layers = curves_with_spread(rows, x, palette.colours(rows))
+    rows = {name: values.isel(recording=places) for name, places in groups(result).items()}
+    layers = curves_with_spread(rows, x)
     return hv.Overlay(layers).opts(
-        **palette.options("Mean ± SD over recordings", _axis(values, x), label, legend_position="right")
+        **look.options("Mean ± SD over recordings", _axis(values, x), label, legend_position="right")
     )
 
 
 def _curves(values: xr.DataArray, x: str, label: str) -> Any:
-    values = _coarse(values, {x: _MOST_POINTS})
+    values = coarse(values, x, _MOST_POINTS)
     series = next((dim for dim in values.dims if dim != x), None)
     lines = {value_text(v[series].item()): v for v in values.transpose(series, x)} if series else {"": values}
     colours = palette.colours(lines)
@@ -123,26 +114,18 @@ def _curves(values: xr.DataArray, x: str, label: str) -> Any:
         hv.Curve((line[x].values, line.values), "x", "value", label=plain(name)).opts(color=colours[name])
         for name, line in lines.items()
     ]
-    return hv.Overlay(layers).opts(**palette.options("", _axis(values, x), label, legend_position="right"))
+    return hv.Overlay(layers).opts(**look.options("", _axis(values, x), label, legend_position="right"))
 
 
 def _image(values: xr.DataArray, x: str, y: str, label: str) -> Any:
-    values = _coarse(values, {x: 600, y: 200})
+    for dim, most in ((x, 600), (y, 200)):
+        values = coarse(values, dim, most) if _is_numeric(values[dim]) else values
     ticks = {
-        "xticks": _named_ticks(values, x, 10 if _is_numeric(values[x]) else 70),
-        "yticks": _named_ticks(values, y, 20),
+        "xticks": look.named_ticks(values[x].values.tolist(), 10 if _is_numeric(values[x]) else 70),
+        "yticks": look.named_ticks(values[y].values.tolist(), 20),
     }
     bounds = (-0.5, -0.5, values.sizes[x] - 0.5, values.sizes[y] - 0.5)
     image = hv.Image(values.transpose(y, x).values[::-1].astype(np.float32), bounds=bounds)
     rotation = 90 if len(ticks["xticks"]) > 12 else 0
-    common = palette.options("", _axis(values, x), _axis(values, y), height=380, xrotation=rotation, **ticks)
+    common = look.options("", _axis(values, x), _axis(values, y), height=380, xrotation=rotation, **ticks)
     return image.opts(cmap=palette.SEQUENTIAL, colorbar=True, clabel=label, **common)
-
-
-def _coarse(values: xr.DataArray, most: dict[str, int]) -> xr.DataArray:
-    for dim, size in most.items():
-        if values.sizes[dim] > size and _is_numeric(values[dim]):
-            window = {dim: math.ceil(values.sizes[dim] / size)}
-            numbered = values.reset_coords(drop=True).assign_coords({dim: values[dim].variable})
-            values = numbered.coarsen(window, boundary="trim").mean()
-    return values

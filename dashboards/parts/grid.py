@@ -10,13 +10,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts.series import (
+    Floats,
+    bin_extremes,
+    bin_means,
+    broken,
+    keep_extremes,
+    round_down,
+)
 from ephyslake.dashboards.parts.text import axis_label, plain
 
-Floats = NDArray[np.float64]
-
 _WIDE, _HIGH = 0.9, 0.76  # of a cell, which is one unit each way; the title takes the rest
-_PAGE_WIDTH = 1040
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class _Cells:
 
     @property
     def width_px(self) -> int:
-        return min(340, _PAGE_WIDTH // self.columns)
+        return min(340, look.PAGE_PX // self.columns)
 
     def place(self, x: ArrayLike, y: ArrayLike) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """Positions (panel, point) within the panels, as positions in the plot."""
@@ -47,8 +52,7 @@ class _Cells:
 
     def lines(self, x: ArrayLike, y: ArrayLike, label: str = "") -> Any:
         """One broken line through every panel."""
-        ends = [np.pad(a, ((0, 0), (0, 1)), constant_values=np.nan).ravel() for a in self.place(x, y)]
-        return hv.Curve(tuple(ends), "x", "y", label=label)
+        return hv.Curve(tuple(map(broken, self.place(x, y))), "x", "y", label=label)
 
     def finish(
         self,
@@ -73,7 +77,7 @@ class _Cells:
             ),
         ]
         return hv.Overlay(layers).opts(
-            **palette.options(
+            **look.options(
                 frame_width=self.width_px * self.columns,
                 frame_height=max(78, int(0.62 * self.width_px)) * self.rows,
                 xlim=(-0.02, self.columns),
@@ -100,7 +104,6 @@ def channel_grid(
     frames: Mapping[str, str] | None = None,
     vlines: Sequence[float] = (),
     hlines: Sequence[float] = (),
-    shared_y: bool = True,
     logy: bool = False,
     columns: int | None = None,
     title: str = "",
@@ -124,12 +127,8 @@ def channel_grid(
     if logy:
         data = np.log10(np.where(data > 0, data, np.nan))
     data[~np.isfinite(data)] = np.nan
-    axes = (0, 1, 2, 3) if shared_y else (0, 1, 3)
-    low, high = (
-        np.nan_to_num(end.reduce(data, axis=axes, keepdims=True, initial=np.nan))[0, 0]
-        for end in (np.fmin, np.fmax)
-    )
-    margin = np.where(high > low, 0.04 * (high - low), np.where(high == 0, 1, np.abs(high)))
+    low, high = _range(data)
+    margin = 0.04 * (high - low) or abs(high) or 1
     low, high = low - margin, high + margin
     data = (data - low) / (high - low)
     positions = values[x].values.astype(np.float64)
@@ -139,7 +138,7 @@ def channel_grid(
     layers = [cells.lines([(at - first) / span] * 2, [0, 1]) for at in vlines if 0 <= at - first <= span]
     for level in hlines:
         height = ((math.log10(level) if logy else level) - low) / (high - low)
-        layers.append(cells.lines([0, 1], np.where((height >= 0) & (height <= 1), height, np.nan)))
+        layers += [cells.lines([0, 1], height)] * (0 <= height <= 1)
     layers = [line.opts(color=palette.GREY, line_width=0.8) for line in layers]
     labels = [plain(name) for name in values[series].values] if series else [""]
     inks = list(colours or palette.colours(range(len(labels))).values())
@@ -148,23 +147,21 @@ def channel_grid(
         alone = len(members) == 1
         for number in members if spread else ():
             layers.append(_band(cells, along, data[1, number], data[2, number]).opts(color=ink))
-        xs, ys = _thin(along, data[0, members], cells.width_px)
-        xs = np.tile(np.append(xs, np.nan), len(members))
-        ys = np.concatenate(np.pad(ys, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan), axis=1)
+        xs, ys = keep_extremes(along, data[0, members], cells.width_px)
+        xs, ys = broken([xs] * len(members)), broken(ys.swapaxes(0, 1))
         line = cells.lines(xs, ys, labels[members[0]] if alone else "")
         layers.append(line.opts(color=ink, line_width=1.4 if alone else 0.6))
 
-    yticks = _ticks(low.item(), high.item(), logy) if shared_y and low.size else []
     ylabel = ylabel or axis_label(values.name or "value", values.attrs.get("units"))
     return cells.finish(
         layers,
         titles,
         frames,
         _ticks(first, first + span),
-        yticks,
+        _ticks(low, high, logy),
         title=title,
         xlabel=xlabel or axis_label(x, values[x].attrs.get("units")),
-        ylabel=ylabel + ("" if shared_y else ", each panel on its own scale"),
+        ylabel=ylabel,
         show_legend=bool(series),
     )
 
@@ -175,15 +172,14 @@ def image_grid(
     x: str,
     y: str,
     panel: str = "channel",
-    limits: tuple[float, float] | None = None,
-    diverging: bool = False,
     titles: Mapping[str, str] | None = None,
     frames: Mapping[str, str] | None = None,
     vlines: Sequence[float] = (),
     columns: int | None = None,
     title: str = "",
 ) -> Any:
-    """Images of `values` (panel, y, x) on one colour scale. `x` is evenly spaced; `y` may be names."""
+    """Images of `values` (panel, y, x) on one colour scale. `y` is evenly spaced, or names."""
+    values = _with_gaps(values, x)
     cells = _Cells.of(values, panel, columns)
     data = values.transpose(panel, y, x).values.astype(np.float32)
     high = min(76, data.shape[1] * max(1, 38 // data.shape[1]))
@@ -195,17 +191,13 @@ def image_grid(
         row, column = divmod(number, cells.columns)
         bottom, left = (row + 1) * pitch_y, column * pitch_x
         picture[bottom - high : bottom, left : left + wide] = image[::-1]
-    if limits is None:
-        finite = data[np.isfinite(data)]
-        least, most = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
-        limits = (-max(-least, most), max(-least, most)) if diverging else (least, most)
     layers = [
         hv.Image(picture, bounds=(0, -cells.rows, cells.columns, 0)).opts(
-            cmap=palette.DIVERGING if diverging else palette.SEQUENTIAL,
-            clim=limits,
+            cmap=palette.SEQUENTIAL,
+            clim=_range(data),
             colorbar=True,
             clabel=axis_label(values.name or "value", values.attrs.get("units")),
-            colorbar_opts={"width": 12, "title_text_font_style": "normal"},
+            colorbar_opts={"width": 12},
         )
     ]
     first, last = (float(values[x].values[end]) for end in (0, -1))
@@ -224,35 +216,33 @@ def image_grid(
     )
 
 
-def extremes(values: Floats, bins: int) -> tuple[NDArray[np.intp], Floats, Floats]:
-    """Each bin's first position, least and greatest value along the last axis, passing over NaN."""
-    starts = np.unique(np.linspace(0, values.shape[-1], bins, endpoint=False).astype(np.intp))
-    return starts, np.fmin.reduceat(values, starts, axis=-1), np.fmax.reduceat(values, starts, axis=-1)
-
-
-def _thin(x: Floats, y: Floats, bins: int) -> tuple[Floats, Floats]:
-    if len(x) <= 2 * bins:
-        return x, y
-    starts, low, high = extremes(y, bins)
-    return np.repeat(x[starts], 2), np.stack([low, high], axis=-1).reshape(*y.shape[:-1], -1)
+def _range(data: NDArray[Any]) -> tuple[float, float]:
+    finite = data[np.isfinite(data)]
+    return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
 
 
 def _band(cells: _Cells, x: Floats, lower: Floats, upper: Floats) -> Any:
-    starts, lower, _ = extremes(lower, cells.width_px)
-    upper = extremes(upper, cells.width_px)[2]
+    starts, lower, _ = bin_extremes(lower, cells.width_px)
+    upper = bin_extremes(upper, cells.width_px)[2]
     xs, ys = cells.place(np.r_[x[starts], x[starts][::-1]], np.c_[lower, upper[:, ::-1]])
     known = np.isfinite(np.c_[lower + upper, (lower + upper)[:, ::-1]])
     shapes = [np.c_[a[keep], b[keep]] for a, b, keep in zip(xs, ys, known, strict=True) if keep.any()]
     return hv.Polygons(shapes).opts(fill_alpha=0.25, line_alpha=0, show_legend=False)
 
 
+def _with_gaps(values: xr.DataArray, x: str) -> xr.DataArray:
+    """Evenly spaced, as a picture's columns are: a gap becomes blank ones."""
+    places = values[x].values
+    if len(places) < 3 or np.diff(places).max() < 1.5 * (step := np.median(np.diff(places))):
+        return values
+    count = min(round((places[-1] - places[0]) / step) + 1, 20 * len(places))
+    even, spacing = np.linspace(places[0], places[-1], count, retstep=True)
+    return values.reindex({x: even}, method="nearest", tolerance=0.75 * max(step, spacing))
+
+
 def _resize(data: NDArray[np.float32], axis: int, size: int) -> NDArray[np.float32]:
     """Means of neighbours where it shrinks, repeats where it grows."""
-    starts = np.arange(size) * data.shape[axis] // size
-    known = np.isfinite(data)
-    sums = np.add.reduceat(np.where(known, data, 0), starts, axis=axis)
-    counts = np.add.reduceat(known.astype(np.float32), starts, axis=axis)
-    return np.asarray(sums / np.where(counts > 0, counts, np.nan), dtype=np.float32)
+    return bin_means(data, np.arange(size) * data.shape[axis] // size, axis)
 
 
 def _ticks(low: float, high: float, log: bool = False) -> list[tuple[float, str]]:
@@ -261,8 +251,7 @@ def _ticks(low: float, high: float, log: bool = False) -> list[tuple[float, str]
         return [(0.5, f"{low:g}")]
     if high < low:
         return [(1 - at, text) for at, text in _ticks(high, low, log)]
-    decade = 10 ** math.floor(math.log10((high - low) / 2))
-    step = max(factor for factor in (1, 2, 5) if factor * decade <= (high - low) / 2 * 1.001) * decade
+    step = round_down((high - low) / 2 * 1.001)
     marks = np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
-    marks = (marks if len(marks) <= 4 else marks[marks % 2 == 0]) * step
-    return [((mark - low) / (high - low), f"{10.0**mark:.2g}" if log else f"{mark:.4g}") for mark in marks]
+    rounds = (marks if len(marks) <= 4 else marks[marks % 2 == 0]) * step
+    return [((mark - low) / (high - low), f"{10.0**mark:.2g}" if log else f"{mark:.4g}") for mark in rounds]

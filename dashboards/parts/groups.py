@@ -1,24 +1,48 @@
-"""Recordings grouped by a metadata column, and curves with their spread."""
+"""The recordings of a result: one at a time, or in groups by a metadata column."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import Any
 
-import holoviews as hv
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ephyslake.dashboards.parts.text import plain, value_text
 from ephyslake.store.columns import BUILT_IN
 
-MOST_GROUPS = 24
+_MOST_GROUPS = 24
+
+
+def n_members(result: xr.Dataset) -> int:
+    dim = _stacked_over(result)
+    return result.sizes[dim] if dim else 1
+
+
+def members(result: xr.Dataset, most: int) -> Iterator[tuple[str, xr.Dataset]]:
+    """The first recordings of a stack, each with an ending for its titles; or the one result as it is."""
+    dim = _stacked_over(result)
+    if dim is None:
+        yield "", result
+        return
+    count = result.sizes[dim]
+    for number, name in enumerate(result[dim].values[:most].tolist()):
+        rows: dict[Any, Any] = {
+            column.dims[0]: np.flatnonzero(column.values == name)
+            for key, column in result.coords.items()
+            if column.dims not in ((), (dim,)) and key in ("recording", f"{column.dims[0]}_recording")
+        }
+        ending = f": {name}" + f" ({number + 1} of {count})" * (count > most)
+        yield ending * (count > 1), result.isel(rows | {dim: number}).assign_attrs(recording=name)
+
+
+def _stacked_over(result: xr.Dataset) -> str | None:
+    return next((dim for dim in ("per_recording", "recording") if dim in result.dims), None)
 
 
 def grouping_columns(result: xr.Dataset) -> list[str]:
     """The metadata columns that split the recordings, those that make the fewest groups first."""
     counts = {
-        str(name): len(set(map(value_text, values.values.tolist())))
+        str(name): len(pd.unique(values.values))
         for name, values in result.coords.items()
         if values.dims == ("recording",)
     }
@@ -39,37 +63,12 @@ def groups(result: xr.Dataset) -> dict[str, NDArray[np.intp]]:
             return {f"all (n = {size})": np.arange(size)}
     values = pd.Series(np.broadcast_to(result[column].values, size)).replace("", None)
     found = {}
-    for value, members in values.groupby(values, dropna=False):
-        name = value_text(value) if column == "recording" else f"{column} {value_text(value) or 'not given'}"
-        found[name if column == "recording" else f"{name} (n = {len(members)})"] = members.index.to_numpy()
-    if len(found) > MOST_GROUPS:
-        names = list(found)[MOST_GROUPS - 1 :]
+    for value, rows in values.groupby(values, dropna=False):
+        # Every digit, or two groups could get one label.
+        name = "not given" if pd.isna(value) else f"{value:.15g}" if isinstance(value, float) else str(value)
+        found[name if column == "recording" else f"{column} {name} (n = {len(rows)})"] = rows.index.to_numpy()
+    if len(found) > _MOST_GROUPS:
+        names = list(found)[_MOST_GROUPS - 1 :]
         rest = np.concatenate([found.pop(name) for name in names])
         found[f"{len(names)} other groups (n = {len(rest)})"] = rest
     return found
-
-
-def curves_with_spread(
-    rows: Mapping[str, xr.DataArray], x: str, colours: Mapping[str, str], most_points: int = 2000
-) -> list[Any]:
-    """For each label, the mean of its rows (any dimension, x) within a band of one standard deviation."""
-    bands, curves = [], []
-    for label, values in rows.items():
-        table = pd.DataFrame(
-            values.transpose(..., x).values.reshape(-1, values.sizes[x]), columns=values[x].values
-        )
-        # Recordings of different rates have different frequencies, so the joined axis has holes.
-        table = table.dropna(axis="columns", how="all").interpolate(
-            "index", axis="columns", limit_area="inside"
-        )
-        summary = pd.DataFrame({"x": table.columns.to_numpy(float), "mean": table.mean(), "sd": table.std()})
-        summary = summary.groupby(
-            np.arange(len(summary)) * most_points // max(len(summary), most_points)
-        ).mean()
-        curve = hv.Curve((summary["x"], summary["mean"]), x, "value", label=plain(label))
-        curves.append(curve.opts(color=colours[label], line_width=2, tools=["hover"]))
-        if len(spread := summary.dropna()):
-            edges = (spread["x"], spread["mean"] - spread["sd"], spread["mean"] + spread["sd"])
-            band = hv.Area(edges, x, ["value", "upper"])
-            bands.append(band.opts(color=colours[label], fill_alpha=0.16, line_alpha=0, show_legend=False))
-    return bands + curves

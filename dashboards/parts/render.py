@@ -10,7 +10,7 @@ from bokeh.models.ui.ui_element import UIElement
 from bokeh.models.widgets.markups import Div
 from bokeh.resources import Resources
 
-from ephyslake.dashboards.parts.palette import style
+from ephyslake.dashboards.parts.look import style
 from ephyslake.dashboards.parts.text import plain
 
 _TYPESET = ((Title, "text"), (Label, "text"), (Axis, "axis_label"), (ColorBar, "title"))

@@ -11,9 +11,10 @@ from bokeh.models import HoverTool
 from numpy.typing import NDArray
 from scipy.interpolate import RBFInterpolator
 
-from ephyslake.dashboards.parts.palette import DIVERGING, INK, SEQUENTIAL, options, paint
-from ephyslake.dashboards.parts.text import plain, unit_text
-from ephyslake.store.model.positions import standard_positions
+from ephyslake.dashboards.parts import look
+from ephyslake.dashboards.parts.palette import DIVERGING, INK, SEQUENTIAL, paint
+from ephyslake.dashboards.parts.text import count_text, plain, unit_text
+from ephyslake.store.model.positions import AXES, standard_positions
 
 Floats = NDArray[np.float64]
 Limits = Literal["all", "column", "row", "each"] | tuple[float, float]
@@ -21,7 +22,6 @@ Limits = Literal["all", "column", "row", "each"] | tuple[float, float]
 _PIXELS = 64  # across a cell, which is one unit wide
 _RADIUS = 0.41
 _BAR = 20  # rows of pixels under a map for its colour bar and numbers
-_PAGE_WIDTH = 1040
 
 
 def scalp_maps(
@@ -63,7 +63,7 @@ def scalp_maps(
         cells = [f"{r} {c}".strip() for r in row_names for c in column_names]
         return _colour_table(data, (data - low) / (high - low), marks, names, cells, colour_map, unit, title)
     if not placed.all():
-        title = f"{title} ({np.count_nonzero(~placed)} channels have no position)".strip()
+        title = f"{title} (no position for {count_text(int((~placed).sum()), 'channel')})".strip()
     data, marks, names = data[..., placed], marks[..., placed], names[placed]
     xy = project(xyz[placed])
     low, high = _limits(data, limits, diverging)
@@ -92,14 +92,16 @@ def scalp_maps(
         "channel": np.tile(names, n_rows * n_columns),
         "value": data.ravel().astype(np.float32),
     }
-    cell = int(np.clip(_PAGE_WIDTH / n_columns, 70, 160 if data[..., 0].size > 1 else 220))
-    hover = HoverTool(tooltips=[("channel", "@channel"), (unit or "value", "@value{%.4g}")])
-    hover.formatters = {"@value": "printf"}
+    cell = int(np.clip(look.PAGE_PX / n_columns, 70, 160 if data[..., 0].size > 1 else 220))
     layers = [
         hv.RGB(paint(picture, colour_map), bounds=(0, -height / _PIXELS, n_columns, 0), vdims=list("RGBA")),
         _heads(centres.reshape(-1, 2), _RADIUS),
         hv.Points(table, vdims=["channel", "value"]).opts(
-            color=INK, size=4, line_alpha=0, fill_alpha=0.3 if len(names) <= 64 else 0.12, tools=[hover]
+            color=INK,
+            size=4,
+            line_alpha=0,
+            fill_alpha=0.3 if len(names) <= 64 else 0.12,
+            tools=[_hover(unit)],
         ),
         hv.Points(points[marks]).opts(
             color="white", line_color="black", line_width=1.2, size=max(4, cell // 26)
@@ -107,7 +109,7 @@ def scalp_maps(
         hv.Labels(numbers, vdims="text").opts(text_font_size="12px" if cell > 110 else "9px", text_color=INK),
     ]
     return hv.Overlay(layers).opts(
-        **options(
+        **look.options(
             title,
             ylabel="",
             frame_width=cell * n_columns,
@@ -121,6 +123,15 @@ def scalp_maps(
             show_legend=False,
             hooks=[_no_axis_lines],
         )
+    )
+
+
+def stated_positions(result: xr.Dataset) -> pd.DataFrame:
+    """The `positions` for `scalp_maps` from a result's `position`; over recordings, their mean."""
+    points = result["position"].compute()
+    points = points.mean("recording") if "recording" in points.dims else points
+    return pd.DataFrame(
+        points.sel(axis=AXES).transpose("channel", "axis").values, points["channel"].values, AXES
     )
 
 
@@ -194,6 +205,11 @@ def _heads(centres: Floats, radius: float) -> Any:
     return hv.Curve(lines, "x", "y").opts(color=INK, line_width=2.2)
 
 
+def _hover(unit: str) -> HoverTool:
+    tips = [("channel", "@channel"), (unit or "value", "@value{%.4g}")]
+    return HoverTool(tooltips=tips, formatters={"@value": "printf"})
+
+
 def _no_axis_lines(plot: Any, element: Any) -> None:
     for axis in plot.state.axis:
         axis.update(axis_line_alpha=0, major_tick_line_alpha=0, major_label_text_font_size="12px")
@@ -219,11 +235,9 @@ def _colour_table(
         "channel": np.asarray(names)[x],
         "value": data.ravel(),
     }
-    hover = HoverTool(tooltips=[("channel", "@channel"), (unit or "value", "@value{%.4g}")])
-    hover.formatters = {"@value": "printf"}
     boxes = hv.Rectangles(table, vdims=["colour", "channel", "value"])
     dots = hv.Points((x[marks.ravel()], -y[marks.ravel()])).opts(color="white", line_color="black", size=7)
-    layers = [boxes.opts(color="colour", line_alpha=0, tools=[hover]), dots]
+    layers = [boxes.opts(color="colour", line_alpha=0, tools=[_hover(unit)]), dots]
     if len(names) <= 16:
         inks = np.where(paint(fractions.ravel(), colour_map)[:, 1] > 150, INK, "white")
         texts = [f"{value:.3g}" if np.isfinite(value) else "" for value in data.ravel()]
@@ -231,15 +245,14 @@ def _colour_table(
         layers.append(printed.opts(text_font_size="11px", text_color="ink"))
     title = title or "Values"
     return hv.Overlay(layers).opts(
-        **options(
+        **look.options(
             f"{title}{'' if unit in title else f' ({unit})'}: too few positions are known for a map",
             "Channel",
             "",
             height=140 + 24 * len(cells),
-            xticks=[(i, plain(names[i])) for i in range(0, len(names), 1 + len(names) // 70)],
             yticks=[(-j, plain(cell)) for j, cell in enumerate(cells)],
-            xrotation=90 if len(names) > 16 else 0,
             padding=0,
+            **look.named_x_axis(names),
             show_grid=False,
             show_legend=False,
         )

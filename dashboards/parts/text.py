@@ -51,7 +51,19 @@ def value_text(value: Any) -> str:
         return "none"
     if pd.isna(value):
         return ""
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):  # a whole number may be a date or a code, and must keep every digit
+        return f"{value:.15g}" if value.is_integer() else f"{value:.6g}"
+    return str(value)
+
+
+def duration_text(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.4g} s"
+    return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+
+
+def count_text(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def html_table(header: Iterable[object], rows: Iterable[Iterable[Any]]) -> str:

@@ -13,6 +13,7 @@ from typing import Any
 import xarray as xr
 
 from ephyslake.dashboards.parts.default import default_figures
+from ephyslake.dashboards.parts.groups import members, n_members
 from ephyslake.store.errors import UsageError, unknown_name
 from ephyslake.store.lake import LakeStore
 
@@ -23,6 +24,8 @@ def figures_of(result: xr.Dataset, group_by: str | None = None) -> dict[str, Any
             columns = [str(name) for name, values in result.coords.items() if values.dims == ("recording",)]
             raise UsageError(unknown_name("column", group_by, columns))
         result = result.assign_attrs(group_by=group_by)
+    if n_members(result) == 1:  # a single recording's figures show more
+        _, result = next(members(result, 1))
     return dict((_provided(result.attrs.get("analysis", ""), "figures") or default_figures)(result))
 
 

@@ -6,8 +6,8 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from ephyslake.dashboards.parts import palette
-from ephyslake.dashboards.parts.grid import extremes
+from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts.series import bin_extremes, broken
 
 _MOST_CURVES = 40
 
@@ -19,8 +19,9 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     )
     fits = fits.isel(recording=fits["accepted"].values == 1)
     if not fits.sizes["recording"]:
-        return {}
+        return {"Alignment": look.notice("No offset was accepted; the Table tab has the fits.")}
     shown = fits.isel(recording=slice(_MOST_CURVES)).compute()
+    title = f"The first {_MOST_CURVES} recordings" * (fits.sizes["recording"] > _MOST_CURVES)
     width = 1.6 if shown.sizes["recording"] == 1 else 0.7
     means = [
         _lines(shown["lag"].values, shown[name].values, label).opts(color=colour, line_width=width)
@@ -29,18 +30,17 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
             ("mean_bend", "bend", palette.ORANGE),
         )
     ]
-    zero = hv.VLine(0).opts(color=palette.GREY, line_width=1)
-    starts, _, highest = extremes(shown["score"].values, 1200)
+    starts, _, highest = bin_extremes(shown["score"].values, 1200)
     figures = {
-        "Sensors around the corrected taps": hv.Overlay([zero, *means]).opts(
-            **palette.options("", "Time from the tap (s)", "Mean (SD of the trace)", legend_position="right")
+        "Sensors around the corrected taps": hv.Overlay([look.zero_line(), *means]).opts(
+            **look.options(title, "Time from the tap (s)", "Mean (SD of the trace)", legend_position="right")
         )
     }
     if np.isfinite(highest).any():
         figures["Score of each offset"] = _lines(shown["offset"].values[starts], highest).opts(
             color=palette.BLUE,
             line_width=width,
-            **palette.options("", "Offset (s)", "Mean predicted force at the taps (SD)"),
+            **look.options(title, "Offset (s)", "Mean predicted force at the taps (SD)"),
         )
     if fits.sizes["recording"] > 1:
         columns = tuple(fits[name].values for name in ("offset_s", "drift_ppm", "recording"))
@@ -48,13 +48,11 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
             color=palette.BLUE,
             size=7,
             tools=["hover"],
-            **palette.options("", "Offset (s)", "Drift (ppm)", padding=0.05),
+            **look.options("", "Offset (s)", "Drift (ppm)", padding=0.05),
         )
     return figures
 
 
 def _lines(x: Any, rows: Any, label: str = "") -> Any:
-    broken = np.pad(rows, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
-    return hv.Curve(
-        (np.tile(np.r_[x, np.nan], len(rows)).astype(np.float32), broken.astype(np.float32)), label=label
-    )
+    points = np.c_[broken([x] * len(rows)), broken(rows)]
+    return hv.Curve(points.astype(np.float32), label=label)

@@ -5,8 +5,9 @@ from typing import Any
 import xarray as xr
 
 from ephyslake.dashboards.parts.grid import image_grid
+from ephyslake.dashboards.parts.groups import members
 from ephyslake.dashboards.parts.scalp import scalp_maps
-from ephyslake.dashboards.results.stimulation.courses import members
+from ephyslake.dashboards.parts.series import coarse, microvolts
 
 _MOST_CHANNELS = 16
 _MOST_SAMPLES = 360_000
@@ -16,16 +17,13 @@ _POINTS = 250
 def figures(result: xr.Dataset) -> dict[str, Any]:
     weights = result["stretch_samples"].compute()
     means = result["envelope_mean"].compute().weighted(weights).mean("stretch")
-    unit = result["envelope_mean"].attrs.get("units")
-    means = (1e6 * means).assign_attrs(units="uV") if unit == "V" else means.assign_attrs(units=unit)
+    means = microvolts(means.assign_attrs(units=result["envelope_mean"].attrs.get("units")))
     ending, one = next(members(result, 1))
     shown = one["envelope"].isel(channel=slice(_MOST_CHANNELS), time=slice(_MOST_SAMPLES))
-    width = max(1, shown.sizes["time"] // _POINTS)
-    values: Any = shown.reset_coords(drop=True).compute().coarsen(time=width, boundary="trim")
-    course = values.mean()
+    course = coarse(shown.compute(), "time", _POINTS)
     relative = (course / course.mean("time").where(course.mean("time") > 0)).rename("amplitude / its mean")
     relative["time"].attrs["units"] = "s"
-    title = f"The first {shown.sizes['channel']} channels, for up to an hour"
+    title = f"The first {shown.sizes['channel']} channels, for up to an hour of samples"
     return {
         "Mean amplitude": scalp_maps(means, column="band", limits="column"),
         f"Time course{ending}": image_grid(relative.assign_attrs(units="1"), x="time", y="band", title=title),

@@ -6,10 +6,11 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from ephyslake.dashboards.parts import palette
-from ephyslake.dashboards.parts.groups import curves_with_spread, groups
+from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts.groups import groups
 from ephyslake.dashboards.parts.scalp import scalp_maps
-from ephyslake.dashboards.parts.text import axis_label, plain, unit_text
+from ephyslake.dashboards.parts.series import course, curves_with_spread, named_lines, time_unit
+from ephyslake.dashboards.parts.text import plain, unit_text
 
 _SHOWN_HZ = 60  # at first; the rest is a pan away
 _MOST_COURSE_POINTS = 1500
@@ -77,16 +78,12 @@ def _spectra(result: xr.Dataset, members: dict[str, Any]) -> Any:
     if members:
         by_recording = decibels.mean("channel").compute()
         rows = {name: by_recording.isel(recording=positions) for name, positions in members.items()}
-        layers = curves_with_spread(rows, "frequency", palette.colours(rows))
+        layers = curves_with_spread(rows, "frequency")
         title, shown = "Mean over channels; mean ± SD over recordings", by_recording
     else:
         shown = decibels.compute().transpose("channel", "frequency")
-        layers = curves_with_spread({"mean ± SD": shown}, "frequency", {"mean ± SD": palette.BLUE})
-        some = shown.isel(frequency=slice(None, None, 1 + shown.size // 60_000))
-        broken = some.pad(frequency=(0, 1))  # one line with breaks renders far faster than a line a channel
-        points = broken.reset_coords(drop=True).to_dataframe("value").reset_index()
-        each = hv.Curve(points, "frequency", ["value", "channel"])
-        layers.insert(0, each.opts(color=palette.GREY, line_width=0.6, alpha=0.6, tools=["hover"]))
+        layers = curves_with_spread({"mean ± SD": shown}, "frequency")
+        layers.insert(0, named_lines(shown, "frequency", "channel").opts(color=palette.GREY))
         title = "Each channel, and the mean ± SD over channels"
     top = min(float(result["frequency"].max()), _SHOWN_HZ)
     seen = shown.sel(frequency=slice(0, top))
@@ -94,27 +91,20 @@ def _spectra(result: xr.Dataset, members: dict[str, Any]) -> Any:
         {"xlim": (0, top), "ylim": (float(seen.min()) - 2, float(seen.max()) + 2)} if seen.count() else {}
     )
     ylabel = _decibel_label("Power", result["psd"])
-    common = palette.options(title, "Frequency (Hz)", ylabel, height=360, legend_position="right", **limits)
+    common = look.options(title, "Frequency (Hz)", ylabel, height=360, legend_position="right", **limits)
     return hv.Overlay(layers).opts(**common)
 
 
 def _course(result: xr.Dataset) -> Any:
-    course = result["band_power_course"]
-    over = [dim for dim in ("channel", "recording") if dim in course.dims]
-    values = _decibels(course).mean(over).compute()
-    if values.sizes["time"] > _MOST_COURSE_POINTS:
-        window = -(-values.sizes["time"] // _MOST_COURSE_POINTS)
-        values = values.reset_coords(drop=True).coarsen(time=window, boundary="pad").mean()
-    times = values["time"].values
-    unit, seconds = ("h", 3600) if times.max(initial=0) > 7200 else ("s", 1)
-    # A line must not bridge a gap in the recording.
-    steps = np.diff(times)
-    gaps = np.flatnonzero(steps > 3 * (np.median(steps) if len(steps) else 0)) + 1
+    power = result["band_power_course"]
+    over = [dim for dim in ("channel", "recording") if dim in power.dims]
+    values = _decibels(power).mean(over).compute()
+    seconds, xlabel = time_unit(values["time"].values.max(initial=0))
     layers = []
     for band, colour in palette.colours(values["band"].values.tolist()).items():
-        points = np.insert(np.c_[times / seconds, values.sel(band=band).values], gaps, np.nan, axis=0)
-        kind = hv.Curve if len(times) > 1 else hv.Scatter
+        points = course(values.sel(band=band), _MOST_COURSE_POINTS) / [seconds, 1]
+        kind = hv.Curve if len(points) > 1 else hv.Scatter
         layers.append(kind(points, "time", "dB", label=plain(band)).opts(color=colour, tools=["hover"]))
     title = f"Mean over {' and '.join(f'{dim}s' for dim in over)}"
-    labels = axis_label("time", unit), _decibel_label("Band power", course)
-    return hv.Overlay(layers).opts(**palette.options(title, *labels, legend_position="right"))
+    ylabel = _decibel_label("Band power", power)
+    return hv.Overlay(layers).opts(**look.options(title, xlabel, ylabel, legend_position="right"))

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts import look, palette
 from ephyslake.dashboards.parts.scalp import scalp_maps
 from ephyslake.dashboards.parts.text import plain
 
@@ -128,7 +128,7 @@ def _spectra(result: xr.Dataset) -> Any:
     ]
     lines = hv.VLines(edges).opts(color=palette.GREY, line_width=0.8)
     return hv.Overlay([*curves, lines]).opts(
-        **palette.options(
+        **look.options(
             "Mean over channels",
             "Frequency (Hz)",
             "Power (dB re 1 µV²/Hz)",
@@ -161,7 +161,7 @@ def _bars(result: xr.Dataset, stars: list[tuple[str, int]], meaning: str) -> Any
     rounds = [floor * 10**decade * step for decade in range(12) for step in (1, 2, 5)]
     scale = {"logy": True, "yticks": [(at, f"{at:g}") for at in rounds if at <= top]} if floor else {}
     return hv.Overlay(layers).opts(
-        **palette.options(
+        **look.options(
             f"Star: {meaning}, at a threshold of {result.attrs['threshold']:.3g}{_caveat(result)}",
             "",
             "Band power (µV²/Hz)",
@@ -195,7 +195,7 @@ def _nulls(contrast: xr.Dataset) -> Any:
             hv.Segments(lines).opts(color="red", line_dash="dashed", line_width=2),
         ]
     ).opts(
-        **palette.options(
+        **look.options(
             f"Dashed: observed. Bars: with {contrast.shuffled.item()} shuffled",
             label,
             "",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,17 @@ from bokeh.transform import jitter
 
 from ephyslake.analyses.corticothalamic.fields import FITTED
 from ephyslake.analyses.corticothalamic.model import LOOPS, MEANINGS, PARAMETERS
+from ephyslake.dashboards.parts import look
 from ephyslake.dashboards.parts.palette import INK
 from ephyslake.dashboards.parts.scalp import scalp_maps
+from ephyslake.dashboards.parts.timeline import stage_label
 from ephyslake.dashboards.sleep import common, fit_plots, state_space
-
-if TYPE_CHECKING:
-    from ephyslake.store.lake import LakeStore
+from ephyslake.store.lake import LakeStore
 
 _MOST_FITS = 2000
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
-    if result.sizes.get("recording") == 1:
-        result = result.isel(recording=0)
     if "time" not in result.dims:
         return _one_fit(result.compute())
     if "channel" not in result.dims:
@@ -32,9 +30,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     table = result[[*LOOPS, "status", "stage"]].reset_coords(drop=True).to_dataframe().reset_index()
     fits = table[table["status"] == FITTED]
     if fits.empty:
-        empty = common.plot(80, title="No spectrum could be fitted; the result's `reason` says why")
-        empty.line([], [])
-        return {"Fits": empty}
+        return {"Fits": look.notice("No spectrum could be fitted; the Table tab gives each one's reason.")}
     if "recording" in result.dims:
         medians = fits.groupby(["recording", "stage"])[list(LOOPS)].median().reset_index()
         return {"X, Y and Z by stage: a dot is a recording's median": _by_stage(medians)}
@@ -56,21 +52,17 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
             fits.groupby(["stage", "channel"])[list(LOOPS)].median().to_xarray().to_dataarray("quantity")
         )
         medians = medians.sel(stage=common.stages_among(fits["stage"]))
-        medians["stage"] = [common.stage_label(stage) for stage in medians["stage"].values]
+        medians["stage"] = [stage_label(stage) for stage in medians["stage"].values]
         made["Median X, Y and Z over the scalp"] = scalp_maps(
             medians, column="stage", row="quantity", limits="row"
         )
     return made
 
 
-def pages(store: "LakeStore", result: xr.Dataset, read_only: bool) -> dict[str, Callable[[], Any]]:
-    def page(kind: str) -> Any:
-        from ephyslake.dashboards.sleep import fit_pages
+def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Callable[[], Any]]:
+    from ephyslake.dashboards.sleep.fit_pages import PAGES  # they load the compiled model
 
-        return getattr(fit_pages, kind)(result).panel()
-
-    kinds = {"Fits": "Viewer", "Explorer": "Explorer", "Chains": "Chains", "Whole track": "WholeTrack"}
-    return {title: partial(page, kind) for title, kind in kinds.items()}
+    return {title: partial(kind.panel_of, result) for title, kind in PAGES.items()}
 
 
 def _one_fit(fit: xr.Dataset) -> dict[str, Any]:
@@ -83,8 +75,7 @@ def _one_fit(fit: xr.Dataset) -> dict[str, Any]:
     made |= {"Marginals": fit_plots.Marginals(fit).layout, "The fit and the stability boundary": tent.plot}
     if "samples" in fit:
         tent.cloud(fit["samples"].sel(step=slice(0, None), quantity=list(LOOPS)).values.reshape(-1, 3))
-        made["Chains, with the burn-in in red"] = fit_plots.chain_traces(fit)
-        made["First half of the samples (blue) against the second"] = fit_plots.chain_halves(fit)
+        made |= fit_plots.chain_figures(fit)
     return made
 
 
@@ -101,7 +92,9 @@ def _track(track: xr.Dataset, channel: str) -> dict[str, Any]:
         f"X, Y and Z by stage on channel {channel}": _by_stage(fitted[[*LOOPS, "stage"]].to_dataframe()),
         "The path and the stability boundary": state_space.path_in_tent(track),
         "The path from three sides": state_space.planes(track),
-        "Fit over data: each stage's fit of median χ²": fit_plots.panels(spectra, min(3, len(spectra))),
+        "Fit over data: each stage's fit of median χ²": fit_plots.panels(
+            spectra, 2 if len(spectra) in (2, 4) else 3
+        ),
         f"Marginals of the fit at {float(middle['time']):g} s, of median χ²": fit_plots.Marginals(
             middle
         ).layout,
@@ -115,15 +108,13 @@ def _median_fit(fits: xr.Dataset) -> xr.Dataset:
 
 
 def _by_stage(table: pd.DataFrame) -> Any:
-    order = [common.stage_label(stage) for stage in common.stages_among(table["stage"])]
+    order = [stage_label(stage) for stage in common.stages_among(table["stage"])]
     data = table.assign(
-        colour=table["stage"].map(common.STAGE_COLOURS), stage=table["stage"].map(common.stage_label)
+        colour=table["stage"].map(common.STAGE_COLOURS), stage=table["stage"].map(stage_label)
     )
     plots = []
     for name in LOOPS:
-        made = common.plot(
-            280, "", f"{name}, {MEANINGS[name]}", x_range=order, toolbar_location=None, tools=""
-        )
+        made = look.plot(280, "", f"{name}, {MEANINGS[name]}", x_range=order, toolbar_location=None, tools="")
         source = {key: data[key].tolist() for key in (name, "stage", "colour", "recording") if key in data}
         across = jitter("stage", 0.5, range=made.x_range)
         dots = made.scatter(across, name, source=source, color="colour", size=5, alpha=0.6)

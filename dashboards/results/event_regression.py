@@ -6,29 +6,29 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
-import pandas as pd
+import panel as pn
 import xarray as xr
 
 from ephyslake.analyses.clusters.trimmed import trim_count
-from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts import look, palette
 from ephyslake.dashboards.parts.grid import channel_grid
 from ephyslake.dashboards.parts.messages import problem_html
-from ephyslake.dashboards.parts.render import to_bokeh
-from ephyslake.dashboards.parts.scalp import scalp_maps
+from ephyslake.dashboards.parts.panes import figures_pane, html_pane
+from ephyslake.dashboards.parts.scalp import scalp_maps, stated_positions
+from ephyslake.dashboards.parts.series import coarse, microvolts
 from ephyslake.dashboards.parts.text import axis_label, plain
 from ephyslake.store.errors import unknown_name
 from ephyslake.store.lake import LakeStore
-from ephyslake.store.model.positions import AXES
 
 _MOST_LINES, _GRID_POINTS = 24, 6000  # over all panels of a grid, for each line
 _TRIM = 0.2
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
-    beta = microvolts(thinned(result["beta"])).compute()
+    beta = for_grid(result["beta"])
     figures = beta_grids(beta, "recording", _TRIM)
     maps = microvolts(at_map_times(result["beta"]))
-    figures["Over the scalp"] = time_maps(trimmed_mean(maps, "recording", _TRIM), result)
+    figures["Betas over the scalp"] = time_maps(trimmed_mean(maps, "recording", _TRIM), result)
     figures["Trials"] = _counts(result["trial_counts"])
     names = result["coefficient"].values.tolist()
     if "tm1" in names and "t1" in names:
@@ -44,19 +44,16 @@ def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Ca
 
 
 def channel_page(beta: xr.DataArray, over: str, trim: float) -> Any:
-    import panel as pn
-
     known = beta["channel"].values.tolist()
     entry = pn.widgets.TextInput(label="Channels, with commas between", value=", ".join(known[:4]), width=500)
 
     def draw(text: str) -> Any:
         names = list(dict.fromkeys(name.strip() for name in text.split(",") if name.strip())) or known
         if unknown := [name for name in names if name not in known]:
-            return pn.pane.HTML(problem_html(unknown_name("channel", unknown[0], known)))
-        grids = beta_grids(microvolts(thinned(beta.sel(channel=names))).compute(), over, trim, titled=True)
-        return pn.Column(*(pn.pane.Bokeh(to_bokeh(grid)) for grid in grids.values()))
+            return html_pane(problem_html(unknown_name("channel", unknown[0], known)))
+        return figures_pane(beta_grids(for_grid(beta.sel(channel=names)), over, trim))
 
-    return pn.Column(entry, pn.bind(draw, entry))
+    return pn.Column(entry, pn.bind(draw, entry), sizing_mode="stretch_width")
 
 
 def describe(coefficient: str) -> str:
@@ -66,13 +63,9 @@ def describe(coefficient: str) -> str:
     return "the intercept" if coefficient == "intercept" else coefficient
 
 
-def microvolts(values: xr.DataArray) -> xr.DataArray:
-    return (values * 1e6).assign_attrs(units="uV") if values.attrs.get("units") == "V" else values
-
-
-def thinned(values: xr.DataArray) -> xr.DataArray:
-    most = max(_GRID_POINTS // values.sizes["channel"], 100)
-    return values.isel(time=slice(None, None, -(-values.sizes["time"] // most)))
+def for_grid(values: xr.DataArray) -> xr.DataArray:
+    """In µV, and with no more points than its panels can show."""
+    return microvolts(coarse(values, "time", max(_GRID_POINTS // values.sizes["channel"], 100))).compute()
 
 
 def trimmed_mean(values: xr.DataArray, over: str, trim: float) -> xr.DataArray:
@@ -87,12 +80,11 @@ def trimmed_mean(values: xr.DataArray, over: str, trim: float) -> xr.DataArray:
     return values.isel({over: 0}, drop=True).copy(data=mean)
 
 
-def beta_grids(beta: xr.DataArray, over: str, trim: float, titled: bool = False) -> dict[str, Any]:
+def beta_grids(beta: xr.DataArray, over: str, trim: float) -> dict[str, Any]:
     """A grid for each coefficient: a thin line for each of `over`, under their trimmed mean."""
     grids = {}
     for name in beta["coefficient"].values.tolist():
         values = beta.sel(coefficient=name).reset_coords(drop=True).dropna("time", how="all")
-        heading = f"Beta of {describe(name)}"
         options: dict[str, Any] = {
             "xlabel": "Time (s)",
             "ylabel": axis_label("beta", beta.attrs.get("units")),
@@ -104,9 +96,7 @@ def beta_grids(beta: xr.DataArray, over: str, trim: float, titled: bool = False)
             mean = f"{trim:.0%} trimmed mean of {beta.sizes[over]}; grey: {count} {over}s"
             values = values.assign_coords({over: [*map(str, range(count)), mean]})
             options |= {"series": over, "colours": [palette.GREY] * count + [palette.BLACK]}
-        grids[heading] = channel_grid(
-            values, x="time", vlines=[0], hlines=[0], title=heading * titled, **options
-        )
+        grids[f"Beta of {describe(name)}"] = channel_grid(values, x="time", vlines=[0], hlines=[0], **options)
     return grids
 
 
@@ -128,14 +118,8 @@ def time_maps(values: xr.DataArray, result: xr.Dataset, marked: xr.DataArray | N
     labels = {"time": [f"{1000 * time + 0:.0f} ms" for time in values["time"].values]}
     marked = None if marked is None else marked.assign_coords(labels)
     options: dict[str, Any] = {"column": "time", "row": "coefficient", "limits": "row", "diverging": True}
-    return scalp_maps(values.assign_coords(labels), marked=marked, positions=positions(result), **options)
-
-
-def positions(result: xr.Dataset) -> pd.DataFrame:
-    points = result["position"].compute()
-    points = points.mean("recording") if "recording" in points.dims else points
-    return pd.DataFrame(
-        points.sel(axis=AXES).transpose("channel", "axis").values, points["channel"].values, AXES
+    return scalp_maps(
+        values.assign_coords(labels), marked=marked, positions=stated_positions(result), **options
     )
 
 
@@ -143,7 +127,7 @@ def _counts(counts: xr.DataArray) -> Any:
     totals = counts.sum("recording") if "recording" in counts.dims else counts
     rows = [(f"{plain(reason).replace('_', ' ')} ({n:.0f})", n) for reason, n in totals.to_series().items()]
     return hv.Bars(rows, "reason", "trials").opts(
-        color=palette.BLUE, line_alpha=0, **palette.options("", "", "Trials", height=220)
+        color=palette.BLUE, line_alpha=0, **look.options("", "", "Trials", height=220)
     )
 
 
@@ -157,15 +141,13 @@ def _intervals(logs: Any) -> dict[str, Any]:
         np.histogram(logs[:, 1], np.linspace(1.5, 5, 71)), kdims="interval", vdims="events"
     )
     joint = hv.Image((grid, grid, density), ["previous", "next"], "density")
-    square = palette.options(
-        "", "Previous interval (s)", "Next interval (s)", frame_width=320, frame_height=320
-    )
+    square = look.options("", "Previous interval (s)", "Next interval (s)", frame_width=320, frame_height=320)
     return {
         "Intervals": histogram.opts(
             color=palette.BLUE,
             line_alpha=0,
             xticks=ticks,
-            **palette.options("", "Interval (s)", "Events", height=240),
+            **look.options("", "Interval (s)", "Events", height=240),
         ),
         "Successive intervals": joint.opts(
             cmap=palette.SEQUENTIAL, colorbar=True, clabel="Density", xticks=ticks, yticks=ticks, **square

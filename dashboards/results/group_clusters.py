@@ -9,11 +9,12 @@ import xarray as xr
 
 from ephyslake.analyses.clusters.inference import SIGNS
 from ephyslake.analyses.signal.runs import find_runs
-from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts import look, palette
 from ephyslake.dashboards.parts.grid import channel_grid
-from ephyslake.dashboards.parts.text import axis_label, plain
+from ephyslake.dashboards.parts.series import microvolts
+from ephyslake.dashboards.parts.text import axis_label, count_text
 from ephyslake.dashboards.results import event_regression as first_level
-from ephyslake.dashboards.results.event_regression import describe, microvolts, thinned
+from ephyslake.dashboards.results.event_regression import describe, for_grid
 from ephyslake.store.lake import LakeStore
 
 _MOST_NAMED = 7
@@ -31,7 +32,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     )
     for name in names:
         one = result.sel(coefficient=name)
-        mean, low, high = (microvolts(thinned(one[part])).compute() for part in ("mean", "ci_low", "ci_high"))
+        mean, low, high = (for_grid(one[part]) for part in ("mean", "ci_low", "ci_high"))
         clustered = one["channel"].values[(one["mask"] > 0).any("time").values]
         figures[f"Trimmed mean and 95 % interval of {describe(name)}"] = channel_grid(
             mean,
@@ -43,9 +44,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
             title="Framed channels are in a significant cluster" if len(clustered) else "",
             ylabel=axis_label("beta", mean.attrs["units"]),
         )
-    return figures | first_level.beta_grids(
-        microvolts(thinned(result["subject_beta"])).compute(), "subject", _trim(result)
-    )
+    return figures | first_level.beta_grids(for_grid(result["subject_beta"]), "subject", _trim(result))
 
 
 def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Callable[[], Any]]:
@@ -76,7 +75,7 @@ def _clusters(result: xr.Dataset, name: str) -> Any:
         for row in table.head(_MOST_NAMED).itertuples()
     }
     if len(table) > _MOST_NAMED:
-        groups[f"{len(table) - _MOST_NAMED} smaller clusters"] = table["cluster_number"].tolist()[
+        groups[count_text(len(table) - _MOST_NAMED, "smaller cluster")] = table["cluster_number"].tolist()[
             _MOST_NAMED:
         ]
     layers = []
@@ -91,18 +90,18 @@ def _clusters(result: xr.Dataset, name: str) -> Any:
         )
     if not layers:
         layers.append(hv.Text(times.mean(), (len(channels) - 1) / 2, "Nothing was significant"))
-    step = -(-len(channels) // 64)
-    return hv.Overlay([*layers, hv.VLine(0).opts(color=palette.GREY, line_width=1)]).opts(
-        **palette.options(
+    ticks = look.named_ticks(channels, 64)
+    return hv.Overlay([*layers, look.zero_line()]).opts(
+        **look.options(
             "A cluster's p says nothing about its edges" if groups else "",
             "Time (s)",
             "Channel",
             frame_width=820,
-            frame_height=max(10 * len(channels) // step, 160) if groups else 80,
+            frame_height=max(10 * len(ticks), 160) if groups else 80,
             xlim=(edges[0], edges[-1]),
             ylim=(-0.6, len(channels) - 0.4),
             invert_yaxis=True,
-            yticks=[(row, plain(channel)) for row, channel in enumerate(channels)][::step] if groups else 0,
+            yticks=ticks if groups else 0,
             fontsize={"yticks": "9px"},
             legend_position="right",
         )

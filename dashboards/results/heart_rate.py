@@ -6,31 +6,31 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts.groups import members, n_members
+from ephyslake.dashboards.parts.series import course, time_unit
 from ephyslake.dashboards.parts.text import plain
-from ephyslake.dashboards.results.stimulation.courses import course, members
 
 _MOST_RECORDINGS = 8
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
+    courses = {
+        one.attrs["recording"] if ending else "": course(one["heart_rate"])
+        for ending, one in members(result, _MOST_RECORDINGS)
+    }
+    seconds, xlabel = time_unit(float(result["time"][-1]))
     curves = [
-        hv.Curve(course(one["heart_rate"]), label=plain(ending.removeprefix(": "))).opts(
-            color=colour, line_width=1
-        )
-        for (ending, one), colour in zip(members(result, _MOST_RECORDINGS), palette.CATEGORIES, strict=False)
+        hv.Curve(courses[name] / [seconds, 1], label=plain(name)).opts(color=colour, line_width=1)
+        for name, colour in palette.colours(courses).items()
     ]
-    title = (
-        f"The first {_MOST_RECORDINGS} recordings"
-        if result.sizes.get("recording", 1) > _MOST_RECORDINGS
-        else ""
-    )
+    title = f"The first {_MOST_RECORDINGS} recordings" * (n_members(result) > _MOST_RECORDINGS)
     intervals = result["rr_s"].values
     counts, edges = np.histogram(intervals[np.isfinite(intervals)], 80)
     bars = hv.Histogram((edges, counts)).opts(fill_color=palette.BLUE, line_alpha=0)
     return {
         "Heart rate": hv.Overlay(curves).opts(
-            **palette.options(title, "Time (s)", "Beats a minute", legend_position="right")
+            **look.options(title, xlabel, "Beats a minute", legend_position="right")
         ),
-        "Intervals between beats": bars.opts(**palette.options("", "RR interval (s)", "Beats", height=240)),
+        "Intervals between beats": bars.opts(**look.options("", "RR interval (s)", "Beats", height=240)),
     }

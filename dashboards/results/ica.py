@@ -7,20 +7,20 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import pandas as pd
+import panel as pn
 import xarray as xr
 
-from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts import look, palette
 from ephyslake.dashboards.parts.grid import channel_grid
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
-from ephyslake.dashboards.parts.render import to_bokeh
-from ephyslake.dashboards.parts.scalp import scalp_maps
-from ephyslake.dashboards.parts.style import html_pane
+from ephyslake.dashboards.parts.panes import figures_pane, html_pane, plot_pane
+from ephyslake.dashboards.parts.scalp import scalp_maps, stated_positions
 from ephyslake.dashboards.parts.text import escape, html_table, plain
-from ephyslake.dashboards.results.event_regression import positions
 from ephyslake.store.errors import EphyslakeError, listing
 from ephyslake.store.lake import LakeStore
 from ephyslake.store.model.components import ATTACHMENT, Choice, check_numbers, parse_numbers
 
+_MAPS_IN_A_ROW = 10
 _SCORES = {
     "variance_share": "Share of variance",
     "deflection_p": "Deflection before the event, p",
@@ -41,10 +41,10 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
             )
             for (label, marks), colour in zip(counts.items(), (palette.LIGHT, palette.GREEN), strict=True)
         ]
-        options = palette.options("", "", "Components", xrotation=60, legend_position="right", height=360)
+        options = look.options("", "", "Components", xrotation=60, legend_position="right", height=360)
         return {"Components of each recording": hv.Overlay(bars).opts(**options)}
     ica = result.compute()
-    return {"Maps": _maps(ica), **({"Event-locked means": _means(ica)} if ica["n_trials"] else {})}
+    return _maps(ica) | ({"Event-locked means": _means(ica)} if ica["n_trials"] else {})
 
 
 def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Callable[[], Any]]:
@@ -55,15 +55,15 @@ def _suggested(ica: xr.Dataset) -> tuple[int, ...]:
     return tuple(ica["component"].values[ica["suggested"].values].tolist())
 
 
-def _maps(ica: xr.Dataset) -> Any:
-    maps = ica["mixing"] / abs(ica["mixing"]).max("channel")
-    return scalp_maps(
-        maps.assign_attrs(units="1"),
-        column="component",
-        positions=positions(ica),
-        limits=(-1, 1),
-        diverging=True,
-    )
+def _maps(ica: xr.Dataset) -> dict[str, Any]:
+    maps, made = (ica["mixing"] / abs(ica["mixing"]).max("channel")).assign_attrs(units="1"), {}
+    for start in range(0, maps.sizes["component"], _MAPS_IN_A_ROW):
+        row = maps.isel(component=slice(start, start + _MAPS_IN_A_ROW))
+        first, last = row["component"].values[[0, -1]]
+        made[f"Maps of components {first} to {last}"] = scalp_maps(
+            row, column="component", positions=stated_positions(ica), limits=(-1, 1), diverging=True
+        )
+    return made
 
 
 def _means(ica: xr.Dataset) -> Any:
@@ -83,12 +83,12 @@ def sheet(ica: xr.Dataset, number: int) -> list[Any]:
     """One component's map, event-locked mean, trial image and spectrum."""
     one, size = ica.sel(component=number), {"frame_width": 250, "frame_height": 190}
     weights = (one["mixing"] / abs(one["mixing"]).max()).assign_attrs(units="1")
-    plots = [scalp_maps(weights, positions=positions(ica), diverging=True, title="Map")]
-    times, zero = one["time"].values, hv.VLine(0).opts(color=palette.GREY, line_width=1)
+    plots = [scalp_maps(weights, positions=stated_positions(ica), diverging=True, title="Map")]
+    times, zero = one["time"].values, look.zero_line()
     if ica["n_trials"] > 1:
         mean = hv.Curve((times, one["mean"].values), "time", "mean").opts(color=palette.BLUE) * zero
         plots.append(
-            mean.opts(**palette.options(f"Mean around {ica['locked_to'].item()}", "Time (s)", "SD", **size))
+            mean.opts(**look.options(f"Mean around {ica['locked_to'].item()}", "Time (s)", "SD", **size))
         )
         rows = one["trial_image"].dropna("trial_row", how="all").transpose("trial_row", "time").values
         limit, trials = (
@@ -101,20 +101,18 @@ def sheet(ica: xr.Dataset, number: int) -> list[Any]:
             )
             * zero
         )
-        plots.append(image.opts(**palette.options(f"Trials, ±{limit:.2g} SD", "Time (s)", "Trial", **size)))
+        plots.append(image.opts(**look.options(f"Trials, ±{limit:.2g} SD", "Time (s)", "Trial", **size)))
     decibels = 10 * np.log10(
         np.maximum(one["spectrum"].values, 1e-6 * one["spectrum"].values.max(initial=1e-12))
     )
     spectrum = hv.Curve((one["frequency"].values, decibels), "frequency", "power").opts(color=palette.BLUE)
-    return [*plots, spectrum.opts(**palette.options("Spectrum", "Frequency (Hz)", "Power (dB)", **size))]
+    return [*plots, spectrum.opts(**look.options("Spectrum", "Frequency (Hz)", "Power (dB)", **size))]
 
 
 class Review:
     """The choice is two lists of numbers; the boxes put the shown component into them."""
 
     def __init__(self, store: LakeStore, result: xr.Dataset, read_only: bool) -> None:
-        import panel as pn
-
         self.store, self.id, self.ica = store, result.attrs["recording"], result.compute()
         self.identity = self.ica["fingerprint"].item(), self.ica["solver"].item()
         earlier = store.recording(self.id).attachment(ATTACHMENT)
@@ -161,17 +159,16 @@ class Review:
             pn.Row(self.shown, *steps, *self.boxes),
             self.plots,
             self.scores,
-            *(pn.pane.Bokeh(to_bokeh(figure)) for figure in figures(self.ica).values()),
+            figures_pane(figures(self.ica)),
+            sizing_mode="stretch_width",
         )
 
     def _move(self, step: int, *_: Any) -> None:
         self.shown.value = (self.shown.value - 1 + step) % self.ica.sizes["component"] + 1
 
     def _show(self, *_: Any) -> None:
-        import panel as pn
-
         one = self.ica.sel(component=self.shown.value)
-        self.plots.objects = [pn.pane.Bokeh(to_bokeh(plot)) for plot in sheet(self.ica, self.shown.value)]
+        self.plots.objects = [plot_pane(plot) for plot in sheet(self.ica, self.shown.value)]
         verdict = f"not suggested: {one['objection'].item()}" if one["objection"].item() else "suggested"
         values = ["" if pd.isna(value := one[name].item()) else f"{value:.2g}" for name in _SCORES]
         self.scores.object = f"<p>Component {self.shown.value} is {escape(verdict)}.</p>" + html_table(

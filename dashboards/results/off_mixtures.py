@@ -8,18 +8,14 @@ import xarray as xr
 
 from ephyslake.analyses.multiunit import saved
 from ephyslake.dashboards.multiunit.clusters import cluster_grid, cluster_plot
+from ephyslake.dashboards.parts.groups import members
 from ephyslake.store.lake import LakeStore
 
 _MOST_CHANNELS = 16
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
-    whole = result.sizes.get("recording", 1) == 1
-    if "recording" in result.dims:
-        title = "" if whole else f" of {result['recording'].values[0]}"
-        result = result.isel(recording=0)
-    else:
-        title = ""
+    title, result = next(members(result, 1))
     if "preview_density" not in result:
         return {}
     plots = []
@@ -32,7 +28,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     if result.sizes["electrode"] > _MOST_CHANNELS:
         title += f", first {_MOST_CHANNELS} channels"
     return (
-        {f"NREM clusters{title}: red should cover the dense one near the origin": cluster_grid(plots)}
+        {f"NREM clusters (red should cover the dense one near the origin){title}": cluster_grid(plots)}
         if plots
         else {}
     )

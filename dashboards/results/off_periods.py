@@ -7,14 +7,14 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 import xarray as xr
+from bokeh.layouts import column
 
 from ephyslake.analyses.multiunit import tables
 from ephyslake.analyses.signal import runs as rs
 from ephyslake.dashboards.multiunit import statistics
 from ephyslake.dashboards.multiunit.live import OnsetAverage
-from ephyslake.dashboards.parts import palette
-from ephyslake.dashboards.parts.hypnogram import hypnogram
-from ephyslake.dashboards.parts.text import plain
+from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts.timeline import TimeAxis
 from ephyslake.store.lake import LakeStore
 
 _TIME_BINS = 300
@@ -23,22 +23,22 @@ _SHIFTS = (-0.1, 0, 0.1, 0.2)  # of the states, so that equal values do not hide
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
     if "per_recording" in result.dims:
-        ticks = list(enumerate(map(plain, result["per_recording"].values)))
+        names = result["per_recording"].values.tolist()
         means = result[["state_off_fraction", "state_mean_duration_ms"]].mean("electrode")
         return {
             "Time in OFF periods, mean of channels": _by_state(
-                100 * means["state_off_fraction"], ticks, "Recording", "OFF (% of the state)"
+                100 * means["state_off_fraction"], names, "Recording", "OFF (% of the state)"
             ),
             "Duration of OFF periods, mean of channels": _by_state(
-                means["state_mean_duration_ms"], ticks, "Recording", "Mean duration (ms)"
+                means["state_mean_duration_ms"], names, "Recording", "Mean duration (ms)"
             ),
         }
     versions = [statistics.ORIGINAL, statistics.ADJUSTED][: 1 + statistics.is_curated(result)]
-    shown = _over_time(result)
+    shown = {"Time in OFF periods through the recording, all channels": _over_time(result)}
     if result["state_off_fraction"].notnull().any():
-        ticks = statistics.channel_ticks(result)
+        names = statistics.channel_names(result)
         shown["Time in OFF periods by state"] = _by_state(
-            100 * result["state_off_fraction"], ticks, "Channel", "OFF (% of the state)"
+            100 * result["state_off_fraction"], names, "Channel", "OFF (% of the state)"
         )
     if result.sizes["original"]:
         shown["Duration of OFF periods, with medians"] = statistics.statistic_plot(
@@ -63,9 +63,9 @@ def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Ca
     return offered | {"Scroll": lambda: Scroll(review).panel(), "Statistics": lambda: statistics_page(review)}
 
 
-def _by_state(values: xr.DataArray, ticks: list[tuple[int, str]], xlabel: str, ylabel: str) -> Any:
+def _by_state(values: xr.DataArray, names: list[str], xlabel: str, ylabel: str) -> Any:
     layers = [
-        hv.Scatter((np.arange(len(ticks)) + shift, row), "x", "y", label=str(state)).opts(
+        hv.Scatter((np.arange(len(names)) + shift, row), "x", "y", label=str(state)).opts(
             color=palette.STAGE_COLOURS[state], size=9, alpha=0.8
         )
         for state, row, shift in zip(
@@ -74,23 +74,14 @@ def _by_state(values: xr.DataArray, ticks: list[tuple[int, str]], xlabel: str, y
         if np.isfinite(row).any()
     ]
     return hv.Overlay(layers or [hv.Scatter([])]).opts(
-        **palette.options(
-            "",
-            xlabel,
-            ylabel,
-            xticks=ticks[:: 1 + len(ticks) // 40],
-            xrotation=60 * (len(ticks) > 12),
-            xlim=(-0.6, len(ticks) - 0.4),
-            legend_position="right",
-            height=280,
-        )
+        **look.options("", xlabel, ylabel, legend_position="right", height=280, **look.named_x_axis(names))
     )
 
 
-def _over_time(result: xr.Dataset) -> dict[str, Any]:
+def _over_time(result: xr.Dataset) -> Any:
     clock = tables.result_clock(result)
     end_s = float(clock.times(clock.n_samples))
-    unit, seconds = ("h", 3600) if end_s > 7200 else ("min", 60)
+    axis = TimeAxis(clock.onsets[0], end_s, left_px=115)
     times = np.linspace(clock.onsets[0], end_s, int(np.clip(end_s // 10, 2, _TIME_BINS)) + 1)
     edges = clock.first_from(times)
     off, usable = (
@@ -100,13 +91,8 @@ def _over_time(result: xr.Dataset) -> dict[str, Any]:
         for table in ("period", "usable")
     )
     share = (100 * off / np.where(usable > 0, usable, np.nan)).astype(np.float32)
-    limits = (times[0] / seconds, end_s / seconds)
-    curve = hv.Curve(((times[1:] + times[:-1]) / 2 / seconds, share), "time", "share")
-    shown = {
-        "Time in OFF periods through the recording, all channels": curve.opts(
-            **palette.options("", f"Time ({unit})", "OFF (%)", color=palette.RED, xlim=limits, height=220)
-        )
-    }
+    plot = axis.plot(230, "OFF (%)", labelled=True)
+    plot.line((times[1:] + times[:-1]) / 2 / axis.seconds, share, color=palette.RED, line_width=2)
     bouts, states = tables.table_runs(result, "bout"), result["bout_state"].values
     if (states != "?").any():
         stages = {
@@ -114,5 +100,5 @@ def _over_time(result: xr.Dataset) -> dict[str, Any]:
             "duration": rs.run_lengths(bouts) / clock.sfreq,
             "stage": states,
         }
-        shown["States"] = hypnogram(pd.DataFrame(stages), unit=unit)
-    return shown
+        return column(axis.hypnogram(pd.DataFrame(stages)), plot, sizing_mode="stretch_width")
+    return plot

@@ -2,14 +2,12 @@
 
 from typing import Any
 
-import holoviews as hv
-import numpy as np
 import xarray as xr
 
-from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts.series import named_lines
 
 _SHOWN_HZ = slice(0.5, 60)
-_MOST_POINTS = 240
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
@@ -17,22 +15,6 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     each = "channel"
     if "recording" in power.dims:
         power, each = power.mean("channel"), "recording"
-    power = power.transpose(each, "frequency").compute()
-    paths = []
-    for name, values in zip(power[each].values, power.values, strict=True):
-        known = np.flatnonzero(np.isfinite(values))
-        known = known[:: 1 + len(known) // _MOST_POINTS]
-        if len(known):
-            paths.append({"x": power.frequency.values[known], "y": values[known], each: str(name)})
-    lines = hv.Contours(paths, vdims=each).opts(
-        **palette.options(
-            "A line a channel" if each == "channel" else "A line a recording: its mean over channels",
-            "Frequency (Hz)",
-            "Power (dB re 1 µV²/Hz)",
-            color=palette.BLUE,
-            line_alpha=0.5,
-            tools=["hover"],
-            show_legend=False,
-        )
-    )
-    return {"Resting spectra": lines}
+    title = "A line a channel" if each == "channel" else "A line a recording: its mean over channels"
+    common = look.options(title, "Frequency (Hz)", "Power (dB re 1 µV²/Hz)", padding=(0, 0.05))
+    return {"Resting spectra": named_lines(power, "frequency", each).opts(color=palette.BLUE, **common)}

@@ -1,19 +1,20 @@
 """Figures and the review page of `sleep-spectra`."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from bokeh.models import HoverTool
 
-from ephyslake.dashboards.parts.palette import BLUE, colours, style
+from ephyslake.dashboards.parts import look
+from ephyslake.dashboards.parts.groups import members
+from ephyslake.dashboards.parts.palette import BLUE, colours
 from ephyslake.dashboards.parts.text import plain
+from ephyslake.dashboards.parts.timeline import stage_label
 from ephyslake.dashboards.sleep import common
 from ephyslake.dashboards.sleep.night import Night
-
-if TYPE_CHECKING:
-    from ephyslake.store.lake import LakeStore
+from ephyslake.store.lake import LakeStore
 
 # Averaging by stage reads a whole channel of each recording.
 _MOST_NIGHTS = 12
@@ -22,10 +23,8 @@ _MARKERS = ("circle", "square", "triangle", "diamond", "x", "cross")
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
-    if result.sizes.get("recording") == 1:
-        result = result.isel(recording=0)
     if "recording" in result.dims:
-        nights = [result.isel(recording=i) for i in range(min(_MOST_NIGHTS, result.sizes["recording"]))]
+        nights = [night for _, night in members(result, _MOST_NIGHTS)]
         which = (
             "each recording"
             if len(nights) == result.sizes["recording"]
@@ -45,7 +44,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     return made | ({"Rejected windows": _rejections(result, "channel")} if "rejected" in result else {})
 
 
-def pages(store: "LakeStore", result: xr.Dataset, read_only: bool) -> dict[str, Callable[[], Any]]:
+def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Callable[[], Any]]:
     def review() -> Any:
         from ephyslake.dashboards.sleep.review import Review
 
@@ -76,12 +75,9 @@ def _by_stage(nights: list[xr.Dataset]) -> Any:
             curves.setdefault(stage, []).append((power["frequency"].values, common.positive(mean)))
     for stage in common.stages_among(curves):
         xs, ys = map(list, zip(*curves[stage], strict=True))
-        line = {"line_width": 2 if len(nights) == 1 else 1, "legend_label": common.stage_label(stage)}
+        line = {"line_width": 2 if len(nights) == 1 else 1, "legend_label": stage_label(stage)}
         made.multi_line(xs, ys, color=common.STAGE_COLOURS[stage], **line)
-    if not curves:
-        made.title.text = "No block has a clean window"
-        made.line([], [])
-    return style(made)
+    return look.style(made) if curves else look.notice("No block has a clean window.")
 
 
 def _by_channel(result: xr.Dataset) -> Any:
@@ -95,7 +91,7 @@ def _by_channel(result: xr.Dataset) -> Any:
 
 def _rejections(result: xr.Dataset, dim: str) -> Any:
     names = [plain(name) for name in result[dim].values]
-    made = common.plot(
+    made = look.plot(
         300, dim.capitalize(), "Windows rejected (%)", x_range=names, max_width=360 + 60 * len(names)
     )
     counts = result[["n_reject", "n_windows"]].compute()
@@ -115,4 +111,4 @@ def _rejections(result: xr.Dataset, dim: str) -> Any:
     made.xaxis.major_label_orientation = np.pi / 4 if len(names) > 10 else 0
     made.xaxis.visible = len(names) <= _MOST_LABELS
     made.xgrid.visible = False
-    return style(made)
+    return look.style(made)

@@ -6,8 +6,10 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from ephyslake.dashboards.parts import palette
-from ephyslake.dashboards.results.stimulation.courses import course, members
+from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts.groups import members
+from ephyslake.dashboards.parts.series import course
+from ephyslake.dashboards.parts.text import count_text
 
 _MOST_RECORDINGS = 4
 _MOST_CYCLES = 30
@@ -25,11 +27,11 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
 
 def _overview(result: xr.Dataset, onsets: Any, offsets: Any) -> Any:
     spans = hv.VSpans((onsets, offsets)).opts(color=palette.SKY, alpha=0.3, line_color=palette.BLUE)
-    title = f"{len(onsets)} cycles" + ", shaded" * bool(len(onsets))
+    title = count_text(len(onsets), "cycle") + ", shaded" * bool(len(onsets))
     if "intensity" not in result:
-        return spans.opts(**palette.options(title, "Time (s)", height=140, yaxis=None))
+        return spans.opts(**look.options(title, "Time (s)", height=140, yaxis=None))
     line = hv.Curve(course(result["intensity"])).opts(color=palette.INK, line_width=1)
-    return (line * spans).opts(**palette.options(title, "Time (s)", "Artefact intensity (z)", height=260))
+    return (line * spans).opts(**look.options(title, "Time (s)", "Artefact intensity (z)", height=260))
 
 
 def _overlaid(intensity: xr.DataArray, onsets: Any, offsets: Any) -> Any:
@@ -40,4 +42,4 @@ def _overlaid(intensity: xr.DataArray, onsets: Any, offsets: Any) -> Any:
     curves = hv.Curve(np.concatenate(lines)).opts(color=palette.INK, line_width=1)
     ends = hv.VLines([0, length]).opts(color=palette.RED, line_width=1)
     title = "Read the plateau and the ramp here: the red lines should meet the feet of the ramps"
-    return (curves * ends).opts(**palette.options(title, "Time from onset (s)", "Artefact intensity (z)"))
+    return (curves * ends).opts(**look.options(title, "Time from onset (s)", "Artefact intensity (z)"))

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from ephyslake.dashboards.results.stimulation.courses import members
+from ephyslake.dashboards.parts.groups import members
 from ephyslake.dashboards.results.stimulation.grids import quality
 
 

@@ -1,5 +1,6 @@
 """The pages of `corticothalamic-fit`: stepping through fits, the explorer, chains, and the whole track."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -15,31 +16,21 @@ from ephyslake.analyses.corticothalamic.target import Target, is_viable
 from ephyslake.analyses.corticothalamic.tracking import replay
 from ephyslake.dashboards.parts.messages import note_html
 from ephyslake.dashboards.parts.palette import GREY
+from ephyslake.dashboards.parts.panes import figures_pane, html_pane, plot_pane
 from ephyslake.dashboards.parts.text import escape
 from ephyslake.dashboards.sleep import fit_plots, state_space
-from ephyslake.dashboards.sleep.common import centres, channel_names, first_channel
+from ephyslake.dashboards.sleep.common import centres, channel_menu, channel_names
 
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 _TRAIL = 100
 _AVERAGE = 60
 
 
-def _pane(model: Any) -> Any:
-    return pn.pane.Bokeh(model, **_WIDE)
-
-
-def _heading(text: str) -> Any:
-    return pn.pane.HTML(f"<b>{escape(text)}</b>", **_WIDE)
-
-
-class _Page:
+class _Page(ABC):
     """A choice of channel and of one of its fits."""
 
     def __init__(self, result: xr.Dataset) -> None:
-        self.result, names = result, channel_names(result)
-        self.channel = pn.widgets.Select(
-            label="Channel", options=names, value=first_channel(names), width=150
-        )
+        self.result, self.channel = result, channel_menu(result)
         self.track = result.sel(channel=self.channel.value).compute()
         first = int(np.argmax(self.track["status"].values == FITTED))
         self.last = result.sizes["time"] - 1
@@ -61,8 +52,17 @@ class _Page:
         self.track = self.result.sel(channel=self.channel.value).compute()
         self.show()
 
+    @classmethod
+    def panel_of(cls, result: xr.Dataset) -> Any:
+        return cls(result).panel()
+
+    @abstractmethod
+    def panel(self) -> Any:
+        """The page's layout."""
+
+    @abstractmethod
     def show(self) -> None:
-        raise NotImplementedError
+        """Draw the chosen channel and fit."""
 
 
 def _turn_slider(tent: state_space.Tent) -> Any:
@@ -105,8 +105,8 @@ class Viewer(_Page):
         return pn.Column(
             pn.Row(*choices, _turn_slider(self.tent), **_WIDE),
             self.timeline,
-            pn.Row(_pane(self.tent.plot), _pane(self.spectrum.plot), **_WIDE),
-            _pane(self.marginals.layout),
+            pn.Row(plot_pane(self.tent.plot), plot_pane(self.spectrum.plot), **_WIDE),
+            plot_pane(self.marginals.layout),
             **_WIDE,
         )
 
@@ -172,8 +172,8 @@ class Explorer(_Page):
             pn.Row(self.channel, self.position, _turn_slider(self.tent), **_WIDE),
             pn.Row(
                 pn.Column(*self.sliders.values(), self.reset),
-                _pane(self.spectrum.plot),
-                _pane(self.tent.plot),
+                plot_pane(self.spectrum.plot),
+                plot_pane(self.tent.plot),
                 **_WIDE,
             ),
             **_WIDE,
@@ -232,17 +232,11 @@ class Chains(_Page):
 
     def show(self) -> None:
         if self.fit["status"] != FITTED:
-            self.body.objects = [pn.pane.HTML(note_html(fit_plots.fit_title(self.fit)))]
+            self.body.objects = [html_pane(note_html(fit_plots.fit_title(self.fit)))]
             return
         fit = replay(self.track, self.index)
-        self.body.objects = [
-            _heading(
-                f"{fit_plots.fit_title(self.fit)}, acceptance {float(fit['acceptance']):.0%}. Burn-in is red."
-            ),
-            _pane(fit_plots.chain_traces(fit)),
-            _heading("First half of the kept samples (blue) against the second (orange)"),
-            _pane(fit_plots.chain_halves(fit)),
-        ]
+        title = f"{fit_plots.fit_title(self.fit)}, acceptance {float(fit['acceptance']):.0%}"
+        self.body.objects = [html_pane(escape(title)), figures_pane(fit_plots.chain_figures(fit))]
 
 
 class WholeTrack(_Page):
@@ -267,14 +261,22 @@ class WholeTrack(_Page):
     def show(self) -> None:
         track, average = self.track, _AVERAGE if self.average.value else 1
         if not (track["status"] == FITTED).any():
-            self.body.objects = [pn.pane.HTML(note_html("No spectrum of this channel could be fitted."))]
+            self.body.objects = [html_pane(note_html("No spectrum of this channel could be fitted."))]
             return
         courses = fit_plots.time_courses(
             track, fit_plots.LOOPS_FIRST, by_stage=self.by_stage.value, average=average
         )
         self.body.objects = [
-            _pane(state_space.path_in_tent(track, average, self.turn.value or 0)),
-            _pane(state_space.planes(track, self.kind.value, average)),
-            _heading("Time courses: fits as dots, means of the samples in grey"),
-            _pane(fit_plots.panels(courses, 3)),
+            plot_pane(state_space.path_in_tent(track, average, self.turn.value or 0)),
+            plot_pane(state_space.planes(track, self.kind.value, average)),
+            html_pane("<h3>Time courses: fits as dots, means of the samples in grey</h3>"),
+            plot_pane(fit_plots.panels(courses, 3)),
         ]
+
+
+PAGES: dict[str, type[_Page]] = {
+    "Fits": Viewer,
+    "Explorer": Explorer,
+    "Chains": Chains,
+    "Whole track": WholeTrack,
+}

@@ -7,19 +7,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from bokeh.layouts import column, grid
-from bokeh.models import ColumnDataSource, Range1d
+from bokeh.models import ColumnDataSource, Range1d, Spacer
 from bokeh.models.widgets.markups import Div
 
 from ephyslake.analyses.corticothalamic.fields import FITTED, HELD, SAMPLED
 from ephyslake.analyses.corticothalamic.model import LOOPS, NODES, PARAMETERS, QUANTITIES, UNITS
 from ephyslake.analyses.corticothalamic.statistics import marginals
-from ephyslake.dashboards.parts.palette import BLUE, GREEN, GREY, INK, ORANGE, RED, style
+from ephyslake.dashboards.parts import look
+from ephyslake.dashboards.parts.palette import BLUE, GREEN, GREY, INK, ORANGE, RED
 from ephyslake.dashboards.parts.text import axis_label, html_table, plain
+from ephyslake.dashboards.parts.timeline import TimeAxis
 from ephyslake.dashboards.sleep.common import (
-    TimeAxis,
+    block_title,
     centres,
     hypnogram_strip,
-    plot,
     positive,
     spectrum_plot,
     stage_colours,
@@ -35,11 +36,13 @@ def label(name: str) -> str:
 
 
 def panels(plots: Sequence[Any], columns: int) -> Any:
-    return grid(list(plots), ncols=columns, sizing_mode="stretch_width")
+    """Spacers keep the plots of a short last row as narrow as the others."""
+    spacers = [Spacer(sizing_mode="stretch_width") for _ in range(-len(plots) % columns)]
+    return grid([*plots, *spacers], ncols=columns, sizing_mode="stretch_width")
 
 
 def fit_title(fit: xr.Dataset) -> str:
-    place = f"{fit['state_str'].values} at {float(fit['time']):g} s: " if "state_str" in fit else ""
+    place = f"{block_title(fit)}: " if "state_str" in fit else ""
     outcome = (
         f"χ² = {float(fit['chisq']):.3g}" if fit["status"] == FITTED else f"no fit, {fit['reason'].values}"
     )
@@ -59,7 +62,7 @@ class FitPlot:
             dashed = {"line_width": 2, "line_dash": "dashed"}
             self.plot.line("hz", "other", source=self.source, color=GREEN, legend_label=other, **dashed)
         self.plot.legend.location = "bottom_left"
-        style(self.plot)
+        look.style(self.plot)
 
     def show(self, fit: xr.Dataset, other: Any = np.nan) -> None:
         hz = fit["frequency"].values
@@ -74,7 +77,7 @@ class FitPlot:
 
 def _small_plot(name: str) -> Any:
     nodes = NODES[QUANTITIES.index(name)]
-    made = plot(
+    made = look.plot(
         135, label(name), toolbar_location=None, tools="", x_range=Range1d(start=nodes[0], end=nodes[-1])
     )
     made.yaxis.visible = made.ygrid.visible = False
@@ -87,7 +90,7 @@ def _small_plot(name: str) -> Any:
 class Marginals:
     """Twelve marginals with a line at the fit. A flagged one is dashed, and shows the prior."""
 
-    def __init__(self, fit: xr.Dataset, columns: int = 6) -> None:
+    def __init__(self, fit: xr.Dataset) -> None:
         self.curves, self.lines, plots = {}, {}, []
         for name in LOOPS_FIRST:
             plots.append(_small_plot(name))
@@ -95,7 +98,7 @@ class Marginals:
                 NODES[QUANTITIES.index(name)], NODES[0], color=BLUE, line_width=2
             )
             self.lines[name] = plots[-1].vspan(x=[np.nan], line_color=RED, line_width=2)
-        self.layout = panels(plots, columns)
+        self.layout = panels(plots, 6)
         self.show(fit)
 
     def show(self, fit: xr.Dataset) -> None:
@@ -110,14 +113,20 @@ class Marginals:
             line.glyph.line_dash = "solid" if flag < HELD else "dashed"
 
 
-def chain_traces(fit: xr.Dataset) -> Any:
-    """Each chain's path, with its burn-in in red."""
+def chain_figures(fit: xr.Dataset) -> dict[str, Any]:
+    return {
+        "Chains, with the burn-in in red": _chain_traces(fit),
+        "First half of the kept samples (blue) against the second (orange)": _chain_halves(fit),
+    }
+
+
+def _chain_traces(fit: xr.Dataset) -> Any:
     thinned = fit.isel(step=slice(None, None, 1 + fit.sizes["step"] * fit.sizes["chain"] // _TRACE_POINTS))
     steps = thinned["step"].values
     traces = {label(name): thinned["samples"].sel(quantity=name) for name in PARAMETERS}
     plots = []
     for name, values in (traces | {"log posterior": thinned["sample_log_posterior"]}).items():
-        plots.append(plot(150, "Step", name, toolbar_location=None, tools=""))
+        plots.append(look.plot(150, "Step", name, toolbar_location=None, tools=""))
         plots[-1].xaxis.ticker.desired_num_ticks = plots[-1].yaxis.ticker.desired_num_ticks = 3
         for part, colour in ((steps < 0, RED), (steps >= 0, BLUE)):
             ys = list(values.values[:, part].astype(np.float32))
@@ -125,8 +134,7 @@ def chain_traces(fit: xr.Dataset) -> Any:
     return panels(plots, 5)
 
 
-def chain_halves(fit: xr.Dataset) -> Any:
-    """The first half of the kept samples (blue) against the second (orange)."""
+def _chain_halves(fit: xr.Dataset) -> Any:
     kept = fit["samples"].sel(step=slice(0, None)).values
     halves = [half.reshape(-1, len(QUANTITIES)) for half in np.array_split(kept, 2, axis=1)]
     curves, plots, rows = [marginals(half) for half in halves], [], []
@@ -151,7 +159,7 @@ def chain_halves(fit: xr.Dataset) -> Any:
 
 def time_axis(track: xr.Dataset) -> TimeAxis:
     times, step = centres(track), step_of(track)
-    return TimeAxis.spanning(times[0] - step, times[-1] + step)
+    return TimeAxis(times[0] - step, times[-1] + step)
 
 
 def smoothed(values: Any, points: int) -> Any:
@@ -160,10 +168,15 @@ def smoothed(values: Any, points: int) -> Any:
 
 
 def time_courses(
-    track: xr.Dataset, names: Sequence[str], *, by_stage: bool = True, average: int = 1
+    track: xr.Dataset,
+    names: Sequence[str],
+    axis: TimeAxis | None = None,
+    *,
+    by_stage: bool = True,
+    average: int = 1,
 ) -> list[Any]:
     """A plot for each quantity: the fits as dots, and the mean of the samples as a line."""
-    axis = time_axis(track)
+    axis = axis or time_axis(track)
     data: dict[str, Any] = {"x": centres(track) / axis.seconds, "colour": stage_colours(track)}
     for name in names:
         data[name] = smoothed(track[name].values, average).astype(np.float32)
@@ -171,28 +184,25 @@ def time_courses(
         data[f"mean_{name}"] = smoothed(means, average).astype(np.float32)
     source, plots = ColumnDataSource(data), []
     for name in names:
-        plots.append(axis.plot(160, label(name), labelled=True, toolbar_location=None, min_border_left=65))
+        plots.append(axis.plot(160, label(name), labelled=True, toolbar_location=None))
         plots[-1].line("x", f"mean_{name}", source=source, color=GREY)
         plots[-1].scatter("x", name, source=source, color="colour" if by_stage else BLUE, size=4)
     return plots
 
 
 def loop_courses(track: xr.Dataset) -> Any:
-    plots = time_courses(track, LOOPS)
     axis = time_axis(track)
-    axis.range = plots[0].x_range
-    strip = hypnogram_strip(track, axis)
-    strip.min_border_left = 65
+    plots = time_courses(track, LOOPS, axis)
     for upper in plots[:-1]:
         upper.xaxis.axis_label = ""
     plots[0].toolbar_location = "above"
-    return column(strip, *plots, sizing_mode="stretch_width")
+    return column(hypnogram_strip(track, axis), *plots, sizing_mode="stretch_width")
 
 
 def chisq_course(track: xr.Dataset, axis: TimeAxis) -> Any:
     times, fitted = centres(track) / axis.seconds, track["status"].values == FITTED
     chisq = np.where(fitted, track["chisq"].values, np.nan)
-    made = axis.plot(190, "χ²", labelled=True, min_border_left=65)
+    made = axis.plot(190, "χ²", labelled=True)
     made.scatter(times, chisq, color=stage_colours(track), size=4)
     odd = track["outlier"].values == 1
     made.scatter(times[odd], chisq[odd], size=10, fill_alpha=0, color=INK, legend_label="outlier")
@@ -201,7 +211,7 @@ def chisq_course(track: xr.Dataset, axis: TimeAxis) -> Any:
     )
     made.legend.update(orientation="horizontal", padding=0, margin=0, location="right")
     made.add_layout(made.legend[0], "above")
-    return style(made)
+    return look.style(made)
 
 
 def convergence(track: xr.Dataset) -> Any:
@@ -214,8 +224,6 @@ def convergence(track: xr.Dataset) -> Any:
     }
     plots = [chisq_course(track, axis)]
     for name, values in figures.items():
-        plots.append(
-            axis.plot(190, axis_label(name), labelled=True, toolbar_location=None, min_border_left=65)
-        )
+        plots.append(axis.plot(190, axis_label(name), labelled=True, toolbar_location=None))
         plots[-1].scatter(centres(track) / axis.seconds, values, color=stage_colours(track), size=4)
     return panels(plots, 2)

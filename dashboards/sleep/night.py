@@ -11,8 +11,11 @@ from bokeh.models.annotations.legends import ColorBar
 from numpy.typing import NDArray
 
 from ephyslake.analyses.signal.runs import find_runs
+from ephyslake.dashboards.parts import look
 from ephyslake.dashboards.parts.palette import BLUE, GREY, RED, SEQUENTIAL
-from ephyslake.dashboards.sleep.common import TimeAxis, centres, hypnogram_strip, positive, step_of
+from ephyslake.dashboards.parts.series import bin_means
+from ephyslake.dashboards.parts.timeline import TimeAxis
+from ephyslake.dashboards.sleep.common import centres, hypnogram_strip, positive, step_of
 
 _COLUMNS = 700
 
@@ -22,8 +25,8 @@ class Night:
 
     def __init__(self, result: xr.Dataset, channel: str) -> None:
         self.result, self.times = result, centres(result)
-        self.axis = axis = TimeAxis.spanning(
-            float(result["time"][0]), 2 * self.times[-1] - float(result["time"][-1])
+        self.axis = axis = TimeAxis(
+            float(result["time"][0]), 2 * self.times[-1] - float(result["time"][-1]), left_px=115
         )
         self.picture, self.counts, self.ticks = ColumnDataSource(), ColumnDataSource(), ColumnDataSource()
         self.colours = LinearColorMapper(palette=SEQUENTIAL, nan_color="white")
@@ -34,8 +37,9 @@ class Night:
         spectrogram.grid.visible = False
         spectrogram.image("image", "x", "y", "dw", "dh", source=self.picture, color_mapper=self.colours)
         bar = ColorBar(color_mapper=self.colours, height=8, width=300, padding=2, location="right")
-        bar.update(title="log₁₀ power density (1/Hz); white: no clean window", title_text_font_style="normal")
+        bar.update(title="log₁₀ power density (1/Hz); white: no clean window")
         spectrogram.add_layout(bar, "above")
+        look.style(spectrogram)
         most = max(27.0, float(np.nan_to_num(result["nspec"].values).max()))
         clean = axis.plot(120, "Clean windows", toolbar_location=None, y_range=(-1, 1.08 * most))
         clean.line("x", "nspec", source=self.counts, color=BLUE)
@@ -73,10 +77,8 @@ class Night:
         first, stop = max(0, first - 1), min(len(self.times), stop + 1)
         starts = np.unique(np.linspace(0, stop - first, _COLUMNS, endpoint=False).astype(int))
         power = self.power[first:stop]
-        known = np.isfinite(power)
-        counts = np.add.reduceat(known, starts, dtype=np.float32)
-        shown = counts >= np.diff(starts, append=len(power))[:, None] / 2
-        means = np.add.reduceat(np.where(known, power, 0), starts) / np.where(shown, counts, np.nan)
+        mostly_clean = bin_means(np.isfinite(power).astype(np.float32), starts) >= 0.5
+        means = np.where(mostly_clean, bin_means(power, starts), np.nan)
         hz, step, scale = self.result["frequency"].values, step_of(self.result), self.axis.seconds
         self.picture.data = {
             "image": [np.log10(positive(means)).T.astype(np.float32, order="C")],

@@ -12,8 +12,8 @@ from ephyslake.analyses.sleep.parameters import SleepSpectraParameters
 from ephyslake.analyses.sleep.rejection import Measures, judge
 from ephyslake.dashboards.parts.messages import note_html
 from ephyslake.dashboards.parts.palette import BLUE
-from ephyslake.dashboards.parts.text import plain
-from ephyslake.dashboards.sleep.common import channel_names, first_channel, positive, spectrum_plot
+from ephyslake.dashboards.parts.panes import html_pane
+from ephyslake.dashboards.sleep.common import block_title, channel_menu, positive, spectrum_plot
 from ephyslake.dashboards.sleep.night import Night
 from ephyslake.dashboards.traces.viewer import TraceViewer
 from ephyslake.store.model.recording import Recording
@@ -26,10 +26,7 @@ class Review:
 
     def __init__(self, result: xr.Dataset, recording: Recording) -> None:
         self.result, self.times = result, result["time"].values
-        names = channel_names(result)
-        self.channel = pn.widgets.Select(
-            label="Channel", options=names, value=first_channel(names), width=150
-        )
+        self.channel = channel_menu(result)
         first, last = float(self.times[0]), float(self.times[-1])
         self.time = pn.widgets.FloatInput(
             label="Block start (s)", start=first, end=last, value=first, step=30, width=130
@@ -39,7 +36,7 @@ class Review:
             for name, label in _LIMITS.items()
             if name in result.attrs and result.attrs["reject"]
         }
-        self.note = pn.pane.HTML(sizing_mode="stretch_width", align="end")
+        self.note = html_pane(align="end")
         self.night = Night(result, self.channel.value)
         self.block = ColumnDataSource({"hz": [], "power": []})
         self.spectrum = spectrum_plot(300, lowest=float(result["frequency"][0]))
@@ -67,7 +64,7 @@ class Review:
         raw = (
             pn.Column(self.trace.message, self.trace.plot, **wide)
             if self.trace
-            else pn.pane.HTML(note_html("These spectra were imported, so there is no raw trace."), **wide)
+            else html_pane(note_html("These spectra were imported, so there is no raw trace."))
         )
         return pn.Column(
             pn.Row(self.channel, self.time, *self.limits.values(), self.note, **wide),
@@ -100,13 +97,13 @@ class Review:
     @pn.io.hold()
     def _on_time(self, *_: Any) -> None:
         position = int(np.argmin(np.abs(self.times - (self.time.value or 0))))
-        count, state = self.night.nspec[position], self.result["state_str"][position].values
+        count = self.night.nspec[position]
         self.block.data = {
             "hz": self.result["frequency"].values,
             "power": positive(self.night.power[position]),
         }
         clean = "" if np.isnan(count) else f", {count:.0f} clean windows"
-        self.spectrum.title.text = plain(f"{state} at {self.times[position]:g} s{clean}")
+        self.spectrum.title.text = block_title(self.result.isel(time=position)) + clean
         self.night.axis.point_at(self.night.times[position])
         if self.trace:
             self.trace.param.update(start=float(self.times[position]), channels=[self.channel.value])

@@ -13,8 +13,10 @@ from scipy.spatial import ConvexHull, QhullError
 
 from ephyslake.analyses.corticothalamic.model import LOOPS, MEANINGS, Floats, stability_boundary
 from ephyslake.analyses.signal.runs import find_runs
-from ephyslake.dashboards.parts.palette import GREEN, GREY, INK, LIGHT, RED, style
-from ephyslake.dashboards.sleep.common import STAGE_COLOURS, plot, stage_label, stages_among
+from ephyslake.dashboards.parts import look
+from ephyslake.dashboards.parts.palette import GREEN, GREY, INK, LIGHT, RED
+from ephyslake.dashboards.parts.timeline import stage_label
+from ephyslake.dashboards.sleep.common import STAGE_COLOURS, stages_among
 from ephyslake.dashboards.sleep.fit_plots import panels, smoothed
 
 STYLES = ("points and hulls", "path", "density", "mean steps")
@@ -57,7 +59,7 @@ class Tent:
     """A view of X, Y, Z from the side. States under the tent-shaped boundary are stable."""
 
     def __init__(self, height: int = 480, turn: float = 20) -> None:
-        self.plot = made = plot(height, match_aspect=True, title="")
+        self.plot = made = look.plot(height, match_aspect=True, title="")
         made.axis.visible = made.grid.visible = False
         self.turn = turn
         self._points: dict[str, Floats] = {}
@@ -78,7 +80,7 @@ class Tent:
         made.scatter("u", "v", source=sources["cloud"], color=GREY, size=7, fill_alpha="alpha", line_alpha=0)
         made.line("u", "v", source=sources["trail"], color=RED, alpha=0.7)
         made.scatter("u", "v", source=sources["marker"], color="colour", size=13, line_color=INK)
-        bar = ColorBar(color_mapper=hz, width=10, title="Unstable at (Hz)", title_text_font_style="normal")
+        bar = ColorBar(color_mapper=hz, width=10, title="Unstable at (Hz)")
         made.add_layout(bar, "right")
 
         gap = [np.nan] * 3
@@ -145,14 +147,14 @@ def path_in_tent(track: xr.Dataset, average: int = 1, turn: float = 20) -> Any:
     for stage in stages_among(stages):
         places = tent.project(points[stages == stage]).values()
         tent.plot.scatter(*places, color=STAGE_COLOURS[stage], size=5, legend_label=stage_label(stage))
-    return style(tent.plot)
+    return look.style(tent.plot)
 
 
 def planes(track: xr.Dataset, kind: str = STYLES[0], average: int = 1) -> Any:
     """The three flat views of the track, by stage."""
     points, stages, plots = path_of(track, average), track["stage"].values, []
     for pair in itertools.combinations(range(3), 2):
-        made = plot(320, *(f"{LOOPS[i]}, {MEANINGS[LOOPS[i]]}" for i in pair))
+        made = look.plot(320, *(f"{LOOPS[i]}, {MEANINGS[LOOPS[i]]}" for i in pair))
         flat = points[:, pair]
         if kind == "mean steps":
             _mean_steps(made, flat)

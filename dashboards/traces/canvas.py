@@ -12,8 +12,8 @@ from bokeh.models.annotations.labels import LabelSet
 from bokeh.plotting import figure
 from bokeh.transform import transform
 
-from ephyslake.dashboards.parts import palette
-from ephyslake.dashboards.parts.hypnogram import bouts, level_names
+from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts.timeline import draw_stages
 from ephyslake.store.model.recording import Recording
 
 _COLUMNS = {
@@ -183,44 +183,40 @@ class Canvas:
                 renderers=[onsets], tooltips=[("event", "@label"), ("time", "@about")], attachment="above"
             ),
         )
-        return palette.style(plot)
+        return look.style(plot)
 
     def _strip(self, recording: Recording) -> Any:
-        stages = bouts(recording.stages)
-        names = level_names(stages)
-        lowest = min(names, default=0) - 0.6
         long = self.last - self.first > 600
         strip: Any = figure(
             name="strip",
             x_range=models.Range1d(start=self.first, end=self.last),
-            y_range=models.Range1d(start=lowest, end=1.4),
             tools=[],
             toolbar_location=None,
             sizing_mode="stretch_width",
-            height=52 + 10 * len(names),
             min_border_left=_LEFT_PX,
             min_border_right=_RIGHT_PX,
             background_fill_color="#F5F7F9",
         )
         strip.grid.grid_line_color = None
-        strip.yaxis.update(ticker=list(names), major_label_overrides=names, major_label_text_font_size="9px")
+        rows = draw_stages(strip, recording.stages)
+        lowest = 0.4 - max(rows, 1)
+        strip.update(height=52 + 10 * rows, y_range=models.Range1d(start=lowest, end=1.4))
+        strip.yaxis.major_label_text_font_size = "9px"
         if long:
             strip.xaxis.ticker = [*_clock_ticks(self.first, self.last)]
             strip.xaxis.formatter = models.CustomJSTickFormatter(code=_CLOCK)
         else:
             strip.xaxis.formatter = models.PrintfTickFormatter(format="%.6g s")
-        level = stages["level"].to_numpy(float)
-        strip.quad(stages["start"], stages["stop"], level + 0.45, level - 0.45, color=list(stages["colour"]))
         onsets = recording.events["onset"].to_numpy()
         onsets = onsets[one_a_pixel(onsets, self.first, self.last)]
-        strip.segment(onsets, 0.7 if names else lowest, onsets, 1.4, color=palette.GREEN, alpha=0.6)
+        strip.segment(onsets, 0.7 if rows else lowest, onsets, 1.4, color=palette.GREEN, alpha=0.6)
         cursor = BoxAnnotation(fill_color=palette.RED, line_color=palette.RED, line_alpha=1, fill_alpha=0.15)
         cursor.syncable = False
         self.cursor: Any = cursor
         self.window.js_link("start", cursor, "left")
         self.window.js_link("end", cursor, "right")
         strip.add_layout(cursor)
-        return palette.style(strip)
+        return look.style(strip)
 
     def _mark_gaps(self, segments: pd.DataFrame) -> None:
         ends = (segments["onset"] + segments["duration"]).to_numpy()[:-1]

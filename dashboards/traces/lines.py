@@ -1,19 +1,15 @@
 """The points to draw for a window: samples when it is short, and each pixel's extremes when it is long."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ephyslake.dashboards.parts.grid import extremes
+from ephyslake.dashboards.parts.series import Floats, bin_extremes, interleave, round_down
 from ephyslake.dashboards.parts.text import unit_text
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.overview import envelope
-
-Floats = NDArray[np.float64]
 
 BINS = 1200  # about the plot's width in pixels
 MOST_FILTERED = 6_000_000  # samples of all channels; beyond that a redraw would lag
@@ -80,13 +76,13 @@ def read_lines(
         filtered = bool(filters) and width * len(signal.names) <= MOST_FILTERED
         if binned and not filtered:
             samples, low, high = envelope(recording, signal, first, last, bins)
-            values = stored = _interleave(low, high)
+            values = stored = interleave(low, high)
         else:
             samples, stored = np.arange(first, last), signal.read(first, last)
             values = _filter(signal, first, last, filters) if filtered else stored
             if binned:
-                starts = extremes(stored, bins)[0]
-                values, stored = (_interleave(*extremes(array, bins)[1:]) for array in (values, stored))
+                starts = bin_extremes(stored, bins)[0]
+                values, stored = (interleave(*bin_extremes(array, bins)[1:]) for array in (values, stored))
                 samples = first + starts
         samples = np.repeat(samples, 2) if binned else samples
         times = signal.clock.times(samples)
@@ -143,21 +139,11 @@ def whole_height(line: Line) -> float:
     return round_down(2 * float(np.ptp(finite))) if finite.size and np.ptp(finite) else 0.0
 
 
-def round_down(value: float) -> float:
-    """The greatest of 1, 2, 5, 10, … that is no more than the value."""
-    decade = 10.0 ** math.floor(math.log10(value * 1.000001))
-    return max(factor for factor in (1, 2, 5) if factor * decade <= value * 1.000001) * decade
-
-
 def readable_unit(size: float, unit: str) -> tuple[float, str]:
     """The factor and the unit in which values of this size read best."""
     if unit != "V":
         return 1.0, "(unit unknown)" if unit == "unknown" else unit_text(unit)
     return (1e6, "µV") if size < 1e-3 else (1e3, "mV") if size < 1 else (1.0, "V")
-
-
-def _interleave(low: Floats, high: Floats) -> Floats:
-    return np.stack([low, high], axis=-1).reshape(len(low), -1).astype(np.float64)
 
 
 def _filter(signal: Signal, first: int, last: int, filters: Filters) -> Floats:

@@ -8,17 +8,16 @@ from numpy.typing import ArrayLike
 
 from ephyslake.dashboards.parts import palette
 from ephyslake.dashboards.parts.messages import note_html
+from ephyslake.dashboards.parts.series import Floats, round_down
 from ephyslake.dashboards.parts.text import plain
 from ephyslake.dashboards.traces.canvas import Canvas, one_a_pixel
 from ephyslake.dashboards.traces.lines import (
     Filters,
-    Floats,
     Line,
     fitting_height,
     middle,
     read_lines,
     readable_unit,
-    round_down,
     usual_height,
     whole_height,
 )
@@ -98,10 +97,8 @@ class Painter:
             factor, unit = readable_unit(height, self.scales.unit[name])
             ys = _lane(line, height, row, centred=not self.stems)
             times, path = self._path(line, ys, row)
-            times, last_times = (
-                [] if times is last_times else times,
-                times,
-            )  # the canvas repeats the row above
+            # Given no times, the canvas repeats those of the row above.
+            times, last_times = [] if times is last_times else times, times
             rows["traces"].append((times, path, _BAD_COLOUR if name in view.bad else palette.INK))
             centre = float(middle(line.stored[None])[0])
             stored = ((line.stored - centre) * factor).astype(np.float32)

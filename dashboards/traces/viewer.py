@@ -9,6 +9,7 @@ import param
 from bokeh.events import DoubleTap
 
 from ephyslake.dashboards.parts.messages import explain, problem_html
+from ephyslake.dashboards.parts.panes import html_pane
 from ephyslake.dashboards.traces import controls
 from ephyslake.dashboards.traces.canvas import Canvas
 from ephyslake.dashboards.traces.painter import Intervals, Painter
@@ -35,8 +36,8 @@ _DRAWN = (
 class TraceViewer(param.Parameterized):
     """Set any parameter to change the view, and watch `start` and `span` to follow the user.
 
-    `panel()` is the whole viewer. Its parts are `plot`, `strip` (the whole recording, with the hypnogram),
-    `toolbar()` and `sidebar()`.
+    `panel()` is the whole viewer. A page may instead lay out `plot`, `message` and `strip` (the whole
+    recording, with the hypnogram).
 
     highlight, shade
         Called with (channel, start_s, stop_s); they give (onset, end) pairs in seconds, of samples to draw
@@ -91,7 +92,7 @@ class TraceViewer(param.Parameterized):
         self._painter = Painter(self.canvas, recording, highlight, shade, overlay, overlay_names, stems)
         self.plot = pn.pane.Bokeh(self.canvas.plot, margin=0)
         self.strip = pn.pane.Bokeh(self.canvas.strip, margin=0)
-        self.message = pn.pane.HTML(visible=False, sizing_mode="stretch_width", margin=(0, 10))
+        self.message = html_pane(visible=False, margin=(0, 10))
         self._following_browser = self._drawing = False
         self.canvas.request.on_change("tags", self._on_request)
         self.canvas.command.on_change("tags", lambda attr, old, new: self.obey(new[0]))
@@ -108,16 +109,10 @@ class TraceViewer(param.Parameterized):
     def shown(self) -> list[str]:
         return self.chosen[self.first : self.first + self.rows]
 
-    def toolbar(self) -> Any:
-        return controls.toolbar(self)
-
-    def sidebar(self) -> Any:
-        return controls.sidebar(self)
-
     def panel(self) -> Any:
         sizing = self.canvas.plot.sizing_mode
-        main = pn.Column(self.toolbar(), self.message, self.plot, self.strip, sizing_mode=sizing)
-        return pn.Row(main, self.sidebar(), sizing_mode=sizing)
+        main = pn.Column(controls.toolbar(self), self.message, self.plot, self.strip, sizing_mode=sizing)
+        return pn.Row(main, controls.sidebar(self), sizing_mode=sizing)
 
     def obey(self, command: str) -> None:
         """Do what a key or a button asks."""

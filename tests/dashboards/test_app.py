@@ -207,5 +207,8 @@ def test_password_read_only_and_damage(page, study, tmp_path):
         wait_for_window(page, 0, 60)  # so the double click has been dealt with
         visit(page, page="run")
         expect(page.get_by_role("status")).to_contain_text("read-only")
+        page.goto(f"{page.address}/logout")
+        page.get_by_role("link", name="Sign in").click()
+        expect(page).to_have_url(re.compile(f"^{page.address}/login"))
         page.goto("about:blank")
     assert {path: path.stat().st_mtime_ns for path in (tmp_path / "lake").rglob("*")} == before

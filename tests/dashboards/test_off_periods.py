@@ -16,7 +16,7 @@ from ephyslake.dashboards.multiunit.preview import Preview
 from ephyslake.dashboards.multiunit.review import Review
 from ephyslake.dashboards.multiunit.scroll import ALL, Scroll
 from ephyslake.dashboards.parts.render import to_bokeh
-from ephyslake.dashboards.results import figures_of, pages_of
+from ephyslake.dashboards.results import figures_of, off_periods, pages_of
 from ephyslake.store.errors import EphyslakeWarning
 
 RED_POINTS = """() => Bokeh.documents[0].get_model_by_name("highlights").data.ys
@@ -126,7 +126,8 @@ def test_every_figure_draws_also_when_curation_leaves_nothing(lake, result):
         assert to_bokeh(statistics.statistic_plot(empty, name, ["Original", "Adjusted"])).renderers
     several = lake.results("off-periods", where='id == "mua"', filter_lfp=True)
     shown = [figures_of(one) for one in (empty, several, lake.results("off-detect", where='id == "mua"'))]
-    assert [len([to_bokeh(figure) for figure in figures.values()]) for figures in shown] == [5, 2, 1]
+    shown.append(off_periods.figures(several))  # as a stack
+    assert [len([to_bokeh(figure) for figure in figures.values()]) for figures in shown] == [4, 4, 1, 2]
 
 
 def test_an_imported_study_is_curated_without_its_samples(tmp_path, lake, result):

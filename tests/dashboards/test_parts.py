@@ -11,10 +11,14 @@ from ephyslake.dashboards import figures
 from ephyslake.dashboards.pages.form import Form
 from ephyslake.dashboards.parts.grid import channel_grid, image_grid
 from ephyslake.dashboards.parts.groups import groups
-from ephyslake.dashboards.parts.hypnogram import bouts, hypnogram
-from ephyslake.dashboards.parts.palette import SEQUENTIAL, options, paint
+from ephyslake.dashboards.parts.look import options
+from ephyslake.dashboards.parts.palette import SEQUENTIAL, paint
 from ephyslake.dashboards.parts.render import to_bokeh
 from ephyslake.dashboards.parts.scalp import scalp_maps
+from ephyslake.dashboards.parts.series import course, named_lines
+from ephyslake.dashboards.parts.text import value_text
+from ephyslake.dashboards.parts.timeline import TimeAxis, bouts
+from ephyslake.dashboards.results.event_regression import for_grid
 from ephyslake.dashboards.tables import first_rows, whole_table
 from ephyslake.flows.analyses import available, find
 
@@ -71,7 +75,7 @@ def test_a_hypnogram_joins_epochs_but_not_across_a_hole():
         [90, 120, -1],
         [120, 150, 0],
     ]
-    assert to_bokeh(hypnogram(stages)).yaxis[0].major_label_overrides == {0: "W", -1: "N2"}
+    assert TimeAxis(0, 150).hypnogram(stages).yaxis[0].major_label_overrides == {0: "W", -1: "N2"}
 
 
 def test_titles_are_neither_typeset_nor_formatted():
@@ -88,6 +92,30 @@ def test_groups_come_from_the_column_with_fewest_values_and_keep_the_unlabelled(
         "run 2 (n = 2)": [1, 3],
         "run not given (n = 1)": [4],
     }
+
+
+def test_numbers_that_differ_only_in_their_last_digits_stay_apart():
+    days = [20240101, 20240102, np.nan]  # one blank cell makes a column of floats
+    found = groups(xr.Dataset(coords={"recording": list("abc"), "day": ("recording", days)}))
+    assert list(found) == ["day 20240101 (n = 1)", "day 20240102 (n = 1)", "day not given (n = 1)"]
+    assert value_text(20240102.0) == "20240102"
+
+
+def test_a_gap_keeps_its_place_in_a_picture_and_breaks_a_line():
+    times = np.r_[0:100, 300:400].astype(float)
+    values = xr.DataArray(times, {"time": times}, name="v")
+    picture = image_grid(values.expand_dims(channel=["a"], band=["x"]), x="time", y="band").Image.I
+    row = picture.data[-1][: round(0.9 * picture.data.shape[1])]
+    truth, known = np.linspace(0, 399, len(row)), np.isfinite(row)
+    assert known.mean() == pytest.approx(0.5, abs=0.02) and row[known] == pytest.approx(truth[known], abs=2)
+    assert np.flatnonzero(np.isnan(course(values, 20)[:, 1])).tolist() == [10]
+
+
+def test_thinning_skips_no_sample():
+    values = xr.DataArray(np.zeros((64, 5000)), {"channel": np.arange(64), "time": np.arange(5000.0)})
+    values[:, 1234] = 1
+    assert named_lines(values, "time", "channel").range("value") == (0, 1)
+    assert (50 * for_grid(values).sum("time")).values == pytest.approx(1)  # bins of 50
 
 
 def test_the_spectrum_is_in_decibels_of_the_voltage_channels_only():

@@ -31,6 +31,7 @@ def test_the_report_opens_offline_with_finding_figures_method_and_catalog(study,
         wait_until_drawn(page)
         assert page.evaluate("Bokeh.documents.length") == 3
         expect(page.locator(".finding").first).to_contain_text("5 recordings")
+        page.locator("summary", has_text="parameters").click()
         expect(page.get_by_role("row", name="window_s").first).to_contain_text("4")
         expect(page.get_by_role("row", name="odd")).to_contain_text(MARKUP[:40])
         assert page.locator("img[onerror]").count() == 0
@@ -79,7 +80,7 @@ def test_the_example_notebook_runs_and_shows_its_figures(tmp_path):
         if "application/vnd.holoviews_exec.v0+json" in o.get("data", {}) and "execution_count" in o
     ]
     assert len(shown) == 3
-    assert not any("ImportedStyleSheet" in str(output.data) for output in shown[:2])  # they come from a CDN
+    assert not any("ImportedStyleSheet" in str(output.data) for output in shown)  # they come from a CDN
     assert outputs[-1].data["text/plain"] == "True"
 
 

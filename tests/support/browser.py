@@ -1,4 +1,7 @@
-"""Real Chromium on figures and on a served lake. Console errors and requests to other hosts fail a page."""
+"""Real Chromium on figures and on a served lake. Console errors fail a page.
+
+So does a request to anything but a server that `server` started, and it is aborted.
+"""
 
 import os
 import re
@@ -9,7 +12,7 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 from playwright.sync_api import Error, expect, sync_playwright
 
@@ -21,10 +24,19 @@ QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",  # for what no route sees, such as websockets
 ]
 # Bokeh's views, in the page or in Panel's shadow trees, have all been painted.
 DRAWN = """() => window.Bokeh?.documents.length > 0 && Bokeh.documents.every(d => d.is_idle)
     && [...Bokeh.index].every(view => view.has_finished())"""
+
+
+_running = set()  # host:port of each live server
+
+
+def _is_foreign(url):
+    parts = urlsplit(url)
+    return parts.scheme not in ("file", "data", "blob", "about") and parts.netloc not in _running
 
 
 def _launch(playwright):
@@ -53,7 +65,7 @@ def browser_page():
             problems.append(f"request to {route.request.url}")
             route.abort()
 
-        page.context.route(re.compile(r"^https?://(?!(127\.0\.0\.1|localhost)[:/])"), refuse)
+        page.context.route(_is_foreign, refuse)
         page.on(
             "console",
             lambda message: (
@@ -61,12 +73,7 @@ def browser_page():
             ),
         )
         page.on("pageerror", lambda error: problems.append(f"{error} {str(error.stack)[:300]}"))
-        page.on(
-            "websocket",
-            lambda socket: (
-                urlsplit(socket.url).hostname in ("127.0.0.1", "localhost") or problems.append(socket.url)
-            ),
-        )
+        page.on("websocket", lambda socket: _is_foreign(socket.url) and problems.append(socket.url))
         try:
             yield page
         except Exception as error:
@@ -79,24 +86,6 @@ def wait_until_drawn(page):
     page.wait_for_function(DRAWN)
     expect(page.locator(".busy")).to_have_count(0)  # figures that are still to come
     page.wait_for_function(DRAWN)
-
-
-def screenshot(figures, png_path):
-    """Draw {title: HoloViews object or Bokeh figure} as the report would, into one tall picture."""
-    from bokeh.embed import components
-    from bokeh.models import Column, Div
-
-    from ephyslake.dashboards.parts.render import bokeh_scripts, to_bokeh
-    from ephyslake.dashboards.parts.text import escape
-
-    parts = [p for title, f in figures.items() for p in (Div(text=f"<h3>{escape(title)}</h3>"), to_bokeh(f))]
-    with tempfile.TemporaryDirectory() as folder, browser_page() as page:
-        path = Path(folder) / "figures.html"
-        script, place = components(Column(children=parts, sizing_mode="stretch_width"))
-        path.write_text(f'<!doctype html><meta charset="utf-8">{bokeh_scripts()}{place}{script}', "utf-8")
-        page.goto(path.as_uri())
-        wait_until_drawn(page)
-        page.screenshot(path=png_path, full_page=True)
 
 
 @contextmanager
@@ -112,7 +101,11 @@ def server(lake_path, *flags, env=None, log_may_fail=False):
             while not (address := re.search(r"(http://\S+:\d+)/", log.read_text())):
                 assert process.poll() is None and time.monotonic() < deadline, log.read_text()
                 time.sleep(0.05)
-            yield address[1]
+            _running.add(own := urlsplit(address[1]).netloc)
+            try:
+                yield address[1]
+            finally:
+                _running.discard(own)
         except Exception as error:
             error.add_note(f"the server's log:\n{log.read_text()}")
             raise
@@ -135,7 +128,5 @@ def served(lake_path, *flags, **view):
 
 
 def visit(tab, /, **view):
-    from urllib.parse import urlencode
-
     tab.goto(f"{tab.address}/?{urlencode(view)}")
     wait_until_drawn(tab)

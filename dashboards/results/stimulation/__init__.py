@@ -6,15 +6,19 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+import panel as pn
 import xarray as xr
+from bokeh.models.widgets.markups import Div
 
-from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts.groups import members
+from ephyslake.dashboards.parts.panes import figures_pane
 from ephyslake.dashboards.parts.scalp import scalp_maps
 from ephyslake.dashboards.parts.text import plain
 from ephyslake.dashboards.results.stimulation import grids
 from ephyslake.dashboards.results.stimulation.brain import brain_map
-from ephyslake.dashboards.results.stimulation.courses import members
 from ephyslake.dashboards.results.stimulation.side_effects import artifact_figures, heart_figures
+from ephyslake.store.lake import LakeStore
 
 _MOST_MAPS = 4
 _SHADES = ["#FFFFFF", "#DDEEF8", "#BBDDF2", "#99CCEC", palette.SKY]
@@ -22,17 +26,16 @@ _SHADES = ["#FFFFFF", "#DDEEF8", "#BBDDF2", "#99CCEC", palette.SKY]
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
     if not (result["n_cycles"].values > 0).any():
-        note = hv.Text(0, 0, "No stimulation was found, so nothing was tested.")
-        return {"0 cycles": note.opts(**palette.options(height=80, xaxis=None, yaxis=None, show_grid=False))}
+        return {"0 cycles": look.notice("No stimulation was found, so nothing was tested.")}
     found = {"Significant changes": _shares(result)}
-    if result.sizes.get("recording", 1) > 1:
+    if "recording" in result.dims:
         effect = result["effect"].sel(measure="mean", drop=True).mean("recording").compute()
         title = "d, mean over recordings; channels are matched by name"
         found["Change in the envelope"] = scalp_maps(effect, column="band", diverging=True, title=title)
         for ending, one in members(result, _MOST_MAPS):
             found |= {title + ending: plot for title, plot in _brain(one).items()}
         return found | (artifact_figures(result) if "artifact_magnitude_r" in result else {})
-    one = grids.by_region(next(members(result, 1))[1])
+    one = grids.by_region(result)
     good = one.isel(channel=one["good"].values == 1)
     found |= _brain(one)
     if one["psd"].count():
@@ -48,7 +51,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     return found | (heart_figures(one) if "rr_count" in one else {})
 
 
-def pages(store: Any, result: xr.Dataset, read_only: bool) -> dict[str, Callable[[], Any]]:
+def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Callable[[], Any]]:
     return {"Significant channels": partial(_significant_page, result)} if result.sizes["cycle"] else {}
 
 
@@ -73,19 +76,12 @@ def significant_figures(result: xr.Dataset, band: str) -> dict[str, Any]:
 
 
 def _significant_page(result: xr.Dataset) -> Any:
-    import panel as pn
-
-    from ephyslake.dashboards.parts.render import to_bokeh
-
     def draw(band: str) -> Any:
-        parts: list[Any] = []
-        for title, plot in significant_figures(result, band).items():
-            parts.append(pn.pane.HTML(f"<h3>{title}</h3>" + "No channel is significant." * (plot is None)))
-            parts += [] if plot is None else [pn.pane.Bokeh(to_bokeh(plot))]
-        return pn.Column(*parts)
+        made, none = significant_figures(result, band), "No channel is significant."
+        return figures_pane({title: Div(text=none) if plot is None else plot for title, plot in made.items()})
 
     choice = pn.widgets.Select(label="Band", options=_busiest_first(result))
-    return pn.Column(choice, pn.bind(draw, choice))
+    return pn.Column(choice, pn.bind(draw, choice), sizing_mode="stretch_width")
 
 
 def _busiest_first(result: xr.Dataset) -> list[str]:
@@ -131,9 +127,7 @@ def _shares(result: xr.Dataset) -> Any:
         [(x, y, "" if np.isnan(share) else f"{share:.0f}") for x, y, share in cells], vdims="text"
     )
     layers = hv.HeatMap(cells).opts(cmap=_SHADES, clim=(0, 50))
-    title = "% of good channels, or of their pairs" + ", mean over recordings" * (
-        result.sizes.get("recording", 1) > 1
-    )
+    title = "% of good channels, or of their pairs" + ", mean over recordings" * ("recording" in result.dims)
     height = 80 + 28 * result.sizes["band"]
-    look = palette.options(title, "", "", height=height, show_grid=False)
-    return (layers * texts.opts(text_font_size="12px", text_color=palette.INK)).opts(**look)
+    common = look.options(title, "", "", height=height, show_grid=False)
+    return (layers * texts.opts(text_font_size="12px", text_color=palette.INK)).opts(**common)

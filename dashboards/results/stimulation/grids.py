@@ -9,6 +9,7 @@ from bokeh.models import SaveTool
 
 from ephyslake.dashboards.parts import palette
 from ephyslake.dashboards.parts.grid import channel_grid, image_grid
+from ephyslake.dashboards.parts.series import coarse
 
 _RESPONSE_POINTS = 100
 _KL_BANDS = 4
@@ -63,9 +64,8 @@ def quality(result: xr.Dataset) -> Any:
 
 def responses(result: xr.Dataset, band: str) -> Any:
     one = result.sel(band=band)
-    curves: Any = one[["response", "response_sem"]].compute().dropna("lag", how="all")
-    curves = curves.coarsen(lag=max(1, curves.sizes["lag"] // _RESPONSE_POINTS), boundary="trim").mean()
-    mean, sem = curves["response"], curves["response_sem"]
+    curves = one[["response", "response_sem"]].compute().dropna("lag", how="all")
+    mean, sem = (coarse(curve, "lag", _RESPONSE_POINTS) for curve in curves.values())
     return channel_grid(
         mean,
         x="lag",

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ephyslake.dashboards.parts import palette
-from ephyslake.dashboards.parts.text import plain
+from ephyslake.dashboards.parts import look, palette
 
 _SIDES = {"pre": ("off (before)", palette.GREY), "post": ("on (after)", palette.BLUE)}
 _MOST_POINTS = 5000
@@ -29,23 +28,22 @@ def artifact_figures(result: xr.Dataset) -> dict[str, Any]:
         hv.Scatter(table, "number", [kind, "channel"], label=kind).opts(color=colour, **dots)
         for kind, colour in palette.colours(columns).items()
     ]
-    ticks = [(number, plain(name)) for number, name in enumerate(names)][:: 1 + len(names) // 40]
-    look = palette.options("", "Channel", "|r| with the EKG", xticks=ticks, xrotation=60, ylim=unit)
+    common = look.options("", "Channel", "|r| with the EKG", ylim=unit, **look.named_x_axis(names))
     square = {"frame_width": 300, "frame_height": 300, "xlim": unit, "ylim": unit}
     return {
-        "Artefact spread by channel": hv.Overlay(layers).opts(**look, legend_position="right"),
+        "Artefact spread by channel": hv.Overlay(layers).opts(**common, legend_position="right"),
         "Artefact spread: waveform against magnitude": hv.Scatter(
             table, "magnitude", ["waveform", "channel"]
         ).opts(
             color=palette.BLUE,
             **dots,
-            **palette.options("", "|r| of the magnitude", "|r| of the waveform", **square),
+            **look.options("", "|r| of the magnitude", "|r| of the waveform", **square),
         ),
     }
 
 
 def heart_figures(result: xr.Dataset) -> dict[str, Any]:
-    counts, power = result["rr_count"].compute(), result["rr_power"].compute()
+    counts, power = result["rr_count"].compute(), 1e6 * result["rr_power"].compute()
     seen = np.flatnonzero(counts.sum("side").values)
     counts = counts.isel(rr=slice(max(seen[0] - 2, 0), seen[-1] + 3)) if len(seen) else counts
     histograms, spectra = [], []
@@ -58,12 +56,12 @@ def heart_figures(result: xr.Dataset) -> dict[str, Any]:
         float(result[name].sel(heart_measure="rr_mean")) for name in ("heart_change", "heart_p_adjusted")
     )
     title = f"The mean interval changes by {1000 * change:+.0f} ms (adjusted p = {p:.2g})"
-    look = {"height": 260, "legend_position": "right"}
+    common = {"height": 260, "legend_position": "right"}
     return {
         "Intervals between heartbeats": hv.Overlay(histograms).opts(
-            **palette.options(title, "RR interval (s)", "Beats", **look)
+            **look.options(title, "RR interval (s)", "Beats", **common)
         ),
         "Spectrum of the intervals": hv.Overlay(spectra).opts(
-            **palette.options("Lomb-Scargle, mean over trials", "Frequency (Hz)", "Power (s²)", **look)
+            **look.options("Lomb-Scargle, mean over trials", "Frequency (Hz)", "Power (ms²)", **common)
         ),
     }

@@ -10,12 +10,14 @@ from support.browser import browser_page, served, wait_until_drawn
 
 import ephyslake
 from ephyslake.analyses.stimulation.anatomy import anatomy
+from ephyslake.dashboards.findings import open_set, with_positions
 from ephyslake.dashboards.parts.render import bokeh_scripts, to_bokeh
 from ephyslake.dashboards.results import figures_of
 from ephyslake.dashboards.results.stimulation import significant_figures
 from ephyslake.dashboards.results.stimulation.brain import PALETTES, brain_map, colour_scale
 from ephyslake.dashboards.results.stimulation.grids import grid_columns
 from ephyslake.demo import stimulation as demo
+from ephyslake.flows.results import result_sets
 
 SETTINGS = {"ekg": "13", "plateau_s": 21, "ramp_s": 3, "heart": True}
 
@@ -61,6 +63,12 @@ def test_all_eight_figures_are_drawn(demo_lake):
     assert {*wanted, "Artefact spread by channel", "Intervals between heartbeats"} <= set(titles)
     names = {tool.filename for model in models for tool in model.select({"type": SaveTool})}
     assert {"KL_Divergence_Spectrograms_vns_block", "KL_Divergence_TimeCourse_vns_block"} <= names
+
+
+def test_electrodes_on_the_brain_get_no_scalp_map(demo_lake):
+    (found,) = result_sets(demo_lake.store, "band-envelopes")
+    assert demo_lake.recording("vns_block").electrodes["x"].notna().any()
+    assert with_positions(open_set(found), found)["x"].isnull().all()
 
 
 def test_only_significant_channels_on_request(demo_lake):

@@ -1,0 +1,99 @@
+"""The look that all plots share, whether HoloViews or plain Bokeh draws them."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh  # without a backend, `.opts` fails
+from bokeh.models.annotations.legends import ColorBar
+from bokeh.plotting import figure
+
+from ephyslake.dashboards.parts import palette
+from ephyslake.dashboards.parts.text import plain, value_text
+
+PAGE_PX = 1040  # the widest frame that fits a laptop's screen
+
+
+def options(
+    title: str = "", xlabel: str | None = None, ylabel: str | None = None, **more: Any
+) -> dict[str, Any]:
+    """For `.opts(**options(...))` on an element or an overlay. Without a width, it fills the page's."""
+    chosen: dict[str, Any] = {
+        # HoloViews takes a title as a format string.
+        "title": plain(title).replace("{", "{{").replace("}", "}}"),
+        "toolbar": "right",
+        "active_tools": [],  # so that the wheel scrolls the page
+        "show_grid": True,
+        "shared_axes": False,
+        "hooks": [_finish, *more.pop("hooks", [])],
+    }
+    chosen |= {key: plain(text) for key, text in (("xlabel", xlabel), ("ylabel", ylabel)) if text is not None}
+    if not more.keys() & {"width", "frame_width"}:
+        chosen |= {"responsive": True} if "frame_height" in more else {"responsive": True, "height": 320}
+    return chosen | more
+
+
+def plot(height: int, xlabel: str = "", ylabel: str = "", **more: Any) -> Any:
+    """An empty Bokeh figure, as wide as its place. It suits plots whose data are replaced on a live page."""
+    chosen: dict[str, Any] = {
+        "sizing_mode": "stretch_width",
+        "tools": "pan,box_zoom,reset,save",
+        "toolbar_location": "above",
+    }
+    made = figure(height=height, x_axis_label=plain(xlabel), y_axis_label=plain(ylabel), **(chosen | more))
+    return style(made)
+
+
+def notice(text: str) -> Any:
+    """A sentence in place of a figure."""
+    return hv.Text(0, 0, plain(text)).opts(**options(height=80, xaxis=None, yaxis=None, show_grid=False))
+
+
+def zero_line() -> Any:
+    return hv.VLine(0).opts(color=palette.GREY, line_width=1)
+
+
+def named_ticks(names: Iterable[object], most: int) -> list[tuple[int, str]]:
+    """Ticks for names that stand at 0, 1, 2, …; where there are too many, an even choice of them."""
+    ticks = [(place, plain(value_text(name))) for place, name in enumerate(names)]
+    return ticks[:: max(1, -(-len(ticks) // most))]
+
+
+def named_x_axis(names: Collection[object]) -> dict[str, Any]:
+    """The `options` of an x axis of names, which are slanted where they would touch."""
+    ticks = named_ticks(names, 64)
+    letters = len(ticks) * (2 + max((len(text) for _, text in ticks), default=0))
+    return {"xticks": ticks, "xlim": (-0.6, len(names) - 0.4), "xrotation": 60 * (letters > 130)}
+
+
+def style(made: Any) -> Any:
+    """Give a Bokeh figure the common look."""
+    if made.sizing_mode == "fixed" and None in (made.width, made.height):
+        made.sizing_mode = None  # its frame gives the size
+    made.frame_align = False  # aligning would push a plot of fixed width out of its box
+    made.toolbar.logo = None
+    made.toolbar.autohide = True
+    made.outline_line_color = None
+    if made.title is not None:
+        made.title.update(text_font_size="13px", text_color=palette.INK)
+    for axis in made.axis:
+        axis.update(
+            axis_label_text_font_style="normal",
+            axis_line_color=palette.GREY,
+            major_tick_line_color=palette.GREY,
+        )
+        axis.minor_tick_line_color = None
+    for grid in made.grid:
+        if grid.grid_line_color is not None:
+            grid.grid_line_color = "#EEF1F4"
+    for bar in made.select(ColorBar):
+        bar.title_text_font_style = "normal"
+    for legend in made.legend:
+        legend.update(border_line_color=None, label_text_font_size="12px", title_text_font_style="normal")
+        if legend in made.right:
+            legend.update(location="top_left", margin=10, spacing=0)
+    return made
+
+
+def _finish(drawn: Any, element: Any) -> None:
+    style(drawn.state)

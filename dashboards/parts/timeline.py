@@ -1,0 +1,77 @@
+"""Sleep stages over time, and the time axis that stacked plots share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from bokeh.models import Range1d
+from bokeh.models.annotations.geometry import Span
+
+from ephyslake.dashboards.parts import look
+from ephyslake.dashboards.parts.palette import GREY, INK, STAGE_COLOURS
+from ephyslake.dashboards.parts.series import time_unit
+from ephyslake.dashboards.parts.text import plain
+from ephyslake.store.model.stages import UNSCORED
+
+
+def stage_label(stage: str) -> str:
+    return "unscored" if stage == UNSCORED else plain(stage)
+
+
+def bouts(stages: pd.DataFrame, colours: Mapping[str, str] = STAGE_COLOURS) -> pd.DataFrame:
+    """Runs of one stage: `start`, `stop`, `stage`, `colour`, and `level`, 0 on top and falling by 1."""
+    ordered = stages.sort_values("onset")
+    start, stage = ordered["onset"].to_numpy(float), ordered["stage"].to_numpy(str)
+    stop = start + ordered["duration"].to_numpy(float)
+    begins = np.ones(len(start), dtype=bool)
+    begins[1:] = (stage[1:] != stage[:-1]) | (start[1:] > stop[:-1] + 1e-6)
+    table = pd.DataFrame({"start": start[begins], "stop": stop[np.roll(begins, -1)], "stage": stage[begins]})
+    present = set(table["stage"])
+    order = [*sorted(present - colours.keys()), *(name for name in colours if name in present)]
+    table["level"] = [-order.index(name) for name in table["stage"]]
+    table["colour"] = [colours.get(name, GREY) for name in table["stage"]]
+    return table
+
+
+def draw_stages(
+    plot: Any, stages: pd.DataFrame, seconds: int = 1, colours: Mapping[str, str] = STAGE_COLOURS
+) -> int:
+    """Draw `onset`, `duration` and `stage` in units of `seconds`, and give the number of rows."""
+    table = bouts(stages, colours)
+    start, stop, level = (table[column].to_numpy(float) for column in ("start", "stop", "level"))
+    plot.quad(start / seconds, stop / seconds, level + 0.42, level - 0.42, color=list(table["colour"]))
+    names = {int(row): stage_label(stage) for row, stage in zip(level, table["stage"], strict=True)}
+    plot.yaxis.update(ticker=list(names), major_label_overrides=names)
+    return len(names)
+
+
+class TimeAxis:
+    """One axis for stacked Bokeh plots, in hours for a night and in minutes for a nap."""
+
+    def __init__(self, start_s: float, stop_s: float, left_px: int = 75) -> None:
+        self.seconds, self.label = time_unit(stop_s - start_s)
+        self.range = Range1d(start=start_s / self.seconds, end=stop_s / self.seconds, bounds="auto")
+        self._left_px = left_px
+        self._cursors: list[Span] = []
+
+    def plot(self, height: int, ylabel: str, *, labelled: bool = False, **more: Any) -> Any:
+        chosen = {
+            "tools": "xpan,xbox_zoom,reset,save",
+            "min_border_left": self._left_px,
+            "min_border_right": 10,
+        }
+        made = look.plot(height, self.label * labelled, ylabel, x_range=self.range, **(chosen | more))
+        self._cursors.append(Span(dimension="height", line_color=INK, line_width=2, visible=False))
+        made.add_layout(self._cursors[-1])
+        return made
+
+    def hypnogram(self, stages: pd.DataFrame, colours: Mapping[str, str] = STAGE_COLOURS) -> Any:
+        made = self.plot(0, "Stage", toolbar_location=None)
+        rows = draw_stages(made, stages, self.seconds, colours)
+        made.update(height=45 + 15 * rows, y_range=Range1d(start=0.4 - rows, end=0.6))
+        return made
+
+    def point_at(self, seconds: float) -> None:
+        for cursor in self._cursors:
+            cursor.update(location=seconds / self.seconds, visible=True)
