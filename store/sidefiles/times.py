@@ -105,7 +105,8 @@ def _unit_of(column: pd.Series) -> str | None:
     unit = stated_unit(column.name)
     if unit is None and without_unit(str(column.name)) != column.name:
         raise InputError(
-            f"{column.attrs.get('path')}: column {column.name!r} has an unknown unit; use s, ms, min, h or samples"
+            f"{column.attrs.get('path')}: column {column.name!r} has an unknown unit; "
+            "use s, ms, min, h or samples"
         )
     return unit
 

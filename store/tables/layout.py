@@ -78,7 +78,7 @@ def is_comment(row: Row) -> bool:
     return (
         first.startswith(("#", "//", "% ", "```"))
         and not is_missing(first)
-        and not re.fullmatch(r"#\d+", first)
+        and not re.fullmatch(r"#\d+|#[A-Z/0]+[!?]", first)  # a number, or a spreadsheet's #DIV/0!
     )
 
 

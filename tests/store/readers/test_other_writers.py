@@ -110,3 +110,11 @@ def test_physionets_csv(tmp_path):
     source, _ = opened(tmp_path / "a.csv")
     assert (source.names(), source.streams[0].sfreq) == (NAMES, 250)
     np.testing.assert_allclose(values_of(source), VALUES * 1e-3)
+
+
+def test_a_spreadsheet_error_is_no_comment(tmp_path):
+    TABLE.astype({"Fz": object}).replace({"Fz": {VALUES[0, 9]: "#DIV/0!"}}).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    with pytest.raises(InputError, match=r"line 11: '#DIV/0!'"):
+        opened(tmp_path / "a.csv", sfreq=250)
