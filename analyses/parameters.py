@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError, model_validator
 
-from ephyslake.store.errors import UsageError, unknown_name
+from ephyslake.store.errors import UsageError, listing, unknown_name
 
 _NUMBER = r"-?(?:\d+\.?\d*|\.\d+)"
 _RANGE = re.compile(rf"\s*({_NUMBER})\s*[-–:]\s*({_NUMBER})\s*")
@@ -48,7 +48,7 @@ class Parameters(BaseModel):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
-            raise UsageError("; ".join(dict.fromkeys(map(_explain, error.errors())))) from None
+            raise UsageError("; ".join(dict.fromkeys(map(cls._explain, error.errors())))) from None
 
     @classmethod
     def read_one(cls, name: str, value: Any) -> Any:
@@ -59,8 +59,21 @@ class Parameters(BaseModel):
         try:
             valid = adapter.validate_python((from_text(value, field.annotation),))
         except ValidationError as error:
-            raise UsageError(_explain(error.errors()[0] | {"loc": (name,)})) from None
+            raise UsageError(cls._explain(error.errors()[0] | {"loc": (name,)})) from None
         return adapter.dump_python(valid, mode="json")[0]
+
+    @classmethod
+    def _explain(cls, problem: Any) -> str:
+        cause = problem["msg"].removeprefix("Value error, ")
+        if not problem["loc"]:
+            return str(cause)
+        name = str(problem["loc"][0])
+        if problem["type"] == "missing" and len(problem["loc"]) == 1 and name in cls.model_fields:
+            kind = cls.model_fields[name].annotation
+            choices = typing.get_args(kind) if typing.get_origin(kind) is typing.Literal else ()
+            way_out = f"set it to one of {listing(choices)}" if choices else "give it a value"
+            return f"parameter {name} is required; {way_out}"
+        return f"parameter {name} = {problem['input']!r}: {cause[0].lower()}{cause[1:]}"
 
     def required_columns(self) -> list[str]:
         """The metadata columns without which a group step is refused, before any work is done."""
@@ -76,16 +89,6 @@ def check_bands(bands: Mapping[str, tuple[float, float]]) -> None:
     for name, (low, high) in bands.items():
         if not 0 <= low < high:
             raise ValueError(f"band {name} runs from {low:g} to {high:g} Hz; give it rising edges from 0 up")
-
-
-def _explain(problem: Any) -> str:
-    cause = problem["msg"].removeprefix("Value error, ")
-    if not problem["loc"]:
-        return str(cause)
-    name = str(problem["loc"][0])
-    if problem["type"] == "missing" and len(problem["loc"]) == 1:
-        return f"parameter {name} is required; give --{name.replace('_', '-')}"
-    return f"parameter {name} = {problem['input']!r}: {cause[0].lower()}{cause[1:]}"
 
 
 def alternatives(annotation: Any) -> list[Any]:

@@ -26,14 +26,22 @@ _COLUMNS = {
 
 
 def recording_of(signal: AnySignal, **attachments: Any) -> Recording:
-    """The signal with the attachments that are not None, both checked."""
+    """The signal with the attachments that are not None, which are checked since a person made them."""
     if not isinstance(signal, xr.DataArray | Recording):
         raise UsageError(
             f"the signal is a {type(signal).__name__}; give an xarray.DataArray (channel, time) with "
             'attrs={"sfreq": ..., "units": "V"}, or ingest it and give lake.recording(id)'
         )
     given = {name: _checked(name, value) for name, value in attachments.items() if value is not None}
-    return as_recording(signal, **given)
+    recording = as_recording(signal, **given)
+    if (
+        "electrodes" in given
+        and not (named := given["electrodes"]["name"]).isin(recording.source.names()).any()
+    ):
+        raise InputError(
+            f"`electrodes` names none of the channels ({listing(named)}); index it by their names"
+        )
+    return recording
 
 
 def _checked(name: str, table: Any) -> Any:

@@ -10,7 +10,7 @@ from ephyslake.analyses.channels import match_names
 from ephyslake.analyses.cleaning.blinks import blink_components
 from ephyslake.analyses.cleaning.cap import find_cap
 from ephyslake.analyses.cleaning.crop import active_pieces
-from ephyslake.analyses.cleaning.decomposition import Decomposition, fit_ica, thinned
+from ephyslake.analyses.cleaning.decomposition import Decomposition, blocks_of, fit_ica, thinned
 from ephyslake.analyses.cleaning.filtered import Filtered, band_passed
 from ephyslake.analyses.cleaning.parameters import IcaParameters, PreprocessParameters
 from ephyslake.analyses.context import Context
@@ -72,7 +72,7 @@ def cleaned(recording: Recording, parameters: PreprocessParameters, context: Con
     except InputError as error:
         raise InputError(f"{error}; change --highpass or --lowpass") from None
     unblink, note = _blink_removal(signal, present, stored, aligned, parameters, context)
-    spatial = _reference(present, signal.units[: len(present)], parameters) @ unblink[: len(present)]
+    spatial = _reference(signal.take(slice(len(present))), present, parameters) @ unblink[: len(present)]
     edges = f"{parameters.highpass or 0:g}–{parameters.lowpass or signal.sfreq / 2:g} Hz"
     notes += [note, f"filtered {edges}" if len(coefficients) > 1 else "not filtered"]
     notes.append(f"reference {listing(parameters.reference or ())}")
@@ -153,14 +153,14 @@ def _blink_removal(
     return matrix, "blinks removed" if bad else "no blink component found"
 
 
-def _reference(present: pd.DataFrame, units: tuple[str, ...], parameters: PreprocessParameters) -> Floats:
+def _reference(signal: Signal, present: pd.DataFrame, parameters: PreprocessParameters) -> Floats:
     identity, wanted = np.eye(len(present)), [name.casefold() for name in parameters.reference or ()]
     if wanted in ([], ["none"]):
         return identity
-    if len(set(units)) > 1:
+    if signal.unit == "mixed":
         raise InputError(
-            f"its channels differ in unit ({listing(dict.fromkeys(units))}), so they can share no reference; "
-            "choose some with --channels, or use --reference none"
+            f"its channels differ in unit ({listing(dict.fromkeys(signal.units))}), so they can share no "
+            "reference; choose some with --channels, or use --reference none"
         )
     if wanted != ["average"]:
         used = present.index.isin(match_names(parameters.reference or (), list(present.index)))
@@ -170,7 +170,28 @@ def _reference(present: pd.DataFrame, units: tuple[str, ...], parameters: Prepro
         used = ~present["ocular"].to_numpy(bool)
     if wanted == ["average"] and used.sum() < 2:
         raise InputError("the average reference would erase its only scalp channel; use --reference none")
+    if dead := _dead_channels(signal):
+        warn(
+            f"channel {listing(dead)} is flat or empty, which the new reference hides; unless it was the "
+            "amplifier's own reference, mark it with `ephyslake annotate --bad`"
+        )
     return np.asarray(identity - used / used.sum())
+
+
+def _dead_channels(signal: Signal) -> tuple[str, ...]:
+    """Those with no two different samples. Each is read only until it changes, which is mostly at once."""
+    low, high = np.full((2, len(signal.names)), np.nan)
+    for block in [slice(0, min(1000, signal.n_samples)), *blocks_of(signal)]:
+        if not signal.names:
+            break
+        values = signal.read(block.start, block.stop)
+        low, high = (
+            np.fmin(low, np.fmin.reduce(values, axis=1)),
+            np.fmax(high, np.fmax.reduce(values, axis=1)),
+        )
+        still = np.flatnonzero(~(low < high))
+        signal, low, high = signal.take(still.tolist()), low[still], high[still]
+    return signal.names
 
 
 def _step(sfreq: float, resample_hz: float | None) -> int:

@@ -8,12 +8,27 @@ import xarray as xr
 
 from ephyslake.analyses.context import Context
 from ephyslake.analyses.multiunit.curation import curate
-from ephyslake.analyses.multiunit.parameters import CurationParameters, DetectParameters, MixtureParameters
-from ephyslake.analyses.multiunit.reduction import MultiunitParameters
+from ephyslake.analyses.multiunit.parameters import (
+    CurationParameters,
+    DetectParameters,
+    MixtureParameters,
+    MultiunitParameters,
+)
+from ephyslake.analyses.multiunit.reduction import reduced
 from ephyslake.analyses.plain import AnySignal, recording_of, run_step, share_out
 from ephyslake.store.errors import UsageError, listing, unknown_name
+from ephyslake.store.model.recording import Recording
 
 Thresholds = Mapping[str, Mapping[str, float]]
+
+
+def multiunit_activity(signal: AnySignal, **options: Any) -> xr.DataArray:
+    """Reduce raw data (channel, time) to a lazy array at about 500 Hz, in volts. Dropouts become NaN.
+
+    The options are the parameters of `multiunit`.
+    """
+    recording = recording_of(signal)
+    return Recording(recording.id, reduced(recording, MultiunitParameters.read(options))).signal()
 
 
 def off_mixtures(signal: AnySignal, stages: pd.DataFrame, **options: Any) -> xr.Dataset:

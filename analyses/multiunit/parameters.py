@@ -1,19 +1,25 @@
-"""The parameters of the three OFF-period steps, and the choices that people store beside a recording."""
+"""The parameters of the OFF-period steps, and the choices that people store beside a recording."""
 
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from ephyslake.analyses.multiunit import saved
 from ephyslake.analyses.parameters import Parameters
 
 COMPONENTS = "off_components"  # the attachment {channel: K}
-THRESHOLDS = (
-    "off_thresholds"  # the attachment {channel: {"min_duration_ms": ..., "max_interruption_ms": ...}}
-)
+THRESHOLDS = "off_thresholds"  # the attachment {channel: {"min_duration_ms": ..., ...}}
 
 Feature = Literal["amplitude", "power"]
 HalfWidth = Annotated[int, Field(ge=1, le=5000)]
+
+
+class MultiunitParameters(Parameters):
+    channels: tuple[str, ...] | None = None
+    """The channels to reduce. By default, all of the main rate."""
+    spike_band_hz: tuple[float, float] = (300.0, 5000.0)
+    """The pass band, in Hz."""
+    resample_hz: float = Field(500.0, gt=0)
+    """The rate to come near to, in Hz. A bin is a whole number of samples: 24414.06 Hz gives 498.246 Hz."""
 
 
 class _SignalParameters(Parameters):
@@ -58,7 +64,11 @@ class MixtureParameters(_SignalParameters):
     @field_validator("mixture", mode="before")
     @classmethod
     def _as_text(cls, value: Any) -> str | None:
-        return None if value is None else saved.to_text(value)
+        if value is None:
+            return None
+        from ephyslake.analyses.multiunit import saved
+
+        return saved.to_text(value)
 
 
 class DetectParameters(_SignalParameters):

@@ -3,17 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
-from pydantic import Field
 
-from ephyslake.analyses.declaration import analysis
 from ephyslake.analyses.multiunit.channels import neural_channels
-from ephyslake.analyses.parameters import Parameters
-from ephyslake.analyses.plain import AnySignal, recording_of
+from ephyslake.analyses.multiunit.parameters import MultiunitParameters
 from ephyslake.analyses.signal import runs as rs
 from ephyslake.analyses.signal.fir import filter_block, windowed_sinc
 from ephyslake.store.errors import InputError
@@ -23,15 +18,6 @@ from ephyslake.store.model.source import Channel, Source, Stream
 
 _BINS_AT_ONCE = 2**14
 _FLAT_S = 0.01  # no live wide-band signal holds one value for so long
-
-
-class MultiunitParameters(Parameters):
-    channels: tuple[str, ...] | None = None
-    """The channels to reduce. By default, all of the main rate."""
-    spike_band_hz: tuple[float, float] = (300.0, 5000.0)
-    """The pass band, in Hz."""
-    resample_hz: float = Field(500.0, gt=0)
-    """The rate to come near to, in Hz. A bin is a whole number of samples: 24414.06 Hz gives 498.246 Hz."""
 
 
 @dataclass(frozen=True)
@@ -45,16 +31,16 @@ class _Reducer:
         return tuple(math.ceil(length / self.width) for length in self.signal.clock.lengths)
 
     def __call__(self, stream: int, rows: Sequence[int], start: int, stop: int, /) -> NDArray[np.float32]:
-        reduced, origin = np.empty((len(rows), stop - start), np.float32), 0
+        activity, origin = np.empty((len(rows), stop - start), np.float32), 0
         for segment, length in zip(self.signal.clock.segments, self.lengths, strict=True):
             end = min(stop - origin, length)
             for first in range(max(start - origin, 0), end, _BINS_AT_ONCE):
                 last = min(first + _BINS_AT_ONCE, end)
                 for position, row in enumerate(rows):
                     extremes = self._extremes(self.signal.take([row]), segment, first, last)
-                    reduced[position, origin + first - start : origin + last - start] = extremes
+                    activity[position, origin + first - start : origin + last - start] = extremes
             origin += length
-        return reduced
+        return activity
 
     def _extremes(
         self, channel: Signal, segment: tuple[int, int], first: int, last: int
@@ -78,9 +64,7 @@ class _Reducer:
         return np.asarray(bins[np.arange(len(bins)), np.abs(bins).argmax(axis=1)])
 
 
-@analysis("multiunit")
-def multiunit_step(recording: Recording, parameters: MultiunitParameters) -> Source:
-    """Reduce raw wide-band data to multiunit activity: band-pass, then keep each bin's signed extreme."""
+def reduced(recording: Recording, parameters: MultiunitParameters) -> Source:
     signal = neural_channels(recording, parameters.channels)
     signal.require_volts()
     low, high = parameters.spike_band_hz
@@ -105,12 +89,3 @@ def multiunit_step(recording: Recording, parameters: MultiunitParameters) -> Sou
         segment_onsets=signal.clock.onsets,
         attrs=recording.attrs,
     )
-
-
-def multiunit_activity(signal: AnySignal, **options: Any) -> xr.DataArray:
-    """Reduce raw data (channel, time) to a lazy array at about 500 Hz, in volts. Dropouts become NaN.
-
-    The options are the parameters of `multiunit`.
-    """
-    recording = recording_of(signal)
-    return Recording(recording.id, multiunit_step(recording, MultiunitParameters.read(options))).signal()

@@ -10,7 +10,6 @@ from ephyslake.analyses.signal.runs import Runs, as_runs
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.clock import Clock
 
-TABLES = ("original", "usable", "bout")
 _PERIOD_COLUMNS = {"channel": "period_channel", "start_sample": "period_start", "stop_sample": "period_stop"}
 
 

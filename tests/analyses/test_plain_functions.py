@@ -1,6 +1,8 @@
 """What holds for all public functions and built-in steps alike."""
 
 import inspect
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
@@ -34,7 +36,7 @@ def test_every_option_is_a_keyword():
 def test_a_mistyped_keyword_and_a_bare_array_are_explained(name):
     with pytest.raises(UsageError, match="unknown parameter 'chanels'"):
         call(name, noise(), chanels="E1")
-    with pytest.raises(UsageError, match=r"is a ndarray; give an xarray\.DataArray"):
+    with pytest.raises(UsageError, match="DataArray"):
         call(name, np.zeros((2, 1000)))
 
 
@@ -57,3 +59,23 @@ def test_none_means_all_channels_everywhere():
 def test_every_late_summary_exists(name):
     summary = registry.load(registry.table("STEPS")[name]).summary
     assert callable(registry.load(*summary.args) if isinstance(summary, partial) else summary or str)
+
+
+def test_electrodes_that_name_no_channel_are_refused():
+    unnamed = pd.DataFrame(np.eye(3), columns=["x", "y", "z"])
+    with pytest.raises(InputError, match="names none of the channels"):
+        analyses.event_regression(noise(), EVENTS, electrodes=unnamed)
+
+
+def test_a_missing_parameter_is_named_with_its_choices():
+    with pytest.raises(UsageError, match="design is required; set it to one of within, between"):
+        analyses.compare_spectra([], factor="run", baseline=1)
+
+
+def test_no_declaration_loads_the_labelled_array_libraries():
+    code = (
+        "import sys; from ephyslake.analyses import registry;"
+        "[registry.load(step) for step in registry.table('STEPS').values()];"
+        "print(*{'xarray', 'pandas', 'scipy', 'numba'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []

@@ -171,3 +171,10 @@ def test_channels_of_different_units_share_no_reference():
     signal = eeg(np.ones((4, 100))).assign_coords(unit=("channel", ["V", "%", "V", "V"]))
     with pytest.raises(InputError, match=r"differ in unit \(V, %\)"):
         preprocess(signal, channels=NAMES[-4:])
+
+
+def test_a_dead_channel_is_named_before_the_reference_makes_it_look_alive():
+    values = np.random.default_rng(0).normal(size=(5, 3000))
+    values[0], values[1], values[2, :2500] = 7, np.nan, 0
+    with pytest.warns(UserWarning, match=f"channel {NAMES[-5]}, {NAMES[-4]} is flat or empty"):
+        preprocess(eeg(values))

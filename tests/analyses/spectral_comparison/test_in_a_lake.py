@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy.io import loadmat
+from support.lab import noise
 from support.spectra import save_struct, saved_struct
 
 from ephyslake.analyses import compare_spectra
@@ -67,3 +68,12 @@ def test_saved_files_are_redrawn_and_retested(lake, cli, tmp_path):
     with pytest.warns(UserWarning):
         again = lake.run("compare-spectra", **options, compat=True)
     xr.testing.assert_allclose(again.difference_db, saved.difference_db)
+
+
+def test_a_mistyped_factor_is_bad_usage_before_any_work(lake, cli, tmp_path):
+    for seed, condition in enumerate(("pre", "post")):
+        lake.ingest(noise(seed), id=condition, set={"subject": "P1", "condition": condition})
+    flags = ("--design", "within", "--factor", "conditon", "--baseline", "pre")
+    status, _, err = cli("analyze", tmp_path / "lake", "compare-spectra", *flags)
+    assert status == 2 and "did you mean 'condition'" in err
+    assert "resting-spectrum" not in set(lake.runs().step)
