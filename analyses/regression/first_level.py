@@ -83,6 +83,10 @@ def fit_events(
         message = (
             f"has {moments.n} trials (dropped: {dropped}), under --min-trials {parameters.fewest_trials}"
         )
+        if counts["missing_predictor"]:
+            message += (
+                f"; the predictors are {listing(parameters.terms)}, and --predictors none gives the mean"
+            )
         raise Skip("too_few_trials", message)
 
     shift, scale = _scaling(trials, kept, parameters.standardize)

@@ -186,3 +186,8 @@ def test_memory_does_not_grow_with_the_trials():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.3 * peaks[0] < 200e6
+
+
+def test_trials_lost_to_the_default_predictors_name_the_way_out():
+    with pytest.raises(Skip, match=r"2 missing_predictor.*--predictors none"):
+        event_regression(eeg(np.zeros((3, 4000))), taps(400 + 200 * np.arange(15)), **SHORT)
