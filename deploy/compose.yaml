@@ -36,6 +36,8 @@ services:
     environment:
       PREFECT_API_DATABASE_CONNECTION_URL: "postgresql+asyncpg://prefect:${POSTGRES_PASSWORD}@postgres:5432/prefect"
       PREFECT_UI_API_URL: "http://127.0.0.1:4200/api"
+      # A run's lease must outlive a restart, or its place is never freed.
+      PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE: prefect.server.concurrency.lease_storage.filesystem
     ports:
       - "127.0.0.1:4200:4200"
     depends_on:

@@ -3,6 +3,7 @@
 import ephyslake.flows.telemetry  # noqa: F401
 
 # isort: split
+import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -30,6 +31,17 @@ _MOST_TASKS = 256
 
 def _options() -> dict[str, Any]:
     return {"task_runner": ThreadPoolTaskRunner(_MOST_TASKS), "persist_result": False}
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """Our own errors say all in their message; a traceback would read as a crash."""
+    if record.exc_info and isinstance(record.exc_info[1], EphyslakeError):
+        record.exc_info = None
+    return True
+
+
+for _name in ("prefect.engine", "prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(_name).addFilter(_without_traceback)
 
 
 class JobError(EphyslakeError):

@@ -47,8 +47,8 @@ def require(url: str) -> None:
 
 def _free_port(wanted: int | None) -> int:
     for port in [_USUAL_PORT, 0] if wanted is None else [wanted]:
-        with suppress(OSError, OverflowError), socket.socket() as probe:
-            probe.bind(("127.0.0.1", port))
+        # As a server binds: the closing connections of the last one do not hold the port.
+        with suppress(OSError, OverflowError), socket.create_server(("127.0.0.1", port)) as probe:
             return int(probe.getsockname()[1])
     raise UsageError(f"port {wanted} is taken; choose another with --port")
 

@@ -5,10 +5,14 @@ import ephyslake.flows.telemetry  # noqa: F401
 # isort: split
 from datetime import timedelta
 from typing import Any
+from uuid import UUID
 
-from prefect import serve
+from prefect import get_client, serve
+from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
+from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
 from prefect.schedules import Cron, Interval
+from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from ephyslake.flows.orchestration import study_flow
@@ -47,5 +51,22 @@ def deployment_of(study: Study, workers: int | None, scheduler: str | None) -> A
 
 def serve_deployment(deployment: Any, study: Study) -> None:
     """Until it is interrupted. The schedule is then paused, so that runs do not pile up."""
+    _forget_dead_runs(deployment.apply())
     poll_s = min(10.0, study.schedule.interval_s or 10.0)
     serve(deployment, print_starting_message=False, pause_on_shutdown=True, query_seconds=poll_s)
+
+
+def _forget_dead_runs(deployment_id: UUID) -> None:
+    """A run's place is in the server's database, but by default its lease is only in memory.
+
+    After a restart of the server, a run that died would keep every later one out for ever.
+    """
+    unfinished = FlowRunFilter.model_validate(
+        {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
+    )
+    ours = DeploymentFilter.model_validate({"id": {"any_": [deployment_id]}})
+    with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(deployment_filter=ours, flow_run_filter=unfinished):
+            client.set_flow_run_state(run.id, Crashed(message="Its schedule was stopped."), force=True)
+        if limit := client.read_deployment(deployment_id).global_concurrency_limit:
+            client.update_global_concurrency_limit(limit.name, GlobalConcurrencyLimitUpdate(active_slots=0))

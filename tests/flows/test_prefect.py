@@ -61,9 +61,10 @@ class Server:
         assert self.process.poll() is None, (self.folder / "log").read_text()
         return (self.folder / "log").read_text()
 
-    def ask(self, path, method="POST"):
+    def ask(self, path, method="POST", **body):
         url = f"{self.env['PREFECT_API_URL']}/{path}"
-        return httpx.request(method, url, json={}, timeout=120, trust_env=False).raise_for_status().json()
+        answer = httpx.request(method, url, json=body, timeout=120, trust_env=False).raise_for_status()
+        return answer.json() if answer.content else None
 
     def tasks(self):
         return {
@@ -120,11 +121,25 @@ def test_a_file_that_is_dropped_in_is_analysed_on_schedule(server):
     )
 
 
+def test_a_run_that_died_with_its_server_gives_up_its_place(server):
+    (deployment,) = server.ask("deployments/filter")
+    path = f"deployments/{deployment['id']}"
+    dead = server.ask(f"{path}/create_flow_run", state={"type": "RUNNING"})
+    server.ask(
+        f"v2/concurrency_limits/{deployment['global_concurrency_limit']['id']}", "PATCH", active_slots=1
+    )
+    script = f"import ephyslake.flows.scheduling as s; s._forget_dead_runs({deployment['id']!r})"
+    subprocess.run([sys.executable, "-c", script], env=os.environ | server.env, check=True)
+    assert server.ask(f"flow_runs/{dead['id']}", "GET")["state_type"] == "CRASHED"
+    assert server.ask(path, "GET")["global_concurrency_limit"]["active_slots"] == 0
+
+
 def test_passing_faults_are_retried_and_bad_input_is_not(server, tmp_path):
     study = write_study(tmp_path, "flaky")
     for seed, name in enumerate(("good", "bad")):
         write_edf(tmp_path / f"raw/{name}.edf", seed)
-    done = command("run", study, env=server.env)
+    done = command("run", study, env=server.env | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"})
+    assert "Encountered exception" in done.stderr  # Prefect's log, as a schedule shows it
     assert done.returncode == 1 and "3 computed, 0 reused, 0 skipped, 1 failed" in done.stdout, done.stderr
     assert "error: flaky bad: this one is no good" in done.stderr and "Traceback" not in done.stderr
     assert [(tmp_path / f"{name}.tries").read_text() for name in ("good", "bad")] == ["xx", "x"]
