@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ephyslake.store.errors import InputError, listing, unknown_name, warn
+from ephyslake.analyses.channels import BRAIN_TYPES
+from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.units import UNKNOWN
 
-BRAIN_TYPES = ("eeg", "ecog", "seeg", "dbs", "lfp", "unknown")
 MIN_SFREQ = 90.0
 
 
@@ -56,14 +56,3 @@ def sleep_signal(recording: Recording, wanted: Sequence[str] | None) -> Signal:
         )
     signal.require_volts()
     return signal
-
-
-def positions_by_name(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
-    """Where each name is, in any letter case unless that is ambiguous."""
-    positions = []
-    for name in wanted:
-        alike = [i for i, known in enumerate(names) if known.casefold() == name.rstrip(". ").casefold()]
-        if name not in names and len(alike) != 1:
-            raise InputError(unknown_name("channel", name, names))
-        positions.append(names.index(name) if name in names else alike[0])
-    return list(dict.fromkeys(positions))

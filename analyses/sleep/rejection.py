@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ephyslake.analyses.context import Context, Region, regions
+from ephyslake.analyses.signal.reading import microvolts
 from ephyslake.analyses.sleep.parameters import SleepSpectraParameters
-from ephyslake.analyses.sleep.windows import Floats, Windows, microvolts
+from ephyslake.analyses.sleep.windows import Floats, Windows
 from ephyslake.store.model.signal import Signal
 
 Flags = NDArray[np.bool_]
@@ -69,34 +70,32 @@ def _measure_part(
     # The parts also cover every sample between them, so the channel's peak is among them.
     edges = clock.onsets[0] + np.array([numbers.start - 1, numbers.stop + windows.window_s + 1])
     first, stop = clock.first_from(edges).tolist()
-    values, flat = (
-        np.full((4, numbers.stop - numbers.start), np.nan),
-        np.zeros(numbers.stop - numbers.start, bool),
-    )
+    count = numbers.stop - numbers.start
+    values, flat = np.full((4, count), np.nan), np.zeros(count, bool)
     if first == stop:
         return values, flat, 0.0
-    samples = microvolts(signal, part["channel"].start, first, stop)
-    starts = windows.starts(numbers)
-    rows = np.flatnonzero(starts >= 0)
-    starts = starts[rows] - first
+    samples = microvolts(signal.take(part["channel"]), first, stop)
+    starts = windows.starts(numbers) - first
+    whole = starts >= 0
     cuts = clock.borders[(clock.borders > first) & (clock.borders < stop)] - first
-    flat[rows] = _holds_flat(samples, cuts, starts, length, clock.sfreq)
+    flat[whole] = _holds_flat(samples, cuts, starts[whole], length, clock.sfreq)
 
     peak = float(np.maximum(samples.max(), -samples.min()))
     if not np.isfinite(peak):
         missing = ~np.isfinite(samples)
-        whole = _count_within(np.flatnonzero(missing), starts, length) == 0
-        rows, starts, samples[missing] = rows[whole], starts[whole], 0
+        whole &= _count_within(np.flatnonzero(missing), starts, length) == 0
+        samples[missing] = 0
         peak = float(np.abs(samples).max())
 
+    power = np.empty((count, len(windows.bins))) if keep is None else keep[numbers]
+    windows.spectra(samples, np.where(whole, starts, -1), power)
     per_hz = windows.window_s
-    values[0, rows] = np.sqrt(windows.variances(samples, starts))
-    for batch, power in windows.spectra(samples, starts):
-        values[1, rows[batch]] = windows.area(power[:, 30 * per_hz :])
-        values[2, rows[batch]] = windows.area(power[:, per_hz - 1 : 4 * per_hz])
-        if keep is not None:
-            keep[numbers.start + rows[batch]] = power
-    values[3, rows] = _clip_levels(samples, starts, length, peak, rails)
+    values[:, whole] = (
+        np.sqrt(windows.variances(samples, starts[whole])),
+        windows.area(power[:, 30 * per_hz :])[whole],
+        windows.area(power[:, per_hz - 1 : 4 * per_hz])[whole],
+        _clip_levels(samples, starts[whole], length, peak, rails),
+    )
     return values, flat, peak
 
 

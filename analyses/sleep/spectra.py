@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ephyslake.analyses.context import Context
+from ephyslake.analyses.plain import AnySignal, recording_of, run_step
 from ephyslake.analyses.signal.stages import check_hypnogram
 from ephyslake.analyses.sleep import passes
 from ephyslake.analyses.sleep.channels import sleep_signal
@@ -15,7 +16,6 @@ from ephyslake.analyses.sleep.rejection import rules
 from ephyslake.analyses.sleep.scoring import block_stages
 from ephyslake.analyses.sleep.windows import Windows, moving_sum
 from ephyslake.store.errors import InputError, Skip, listing, warn
-from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.stages import UNSCORED
 
@@ -27,19 +27,13 @@ _ATTRIBUTES = {
 }
 
 
-def sleep_spectra(
-    signal: xr.DataArray | Recording, *, stages: pd.DataFrame | None = None, **options: Any
-) -> xr.Dataset:
+def sleep_spectra(signal: AnySignal, *, stages: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
     """Spectra of sliding blocks, with artifacts left out (Abeysuriya and Robinson 2016).
 
     `signal` is (channel, time), with its unit in `attrs["units"]`. `stages` has `onset` and `duration` in
     seconds, and `stage`. The options are the parameters of `sleep-spectra`.
     """
-    if stages is not None and isinstance(signal, Recording):
-        raise InputError("a recording brings its own stages; pass recording.signal() to use others")
-    return block_spectra_of(
-        as_recording(signal, stages=stages), SleepSpectraParameters.read(options), Context()
-    )
+    return run_step("sleep-spectra", recording_of(signal, stages=stages), options)
 
 
 def summarise(result: xr.Dataset) -> str:
@@ -80,11 +74,12 @@ def block_spectra_of(
     times, count = seconds[:n_blocks], {"units": "1"}
     result = xr.Dataset(
         {
-            **arrays,
+            **{name: arrays.pop(name) for name in ("band_power", "s")},  # the first is an export's main table
             "nspec": (("time", "channel"), nspec, count | {"long_name": "clean windows in the block"}),
             "n_reject": ("channel", (~clean).sum(axis=0), count),
             "n_windows": ("channel", np.full(len(signal.names), n_windows), count),
             **block_stages(recording.stages, times, parameters.block_s, parameters.epoch_s),
+            **arrays,
             "rejected": (("window", "channel", "rule"), rejected, count),
         },
         coords={
@@ -118,7 +113,7 @@ def _counts(recording: Recording, windows: Windows, parameters: SleepSpectraPara
         n_blocks = (n_windows - parameters.windows_per_block) // 30 * 30
     if n_blocks < 1 or max(clock.lengths) < windows.length:
         raise Skip(
-            "too-short",
+            "too_short",
             f"{recorded_s:g} s in {len(clock.lengths)} segment(s) give no block of {parameters.block_s} s "
             f"with a {parameters.window_s} s window; shorten --block-s or --window-s",
         )

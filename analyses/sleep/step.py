@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ephyslake.analyses.declaration import analysis
+from ephyslake.analyses.registry import late
 from ephyslake.analyses.sleep.parameters import SleepSpectraParameters
 
 if TYPE_CHECKING:
@@ -14,13 +15,7 @@ if TYPE_CHECKING:
     from ephyslake.store.model.recording import Recording
 
 
-def _summary(result: xr.Dataset) -> str:
-    from ephyslake.analyses.sleep.spectra import summarise
-
-    return summarise(result)
-
-
-@analysis("sleep-spectra", reads=("stages", "bad_channels"), summary=_summary)
+@analysis("sleep-spectra", reads=("stages", "bad_channels"), summary=late("sleep.spectra:summarise"))
 def sleep_spectra_step(
     recording: Recording, parameters: SleepSpectraParameters, context: Context
 ) -> xr.Dataset:

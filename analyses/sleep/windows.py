@@ -1,7 +1,7 @@
 """Where the short windows lie, and their spectra."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 from ephyslake.analyses.context import spans
 from ephyslake.analyses.signal.spectra import density_scale, frames, taper
 from ephyslake.store.model.clock import Clock
-from ephyslake.store.model.signal import Signal
 
 Floats = NDArray[np.float64]
 Starts = NDArray[np.int64]
 TOP_HZ = 45
 # A batch should stay in the processor's cache.
-_BATCH_SAMPLES = 2**17
+_BATCH_SAMPLES = 2**16
 
 
 @dataclass(frozen=True)
@@ -54,51 +53,47 @@ class Windows:
 
     def variances(self, samples: Floats, starts: Starts) -> Floats:
         found, width = np.empty(len(starts)), round(self.clock.sfreq)
-        for batch in self._batches(len(starts), 4 * _BATCH_SAMPLES):
-            if self.length != self.window_s * width or (np.diff(starts[batch]) != width).any():
-                found[batch] = self._cuts(samples, starts)(batch).var(axis=1, ddof=1)
-                continue
-            # Windows share their seconds, so sum each second once. Without its first sample, an offset
-            # does not cost the sums their precision.
-            seconds = samples[starts[batch.start] : starts[batch.stop - 1] + self.length].reshape(-1, width)
-            shifted = seconds - seconds[:, :1]
-            sums = shifted.sum(axis=1)
-            within = moving_sum(np.vecdot(shifted, shifted) - sums**2 / width, self.window_s)
-            between = frames(seconds[:, 0] + sums / width, self.window_s, 1).var(axis=1)
-            found[batch] = (np.maximum(within, 0) + self.length * between) / (self.length - 1)
-        return found
+        if self.length != self.window_s * width or not len(starts) or (np.diff(starts) != width).any():
+            for batch, cut in self._cuts(samples, starts):
+                found[batch] = cut.var(axis=1, ddof=1)
+            return found
+        # Windows share their seconds, so sum each second once. Without its first sample, an offset does not
+        # cost the sums their precision.
+        seconds = samples[starts[0] : starts[-1] + self.length].reshape(-1, width)
+        (sums, squares), ones = np.empty((2, len(seconds))), np.ones(width)
+        for batch in spans(len(seconds), max(8, _BATCH_SAMPLES // width)):
+            shifted = seconds[batch] - seconds[batch, :1]
+            sums[batch], squares[batch] = np.vecdot(shifted, ones), np.vecdot(shifted, shifted)
+        within = moving_sum(squares - sums**2 / width, self.window_s)
+        between = np.array(frames(seconds[:, 0] + sums / width, len(starts), 1)).var(axis=0)
+        return np.asarray((np.maximum(within, 0) + self.length * between) / (self.length - 1))
 
-    def spectra(self, samples: Floats, starts: Starts) -> Iterator[tuple[slice, Floats]]:
-        """In batches: which of `starts`, and their power densities on `bins`."""
-        shape = taper(self.taper, self.length)
-        scale, cuts = density_scale(shape, self.clock.sfreq)[1], self._cuts(samples, starts)
-        for batch in self._batches(len(starts), _BATCH_SAMPLES):
-            cut = cuts(batch)
+    def spectra(self, samples: Floats, starts: Starts, out: Floats) -> None:
+        """Put each window's power density on `bins` in its row of `out`. Where `starts` is -1, put 0."""
+        shape, rows = taper(self.taper, self.length), np.flatnonzero(starts >= 0)
+        scale, bins = density_scale(shape, self.clock.sfreq)[1], slice(1, TOP_HZ * self.window_s)
+        for batch, cut in self._cuts(samples, starts[rows]):
             if self.taper != "boxcar":  # a taper would spread the mean into the lowest bin
                 cut = (cut - cut.mean(axis=1, keepdims=True)) * shape
-            parts = np.square(np.fft.rfft(cut)[:, 1 : TOP_HZ * self.window_s].view(np.float64))
-            power = parts[:, ::2] + parts[:, 1::2]
+            power = np.abs(np.fft.rfft(cut)[:, bins], out=out[batch])
+            power *= power
             power *= scale
-            yield batch, power
+        if len(rows) < len(starts):
+            out[rows] = out[: len(rows)].copy()
+            out[starts < 0] = 0
 
     def area(self, power: Floats) -> Floats:
         """The trapezoid integral over the last axis, of adjacent bins."""
-        return np.asarray((power.sum(axis=-1) - (power[..., 0] + power[..., -1]) / 2) * self.step_hz)
+        weights = np.full(power.shape[-1], self.step_hz)
+        weights[[0, -1]] /= 2
+        return np.asarray(np.vecdot(power, weights))
 
-    def _batches(self, count: int, most_samples: int) -> list[slice]:
-        return spans(count, max(8, most_samples // self.length))
-
-    def _cuts(self, samples: Floats, starts: Starts) -> Callable[[slice], Floats]:
-        """Gives a batch (window, sample) of `starts`, without a copy where they are evenly spaced."""
-        every, steps = frames(samples, self.length, 1), np.diff(starts)
-
-        def cut(batch: slice) -> Floats:
-            within = steps[batch.start : batch.stop - 1]
-            if len(within) and (within == within[0]).all():
-                return every[starts[batch.start] : starts[batch.stop - 1] + 1 : within[0]]
-            return np.asarray(every[starts[batch]])
-
-        return cut
+    def _cuts(self, samples: Floats, starts: Starts) -> Iterator[tuple[slice, Floats]]:
+        """In batches: which of `starts`, and their (window, sample); no copy if they are evenly spaced."""
+        every, steps = frames(samples, self.length, 1), np.unique(np.diff(starts))
+        even = every[starts[0] : starts[-1] + 1 : steps[0]] if len(steps) == 1 else None
+        for batch in spans(len(starts), max(8, _BATCH_SAMPLES // self.length)):
+            yield batch, every[starts[batch]] if even is None else even[batch]
 
 
 def moving_sum(values: NDArray[Any], width: int) -> NDArray[Any]:
@@ -114,9 +109,3 @@ def moving_sum(values: NDArray[Any], width: int) -> NDArray[Any]:
     if width % 2:
         sums += values[width - 1 :]
     return sums
-
-
-def microvolts(signal: Signal, channel: int, start: int, stop: int) -> Floats:
-    one = signal.take([channel])
-    scaled = replace(one, gains=(one.gains[0] * 1e6,), offsets=(one.offsets[0] * 1e6,))
-    return np.asarray(scaled.read(start, stop)[0])
