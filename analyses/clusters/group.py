@@ -1,8 +1,10 @@
 """The group test of every coefficient."""
 
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -17,6 +19,8 @@ from ephyslake.analyses.clusters.neighbours import read_adjacency
 from ephyslake.analyses.clusters.parameters import GroupParameters
 from ephyslake.store.errors import InputError
 
+Beta = TypeVar("Beta")
+
 
 def group_clusters(beta: xr.DataArray, adjacency: Any, **options: Any) -> xr.Dataset:
     """`cluster_test` of each coefficient of `beta` (subject or recording, channel, time, coefficient).
@@ -29,19 +33,34 @@ def group_clusters(beta: xr.DataArray, adjacency: Any, **options: Any) -> xr.Dat
         raise InputError("beta needs the dimensions (subject or recording, channel, time, coefficient)")
     names = beta["channel"].values
     links = read_adjacency(adjacency, names.tolist(), "channel" in beta.coords)
-    people = by_person(beta, parameters.compat) if "recording" in beta.dims else beta
-    require_people(people.sizes["subject"])
+    if "recording" in beta.dims:
+        ids = beta["recording"].values
+        subjects = beta["subject"].values if "subject" in beta.coords else ids
+        each = [beta.isel(recording=i).reset_coords(drop=True) for i in range(len(ids))]
+        beta = person_means(by_person(ids, subjects, each, parameters.compat))
+    require_people(beta.sizes["subject"])
     warn_of_lone_channels(links, names, parameters)
-    return run_tests(people, links, parameters, on_dask)
+    return run_tests(beta, links, parameters, on_dask)
 
 
-def by_person(beta: xr.DataArray, compat: bool) -> xr.DataArray:
-    """The original counts each recording as a person."""
-    labels = beta["recording" if compat or "subject" not in beta.coords else "subject"].values.astype(str)
-    beta = beta.reset_coords(drop=True)
-    people = list(dict.fromkeys(labels.tolist()))
-    means = [beta.isel(recording=labels == person).mean("recording", keep_attrs=True) for person in people]
-    return xr.concat(means, "subject").assign_coords(subject=people)
+def by_person(
+    ids: Iterable[Any], subjects: Iterable[Any], betas: Iterable[Beta], compat: bool
+) -> dict[str, list[Beta]]:
+    """A recording without a subject is a person of its own. In the original, every recording is."""
+    people: dict[str, list[Beta]] = {}
+    for id, subject, beta in zip(ids, subjects, betas, strict=True):
+        alone = compat or pd.isna(subject) or subject == ""
+        people.setdefault(str(id if alone else subject), []).append(beta)
+    return people
+
+
+def person_means(people: Mapping[str, Iterable[xr.DataArray]]) -> xr.DataArray:
+    """Each person's mean over the recordings that have a value."""
+    means = [
+        xr.concat(betas, "recording").astype(np.float64).mean("recording", keep_attrs=True)
+        for betas in people.values()
+    ]
+    return xr.concat(means, "subject").assign_coords(subject=list(people))
 
 
 def run_tests(

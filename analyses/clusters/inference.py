@@ -15,7 +15,7 @@ from ephyslake.analyses.clusters.neighbours import never_clustered, read_adjacen
 from ephyslake.analyses.clusters.parameters import ClusterParameters
 from ephyslake.analyses.clusters.trimmed import critical_t
 from ephyslake.analyses.context import spans
-from ephyslake.analyses.stats.permutation import tie_floor
+from ephyslake.analyses.stats.permutation import p_values
 from ephyslake.store.errors import InputError, listing, warn
 
 FEWEST_PEOPLE = 5
@@ -77,7 +77,7 @@ def warn_of_lone_channels(
     if applies and (lone := never_clustered(links, parameters.min_channels)).any():
         warn(
             f"channels {listing(names[lone])} have too few neighbours ever to be in a cluster; "
-            "lower min_channels, or link more channels"
+            "lower --min-channels, or link more channels"
         )
 
 
@@ -166,7 +166,7 @@ def _judge(sizes: Floats, maxima: Floats, parameters: ClusterParameters) -> tupl
         threshold = null[max(int((1 - parameters.alpha) * count + 0.5), 1) - 1]
         p = np.maximum(count - np.searchsorted(null, sizes, side="right"), 1) / count
         return np.where(np.isnan(sizes), np.nan, p), (sizes >= threshold) & (sizes > 0), float(threshold)
-    p = np.where(np.isnan(sizes), np.nan, (1 + count - np.searchsorted(null, tie_floor(sizes))) / (count + 1))
+    p = p_values(sizes, null)
     allowed = int(parameters.alpha * (count + 1) + 1e-9)
     if not allowed:
         warn(f"with {count} resamples no p can reach {parameters.alpha:g}; ask for more resamples")

@@ -15,16 +15,16 @@ from ephyslake.store.errors import InputError, listing
 _REACH = 1.35  # times the median angle to the nearest channel
 
 
-def channel_neighbours(positions: pd.DataFrame, *, angle_deg: float | None = None) -> xr.DataArray:
+def channel_neighbours(electrodes: pd.DataFrame, *, angle_deg: float | None = None) -> xr.DataArray:
     """A symmetric matrix (channel, neighbour) that links channels less than `angle_deg` apart on the head.
 
-    `positions` has `x`, `y` and `z` by channel name, as `recording.electrodes` does. The default angle is
+    `electrodes` has `x`, `y` and `z` by channel name, as `recording.electrodes` does. The default angle is
     1.35 times the median angle to the nearest channel.
     """
-    names, points = list(positions.index), positions[["x", "y", "z"]].to_numpy(float)
+    names, points = list(electrodes.index), electrodes[["x", "y", "z"]].to_numpy(float)
     links = np.zeros((len(names), len(names)), bool)
     if len(names) > 1:
-        if unplaced := list(positions.index[~np.isfinite(points).all(axis=1)]):
+        if unplaced := list(electrodes.index[~np.isfinite(points).all(axis=1)]):
             raise InputError(
                 f"no position for channels {listing(unplaced)}, so their neighbours are unknown; "
                 "give --electrodes or --neighbours to `annotate`, or leave them out with --channels"

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ephyslake.analyses.clusters.maps import Clustering, Floats, Indices
 from ephyslake.analyses.clusters.trimmed import TrimmedTest, critical_t, trim_count, trimmed_test
 from ephyslake.analyses.context import spans
+from ephyslake.analyses.stats.seeds import item_rng
 from ephyslake.store.errors import InputError
 
 Counts = NDArray[np.uint16]
@@ -99,7 +100,7 @@ def draw_counts(table: NDArray[np.int64], present: NDArray[np.bool_], flips: boo
             target[people], target[people + n] = table[people] > 0, table[people] < 0
         elif len(people):
             # A channel that lacks people keeps the draws of the others, cut or topped up to its own number.
-            spare = np.random.default_rng([seed, *people.tolist()]).choice(people, table.shape)
+            spare = item_rng(seed, *people.tolist()).choice(people, table.shape)
             draws = np.vstack([table, spare])
             usable = pattern[draws]
             rows, columns = np.nonzero(usable & (np.cumsum(usable, axis=0) <= len(people)))

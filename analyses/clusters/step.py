@@ -6,17 +6,12 @@ from typing import TYPE_CHECKING
 
 from ephyslake.analyses.clusters.parameters import StudyParameters
 from ephyslake.analyses.declaration import analysis
+from ephyslake.analyses.registry import late
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from ephyslake.analyses.context import Context, Member
-
-
-def _summary(result: xr.Dataset) -> str:
-    from ephyslake.analyses.clusters.study import summary
-
-    return summary(result)
 
 
 @analysis(
@@ -26,7 +21,7 @@ def _summary(result: xr.Dataset) -> str:
     columns=("subject",),
     group=True,
     tables=("cluster",),
-    summary=_summary,
+    summary=late("clusters.study:summary"),
 )
 def group_clusters_step(members: list[Member], parameters: StudyParameters, context: Context) -> xr.Dataset:
     """Test each coefficient of `event-regression` over people, corrected by clusters in space and time."""

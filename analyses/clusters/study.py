@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ephyslake.analyses.clusters.group import run_tests
+from ephyslake.analyses.clusters.group import by_person, person_means, run_tests
 from ephyslake.analyses.clusters.inference import SIGNS, require_people, warn_of_lone_channels
 from ephyslake.analyses.clusters.neighbours import channel_neighbours, read_adjacency
 from ephyslake.analyses.clusters.parameters import StudyParameters
@@ -33,6 +33,8 @@ def summary(result: xr.Dataset) -> str:
             f"  {row.cluster_coefficient}: {sign}, p = {row.cluster_p_value:.3g}, {row.cluster_start:.3f} to "
             f"{row.cluster_end:.3f} s on {listing(row.cluster_channels.split(', '), 8)}"
         )
+    if len(found) > _MOST_LISTED:
+        lines.append(f"  and {len(found) - _MOST_LISTED} more")
     if result.attrs["selected_components"]:
         lines.append(
             "Components were selected for their mean response, so the intercept's test is descriptive."
@@ -41,12 +43,10 @@ def summary(result: xr.Dataset) -> str:
 
 
 def compare_members(members: list[Member], parameters: StudyParameters, context: Context) -> xr.Dataset:
-    people: dict[str, list[xr.Dataset]] = {}
-    for member in members:
-        subject = None if parameters.compat else member.recording.metadata.get("subject")
-        people.setdefault(str(subject or member.recording.id), []).append(member.inputs[_FIRST_LEVEL])
-    require_people(len(people))
     fits = {member.recording.id: member.inputs[_FIRST_LEVEL] for member in members}
+    subjects = [member.recording.metadata.get("subject") for member in members]
+    people = by_person(fits, subjects, fits.values(), parameters.compat)
+    require_people(len(people))
     cap, times = _joined_cap(list(fits.values())), _shared_times(fits)
     first = next(iter(fits.values()))
     names, unit = first["coefficient"].values.tolist(), first["beta"].attrs["units"]
@@ -58,18 +58,11 @@ def compare_members(members: list[Member], parameters: StudyParameters, context:
             )
     links = _links(members, cap, parameters)
 
-    values = np.full((len(people), len(cap), len(times), len(names)), np.nan)
-    for target, own in zip(values, people.values(), strict=True):
-        betas = [
-            fit["beta"].compute().sel(time=times, method="nearest").reindex(channel=cap.index) for fit in own
-        ]
-        stack = np.stack([beta.transpose("channel", "time", "coefficient").values for beta in betas])
-        counts = np.isfinite(stack).sum(axis=0)
-        np.divide(np.nansum(stack, axis=0), counts, out=target, where=counts > 0)
-    coords = {"subject": list(people), "channel": list(cap.index), "time": ("time", times, {"units": "s"})}
-    beta = xr.DataArray(
-        values, coords | {"coefficient": names}, [*coords, "coefficient"], attrs={"units": unit}
-    )
+    def aligned(fit: xr.Dataset) -> xr.DataArray:
+        own = fit["beta"].reset_coords(drop=True).compute().sel(time=times, method="nearest")
+        return own.reindex(channel=list(cap.index)).assign_coords(time=("time", times, {"units": "s"}))
+
+    beta = person_means({person: map(aligned, own) for person, own in people.items()})
     result = run_tests(beta, links, parameters, context.map)
     result["position"] = ("channel", "axis"), cap[AXES].to_numpy(float), {"units": "m"}
     selected = any(str(fit["components"].values) for fit in fits.values())

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from scipy import ndimage, sparse, stats
 
-from ephyslake.analyses import channel_neighbours, cluster_test
+from ephyslake.analyses import channel_neighbours, cluster_test, group_clusters
 from ephyslake.analyses.clusters import null
 from ephyslake.analyses.clusters.maps import Clustering
 from ephyslake.store.errors import EphyslakeWarning, InputError
@@ -179,6 +179,16 @@ def test_a_labelled_matrix_is_matched_by_name():
     xr.testing.assert_identical(
         cluster_test(data, shuffled, resamples=20), cluster_test(data, RING, resamples=20)
     )
+
+
+@pytest.mark.parametrize("unknown", [None, np.nan, ""])
+def test_recordings_without_a_subject_are_not_one_person(unknown):
+    beta = noise(8, 8).rename(subject="recording").expand_dims(coefficient=["intercept"])
+    subjects = np.array(["a", "b", "a", "c", "d", unknown, unknown, unknown], object)
+    beta = beta.assign_coords(recording=list("01234567"), subject=("recording", subjects))
+    result = group_clusters(beta, RING, resamples=20)
+    assert result["subject"].values.tolist() == list("abcd567")
+    np.testing.assert_allclose(result["subject_beta"][0, ..., 0], beta[0, [0, 2]].mean("recording"), 1e-6)
 
 
 def test_bad_input_names_its_cause():
