@@ -168,7 +168,7 @@ def open_results(
         )
         raise UsageError(f"there is no current {name} result: {cause}; run `ephyslake analyze LAKE {name}`")
     chosen = _choose(name, sets, parameters or {})
-    _warn_of_holes(chosen, ids if where else stale)
+    warn_of_holes(chosen, ids if where else stale)
     return chosen.open(recording if not chosen.group else None)
 
 
@@ -224,7 +224,7 @@ def _as_stored(name: str, parameter: str, value: Any, sets: Sequence[ResultSet])
     return json.loads(to_json(value))
 
 
-def _warn_of_holes(chosen: ResultSet, expected: Sequence[str]) -> None:
+def warn_of_holes(chosen: ResultSet, expected: Sequence[str]) -> None:
     versions, name = _versions(chosen.name), chosen.name
     if older := [id for r in chosen.results if not _is_by_present_code(r, versions) for id in r.recordings]:
         warn(f"the {name} results of {listing(older, 4)} are by another version of its code; run it again")

@@ -82,6 +82,10 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return (", ".join(texts[:most]) or "none") + more
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
     """The message for a name that is not among the known ones, with the nearest of them."""
     by_folded = {option.casefold(): option for option in known}

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from ephyslake.commands import _flags
+from ephyslake.store.errors import counted
 
 HELP = "Convert files or folders into a lake, which is made if need be."
 
@@ -43,5 +44,5 @@ def run(arguments: argparse.Namespace) -> int:
         Run.start(store, "ingest", cluster, progress, arguments.dry_run) as work,
     ):
         ids = set(run_ingest(work, request))
-    lines = [] if work.dry else [f"{len(ids)} recording{'' if len(ids) == 1 else 's'} in {arguments.lake}."]
+    lines = [] if work.dry else [f"{counted(len(ids), 'recording')} in {arguments.lake}."]
     return conclude(work, lines, arguments.debug) or int(not ids)

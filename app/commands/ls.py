@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 from ephyslake.commands import _flags
+from ephyslake.store.errors import counted
 
 HELP = "List the recordings of a lake."
 _NOT_SHOWN = ("source", "version", "n_segments", "derived_from")
@@ -38,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
         for line in cells:
             text = "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
             print(text if text.isprintable() else printable(text).replace("\n", "\\n"))
-        print(f"{len(rows)} recording{'' if len(rows) == 1 else 's'}")
+        print(counted(len(rows), "recording"))
     return 0
 
 

@@ -3,6 +3,7 @@
 import argparse
 
 from ephyslake.commands import _flags
+from ephyslake.store.errors import counted
 
 HELP = "Check every stored file against its checksum."
 
@@ -39,10 +40,10 @@ def run(arguments: argparse.Namespace) -> int:
             say(f"{kind}: {line.replace('verify LAKE', f'verify {arguments.lake}')}", error=True)
     for line in verdict.repairs:
         say(f"repaired: {line}")
-    outcome = f"{len(verdict.problems)} problems" if verdict.problems else "all is whole"
+    outcome = counted(len(verdict.problems), "problem") if verdict.problems else "all is whole"
     against = " and their source files" if arguments.source else ""
     say(
-        f"Checked {verdict.recordings} recordings{against}, {verdict.results} results, "
+        f"Checked {counted(verdict.recordings, 'recording')}{against}, {counted(verdict.results, 'result')}, "
         f"{verdict.size / 1e6:.1f} MB: {outcome}."
     )
     return 1 if verdict.problems else 0

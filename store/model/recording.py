@@ -140,7 +140,12 @@ class Recording:
         """An `mne.io.Raw` with the events, gaps, channel types and positions."""
         from ephyslake.store.exporters.mne_objects import to_mne
 
-        return to_mne(self, channels)
+        try:
+            return to_mne(self, channels)
+        except UndeclaredError:
+            raise UndeclaredError(
+                'the analysis calls to_mne; declare reads=["events", "stages", "bad_channels", "electrodes"]'
+            ) from None
 
     def _positions(self, wanted: Sequence[str], names: list[str]) -> list[int]:
         """Match by name, else by the label as written, else by a name in another letter case."""

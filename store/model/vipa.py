@@ -1,6 +1,6 @@
 """The VIPA study's bands and structs, which its analysis, its saved files and our exports share."""
 
-DB = "dB re 1 µV²/Hz"
+DB = "dB re 1 uV^2/Hz"
 
 BANDS = {
     "delta": (2.0, 4.0),
