@@ -232,6 +232,8 @@ def _what_changed(old: Entry | None, new: Entry, dry: bool) -> tuple[str, str]:
         )
         what += f", {summary['n_segments']} segments" if summary["n_segments"] > 1 else ""
         what += f", {summary['units']}" if dry and "units" in summary else ""
+    if summary["n_channels"] and (attached := sorted({*new.found, *new.given})):
+        what += f", with {listing(attached)}"
     what += f"; {metadata}" if new.text else ""
     if old is None:
         return "new" if dry else "computed", f"{what}; from {new.origin['path']}" if dry else what

@@ -40,7 +40,7 @@ def _overview() -> str:
     steps = [find(name) for name in available()]
     inner = {needed.step for step in steps for needed in step.inputs}
     lines = []
-    for title, is_inner in (("analyses", False), ("their earlier steps, which also run alone", True)):
+    for title, is_inner in (("analyses", False), ("analyses that are also earlier steps of others", True)):
         lines.append(f"\n{title}:")
         for step in (step for step in steps if (step.name in inner) == is_inner):
             what = step.description.partition("\n")[0].replace("%", "%%")

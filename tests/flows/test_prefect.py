@@ -114,6 +114,8 @@ def test_a_file_that_is_dropped_in_is_analysed_on_schedule(server):
     runs = sorted(finished(), key=lambda run: run["start_time"])
     assert {run["state_type"] for run in runs} == {"COMPLETED"} and "ingest new" in server.tasks()
     assert all(first["end_time"] <= second["start_time"] for first, second in itertools.pairwise(runs))
+    ui = httpx.get(f"http://127.0.0.1:{server.port}/ui-settings", trust_env=False, timeout=120).json()
+    assert ui["api_url"] == server.env["PREFECT_API_URL"]
     assert server.ask("admin/settings", "GET")["server"]["analytics_enabled"] is False
     assert (
         "<html"
