@@ -1,5 +1,6 @@
 """One-sided spectral densities of windows. Welch's method is their mean (Welch 1967)."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,18 @@ def frames(values: NDArray[Any], length: int, step: int) -> NDArray[Any]:
     if values.shape[-1] < length:
         return np.empty((*values.shape[:-1], 0, length), values.dtype)
     return sliding_window_view(values, length, axis=-1)[..., ::step, :]
+
+
+def window_batches(
+    values: NDArray[Any], starts: NDArray[np.int64], length: int, count: int
+) -> Iterator[tuple[slice, NDArray[Any]]]:
+    """`count` of the rising `starts` at a time, and their (window, sample): a view if evenly spaced."""
+    every, steps = frames(values, length, 1), np.diff(starts)
+    even = len(steps) > 0 and steps.min() == steps.max()
+    view = every[starts[0] : starts[-1] + 1 : steps[0]] if even else None
+    for first in range(0, len(starts), count):
+        batch = slice(first, min(first + count, len(starts)))
+        yield batch, every[starts[batch]] if view is None else view[batch]
 
 
 def window_starts(clock: Clock, length: int, step: int) -> NDArray[np.int64]:

@@ -22,8 +22,8 @@ from ephyslake.store.model.stages import UNSCORED
 _LONGEST_GAPS_S = 14 * 86_400
 _ATTRIBUTES = {
     "s": {"units": "1/Hz", "long_name": "power density, scaled to unit area"},
-    "band_power": {"units": "µV²", "long_name": "the area before scaling"},
-    **{name: {"units": "µV"} for name in ("window_sd", "clipping_limit", "amplitude_limit")},
+    "band_power": {"units": "uV^2", "long_name": "the area before scaling"},
+    **{name: {"units": "uV"} for name in ("window_sd", "clipping_limit", "amplitude_limit")},
 }
 
 
@@ -69,7 +69,7 @@ def block_spectra_of(
         warn(f"every window of {listing(empty)} was rejected; see `rejected`, and check the unit")
 
     for name, array in arrays.items():
-        array.attrs = dict(_ATTRIBUTES.get(name, {"units": "µV²"}))
+        array.attrs = dict(_ATTRIBUTES.get(name, {"units": "uV^2"}))
     seconds = signal.clock.onsets[0] + np.arange(n_windows, dtype=np.float64)
     times, count = seconds[:n_blocks], {"units": "1"}
     result = xr.Dataset(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ephyslake.analyses.context import spans
-from ephyslake.analyses.signal.spectra import density_scale, frames, taper
+from ephyslake.analyses.signal.spectra import density_scale, frames, taper, window_batches
 from ephyslake.store.model.clock import Clock
 
 Floats = NDArray[np.float64]
@@ -89,11 +89,7 @@ class Windows:
         return np.asarray(np.vecdot(power, weights))
 
     def _cuts(self, samples: Floats, starts: Starts) -> Iterator[tuple[slice, Floats]]:
-        """In batches: which of `starts`, and their (window, sample); no copy if they are evenly spaced."""
-        every, steps = frames(samples, self.length, 1), np.unique(np.diff(starts))
-        even = every[starts[0] : starts[-1] + 1 : steps[0]] if len(steps) == 1 else None
-        for batch in spans(len(starts), max(8, _BATCH_SAMPLES // self.length)):
-            yield batch, every[starts[batch]] if even is None else even[batch]
+        return window_batches(samples, starts, self.length, max(8, _BATCH_SAMPLES // self.length))
 
 
 def moving_sum(values: NDArray[Any], width: int) -> NDArray[Any]:

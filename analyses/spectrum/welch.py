@@ -9,7 +9,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from ephyslake.analyses.context import spans
-from ephyslake.analyses.signal.spectra import frames, window_starts
+from ephyslake.analyses.signal.spectra import frames, window_batches, window_starts
 from ephyslake.store.model.signal import Signal
 
 _BLOCK_SAMPLES = 2**20
@@ -85,32 +85,32 @@ class Welch:
         starts = starts[whole]
         power = None
         if counts.dtype.itemsize <= 2 and self.band_weights is None and len(starts) > _FEW_WINDOWS:
-            power, _ = self._sum(counts.astype(np.float32), starts)
+            power, _ = self._sum(counts, starts, np.float32)
             if power.mean() > power.min() * _SAFE_RATIO * min(len(starts), _MOST_AVERAGED):
                 power = None
         if power is not None:
             return power, len(starts), None
-        power, kept = self._sum(counts.astype(np.float64, copy=False), starts)
+        power, kept = self._sum(counts, starts, np.float64)
         if self.band_weights is None:
             return power, len(starts), None
         in_bands = np.full((len(whole), self.band_weights.shape[1]), np.nan)
         in_bands[whole] = kept
         return power, len(starts), in_bands
 
-    def _sum(self, values: NDArray[Any], starts: NDArray[np.int64]) -> tuple[NDArray[np.float64], Any]:
+    def _sum(self, counts: NDArray[Any], starts: NDArray[np.int64], dtype: type) -> tuple[Any, Any]:
         length, weights = len(self.taper), self.band_weights
-        taper, windows = self.taper.astype(values.dtype), frames(values, length, 1)
+        taper: NDArray[Any] = self.taper.astype(dtype)
         power = np.zeros(2 * (length // 2 + 1))
         in_bands = np.empty((len(starts), 0 if weights is None else weights.shape[1]))
-        ones = np.ones(length, values.dtype)
-        for part in spans(len(starts), max(1, _BATCH_VALUES // length)):
-            batch = windows[starts[part]]
+        ones = np.ones_like(taper)
+        for part, windows in window_batches(counts, starts, length, max(1, _BATCH_VALUES // length)):
+            batch: NDArray[Any] = windows.astype(dtype, order="C")
             means = batch @ ones / length
             batch -= means[:, None]
-            if values.dtype == np.float32 and np.abs(means).max() > 128:  # its rounding is left behind
+            if dtype is np.float32 and np.abs(means).max() > 128:  # its rounding is left behind
                 batch -= (batch @ ones / length)[:, None]
             batch *= taper
-            parts = scipy.fft.rfft(batch, overwrite_x=True).view(values.dtype)
+            parts = scipy.fft.rfft(batch, overwrite_x=True).view(dtype)
             power += np.einsum("wf,wf->f", parts, parts)
             if weights is not None:
                 in_bands[part] = np.square(parts) @ np.repeat(weights, 2, axis=0)
