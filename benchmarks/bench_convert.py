@@ -8,6 +8,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+from edf_files import MICROVOLTS_A_COUNT, SFREQ, WIDTH, write_counts
 from harness import EPHYSLAKE, figure, measure, run
 from numpy.typing import NDArray
 from scipy.io import savemat
@@ -15,13 +16,11 @@ from scipy.signal import lfilter
 
 import ephyslake
 
-N_CHANNELS, SFREQ = 64, 256
 BLOCK = 256 * SFREQ
-MICROVOLTS_A_COUNT = 0.1
 TARGET = "100 MB/s or more, under 1 GB"
 COPY = "import os, shutil, sys; shutil.copyfile(*sys.argv[1:]); os.fsync(os.open(sys.argv[2], os.O_RDWR))"
 
-_NOISE = np.random.default_rng(0).normal(0, 50, (N_CHANNELS, BLOCK))
+_NOISE = np.random.default_rng(0).normal(0, 50, (WIDTH, BLOCK))
 COUNTS = lfilter([1], [1, -0.95], _NOISE).astype(np.int16)
 
 
@@ -35,38 +34,12 @@ def microvolts(counts: NDArray[np.int16]) -> NDArray[np.float32]:
 
 
 def write_edf(folder: Path, n_blocks: int) -> Path:
-    fixed = [
-        ("0", 8),
-        ("X X X X", 80),
-        ("", 80),
-        ("01.01.21", 8),
-        ("22.00.00", 8),
-        (256 * (N_CHANNELS + 1), 8),
-    ]
-    fixed += [("", 44), (n_blocks * BLOCK // SFREQ, 8), (1, 8), (N_CHANNELS, 4)]
-    labels = [(f"E{number}", 16) for number in range(N_CHANNELS)]
-    shared = [
-        ("", 80),
-        ("uV", 8),
-        (-3276.8, 8),
-        (3276.7, 8),
-        (-32768, 8),
-        (32767, 8),
-        ("", 80),
-        (SFREQ, 8),
-        ("", 32),
-    ]
-    cells = fixed + labels + [cell for cell in shared for _ in range(N_CHANNELS)]
-    with (folder / "night.edf").open("wb") as file:
-        file.write("".join(str(value).ljust(width) for value, width in cells).encode())
-        for block in blocks(n_blocks):
-            file.write(block.reshape(N_CHANNELS, -1, SFREQ).transpose(1, 0, 2).astype("<i2").tobytes())
-    return folder / "night.edf"
+    return write_counts(folder / "night.edf", n_blocks * BLOCK // SFREQ, blocks(n_blocks))
 
 
 def write_hdf5(folder: Path, n_blocks: int) -> Path:
     with h5py.File(folder / "night.h5", "w") as file:
-        dataset = file.create_dataset("data", (n_blocks * BLOCK, N_CHANNELS), "f4")
+        dataset = file.create_dataset("data", (n_blocks * BLOCK, WIDTH), "f4")
         dataset.attrs["fs"] = SFREQ
         for number, block in enumerate(blocks(n_blocks)):
             dataset[number * BLOCK : (number + 1) * BLOCK] = microvolts(block).T
@@ -77,8 +50,8 @@ def write_mat73(folder: Path, n_blocks: int) -> Path:
     """Compressed in chunks of 64 kB, as MATLAB saves."""
     rows = 256
     with h5py.File(folder / "night.mat", "w", userblock_size=512) as file:
-        shape = (n_blocks * BLOCK, N_CHANNELS)
-        dataset = file.create_dataset("data", shape, "f4", chunks=(rows, N_CHANNELS), compression="gzip")
+        shape = (n_blocks * BLOCK, WIDTH)
+        dataset = file.create_dataset("data", shape, "f4", chunks=(rows, WIDTH), compression="gzip")
         dataset.attrs["MATLAB_class"] = np.bytes_("single")
         file.create_dataset("Fs", data=[[float(SFREQ)]]).attrs["MATLAB_class"] = np.bytes_("double")
         # Deflating a gigabyte takes longer than the benchmark, so every block repeats the last.
@@ -95,7 +68,7 @@ def write_eeglab(folder: Path, n_blocks: int) -> Path:
     with (folder / "night.fdt").open("wb") as file:
         for block in blocks(n_blocks):
             file.write(microvolts(block).T.astype("<f4").tobytes())
-    eeg = {"data": "night.fdt", "srate": SFREQ, "nbchan": N_CHANNELS, "pnts": n_blocks * BLOCK, "trials": 1}
+    eeg = {"data": "night.fdt", "srate": SFREQ, "nbchan": WIDTH, "pnts": n_blocks * BLOCK, "trials": 1}
     savemat(folder / "night.set", {"EEG": eeg})
     return folder / "night.set"
 

@@ -2,20 +2,17 @@
 
 import statistics
 import sys
-import time
 from pathlib import Path
 
-import edfio
 import harness
 import numpy as np
+from edf_files import NAMES, WIDTH, Simulator
 
 import ephyslake
 from ephyslake.dashboards.traces.lines import Filters, read_lines
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.browser import browser_page, server, wait_until_drawn
-
-SFREQ, N_CHANNELS, PIECE_S = 256, 64, 36
 
 # Counted by the browser, from the start of the navigation until the traces have been painted.
 FIRST_VIEW = """() => {
@@ -37,46 +34,23 @@ REDRAW = """(key) => new Promise((done) => {
 })"""
 
 
-def write_edf(path: Path, seconds: int) -> None:
-    """One piece of noise, repeated."""
-    rng = np.random.default_rng(0)
-    signals = [
-        edfio.EdfSignal(
-            rng.normal(0, 20, PIECE_S * SFREQ),
-            SFREQ,
-            label=f"E{n}",
-            physical_dimension="uV",
-            physical_range=(-500, 500),
-        )
-        for n in range(N_CHANNELS)
-    ]
-    piece, header = edfio.Edf(signals, data_record_duration=1).to_bytes(), 256 * (N_CHANNELS + 1)
-    with path.open("wb") as file:
-        file.write(piece[:236] + f"{seconds:<8}".encode() + piece[244:header])
-        for _ in range(seconds // PIECE_S):
-            file.write(piece[header:])
-
-
 def read_time(recording: ephyslake.Recording, span: float) -> float:
-    names, times = list(recording.channels.index), []
-    for start in np.linspace(0, recording.source.duration_s - span, 15):
-        began = time.perf_counter()
-        read_lines(recording, names, start, start + span, Filters())
-        times.append(time.perf_counter() - began)
-    return statistics.median(times)
+    starts = np.linspace(0, recording.source.duration_s - span, 15)
+    return harness.in_process(
+        lambda at: read_lines(recording, NAMES, at, at + span, Filters()), starts
+    ).seconds
 
 
 def main(folder: Path, quick: bool) -> None:
-    seconds = 2880 if quick else 8 * 3600
+    simulator, seconds = Simulator(), 2880 if quick else 8 * 3600
     lake = ephyslake.open_lake(folder / "lake", create=True)
     for name, length in (("long", seconds), ("short", seconds // 10)):
-        write_edf(folder / f"{name}.edf", length)
-        lake.ingest(folder / f"{name}.edf")
+        lake.ingest(simulator.write(folder / f"{name}.edf", length))
         (folder / f"{name}.edf").unlink()
-    size = f"{N_CHANNELS} channels × {seconds / 3600:g} h"
+    size = f"{WIDTH} channels × {seconds / 3600:g} h"
 
     with server(lake.location) as address, browser_page() as page:
-        for rows in (20,) if quick else (20, N_CHANNELS):
+        for rows in (20,) if quick else (20, WIDTH):
             page.goto(f"{address}/?page=recording&recording=long&rows={rows}", wait_until="commit")
             first = page.wait_for_function(FIRST_VIEW).json_value()
             shown = f"{rows} on the page"

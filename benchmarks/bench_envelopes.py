@@ -13,7 +13,6 @@ from ephyslake.analyses.stimulation.simulate import Stimulator, simulate
 
 SFREQ = 1024
 PIECE_S = 300
-QUICK_TARGET = "none at this size"
 PEERS = {
     "plain": ("31 full-rate inverse FFTs", "at least 10×, under 1500 MB"),
     "mne": ("MNE's filter, Hilbert and resample", "at least 3×"),
@@ -50,9 +49,7 @@ def main(folder: Path, quick: bool) -> None:
         else:  # one wide filter is not the mean of several narrow ones, so these only go together
             assert min(np.corrcoef(a, b)[0, 1] for a, b in zip(stored[0], theirs[0], strict=True)) > 0.4
         work = f"band-envelopes: {n_channels} channels × {seconds // 60} min"
-        harness.compare(
-            work, measured, name, taken.scaled(n_channels / part), QUICK_TARGET if quick else target
-        )
+        harness.compare(work, measured, name, taken.scaled(n_channels / part), target)
     shutil.rmtree(folder / "wide")
 
     peaks = []
@@ -61,7 +58,7 @@ def main(folder: Path, quick: bool) -> None:
         peaks.append(ours(folder / "long").peak_mb)
         shutil.rmtree(folder / "long")
     work = f"band-envelopes: peak memory of 16 channels × {seconds // 60} min, then ten times as long"
-    harness.figure(work, f"{peaks[0]:.0f} MB, then {peaks[1]:.0f} MB", QUICK_TARGET if quick else "flat")
+    harness.figure(work, f"{peaks[0]:.0f} MB, then {peaks[1]:.0f} MB", "flat")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
 """The group test against MNE's cluster test, and the first level's memory by the number of trials."""
 
 import json
+import os
 from pathlib import Path
+from unittest import mock
 
 import harness
 import numpy as np
@@ -42,6 +44,12 @@ def group_level(folder: Path, quick: bool) -> None:
         work, ours, "MNE, trimmed t (scaled)", harness.Measured(seconds, second.peak_mb), "≥ 10×, < 1 GB"
     )
     harness.compare(work, ours, "MNE, plain t", timed("plain", RESAMPLES), "> 1×")
+
+    settings = {"NUMBA_CACHE_DIR": str(folder / "kernels"), "NUMBA_DEBUG_CACHE": "1"}
+    with mock.patch.dict(os.environ, settings):
+        runs = [timed("ours", 20) for _ in range(2)]
+    found = "; then ".join(f"{run.output.count('data saved')} compiled, {run.seconds:.3g} s" for run in runs)
+    harness.figure("Its kernels, from an empty cache", found, "none compiled on the second run")
 
 
 def first_level(folder: Path, quick: bool) -> None:

@@ -1,10 +1,7 @@
 """The main job: the Welch spectrum of an 8 h, 64-channel, 256 Hz EDF. Also reads, sizes and start-up."""
 
 import shutil
-import statistics
 import sys
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +9,7 @@ import harness
 import mne
 import numpy as np
 from edf_files import NAMES, SFREQ, Simulator
-from harness import EPHYSLAKE, Measured, compare, figure, measure, script
+from harness import EPHYSLAKE, Measured, compare, figure, in_process, measure, script
 
 import ephyslake
 
@@ -21,15 +18,6 @@ REAL = Path(__file__).resolve().parents[2] / "shared/data/studies"
 
 def size_of(folder: Path) -> int:
     return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
-
-
-def median_of(read: Callable[[int], object], repeats: int) -> Measured:
-    times = []
-    for turn in range(repeats):
-        started = time.perf_counter()
-        read(turn)
-        times.append(time.perf_counter() - started)
-    return Measured(statistics.median(times))
 
 
 def whole_job(edf: Path, lake: Path, repeats: int) -> Measured:
@@ -49,13 +37,13 @@ def spectra(folder: Path, edf: Path, lake: Path, repeats: int) -> Measured:
     for name in ("mne.npy", "floor.npy"):
         np.testing.assert_allclose(psd, np.load(folder / name), rtol=1e-4)
     compare("ingest, then band-power", ours, "MNE", peer, "3×, under 1 GB")
-    edges = iter(range(100))  # a new band is a new result, for the same work as the peers'
+    # A new band is a new result, for the same work as the peers'.
     again = [
-        measure((*EPHYSLAKE, "analyze", lake, "band-power", "--bands", f"alpha=8-{13 + next(edges)}"))
-        for _ in range(repeats)
+        measure((*EPHYSLAKE, "analyze", lake, "band-power", "--bands", f"alpha=8-{13 + turn}"))
+        for turn in range(repeats)
     ]
     middle = sorted(again, key=lambda m: m.seconds)[repeats // 2]
-    compare("band-power with new parameters", middle, "MNE", peer, "6×")
+    compare("band-power with new parameters", middle, "MNE", peer, "6×, under 1 GB")
     figure(
         "the same, beside the floor",
         f"{middle.seconds / floor.seconds:.2f}× the floor's {floor.seconds:.2f} s",
@@ -91,7 +79,8 @@ def reads(edf: Path, lake: Path, seconds: int) -> None:
     }
     for work, (ours, theirs, repeats, target) in readers.items():
         np.testing.assert_allclose(ours(0), theirs(0), atol=1e-12)
-        compare(work, median_of(ours, repeats), "MNE's lazy read", median_of(theirs, repeats), target)
+        turns = range(repeats)
+        compare(work, in_process(ours, turns), "MNE's lazy read", in_process(theirs, turns), target)
 
 
 def start_up(folder: Path, edf: Path, lake: Path) -> None:
@@ -131,6 +120,8 @@ def main(folder: Path, quick: bool) -> None:
             f"{share:.2f} of the files, the whole lake counted",
             "0.6 at most",
         )
+    else:
+        figure("stored size, real EDF files", f"not measured: there are none in {REAL}", "0.6 at most")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """`sleep-spectra` against SciPy, a sampler step against plain NumPy, and one channel's night of fits."""
 
+import shutil
 import time
+from functools import partial
 from pathlib import Path
 
 import edfio
@@ -32,12 +34,22 @@ def write_night(path: Path, names: list[str], half_hours: int) -> None:
     path.with_suffix(".txt").write_text("\n".join(CYCLE * half_hours))
 
 
-def spectra(folder: Path, names: list[str], half_hours: int) -> None:
+def spectra(folder: Path, names: list[str], half_hours: int, repeats: int) -> None:
     night, lake = folder / "night.edf", folder / "lake"
     write_night(night, names, half_hours)
-    ingest = harness.measure([*EPHYSLAKE, "ingest", lake, night, "--stages", night.with_suffix(".txt")])
-    ours = harness.measure([*EPHYSLAKE, "analyze", lake, "sleep-spectra", "--workers", 2])
-    peer = harness.measure(harness.script("peers/sleep_scipy.py", night, folder / "peer", 2))
+    ingest = [*EPHYSLAKE, "ingest", lake, night, "--stages", night.with_suffix(".txt")]
+
+    def start_again() -> None:
+        shutil.rmtree(lake, ignore_errors=True)
+        harness.measure(ingest)
+
+    analyze = [*EPHYSLAKE, "analyze", lake, "sleep-spectra", "--workers", 2]
+    ours = harness.measure(analyze, repeats=repeats, before=start_again)
+    peer = harness.measure(
+        harness.script("peers/sleep_scipy.py", night, folder / "peer", 2),
+        repeats=repeats,
+        before=partial(shutil.rmtree, folder / "peer", ignore_errors=True),
+    )
     result = ephyslake.open_lake(lake).results("sleep-spectra", recording="night")
     for name in (names[0], names[-1]):
         with np.load(folder / "peer" / f"{name}.npz") as theirs:
@@ -45,9 +57,9 @@ def spectra(folder: Path, names: list[str], half_hours: int) -> None:
             np.testing.assert_allclose(result["s"].sel(channel=name).T, theirs["s"], rtol=1e-8)
     work = f"sleep-spectra, {half_hours / 2:g} h × {len(names)} channels at 256 Hz, stored"
     harness.compare(work, ours, "SciPy on two cores", peer, "2×, under 1 GB")
+    shutil.rmtree(folder / "peer")
     serial = harness.measure(harness.script("peers/sleep_scipy.py", night, folder / "peer", 1))
     harness.compare(work, ours, "SciPy in one process", serial, "2×")
-    harness.figure("ingesting that night, once", f"{ingest.seconds:.3g} s, {ingest.peak_mb:.0f} MB", "")
 
 
 def sampler_step(n_plain: int) -> None:
@@ -93,7 +105,8 @@ def night_of_fits(folder: Path, half_hours: int) -> None:
 
 
 def main(folder: Path, quick: bool) -> None:
-    spectra(folder, NAMES.split()[: 4 if quick else None], 1 if quick else 16)
+    n_channels, half_hours, repeats = (4, 1, 1) if quick else (19, 16, 3)
+    spectra(folder, NAMES.split()[:n_channels], half_hours, repeats)
     sampler_step(2000 if quick else 10_000)
     night_of_fits(folder, 1 if quick else 4)
 

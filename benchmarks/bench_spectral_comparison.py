@@ -3,8 +3,6 @@
 Both sides are timed inside this process, because importing either takes far longer than our test.
 """
 
-import statistics
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -58,12 +56,8 @@ def peer(values: np.ndarray, n: int, *, ranked_once: bool = False) -> np.ndarray
 
 
 def timed(work: Callable[[], np.ndarray], repeats: int) -> tuple[harness.Measured, np.ndarray]:
-    seconds = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        p = work()
-        seconds.append(time.perf_counter() - started)
-    return harness.Measured(statistics.median(seconds)), p
+    found = []
+    return harness.in_process(lambda _: found.append(work()), range(repeats)), found[-1]
 
 
 def main(folder: Path, quick: bool) -> None:

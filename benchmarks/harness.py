@@ -4,15 +4,18 @@ A benchmark is a script `bench_<topic>.py` with `main(folder, quick)`, which end
 """
 
 import argparse
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -47,26 +50,44 @@ def measure(*commands: Command, repeats: int = 1, before: Callable[[], object] |
     return Measured(statistics.median(run[0] for run in runs), max(run[1] for run in runs), parts[-1].output)
 
 
+def in_process(work: Callable[[Any], object], items: Iterable[Any]) -> Measured:
+    """The median wall time of `work` over the items, for what is quicker than starting Python."""
+    times = []
+    for item in items:
+        started = time.perf_counter()
+        work(item)
+        times.append(time.perf_counter() - started)
+    return Measured(statistics.median(times))
+
+
 def _once(command: Command) -> Measured:
+    if hasattr(os, "sync"):  # or a side that syncs would wait for the files that others left unsynced
+        os.sync()
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        started, peak = time.perf_counter(), 0
+        started = time.perf_counter()
         process = subprocess.Popen([str(word) for word in command], stdout=output, stderr=errors)
-        family: list[psutil.Process] = []
-        polls = 0
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                if polls % 10 == 0:  # finding children reads the whole process table
-                    parent = psutil.Process(process.pid)
-                    family = [parent, *parent.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
-            polls += 1
-            time.sleep(0.02)
-        seconds = time.perf_counter() - started
+        with ThreadPoolExecutor(1) as watcher:
+            peak = watcher.submit(_peak_bytes, process)
+            process.wait()
+            seconds = time.perf_counter() - started
         output.seek(0)
         errors.seek(0)
         if process.returncode:
             raise RuntimeError(f"{command} exited with {process.returncode}:\n{errors.read()[-4000:]}")
-        return Measured(seconds, peak / 1e6, output.read())
+        return Measured(seconds, peak.result() / 1e6, output.read())
+
+
+def _peak_bytes(process: subprocess.Popen) -> int:
+    peak, family, polls = 0, [], 0
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            if polls % 10 == 0:  # finding children reads the whole process table
+                parent = psutil.Process(process.pid)
+                family = [parent, *parent.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        polls += 1
+        time.sleep(0.02)
+    return peak
 
 
 def compare(work: str, ours: Measured, peer_name: str, peer: Measured, target: str) -> None:
