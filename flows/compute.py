@@ -31,7 +31,7 @@ from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.source import Source
 from ephyslake.store.samples import summarise, write_samples
 from ephyslake.store.storage import Storage
-from ephyslake.store.zarrio.array import StoredArray
+from ephyslake.store.zarrio.array import StoredArray, write_together
 from ephyslake.store.zarrio.dataset import lazy_variable, open_dataset, write_dataset
 from ephyslake.store.zarrio.group import GroupWriter, new_group, open_group
 from ephyslake.store.zarrio.layout import plan_layout
@@ -91,7 +91,7 @@ class LakeContext(Context):
 def _write_block(
     function: BlockFunction, arrays: Mapping[str, StoredArray], region: Region
 ) -> dict[str, dict[str, ShardRecord]]:
-    values, written = function(region), {}
+    values, blocks = function(region), {}
     for name, array in arrays.items():
         layout = array.layout
         if 0 not in layout.shape:
@@ -99,8 +99,8 @@ def _write_block(
                 region[d].start // n if d in region else 0
                 for d, n in zip(layout.dims, layout.shard, strict=True)
             )
-            written[name] = array.write(shard, np.asarray(values[name], layout.dtype))
-    return written
+            blocks[name] = array, shard, np.asarray(values[name], layout.dtype)
+    return dict(zip(blocks, write_together(list(blocks.values())), strict=True))
 
 
 class _DeclaredColumns(dict[str, Any]):

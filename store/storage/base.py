@@ -25,7 +25,7 @@ class Storage(Protocol):
     def read_ranges(self, path: str, ranges: Sequence[tuple[int, int]]) -> list[bytes]:
         """The bytes of each (start, stop); fewer where the file ends early."""
 
-    def write(self, files: Mapping[str, Sequence[bytes]]) -> None:
+    def write(self, files: Mapping[str, Iterable[bytes]]) -> None:
         """Write files that nothing refers to yet, each from its parts, and sync them."""
 
     def sync_folders(self, folders: Iterable[str]) -> None:

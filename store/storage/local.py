@@ -51,7 +51,7 @@ class LocalStorage:
                 parts.append(file.read(stop - start))
         return parts
 
-    def write(self, files: Mapping[str, Sequence[bytes]]) -> None:
+    def write(self, files: Mapping[str, Iterable[bytes]]) -> None:
         paths = list(files)
         for first in range(0, len(paths), _OPEN_AT_ONCE):
             # Syncing after all are written lets the file system commit them together.

@@ -69,7 +69,7 @@ class S3Storage:
                     raise
         return [b"" for _ in ranges]  # the object was cut short
 
-    def write(self, files: Mapping[str, Sequence[bytes]]) -> None:
+    def write(self, files: Mapping[str, Iterable[bytes]]) -> None:
         with ThreadPoolExecutor(8) as requests:
             list(requests.map(self.replace, files, map(b"".join, files.values())))
 

@@ -12,10 +12,10 @@ from ephyslake.store.errors import DamageError
 from ephyslake.store.storage import Storage
 from ephyslake.store.zarrio.layout import Layout, Shape
 from ephyslake.store.zarrio.shards import (
+    EncodedShard,
     ShardRecord,
     decode_chunk,
     decode_index,
-    encode_shard,
     index_size,
     shard_name,
 )
@@ -39,17 +39,15 @@ class StoredArray:
     shards: Mapping[str, ShardRecord] = field(default_factory=dict)
     attrs: Mapping[str, Any] = field(default_factory=dict)
 
-    def encode(self, shard: Shape, values: NDArray[Any]) -> tuple[dict[str, list[bytes]], ShardRecord]:
+    def encode(self, shard: Shape, values: NDArray[Any]) -> tuple[str, EncodedShard]:
+        """The path of a shard's file, and its bytes."""
         expected = tuple(part.stop - part.start for part in self.layout.region(shard))
         if values.shape != expected:
             raise ValueError(f"{self.path} needs a block of shape {expected}, not {values.shape}")
-        parts, record = encode_shard(self.layout, values)
-        return {f"{self.path}/{shard_name(shard)}": parts}, record
+        return f"{self.path}/{shard_name(shard)}", EncodedShard(self.layout, values)
 
     def write(self, shard: Shape, values: NDArray[Any]) -> dict[str, ShardRecord]:
-        files, record = self.encode(shard, values)
-        self.storage.write(files)
-        return {shard_name(shard): record}
+        return write_together([(self, shard, values)])[0]
 
     def holding(self, shards: Mapping[str, ShardRecord]) -> Self:
         return replace(self, shards=shards)
@@ -82,6 +80,14 @@ class StoredArray:
         positions = np.array([[piece[0] for piece in pieces] for pieces in chunks])
         places = decode_index(self.layout, tail)[tuple(positions.T)].tolist()
         return self.storage.read_ranges(path, [(offset, offset + length) for offset, length in places])
+
+
+def write_together(blocks: Sequence[tuple[StoredArray, Shape, NDArray[Any]]]) -> list[dict[str, ShardRecord]]:
+    """A shard each of some arrays in one store, with one wait for the disk. Gives their records by name."""
+    files = dict(array.encode(shard, values) for array, shard, values in blocks)
+    if files:
+        blocks[0][0].storage.write(files)
+    return [{path.rpartition("/")[2]: encoded.record} for path, encoded in files.items()]
 
 
 def _pieces(positions: Selection, chunk: int, chunks_per_shard: int) -> dict[int, list[_Piece]]:

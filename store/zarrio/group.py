@@ -57,8 +57,9 @@ class GroupWriter:
         """Write and keep an array, asking for one shard's region at a time."""
         records = {}
         for shard in array.layout.shards():
-            files, records[shard_name(shard)] = array.encode(shard, values(array.layout.region(shard)))
-            self._unwritten |= files
+            path, encoded = array.encode(shard, values(array.layout.region(shard)))
+            self._unwritten[path] = list(encoded)
+            records[shard_name(shard)] = encoded.record
             if sum(len(part) for parts in self._unwritten.values() for part in parts) > SHARD_BYTES // 8:
                 self.flush()
         self.keep(array.holding(records))

@@ -6,6 +6,8 @@ read them for us because it takes a missing shard for fill values.
 
 import itertools
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import google_crc32c
@@ -38,35 +40,43 @@ def index_size(layout: Layout) -> int:
     return 16 * math.prod(layout.chunks_per_shard) + 4
 
 
-def encode_shard(layout: Layout, values: NDArray[Any]) -> tuple[list[bytes], ShardRecord]:
-    parts: list[bytes] = []
-    index = np.full((*layout.chunks_per_shard, 2), _ABSENT, "<u8")
-    whole, content, offset = xxhash.xxh3_64(), xxhash.xxh3_128(), 0
-    counts = (math.ceil(size / length) for size, length in zip(values.shape, layout.chunk, strict=True))
-    codec = (b"zstd", 1, blosc.BITSHUFFLE) if layout.tight else (b"lz4", 1, blosc.SHUFFLE)
-    dtype = layout.dtype
-    for position in itertools.product(*map(range, counts)):
-        region: Any = tuple(slice(i * n, (i + 1) * n) for i, n in zip(position, layout.chunk, strict=True))
-        chunk = values[(*region, ...)]
-        if chunk.shape != layout.chunk:
-            padded = np.full(layout.chunk, "" if layout.is_text else 0, dtype)
-            padded[tuple(map(slice, chunk.shape))] = chunk
-            chunk = padded
-        raw = np.ascontiguousarray(chunk, dtype).reshape(-1)
-        if layout.is_text:
-            raw = np.frombuffer(VLenUTF8().encode(raw), np.uint8)
-        content.update(raw.view(np.uint8).data)
-        encoded = _with_crc(blosc.compress(raw, *codec))
-        index[position] = offset, len(encoded)
-        offset += len(encoded)
-        parts.append(encoded)
-    if layout.shape:
-        parts.append(_with_crc(index.tobytes()))
-    for part in parts:
-        whole.update(part)
-    return parts, ShardRecord(
-        sum(map(len, parts)), whole.hexdigest(), parts[-1][-4:].hex(), content.hexdigest()
-    )
+@dataclass
+class EncodedShard:
+    """A shard's bytes in parts, each made as it is asked for. After the last one, it has its `record`."""
+
+    layout: Layout
+    values: NDArray[Any]
+    record: ShardRecord = field(init=False)
+
+    def __iter__(self) -> Iterator[bytes]:
+        layout = self.layout
+        index = np.full((*layout.chunks_per_shard, 2), _ABSENT, "<u8")
+        whole, content, size = xxhash.xxh3_64(), xxhash.xxh3_128(), 0
+        codec = (b"zstd", 1, blosc.BITSHUFFLE) if layout.tight else (b"lz4", 1, blosc.SHUFFLE)
+        for position, raw in self._chunks():
+            content.update(raw.view(np.uint8).data)
+            whole.update(part := _with_crc(blosc.compress(raw, *codec)))
+            index[position] = size, len(part)
+            size += len(part)
+            yield part
+        if layout.shape:
+            whole.update(part := _with_crc(index.tobytes()))
+            size += len(part)
+            yield part
+        self.record = ShardRecord(size, whole.hexdigest(), part[-4:].hex(), content.hexdigest())
+
+    def _chunks(self) -> Iterator[tuple[Shape, NDArray[Any]]]:
+        layout, values = self.layout, self.values
+        counts = (math.ceil(size / length) for size, length in zip(values.shape, layout.chunk, strict=True))
+        for position in itertools.product(*map(range, counts)):
+            region: Any = (slice(i * n, (i + 1) * n) for i, n in zip(position, layout.chunk, strict=True))
+            chunk = values[(*region, ...)]
+            if chunk.shape != layout.chunk:
+                padded = np.full(layout.chunk, "" if layout.is_text else 0, layout.dtype)
+                padded[tuple(map(slice, chunk.shape))] = chunk
+                chunk = padded
+            raw = np.ascontiguousarray(chunk, layout.dtype).reshape(-1)
+            yield position, np.frombuffer(VLenUTF8().encode(raw), np.uint8) if layout.is_text else raw
 
 
 def decode_index(layout: Layout, data: bytes) -> NDArray[np.uint64]:
