@@ -11,7 +11,7 @@ from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.text import count_text, escape, frame_html, html_table, prose, value_text
 from ephyslake.flows.analyses import chain_parameters, find_if_known
 from ephyslake.flows.findings import finding_of
-from ephyslake.flows.results import ResultSet
+from ephyslake.flows.results import ResultSet, warn_of_holes
 from ephyslake.flows.runs import runs_frame
 from ephyslake.store.errors import collect_warnings, listing
 from ephyslake.store.lake import LakeStore
@@ -57,13 +57,16 @@ def asked_for_first(sets: Sequence[ResultSet]) -> list[ResultSet]:
     return sorted(sets, key=lambda found: (found.name in read, found.name))
 
 
-def finding_html(result: xr.Dataset) -> str:
-    """The finding in words, and the warnings that came with the result."""
+def finding_html(result: xr.Dataset, found: ResultSet) -> str:
+    """The finding in words, whether it is behind the code or the lake, and the warnings that came with it."""
     try:
         with collect_warnings():
             finding = f'<p class="finding">{prose(finding_of(result))}</p>'
     except Exception as error:
         finding = problem_html(explain(error))
+    with collect_warnings() as behind:
+        warn_of_holes(found.only([result.attrs["recording"]]) if "recording" in result.attrs else found, [])
+    finding += "".join(map(note_html, behind))
     about: dict[str, list[str]] = {}
     for record in _provenance(result):
         for message in record["warnings"]:

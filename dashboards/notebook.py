@@ -71,6 +71,7 @@ def _prepare_notebook() -> None:
     import holoviews as hv
     import panel as pn
     from bokeh.models import LayoutDOM
+    from holoviews.core import ViewableElement
 
     def bundle(figure: Any) -> Any:
         pane: Any = pn.panel(figure)
@@ -79,5 +80,5 @@ def _prepare_notebook() -> None:
     pn.config.inline = True  # type: ignore[misc]
     hv.extension("bokeh", inline=True, logo=False)
     # Alone in a cell, a HoloViews object would ask a CDN for style sheets, and a Bokeh one would not show.
-    hv.Store.set_display_hook("html+js", hv.ViewableElement, bundle)
+    hv.Store.set_display_hook("html+js", ViewableElement, bundle)
     shell.display_formatter.mimebundle_formatter.for_type(LayoutDOM, bundle)

@@ -72,6 +72,10 @@ def write_report(
         raise UsageError(f"--group-by: {unknown_name('column', group_by, catalog.columns)}")
     if path.is_dir():
         raise UsageError(f"{path} is a folder; name the file to write, such as {path / 'report.html'}")
+    if path.suffix.lower() not in (".html", ".htm"):  # a slip must not replace a recording or a table
+        raise UsageError(
+            f"{path} does not end in .html; name the report such as {path.parent / 'report.html'}"
+        )
     ids = list(catalog.index)
     sets = [found.only(ids) for found in asked_for_first(result_sets(store))]
     sets = [found for found in sets if found.results and set(found.recordings) <= set(ids)]
@@ -125,7 +129,7 @@ class _Sections:
         finding = method = figures = ""
         try:
             result = open_set(found)
-            finding = finding_html(result)
+            finding = finding_html(result, found)
             method = f"<h3>Method</h3>{method_html(result, folded=True)}{software_html(result)}"
             if provides(found.name, "figures") or not found.results[0].derived:
                 figures = self._figures(found, result)

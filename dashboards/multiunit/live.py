@@ -30,7 +30,8 @@ class DurationHistogram:
         data = {"left": edges[:-1], "right": edges[1:], ORIGINAL: empty, ADJUSTED: empty}
         self.source = ColumnDataSource(data, name=f"{kind}-durations", syncable=False)
         axes = {"x_range": (0, _LONGEST_MS), "y_range": (_FLOOR, 10), "y_axis_type": "log"}
-        self.plot = look.plot(height, f"{kind} duration (ms)", "Count", **axes, **_NO_TOOLS)
+        self.label = f"{kind} duration (ms)"
+        self.plot = look.plot(height, self.label, "Count", **axes, **_NO_TOOLS)
         for version, colour in COLOURS.items():
             self.plot.quad(
                 "left", "right", version, _FLOOR, source=self.source, color=colour, alpha=0.6, line_alpha=0
@@ -44,6 +45,8 @@ class DurationHistogram:
             {ORIGINAL: np.maximum(counts[0], _FLOOR), ADJUSTED: np.maximum(counts[1], _FLOOR)}
         )
         self.plot.y_range.end = max(10, 1.5 * np.max(counts))
+        longer = len(adjusted) - counts[1].sum()
+        self.plot.xaxis.axis_label = self.label + f"; {longer:,} longer" * bool(longer)
 
 
 class OnsetAverage:

@@ -31,7 +31,7 @@ class Form:
                 "css_classes": [f"field-{name}"],
             }
             if choices:
-                options = list(dict.fromkeys([*choices, self.defaults[name], value]))
+                options = {text or "none": text for text in [*choices, self.defaults[name], value]}
                 self.widgets[name] = pn.widgets.Select(options=options, value=value, **common)
             else:
                 hint = "required" if field.is_required() else "none"

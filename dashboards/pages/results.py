@@ -182,7 +182,7 @@ class _ResultsPage:
 
 
 def _figures(found: ResultSet, result: xr.Dataset, group_by: str) -> Any:
-    panes = [html_pane(finding_html(result))]
+    panes = [html_pane(finding_html(result, found))]
     if found.results[0].derived:
         shown = found.only([result.attrs["recording"]]) if "recording" in result.attrs else found
         ids = [derived_entry(entry).id for entry in shown.results]

@@ -71,11 +71,14 @@ def style(made: Any) -> Any:
     if made.sizing_mode == "fixed" and None in (made.width, made.height):
         made.sizing_mode = None  # its frame gives the size
     made.frame_align = False  # aligning would push a plot of fixed width out of its box
+    # Bokeh never clears a canvas's first column, so a plot that was once squeezed keeps a sliver there.
+    made.min_width = made.frame_width or (400 if made.right else 100)
     made.toolbar.logo = None
     made.toolbar.autohide = True
     made.outline_line_color = None
     if made.title is not None:
-        made.title.update(text_font_size="13px", text_color=palette.INK)
+        # Not Bokeh's default of 13px, which the theme that HoloViews sets would override.
+        made.title.update(text_font_size="10pt", text_color=palette.INK)
     for axis in made.axis:
         axis.update(
             axis_label_text_font_style="normal",

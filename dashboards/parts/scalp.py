@@ -246,7 +246,7 @@ def _colour_table(
     title = title or "Values"
     return hv.Overlay(layers).opts(
         **look.options(
-            f"{title}{'' if unit in title else f' ({unit})'}: too few positions are known for a map",
+            f"{title}{'' if unit in title else f' ({unit})'}: too few positions on the scalp for a map",
             "Channel",
             "",
             height=140 + 24 * len(cells),

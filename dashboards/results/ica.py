@@ -141,7 +141,10 @@ class Review:
         state = "A choice is saved" if saved else "These are suggestions; nobody has chosen yet"
         other = " A choice for another decomposition does not apply here." if earlier and not saved else ""
         self.message = html_pane(
-            note_html(f"{state} for {self.identity[0]}.{other}" + " The lake is read-only." * read_only)
+            note_html(
+                f"{state} for this decomposition ({self.identity[0]}).{other}"
+                + " The lake is read-only." * read_only
+            )
         )
         self.scores, self.plots = html_pane(""), pn.Row()
 

@@ -66,7 +66,7 @@ def channel_menu(result: xr.Dataset) -> Any:
 
 def spectrum_plot(height: int = 320, lowest: float = 1.0, unit: str = "1/Hz") -> Any:
     axes = {"x_axis_type": "log", "y_axis_type": "log", "x_range": (lowest, 45), "title": ""}
-    made = look.plot(height, "Frequency (Hz)", f"Power density ({unit})", **axes)
+    made = look.plot(height, "Frequency (Hz)", f"Power density ({unit})", min_border_right=12, **axes)
     made.xaxis.update(ticker=[0.25, 0.5, 1, 2, 4, 8, 12, 20, 30, 45])
     made.xaxis.formatter = CustomJSTickFormatter(code="return String(tick)")
     return made

@@ -78,8 +78,8 @@ class Viewer(_Page):
 
     def __init__(self, result: xr.Dataset) -> None:
         super().__init__(result)
-        others = {"none": None} | {f"channel {name}": name for name in channel_names(result)}
-        self.other = pn.widgets.Select(label="Second track", options=others, value=None, width=150)
+        others = {"none": ""} | {f"channel {name}": name for name in channel_names(result)}
+        self.other = pn.widgets.Select(label="Second track", options=others, width=150)
         self.player = pn.widgets.Player(
             start=0,
             end=self.position.end,
@@ -124,7 +124,7 @@ class Viewer(_Page):
             self.timeline.object = chart
         fit, index, other = self.fit, self.index, self.other.value
         self.axis.point_at(float(centres(fit)))
-        second = np.nan if other is None else self.result["fitted"].sel(channel=other).isel(time=index).values
+        second = self.result["fitted"].sel(channel=other).isel(time=index).values if other else np.nan
         self.spectrum.show(fit, second)
         self.marginals.show(fit)
         points, samples = state_space.path_of(self.track), np.empty((0, 3))

@@ -130,7 +130,7 @@ class Canvas:
         label: dict[str, Any] = {
             "text_font_size": "11px",
             "background_fill_color": "white",
-            "background_fill_alpha": 0.8,
+            "background_fill_alpha": 0.95,
         }
         plot.text(
             "start",

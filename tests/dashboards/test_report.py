@@ -13,6 +13,8 @@ import ephyslake
 from ephyslake.dashboards import figures, report
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "cohort.ipynb"
+HAS_SLIVER = """(canvases) => canvases.map((canvas) => canvas.getContext("2d")
+    .getImageData(0, 0, 1, canvas.height).data.some((v, i, all) => i % 4 < 3 && v < 200 && all[i | 3] > 20))"""
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +39,18 @@ def test_the_report_opens_offline_with_finding_figures_method_and_catalog(study,
         assert page.locator("img[onerror]").count() == 0
 
 
+def test_a_figure_that_was_squeezed_keeps_no_sliver(study, tmp_path):
+    study.report(tmp_path / "report.html", where='eyes == "open"')
+    with browser_page() as page:
+        page.goto((tmp_path / "report.html").as_uri())
+        wait_until_drawn(page)
+        for width in (49, 1366):  # leaves the figures one pixel, then gives them room again
+            page.set_viewport_size({"width": width, "height": 768})
+            page.screenshot()  # waits for a painted frame
+        wait_until_drawn(page)
+        assert page.locator("canvas.bk-layer:not(.bk-glyph)").evaluate_all(HAS_SLIVER) == [False] * 6
+
+
 def test_spectra_by_group_show_the_planted_alpha(study):
     spectra = figures(study.results("band-power", where='id != "odd"'))["Spectra"]
     at_10_hz = {curve.label: curve[10] for curve in spectra if curve.label}
@@ -49,12 +63,24 @@ def test_a_wrong_selection_or_column_writes_nothing(study, cli, tmp_path, flags)
     assert not (tmp_path / "r.html").exists()
 
 
+def test_the_report_replaces_no_other_kind_of_file(study, cli, tmp_path):
+    (path := tmp_path / "night.edf").write_text("samples")
+    status, _, errors = cli("report", study.location, path)
+    assert status == 2 and ".html" in errors and path.read_text() == "samples"
+
+
 def test_a_damaged_result_is_reported_and_the_rest_is_written(study, cli, tmp_path):
     copy = shutil.copytree(study.location, tmp_path / "lake")
     next(path for path in copy.glob("**/psd/**/*") if path.is_file() and path.suffix != ".json").unlink()
     status, _, errors = cli("report", copy, tmp_path / "r.html")
     assert status == 1 and "could not be drawn" in errors and "Traceback" not in errors
     assert "02-closed" in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_a_result_of_older_code_says_so(study, tmp_path, monkeypatch):
+    monkeypatch.setattr("ephyslake.flows.results._versions", lambda name: {name: "later"})
+    study.report(tmp_path / "r.html", where='id == "01-open"')
+    assert "01-open are by another version of its code" in (tmp_path / "r.html").read_text("utf-8")
 
 
 def test_figures_beyond_the_size_limit_are_left_out_with_a_note(study, tmp_path, monkeypatch):
