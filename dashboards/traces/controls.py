@@ -53,6 +53,8 @@ def toolbar(viewer: Any) -> Any:
         button("▼", "next"),
         position,
         margin=(2, 0, 6, 0),
+        sizing_mode="stretch_width",
+        styles={"flex-wrap": "wrap"},  # in a notebook's narrow cell
     )
 
 

@@ -1,20 +1,23 @@
+import io
 import shutil
 from pathlib import Path
 
 import nbformat
 import numpy as np
 import pytest
+from bokeh.embed import components
+from bokeh.layouts import column
 from nbclient import NotebookClient
+from PIL import Image
 from playwright.sync_api import expect
 from support.browser import browser_page, wait_until_drawn
 from support.cohort import MARKUP, cohort_lake, resting
 
 import ephyslake
 from ephyslake.dashboards import figures, report
+from ephyslake.dashboards.parts.render import bokeh_scripts, to_bokeh
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "cohort.ipynb"
-HAS_SLIVER = """(canvases) => canvases.map((canvas) => canvas.getContext("2d")
-    .getImageData(0, 0, 1, canvas.height).data.some((v, i, all) => i % 4 < 3 && v < 200 && all[i | 3] > 20))"""
 
 
 @pytest.fixture(scope="module")
@@ -40,15 +43,19 @@ def test_the_report_opens_offline_with_finding_figures_method_and_catalog(study,
 
 
 def test_a_figure_that_was_squeezed_keeps_no_sliver(study, tmp_path):
-    study.report(tmp_path / "report.html", where='eyes == "open"')
+    plots = [
+        to_bokeh(figure) for figure in figures(study.results("band-power", recording="01-open")).values()
+    ]
+    script, place = components(column(plots, sizing_mode="stretch_width"))
+    (path := tmp_path / "page.html").write_text(f"<!doctype html>{bokeh_scripts()}{place}{script}", "utf-8")
     with browser_page() as page:
-        page.goto((tmp_path / "report.html").as_uri())
+        page.goto(path.as_uri())
         wait_until_drawn(page)
-        for width in (49, 1366):  # leaves the figures one pixel, then gives them room again
+        for width in (1, 1366):
             page.set_viewport_size({"width": width, "height": 768})
-            page.screenshot()  # waits for a painted frame
-        wait_until_drawn(page)
-        assert page.locator("canvas.bk-layer:not(.bk-glyph)").evaluate_all(HAS_SLIVER) == [False] * 6
+            page.wait_for_timeout(300)
+            picture = Image.open(io.BytesIO(page.screenshot())).convert("L")
+    assert np.asarray(picture)[:, :10].min() == 255 > np.asarray(picture).min()  # the page's margin is 8
 
 
 def test_spectra_by_group_show_the_planted_alpha(study):
