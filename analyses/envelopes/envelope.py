@@ -47,7 +47,7 @@ def envelopes(recording: Recording, parameters: EnvelopeParameters, context: Con
     signal, runs = in_scope(recording, recording.select(names), parameters)
     bands = bands_below_nyquist(parameters.bands, signal.sfreq)
     notches = Notches(parameters.pulse_hz, parameters.mains_hz, parameters.compat)
-    frames = Frames(signal, periodic=parameters.compat)
+    frames = Frames(signal, periodic=parameters.compat, flat_is_missing=parameters.flat_is_missing)
     banks = tuple(Gaussians.of_band(edges, notches) for edges in bands.values())
     units = {"envelope": signal.unit} | ({"phase": "rad"} if parameters.phase else {})
     series = context.blockwise(

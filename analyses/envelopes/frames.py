@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from ephyslake.analyses.envelopes.dropouts import without_dropouts
 from ephyslake.analyses.signal.reading import Samples, centre, pieces, read_padded
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.signal import Signal
@@ -50,6 +51,7 @@ class Frames:
 
     signal: Signal
     periodic: bool = False
+    flat_is_missing: bool = False
 
     @cached_property
     def _step(self) -> Fraction:
@@ -99,7 +101,9 @@ class Frames:
             low, high = max(first, start), min(first + hop, stop)
             kept = slice(low - first + margin, high - first + margin)
             for row in range(0, len(values), _LANES):
-                series = _transformed(values[row : row + _LANES, at : at + size.n_in], transform, size)
+                frame = values[row : row + _LANES, at : at + size.n_in]
+                frame = without_dropouts(frame, size.sfreq) if self.flat_is_missing else frame
+                series = _transformed(frame, transform, size)
                 target[row : row + _LANES, :, low - start : high - start] = series[..., kept]
 
 

@@ -84,6 +84,8 @@ class EnvelopeParameters(BandParameters):
     """A stimulator's pulse rate, whose harmonics are removed."""
     phase: bool = False
     """Also keep each band's phase."""
+    flat_is_missing: bool = False
+    """Take samples that stay constant for 1 s or more as a dropout, like NaN."""
 
 
 def centres(edges: Edges) -> list[float]:

@@ -22,7 +22,7 @@ from ephyslake.store.model.timeindex import time_coordinate
 
 _BLOCK = 2**19
 _LOWEST_RATE_HZ = 50
-_IRREGULAR = 0.15
+_IRREGULAR = (0.15, 0.3)  # the change from one interval to the next: as a rule, and in the worst tenth
 
 
 def beats_and_rate(recording: Recording, parameters: HeartParameters, context: Context) -> xr.Dataset:
@@ -46,9 +46,12 @@ def beats_and_rate(recording: Recording, parameters: HeartParameters, context: C
     intervals[intervals > parameters.max_rr_s] = np.nan
     if np.isnan(intervals).all():
         raise InputError(f"no heartbeat on {name} in the time asked for; choose another lead with --ekg")
-    changes = np.abs(np.diff(intervals))
-    if np.isfinite(changes).any() and np.nanmedian(changes) > _IRREGULAR * np.nanmedian(intervals):
-        warn(f"the beats on {name} are very irregular; check that it is an EKG, and choose it with --ekg")
+    changes = np.abs(np.diff(intervals)) / np.nanmedian(intervals)
+    if np.isfinite(changes).any() and (np.nanquantile(changes, [0.5, 0.9]) > _IRREGULAR).any():
+        warn(
+            f"the beats on {name} are very irregular; check that it is an EKG that stays attached, and "
+            "choose it with --ekg"
+        )
     clock = Frames(by_file).clock
     return xr.Dataset(
         {

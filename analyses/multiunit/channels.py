@@ -55,8 +55,8 @@ def status_variables(names: Sequence[str], reasons: Sequence[str]) -> dict[str, 
         causes = [f"{name}: {reason}" for name, reason in zip(names, reasons, strict=True)]
         raise InputError(f"no channel could be analysed. {listing(causes, 2)}")
     return {
-        "status": xr.Variable("electrode", np.where([bool(r) for r in reasons], FAILED, OK), {"units": ""}),
-        "reason": xr.Variable("electrode", np.array(reasons, str), {"units": ""}),
+        "status": xr.Variable("electrode", np.where([bool(r) for r in reasons], FAILED, OK), {"units": "1"}),
+        "reason": xr.Variable("electrode", np.array(reasons, str), {"units": "1"}),
     }
 
 

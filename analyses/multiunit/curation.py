@@ -110,11 +110,11 @@ def _period_table(
     start_s, seconds = clock.times(runs[:, 0]), rs.run_lengths(runs) / clock.sfreq
     # Objects share one string a label, where fixed-width text would copy it for millions of rows.
     columns = {
-        "channel": (np.repeat(np.array(names, object), [len(part) for part in periods]), ""),
+        "channel": (np.repeat(np.array(names, object), [len(part) for part in periods]), "1"),
         "start_s": (start_s, "s"),
         "end_s": (start_s + seconds, "s"),
         "duration_ms": (rs.run_lengths(runs) * 1000 / clock.sfreq, "ms"),
-        "state": (bouts[1].astype(object)[rs.run_of(bouts[0], runs[:, 0])], ""),
+        "state": (bouts[1].astype(object)[rs.run_of(bouts[0], runs[:, 0])], "1"),
         "start_sample": (runs[:, 0], "samples"),
         "stop_sample": (runs[:, 1], "samples"),
     }

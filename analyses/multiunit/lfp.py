@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.analyses.context import Context
-from ephyslake.analyses.multiunit.features import BLOCK
+from ephyslake.analyses.multiunit.features import BLOCK, DROPOUT_S
 from ephyslake.analyses.signal import runs as rs
 from ephyslake.analyses.signal.reading import microvolts
 from ephyslake.analyses.signal.runs import Runs
@@ -27,6 +27,7 @@ GROUPS = 10
 PERCENTILES = np.linspace(0, 100, 101)
 _SETTLING_S = 60.0  # by then the filter's response to a cut is below rounding
 _KEPT_VALUES = 1_000_000
+_MOST_FLAT = 0.02
 
 
 def band_pass(sfreq: float) -> Floats:
@@ -49,6 +50,11 @@ class Lfp:
     def lags(self) -> Samples:
         half = round(0.5 * self.signal.sfreq)
         return np.arange(-half, half + 1)
+
+    def flat(self, start: int, stop: int) -> NDArray[np.bool_]:
+        """Which samples are padding or a dropout."""
+        runs = rs.constant_runs(self.signal.counts(start, stop)[0], math.ceil(DROPOUT_S * self.signal.sfreq))
+        return rs.run_mask(runs, 0, stop - start)
 
     def read(self, start: int, stop: int) -> Floats:
         """Samples of one segment."""
@@ -153,7 +159,12 @@ def lfp_variables(
             f"the LFP is {ends[0]:g} s long and the multiunit signal {ends[1]:g} s; check the --sfreq of each"
         )
     parts = context.map(partial(_channel, clock, compat), zip(channels, original, adjusted, strict=True))
-    means, percentiles, averages, durations = map(np.array, zip(*parts, strict=True))
+    means, percentiles, averages, durations, flat = map(np.array, zip(*parts, strict=True))
+    if names := {c.signal.names[0]: None for c, f in zip(channels, flat, strict=True) if f > _MOST_FLAT}:
+        warn(
+            f"the LFP of {listing(names)} is flat during up to {flat.max():.0%} of the OFF time, which "
+            "distorts its means; make its padding and dropouts NaN, or choose others with --lfp-channels"
+        )
     variables = {
         "lfp_percentiles_original": (("electrode", "percentile"), percentiles[:, 0], {"units": "uV"}),
         "lfp_percentiles": (("electrode", "percentile"), percentiles[:, 1], {"units": "uV"}),
@@ -168,7 +179,7 @@ def lfp_variables(
 
 def _channel(
     clock: Clock, compat: bool, item: tuple[Lfp, Runs, Runs]
-) -> tuple[Floats, Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats, Floats, float]:
     lfp, *versions = item
     own = lfp.signal.clock
     onsets, inside = lfp.onsets(versions[1], clock)
@@ -178,13 +189,17 @@ def _channel(
     totals = np.zeros((3, 2))  # the sum and the number of values: original, adjusted, all
     kept: list[list[Floats]] = [[np.empty(0)], [np.empty(0)]]
     sizes = [rs.run_lengths(runs).sum() * min(own.sfreq / clock.sfreq, 1) for runs in versions]
+    n_flat = 0
     for start, values, held, windows in lfp.blocks(onsets):
         block_sums, block_counts = group_sums(groups[held], windows)
         sums, counts = sums + block_sums, counts + block_counts
         finite = np.isfinite(values)
         totals[2] += values[finite].sum(), finite.sum()
         for row, runs in enumerate(versions):
-            during = values[_nearest_mask(runs, clock, own, start, len(values), compat) & finite]
+            off = _nearest_mask(runs, clock, own, start, len(values), compat) & finite
+            if row == 0:
+                n_flat += int((off & lfp.flat(start, start + len(values))).sum())
+            during = values[off]
             stride = int(sizes[row] // _KEPT_VALUES) + 1
             kept[row].append(during[-int(totals[row, 1]) % stride :: stride].copy())
             totals[row] += during.sum(), len(during)
@@ -197,7 +212,13 @@ def _channel(
         if len(values):
             percentiles[row] = np.percentile(values, PERCENTILES) - centre
     durations = group_means(*group_sums(groups, lengths[:, None] * 1000 / clock.sfreq))[:, 0]
-    return means[:2] - centre, percentiles, group_means(sums, counts), durations
+    return (
+        means[:2] - centre,
+        percentiles,
+        group_means(sums, counts),
+        durations,
+        n_flat / max(totals[0, 1], 1),
+    )
 
 
 def _nearest_mask(

@@ -1,5 +1,7 @@
 """The work of each step, on a recording and the results before it."""
 
+import math
+
 import pandas as pd
 import xarray as xr
 
@@ -18,6 +20,7 @@ from ephyslake.analyses.multiunit.parameters import (
 )
 from ephyslake.analyses.multiunit.scoring import check_length, read_scoring, state_bouts
 from ephyslake.analyses.multiunit.training import train
+from ephyslake.analyses.signal.runs import shared_samples
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.recording import Recording
@@ -56,6 +59,7 @@ def detect_recording(recording: Recording, parameters: DetectParameters, context
     result = detect(signal, scoring.scored, mixtures, parameters.compat, context)
     warn_of_failures(result)
     result = result.assign(_bout_table(recording.stages, signal.clock))
+    _warn_of_implausible(result)
     return result.assign_attrs(signal=source.id, epoch_s=scoring.epoch_s)
 
 
@@ -68,6 +72,23 @@ def curate_recording(recording: Recording, parameters: CurationParameters, conte
     return curate(
         detected, recording.attachment(THRESHOLDS) or {}, context.inputs.get("lfp"), parameters, context
     )
+
+
+def _warn_of_implausible(result: xr.Dataset) -> None:
+    """A mixture always has a lowest component, even on noise. True OFF periods are rare in wake."""
+    bouts, states = tables.table_runs(result, "bout"), result["bout_state"].values
+    by_state = bouts[states == "NREM"], bouts[states == "W"]
+    found, searched = (tables.channel_runs(result, table) for table in ("original", "usable"))
+    for name, periods, usable in zip(result["electrode"].values, found, searched, strict=True):
+        nrem, wake = (
+            shared_samples(periods, runs) / (shared_samples(usable, runs) or math.nan) for runs in by_state
+        )
+        if nrem == 0 or wake > nrem / 2:
+            share = f" and {wake:.1%} of wake" if wake >= 0 else ""
+            warn(
+                f"channel {name} is OFF in {nrem:.1%} of NREM{share}, which is not how OFF periods behave; "
+                "check its preview, the scoring, and that any preset has the same gain"
+            )
 
 
 def _bout_table(stages: pd.DataFrame, clock: Clock) -> dict[str, xr.Variable]:

@@ -47,6 +47,7 @@ def read_scoring(stages: pd.DataFrame, clock: Clock, epoch_s: float | None, comp
         return intersect_runs(runs[run_lengths(runs) > 0], segments)
 
     rows = stages[stages["stage"].isin(STATES)]
+    _check_one_state(rows)
     if compat:
         scored = _original_samples(_epochs(_episodes(rows), epoch_s), clock, lambda x: np.floor(x) + 1)
     else:
@@ -77,6 +78,17 @@ def state_bouts(stages: pd.DataFrame, clock: Clock) -> tuple[Runs, NDArray[np.st
 
 def _with_one_nrem(stages: pd.DataFrame) -> pd.DataFrame:
     return stages.assign(stage=stages["stage"].replace(dict.fromkeys(["N1", "N2", "N3", "N4"], "NREM")))
+
+
+def _check_one_state(rows: pd.DataFrame) -> None:
+    """`rows` are sorted by onset."""
+    onsets, states = rows["onset"].to_numpy(), rows["stage"].to_numpy()
+    overlap = onsets[1:] < (onsets + rows["duration"].to_numpy())[:-1] - 1e-3
+    for row in np.flatnonzero(overlap & (states[1:] != states[:-1]))[:1]:
+        raise InputError(
+            f"its scoring has both {states[row]} and {states[row + 1]} at {onsets[row + 1]:g} s; "
+            "give each epoch one state"
+        )
 
 
 def _end_s(clock: Clock) -> float:

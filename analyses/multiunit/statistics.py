@@ -76,7 +76,7 @@ def channel_statistics(
     state_count, state_length, state_occupancy, state_searched = by_state
 
     variables = {
-        "n_periods": (count, "count"),
+        "n_periods": (count, "1"),
         "mean_duration_ms": (duration, "ms"),
         "occupancy_s": (occupancy, "s"),
         "rate_per_min": (60 * count / searched, "1/min"),
@@ -84,7 +84,7 @@ def channel_statistics(
         "mean_coherence": (coherence, "1"),
         "outlier_score": (score, "1"),
         "mahalanobis": (distance, "1"),
-        "state_n_periods": (state_count, "count"),
+        "state_n_periods": (state_count, "1"),
         "state_mean_duration_ms": (1000 * ratio(state_length, state_count), "ms"),
         "state_occupancy_s": (state_occupancy, "s"),
         "state_rate_per_min": (60 * state_count / state_searched, "1/min"),

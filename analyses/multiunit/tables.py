@@ -15,7 +15,7 @@ _PERIOD_COLUMNS = {"channel": "period_channel", "start_sample": "period_start", 
 
 def run_table(table: str, runs: Runs, column: str, labels: ArrayLike) -> dict[str, xr.Variable]:
     return {
-        f"{table}_{column}": xr.Variable(table, np.asarray(labels, str), {"units": ""}),
+        f"{table}_{column}": xr.Variable(table, np.asarray(labels, str), {"units": "1"}),
         f"{table}_start": xr.Variable(table, runs[:, 0], {"units": "samples"}),
         f"{table}_stop": xr.Variable(table, runs[:, 1], {"units": "samples"}),
     }

@@ -198,14 +198,14 @@ def _dataset(names: tuple[str, ...], channels: list[Trained], compat: bool) -> x
         "n_training": each("n_training", (), "samples"),
         "log_likelihood": each("log_likelihood", (), "1"),
         "criterion_score": each("scores", ("k",), "1"),
-        "preview_density": each("density", ("light_bin", "heavy_bin"), "count"),
+        "preview_density": each("density", ("light_bin", "heavy_bin"), "1"),
         "preview_limits": each("limits", ("feature", "limit"), "uV"),
     }
     mixtures = [channel.mixture for channel in channels]
     variables["n_components"] = (
         "electrode",
         [len(m.weights) if m else 0 for m in mixtures],
-        {"units": "count"},
+        {"units": "1"},
     )
     variables["off_component"] = (
         "electrode",

@@ -14,6 +14,7 @@ from ephyslake.store.model.recording import Recording
 
 Note = Callable[[str], None]
 
+_WRONG_UNIT_DB = 40  # people differ by far less, and mV for µV makes 60
 _ADVICE = {
     "flat": "is flat in {who}, so it is left out for everyone; repair it there, or leave that recording out",
     "bad": "is marked bad in {who}, so it is left out for everyone; interpolate it there to keep it",
@@ -97,8 +98,18 @@ def align(spectra: Sequence[Spectrum], *, intersect: bool, note: Note) -> Aligne
         columns = np.isin(_grid(spectrum), grid)
         power[spectrum.id] = spectrum.power_db[rows][:, columns]
         names[spectrum.id] = [spectrum.names[row] for row in rows]
+    _note_scales(power, note)
     first = spectra[0]
     return Aligned(names[first.id], first.frequencies[np.isin(_grid(first), grid)], power, names)
+
+
+def _note_scales(power: Mapping[str, Floats], note: Note) -> None:
+    levels = {id: float(np.median(values)) for id, values in power.items()}
+    usual = sorted(levels.values())[len(levels) // 2]
+    if odd := [
+        f"{id} ({db - usual:+.0f} dB)" for id, db in levels.items() if abs(db - usual) > _WRONG_UNIT_DB
+    ]:
+        note(f"the power of {listing(odd, 6)} is far from the others'; check each one's --unit at ingest")
 
 
 def _shared_channels(spectra: Sequence[Spectrum], intersect: bool, note: Note) -> list[str]:

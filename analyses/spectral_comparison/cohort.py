@@ -1,16 +1,17 @@
 """Who is compared with whom: from recordings and their metadata to people, levels and contrasts."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ephyslake.analyses.spectral_comparison.align import Note, Spectrum
+from ephyslake.analyses.spectral_comparison.levels import find_level, level_of, natural, text
 from ephyslake.analyses.spectral_comparison.parameters import CompareSpectraParameters
-from ephyslake.store.errors import InputError, UsageError, listing, unknown_name
+from ephyslake.store.errors import InputError, UsageError, listing
 
 Cells = dict[str, dict[str, list[Spectrum]]]
 
@@ -85,18 +86,6 @@ def arrange(spectra: Sequence[Spectrum], parameters: CompareSpectraParameters, n
     return Cohort({level: own for level, own in cells.items() if own}, contrasts, strata)
 
 
-def text(value: Any) -> str:
-    """A metadata value as a label; empty if it is missing."""
-    if isinstance(value, float | np.floating):
-        return "" if np.isnan(value) else f"{value:.15g}"
-    return "" if value is None or str(value) == "<NA>" else str(value).strip()
-
-
-def natural(label: str) -> list[Any]:
-    """A sort key that puts 2 before 10."""
-    return [(int(part), part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", label))]
-
-
 def _cells(spectra: Sequence[Spectrum], parameters: CompareSpectraParameters, note: Note) -> Cells:
     complete = sorted(spectra, key=lambda s: (natural(text(s.metadata.get("subject"))), natural(s.id)))
     for column in parameters.required_columns():
@@ -111,7 +100,7 @@ def _cells(spectra: Sequence[Spectrum], parameters: CompareSpectraParameters, no
         complete = [s for s in complete if s.id not in lacking]
     cells: Cells = defaultdict(lambda: defaultdict(list))
     for spectrum in complete:
-        level = "+".join(text(spectrum.metadata[column]) for column in parameters.factors)
+        level = level_of(spectrum.metadata, parameters.factors)
         cells[level][text(spectrum.metadata["subject"])].append(spectrum)
 
     def place(level: str) -> tuple[float, list[Any]]:
@@ -123,12 +112,7 @@ def _cells(spectra: Sequence[Spectrum], parameters: CompareSpectraParameters, no
 
 
 def _pairs(cells: Cells, parameters: CompareSpectraParameters) -> list[tuple[str, str]]:
-    def level(name: str) -> str:
-        found = [name] if name in cells else [known for known in cells if _same_number(known, name)]
-        if len(found) != 1:
-            raise UsageError(unknown_name(f"{parameters.factor} level", name, cells))
-        return found[0]
-
+    level = partial(find_level, levels=cells, factor=parameters.factor)
     baseline = None if parameters.baseline is None else level(parameters.baseline)
     pairs = [(level(first), level(second)) for first, second in parameters.contrast]
     if same := [first for first, second in pairs if first == second]:
@@ -143,13 +127,6 @@ def _pairs(cells: Cells, parameters: CompareSpectraParameters) -> list[tuple[str
             "widen --where, or choose another --factor"
         )
     return list(dict.fromkeys(pairs))
-
-
-def _same_number(a: str, b: str) -> bool:
-    try:
-        return float(a) == float(b)
-    except ValueError:
-        return False
 
 
 def _census(cells: Cells) -> str:

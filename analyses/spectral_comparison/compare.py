@@ -12,8 +12,9 @@ from ephyslake.analyses.spectral_comparison import inference, original
 from ephyslake.analyses.spectral_comparison.align import Note, Spectrum, align
 from ephyslake.analyses.spectral_comparison.bands import Floats, nearest_bins
 from ephyslake.analyses.spectral_comparison.blocks import block_band_power, windows_per_block
-from ephyslake.analyses.spectral_comparison.cohort import Contrast, arrange, natural
+from ephyslake.analyses.spectral_comparison.cohort import Contrast, arrange
 from ephyslake.analyses.spectral_comparison.inference import Estimate, Test, with_scalp
+from ephyslake.analyses.spectral_comparison.levels import natural
 from ephyslake.analyses.spectral_comparison.parameters import CompareSpectraParameters
 from ephyslake.analyses.spectral_comparison.power import GroupPower
 from ephyslake.analyses.spectral_comparison.result import Outcome, assemble

@@ -1,8 +1,9 @@
 """The options of both steps."""
 
-from typing import Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ephyslake.analyses.parameters import Parameters, check_bands
 from ephyslake.store.model.vipa import BANDS
@@ -43,6 +44,13 @@ class CompareSpectraParameters(Parameters):
     variant: Literal["code", "manual"] = "code"
     """With `compat`: the scalp test ranks channels, as the original's code does, or bins, as its manual."""
 
+    @field_validator("contrast", mode="before")
+    @classmethod
+    def _one_pair(cls, pairs: Any) -> Any:
+        """`["pre", "post"]`, which has by now been read as two lists of one level."""
+        lone = isinstance(pairs, list) and [isinstance(p, list) and len(p) for p in pairs] == [1, 1]
+        return [pairs[0] + pairs[1]] if lone else pairs
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.baseline is None and not self.contrast:
@@ -62,6 +70,14 @@ class CompareSpectraParameters(Parameters):
 
     def required_columns(self) -> list[str]:
         return list(dict.fromkeys(["subject", *self.factors, *([self.strata] if self.strata else [])]))
+
+    def check_metadata(self, rows: Sequence[Mapping[str, Any]]) -> None:
+        from ephyslake.analyses.spectral_comparison.levels import find_level, level_of, natural
+
+        levels = sorted({level_of(row, self.factors) for row in rows} - {""}, key=natural)
+        for name in (self.baseline, *(name for pair in self.contrast for name in pair)):
+            if name is not None:
+                find_level(name, levels, self.factor)
 
     @property
     def threshold(self) -> float:

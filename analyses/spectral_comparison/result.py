@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ephyslake.analyses.spectral_comparison.bands import Floats, band_means, linear
-from ephyslake.analyses.spectral_comparison.cohort import Contrast, natural
+from ephyslake.analyses.spectral_comparison.cohort import Contrast
 from ephyslake.analyses.spectral_comparison.inference import Estimate, Test
+from ephyslake.analyses.spectral_comparison.levels import natural
 from ephyslake.analyses.spectral_comparison.power import GroupPower
 from ephyslake.store.model.vipa import DB
 
@@ -155,8 +156,8 @@ def _levels(power: GroupPower, people: list[str]) -> dict[str, xr.Variable]:
     return {
         "power_db": _variable(("condition", "channel", "frequency"), spectra, DB, "mean spectrum"),
         "scalp_spectrum_db": _variable(("condition", "frequency"), spectra.mean(axis=1), DB, "over channels"),
-        "band_power": _variable(maps, band_power, "µV²/Hz", "geometric mean of the density over the band"),
-        "scalp_band_power": _variable(maps[:2], band_power.mean(axis=-1), "µV²/Hz", "mean over channels"),
-        "integrated_power": _variable(maps, integrated, "µV²", "the mean spectrum summed over the band"),
+        "band_power": _variable(maps, band_power, "uV^2/Hz", "geometric mean of the density over the band"),
+        "scalp_band_power": _variable(maps[:2], band_power.mean(axis=-1), "uV^2/Hz", "mean over channels"),
+        "integrated_power": _variable(maps, integrated, "uV^2", "the mean spectrum summed over the band"),
         "subject_band_db": _variable(("subject", *maps), each, DB, "each person's band power, as tested"),
     }

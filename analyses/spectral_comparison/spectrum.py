@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ephyslake.analyses.channels import BRAIN_TYPES
 from ephyslake.analyses.context import Context
 from ephyslake.analyses.plain import AnySignal, recording_of
-from ephyslake.analyses.signal.spectra import window_starts
+from ephyslake.analyses.signal.spectra import taper, window_starts
 from ephyslake.analyses.spectral_comparison.bands import Floats, decibels
 from ephyslake.analyses.spectral_comparison.parameters import RestingSpectrumParameters
 from ephyslake.analyses.spectral_comparison.welch import Starts, reads, window_spectra
@@ -18,6 +19,9 @@ from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.units import UNKNOWN
 from ephyslake.store.model.vipa import DB
+
+_MOST_FLAT = 0.025  # this share of silent windows costs 0.1 dB
+_MOST_LEAKED = 0.1
 
 
 def mean_spectrum(
@@ -51,11 +55,22 @@ def mean_spectrum(
         )
     if len(holed := names[usable & (counts < len(starts))]):
         warn(f"left out the windows of {listing(holed)} that hold samples that are not finite")
-    power = decibels(totals[:, 2:] / np.where(usable, counts, np.nan)[:, None])
+    if len(silent := names[usable & (varying < (1 - _MOST_FLAT) * counts)]):
+        share = 1 - (varying[usable] / counts[usable]).min()
+        warn(
+            f"channel {listing(silent)} is flat for up to {share:.0%} of the time, which lowers its power; "
+            "cut out the padding or the dropouts, or make them NaN"
+        )
+    density = totals[:, 2:] / np.where(usable, counts, np.nan)[:, None]
     frequencies = np.arange(length // 2 + 1) * signal.sfreq / length
+    if len(shifted := names[_offset_leaks(density, frequencies, length)]):
+        warn(
+            f"the offset of channel {listing(shifted)} leaks into the lowest bands, since this method does "
+            "not detrend; high-pass the recording first"
+        )
     return xr.Dataset(
         {
-            "power_db": (("channel", "frequency"), power, {"units": DB}),
+            "power_db": (("channel", "frequency"), decibels(density), {"units": DB}),
             "status": ("channel", status, {"units": "1", "long_name": "ok, flat, missing or bad"}),
             "n_windows": ((), len(starts), {"units": "1"}),
             "sfreq": ((), signal.sfreq, {"units": "Hz"}),
@@ -83,6 +98,14 @@ def _brain(signal: Signal) -> Signal:
     if not rows:
         raise InputError(f"none of {listing(signal.names)} is EEG; name the channels to use with --channels")
     return signal.take(rows)
+
+
+def _offset_leaks(density: Floats, frequencies: Floats, length: int) -> NDArray[np.bool_]:
+    """For each channel, whether the window's side lobes of 0 Hz fill a part of some bin from 2 Hz up."""
+    lobes = np.abs(np.fft.rfft(taper("hamming", length, symmetric=True))) ** 2
+    leaked = 2 * density[:, :1] * lobes / lobes[0]
+    judged = frequencies >= max(2, 1.5 * frequencies[1])
+    return np.asarray((leaked > _MOST_LEAKED * density)[:, judged].any(axis=1))
 
 
 def _totals(signal: Signal, length: int, starts: Starts) -> Floats:

@@ -86,10 +86,12 @@ def artifact_spread(recording: Recording, parameters: ArtifactParameters, contex
     if not parameters.ekg:
         raise UsageError("stimulation-artifact compares electrodes with the EKG lead; name it with --ekg")
     combs = []
-    for signal in (analysed(recording, parameters), ekg_lead(recording, parameters.ekg)):
+    signals = analysed(recording, parameters), ekg_lead(recording, parameters.ekg)
+    # A dropout that they share would correlate. An EKG that is flat alone only shows no artefact.
+    for signal, flat_is_missing in zip(signals, (not parameters.compat, False), strict=True):
         scoped, _ = in_scope(recording, signal, parameters)
         notches = Notches(None, parameters.mains_hz, parameters.compat)
-        frames = Frames(scoped, periodic=parameters.compat)
+        frames = Frames(scoped, periodic=parameters.compat, flat_is_missing=flat_is_missing)
         combs.append(_Comb(frames, parameters.pulse_hz, notches, raw_moments(scoped, context)[1]))
     electrodes, ekg = combs
     clock, names, blocks = electrodes.frames.clock, electrodes.frames.signal.names, electrodes.frames.blocks

@@ -21,7 +21,7 @@ from ephyslake.analyses.stimulation.effects import channel_effects, pair_effects
 from ephyslake.analyses.stimulation.heart import heart_effects
 from ephyslake.analyses.stimulation.parameters import StimulationParameters
 from ephyslake.analyses.stimulation.series import BandSeries, bad_times
-from ephyslake.store.errors import InputError, warn
+from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.recording import Recording
 
 _FEWEST_TRIALS = 3
@@ -59,6 +59,12 @@ def stimulation_result(
     rule = parameters.bad_z, parameters.bad_count, parameters.bad_span
     bands = [replace(band, bad=bad_times(band, stretches.joined, *rule, context)) for band in bands]
     peaks = context.inputs["stimulation-spectra"]["peak_frequency"].sel(channel=good).values
+    # With compat, a trial across a file's border has no peaks either.
+    if not parameters.compat and (holed := np.isnan(peaks[design.trials.kept]).all(axis=(2, 3))).any():
+        warn(
+            f"left out missing or flat samples of channel {listing(np.array(good)[holed.any(axis=0)])}, in or "
+            f"near {holed.any(axis=1).sum()} of {len(holed)} trials; `n_trials` counts those that remain"
+        )
     effects = channel_effects(bands, peaks, design, context)
     if (usable := int(effects["n_trials"].sel(measure="mean").max())) < _FEWEST_TRIALS:
         raise InputError(
@@ -103,6 +109,11 @@ def _design(cycles: xr.Dataset, stretches: Stretches, parameters: StimulationPar
         )
     if dropped:
         warn(f"dropped {len(onsets) - kept} of {len(onsets)} trials ({dropped})")
+    if not (parameters.window_s or parameters.ekg) and (brief := offsets - onsets < side_s - 0.02).any():
+        warn(
+            f"{side_s:g} s after each onset are compared, which is longer than {brief.sum()} of the "
+            f"{len(onsets)} events last; choose the length with --window-s"
+        )
     if len(onsets) and not long_trials.kept.any():
         warn("no KL time course: no trial is long enough for it; shorten --kl-span-s")
     for (before, after), name in zip(reaches, ("--window-s", "--kl-span-s"), strict=True):

@@ -13,6 +13,7 @@ from scipy import fft
 
 from ephyslake.analyses.context import Context, Region, spans
 from ephyslake.analyses.envelopes.bank import bands_below_nyquist
+from ephyslake.analyses.envelopes.dropouts import without_dropouts
 from ephyslake.analyses.envelopes.frames import MARGIN_S
 from ephyslake.analyses.envelopes.moments import raw_moments
 from ephyslake.analyses.envelopes.parameters import Edges
@@ -71,6 +72,7 @@ class _Raw:
             stretch = int(signal.clock.segment_of(span.start))
             start = span.start - int(signal.clock.borders[stretch]) - margin
             values = read_padded(signal, stretch, start, start + n)
+            values = values if notches.compat else without_dropouts(values, signal.sfreq)
             values[np.isinf(values)] = np.nan
             values -= self.means[stretch, rows, None]
             values *= ratio(1, self.sds[stretch, rows, None])

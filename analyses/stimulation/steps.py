@@ -37,6 +37,7 @@ def stimulation_cycles_step(
 
 @analysis(
     "stimulation-spectra",
+    version=2,
     inputs=["stimulation-cycles"],
     tables=("cycle",),
     summary=late("stimulation.summary:spectra_summary"),
@@ -52,6 +53,7 @@ def stimulation_spectra_step(
 
 @analysis(
     "stimulation-artifact",
+    version=2,
     inputs=["stimulation-cycles"],
     summary=late("stimulation.summary:artifact_summary"),
 )
@@ -68,7 +70,10 @@ def stimulation_artifact_step(
     "stimulation",
     inputs=[
         "stimulation-cycles",
-        Input("band-envelopes", given=lambda p: {"pulse_hz": p.notched_pulse_hz, "phase": True}),
+        Input(
+            "band-envelopes",
+            given=lambda p: {"pulse_hz": p.notched_pulse_hz, "phase": True, "flat_is_missing": not p.compat},
+        ),
         "stimulation-spectra",
         Input("stimulation-artifact", when=lambda p: bool(p.ekg)),
         Input("heart-rate", when=lambda p: p.heart, given=lambda p: {"pulse_hz": p.notched_pulse_hz}),

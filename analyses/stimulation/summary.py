@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ephyslake.store.errors import listing
+from ephyslake.store.errors import counted, listing
 
 _SUSPECT_R = 0.3
 
@@ -41,7 +41,7 @@ def summary(result: xr.Dataset) -> str:
 def _moves(word: str, effect: xr.DataArray) -> str:
     count = int(effect.count())
     if count == 0 or "recording" in effect.dims:
-        return f"{word} on {count} channels" if count else ""
+        return f"{word} on {counted(count, 'channel')}" if count else ""
     largest = effect.dropna("channel").to_series().sort_values(key=abs, ascending=False)
     return f"{word} on " + listing((f"{name} (d = {d:+.2f})" for name, d in largest.items()), 4)
 

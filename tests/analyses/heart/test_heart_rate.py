@@ -74,3 +74,10 @@ def test_a_real_lead_ii(lake, data_dir):
     assert float(lake.run("heart-rate", recording="a103l", stop_s=200).mean_rate) == pytest.approx(
         126.6, abs=1
     )
+
+
+def test_a_lead_that_comes_loose_for_a_while_is_warned_of():
+    values = ekg()
+    values[40 * SFREQ : 70 * SFREQ] = np.random.default_rng(1).normal(0, 0.05, 30 * SFREQ)
+    with pytest.warns(EphyslakeWarning, match="very irregular"):
+        heart_rate(labelled(values, SFREQ))

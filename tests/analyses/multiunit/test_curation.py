@@ -137,3 +137,10 @@ def test_an_lfp_that_does_not_match_says_so(one, planted):
     with pytest.warns(EphyslakeWarning, match="the LFP is 600 s long"):
         result = curate_off_periods(one, lfp=other[:, : 600 * 256], lfp_channels="EEG")
     assert result["mean_lfp"] > 185
+
+
+def test_a_padded_lfp_is_warned_of(one):
+    values = np.random.default_rng(0).normal(30, 100, 1200 * 256)
+    values[620 * 256 :] = 0  # the middle of NREM
+    with pytest.warns(EphyslakeWarning, match=r"LFP of Ch1 is flat during up to (4[5-9]|5[0-5])% of the OFF"):
+        curate_off_periods(one, lfp=labelled(values, 256.0))

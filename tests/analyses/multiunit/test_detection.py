@@ -155,6 +155,7 @@ def test_a_component_on_a_few_points_is_off_only_in_compat(short):
     assert [result["off_component"][0] for result in chosen] == [1, 0]
 
 
+@pytest.mark.filterwarnings("ignore:channel Ch. is OFF in")
 def test_disagreeing_features_and_a_wrong_length_are_warned_of(short):
     with pytest.warns(EphyslakeWarning, match="not the lowest in the light feature"):
         off_periods(short.mua, short.stages, mixture=MIXTURE | {"means": [[18, 47], [46, 46]]})
@@ -197,3 +198,18 @@ def test_bad_input_says_what_to_supply(short, change, message):
 def test_an_impossible_mixture_is_refused(short, mixture):
     with pytest.raises(UsageError, match="parameter mixture"):
         off_periods(short.mua, short.stages, mixture=mixture)
+
+
+def test_periods_in_noise_and_none_under_another_gain_are_warned_of(short):
+    one = short.mua[:1]
+    noise = one.copy(data=np.random.default_rng(0).normal(0, 50, one.shape))
+    with pytest.warns(EphyslakeWarning, match=r"Ch1 is OFF in \d\d.\d% of NREM and \d\d.\d% of wake"):
+        off_periods(noise, short.stages, components=2)
+    with pytest.warns(EphyslakeWarning, match=r"Ch1 is OFF in 0.0% of NREM.*same gain"):
+        off_periods(one.copy(data=10 * one.values), short.stages, mixture=MIXTURE | {"baseline": 49})
+
+
+def test_an_epoch_in_two_states_is_refused(short):
+    twice = pd.concat([short.stages, short.stages[:1].assign(stage="REM")])
+    with pytest.raises(InputError, match=r"both (W and REM|REM and W) at 0 s"):
+        off_periods(short.mua, twice, mixture=MIXTURE)

@@ -225,3 +225,14 @@ def test_band_power_is_a_geometric_mean():
     delta = compared(spectra, **WITHIN, compat=True, permutations=10)[0].sel(condition="pre", band="delta")
     assert delta.scalp_band_power == pytest.approx(10, rel=1e-12)
     np.testing.assert_allclose(delta.integrated_power, 111)
+
+
+def test_a_recording_in_the_wrong_unit_is_named(rng):
+    spectra = pairs(rng, 10)
+    spectra[2]["power_db"] -= 60
+    assert "the power of P3_pre (-60 dB) is far from the others'" in compared(spectra, **WITHIN)[1]
+
+
+def test_one_contrast_needs_no_list_around_it(rng):
+    result = compare_spectra(pairs(rng, 10), design="within", factor="condition", contrast=["post", "pre"])
+    assert result.contrast.values.tolist() == ["pre - post"]

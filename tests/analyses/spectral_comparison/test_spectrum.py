@@ -118,3 +118,14 @@ def test_bins_of_the_bands():
         band_bins(grid[:33], BANDS)
     with pytest.raises(InputError, match="no bin"):
         band_bins(grid, {"thin": (8.2, 8.7)})
+
+
+def test_padding_and_an_offset_that_distort_the_spectrum_are_warned_of():
+    samples = np.random.default_rng(0).normal(0, 10, (2, 250 * 40))
+    clean = density(samples)
+    assert (density(samples + 50) / clean)[:, 2:].max() < 1.1
+    with pytest.warns(EphyslakeWarning, match="offset of channel E1 leaks into the lowest bands"):
+        assert density(samples + np.array([[0], [2000]]))[1, 2] > 2 * clean[1, 2]
+    samples[0, 250 * 30 :] = 0
+    with pytest.warns(EphyslakeWarning, match="channel E0 is flat for up to 25% of the time"):
+        density(samples)

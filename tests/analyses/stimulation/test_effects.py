@@ -172,6 +172,7 @@ def test_raw_epochs_are_standardised_and_kept_on_request():
     assert_allclose(kept[1], stats.zscore(BRAIN.values, axis=1)[:, 25 * 400 : 35 * 400 + 1], atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:no usable samples on 2")
 def test_each_bad_channel_has_its_reason():
     signal = simulate(["null", "null", "null", "null", "white"], STIMULATOR, sfreq=400)[:5]
     signal[1] = 7
@@ -191,13 +192,22 @@ def test_each_bad_channel_has_its_reason():
         stimulation_effects(BRAIN, **BLOCKS, bad_channels="1-3")
 
 
-def test_missing_samples_cost_only_their_own_trial_and_channel():
+@pytest.mark.parametrize("hole", [np.nan, 0.0])
+def test_missing_samples_and_dropouts_cost_only_their_own_trial_and_channel(hole):
     holed = BRAIN.copy()
-    holed[0, 400 * 43 : 400 * 50] = np.nan
+    holed[0, 400 * 43 : 400 * 50] = hole
     holed[1, 5000] = np.inf
-    result = stimulation_effects(holed, **BLOCKS).sel(band="alpha", measure="mean")
-    assert result.n_trials.values.tolist() == [11, 12, 12]
-    assert result.significant.values.tolist() == [True, False, False]
+    with pytest.warns(EphyslakeWarning, match="samples of channel 1, 2, in or near 2 of 12 trials"):
+        result = stimulation_effects(holed, **BLOCKS).sel(band="alpha")
+    assert result.n_trials.sel(measure="mean").values.tolist() == [11, 12, 12]
+    assert result.n_trials.sel(measure="peak_frequency").values.tolist() == [11, 11, 12]
+    assert result.significant.sel(measure="mean").values.tolist() == [True, False, False]
+
+
+def test_a_default_window_that_outlasts_the_events_is_warned_of():
+    events = pd.DataFrame({"onset": STIMULATOR.onsets_s, "duration": 2.0, "label": "on"})
+    with pytest.warns(EphyslakeWarning, match=r"longer than 12 of the 12 events last.*--window-s"):
+        stimulation_effects(BRAIN[:1], events=events, plateau_s=5, bands="alpha=8-15")
 
 
 def test_too_few_trials_and_near_neighbours_are_explained():
@@ -221,3 +231,10 @@ def test_too_few_trials_and_near_neighbours_are_explained():
 )
 def test_the_pulse_notch_is_on_with_an_ekg_or_when_asked_for(options, notched):
     assert StimulationParameters.read(options).notched_pulse_hz == notched
+
+
+def test_a_shared_dropout_is_not_taken_for_artefact_spread():
+    dropped = SIGNAL.copy()
+    dropped[:, 400 * 100 : 400 * 160] = 0
+    spread = stimulation_artifact(dropped, ekg="5", plateau_s=6, ramp_s=1).artifact_magnitude_r
+    assert spread[:3].max() < 0.1 and spread[3] > 0.5
