@@ -15,6 +15,7 @@ from ephyslake.store.ondisk import Array
 CHANNEL, TIME, TRIAL = "channel", "time", "trial"
 _TILE_BYTES = 1 << 18
 _MOST_RUNS = 4
+_SEARCHED_SAMPLES = 1 << 22
 
 
 class Samples(Protocol):
@@ -166,6 +167,29 @@ class Joined:
             first, part = borders[number], self.parts[number]
             blocks.append(part.read(rows, max(start - first, 0), min(stop - first, part.length)))
         return blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1, dtype=self.dtype)
+
+
+@dataclass(frozen=True)
+class _WithMissing:
+    counts: Samples
+    code: float
+    width: int
+    length: int
+    dtype: np.dtype[Any]
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> NDArray[Any]:
+        counts = self.counts.read(rows, start, stop)
+        return np.where(counts == self.code, np.nan, counts.astype(self.dtype))
+
+
+def with_missing(samples: Samples, code: float) -> Samples:
+    """NaN for the number that marks a missing sample, which would read as a huge spike, if it occurs."""
+    rows, step = range(samples.width), max(1, _SEARCHED_SAMPLES // samples.width)
+    for start in range(0, samples.length, step):
+        if (samples.read(rows, start, min(start + step, samples.length)) == code).any():
+            dtype = np.result_type(samples.dtype, np.float32)
+            return _WithMissing(samples, code, samples.width, samples.length, dtype)
+    return samples
 
 
 def storable(dtype: np.dtype[Any]) -> np.dtype[Any]:

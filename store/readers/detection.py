@@ -79,6 +79,9 @@ _DOCUMENTS = frozenset(
         ".yml",
         ".json",
         ".log",
+        ".asv",
+        ".lnk",
+        ".md5",
         ".nii",
         ".mgz",
     ]

@@ -13,7 +13,7 @@ from ephyslake.store.errors import Skip, listing, warn
 from ephyslake.store.model.source import Source
 from ephyslake.store.model.stages import UNSCORED, standard_stage
 from ephyslake.store.ondisk import is_array, whole
-from ephyslake.store.readers import eeglab, exported, fieldtrip, wfdb
+from ephyslake.store.readers import eeglab, exported, fieldtrip, labchart, wfdb
 from ephyslake.store.readers.matrices import matrix_source, no_signal
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.saved import saved_results
@@ -61,6 +61,8 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
             ]
     if "val" in names and (header := wfdb.header_of(path)):
         return [wfdb.export_source(path, values["val"], header, options)]
+    if names >= labchart.NAMES:
+        return labchart.block_sources(values, options)
     if any(isinstance(value, dict) for value in values.values()):  # in another struct, any field may matter
         values = matfile.load_lazily(path, follow_links=options.follow_links)
     variables = Variables(dict(_flatten(values)), separator=".")

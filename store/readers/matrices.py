@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,19 @@ import numpy as np
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
+from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.readers.annotations import with_triggers
 from ephyslake.store.readers.assembly import check_width, given_labels, plain_channels
-from ephyslake.store.readers.blocks import TIME, TRIAL, Matrix, SamplesReader, Stacked, vector
+from ephyslake.store.readers.blocks import (
+    TIME,
+    TRIAL,
+    Matrix,
+    Samples,
+    SamplesReader,
+    Stacked,
+    vector,
+    with_missing,
+)
 from ephyslake.store.readers.labels import channel_types
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.orientation import Evidence, channels_or_trials, orient
@@ -31,7 +42,8 @@ from ephyslake.store.readers.variables import (
 )
 
 _FACTORS = {"scalefactor", "conversion"}
-_SUMMANDS = {"addoffset", "offset"}
+_MISSING_CODES = {"fillvalue", "missingvalue"}
+_HZ_PER = {"khz": 1e3, "kilohertz": 1e3}
 # Writers disagree on whether these multiply or divide.
 _UNCLEAR_SCALES = {"gain", "gains", "scale", "scaling", "resolution", "bitvolts", "lsb", "calibration"}
 _INTERVALS = {"dt", "samplinginterval", "sampleinterval", "samplingperiod", "interval"}
@@ -89,7 +101,7 @@ def matrix_source(
             variables, part, [next(labels) for _ in range(part.matrix.width)], options, unit
         )
     ]
-    stacks = tuple(Stacked(tuple(part.matrix for part in group)) for group in by_rate.values())
+    stacks = tuple(Stacked(tuple(_samples(variables, part) for part in group)) for group in by_rate.values())
     origin = "tmin_s" if first.matrix.size(TRIAL) > 1 else "first_time_s"
     _warn_of_time_row(variables, first)
     source = Source(
@@ -103,6 +115,15 @@ def matrix_source(
         attrs={origin: first.first_time_s} if first.first_time_s or origin == "tmin_s" else {},
     )
     return with_triggers(source)
+
+
+def _samples(variables: Variables, part: _Part) -> Samples:
+    code = _own_number(variables, part.path, _MISSING_CODES)
+    return part.matrix if code is None else with_missing(part.matrix, code)
+
+
+def _own_number(variables: Variables, path: str, names: Set[str]) -> float | None:
+    return next((number(variables.values[other]) for other in next(variables.near(path, names))), None)
 
 
 def _warn_of_time_row(variables: Variables, part: _Part) -> None:
@@ -175,7 +196,11 @@ def _has_twins(variables: Variables, path: str, chosen: Sequence[str]) -> bool:
 
 def _stated_rate(variables: Variables, path: str, options: ReadOptions) -> float | None:
     for group in variables.near(path, RATES):
-        rates = {other: rate for other in group if (rate := number(variables.values[other])) and rate > 0}
+        rates = {
+            other: rate * _HZ_PER.get(_unit_of(variables, other).lower(), 1)
+            for other in group
+            if (rate := number(variables.values[other])) and rate > 0
+        }
         if len(set(rates.values())) > 1:
             if options.sfreq:
                 return None
@@ -184,8 +209,14 @@ def _stated_rate(variables: Variables, path: str, options: ReadOptions) -> float
         if rates:
             return next(iter(rates.values()))
     if not options.sfreq and not variables.time_vectors(path):
-        for other in (other for group in variables.near(path, _INTERVALS) for other in group):
+        # `isi` is mostly the interval between stimuli, but AcqKnowledge's is that between samples.
+        intervals = _INTERVALS | (
+            {"isi"} if {"isi_units", "start_sample"} <= variables.values.keys() else set()
+        )
+        for other in (other for group in variables.near(path, intervals) for other in group):
             if (step := number(variables.values[other])) and step > 0:
+                if unit_s := seconds_in(_unit_of(variables, other)):
+                    return float(f"{1 / (step * unit_s):.7g}")
                 if step <= _LONGEST_CLEAR_INTERVAL:
                     return float(f"{1 / step:.7g}")
                 raise InputError(
@@ -195,11 +226,15 @@ def _stated_rate(variables: Variables, path: str, options: ReadOptions) -> float
     return None
 
 
+def _unit_of(variables: Variables, path: str) -> str:
+    """The unit that is stated for this value alone: in its attribute, or as in `time_units`."""
+    own, named = islice(variables.near(path, UNITS), 2)
+    return next((words[0] for other in own + named if (words := texts(variables.values[other]))), "")
+
+
 def _time_unit(variables: Variables, path: str) -> float | None:
-    for other in next(variables.near(path, UNITS)):
-        if words := texts(variables.values[other]):
-            return seconds_in(words[0])
-    return time_unit(leaf(path)) or None
+    unit = _unit_of(variables, path)
+    return seconds_in(unit) if unit else time_unit(leaf(path)) or None
 
 
 def _label_lists(variables: Variables, path: str) -> list[list[str]]:
@@ -241,17 +276,24 @@ def _channels(
     def nearest(names: Set[str]) -> list[str]:
         return [other for group in variables.near(part.path, names) for other in group]
 
-    lists = [found for other in nearest(UNITS) if (found := texts(variables.values[other]))]
+    *close, far = (
+        [found for other in group if (found := texts(variables.values[other]))]
+        for group in variables.near(part.path, UNITS)
+    )
+    # The unit of another struct may be that of its positions or times.
+    lists = [found for group in close for found in group]
+    lists += [found for found in far if any(map(volts_per_unit, found))]
     units = next(
         (found for found in lists if len(found) in (1, len(labels))), [options.unit or implied or ""]
     )
     channels = plain_channels(labels, units[0] if len(units) == 1 else units, options)
-    factor, summand = (
-        next((number(variables.values[other]) for other in next(variables.near(part.path, names))), None)
-        for names in (_FACTORS, _SUMMANDS)
-    )
+    factor = _own_number(variables, part.path, _FACTORS)
+    # Alone, an `offset` may as well be one of time.
+    summand = _own_number(variables, part.path, {"addoffset", "offset"} if factor else {"addoffset"})
     if factor:
         return [replace(channel, gain=factor, offset=summand or 0.0) for channel in channels]
+    if summand:
+        channels = [replace(channel, offset=summand) for channel in channels]
     unclear = [p for p in nearest(_UNCLEAR_SCALES | _FACTORS) if number(variables.values[p]) != 1]
     if unclear and options.gain is None:
         warn(f"did not apply its {leaf(unclear[0])!r}, whose meaning varies; if it is needed, give --gain")

@@ -15,6 +15,7 @@ from ephyslake.store.model.stages import standard_stage
 from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.readers.annotations import event_attachments, events
 from ephyslake.store.readers.blocks import CHANNEL, TIME
+from ephyslake.store.readers.instruments import instrument_export
 from ephyslake.store.readers.matrices import matrix_source
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.textarray import line_blocks, scan
@@ -39,6 +40,7 @@ _MOST_STAGE_CODES = 10
 _COUNTERS = {"", "index", "idx", "sample", "samples", "sampleindex", "samplenumber", "n", "row", "unnamed0"}
 _COUNTERS |= {"timesamples", "counter", "eegcounter"}
 _MARKERS = {"event", "events", "marker", "markers", "annotation", "annotations", "label", "comment"}
+_CHANNEL_COLUMNS = {"channel", "chan", "channelname", "chname", "electrode", "sensor", "variable"}
 _EVENTS = "a table of events; attach it with --events"
 _METADATA = "a table of metadata; give it with --metadata, or name its signals with --variable"
 _SIDE_COLUMNS = {
@@ -67,7 +69,8 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
 
 
 def _source(path: Path, options: ReadOptions) -> Source:
-    layout = _layout(path)
+    export = instrument_export(path)
+    layout = export.layout if export else _layout(path)
     if source := _from_named_rows(path, layout, options):
         return source
     sample = list(
@@ -75,20 +78,27 @@ def _source(path: Path, options: ReadOptions) -> Source:
     )
     names = [re.sub(r"^'(.+)'$", r"\1", name) for name in layout.columns]  # as PhysioNet quotes them
     units = _units_row(sample[0]) if sample and layout.has_header else None
-    if units:
+    if export:
+        units = export.units
+    elif units:
         layout, sample = replace(layout, first_line=layout.first_line + 1), sample[1:]
     else:
         names, units = _split_units(names)
     columns = [[row[number] for row in sample if not is_missing(row[number])] for number in range(len(names))]
     numeric = [n for n, cells in enumerate(columns) if cells and 2 * sum(map(is_number, cells)) > len(cells)]
-    if not options.variable:
+    if not (options.variable or export):
         _refuse_other_text(layout, columns, numeric)
-    time = _time_column(layout, columns, numeric, options)
+    _refuse_long_form(names, columns)
+    time = _time_column(layout, columns, numeric, options, guess=export is None)
     markers = [n for n, name in enumerate(names) if fold(name) in _MARKERS and n not in numeric]
     clocks = [n for n, header in enumerate(layout.columns) if _names_time(header)]
     chosen = _signal_columns(layout, names, columns, numeric, [time, *clocks, *markers], options)
-    array, held = scan(path, layout, chosen, [time] if time is not None and time in numeric else [])
-    values: dict[str, Any] = {"data": array} | _noted_rate(layout)
+    array, held, empty = scan(path, layout, chosen, [time] if time is not None and time in numeric else [])
+    if empty and not options.variable and len(empty) < len(chosen):
+        warn(f"left out {listing(names[n] for n in empty)}, with no samples at all")
+        chosen = [n for n in chosen if n not in empty]
+        array = replace(array, columns=tuple(chosen))
+    values: dict[str, Any] = {"data": array} | ({"fs": export.sfreq} if export else _noted_rate(layout))
     attrs: dict[str, Any] = {}
     if time is not None:
         if time in numeric:
@@ -185,6 +195,15 @@ def _refuse_other_text(layout: Layout, columns: list[list[str]], numeric: list[i
         raise InputError("is in no known format: text without samples; export the recording as EDF or CSV")
 
 
+def _refuse_long_form(names: list[str], columns: list[list[str]]) -> None:
+    """With a row for each sample of each channel, the values would pass for one channel at a higher rate."""
+    for name, cells in zip(names, columns, strict=True):
+        if fold(name) in _CHANNEL_COLUMNS and len(names) > 1 and (count := len(set(cells))) > 1:
+            take_turns = len(cells) >= 2 * count and cells[count:] == cells[:-count]
+            if take_turns or not any(map(is_number, cells)):
+                raise InputError(f"has several channels in one column, told by {name!r}; give each its own")
+
+
 def _side_table(layout: Layout, columns: list[list[str]], numeric: list[int], is_prose: bool) -> str | None:
     headers = layout.columns if layout.has_header else ()
     for what, names in _SIDE_COLUMNS.items():
@@ -192,7 +211,9 @@ def _side_table(layout: Layout, columns: list[list[str]], numeric: list[int], is
             return what
     last = columns[-1] if 0 < len(columns) <= 2 else []
     distinct = set(last)
-    are_codes = len(distinct) < _MOST_STAGE_CODES and all(re.fullmatch(r"-?\d(\.0*)?", c) for c in distinct)
+    are_codes = len(distinct) < _MOST_STAGE_CODES and all(
+        re.fullmatch(r"-?\d(\.0*(e\+00)?)?", c) for c in distinct
+    )
     if last and (are_codes or all(map(standard_stage, distinct))):
         return "what looks like a hypnogram; attach it with --stages, or name its signal with --variable"
     times = {number for number, header in enumerate(headers) if _names_time(header)}
@@ -216,10 +237,12 @@ def _holds_times(cells: list[str]) -> bool:
 
 
 def _time_column(
-    layout: Layout, columns: list[list[str]], numeric: list[int], options: ReadOptions
+    layout: Layout, columns: list[list[str]], numeric: list[int], options: ReadOptions, guess: bool
 ) -> int | None:
     if named := [n for n, header in enumerate(layout.columns) if _names_time(header)]:
         return next((n for n in named if n in numeric), named[0])
+    if not guess:
+        return None
     if columns and _holds_times(columns[0]):
         return 0
     if len(columns) < 2 or 0 not in numeric or len(columns[0]) < 8 or options.axes[:1] == (CHANNEL,):
@@ -312,7 +335,7 @@ def _markers(path: Path, layout: Layout, columns: list[int], source: Source) -> 
     if not columns:
         return dict(source.attachments)
     clock = clock_of(source)
-    cells = np.array([[row[n] for n in columns] for row in _cells(path, layout)], dtype=object)
+    cells = np.array([[row[n].removeprefix("#* ") for n in columns] for row in _cells(path, layout)], object)
     found = [source.attachments["events"]] if "events" in source.attachments else []
     for column in cells.T:
         starts = np.flatnonzero(np.concatenate([[True], column[1:] != column[:-1]]))

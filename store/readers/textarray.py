@@ -88,14 +88,20 @@ class TextArray:
 
 def scan(
     path: Path, layout: Layout, columns: list[int], kept: list[int]
-) -> tuple[TextArray, NDArray[np.float64]]:
-    """Parse the whole table once, to check and index it. Also gives the columns in `kept`, in memory."""
+) -> tuple[TextArray, NDArray[np.float64], list[int]]:
+    """Parse the whole table once, to check and index it.
+
+    Also gives the columns in `kept`, in memory, and those of `columns` that hold no number.
+    """
+    is_empty = np.ones(len(columns), bool)
     first_rows, places, held = [0], [], [np.empty((0, len(kept)))]
     for lines in line_blocks(path, layout):
         values = _parse(lines, path, layout, columns + kept)
         first_rows.append(first_rows[-1] + len(values))
         places.append((lines.position, lines.first))
+        is_empty &= np.isnan(values[:, : len(columns)]).all(axis=0)
         held.append(values[:, len(columns) :].copy())
     if first_rows[-1] == 0:
         raise InputError("holds no samples; check that it was saved whole")
-    return TextArray(path, layout, tuple(columns), tuple(first_rows), tuple(places)), np.concatenate(held)
+    array = TextArray(path, layout, tuple(columns), tuple(first_rows), tuple(places))
+    return array, np.concatenate(held), np.compress(is_empty, columns).tolist()

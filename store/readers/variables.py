@@ -69,6 +69,11 @@ _TIME_UNITS = {
     for prefix, seconds in {"": 1.0, "m|milli": 1e-3, "u|μ|micro": 1e-6, "n|nano": 1e-9}.items()
 } | {"min(ute)?s?": 60.0, "h|hours?": 3600.0}
 _NEVER_SIGNALS = RATES | LABELS | UNITS | {"epochscore", "channelindices", "samplestampvector"}
+# Structs whose `rate`, `unit`, `label` and `time` are not the signal's.
+_OTHER_SUBJECT = re.compile(
+    r"(?i)(?<![a-z])(stim|event|marker|mrk|trig|annot|video|camera|screen|display|audio|sound|filter|behav)"
+)
+_FEWEST_TIMES = 10
 _MINOR_SHARE, _MINOR_LENGTH = 0.05, 1000
 _NOTABLE_LENGTH = 100
 _MOST_DESCRIBING = 1 << 17
@@ -146,7 +151,8 @@ class Variables:
         ]
         # A header struct may describe any signal, but what lies beside one says nothing about another.
         signals = self.candidates()
-        self._headers = sorted(self._owned.keys() - {*map(_owner, signals), *self.arrays})
+        others = self._owned.keys() - {*map(_owner, signals), *self.arrays}
+        self._headers = sorted(owner for owner in others if not _OTHER_SUBJECT.search(owner))
 
     def shown(self, path: str) -> str:
         return path.replace("/", self.separator)
@@ -177,7 +183,15 @@ class Variables:
     def time_vectors(self, path: str) -> list[str]:
         """The vectors named like times that are as long as an axis of `path`, the nearest first."""
         shape = long_axes(self.values[path])
-        fitting = [p for p in self._times if p != path and long_axes(self.values[p])[0] in shape]
+        # A few times are those of events, even if there are as many as channels.
+        lengths = {length for length in shape if length >= _FEWEST_TIMES or length == max(shape)}
+        fitting = [
+            other
+            for other in self._times
+            if other != path
+            and long_axes(self.values[other])[0] in lengths
+            and (path.startswith(f"{_owner(other)}/") or not _OTHER_SUBJECT.search(_owner(other)))
+        ]
         return sorted(fitting, key=lambda other: _owner(other) != _owner(path))
 
     def candidates(self, excluded: Sequence[str] = ()) -> list[str]:

@@ -1,19 +1,15 @@
 """PhysioNet's MAT exports: counts in `val`, described by a `.hea` or `.info` file."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.ondisk import is_array
 from ephyslake.store.readers.assembly import beside, one_stream
-from ephyslake.store.readers.blocks import CHANNEL, TIME, Matrix, Samples
+from ephyslake.store.readers.blocks import CHANNEL, TIME, Matrix, Samples, with_missing
 from ephyslake.store.readers.labels import channel_types
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.timing import touching
@@ -21,7 +17,6 @@ from ephyslake.store.tables import read_text
 
 _DEFAULT_HZ = 250.0
 _INVALID = -32768
-_BLOCK = 1 << 18
 _GAIN = re.compile(r"(?P<gain>[^(/]+)(?:\((?P<baseline>-?\d+)\))?(?:/(?P<unit>.*))?")
 _ECG_LEADS = re.compile(r"(ml)?i{1,3}|av[rlf]|v\d?|mcl\d?", re.IGNORECASE)
 
@@ -45,35 +40,13 @@ def export_source(path: Path, counts: Any, header: Path, options: ReadOptions) -
     samples: Samples = Matrix(counts, (CHANNEL, TIME) if shape[0] == len(channels) else (TIME, CHANNEL))
     if n_samples not in (0, samples.length):
         warn(f"{header.name} states {n_samples} samples, but the file holds {samples.length}")
-    rows = range(samples.width)
-    if any(
-        (samples.read(rows, start, min(start + _BLOCK, samples.length)) == _INVALID).any()
-        for start in range(0, samples.length, _BLOCK)
-    ):
-        samples = _WithInvalid(
-            samples, samples.width, samples.length, np.result_type(samples.dtype, np.float32)
-        )
+    samples = with_missing(samples, _INVALID)
     types = channel_types([channel.label for channel in channels])
     typed = [
         replace(c, type="ecg" if _ECG_LEADS.fullmatch(c.label) else t)
         for c, t in zip(channels, types, strict=True)
     ]
     return one_stream("wfdb", typed, samples, touching(sfreq, [samples.length]), files=(path, header))
-
-
-@dataclass(frozen=True)
-class _WithInvalid:
-    """WFDB marks a missing sample with the lowest count, which would otherwise read as a huge spike."""
-
-    counts: Samples
-    width: int
-    length: int
-    dtype: np.dtype[Any]
-
-    def read(self, rows: Sequence[int], start: int, stop: int) -> NDArray[Any]:
-        block = self.counts.read(rows, start, stop).astype(self.dtype)
-        block[block == _INVALID] = np.nan
-        return block
 
 
 def _channel(label: str, counts_per_unit: float, baseline: float, unit: str) -> Channel:

@@ -1,8 +1,9 @@
-"""Side files that are not tables: EDF+ annotations and MAT variables."""
+"""Side files that are not tables: EDF+ and FIF annotations, and MAT variables."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -75,11 +76,27 @@ def edf_annotations(path: Path, recording: Recording) -> pd.DataFrame:
             table = pd.DataFrame({"onset": notes.onsets, "duration": notes.durations, "label": notes.labels})
         else:
             table = _scored_signal(header, records)
+    return _moved(table, header.start, path, recording)
+
+
+def fif_annotations(path: Path, recording: Recording) -> pd.DataFrame:
+    """Like `edf_annotations`, from MNE's `-annot.fif`."""
+    with through_mne(path, "annotations") as mne:
+        notes = mne.read_annotations(path)
+    labels = notes.description.tolist()
+    table = pd.DataFrame({"onset": notes.onset, "duration": notes.duration, "label": labels})
+    if notes.orig_time and start_time(recording):
+        return _moved(table, notes.orig_time, path, recording)
+    # A Raw's annotations count from the start of acquisition, which may precede the file's first sample.
+    return table.assign(onset=table["onset"] - recording.attrs.get("first_time_s", 0.0))
+
+
+def _moved(table: pd.DataFrame, origin: datetime | None, path: Path, recording: Recording) -> pd.DataFrame:
     start = start_time(recording)
-    shift = seconds_between(start, header.start) if start and header.start else 0.0
+    shift = seconds_between(start, origin) if start and origin else 0.0
     if abs(shift) > max(recording.source.duration_s, table["onset"].max()):
         warn(
-            f"{path}: starts at {header.start}, and {recording.id} at {start}; "
+            f"{path}: starts at {origin}, and {recording.id} at {start}; "
             "took them to start together, so check that they belong together"
         )
         shift = 0.0

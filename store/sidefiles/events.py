@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.sidefiles import times
-from ephyslake.store.sidefiles.containers import container, edf_annotations, through_mne
+from ephyslake.store.sidefiles.containers import container, edf_annotations, fif_annotations, through_mne
+from ephyslake.store.sidefiles.domino import domino_table
 from ephyslake.store.tables import find_column, is_missing, is_number, numbers, read_table, typed
 
 _ONSETS = (*times.ONSETS[:-1], "latency", "sample")
@@ -24,12 +25,16 @@ def read_events(path: Path, recording: Recording) -> pd.DataFrame:
     kind = container(path)
     if kind == "edf":
         events = edf_annotations(path, recording)
+    elif kind == "fif" and "annot" in path.name.lower():
+        events = fif_annotations(path, recording)
     elif kind == "fif":
         with through_mne(path, "events") as mne:
             rows = mne.read_events(path)
         events = _from_samples(path, rows[:, 0], rows[:, 2], recording)
     else:
-        table = read_table(path, header=None, expect=(*_ONSETS, "onset_s", "onset_ms", "duration"))
+        table = domino_table(path)
+        if table is None:
+            table = read_table(path, header=None, expect=(*_ONSETS, "onset_s", "onset_ms", "duration"))
         events = _named(table, recording) if table.attrs["has_header"] else _unnamed(table, recording)
     if events.empty:
         warn(f"{path}: holds no events")

@@ -14,7 +14,8 @@ from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.stages import OFFAD_STAGES, UNSCORED, standard_stage
 from ephyslake.store.sidefiles import times
 from ephyslake.store.sidefiles.codes import EXAMPLE, code_key, legend_codes, parse_codes
-from ephyslake.store.sidefiles.containers import container, edf_annotations, mat_variables
+from ephyslake.store.sidefiles.containers import container, edf_annotations, fif_annotations, mat_variables
+from ephyslake.store.sidefiles.domino import domino_table
 from ephyslake.store.tables import find_column, is_missing, is_number, numbers, read_table, require_column
 
 _STAGE = ("stage", "sleep_stage", "stages", "hypnogram", "hypno", "state", "score", "scoring", "epoch_score")
@@ -31,8 +32,8 @@ def read_stages(
 ) -> pd.DataFrame:
     """A row an epoch where the file scores epochs, else a row an interval."""
     codes, kind = parse_codes(stage_codes or ""), container(path)
-    if kind == "edf":
-        notes = edf_annotations(path, recording)
+    if kind in ("edf", "fif"):
+        notes = (edf_annotations if kind == "edf" else fif_annotations)(path, recording)
         if notes.attrs.get("is_signal") and not codes:
             warn(f"{path}: took the codes that EDF+ gives ({_EDF_CODES}); for others, give --stage-codes")
             codes = parse_codes(_EDF_CODES)
@@ -51,13 +52,17 @@ def read_stages(
 def _from_table(
     path: Path, recording: Recording, epoch_s: float | None, codes: dict[str, str]
 ) -> pd.DataFrame:
-    table = _label_a_line(path, codes)
+    table = domino_table(path)
+    if table is None:
+        table = _label_a_line(path, codes)
     if table is None:
         table = read_table(path, header=None, expect=_LABEL)
     notes = "\n".join(table.attrs["notes"])
     codes = codes or legend_codes([notes, *table.columns])
     if stated := _STATED_EPOCH.search(notes):
         epoch_s = epoch_s or float(stated[1])
+    if notes.startswith("RemLogic"):
+        table = _remlogic_epochs(table, codes)
     if table.empty:
         raise InputError(f"{path}: holds no sleep stages; check that it is the hypnogram")
     if list(table.columns)[:1] == ["1"]:
@@ -82,6 +87,16 @@ def _from_table(
         _check_no_blanks(table)
         epochs = np.arange(len(stages))
     return _epochs(path, recording, epochs, stages, epoch_s, _USUAL_EPOCH_S)
+
+
+def _remlogic_epochs(table: pd.DataFrame, codes: dict[str, str]) -> pd.DataFrame:
+    """Its rows of arousals and apnoeas also name the stage in which they fall."""
+    event = find_column(table, "event")
+    epochs = table[[_is_stage(cell, codes) for cell in table[event]]] if event else table
+    if event and (others := sorted(set(table[event]) - set(epochs[event]))):
+        warn(f"{table.attrs['path']}: left out {listing(others, 6)}; to have them, give it as --events too")
+    epochs.attrs = table.attrs | {"times_of_day": True}
+    return epochs
 
 
 def _is_stage(cell: str, codes: dict[str, str]) -> bool:
@@ -250,6 +265,13 @@ def _intervals(
     steps = np.diff(starts)
     if (overlaps := (given[:-1] > steps + _SLACK_S) | ((steps == 0) & ~(given > 0).any())).any():
         raise InputError(f"{path}: two stages overlap at {starts[overlaps.argmax() + 1]:g} s; keep one")
+    late = (starts > recording.source.duration_s + _USUAL_EPOCH_S) & (table.stage != UNSCORED)
+    if late.any():
+        warn(
+            f"{path}: {late.sum()} of its {len(table)} stages start after {recording.id} ends "
+            f"({recording.source.duration_s:g} s); check that they belong to it and are in seconds, "
+            "or name the column onset_ms or sample"
+        )
     if not (given > 0).any():
         repeats = table.stage.to_numpy()[1:] == table.stage.to_numpy()[:-1]
         last = recording.source.duration_s - starts[-1]

@@ -22,7 +22,8 @@ _SECONDS_PER = {
     **dict.fromkeys(("h", "hr", "hours"), 3600.0),
 }
 _SAMPLES = ("sample", "samples")
-_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d):([0-5]\d(?:[.,]\d+)?) ?([ap]m)?", re.IGNORECASE)
+# Some write 23.58.30; but 12:30.45 is minutes and seconds.
+_CLOCK = re.compile(r"(\d{1,3})(?=:..:|\...\.).([0-5]\d).([0-5]\d(?:[.,]\d+)?) ?([ap]m)?", re.IGNORECASE)
 _DAY_S = 86_400.0
 
 ONSETS = (
@@ -30,6 +31,7 @@ ONSETS = (
     "start",
     "start_time",
     "onset_time",
+    "recording_onset",
     "begin",
     "time",
     "timestamp",
@@ -87,7 +89,12 @@ def lengths(
         column = table[name]
         if len(column) and all(map(_CLOCK.fullmatch, column)):
             return _clock_seconds(column)
-        unit = _unit_of(column) or stated_unit(time_column(table, ONSETS[:-1]))
+        onset = time_column(table, ONSETS[:-1])
+        unit = _unit_of(column) or stated_unit(onset)
+        if not (unit or onset) and time_column(table, ONSETS) and np.nansum(numbers(column)):
+            raise InputError(
+                f"{path}: {name!r} may be seconds or samples; name it duration_s or duration_samples"
+            )
         factor = 1 / main_clock(recording, path).sfreq if unit in _SAMPLES else _SECONDS_PER[unit or "s"]
         durations = numbers(column) * factor
     elif name := time_column(table, ENDS) or _offset_column(table, recording, onsets):
@@ -145,6 +152,13 @@ def _clock_times(column: pd.Series, recording: Recording) -> NDArray[np.float64]
         wall = elapsed + _DAY_S * np.cumsum(np.diff(elapsed, prepend=elapsed[0]) < -_DAY_S / 2)
         wall -= (start - midnight).total_seconds()
         readings.append(wall + _DAY_S * (wall[0] < -3600))
+    if column.attrs.get("times_of_day"):
+        if start is None or abs(readings[1][0]) > recording.source.duration_s:
+            raise InputError(
+                f"{place(column, 0)}: the time of day {column.iloc[0]!r} is not within {recording.id}, which "
+                f"starts at {start or 'an unknown time'}; give seconds from the start"
+            )
+        return readings[1]
     if elapsed[0] == 0 and (np.diff(elapsed) >= 0).all():
         return elapsed
     inside = [np.mean((times >= 0) & (times <= recording.source.duration_s)) for times in readings]

@@ -1,6 +1,7 @@
 """The one reader of tables and text as people save them: any encoding, delimiter or decimal mark."""
 
 from ephyslake.store.tables.cells import (
+    decimal_marks,
     find_column,
     fold,
     is_missing,
@@ -11,10 +12,11 @@ from ephyslake.store.tables.cells import (
 )
 from ephyslake.store.tables.decoding import decode, read_text
 from ephyslake.store.tables.layout import Layout, is_comment, split_rows
-from ephyslake.store.tables.reading import number_lines, read_table, table_layout
+from ephyslake.store.tables.reading import number_lines, read_head, read_table, table_layout
 
 __all__ = [
     "Layout",
+    "decimal_marks",
     "decode",
     "find_column",
     "fold",
@@ -23,6 +25,7 @@ __all__ = [
     "is_number",
     "number_lines",
     "numbers",
+    "read_head",
     "read_table",
     "read_text",
     "require_column",

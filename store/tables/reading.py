@@ -80,39 +80,45 @@ def read_table(
 
 def table_layout(path: Path | str, *, header: bool | None = None, expect: Collection[str] = ()) -> Layout:
     """The layout of a text table of any size, from its first lines."""
-    name, data = str(path), read_bytes(Path(path), _HEAD_BYTES)
-    whole = len(data) < _HEAD_BYTES
-    encoding = find_encoding(data, name, whole=whole)
-    text = codecs.getincrementaldecoder(encoding)("replace").decode(data)
-    text = decode(text.encode(), name, "utf-8")
-    text = text if whole else text[: text.rfind("\n") + 1]
+    name, (encoding, text) = str(path), read_head(Path(path))
     delimiter = find_delimiter(text)
     rows = list(islice(split_rows(io.StringIO(text), delimiter, name), SAMPLE_ROWS))
     return _lay_out(rows, name, encoding, delimiter, header, expect)[0]
+
+
+def read_head(path: Path, n_bytes: int = _HEAD_BYTES) -> tuple[str, str]:
+    """A text file's encoding, and its first whole lines."""
+    data = read_bytes(path, n_bytes)
+    whole = len(data) < n_bytes
+    encoding = find_encoding(data, str(path), whole=whole)
+    text = codecs.getincrementaldecoder(encoding)("replace").decode(data)
+    text = decode(text.encode(), str(path), "utf-8")
+    return encoding, text if whole else text[: text.rfind("\n") + 1]
 
 
 def number_lines(
     lines: list[str], layout: Layout, columns: list[int], name: str, first_line: int
 ) -> NDArray[np.float64]:
     """Some lines of data as numbers (row, column). `columns` are positions in `layout.columns`."""
-    values = _plain_block(lines, layout)
-    return _careful_block(lines, layout, columns, name, first_line) if values is None else values[:, columns]
+    values, places = _plain_block(lines, layout), [layout.positions[column] for column in columns]
+    if values is None or not max(places) < values.shape[1] <= max(layout.positions) + 1:
+        return _careful_block(lines, layout, columns, name, first_line)
+    return values[:, places]
 
 
 def _plain_block(lines: list[str], layout: Layout) -> NDArray[np.float64] | None:
     """NumPy's fast parser, for a block that holds nothing but plain numbers."""
     import numpy as np
 
-    text = "".join(lines)
+    text = "".join(lines).replace(f"{layout.delimiter}\n", "\n")
     if not text.strip() or (layout.decimal == "," and ("." in text or layout.delimiter == ",")):
         return None
     text = text.replace(",", ".") if layout.decimal == "," else text
     delimiter = None if layout.delimiter == SPACES else layout.delimiter
     try:
-        values = np.loadtxt(io.StringIO(text), delimiter=delimiter, comments=None, ndmin=2)
+        return np.loadtxt(io.StringIO(text), delimiter=delimiter, comments=None, ndmin=2)
     except ValueError:
         return None
-    return values if values.shape[1] == len(layout.columns) else None
 
 
 def _careful_block(

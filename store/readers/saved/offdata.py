@@ -61,9 +61,9 @@ def _attachments(study: Mapping[str, Any], file_name: str) -> dict[str, Any]:
     )
     mixtures = xr.Dataset(
         {
-            "status": ("electrode", ["failed" if reason else "ok" for reason in reasons], {"units": ""}),
-            "reason": ("electrode", reasons, {"units": ""}),
-            "n_components": ("electrode", _each(study, "OptimalK", names, 0).astype(int), {"units": "count"}),
+            "status": ("electrode", ["failed" if reason else "ok" for reason in reasons], {"units": "1"}),
+            "reason": ("electrode", reasons, {"units": "1"}),
+            "n_components": ("electrode", _each(study, "OptimalK", names, 0).astype(int), {"units": "1"}),
             **_mixtures(study, names, file_name),
         },
         {"electrode": names, "feature": ["heavy", "light"], "other_feature": ["heavy", "light"]},
@@ -130,7 +130,7 @@ def _periods(study: Mapping[str, Any], names: list[str]) -> tuple[list[NDArray[n
 def _table(table: str, names: list[str], runs: list[NDArray[np.int64]]) -> dict[str, Any]:
     start, stop = np.concatenate(runs).T
     return {
-        f"{table}_channel": (table, np.repeat(names, [len(part) for part in runs]), {"units": ""}),
+        f"{table}_channel": (table, np.repeat(names, [len(part) for part in runs]), {"units": "1"}),
         f"{table}_start": (table, start, {"units": "samples"}),
         f"{table}_stop": (table, stop, {"units": "samples"}),
     }

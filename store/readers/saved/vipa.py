@@ -159,8 +159,8 @@ def _comparison(saved: _Saved) -> xr.Dataset:
     variables: dict[str, Any] = {
         "power_db": (("condition", "channel", "frequency"), saved.power_db, {"units": DB}),
         "scalp_spectrum_db": (("condition", "frequency"), saved.power_db.mean(axis=1), {"units": DB}),
-        "band_power": (("condition", "band", "channel"), power, {"units": "µV²/Hz"}),
-        "scalp_band_power": (("condition", "band"), scalp_power, {"units": "µV²/Hz"}),
+        "band_power": (("condition", "band", "channel"), power, {"units": "uV^2/Hz"}),
+        "scalp_band_power": (("condition", "band"), scalp_power, {"units": "uV^2/Hz"}),
         "difference_db": (("contrast", "band", "channel"), difference, {"units": "dB"}),
         "scalp_difference_db": (("contrast", "band"), difference.mean(axis=-1), {"units": "dB"}),
         "shuffled": ("contrast", shuffled, {"units": "1"}),

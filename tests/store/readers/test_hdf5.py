@@ -175,3 +175,12 @@ def test_nwb_series_with_conversions_electrodes_and_trials(tmp_path):
     assert opened(path, variable="lfp")[0].part == ""
     check_contract(first)
     check_contract(second)
+
+
+def test_a_fill_value_is_missing_and_an_offset_needs_no_factor(tmp_path):
+    counts = np.rint(DATA * 100).astype(np.int16)
+    counts[1, 5] = -32768
+    attrs = {"x": {"fs": 250, "units": "V", "_FillValue": -32768, "add_offset": 7.0}}
+    source, _ = opened(write_hdf5(tmp_path / "a.h5", {"x": counts}, attrs))
+    np.testing.assert_array_equal(values_of(source), np.where(counts == -32768, np.nan, counts + 7))
+    check_contract(source)

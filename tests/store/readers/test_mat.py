@@ -207,3 +207,30 @@ def test_wfdb_scales_counts_and_marks_missing_samples(read, tmp_path, name, text
     np.testing.assert_allclose(values_of(source), [[1e-3, 0, np.nan], [2, 3, 4]], atol=1e-15)
     assert (source.names(), source.streams[0].sfreq, warned) == (["MLII", "Art BP"], 360, "")
     assert tmp_path / name in source.files
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"elec": {"unit": "mm"}},
+        {"events": {"time": np.arange(12) / 200, "label": list("abcdefghijkl"), "unit": "V"}},
+    ],
+)
+def test_what_describes_something_else_is_not_the_signals(read, other):
+    data = np.tile(DATA, (4, 1))
+    source, warned = read({"data": data, "fs": 200.0} | other, unit="uV")
+    np.testing.assert_allclose(values_of(source), data * 1e-6)
+    assert (source.names()[0], warned) == ("1", "")
+
+
+def test_a_few_times_are_no_time_vector_and_a_stimulus_rate_no_sampling_rate(read):
+    assert read({"data": DATA, "fs": 200.0, "times": TIMES[:3]})[0].names() == ["1", "2", "3"]
+    with pytest.raises(InputError, match="states no sampling rate"):
+        read({"data": DATA, "stim": {"rate": 30.0}})
+
+
+@pytest.mark.parametrize(
+    "timing", [{"fs": 0.2, "fs_unit": "kHz"}, {"isi": 5.0, "isi_units": "ms", "start_sample": 0.0}]
+)
+def test_a_rate_or_interval_with_its_unit(read, timing):
+    assert read({"data": DATA} | timing)[0].streams[0].sfreq == 200

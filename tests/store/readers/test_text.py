@@ -142,3 +142,18 @@ def test_prose_is_an_error(read, text):
     with pytest.raises(InputError, match=r"no known format|empty") as caught:
         read(text, sfreq=100)
     assert not isinstance(caught.value, Skip)
+
+
+def test_a_column_without_any_sample_is_left_out(read):
+    late = [""] * 2559 + ["1.5"]
+    source, warned = read(table(["a", "spare", "late"], DATA[0], [""] * 2560, late), sfreq=256, unit="V")
+    assert (source.names(), warned) == (["a", "late"], "left out spare, with no samples at all")
+    np.testing.assert_array_equal(values_of(source)[:, -1], [DATA[0, -1], 1.5])
+
+
+@pytest.mark.parametrize("names", [["1", "2"], ["Fz", "Cz"]])
+def test_a_row_for_each_sample_of_each_channel_is_refused(read, names):
+    with pytest.raises(InputError, match="several channels in one column"):
+        read(table(["time", "channel", "value"], TIMES.repeat(2), names * 2560, DATA.T.ravel()))
+    counts = np.rint(DATA[0] + 512).astype(int)
+    assert read(table(["time", "sensor"], TIMES, counts))[0].names() == ["sensor"]

@@ -125,6 +125,6 @@ def test_streamed_blocks_equal_the_whole(tmp_path, monkeypatch, delimiter, mark,
     path = saved(tmp_path, "\n".join(["Title", delimiter.join("abc"), *lines, ""]).encode(encoding))
     layout = table_layout(path)
     monkeypatch.setattr(textarray, "_BLOCK_CELLS", 300)
-    array, _ = textarray.scan(path, layout, [1, 2], [])
+    array, _, _ = textarray.scan(path, layout, [1, 2], [])
     assert (layout.columns, len(array.places)) == (("a", "b", "c"), 5)
     np.testing.assert_array_equal(array[150:, :], values[150:, 1:])
