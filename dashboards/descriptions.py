@@ -2,7 +2,8 @@
 
 import shlex
 
-from ephyslake.dashboards.parts.text import count_text, duration_text, escape, value_text
+from ephyslake.dashboards.parts.text import duration_text, escape, value_text
+from ephyslake.store.errors import counted
 from ephyslake.store.lake import LakeStore
 from ephyslake.store.model.recording import Recording
 
@@ -13,10 +14,10 @@ def recording_facts(recording: Recording) -> str:
     if source.channels:
         rates = ", ".join(f"{rate:g}" for rate in sorted({stream.sfreq for stream in source.streams}))
         facts = [
-            f"{count_text(len(source.channels), 'channel')} at {rates} Hz",
+            f"{counted(len(source.channels), 'channel')} at {rates} Hz",
             duration_text(source.duration_s),
         ]
-        facts += [count_text(len(source.segment_onsets), "segment")] * (len(source.segment_onsets) > 1)
+        facts += [counted(len(source.segment_onsets), "segment")] * (len(source.segment_onsets) > 1)
     return " · ".join([*facts, *(f"{key} {value_text(value)}" for key, value in recording.metadata.items())])
 
 

@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
-from ephyslake.dashboards.parts.text import count_text, escape, frame_html, html_table, prose, value_text
+from ephyslake.dashboards.parts.text import escape, frame_html, html_table, prose, value_text
 from ephyslake.flows.analyses import chain_parameters, find_if_known
 from ephyslake.flows.findings import finding_of
 from ephyslake.flows.results import ResultSet, warn_of_holes
 from ephyslake.flows.runs import runs_frame
-from ephyslake.store.errors import collect_warnings, listing
+from ephyslake.store.errors import collect_warnings, counted, listing
 from ephyslake.store.lake import LakeStore
 
 _MOST_WARNINGS = 5
@@ -95,7 +95,7 @@ def method_html(result: xr.Dataset, folded: bool = False) -> str:
         return paragraphs + "<p>It records no parameters.</p>"
     table = html_table(("Parameter", "Value", "Meaning"), rows)
     if folded:
-        table = f"<details><summary>{count_text(len(rows), 'parameter')}</summary>{table}</details>"
+        table = f"<details><summary>{counted(len(rows), 'parameter')}</summary>{table}</details>"
     return paragraphs + table
 
 

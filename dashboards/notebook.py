@@ -7,9 +7,10 @@ from typing import Any
 import xarray as xr
 
 from ephyslake.dashboards.descriptions import empty_lake_html, recording_facts
-from ephyslake.dashboards.parts.text import count_text, escape, frame_html, html_table
+from ephyslake.dashboards.parts.text import escape, frame_html, html_table
 from ephyslake.flows.catalog import catalog_frame
 from ephyslake.flows.results import result_sets
+from ephyslake.store.errors import counted
 from ephyslake.store.lake import LakeStore
 from ephyslake.store.model.recording import Recording
 
@@ -22,7 +23,7 @@ def lake_html(store: LakeStore) -> str:
         return empty_lake_html(store)
     sets = [(found.name, found.label, len(found.recordings)) for found in result_sets(store)]
     results = html_table(("analysis", "parameters", "recordings"), sets) if sets else "<p>No results yet.</p>"
-    head = f"<p><b>Lake</b> {escape(store.location)}: {count_text(len(catalog), 'recording')}</p>"
+    head = f"<p><b>Lake</b> {escape(store.location)}: {counted(len(catalog), 'recording')}</p>"
     return head + frame_html(catalog.drop(columns="source"), _MOST_ROWS) + results
 
 

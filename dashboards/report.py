@@ -19,12 +19,12 @@ from ephyslake.dashboards.findings import (
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.panes import CSS
 from ephyslake.dashboards.parts.render import bokeh_scripts, to_bokeh
-from ephyslake.dashboards.parts.text import count_text, duration_text, escape, frame_html
+from ephyslake.dashboards.parts.text import duration_text, escape, frame_html
 from ephyslake.dashboards.results import figures_of, provides
 from ephyslake.flows.catalog import catalog_frame
 from ephyslake.flows.results import ResultSet, result_sets
 from ephyslake.store.documents import now
-from ephyslake.store.errors import UsageError, unknown_name, warn
+from ephyslake.store.errors import UsageError, counted, unknown_name, warn
 from ephyslake.store.lake import LakeStore, select_some
 
 FIGURE_BYTES = 16_000_000  # with BokehJS and the text, under 20 MB
@@ -85,7 +85,7 @@ def write_report(
 
     seconds = sum(entry.summary.get("duration_s") or 0 for entry in store.entries(where))
     selection = f" where <code>{escape(where)}</code>" if where else ""
-    facts = f"{count_text(len(ids), 'recording')}{selection}, {duration_text(seconds)} in all"
+    facts = f"{counted(len(ids), 'recording')}{selection}, {duration_text(seconds)} in all"
     body = [f'<p class="note">{facts}. Written on {now()[:10]}.</p>']
     if ids:
         body += [
@@ -124,7 +124,7 @@ class _Sections:
 
     def add(self, found: ResultSet) -> None:
         name, ids = escape(found.name), found.recordings
-        count = escape(ids[0]) if len(ids) == 1 else count_text(len(ids), "recording")
+        count = escape(ids[0]) if len(ids) == 1 else counted(len(ids), "recording")
         about = f'<span class="note">{count}; {escape(found.label)}</span>'
         finding = method = figures = ""
         try:

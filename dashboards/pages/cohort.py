@@ -13,9 +13,10 @@ from ephyslake.dashboards.pages.link import Link, anchor
 from ephyslake.dashboards.pages.widgets import where_box
 from ephyslake.dashboards.parts.messages import note_html
 from ephyslake.dashboards.parts.panes import guarded, html_pane
-from ephyslake.dashboards.parts.text import count_text, duration_text, escape, value_text
+from ephyslake.dashboards.parts.text import duration_text, escape, value_text
 from ephyslake.flows.catalog import catalog_frame
 from ephyslake.flows.results import result_sets
+from ephyslake.store.errors import counted
 from ephyslake.store.lake import LakeStore
 
 _TABLE_CSS = """
@@ -41,12 +42,12 @@ def cohort_page(store: LakeStore, link: Link) -> Any:
         if catalog.empty:
             return html_pane(note_html("No recording matches. Clear the box to see them all."))
         total = duration_text(pd.to_numeric(catalog["duration_s"], errors="coerce").sum())
-        parts = [f"<b>{count_text(len(catalog), 'recording')}</b>, {total} in all"]
+        parts = [f"<b>{counted(len(catalog), 'recording')}</b>, {total} in all"]
         parts += [anchor("Run an analysis on them", page="run", where=link.text("where"))] * (
             not store.read_only
         )
         if others := int((~failures["recording"].isin(store.current())).sum()):
-            parts.append(anchor(f"{count_text(others, 'other item')} failed", page="run") + " ⚠")
+            parts.append(anchor(f"{counted(others, 'other item')} failed", page="run") + " ⚠")
         summary.object = "&emsp;".join(parts)
         return _table(catalog, _result_links(store), failures, link)
 

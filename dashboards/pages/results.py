@@ -23,12 +23,12 @@ from ephyslake.dashboards.pages.widgets import menu, where_box
 from ephyslake.dashboards.parts.groups import grouping_columns
 from ephyslake.dashboards.parts.messages import note_html
 from ephyslake.dashboards.parts.panes import figures_pane, guarded, html_pane
-from ephyslake.dashboards.parts.text import count_text, escape, frame_html
+from ephyslake.dashboards.parts.text import escape, frame_html
 from ephyslake.dashboards.results import figures_of, pages_of, provides
 from ephyslake.dashboards.tables import first_rows, n_rows, table_parts, whole_table
 from ephyslake.flows.derived import derived_entry
 from ephyslake.flows.results import ResultSet, result_sets
-from ephyslake.store.errors import UsageError, collect_warnings
+from ephyslake.store.errors import UsageError, collect_warnings, counted
 from ephyslake.store.exporters.table import MAX_ROWS, to_csv
 from ephyslake.store.lake import LakeStore, select
 
@@ -161,7 +161,7 @@ class _ResultsPage:
             download = pn.widgets.FileDownload(
                 callback=csv, filename=name, label="Download CSV", color="primary"
             )
-            size = count_text(rows, "row") + f"; the first {_PREVIEW_ROWS} are shown" * (rows > _PREVIEW_ROWS)
+            size = counted(rows, "row") + f"; the first {_PREVIEW_ROWS} are shown" * (rows > _PREVIEW_ROWS)
             if rows > MAX_ROWS:
                 download.disabled, size = True, f"{size}. For so many, use <code>ephyslake export</code>."
             top = pn.Row(download, html_pane(size, align="center"), sizing_mode="stretch_width")

@@ -10,11 +10,11 @@ from ephyslake.dashboards.pages.link import Link, anchor
 from ephyslake.dashboards.pages.widgets import menu, where_box
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.panes import guarded, html_pane
-from ephyslake.dashboards.parts.text import count_text, escape, frame_html, prose
+from ephyslake.dashboards.parts.text import escape, frame_html, prose
 from ephyslake.dashboards.runner import Runner, Started
 from ephyslake.flows.analyses import available, chain_parameters, find
 from ephyslake.flows.runs import STATUSES, runs_frame
-from ephyslake.store.errors import UsageError, listing
+from ephyslake.store.errors import UsageError, counted, listing
 from ephyslake.store.lake import LakeStore
 
 _PAST_RUNS = 30
@@ -91,7 +91,7 @@ class _RunPage:
     def _count(self) -> None:
         try:
             self.selection.object = (
-                f"on {count_text(len(self.store.entries(self.link.text('where'))), 'recording')}"
+                f"on {counted(len(self.store.entries(self.link.text('where'))), 'recording')}"
             )
         except UsageError as error:
             self.selection.object = f'<span class="failed">{escape(error)}</span>'

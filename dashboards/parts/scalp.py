@@ -13,7 +13,8 @@ from scipy.interpolate import RBFInterpolator
 
 from ephyslake.dashboards.parts import look
 from ephyslake.dashboards.parts.palette import DIVERGING, INK, SEQUENTIAL, paint
-from ephyslake.dashboards.parts.text import count_text, plain, unit_text
+from ephyslake.dashboards.parts.text import plain, unit_text
+from ephyslake.store.errors import counted
 from ephyslake.store.model.positions import AXES, standard_positions
 
 Floats = NDArray[np.float64]
@@ -63,7 +64,7 @@ def scalp_maps(
         cells = [f"{r} {c}".strip() for r in row_names for c in column_names]
         return _colour_table(data, (data - low) / (high - low), marks, names, cells, colour_map, unit, title)
     if not placed.all():
-        title = f"{title} (no position for {count_text(int((~placed).sum()), 'channel')})".strip()
+        title = f"{title} (no position for {counted(int((~placed).sum()), 'channel')})".strip()
     data, marks, names = data[..., placed], marks[..., placed], names[placed]
     xy = project(xyz[placed])
     low, high = _limits(data, limits, diverging)

@@ -62,10 +62,6 @@ def duration_text(seconds: float) -> str:
     return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
 
 
-def count_text(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def html_table(header: Iterable[object], rows: Iterable[Iterable[Any]]) -> str:
     head = "".join(f"<th>{escape(name)}</th>" for name in header)
     cells = ("".join(f"<td>{escape(value_text(value))}</td>" for value in row) for row in rows)

@@ -12,9 +12,10 @@ from ephyslake.analyses.signal.runs import find_runs
 from ephyslake.dashboards.parts import look, palette
 from ephyslake.dashboards.parts.grid import channel_grid
 from ephyslake.dashboards.parts.series import microvolts
-from ephyslake.dashboards.parts.text import axis_label, count_text
+from ephyslake.dashboards.parts.text import axis_label
 from ephyslake.dashboards.results import event_regression as first_level
 from ephyslake.dashboards.results.event_regression import describe, for_grid
+from ephyslake.store.errors import counted
 from ephyslake.store.lake import LakeStore
 
 _MOST_NAMED = 7
@@ -75,7 +76,7 @@ def _clusters(result: xr.Dataset, name: str) -> Any:
         for row in table.head(_MOST_NAMED).itertuples()
     }
     if len(table) > _MOST_NAMED:
-        groups[count_text(len(table) - _MOST_NAMED, "smaller cluster")] = table["cluster_number"].tolist()[
+        groups[counted(len(table) - _MOST_NAMED, "smaller cluster")] = table["cluster_number"].tolist()[
             _MOST_NAMED:
         ]
     layers = []

@@ -9,7 +9,7 @@ import xarray as xr
 from ephyslake.dashboards.parts import look, palette
 from ephyslake.dashboards.parts.groups import members
 from ephyslake.dashboards.parts.series import course
-from ephyslake.dashboards.parts.text import count_text
+from ephyslake.store.errors import counted
 
 _MOST_RECORDINGS = 4
 _MOST_CYCLES = 30
@@ -27,7 +27,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
 
 def _overview(result: xr.Dataset, onsets: Any, offsets: Any) -> Any:
     spans = hv.VSpans((onsets, offsets)).opts(color=palette.SKY, alpha=0.3, line_color=palette.BLUE)
-    title = count_text(len(onsets), "cycle") + ", shaded" * bool(len(onsets))
+    title = counted(len(onsets), "cycle") + ", shaded" * bool(len(onsets))
     if "intensity" not in result:
         return spans.opts(**look.options(title, "Time (s)", height=140, yaxis=None))
     line = hv.Curve(course(result["intensity"])).opts(color=palette.INK, line_width=1)

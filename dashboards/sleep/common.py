@@ -12,7 +12,7 @@ from bokeh.models import CustomJSTickFormatter
 from ephyslake.analyses.sleep.channels import nearest_to_vertex
 from ephyslake.dashboards.parts import look
 from ephyslake.dashboards.parts.palette import GREY
-from ephyslake.dashboards.parts.text import plain
+from ephyslake.dashboards.parts.text import plain, unit_text
 from ephyslake.dashboards.parts.timeline import TimeAxis, stage_label
 from ephyslake.store.errors import InputError
 
@@ -66,7 +66,9 @@ def channel_menu(result: xr.Dataset) -> Any:
 
 def spectrum_plot(height: int = 320, lowest: float = 1.0, unit: str = "1/Hz") -> Any:
     axes = {"x_axis_type": "log", "y_axis_type": "log", "x_range": (lowest, 45), "title": ""}
-    made = look.plot(height, "Frequency (Hz)", f"Power density ({unit})", min_border_right=12, **axes)
+    made = look.plot(
+        height, "Frequency (Hz)", f"Power density ({unit_text(unit)})", min_border_right=12, **axes
+    )
     made.xaxis.update(ticker=[0.25, 0.5, 1, 2, 4, 8, 12, 20, 30, 45])
     made.xaxis.formatter = CustomJSTickFormatter(code="return String(tick)")
     return made
