@@ -126,7 +126,7 @@ class _Ingest:
             self._run.store, found, request.id or found.stem, request.options, side, dry=self._run.dry
         )
         if not request.id and (original := self._identities.original_of_copy(path, conversion.option_values)):
-            self._record(original.id, "reused", Attempt(), f"{path} is a copy of it")
+            self._record(original, "reused", Attempt(), f"{path} is a copy of it")
             return None
         known = [e for e in self._identities.at(path) if request.id in (None, e.origin.get("base"))]
         if known:  # options that are left out the second time still hold
@@ -166,14 +166,15 @@ class _Ingest:
         if published.error:
             self._run.outcomes.append(Outcome.of(STEP, conversion.label, published))
             return
-        id, status, message = published.value
-        self._record(id, status, replace(ended, warnings=[*ended.warnings, *published.warnings]), message)
+        entry, status, message = published.value
+        self._record(entry, status, replace(ended, warnings=[*ended.warnings, *published.warnings]), message)
 
-    def _record(self, id: str, status: str, ended: Attempt, message: str) -> None:
-        self.ids.append(id)
-        self._run.outcomes.append(replace(Outcome.of(STEP, id, ended), status=status, message=message))
+    def _record(self, entry: Entry, status: str, ended: Attempt, message: str) -> None:
+        self.ids.append(entry.id)
+        outcome = Outcome.of(STEP, entry.id, ended)
+        self._run.outcomes.append(replace(outcome, status=status, message=message, metadata=entry.text))
 
-    def _commit(self, conversion: Conversion, converted: Converted) -> tuple[str, str, str]:
+    def _commit(self, conversion: Conversion, converted: Converted) -> tuple[Entry, str, str]:
         run, identities = self._run, self._identities
         while True:
             choice = identities.choose(conversion, converted, self._request.id)
@@ -203,7 +204,7 @@ class _Ingest:
             run.store.discard(converted.written(), keep=entry.stores())
         if choice.remark:
             warn(choice.remark)
-        return entry.id, *_what_changed(before[0], entry, run.dry)
+        return entry, *_what_changed(before[0], entry, run.dry)
 
     def _metadata(self, id: str, conversion: Conversion, converted: Converted) -> dict[str, str]:
         """The file's own, then the name's, then the table's, then `--set`."""
@@ -222,7 +223,6 @@ class _Ingest:
 
 
 def _what_changed(old: Entry | None, new: Entry, dry: bool) -> tuple[str, str]:
-    metadata = listing((f"{column}={text}" for column, text in new.text.items()), 6)
     summary = new.summary
     what = f"{summary['format']}, imported result"
     if summary["n_channels"]:
@@ -234,9 +234,8 @@ def _what_changed(old: Entry | None, new: Entry, dry: bool) -> tuple[str, str]:
         what += f", {summary['units']}" if dry and "units" in summary else ""
     if summary["n_channels"] and (attached := sorted({*new.found, *new.given})):
         what += f", with {listing(attached)}"
-    what += f"; {metadata}" if new.text else ""
     if old is None:
-        return "new" if dry else "computed", f"{what}; from {new.origin['path']}" if dry else what
+        return "new" if dry else "computed", f"{what}, from {new.origin['path']}" if dry else what
     if old.content != new.content:
         return (
             ("stale", f"its file or options changed: {what}")
@@ -247,7 +246,7 @@ def _what_changed(old: Entry | None, new: Entry, dry: bool) -> tuple[str, str]:
         return "stale" if dry else "computed", "its side files changed"
     if old.origin["path"] != new.origin["path"]:
         return "reused", f"moved to {new.origin['path']}"
-    return "reused", f"its metadata changed: {metadata}" if old.text != new.text else ""
+    return "reused", "its metadata changed" if old.text != new.text else ""
 
 
 def _age_s(path: Path) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Self
@@ -38,7 +38,10 @@ class BatchError(EphyslakeError):
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """What became of one step on one item. In a dry run, work to do is `new` or `stale`."""
+    """What became of one step on one item. In a dry run, work to do is `new` or `stale`.
+
+    `metadata` is shown, and left out of the record, which outlives a recording's removal.
+    """
 
     step: str
     recording: str
@@ -49,6 +52,7 @@ class Outcome:
     key: str = ""
     warnings: Sequence[str] = ()
     trace: str = ""
+    metadata: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, step: str, item: str, attempt: Attempt, key: str = "") -> Self:

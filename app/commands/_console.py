@@ -87,13 +87,14 @@ def _alike(outcomes: Iterable[Outcome]) -> list[tuple[Outcome, list[str]]]:
 def _changes(run: Run) -> list[str]:
     """A dry run lists all that it would do; a real one, what came in."""
     if run.dry:
-        return [
-            f"{o.status:5} {o.step} {o.recording}: {o.message}"
-            for o in run.outcomes
-            if o.status in ("new", "stale")
-        ]
+        return [f"{o.status:5} {o.step} {_line(o)}" for o in run.outcomes if o.status in ("new", "stale")]
     shown = [
         o for o in run.outcomes if o.step == "ingest" and o.message and o.status in ("computed", "reused")
     ]
     more = [f"... and {len(shown) - _MOST_LINES} more"] if len(shown) > _MOST_LINES else []
-    return [f"{outcome.recording}: {outcome.message}" for outcome in shown[:_MOST_LINES]] + more
+    return [*map(_line, shown[:_MOST_LINES]), *more]
+
+
+def _line(outcome: Outcome) -> str:
+    metadata = listing((f"{column}={text}" for column, text in outcome.metadata.items()), 6)
+    return f"{outcome.recording}: {outcome.message}" + (f"; {metadata}" if outcome.metadata else "")
