@@ -1,6 +1,7 @@
 """The command line: finds the command, and turns errors into one line and an exit status."""
 
 import argparse
+import gc
 import importlib
 import os
 import pkgutil
@@ -114,4 +115,5 @@ def entry() -> NoReturn:
     if status == _INTERRUPTED:  # do not wait for tasks: nothing that they have not published counts
         sys.stdout.flush()
         os._exit(status)
+    gc.freeze()  # a last collection over the libraries' objects takes a third of a second, and frees nothing
     sys.exit(status)
