@@ -75,15 +75,12 @@ def _labchart(lines: list[str], layout: Layout) -> Export | None:
 
 def _acqknowledge(lines: list[str], layout: Layout) -> Export | None:
     """`4 msec/sample`, `2 channels`, a name and a unit for each, `CH1 CH2`, and the counts of samples."""
-    for at, (line, following) in enumerate(zip(lines[:8], lines[1:], strict=False)):
-        step = re.fullmatch(rf"{_STEP}/sample\W*", line.strip())
-        if step and (count := re.fullmatch(r"(\d{1,3}) channels?\W*", following.strip())):
-            break
-    else:
+    head = "\n".join(line.strip(" \t,") for line in lines[:8])
+    if not (step := re.search(rf"(?m)^{_STEP}/sample\n(?P<width>\d{{1,3}}) channels?$", head)):
         return None
-    width = int(count[1])
-    described = [line.strip(" \t,") for line in lines[at + 2 : at + 2 + 2 * width]]
-    first = at + 2 + 2 * width
+    width, at = int(step["width"]), head.count("\n", 0, step.end()) + 1
+    first = at + 2 * width
+    described = [line.strip(" \t,") for line in lines[at:first]]
     delimiter = next((mark for mark in "\t;," if mark in lines[first]), " ")
     if "CH" in lines[first]:
         counts = [int(cell) for cell in re.findall(r"\d+", lines[first + 1])]
@@ -107,7 +104,7 @@ def _acqknowledge(lines: list[str], layout: Layout) -> Export | None:
 def _export(layout: Layout, units: list[str], step: re.Match[str], lines: list[str]) -> Export:
     step_s = float(step["step"].replace(",", ".")) * (seconds_in(step["unit"]) or 0)
     if not step_s:
-        raise InputError(f"its interval {step[0]!r} is no length of time; correct it")
+        raise InputError(f"its interval, {step['step']} {step['unit']}, is no length of time; correct it")
     cells = (cell for line in lines[layout.first_line - 1 :][:200] for cell in line.split(layout.delimiter))
     decimal = "," if decimal_marks(cells) == {","} or "," in step["step"] else "."
     # The interval has about six digits: 0.333333 ms is 3 kHz.

@@ -7,13 +7,15 @@ _TYPES = {
     "stim": r"(status|trig(ger)?s?( ?\d+)?|sti ?\d+|stim)$",
     "eog": r"[hvlr]?eog|(loc|roc)\b|e[12][-:][am][12]$",
     "ecg": r"e[ck]g",
-    "emg": r"emg|chin",
+    # With a number, LAT and RAT are also depth contacts.
+    "emg": r"emg|chin|submental|(left|right|[lr])?[-_ ]?(legs?|tib(ialis)?)[lr]?(?![a-z])|[lr]at$",
     "ecog": r"ecog",
     "seeg": r"seeg",
     "eeg": r"eeg|(fp|af|f|fc|ft|c|t|cp|tp|p|po|o|i)(z|10|[1-9])h?($|[-:_ ])",
-    "resp": r"resp",
+    "resp": r"resp|(air|c)?[-_ ]?flow|(nasal|cannula|therm(istor)?|thor(ax)?|chest|abdo?(men)?)(?![a-z])",
     "temperature": r"temp\b",
     "gsr": r"(gsr|eda)\d?\b",
+    "misc": r"(snore|snoring|s[ap]o2|pleth|pulse|(body ?)?position|light)(?![a-z])",
 }
 _OTHER_WORDS = {"heog": "eog", "veog": "eog", "ekg": "ecg", "trig": "stim", "temp": "temperature"}
 _OTHER_WORDS |= dict.fromkeys(["audio", "eyegaze", "pupil", "ppg", "sysclock", "adc", "dac", "other"], "misc")
@@ -50,4 +52,4 @@ def _type(label: str) -> str:
 def standard_type(word: str) -> str | None:
     """MNE's word for a type as EEGLAB or BIDS states it."""
     bare = word.strip().lower()
-    return bare if bare in (*_TYPES, "misc", "dbs") else _OTHER_WORDS.get(bare)
+    return bare if bare in (*_TYPES, "dbs") else _OTHER_WORDS.get(bare)

@@ -43,6 +43,13 @@ from ephyslake.store.readers.variables import (
 
 _FACTORS = {"scalefactor", "conversion"}
 _MISSING_CODES = {"fillvalue", "missingvalue"}
+# Beside `Fs`, `Fs_new` leaves open which of the two the samples have.
+_RESAMPLED_RATES = {
+    name
+    for rate in RATES
+    for word in ("new", "ds", "down", "downsampled", "resampled")
+    for name in (rate + word, word + rate)
+}
 _HZ_PER = {"khz": 1e3, "kilohertz": 1e3}
 # Writers disagree on whether these multiply or divide.
 _UNCLEAR_SCALES = {"gain", "gains", "scale", "scaling", "resolution", "bitvolts", "lsb", "calibration"}
@@ -195,7 +202,7 @@ def _has_twins(variables: Variables, path: str, chosen: Sequence[str]) -> bool:
 
 
 def _stated_rate(variables: Variables, path: str, options: ReadOptions) -> float | None:
-    for group in variables.near(path, RATES):
+    for group in variables.near(path, RATES | _RESAMPLED_RATES):
         rates = {
             other: rate * _HZ_PER.get(_unit_of(variables, other).lower(), 1)
             for other in group

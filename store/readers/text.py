@@ -171,7 +171,11 @@ def _cells(path: Path, layout: Layout) -> Iterator[list[str]]:
 
 def _units_row(cells: list[str]) -> list[str] | None:
     bare = [cell.strip("()[] '") for cell in cells]
-    return bare if any(map(volts_per_unit, bare)) and not any(map(is_number, cells)) else None
+    return bare if any(map(_is_unit, bare)) and not any(map(is_number, cells)) else None
+
+
+def _is_unit(text: str) -> bool:
+    return bool(volts_per_unit(text) or re.fullmatch(r"%|°C|degC|[uµμm]?S|mmHg|bpm|Hz|g|[fp]?T|m?s", text))
 
 
 def _split_units(headers: list[str]) -> tuple[list[str], list[str]]:
@@ -180,7 +184,7 @@ def _split_units(headers: list[str]) -> tuple[list[str], list[str]]:
     for header in headers:
         found = _UNIT.fullmatch(header)
         unit = (found["bracketed"] or found["bare"]) if found and found["label"] else ""
-        is_unit = volts_per_unit(unit) or re.fullmatch(r"%|°C|degC|[uµμm]?S|mmHg|bpm|Hz|g|[fp]?T|m?s", unit)
+        is_unit = _is_unit(unit)
         names.append(found["label"] if found and is_unit else header)
         units.append(unit if is_unit else "")
     return names, units

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.store.errors import InputError
+from ephyslake.store.errors import InputError, warn
 from ephyslake.store.ondisk import Box, bounds
 from ephyslake.store.tables import Layout, number_lines
 
@@ -103,5 +103,9 @@ def scan(
         held.append(values[:, len(columns) :].copy())
     if first_rows[-1] == 0:
         raise InputError("holds no samples; check that it was saved whole")
+    if not lines.texts[-1].endswith("\n") and len(values) > 1:
+        before, last = np.isnan(values[-2:, len(columns) - 1])
+        if last and not before:
+            warn("its last line is cut short, and its last number may be; check that it was saved whole")
     array = TextArray(path, layout, tuple(columns), tuple(first_rows), tuple(places))
     return array, np.concatenate(held), np.compress(is_empty, columns).tolist()

@@ -178,7 +178,7 @@ class Variables:
 
     def _named(self, owner: str, names: Set[str]) -> list[str]:
         owned = self._owned.get(owner, {})
-        return [path for name in sorted(names) for path in owned.get(name, ())]
+        return [path for name in sorted(owned.keys() & names) for path in owned[name]]
 
     def time_vectors(self, path: str) -> list[str]:
         """The vectors named like times that are as long as an axis of `path`, the nearest first."""

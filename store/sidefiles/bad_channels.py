@@ -6,9 +6,10 @@ from ephyslake.store.errors import InputError, listing, unknown_name
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.sidefiles.channel_names import match_channels
 from ephyslake.store.sidefiles.options import SideFiles
-from ephyslake.store.tables import find_column, read_table, read_text
+from ephyslake.store.tables import find_column, fold, read_table, read_text
 
 _NAMES = ("name", "channel", "channels", "label", "bad_channels", "bads", "electrode")
+_BAD, _GOOD = {"bad", "true", "yes", "y", "1", "x"}, {"good", "ok", "false", "no", "n", "0", "na", ""}
 
 
 def read_bad_channels(side: SideFiles, recording: Recording, *, keep: bool) -> list[str]:
@@ -43,7 +44,12 @@ def _listed(path: Path) -> list[str]:
     table = read_table(path, header=None, expect=_NAMES)
     if column := find_column(table, *_NAMES):
         if status := find_column(table, "status", "bad"):
-            table = table[table[status].str.casefold().isin(["bad", "true", "yes", "1", "x"])]
+            words = table[status].str.removesuffix(".0").map(fold)
+            if unknown := sorted(set(table[status][~words.isin(_BAD | _GOOD)])):
+                raise InputError(
+                    f"{path}: its {status} {listing(map(repr, unknown))} is unknown; write good or bad"
+                )
+            table = table[words.isin(_BAD)]
         return list(table[column])
     if lines:
         return [cell.strip('" ') for line in lines for cell in line.split("\t")]

@@ -234,3 +234,10 @@ def test_a_few_times_are_no_time_vector_and_a_stimulus_rate_no_sampling_rate(rea
 )
 def test_a_rate_or_interval_with_its_unit(read, timing):
     assert read({"data": DATA} | timing)[0].streams[0].sfreq == 200
+
+
+def test_a_second_rate_from_resampling_is_not_overlooked(read):
+    saved = {"data": DATA, "Fs": 1000.0, "Fs_new": 200.0}
+    with pytest.raises(InputError, match="several rates"):
+        read(saved)
+    assert read(saved, sfreq=200)[0].streams[0].sfreq == 200

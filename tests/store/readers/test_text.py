@@ -157,3 +157,14 @@ def test_a_row_for_each_sample_of_each_channel_is_refused(read, names):
         read(table(["time", "channel", "value"], TIMES.repeat(2), names * 2560, DATA.T.ravel()))
     counts = np.rint(DATA[0] + 512).astype(int)
     assert read(table(["time", "sensor"], TIMES, counts))[0].names() == ["sensor"]
+
+
+def test_a_row_of_units_needs_no_voltage(read):
+    source, _ = read(table(["time", "BP", "Flow"], TIMES, *DATA).replace("\n", "\ns,mmHg,ml/min\n", 1))
+    assert [channel.unit for channel in source.channels] == ["mmHg", "ml/min"]
+
+
+def test_a_last_line_that_is_cut_short_warns(read):
+    text = table(["a", "b"], *DATA)
+    assert "cut short" in read(text[:-10], sfreq=256, unit="V")[1]
+    assert read(text[:-1], sfreq=256, unit="V")[1] == ""

@@ -32,3 +32,9 @@ def test_none_clears_and_a_wrong_name_is_refused():
         bad("C3")
     with pytest.raises(InputError, match=r"unknown channel 'Ozz'.*did you mean 'Oz'"):
         bad("Ozz")
+
+
+def test_an_unknown_status_is_not_taken_as_good(tmp_path):
+    (tmp_path / "bad.csv").write_text("name,status\nFz,good\nOz,noisy\n")
+    with pytest.raises(InputError, match="'noisy' is unknown"):
+        bad(tmp_path / "bad.csv")
