@@ -112,7 +112,7 @@ def labelled_fit(frequencies: Floats, row: Row, chains: Floats | None, settings:
         coords=fields.coordinates(frequencies),
         attrs=settings.model_dump(mode="json", exclude_none=True),
     )
-    result["reason"] = ((), fields.REASONS[row["status"]], {"units": ""})
+    result["reason"] = ((), fields.REASONS[row["status"]], {"units": "1"})
     if chains is not None:
         own = {"units": FIELDS["start"].units}
         result["samples"] = (("chain", "step", "quantity"), with_loops(chains[..., :-1]), own)

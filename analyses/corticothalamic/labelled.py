@@ -117,7 +117,7 @@ def track(spectra: xr.Dataset, settings: TrackParameters, context: Context) -> x
     result = xr.Dataset(
         {
             **arrays,
-            "reason": (both, np.array(fields.REASONS)[status], {"units": ""}),
+            "reason": (both, np.array(fields.REASONS)[status], {"units": "1"}),
             "outlier": (both, outlier, {"units": "1", "long_name": "χ² is an outlier in its track"}),
             **{
                 name: chosen[name].variable.compute()
@@ -157,7 +157,7 @@ def _chosen(spectra: xr.Dataset, settings: TrackParameters) -> xr.Dataset:
     defaults = {"nspec": np.nan, "stage": "?", "state_score": 0, "state_str": "N/A"}
     for name, default in defaults.items():
         values = (
-            chosen[name].variable if name in chosen.variables else xr.Variable((), default, {"units": ""})
+            chosen[name].variable if name in chosen.variables else xr.Variable((), default, {"units": "1"})
         )
         dims = ("time", "channel") if name == "nspec" else ("time",)
         chosen[name] = values.set_dims({dim: chosen.sizes[dim] for dim in dims}).copy(deep=False)

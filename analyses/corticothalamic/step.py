@@ -15,7 +15,12 @@ if TYPE_CHECKING:
     from ephyslake.store.model.recording import Recording
 
 
-@analysis("corticothalamic-fit", inputs=("sleep-spectra",), summary=late("corticothalamic.summary:summary"))
+@analysis(
+    "corticothalamic-fit",
+    version=2,
+    inputs=("sleep-spectra",),
+    summary=late("corticothalamic.summary:summary"),
+)
 def corticothalamic_fit_step(
     recording: Recording, parameters: TrackParameters, context: Context
 ) -> xr.Dataset:

@@ -7,6 +7,7 @@ from support.plain_model import plain
 
 from ephyslake.analyses import corticothalamic_spectrum, fit_corticothalamic
 from ephyslake.analyses.corticothalamic.model import FIRST_STEPS, LOOPS, PARAMETERS, with_loops
+from ephyslake.analyses.corticothalamic.polish import polish
 from ephyslake.analyses.corticothalamic.sampler import adaptive_metropolis
 from ephyslake.analyses.corticothalamic.simulate import FREQUENCIES, SPINDLES, WAKE, simulate_spectrum
 from ephyslake.analyses.corticothalamic.target import Target
@@ -197,3 +198,10 @@ def test_emcee_agrees(point):
     distance = abs(ours - theirs.mean(axis=0)) / theirs.std(axis=0)
     print(f"\nmeans of X, Y, Z differ from emcee's by {distance.round(2)} SD")
     assert (distance < 0.5).all()
+
+
+def test_polishing_slides_along_the_stability_boundary():
+    truth = [9, -9, 2.4, -1, -0.5, 45, 185, 0.1, 0.01]
+    start = np.array([5, -9, 7.9, -1, -0.5, 60, 300, 0.09, 0.1])
+    target = Target(FREQUENCIES, corticothalamic_spectrum(truth, FREQUENCIES))
+    assert target.chisq(polish(target, start, np.ones(9, bool))) < 1e-12
