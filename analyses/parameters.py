@@ -3,12 +3,15 @@
 import re
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError, model_validator
 
 from ephyslake.store.errors import UsageError, listing, unknown_name
+
+if typing.TYPE_CHECKING:
+    from ephyslake.store.model.recording import Recording
 
 _NUMBER = r"-?(?:\d+\.?\d*|\.\d+)"
 _RANGE = re.compile(rf"\s*({_NUMBER})\s*[-–:]\s*({_NUMBER})\s*")
@@ -78,6 +81,12 @@ class Parameters(BaseModel):
     def required_columns(self) -> list[str]:
         """The metadata columns without which a group step is refused, before any work is done."""
         return []
+
+    def check_metadata(self, rows: Sequence[Mapping[str, Any]]) -> None:
+        """Refuse, before any work, a group step whose options do not fit its recordings' metadata."""
+
+    def check_recording(self, recording: "Recording") -> None:
+        """Raise at once an InputError that would otherwise come only after the earlier steps' work."""
 
     def is_default(self, name: str) -> bool:
         field = type(self).model_fields[name]

@@ -10,10 +10,11 @@ from ephyslake.analyses import registry
 from ephyslake.analyses.context import Context
 from ephyslake.analyses.declaration import Analysis, call_with
 from ephyslake.analyses.parameters import Parameters
-from ephyslake.store.errors import InputError, UsageError, listing, unknown_name
+from ephyslake.store.errors import InputError, UsageError, listing, unknown_name, warn
 from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.source import Source
+from ephyslake.store.model.stages import UNSCORED, standard_stage
 
 AnySignal = xr.DataArray | Recording
 Labels = str | Sequence[str] | None
@@ -33,15 +34,21 @@ def recording_of(signal: AnySignal, **attachments: Any) -> Recording:
             'attrs={"sfreq": ..., "units": "V"}, or ingest it and give lake.recording(id)'
         )
     given = {name: _checked(name, value) for name, value in attachments.items() if value is not None}
-    recording = as_recording(signal, **given)
-    if (
-        "electrodes" in given
-        and not (named := given["electrodes"]["name"]).isin(recording.source.names()).any()
-    ):
+    if "electrodes" in given:
+        given["electrodes"] = _spelt_as(given["electrodes"], as_recording(signal).source.names())
+    return as_recording(signal, **given)
+
+
+def _spelt_as(electrodes: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """The table with the channels' own letter case."""
+    listed = set(electrodes["name"])
+    unlisted = {name.casefold(): name for name in names if name not in listed}
+    spelt = [name if name in names else unlisted.get(name.casefold(), name) for name in electrodes["name"]]
+    if set(spelt).isdisjoint(names):
         raise InputError(
-            f"`electrodes` names none of the channels ({listing(named)}); index it by their names"
+            f"`electrodes` names none of the channels ({listing(spelt)}); index it by their names"
         )
-    return recording
+    return electrodes.assign(name=spelt)
 
 
 def _checked(name: str, table: Any) -> Any:
@@ -54,7 +61,22 @@ def _checked(name: str, table: Any) -> Any:
         raise InputError(f"`{name}` needs the columns {listing(lacking)}, and has {listing(table.columns)}")
     if name == "electrodes":
         return (table if "name" in table else table.rename_axis("name").reset_index()).astype({"name": str})
+    if name == "stages":
+        return table.assign(stage=_standard_stages(table["stage"]))
     return table if "duration" in table else table.assign(duration=0.0)
+
+
+def _standard_stages(labels: pd.Series) -> list[str]:
+    texts = [UNSCORED if pd.isna(label) else str(label) for label in labels]
+    found = {text: standard_stage(text) for text in texts}
+    if unknown := [text for text, stage in found.items() if stage is None]:
+        if any(text.replace(".", "").isdecimal() for text in unknown):  # then a 4 may well mean REM
+            raise InputError(
+                f"`stages` holds the codes {listing(sorted(found))}, whose meaning differs between labs; "
+                "give names such as W, N1, N2, N3 and REM"
+            )
+        warn(f"{listing(unknown)} in `stages` is no known stage, such as W, N1, N2, N3, NREM or REM")
+    return [found[text] or text for text in texts]
 
 
 def chosen_labels(recording: Recording, labels: Labels) -> str | Sequence[str]:

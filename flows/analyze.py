@@ -8,6 +8,7 @@ from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
+from ephyslake.analyses.parameters import Parameters
 from ephyslake.flows.analyses import is_built_in
 from ephyslake.flows.derived import show_in_catalog
 from ephyslake.flows.executors import Cluster
@@ -110,7 +111,9 @@ class _Work:
 
     def settle(self, targets: Iterable[Node]) -> None:
         """A step after one that failed or was skipped gets no row: the earlier row says why."""
-        nodes = {node.name: node for target in targets for node in target.with_earlier()}
+        nodes = {
+            node.name: node for target in filter(self._feasible, targets) for node in target.with_earlier()
+        }
         waiting = sorted((n for name, n in nodes.items() if name not in self._seen), key=_stage)
         self._seen |= nodes.keys()
         for (_, step), stage in groupby(waiting, _stage):
@@ -123,6 +126,18 @@ class _Work:
                     self._announce(node)
             else:
                 self._compute(step, list(missing.values()))
+
+    def _feasible(self, node: Node) -> bool:
+        """A mistyped label must not wait for hours of earlier steps to be found."""
+        parameters, step = node.parameters, node.analysis.name
+        if parameters is None or type(parameters).check_recording is Parameters.check_recording:
+            return True
+        if self._run.dry or node.result.key in self._stored(step):
+            return True
+        ended = attempt(lambda: parameters.check_recording(self._run.store.open_entry(node.entries[0])))
+        if ended.error:
+            self._run.outcomes.append(Outcome.of(step, node.item, ended))
+        return not ended.error
 
     def _stored(self, step: str) -> dict[str, list[ResultEntry]]:
         if step not in self._by_key:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ephyslake.analyses.channels import match_names
+from ephyslake.analyses.channels import BRAIN_TYPES, match_names
 from ephyslake.analyses.cleaning.blinks import blink_components
 from ephyslake.analyses.cleaning.cap import find_cap
 from ephyslake.analyses.cleaning.crop import active_pieces
@@ -26,6 +26,7 @@ from ephyslake.store.model.source import Channel, Source, Stream
 from ephyslake.store.model.units import UNKNOWN
 
 _ORIGINAL_REFERENCE_ROWS = 62
+_SHORT_SHARE = 0.05  # a few scraps between gaps are not worth a warning
 
 
 def preprocess(
@@ -83,6 +84,8 @@ def cleaned(recording: Recording, parameters: PreprocessParameters, context: Con
     reader = Filtered(
         signal, spatial, coefficients, pieces, _step(signal.sfreq, parameters.resample_hz), dtype
     )
+    _warn_of_short_segments(signal, len(coefficients))
+    _warn_of_narrow_average(recording, present, parameters)
     samples = signal.clock.nearest(events["onset"])
     events = events.assign(stretch=signal.clock.segment_of(samples))
     events = events[run_of(pieces, samples) >= 0] if crop else events
@@ -109,6 +112,28 @@ def cleaned(recording: Recording, parameters: PreprocessParameters, context: Con
         | {"processing": "; ".join(notes), "filter_length": len(coefficients), "regions": len(pieces)},
         attachments=attachments,
     )
+
+
+def _warn_of_short_segments(signal: Signal, filter_length: int) -> None:
+    short = [length for length in signal.clock.lengths if length < filter_length]
+    if sum(short) > _SHORT_SHARE * signal.n_samples:
+        warn(
+            f"{'all' if sum(short) == signal.n_samples else 'some'} of it lies in segments shorter than the "
+            f"filter ({filter_length / signal.sfreq:.3g} s), which distorts their slow waves; raise "
+            "--highpass, or give --highpass none --lowpass none for epochs that were filtered before cutting"
+        )
+
+
+def _warn_of_narrow_average(
+    recording: Recording, present: pd.DataFrame, parameters: PreprocessParameters
+) -> None:
+    if parameters.channels and [name.casefold() for name in parameters.reference or ()] == ["average"]:
+        used, kinds = (~present["ocular"]).sum(), recording.channels["type"]
+        if used <= kinds.isin(BRAIN_TYPES).sum() / 2:
+            warn(
+                f"the average reference is of the {used} chosen channels alone, which removes what they "
+                "share; leave out --channels, or give another --reference"
+            )
 
 
 def _type(kind: str, ocular: bool) -> str:
@@ -163,7 +188,8 @@ def _reference(signal: Signal, present: pd.DataFrame, parameters: PreprocessPara
             "reference; choose some with --channels, or use --reference none"
         )
     if wanted != ["average"]:
-        used = present.index.isin(match_names(parameters.reference or (), list(present.index)))
+        flag = "--reference takes good channels among --channels"
+        used = present.index.isin(match_names(parameters.reference or (), list(present.index), flag=flag))
     elif parameters.compat:
         used = np.arange(len(present)) < _ORIGINAL_REFERENCE_ROWS
     else:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 @analysis(
     "group-clusters",
+    version=2,
     inputs=["event-regression"],
     reads=("neighbours",),
     columns=("subject",),

@@ -1,6 +1,7 @@
 """A lake's group test: gathers people's betas and their channels' neighbours."""
 
-from functools import reduce
+from collections import Counter
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,14 @@ from numpy.typing import NDArray
 from ephyslake.analyses.clusters.group import by_person, person_means, run_tests
 from ephyslake.analyses.clusters.inference import SIGNS, require_people, warn_of_lone_channels
 from ephyslake.analyses.clusters.neighbours import channel_neighbours, read_adjacency
+from ephyslake.analyses.clusters.null import FEWEST_ON_CHANNEL
 from ephyslake.analyses.clusters.parameters import StudyParameters
 from ephyslake.analyses.context import Context, Member
 from ephyslake.store.errors import InputError, listing, warn
-from ephyslake.store.model.positions import AXES
+from ephyslake.store.model.positions import AXES, standard_positions
 
 _FIRST_LEVEL = "event-regression"
-_MOST_LISTED = 10
+_MOST_LISTED, _FEW_PEOPLE = 10, 12
 
 
 def summary(result: xr.Dataset) -> str:
@@ -35,6 +37,8 @@ def summary(result: xr.Dataset) -> str:
         )
     if len(found) > _MOST_LISTED:
         lines.append(f"  and {len(found) - _MOST_LISTED} more")
+    if found.empty and result.sizes["subject"] < _FEW_PEOPLE:
+        lines.append("With so few people, even a large effect can be missed; see `mean` and `t`.")
     if result.attrs["selected_components"]:
         lines.append(
             "Components were selected for their mean response, so the intercept's test is descriptive."
@@ -43,11 +47,15 @@ def summary(result: xr.Dataset) -> str:
 
 
 def compare_members(members: list[Member], parameters: StudyParameters, context: Context) -> xr.Dataset:
-    fits = {member.recording.id: member.inputs[_FIRST_LEVEL] for member in members}
+    fits = _named_alike({member.recording.id: member.inputs[_FIRST_LEVEL] for member in members})
     subjects = [member.recording.metadata.get("subject") for member in members]
     people = by_person(fits, subjects, fits.values(), parameters.compat)
     require_people(len(people))
     cap, times = _joined_cap(list(fits.values())), _shared_times(fits)
+    held = [{name for fit in own for name in fit["channel"].values} for own in people.values()]
+    cap["people"] = [sum(name in names for names in held) for name in cap.index]
+    if len(partial := cap.index[cap["people"].between(FEWEST_ON_CHANNEL, len(people) - 1)]):
+        warn(f"some people lack channels {listing(partial)}, which are tested without them; see `df`")
     first = next(iter(fits.values()))
     names, unit = first["coefficient"].values.tolist(), first["beta"].attrs["units"]
     for id, fit in fits.items():
@@ -59,7 +67,7 @@ def compare_members(members: list[Member], parameters: StudyParameters, context:
     links = _links(members, cap, parameters)
 
     def aligned(fit: xr.Dataset) -> xr.DataArray:
-        own = fit["beta"].reset_coords(drop=True).compute().sel(time=times, method="nearest")
+        own = _at_times(fit["beta"].reset_coords(drop=True).compute(), times)
         return own.reindex(channel=list(cap.index)).assign_coords(time=("time", times, {"units": "s"}))
 
     beta = person_means({person: map(aligned, own) for person, own in people.items()})
@@ -69,6 +77,31 @@ def compare_members(members: list[Member], parameters: StudyParameters, context:
     return result.assign_coords(axis=AXES).assign_attrs(selected_components=selected)
 
 
+def _named_alike(fits: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """`FP1` and `EEG Fp1-REF` are the `Fp1` of other recordings. The commonest spelling wins."""
+    layouts = {id: tuple(map(str, fit["channel"].values)) for id, fit in fits.items()}
+    known: dict[str, Hashable] = {}
+    spelt, renamed = {}, []
+    for layout, _ in Counter(layouts.values()).most_common():
+        sites = _sites(layout)
+        free = {site: name for name, site in known.items() if name not in layout}
+        spelt[layout] = [name if name in known else free.get(site, name) for name, site in sites.items()]
+        for (old, site), new in zip(sites.items(), spelt[layout], strict=True):
+            known.setdefault(new, site)
+            renamed += [f"{old} for {new}"] * (old.casefold() != new.casefold())
+    if renamed:
+        warn(f"the recordings name their channels differently; took {listing(dict.fromkeys(renamed), 4)}")
+    return {id: fit.assign_coords(channel=spelt[layouts[id]]) for id, fit in fits.items()}
+
+
+def _sites(names: Sequence[str]) -> dict[str, Hashable]:
+    """What identifies each channel: its standard position, else its name in any case, else its name."""
+    places = standard_positions(names)[AXES].dropna().drop_duplicates(keep=False)
+    folded = Counter(name.casefold() for name in names)
+    by_name = {name: name.casefold() if folded[name.casefold()] == 1 else (name,) for name in names}
+    return {name: tuple(places.loc[name]) if name in places.index else by_name[name] for name in names}
+
+
 def _joined_cap(fits: list[xr.Dataset]) -> pd.DataFrame:
     """Every recording's channels, each at the first position that is known for it."""
     caps = [fit["position"].to_pandas().assign(ocular=fit["ocular"].values) for fit in fits]
@@ -76,20 +109,31 @@ def _joined_cap(fits: list[xr.Dataset]) -> pd.DataFrame:
 
 
 def _shared_times(fits: dict[str, xr.Dataset]) -> NDArray[np.float64]:
-    """The frames of the slowest recording, if the others have them too."""
+    """The frames of the slowest recording that lie within every epoch."""
     axes = sorted((fit["time"].values for fit in fits.values()), key=len)
-    times = axes[0][np.isin(axes[0].round(9), reduce(np.intersect1d, [axis.round(9) for axis in axes]))]
-    if len(times) < max(len(axes[0]) - 2, 1):
-        raise InputError(
-            "the recordings' rates are no multiples of each other; use --resample-hz, or --where"
-        )
+    start, end = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
+    times = axes[0][(axes[0] >= start - 1e-9) & (axes[0] <= end + 1e-9)]
+    if len(times) == 0:
+        raise InputError("the recordings differ in rate, and share no frame; widen --tmin and --tmax")
     if len(times) < len(axes[-1]):
-        warn(f"the recordings differ in rate, so only the {len(times)} frames that all have are tested")
+        warn(f"the recordings differ in rate, so all are tested at the slowest one's {len(times)} frames")
     return np.asarray(times)
 
 
+def _at_times(beta: xr.DataArray, times: NDArray[np.float64]) -> xr.DataArray:
+    """Frames between a recording's own, as of 250 Hz in 256 Hz, come from a cubic spline."""
+    nearest = beta.sel(time=times, method="nearest")
+    if np.allclose(nearest["time"], times, rtol=0, atol=1e-9):
+        return nearest
+    from scipy.interpolate import CubicSpline
+
+    spline = CubicSpline(beta["time"].values, beta.fillna(0).values, axis=beta.dims.index("time"))
+    return nearest.copy(data=spline(times)).where(beta.notnull().all("time"))
+
+
 def _links(members: list[Member], cap: pd.DataFrame, parameters: StudyParameters) -> NDArray[np.bool_]:
-    scalp = ~cap["ocular"].to_numpy(bool)
+    # A channel too rare to be tested must not set the usual spacing, nor need a position.
+    scalp = ~cap["ocular"].to_numpy(bool) & (cap["people"].to_numpy() >= FEWEST_ON_CHANNEL)
     stored = [found for member in members if (found := member.recording.attachment("neighbours"))]
     if stored and parameters.neighbour_angle_deg is None:
         if any(other != stored[0] for other in stored):

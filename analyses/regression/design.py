@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ephyslake.analyses.regression.parameters import INTERVALS, ModelParameters
+from ephyslake.analyses.regression.parameters import INTERVALS, ModelParameters, require_labels
 from ephyslake.analyses.signal.epochs import OUTSIDE, find_epochs, round_half_away
 from ephyslake.store.errors import InputError, listing, unknown_name
 from ephyslake.store.model.clock import Clock
@@ -32,10 +32,7 @@ class Trials:
 
 
 def find_trials(events: pd.DataFrame, clock: Clock, parameters: ModelParameters) -> Trials:
-    known = sorted(set(events["label"]))
-    for label in parameters.events:
-        if label not in known:
-            raise InputError(f"{unknown_name('event label', label, known)}; choose with --events")
+    require_labels(parameters.events, events["label"])
     events = events.reset_index(drop=True)
     events = events[events["label"].isin(parameters.events)].sort_values("onset", kind="stable")
     first, last = round_half_away(np.array([parameters.tmin, parameters.tmax]) * clock.sfreq)
@@ -89,15 +86,19 @@ def intervals_ms(
 
 
 def _coded(events: pd.DataFrame, name: str) -> list[tuple[str, Floats, bool]]:
-    """A column of numbers as it is; one of text as an indicator for each level after the first."""
+    """A column of numbers as it is; one of text as an indicator for each level after the first.
+
+    Labels are always levels: trigger code 4 is not twice code 2.
+    """
     if name not in events:
         raise InputError(f"{unknown_name('predictor', name, [INTERVALS, 'none', *map(str, events.columns)])}")
     text = events[name].astype(object).map(str).str.strip()
     blank = events[name].isna() | text.str.casefold().isin(["", "n/a", "na", "nan", "none"])
     numbers = pd.to_numeric(events[name].where(~blank), errors="coerce").astype(float)
-    if (numbers.notna() | blank).all():
+    numeric = (numbers.notna() | blank).all()
+    if numeric and name != "label":
         return [(name, numbers.to_numpy(), True)]
-    levels = sorted(set(text[~blank]))
+    levels = sorted(sorted(set(text[~blank])), key=float if numeric else str)
     if not 2 <= len(levels) <= _MOST_LEVELS:
         raise InputError(
             f"predictor {name!r} is text, and needs 2 to {_MOST_LEVELS} levels; it has {listing(levels, 5)}"

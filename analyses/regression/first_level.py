@@ -24,6 +24,11 @@ from ephyslake.store.model.signal import Signal
 
 _EPOCH_BLOCK_VALUES = 1 << 22
 _FEWEST_TO_INTERPOLATE = 4
+_WAYS_OUT = {
+    "amplitude": "check its unit and --reject-uv",
+    "missing_data": "mark channels that hold NaN with `ephyslake annotate --bad`",
+    "missing_predictor": "use other --predictors, or none for the mean",
+}
 
 
 @dataclass(frozen=True)
@@ -76,9 +81,9 @@ def fit_events(
     kept, counts = status == KEPT, {reason: int((status == reason).sum()) for reason in REASONS}
     dropped = listing(f"{count} {reason}" for reason, count in counts.items() if count and reason != KEPT)
     if moments is None:
-        raise Skip(
-            "no_trials", f"no trial is left (dropped: {dropped}); check --tmin, --tmax and --reject-uv"
-        )
+        commonest = max(counts, key=counts.__getitem__)
+        way_out = _WAYS_OUT.get(commonest, "check the events' times, --tmin and --tmax")
+        raise Skip("no_trials", f"no trial is left (dropped: {dropped}); {way_out}")
     if moments.n < parameters.fewest_trials:
         message = (
             f"has {moments.n} trials (dropped: {dropped}), under --min-trials {parameters.fewest_trials}"

@@ -5,11 +5,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from ephyslake.analyses.cleaning.cap import cap_of
 from ephyslake.analyses.context import Context
 from ephyslake.analyses.plain import AnySignal, Labels, chosen_labels, recording_of
 from ephyslake.analyses.regression.first_level import fit_events
 from ephyslake.analyses.regression.parameters import ModelParameters
 from ephyslake.store.model.positions import AXES, electrode_table
+from ephyslake.store.model.recording import Recording
 
 
 def event_regression(
@@ -29,8 +31,11 @@ def event_regression(
     recording = recording_of(signal, events=events, electrodes=electrodes)
     parameters = ModelParameters.read({"events": chosen_labels(recording, labels)} | options)
     table, placed = recording.channels, recording.attachment("electrodes")
+    if isinstance(signal, Recording):  # its ECG or trigger must not reject trials
+        table = table.loc[table.index.intersection(cap_of(recording).index, sort=False)]
     names = [*([] if electrodes is None else placed["name"]), *table.index]
-    cap = electrode_table(list(dict.fromkeys(names)), placed)[AXES]
+    others = recording.channels.index.difference(table.index)
+    cap = electrode_table([name for name in dict.fromkeys(names) if name not in others], placed)[AXES]
     ocular = cap.index.isin(table.index[table["type"] == "eog"])
     cap = cap.assign(ocular=ocular, present=cap.index.isin(table.index[~table["bad"]]))
     return fit_events(recording, cap, None, parameters, Context())

@@ -1,13 +1,25 @@
 """The parameters of `event-regression`."""
 
-from typing import Literal, Self
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
 from ephyslake.analyses.parameters import Parameters
-from ephyslake.analyses.taps.parameters import TAP, Switch, are_touches
+from ephyslake.analyses.taps.parameters import LAB_ATTACHMENTS, PRESS, TAP, Switch, are_touches
+from ephyslake.store.errors import InputError, unknown_name
+
+if TYPE_CHECKING:
+    from ephyslake.store.model.recording import Recording
 
 INTERVALS = "intervals"
+
+
+def require_labels(wanted: Iterable[str], labels: Iterable[str]) -> None:
+    known = sorted(set(labels))
+    for label in wanted:
+        if label not in known:
+            raise InputError(f"{unknown_name('event label', label, known)}; choose with --events")
 
 
 class ModelParameters(Parameters):
@@ -80,3 +92,14 @@ class RegressionParameters(ModelParameters):
     """Numbers from 1, chosen (by a person), suggested or all. auto: chosen, else suggested."""
     component_lists: Literal["both", "brain", "preparation"] = "both"
     """Which of a person's two lists of components to keep."""
+
+    def check_recording(self, recording: "Recording") -> None:
+        """Where there may be sensors, only the alignment can tell whether there are taps and presses."""
+        labels = set(recording.events["label"])
+        if self.align is not False and (
+            TAP in labels
+            or "bend" in map(str.casefold, recording.source.names())
+            or not set(recording.source.attachments).isdisjoint(LAB_ATTACHMENTS)
+        ):
+            labels |= {TAP, PRESS}
+        require_labels(self.events, labels)

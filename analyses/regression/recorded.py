@@ -21,18 +21,27 @@ def summary(result: xr.Dataset) -> str:
         .to_series()
     )
     dropped = listing(f"{count:.0f} {reason}" for reason, count in counts.items() if count and reason != KEPT)
-    scalp = result["mean"].where(result["ocular"] != 1)
-    mean = scalp.mean("recording") if "recording" in scalp.dims else scalp
-    mean, overlap = mean.compute(), float(result["overlap_share"].mean())
-    peak = mean[abs(mean).argmax(...)]
-    size = f"{peak.item() * 1e6:+.2f} µV" if result["mean"].attrs["units"] == "V" else f"{peak.item():+.3g}"
+    overlap = float(result["overlap_share"].mean())
     return "\n".join(
         [
             f"{counts[KEPT]:.0f} trials (dropped: {dropped}); {overlap:.0%} overlap another event's epoch.",
-            f"The mean response peaks at {size}, on {peak['channel'].item()} at {peak['time'].item():.3f} s.",
+            _peak(result),
             *(f"Steps: {steps}." for steps in np.unique(result["processing"].values)[:4]),
         ]
     )
+
+
+def _peak(result: xr.Dataset) -> str:
+    mean, unit = result["mean"].where(result["ocular"] != 1).compute(), result["mean"].attrs["units"]
+    if "recording" in mean.dims:
+        # A channel or a frame that few recordings have would win by its noise.
+        counts = mean.count("recording")
+        mean = mean.mean("recording").where(counts > mean.sizes["recording"] / 2)
+    if unit == "mixed" or mean.isnull().all():
+        return "The recordings differ in unit, channels or rate, and have no common mean response."
+    peak = mean[abs(mean).argmax(...)]
+    size = f"{peak.item() * 1e6:+.2f} µV" if unit == "V" else f"{peak.item():+.3g}"
+    return f"The mean response peaks at {size}, on {peak['channel'].item()} at {peak['time'].item():.3f} s."
 
 
 def fit_recording(recording: Recording, parameters: RegressionParameters, context: Context) -> xr.Dataset:

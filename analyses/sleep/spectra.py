@@ -66,7 +66,11 @@ def block_spectra_of(
         rejected, names = rejected[..., :-1], names[:-1]  # the original has no rule for missing samples
     nspec = moving_sum(clean.astype(np.int32), parameters.windows_per_block)[:n_blocks]
     if empty := [name for name, counts in zip(signal.names, nspec.T, strict=True) if not counts.any()]:
-        warn(f"every window of {listing(empty)} was rejected; see `rejected`, and check the unit")
+        fired = rejected[:, ~nspec.any(axis=0)].sum(axis=0)
+        # A flat channel also lies on its own clipping limit.
+        causes = dict.fromkeys(names[len(names) - 1 - int(np.argmax(row[::-1]))] for row in fired)
+        way_out = "check the unit, or give --rails-uv" if "clipping" in causes else "see `rejected`"
+        warn(f"every window of {listing(empty)} was rejected ({listing(causes)}); {way_out}")
 
     for name, array in arrays.items():
         array.attrs = dict(_ATTRIBUTES.get(name, {"units": "uV^2"}))

@@ -177,4 +177,18 @@ def test_a_dead_channel_is_named_before_the_reference_makes_it_look_alive():
     values = np.random.default_rng(0).normal(size=(5, 3000))
     values[0], values[1], values[2, :2500] = 7, np.nan, 0
     with pytest.warns(UserWarning, match=f"channel {NAMES[-5]}, {NAMES[-4]} is flat or empty"):
-        preprocess(eeg(values))
+        preprocess(eeg(values), highpass=1)
+
+
+def test_segments_shorter_than_the_filter_are_warned_of():
+    signal = eeg(np.random.default_rng(0).normal(size=(5, 2000)))
+    with pytest.warns(UserWarning, match=r"all of it lies in segments shorter than the filter \(33 s\)"):
+        preprocess(signal)
+    preprocess(signal, highpass=1)
+
+
+def test_an_average_of_a_few_chosen_channels_is_warned_of():
+    signal = eeg(np.random.default_rng(0).normal(size=(8, 4000)))
+    with pytest.warns(UserWarning, match="of the 2 chosen channels alone"):
+        preprocess(signal, channels=NAMES[-8:-6])
+    preprocess(signal, channels=NAMES[-8:-3])

@@ -191,3 +191,25 @@ def test_memory_does_not_grow_with_the_trials():
 def test_trials_lost_to_the_default_predictors_name_the_way_out():
     with pytest.raises(Skip, match=r"2 missing_predictor.*--predictors none"):
         event_regression(eeg(np.zeros((3, 4000))), taps(400 + 200 * np.arange(15)), **SHORT)
+
+
+def test_trigger_codes_are_levels_and_not_amounts():
+    values, samples = np.zeros((1, 3100)), np.arange(100, 3100, 100)
+    values[0, samples] = np.tile([1, 7, 2], 10)
+    events = taps(samples).assign(label=np.tile([2, 4, 16], 10))
+    beta = event_regression(eeg(values), events, predictors="label", tmin=0, tmax=0.1).beta[0, 0]
+    assert beta.coefficient.values.tolist() == ["label=4", "label=16", "intercept"]
+    np.testing.assert_allclose(beta[:2], [6, 1])
+
+
+def test_electrodes_in_another_letter_case_are_the_same_channels():
+    signal = eeg(np.ones((2, 1000))).assign_coords(channel=["Cz", "C3"])
+    electrodes = pd.DataFrame(np.eye(3)[:2], ["CZ", "C3"], list("xyz"))
+    options = {"predictors": "none", "tmin": 0, "tmax": 0.1, "min_trials": 1, "reject_uv": None}
+    result = event_regression(signal, taps([500]), electrodes=electrodes, **options)
+    assert result.channel.values.tolist() == ["Cz", "C3"] and result.position[0, 0] == 1
+
+
+def test_an_empty_channel_is_named_as_the_cause_of_no_trials():
+    with pytest.raises(Skip, match="1 missing_data.*annotate --bad"):
+        event_regression(eeg(np.full((1, 1000), np.nan)), taps([500]))

@@ -11,8 +11,9 @@ import xarray as xr
 from scipy.io import savemat
 
 import ephyslake
-from ephyslake.analyses import group_clusters
+from ephyslake.analyses import event_regression, group_clusters
 from ephyslake.analyses.regression import simulate
+from ephyslake.analyses.regression.recorded import summary
 from ephyslake.demo.event_regression import participant, write_participant
 from ephyslake.store.errors import EphyslakeError
 
@@ -180,7 +181,14 @@ def test_people_are_averaged_and_need_positions_or_neighbours(cli, tmp_path):
         raw.set_annotations(mne.Annotations(np.arange(1, 9), 0, "go"))
         raw.save(tmp_path / f"P{min(number, 4)}_{number}_raw.fif", verbose="error")
     lake.ingest(sorted(tmp_path.glob("*.fif")), pattern="P{subject}_{run}_raw.fif")
-    options = {"events": "go", "predictors": "none", "tmin": -0.1, "tmax": 0.2, "resamples": 50}
+    options = {
+        "events": "go",
+        "predictors": "none",
+        "tmin": -0.1,
+        "tmax": 0.2,
+        "highpass": 1,
+        "resamples": 50,
+    }
     with pytest.raises(EphyslakeError, match="no position for channels a, b, c"):
         lake.run("group-clusters", **options)
     pd.DataFrame(1 - np.eye(3, dtype=int), list("abc"), list("abc")).to_csv(tmp_path / "links.csv")
@@ -283,3 +291,50 @@ def test_sensors_may_be_plain_channels(lake, tmp_path):
     result = lake.run("event-regression", recording="a_raw", ica=False)
     np.testing.assert_allclose(result.trial_onset, touches.taps_s, atol=0.02)
     assert result.channel.values.tolist() == ["Cz", "Pz"]
+
+
+ERP = {"events": "go", "predictors": "none", "tmin": -0.1, "tmax": 0.3, "highpass": None, "lowpass": None}
+
+
+def erp(names, sfreq=250, gain=1.0, types="eeg"):
+    """A 10 Hz wave of 1 µV on the first channel, 2 µV on the second, and so on."""
+    wave = np.sin(2 * np.pi * 10 * np.arange(8 * sfreq) / sfreq)
+    values = np.outer(np.arange(1, len(names) + 1) * gain * 1e-6, wave)
+    raw = mne.io.RawArray(values, mne.create_info(names, sfreq, types), verbose="error")
+    return raw.set_annotations(mne.Annotations(np.arange(1, 7), 0, "go"))
+
+
+def test_people_may_differ_in_spelling_and_rate(lake):
+    usual = ["Fz", "Cz", "T7"]
+    layouts = [usual, ["FZ", "CZ", "T7"], ["EEG Fz-REF", "EEG Cz-REF", "EEG T3-REF"], usual, [*usual, "X1"]]
+    gains = 1 + np.arange(5) / 100
+    for number, names in enumerate(layouts):
+        lake.ingest(erp(names, 256 if number % 2 else 250, gains[number]), id=f"p{number}")
+    with pytest.warns(UserWarning) as caught:
+        result = lake.run("group-clusters", **ERP, reference="none", baseline=None, resamples=20)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "EEG T3-REF for T7" in said and "differ in rate" in said
+    assert result.channel.values.tolist() == [*usual, "X1"] and result.adjacency.sel(channel="Cz").any()
+    truth = np.einsum("s,c,t->sct", gains, [1, 2, 3], np.sin(2 * np.pi * 10 * result.time.values))
+    np.testing.assert_allclose(result.subject_beta[:, :3, :, 0] * 1e6, truth, atol=2e-3)
+
+
+def test_the_printed_peak_is_of_what_most_recordings_have(lake):
+    for number, names in enumerate([["Fz", "Cz"], ["Cz", "Fz"], ["Fz", "Cz", "X1"]]):
+        lake.ingest(erp(names), id=f"p{number}")
+    result = lake.run("event-regression", **ERP, reference="none", baseline=None)
+    assert "1.66 µV, on Cz" in summary(result)
+
+
+def test_a_recordings_ecg_rejects_no_trial_of_the_plain_function(lake):
+    lake.ingest(erp(["Cz", "heart"], gain=50, types=["eeg", "ecg"]), id="one")
+    recording, options = lake.recording("one"), {"predictors": "none", "tmin": 0, "tmax": 0.2}
+    result = event_regression(recording, recording.events, reject_uv=80, **options)
+    assert result.channel.values.tolist() == ["Cz"] and result.n_trials == 6
+
+
+@pytest.mark.parametrize("step", ["event-regression", "group-clusters"])
+def test_an_unknown_label_is_found_before_any_work(cli, lake, step):
+    lake.ingest(erp(["Fz", "Cz"]), id="one")
+    status, out, err = cli("analyze", lake.location, step)
+    assert status == 1 and "unknown event label 'Tap'; known: go" in err and "0 computed" in out

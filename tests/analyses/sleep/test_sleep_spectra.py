@@ -176,7 +176,10 @@ def test_missing_samples_and_gaps_spoil_only_their_own_windows():
 
 
 def test_stage_strings_scores_and_sleep_onset():
-    result = sleep_spectra(labelled(clean(), 200), stages=epochs("W" * 12 + "1" * 4 + "4R?x"), compat=True)
+    with pytest.warns(EphyslakeWarning, match="x in `stages` is no known stage"):
+        result = sleep_spectra(
+            labelled(clean(), 200), stages=epochs("W" * 12 + "1" * 4 + "4R?x"), compat=True
+        )
     blocks = [0, 1, 344, 345, 360, 470, 535]
     strings = ["W", "W-W (29/1)", "W-1 (16/14)", "W-1 (15/15)", "1", "1-4 (10/20)", "R-? (5/25)"]
     assert result["state_str"][blocks].values.tolist() == strings
@@ -232,3 +235,16 @@ def test_bad_input_names_its_cause(signal, options, error, message):
 def test_a_partial_hypnogram_can_be_accepted():
     result = sleep_spectra(labelled(clean(120), 200), stages=epochs("2"), partial_stages=True)
     assert result["stage"][[0, -1]].values.tolist() == ["N2", "?"]
+
+
+def test_numeric_stage_codes_are_not_guessed():
+    with pytest.raises(InputError, match="codes 0, 4, whose meaning differs"):
+        sleep_spectra(labelled(clean(60), 200), stages=epochs([0, 4]))
+
+
+@pytest.mark.parametrize(
+    ("gain", "offset", "cause"), [(0, 0, r"\(flat\)"), (1, 20_000, "clipping.*--rails-uv")]
+)
+def test_a_channel_that_is_rejected_throughout_says_why(gain, offset, cause):
+    with pytest.warns(EphyslakeWarning, match=cause):
+        sleep_spectra(labelled(clean(60) * gain + offset, 200))
