@@ -92,7 +92,8 @@ def _walk(folder: Path, named: bool, visited: set[str], in_bids: bool = False) -
         return
     if _LAKE_MARKER in is_folder:
         return
-    names = sorted(name for name in is_folder if not _is_clutter(name))
+    # By stem, so that `night` comes before `night - Copy`: of equal files, the first gives the id.
+    names = sorted((name for name in is_folder if not _is_clutter(name)), key=lambda n: (Path(n).stem, n))
     files = [name for name in names if not is_folder[name]]
     passed_over = _companions(folder, files)
     if any(name.lower().endswith((".h5", ".hdf5")) for name in files):

@@ -63,6 +63,13 @@ def test_a_moved_or_copied_file_is_the_same_recording(lake, tmp_path, cli):
     assert "0 computed, 2 reused" in cli("analyze", lake.location, "band-power")[1]
 
 
+def test_the_original_names_the_recording_and_not_its_copy(lake, tmp_path):
+    for name in ("night - Copy", "night (1)", "night"):
+        write_edf(tmp_path / f"raw/{name}.edf")
+    with pytest.warns(ephyslake.EphyslakeWarning, match="not stored twice"):
+        assert set(lake.ingest(tmp_path / "raw")) == {"night"}
+
+
 def test_a_taken_name_never_replaces_a_recording(lake, tmp_path, cli):
     truths = [write_edf(tmp_path / f"{site}/rest.edf", n) for n, site in enumerate("AB")]
     status, _, errors = cli("ingest", lake.location, tmp_path / "A", tmp_path / "B")
