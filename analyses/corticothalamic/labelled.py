@@ -20,6 +20,7 @@ from ephyslake.analyses.corticothalamic.target import FEWEST_BINS, LOWEST_HZ, Ta
 from ephyslake.analyses.corticothalamic.tracking import track_region
 from ephyslake.analyses.sleep.channels import named
 from ephyslake.store.errors import InputError, UsageError, listing, warn
+from ephyslake.store.model.scores import LEAD_IN_BLOCKS
 
 Point = Mapping[str, float] | Sequence[float] | NDArray[np.float64] | xr.Dataset
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
@@ -145,10 +146,18 @@ def _chosen(spectra: xr.Dataset, settings: TrackParameters) -> xr.Dataset:
         raise UsageError(
             f"a block has {per_block} windows, but min_nspec is {settings.min_nspec}; lower --min-nspec"
         )
+    if spectra["time"].dtype.kind not in "iuf":
+        raise InputError(f"the spectra's `time` holds {spectra['time'].dtype}; give it in seconds")
     times = np.asarray(spectra["time"], np.float64)
     if len(times) == 0 or not (np.diff(times) > 0).all():
         raise InputError("the spectra's `time` is empty or does not rise throughout; sort it first")
-    first = int(spectra["start_idx"]) - 1 if settings.from_sleep_onset and "start_idx" in spectra else 0
+    # By time, since `start_idx` counts blocks of the whole night and the spectra may be a part of it.
+    onset = float(spectra.get("sleep_onset", np.nan)) if settings.from_sleep_onset else np.nan
+    first = int(np.count_nonzero(times < onset - LEAD_IN_BLOCKS - 1e-6))  # a block starts each second
+    if first == len(times):
+        raise InputError(
+            f"the spectra end long before sleep onset at {onset:g} s; leave out from_sleep_onset"
+        )
     strides = (times[first:] - times[first] + 1e-6) // settings.stride_s
     chosen = spectra.assign_coords(channel=names).isel(
         time=first + np.unique(strides, return_index=True)[1],
@@ -167,6 +176,9 @@ def _chosen(spectra: xr.Dataset, settings: TrackParameters) -> xr.Dataset:
 def _fitted_band(data: Data, settings: FitParameters) -> Data:
     if "frequency" not in data.coords or not (np.diff(data["frequency"].values) > 0).all():
         raise InputError("the spectrum needs a `frequency` coordinate in Hz that rises throughout")
+    power = data if isinstance(data, xr.DataArray) else data["s"]
+    if str(power.attrs.get("units")).startswith("dB"):
+        raise InputError("the spectrum is in dB; give its power, 10 ** (dB / 10), and change its `units`")
     hz = data["frequency"].values
     if (n_bins := np.count_nonzero((hz >= LOWEST_HZ) & (hz <= settings.fmax))) < FEWEST_BINS:
         raise InputError(

@@ -205,3 +205,8 @@ def test_polishing_slides_along_the_stability_boundary():
     start = np.array([5, -9, 7.9, -1, -0.5, 60, 300, 0.09, 0.1])
     target = Target(FREQUENCIES, corticothalamic_spectrum(truth, FREQUENCIES))
     assert target.chisq(polish(target, start, np.ones(9, bool))) < 1e-12
+
+
+def test_a_spectrum_in_decibels_is_refused():
+    with pytest.raises(InputError, match="is in dB"):
+        fit_corticothalamic(corticothalamic_spectrum(WAKE, FREQUENCIES).assign_attrs(units="dB re 1 uV^2/Hz"))

@@ -88,3 +88,10 @@ def test_bad_input_names_its_cause(spectra):
     with pytest.warns(EphyslakeWarning, match=r"fits Cz poorly.*--fmax"):
         filtered = series(WAKE) / (1 + (series(WAKE)["frequency"] / 30) ** 40)
         track_corticothalamic(filtered, n_samples=200)
+
+
+def test_the_lead_in_to_sleep_onset_is_found_in_a_part_of_the_night():
+    night = series(*[WAKE] * 4).assign_coords(time=[0.0, 100, 200, 300]).to_dataset(name="s")
+    part = night.assign(sleep_onset=500.0, start_idx=3).isel(time=slice(1, None))
+    track = track_corticothalamic(part, from_sleep_onset=True, n_samples=100, polish=False)
+    assert track["time"].values.tolist() == [200, 300]

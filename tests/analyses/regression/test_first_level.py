@@ -211,5 +211,5 @@ def test_electrodes_in_another_letter_case_are_the_same_channels():
 
 
 def test_an_empty_channel_is_named_as_the_cause_of_no_trials():
-    with pytest.raises(Skip, match="1 missing_data.*annotate --bad"):
+    with pytest.raises(Skip, match=r"1 missing_data.*annotate --bad"):
         event_regression(eeg(np.full((1, 1000), np.nan)), taps([500]))
