@@ -111,12 +111,14 @@ class Planner:
         return self._inputs(self.analysis, parameters, entry, {}, 0)
 
     def require_columns(self, entries: Sequence[Entry]) -> None:
-        """A column that a group step cannot do without, and that no recording has, is a mistyped request."""
+        """A column or value that a group step needs, and that no recording has, is a mistyped request."""
         held = {column for entry in entries for column in entry.text}
-        for column in self._parameters(self.analysis, None, {})[0].required_columns():
+        parameters = self._parameters(self.analysis, None, {})[0]
+        for column in parameters.required_columns():
             if column not in held:
                 cause = unknown_name("metadata column", column, sorted(held))
                 raise UsageError(f"{self.analysis.name}: {cause}; set it with `ephyslake annotate`")
+        parameters.check_metadata([entry.metadata for entry in entries])
 
     def group_node(
         self, members: Sequence[tuple[Entry, Mapping[str, Node | Entry]]], where: str | None

@@ -11,7 +11,7 @@ DROPOUT_S = 1.0
 
 
 def without_dropouts(values: Samples, sfreq: float) -> Samples:
-    """(channel, time), with NaN where a row is constant for `DROPOUT_S` or longer. `values` is not changed."""
+    """(channel, time), with NaN where a row is constant for `DROPOUT_S` or longer. The input is kept."""
     length = max(math.ceil(DROPOUT_S * sfreq), 4)
     # Such a run holds four successive probes, so most rows need no closer look.
     probes = values[:, :: length // 4]

@@ -62,8 +62,8 @@ def stimulation_result(
     # With compat, a trial across a file's border has no peaks either.
     if not parameters.compat and (holed := np.isnan(peaks[design.trials.kept]).all(axis=(2, 3))).any():
         warn(
-            f"left out missing or flat samples of channel {listing(np.array(good)[holed.any(axis=0)])}, in or "
-            f"near {holed.any(axis=1).sum()} of {len(holed)} trials; `n_trials` counts those that remain"
+            f"left out missing or flat samples of channel {listing(np.array(good)[holed.any(axis=0)])}, in "
+            f"or near {holed.any(axis=1).sum()} of {len(holed)} trials; `n_trials` counts those that remain"
         )
     effects = channel_effects(bands, peaks, design, context)
     if (usable := int(effects["n_trials"].sel(measure="mean").max())) < _FEWEST_TRIALS:

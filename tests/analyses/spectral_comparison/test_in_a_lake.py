@@ -70,10 +70,15 @@ def test_saved_files_are_redrawn_and_retested(lake, cli, tmp_path):
     xr.testing.assert_allclose(again.difference_db, saved.difference_db)
 
 
-def test_a_mistyped_factor_is_bad_usage_before_any_work(lake, cli, tmp_path):
+@pytest.mark.parametrize(
+    ("factor", "baseline", "meant"), [("conditon", "pre", "condition"), ("condition", "prre", "pre")]
+)
+def test_a_mistyped_factor_or_level_is_bad_usage_before_any_work(
+    lake, cli, tmp_path, factor, baseline, meant
+):
     for seed, condition in enumerate(("pre", "post")):
         lake.ingest(noise(seed), id=condition, set={"subject": "P1", "condition": condition})
-    flags = ("--design", "within", "--factor", "conditon", "--baseline", "pre")
+    flags = ("--design", "within", "--factor", factor, "--baseline", baseline)
     status, _, err = cli("analyze", tmp_path / "lake", "compare-spectra", *flags)
-    assert status == 2 and "did you mean 'condition'" in err
+    assert status == 2 and f"did you mean '{meant}'" in err
     assert "resting-spectrum" not in set(lake.runs().step)
