@@ -16,7 +16,7 @@ from ephyslake.flows.jobs import Attempt, Job, attempt
 from ephyslake.flows.runs import Outcome, Run
 from ephyslake.store import columns
 from ephyslake.store.entries import Entry
-from ephyslake.store.errors import InputError, Skip, UsageError, listing, warn
+from ephyslake.store.errors import InputError, Skip, UsageError, counted, listing, warn
 from ephyslake.store.pattern import NamePattern
 from ephyslake.store.readers import Found, ReadOptions, discover
 from ephyslake.store.sidefiles import SideFiles, is_side_file, with_conventions
@@ -227,7 +227,7 @@ def _what_changed(old: Entry | None, new: Entry, dry: bool) -> tuple[str, str]:
     what = f"{summary['format']}, imported result"
     if summary["n_channels"]:
         what = (
-            f"{summary['format']}, {summary['n_channels']} channels, {summary['sfreq']:.7g} Hz, "
+            f"{summary['format']}, {counted(summary['n_channels'], 'channel')}, {summary['sfreq']:.7g} Hz, "
             f"{summary['duration_s']:.7g} s"
         )
         what += f", {summary['n_segments']} segments" if summary["n_segments"] > 1 else ""

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ephyslake.analyses.multiunit.channels import FAILED, OK
-from ephyslake.store.errors import listing
+from ephyslake.store.errors import counted, listing
 
 
 def mixtures_summary(result: xr.Dataset) -> str:
@@ -36,4 +36,4 @@ def _channel_count(result: xr.Dataset) -> str:
         np.nonzero(status == FAILED)[result["status"].get_axis_num("electrode")]
     ]
     count = int((status == OK).sum())
-    return f"{count} channel{'s' * (count != 1)}" + (f" ({listing(failed)} failed)" if len(failed) else "")
+    return counted(count, "channel") + (f" ({listing(failed)} failed)" if len(failed) else "")

@@ -11,6 +11,7 @@ from ephyslake.analyses.spectral_comparison.parameters import (
     CompareSpectraParameters,
     RestingSpectrumParameters,
 )
+from ephyslake.store.errors import counted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 def _count(results: xr.Dataset) -> str:
     count = results.sizes.get("recording", 1)
-    return f"Mean spectra of {count} recording{'s' * (count != 1)}, over {results.sizes['channel']} channels."
+    return f"Mean spectra of {counted(count, 'recording')}, over {results.sizes['channel']} channels."
 
 
 @analysis("resting-spectrum", reads=("bad_channels",), summary=_count)
