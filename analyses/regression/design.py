@@ -6,9 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ephyslake.analyses.regression.parameters import INTERVALS, ModelParameters, require_labels
+from ephyslake.analyses.regression.parameters import (
+    INTERVALS,
+    ModelParameters,
+    require_labels,
+    require_predictors,
+)
 from ephyslake.analyses.signal.epochs import OUTSIDE, find_epochs, round_half_away
-from ephyslake.store.errors import InputError, listing, unknown_name
+from ephyslake.store.errors import InputError, listing
 from ephyslake.store.model.clock import Clock
 
 Floats = NDArray[np.float64]
@@ -33,6 +38,7 @@ class Trials:
 
 def find_trials(events: pd.DataFrame, clock: Clock, parameters: ModelParameters) -> Trials:
     require_labels(parameters.events, events["label"])
+    require_predictors(parameters.terms, events.columns)
     events = events.reset_index(drop=True)
     events = events[events["label"].isin(parameters.events)].sort_values("onset", kind="stable")
     first, last = round_half_away(np.array([parameters.tmin, parameters.tmax]) * clock.sfreq)
@@ -90,8 +96,6 @@ def _coded(events: pd.DataFrame, name: str) -> list[tuple[str, Floats, bool]]:
 
     Labels are always levels: trigger code 4 is not twice code 2.
     """
-    if name not in events:
-        raise InputError(f"{unknown_name('predictor', name, [INTERVALS, 'none', *map(str, events.columns)])}")
     text = events[name].astype(object).map(str).str.strip()
     blank = events[name].isna() | text.str.casefold().isin(["", "n/a", "na", "nan", "none"])
     numbers = pd.to_numeric(events[name].where(~blank), errors="coerce").astype(float)

@@ -22,6 +22,13 @@ def require_labels(wanted: Iterable[str], labels: Iterable[str]) -> None:
             raise InputError(f"{unknown_name('event label', label, known)}; choose with --events")
 
 
+def require_predictors(wanted: Iterable[str], columns: Iterable[object]) -> None:
+    known = [INTERVALS, "none", *map(str, columns)]
+    for name in wanted:
+        if name not in known:
+            raise InputError(unknown_name("predictor", name, known))
+
+
 class ModelParameters(Parameters):
     events: tuple[str, ...] = Field((TAP,), min_length=1)
     """The labels of the events to analyse, pooled: Tap, FS_event (presses), or any of the recording's own."""
@@ -103,3 +110,4 @@ class RegressionParameters(ModelParameters):
         ):
             labels |= {TAP, PRESS}
         require_labels(self.events, labels)
+        require_predictors(self.terms, [*recording.events.columns, "stretch"])  # `preprocess` adds that one

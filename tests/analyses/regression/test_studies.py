@@ -334,7 +334,9 @@ def test_a_recordings_ecg_rejects_no_trial_of_the_plain_function(lake):
 
 
 @pytest.mark.parametrize("step", ["event-regression", "group-clusters"])
-def test_an_unknown_label_is_found_before_any_work(cli, lake, step):
+def test_an_unknown_label_or_predictor_is_found_before_any_work(cli, lake, step):
     lake.ingest(erp(["Fz", "Cz"]), id="one")
     status, out, err = cli("analyze", lake.location, step)
     assert status == 1 and "unknown event label 'Tap'; known: go" in err and "0 computed" in out
+    status, out, err = cli("analyze", lake.location, step, "--events", "go", "--predictors", "rt")
+    assert status == 1 and "unknown predictor 'rt'" in err and "0 computed" in out
