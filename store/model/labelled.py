@@ -43,11 +43,12 @@ class _Window:
 
     def whole(self) -> NDArray[np.float64]:
         """Each block goes straight to its place, where computing chunks would copy them all again."""
-        values, (rows, length) = np.empty(self.shape), self.chunks(_CHUNK_VALUES // 8)
+        values, (rows, length) = np.empty(self.shape), self.chunks(_CHUNK_VALUES // 4)
         corners = itertools.product(range(0, self.shape[0], rows), range(0, self.shape[1], length))
         keys = [(slice(row, row + rows), slice(start, start + length)) for row, start in corners]
         graph = {f"block-{n}": (partial(self._read, key, values[key]),) for n, key in enumerate(keys)}
-        (get_sync if len(graph) <= 16 else threaded.get)(graph, list(graph))  # threads repay only long reads
+        # Threads repay only long reads.
+        (get_sync if values.size <= _CHUNK_VALUES else threaded.get)(graph, list(graph))
         return values
 
     def _read(self, key: tuple[Any, Any], out: NDArray[np.float64] | None) -> NDArray[np.float64]:

@@ -116,8 +116,8 @@ def _pieces(positions: Selection, chunk: int, chunks_per_shard: int) -> dict[int
 
 
 def _place(layout: Layout, data: bytes, pieces: tuple[_Piece, ...], values: NDArray[Any]) -> None:
-    source, target = tuple(piece[1] for piece in pieces), tuple(piece[2] for piece in pieces)
-    if not all(isinstance(part, slice) for part in source):
+    _, source, target = zip(*pieces, strict=True) if pieces else ((), (), ())
+    if np.ndarray in map(type, source):
         values[_crossed(target)] = decode_chunk(layout, data)[_crossed(source)]
         return
     view = values[(*target, ...)]
