@@ -35,7 +35,7 @@ class Lake:
     """
 
     def __init__(self, store: LakeStore) -> None:
-        self.store = store  # internal
+        self._store = store
 
     def __repr__(self) -> str:
         return f"<Lake {self.location}>"
@@ -43,11 +43,11 @@ class Lake:
     def _repr_html_(self) -> str:
         from ephyslake.dashboards.notebook import lake_html
 
-        return lake_html(self.store)
+        return lake_html(self._store)
 
     @property
     def location(self) -> str:
-        return self.store.location
+        return self._store.location
 
     def ingest(
         self, *sources: Any, workers: int | None = None, scheduler: str | None = None, **flags: Any
@@ -66,7 +66,7 @@ class Lake:
             item for source in sources for item in (source if isinstance(source, list | tuple) else [source])
         ]
         request = IngestRequest.from_keywords([Path(item) for item in items if _is_path(item)], flags)
-        with Run.start(self.store, "ingest", Cluster(workers=workers, scheduler=scheduler), dry=dry) as run:
+        with Run.start(self._store, "ingest", Cluster(workers=workers, scheduler=scheduler), dry=dry) as run:
             objects = [
                 (_name_of(item), from_object(item, request.options)) for item in items if not _is_path(item)
             ]
@@ -83,7 +83,7 @@ class Lake:
         metadata, values = flags.pop("metadata", None), flags.pop("set", None) or {}
         choices = {name: Path(path) for name, path in flags.items()}
         return annotate(
-            self.store,
+            self._store,
             recording,
             where=where,
             side=side,
@@ -96,12 +96,12 @@ class Lake:
         """A row a recording, indexed by id, with its metadata as columns."""
         from ephyslake.flows.catalog import catalog_frame
 
-        return catalog_frame(self.store, where)
+        return catalog_frame(self._store, where)
 
     def recording(self, id: str) -> Recording:
         from ephyslake.recording import Recording
 
-        return Recording(self.store, id)
+        return Recording(self._store, id)
 
     def run(
         self,
@@ -126,7 +126,7 @@ class Lake:
             Cluster(workers=workers, scheduler=scheduler),
             None if recording is None else [recording],
         )
-        analyzed = analyze(self.store, name, parameters, where=where, recordings=ids, cluster=cluster)
+        analyzed = analyze(self._store, name, parameters, where=where, recordings=ids, cluster=cluster)
         analyzed.run.conclude()
         skips = [
             f"{o.recording}: {o.message} [{o.code}]" for o in analyzed.run.outcomes if o.status == "skipped"
@@ -143,11 +143,11 @@ class Lake:
         """The stored results, lazily; it never computes. Parameters pick one of several sets."""
         from ephyslake.flows.results import open_results
 
-        return open_results(self.store, analysis, where, recording, parameters)
+        return open_results(self._store, analysis, where, recording, parameters)
 
     def runs(self) -> pd.DataFrame:
         """A row for each item of each run, with its `status`, `code`, `message` and `duration_s`."""
-        return runs_frame(self.store)
+        return runs_frame(self._store)
 
     def export(
         self,
@@ -162,14 +162,14 @@ class Lake:
         from ephyslake.flows.export import export
 
         return export(
-            self.store, Path(out), recording=recording, result=result, where=where, parameters=parameters
+            self._store, Path(out), recording=recording, result=result, where=where, parameters=parameters
         )
 
     def report(self, out: PathLike, *, where: str | None = None, group_by: str | None = None) -> None:
         """Write the catalog and every result as one HTML file that works offline."""
         from ephyslake.dashboards.report import write_report
 
-        write_report(self.store, Path(out), where=where, group_by=group_by)
+        write_report(self._store, Path(out), where=where, group_by=group_by)
 
 
 def _is_path(item: Any) -> bool:

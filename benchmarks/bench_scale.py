@@ -54,9 +54,9 @@ def main(folder: Path, quick: bool) -> None:
     # `ls` reads entries alone, so the other nine tenths are further entries on the same stores.
     for copy in range(9):
         entries = [
-            replace(entry, id=f"{entry.id}-{copy}") for entry in lake.store.entries("id not like '*-*'")
+            replace(entry, id=f"{entry.id}-{copy}") for entry in lake._store.entries("id not like '*-*'")
         ]
-        lake.store.storage.write({entry_path(entry.id, 1): [seal(entry.document())] for entry in entries})
+        lake._store.storage.write({entry_path(entry.id, 1): [seal(entry.document())] for entry in entries})
     listing = (*EPHYSLAKE, "ls", lake.location, "--where", "run == 2")
     (folder / "lake2/catalog/recordings.json").unlink()
     cold, warm = measure(listing), measure(listing, repeats=3)

@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     study = load_study(demo.simulate_lab(folder))
     lake = open_lake(study.lake, create=True)
     status = carry_out(
-        arguments, lake.store, "demo", _flags.cluster_of(arguments), lambda run: run_study(run, study)
+        arguments, lake._store, "demo", _flags.cluster_of(arguments), lambda run: run_study(run, study)
     )
     if status:
         return status

@@ -20,9 +20,9 @@ def stage_variables(
     onset = float(times[asleep[0]]) if len(asleep) else np.nan
     start = max(1, int(asleep[0]) + 1 - LEAD_IN_BLOCKS) if len(asleep) else 1
     return {
-        "stage": ("time", stages, {"units": "", "long_name": "the stage that fills most of the block"}),
+        "stage": ("time", stages, {"units": "1", "long_name": "the stage that fills most of the block"}),
         "state_score": ("time", scores.astype(np.int64), {"units": "1", "long_name": "0 is unscored"}),
-        "state_str": ("time", strings, {"units": "", "long_name": "stages and their seconds"}),
+        "state_str": ("time", strings, {"units": "1", "long_name": "stages and their seconds"}),
         "sleep_onset": ((), onset, {"units": "s", "long_name": "start of the first block of sleep"}),
         "start_idx": ((), start, {"units": "1", "long_name": "1-based block 5 minutes before sleep onset"}),
     }

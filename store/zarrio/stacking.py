@@ -52,11 +52,20 @@ def _join(dim: str, groups: Sequence[Group], sizes: Sequence[int]) -> _Axis:
         found = {key: pd.Index(_comparable(values)).get_indexer(wanted) for key, values in distinct.items()}
         absent = np.full(len(labels), -1)
         sources = [absent if values is None else found[_fingerprint(values)] for values in own]
+        if dim in ("time", "frequency") and len(labels) > max(sizes) and any(map(_has_holes, found.values())):
+            warn(
+                f"the recordings differ in their {dim} steps, so each is NaN at the others' values; "
+                "select those of one rate before averaging"
+            )
         return _Axis(len(labels), labels, sources, complete=all(size == len(labels) for size in sizes))
     places = np.arange(max(sizes))
     by_size = {size: np.where(places < size, places, -1) for size in set(sizes)}
     labels = next(iter(distinct.values())) if by_label and len(distinct) == 1 else None
     return _Axis(len(places), labels, [by_size[size] for size in sizes], complete=len(by_size) == 1)
+
+
+def _has_holes(sources: Positions) -> bool:
+    return bool((np.diff(np.flatnonzero(sources >= 0)) > 1).any())
 
 
 def _fingerprint(values: NDArray[Any]) -> Any:

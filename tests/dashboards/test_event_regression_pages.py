@@ -57,9 +57,9 @@ def test_a_choice_made_in_the_browser_is_used(study):
 
 def test_the_page_refuses_a_bad_number_and_a_read_only_lake(study):
     result = study.results("ica", recording="rec2")
-    review = ica.Review(study.store, result, read_only=False)
+    review = ica.Review(study._store, result, read_only=False)
     review.lists[0].value = "2, 99"
     review.button.clicks += 1
     assert "component 99 is out of range" in review.message.object
     assert study.recording("rec2").attachment("components") is None
-    assert ica.Review(study.store, result, read_only=True).button.disabled
+    assert ica.Review(study._store, result, read_only=True).button.disabled

@@ -25,7 +25,7 @@ def store(tmp_path_factory):
     lake = cohort_lake(tmp_path_factory.mktemp("links") / "lake")
     for window_s in (2, 4):
         lake.run("band-power", window_s=window_s)
-    return lake.store
+    return lake._store
 
 
 def link_of(**view):

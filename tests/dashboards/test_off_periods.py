@@ -70,7 +70,7 @@ def test_a_slider_is_moved_and_stored_and_the_lake_has_the_changed_periods(lake,
 
 
 def test_sliders_act_on_one_channel_and_discard_goes_back(lake, result):
-    page = Scroll(Review(lake.store, result, read_only=False))
+    page = Scroll(Review(lake._store, result, read_only=False))
     page.panel()
     page.scope.value = "Ch2"
     page.sliders[1].value = 130
@@ -99,13 +99,13 @@ def test_sliders_act_on_one_channel_and_discard_goes_back(lake, result):
     page.reset(page.draft.stored)
     assert page.sliders[1].value == 0 and not page.question.visible
     assert len(page.draft.adjusted("Ch2")) == result["n_periods"][1]
-    assert lake.store.history("mua", "off_thresholds") == []
+    assert lake._store.history("mua", "off_thresholds") == []
 
 
 def test_a_previewed_k_is_kept(mouse, tmp_path, lake):
     ingest(lake, tmp_path, mouse)
     page = Preview(
-        Review(lake.store, lake.run("off-mixtures", recording="mua", components=2, channels="Ch2"), False)
+        Review(lake._store, lake.run("off-mixtures", recording="mua", components=2, channels="Ch2"), False)
     )
     page.k.value = 3
     asyncio.run(page.recluster())
@@ -137,9 +137,12 @@ def test_an_imported_study_is_curated_without_its_samples(tmp_path, lake, result
     lake.ingest(tmp_path / "study.mat")
     with pytest.warns(EphyslakeWarning, match="no state"):
         imported = lake.run("off-periods", recording="study")
-    assert [page().get_root() is not None for page in pages_of(lake.store, imported).values()] == [True, True]
+    assert [page().get_root() is not None for page in pages_of(lake._store, imported).values()] == [
+        True,
+        True,
+    ]
     assert len([to_bokeh(figure) for figure in figures_of(imported).values()]) == 2
-    page = Scroll(Review(lake.store, imported, read_only=False))
+    page = Scroll(Review(lake._store, imported, read_only=False))
     page.sliders[0].value = 400
     asyncio.run(page.store())
     assert lake.results("off-periods", recording="study").sizes["period"] < imported.sizes["period"]

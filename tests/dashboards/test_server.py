@@ -70,5 +70,5 @@ def test_a_read_only_server_starts_no_run_whatever_the_page_sends(lake):
 
 
 def test_an_empty_lake_says_how_to_fill_it(lake):
-    assert "ephyslake ingest" in cohort_page(lake.store, Link({})).object
+    assert "ephyslake ingest" in cohort_page(lake._store, Link({})).object
     assert "ephyslake ingest" in lake._repr_html_()

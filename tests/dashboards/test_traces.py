@@ -110,7 +110,7 @@ def test_highlights_colour_just_their_samples():
 def test_two_people_marking_at_once_keep_both_marks(lake):
     lake.ingest(silent().signal().rename("night"))
     viewers = [
-        TraceViewer(lake.recording("night"), save_bad=bad_channel_saver(lake.store, "night")) for _ in "ab"
+        TraceViewer(lake.recording("night"), save_bad=bad_channel_saver(lake._store, "night")) for _ in "ab"
     ]
     viewers[0].mark("C3", True)
     viewers[1].mark("C4", True)

@@ -249,6 +249,13 @@ def test_channels_are_joined_by_name_without_reading_an_array(lake, monkeypatch)
     assert result.psd.groupby("subject").mean().shape == (1, 4, 201)
 
 
+def test_frequencies_that_interleave_are_pointed_out(lake):
+    lake.ingest(noise(0), id="a")
+    lake.ingest(noise(1, sfreq=100.3), id="b")
+    with pytest.warns(EphyslakeWarning, match="differ in their frequency steps"):
+        lake.run("band-power")
+
+
 def test_one_bad_recording_does_not_stop_the_rest(two, cli):
     two.ingest(noise(length=50), id="short")
     status, output, errors = cli(

@@ -69,7 +69,7 @@ lake = ephyslake.open_lake(folder + "/lake", create=True)
 lake.ingest(folder + "/common.edf", f"{folder}/site{me}/own.edf", workers=1)
 for turn in range(3):
     lake.annotate("common", set={f"w{me}_{turn}": turn})
-    lake.store.annotate("common", attachments={"count": lambda old: (old or 0) + 1})
+    lake._store.annotate("common", attachments={"count": lambda old: (old or 0) + 1})
 lake.run("band-power", workers=1)
 """
 BYSTANDER = """
@@ -174,7 +174,7 @@ class LakeMachine(RuleBasedStateMachine):
     @rule(data=st.data(), bad=st.sampled_from(["O1", "Cz"]), note=st.sampled_from("xy"))
     def annotate(self, data, bad, note):
         name = data.draw(st.sampled_from(sorted(self.model)))
-        self.lake.store.annotate(name, metadata={"note": note}, attachments={"bad_channels": [bad]})
+        self.lake._store.annotate(name, metadata={"note": note}, attachments={"bad_channels": [bad]})
         self.model[name] |= {"bad": [bad], "metadata": {"note": note}}
 
     @precondition(lambda self: self.model)
@@ -186,12 +186,12 @@ class LakeMachine(RuleBasedStateMachine):
     @precondition(lambda self: self.model)
     @rule(data=st.data())
     def remove(self, data):
-        self.lake.store.remove(name := data.draw(st.sampled_from(sorted(self.model))))
+        self.lake._store.remove(name := data.draw(st.sampled_from(sorted(self.model))))
         del self.model[name]
 
     @rule()
     def collect(self):
-        collect(self.lake.store, 0)
+        collect(self.lake._store, 0)
         self.analysed = set(self.current())
 
     def current(self):
@@ -205,7 +205,7 @@ class LakeMachine(RuleBasedStateMachine):
             np.testing.assert_allclose(recording.select().read(0, 256), held["samples"], atol=1e-15)
             assert (recording.bad_channels, recording.metadata) == (held["bad"], held["metadata"])
         seen = set()
-        for found in result_sets(self.lake.store):
+        for found in result_sets(self.lake._store):
             for name in found.recordings:
                 window_s = found.parameters["window_s"]
                 expected = welch(self.model[name]["samples"], 128, nperseg=int(128 * window_s))[1]

@@ -100,7 +100,7 @@ def test_a_damaged_shard_is_an_error(bucket, tmp_path, keep):
 
 def test_a_commit_is_exclusive_and_a_listing_is_read_past_its_first_page(bucket):
     lake = ephyslake.open_lake(f"s3://{bucket.name}/lake", create=True)
-    storage = lake.store.storage
+    storage = lake._store.storage
     assert (
         storage.create("x", b"first") and not storage.create("x", b"second") and storage.read("x") == b"first"
     )

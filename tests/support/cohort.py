@@ -30,5 +30,5 @@ def cohort_lake(path):
             )
     lake.ingest(resting("odd", False, 20, [MARKUP, *NAMES]), set={"subject": MARKUP, "eyes": MARKUP})
     events = pd.DataFrame({"onset": [2.0], "duration": [1.0], "label": [MARKUP]})
-    lake.store.annotate("odd", attachments={"events": events})
+    lake._store.annotate("odd", attachments={"events": events})
     return lake

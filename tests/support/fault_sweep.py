@@ -83,7 +83,7 @@ def state():
             recording.bad_channels,
             recording.events.to_dict(),
         )
-    for found in results.result_sets(opened.store):
+    for found in results.result_sets(opened._store):
         seen[found.label] = found.recordings, found.open().psd.values.tobytes()
     return seen
 

@@ -31,13 +31,13 @@ def contents(lake):
     for id in lake.catalog("derived_by is missing or derived_by is not missing").index:
         recording = lake.recording(id)
         seen[f"{id} metadata"] = dict(recording.metadata)
-        seen[f"{id} bad"] = [value for _, value in lake.store.history(id, "bad_channels")]
+        seen[f"{id} bad"] = [value for _, value in lake._store.history(id, "bad_channels")]
         for name in recording.channels.index:
             signal = recording.signal([name])
             seen[f"{id} {name}"] = [fingerprint(signal), fingerprint(signal.time), signal.units]
         for table in ("events", "stages", "segments"):
             seen[f"{id} {table}"] = getattr(recording, table).astype(str).to_numpy().tolist()
-    for found in result_sets(lake.store):
+    for found in result_sets(lake._store):
         for name, variable in found.open().variables.items():
             seen[f"{found.name} {found.recordings} {name}"] = fingerprint(variable)
     return seen
@@ -53,15 +53,15 @@ def fill(folder):
     Edf([fast, slow], annotations=[EdfAnnotation(1.5, 2, "µ <b>")]).write(folder / "night.edf")
     lake.ingest(folder / "night.edf", set={"subject": "007", "age": 41})
     stages = pd.DataFrame({"onset": [0.0, 30.0], "duration": [30.0, 310.0], "stage": ["W", "N2"]})
-    lake.store.annotate("night", attachments={"stages": stages, "bad_channels": ["Temp"]})
-    lake.store.annotate("night", attachments={"bad_channels": []})
+    lake._store.annotate("night", attachments={"stages": stages, "bad_channels": ["Temp"]})
+    lake._store.annotate("night", attachments={"bad_channels": []})
     times = np.r_[np.arange(300), 1000 + np.arange(300)] / 100
     for number in range(5):
         signal = labelled(
             rng.integers(-50, 50, (2, 600)).astype("i2"), names=["O1", "O2"], times=times, units="uV"
         )
         lake.ingest(signal, id=f"rest{number}", set={"subject": number, "group": "AB"[number % 2]})
-    lake.store.remove("rest4")
+    lake._store.remove("rest4")
     lake.run("band-power", where="id in (night, rest0)", window_s=1)
     lake.run("compare-spectra", where="id like 'rest*'", design="between", factor="group", baseline="A")
     lake.run("preprocess", recording="rest1", highpass=5)

@@ -41,7 +41,7 @@ def test_stored_thresholds_rerun_only_the_curation_and_keep_their_history(mouse,
         assert lake.runs()["status"].tolist()[-3:] == ["reused", "reused", "computed"]
         np.testing.assert_array_equal(periods(result), first[np.diff(first)[:, 0] > shortest * 0.498])
         assert result["min_duration_ms"].values.tolist() == [shortest, 0]
-    history = lake.store.history("mua", "off_thresholds")
+    history = lake._store.history("mua", "off_thresholds")
     assert [stored["Ch1"]["min_duration_ms"] for _, stored in history] == [250, 150]
     table.write_text("channel,min_duration_ms,max_interruption_ms\nCh7,1,0\n")
     status, _, err = cli("annotate", tmp_path / "lake", "mua", "--off-thresholds", table)
@@ -85,7 +85,7 @@ def test_raw_data_are_reduced_first(tmp_path, lake):
 
 def test_bad_channels_and_a_stored_k_are_heeded(mouse, tmp_path, lake):
     ingest(lake, tmp_path, mouse)
-    lake.store.annotate("mua", attachments={"bad_channels": ["Ch1"], "off_components": {"Ch2": 3}})
+    lake._store.annotate("mua", attachments={"bad_channels": ["Ch1"], "off_components": {"Ch2": 3}})
     result = lake.run("off-mixtures", recording="mua")
     assert result["n_components"].to_series().to_dict() == {"Ch2": 3}
     assert (

@@ -57,7 +57,7 @@ def test_a_plain_fit_is_drawn_with_its_chains():
 
 def test_the_cursor_shows_its_block_and_limits_are_previewed(study):
     result = study.results("sleep-spectra", recording="night")
-    review = Review(result, study.store.recording("night"))
+    review = Review(result, study._store.recording("night"))
     review.time.value = 140
     np.testing.assert_allclose(review.block.data["power"], result["s"].sel(time=140, channel="Cz"), rtol=1e-6)
     assert review.trace.start == 140 and review._shade("Cz", 140, 170).tolist() == [[147, 155]]
