@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColumnDataSource, FixedTicker, LinearColorMapper
 from bokeh.models.annotations.geometry import Span
+from bokeh.models.annotations.labels import Label
 from bokeh.models.annotations.legends import ColorBar
+from bokeh.models.nodes import Node
 from bokeh.palettes import interp_palette
 from numpy.typing import NDArray
 
@@ -30,8 +32,11 @@ class DurationHistogram:
         data = {"left": edges[:-1], "right": edges[1:], ORIGINAL: empty, ADJUSTED: empty}
         self.source = ColumnDataSource(data, name=f"{kind}-durations", syncable=False)
         axes = {"x_range": (0, _LONGEST_MS), "y_range": (_FLOOR, 10), "y_axis_type": "log"}
-        self.label = f"{kind} duration (ms)"
-        self.plot = look.plot(height, self.label, "Count", **axes, **_NO_TOOLS)
+        self.plot = look.plot(height, f"{kind} duration (ms)", "Count", **axes, **_NO_TOOLS)
+        # Inside the frame, since a new axis label would lay out the whole page again.
+        corner: dict[str, Any] = {"x": Node.frame.right, "y": Node.frame.top, "anchor": "top_right"}
+        self.longer = Label(text="", text_font_size="11px", padding=4, **corner)
+        self.plot.add_layout(self.longer)
         for version, colour in COLOURS.items():
             self.plot.quad(
                 "left", "right", version, _FLOOR, source=self.source, color=colour, alpha=0.6, line_alpha=0
@@ -46,7 +51,7 @@ class DurationHistogram:
         )
         self.plot.y_range.end = max(10, 1.5 * np.max(counts))
         longer = len(adjusted) - counts[1].sum()
-        self.plot.xaxis.axis_label = self.label + f"; {longer:,} longer" * bool(longer)
+        self.longer.text = f"{longer:,} longer" if longer else ""
 
 
 class OnsetAverage:

@@ -90,7 +90,7 @@ def test_sliders_act_on_one_channel_and_discard_goes_back(lake, result):
     assert counts["Original"][:65].max() >= 1 > counts["Adjusted"][:65].max()  # 130 ms are 64.7 samples
     np.testing.assert_array_equal(counts["Original"][65:], counts["Adjusted"][65:])
     longer = (np.diff(periods(expected, "Ch2")) > 0.2 * 498).sum()
-    assert page.histograms[0].plot.xaxis.axis_label == f"OFF duration (ms); {longer} longer"
+    assert page.histograms[0].longer.text == f"{longer} longer"
     page.top.value = "Average LFP"
     np.testing.assert_allclose(page.average.source.data["ys"], expected["onset_lfp"][1], atol=1e-3)
 
