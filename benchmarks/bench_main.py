@@ -32,17 +32,16 @@ def spectra(folder: Path, edf: Path, lake: Path, repeats: int) -> Measured:
         (measure(script("peers/welch_mne.py", folder / "mne.npy", edf, n)) for n in (1, 2)),
         key=lambda m: m.seconds,
     )
-    floor = measure(script("peers/welch_floor.py", folder / "floor.npy", edf), repeats=repeats)
     psd = ephyslake.open_lake(lake).results("band-power").psd[0].values
+    middle, floor = harness.in_turns(
+        # A new band is a new result, for the same work as the peers'.
+        lambda turn: measure((*EPHYSLAKE, "analyze", lake, "band-power", "--bands", f"alpha=8-{13 + turn}")),
+        lambda _: measure(script("peers/welch_floor.py", folder / "floor.npy", edf)),
+        repeats=2 * repeats - 1,
+    )
     for name in ("mne.npy", "floor.npy"):
         np.testing.assert_allclose(psd, np.load(folder / name), rtol=1e-4)
     compare("ingest, then band-power", ours, "MNE", peer, "3×, under 1 GB")
-    # A new band is a new result, for the same work as the peers'.
-    again = [
-        measure((*EPHYSLAKE, "analyze", lake, "band-power", "--bands", f"alpha=8-{13 + turn}"))
-        for turn in range(repeats)
-    ]
-    middle = sorted(again, key=lambda m: m.seconds)[repeats // 2]
     compare("band-power with new parameters", middle, "MNE", peer, "6×, under 1 GB")
     figure(
         "the same, beside the floor",

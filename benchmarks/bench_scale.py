@@ -1,7 +1,9 @@
 """Many small recordings: 1,000 of a minute each, and a catalog of 10,000."""
 
+import shutil
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import harness
@@ -26,26 +28,29 @@ def main(folder: Path, quick: bool) -> None:
     simulator, count = Simulator(), 100 if quick else 1000
     for number in range(count):
         simulator.write(folder / f"raw/S{number // 2:04}R{number % 2 + 1}.edf", 60)
-    runs = {}
-    for workers in (2, 1):
+
+    def from_nothing(workers: int, _: int) -> harness.Measured:
+        shutil.rmtree(folder / f"lake{workers}", ignore_errors=True)
         (study := folder / f"{workers}.toml").write_text(STUDY.format(lake=f"lake{workers}"))
-        runs[workers] = measure((*EPHYSLAKE, "run", study, "--workers", workers))
+        return measure((*EPHYSLAKE, "run", study, "--workers", workers))
+
+    two, one = harness.in_turns(partial(from_nothing, 2), partial(from_nothing, 1), repeats=1 if quick else 3)
     peer = measure(script("peers/welch_mne.py", folder / "mne.npy", folder / "raw"))
     lake = ephyslake.open_lake(folder / "lake2")
     np.testing.assert_allclose(lake.results("band-power").psd, np.load(folder / "mne.npy"), rtol=1e-4)
     compare(
         f"{count} one-minute recordings, ingest and band-power",
-        runs[2],
+        two,
         "an MNE loop",
         peer,
         "0.33× at least",
     )
-    compare("the same on two workers", runs[2], "one worker", runs[1], "1.6×")
+    compare("the same on two workers", two, "one worker", one, "1.6×")
     again = measure((*EPHYSLAKE, "run", folder / "2.toml"), repeats=3)
     assert "0 computed" in again.output
     figure(
         "a rerun with nothing to do",
-        f"{again.seconds:.2f} s, {again.seconds / runs[2].seconds:.1%} of the first",
+        f"{again.seconds:.2f} s, {again.seconds / two.seconds:.1%} of the first",
         "under 5 %",
     )
     opening = measure((sys.executable, "-c", OPEN, lake.location), repeats=3)

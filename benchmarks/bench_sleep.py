@@ -44,11 +44,13 @@ def spectra(folder: Path, names: list[str], half_hours: int, repeats: int) -> No
         harness.measure(ingest)
 
     analyze = [*EPHYSLAKE, "analyze", lake, "sleep-spectra", "--workers", 2]
-    ours = harness.measure(analyze, repeats=repeats, before=start_again)
-    peer = harness.measure(
-        harness.script("peers/sleep_scipy.py", night, folder / "peer", 2),
+    ours, peer = harness.in_turns(
+        lambda _: harness.measure(analyze, before=start_again),
+        lambda _: harness.measure(
+            harness.script("peers/sleep_scipy.py", night, folder / "peer", 2),
+            before=partial(shutil.rmtree, folder / "peer", ignore_errors=True),
+        ),
         repeats=repeats,
-        before=partial(shutil.rmtree, folder / "peer", ignore_errors=True),
     )
     result = ephyslake.open_lake(lake).results("sleep-spectra", recording="night")
     for name in (names[0], names[-1]):

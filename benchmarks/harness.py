@@ -50,6 +50,12 @@ def measure(*commands: Command, repeats: int = 1, before: Callable[[], object] |
     return Measured(statistics.median(run[0] for run in runs), max(run[1] for run in runs), parts[-1].output)
 
 
+def in_turns(*sides: Callable[[int], Measured], repeats: int) -> list[Measured]:
+    """Each side's median run. They take turns, so that a slow spell of the machine falls on all of them."""
+    turns = [[side(turn) for side in sides] for turn in range(repeats)]
+    return [sorted(runs, key=lambda run: run.seconds)[repeats // 2] for runs in zip(*turns, strict=True)]
+
+
 def in_process(work: Callable[[Any], object], items: Iterable[Any]) -> Measured:
     """The median wall time of `work` over the items, for what is quicker than starting Python."""
     times = []
