@@ -34,8 +34,13 @@ class DurationHistogram:
         axes = {"x_range": (0, _LONGEST_MS), "y_range": (_FLOOR, 10), "y_axis_type": "log"}
         self.plot = look.plot(height, f"{kind} duration (ms)", "Count", **axes, **_NO_TOOLS)
         # Inside the frame, since a new axis label would lay out the whole page again.
-        corner: dict[str, Any] = {"x": Node.frame.right, "y": Node.frame.top, "anchor": "top_right"}
-        self.longer = Label(text="", text_font_size="11px", padding=4, **corner)
+        corner: dict[str, Any] = {
+            "x": Node.frame.right,
+            "y": Node.frame.top,
+            "anchor": "top_right",
+            "padding": 2,
+        }
+        self.longer = Label(text="", text_font_size="11px", background_fill_color="white", **corner)
         self.plot.add_layout(self.longer)
         for version, colour in COLOURS.items():
             self.plot.quad(
