@@ -40,7 +40,7 @@ class DurationHistogram:
             "anchor": "top_right",
             "padding": 2,
         }
-        self.longer = Label(text="", text_font_size="11px", background_fill_color="white", **corner)
+        self.longer = Label(text="", text_font_size="11px", **corner)
         self.plot.add_layout(self.longer)
         for version, colour in COLOURS.items():
             self.plot.quad(
@@ -54,7 +54,7 @@ class DurationHistogram:
         self.source.data.update(
             {ORIGINAL: np.maximum(counts[0], _FLOOR), ADJUSTED: np.maximum(counts[1], _FLOOR)}
         )
-        self.plot.y_range.end = max(10, 1.5 * np.max(counts))
+        self.plot.y_range.end = max(10, 3 * np.max(counts) ** 1.25)  # room for the label
         longer = len(adjusted) - counts[1].sum()
         self.longer.text = f"{longer:,} longer" if longer else ""
 
