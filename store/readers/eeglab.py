@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ephyslake.store import matfile
 from ephyslake.store.errors import InputError, warn
@@ -35,6 +36,7 @@ from ephyslake.store.readers.variables import number
 
 FIELDS = frozenset({"data", "srate", "nbchan"})
 _BOUNDARY = ("boundary", "-99")  # the number, where all types are numbers
+_CHECKED_SAMPLES = 1 << 18
 _OWN_COLUMNS = ("type", "latency", "duration", "urevent", "onset", "label")
 
 
@@ -100,7 +102,21 @@ def _samples(path: Path, eeg: Mapping[str, Any], options: ReadOptions) -> tuple[
         shape, axes = (width, n_trials, n_times), (CHANNEL, TRIAL, TIME)
     else:
         shape, axes = (n_trials, n_times, width), (TRIAL, TIME, CHANNEL)
-    return Matrix(FlatArray(Plain(companion), 0, shape, np.dtype("<f4")), axes), (path, companion)
+    return Matrix(FlatArray(Plain(companion), 0, shape, _stored_type(companion)), axes), (path, companion)
+
+
+def _stored_type(companion: Path) -> np.dtype[Any]:
+    """Nothing states the byte order, but in the wrong one most samples have absurd sizes."""
+    head = np.fromfile(companion, "<f4", _CHECKED_SAMPLES)
+
+    def absurd(values: NDArray[Any]) -> float:
+        sizes = np.abs(values[np.isfinite(values) & (head.view("u4") != 0)])
+        return np.count_nonzero((sizes < 1e-20) | (sizes > 1e12)) / max(1, len(sizes))
+
+    if absurd(head) > 0.25 and absurd(head.view(">f4")) < 0.01:
+        warn(f"read {companion.name} as big-endian, since its samples make no sense otherwise")
+        return np.dtype(">f4")
+    return np.dtype("<f4")
 
 
 def _channels(locations: list[dict[str, Any]], width: int, options: ReadOptions) -> list[Channel]:

@@ -50,6 +50,11 @@ _RESAMPLED_RATES = {
     for word in ("new", "ds", "down", "downsampled", "resampled")
     for name in (rate + word, word + rate)
 }
+_DOWNSAMPLING = {"dsfactor"} | {
+    word + end
+    for word in ("downsample", "downsampling", "decim", "decimate", "decimation")
+    for end in ("", "factor")
+}
 _HZ_PER = {"khz": 1e3, "kilohertz": 1e3}
 # Writers disagree on whether these multiply or divide.
 _UNCLEAR_SCALES = {"gain", "gains", "scale", "scaling", "resolution", "bitvolts", "lsb", "calibration"}
@@ -214,7 +219,7 @@ def _stated_rate(variables: Variables, path: str, options: ReadOptions) -> float
             stated = listing(f"{variables.shown(other)} = {rate:g}" for other, rate in rates.items())
             raise InputError(f"states several rates ({stated}); choose with --sfreq")
         if rates:
-            return next(iter(rates.values()))
+            return _unless_downsampled(variables, path, next(iter(rates.values())), options)
     if not options.sfreq and not variables.time_vectors(path):
         # `isi` is mostly the interval between stimuli, but AcqKnowledge's is that between samples.
         intervals = _INTERVALS | (
@@ -231,6 +236,20 @@ def _stated_rate(variables: Variables, path: str, options: ReadOptions) -> float
                     f"give the rate with --sfreq ({1 / step:g} if that is seconds)"
                 )
     return None
+
+
+def _unless_downsampled(variables: Variables, path: str, rate: float, options: ReadOptions) -> float | None:
+    """A factor beside the rate leaves open whether that is the rate before it or after."""
+    for other in (other for group in variables.near(path, _DOWNSAMPLING) for other in group):
+        if (factor := number(variables.values[other])) and factor > 1 and not variables.time_vectors(path):
+            if options.sfreq:
+                return None
+            warn(
+                f"took {rate:g} Hz as its rate, beside {variables.shown(other)} = {factor:g}; "
+                f"if that was the rate before, give --sfreq {rate / factor:g}"
+            )
+            break
+    return rate
 
 
 def _unit_of(variables: Variables, path: str) -> str:

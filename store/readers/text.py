@@ -49,6 +49,7 @@ _SIDE_COLUMNS = {
     _METADATA: "participant_id file filename recording",
 }
 _UNIT = re.compile(r"(?P<label>.*?)\s*(?:[(\[](?P<bracketed>[^()\[\]]+)[)\]]|[_ ](?P<bare>[uµμmn]V))")
+_DASHES = re.compile(r"[(\[]?[-–—]+[)\]]?")  # a rule, or units that nobody stated
 _STAMP = re.compile(r"(\d{4}-\d\d-\d\d[ T]|\d+ days? )\d\d:\d\d:\d\d")
 _RATE_NOTE = re.compile(r"([A-Za-z][A-Za-z _()\[\]]{0,40}?)\s*[:=,;\s]\s*(\d+(?:[.,]\d+)?)(?![\d.,]*\s*k)")
 _THOUSANDS = re.compile(r"(?<![\d.,])\d{1,2}[.,' ]\d{3}(?![\d.,])")  # 1,000 Hz, or 1 Hz?
@@ -84,6 +85,9 @@ def _source(path: Path, options: ReadOptions) -> Source:
         layout, sample = replace(layout, first_line=layout.first_line + 1), sample[1:]
     else:
         names, units = _split_units(names)
+        if layout.has_header and sample and all(map(_DASHES.fullmatch, sample[0])):
+            warn("left out the row of dashes under its header")
+            layout, sample = replace(layout, first_line=layout.first_line + 1), sample[1:]
     columns = [[row[number] for row in sample if not is_missing(row[number])] for number in range(len(names))]
     numeric = [n for n, cells in enumerate(columns) if cells and 2 * sum(map(is_number, cells)) > len(cells)]
     if not (options.variable or export):

@@ -80,3 +80,13 @@ def test_an_fdt_outside_the_folder_is_read_only_when_asked(tmp_path):
     with pytest.raises(InputError, match="--follow-links"):
         opened(path)
     assert len(opened(path, follow_links=True)[0].channels) == 3
+
+
+@pytest.mark.parametrize("data", [DATA, np.rint(DATA * 40), DATA * 1e-13], ids=["uV", "whole", "T"])
+@pytest.mark.parametrize("order", "<>")
+def test_an_fdt_in_either_byte_order(tmp_path, data, order):
+    path = write_eeglab(tmp_path / "a.set", data, fdt=True)
+    (tmp_path / "a.fdt").write_bytes(data.astype(f"{order}f4").tobytes(order="F"))
+    source, warned = opened(path)
+    np.testing.assert_allclose(values_of(source), data * 1e-6, rtol=1e-6)
+    assert ("big-endian" in warned) == (order == ">")

@@ -241,3 +241,13 @@ def test_a_second_rate_from_resampling_is_not_overlooked(read):
     with pytest.raises(InputError, match="several rates"):
         read(saved)
     assert read(saved, sfreq=200)[0].streams[0].sfreq == 200
+
+
+def test_a_downsampling_factor_beside_the_rate_is_not_overlooked(read):
+    saved = {"data": DATA, "Fs": 1000.0, "downsample_factor": 5.0}
+    source, warned = read(saved, unit="V")
+    assert source.streams[0].sfreq == 1000 and "give --sfreq 200" in warned
+    for settled, flags in [({}, {"sfreq": 200}), ({"Fs": 200.0, "t": TIMES}, {})]:
+        source, warned = read(saved | settled, unit="V", **flags)
+        assert (source.streams[0].sfreq, warned) == (200, "")
+    assert read(saved | {"downsample_factor": 1.0}, unit="V")[1] == ""

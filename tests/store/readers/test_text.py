@@ -168,3 +168,10 @@ def test_a_last_line_that_is_cut_short_warns(read):
     text = table(["a", "b"], *DATA)
     assert "cut short" in read(text[:-10], sfreq=256, unit="V")[1]
     assert read(text[:-1], sfreq=256, unit="V")[1] == ""
+
+
+@pytest.mark.parametrize("dashes", ["-,-", "[-],[-]", "----,----"])
+def test_a_row_of_dashes_under_the_header_is_no_sample(read, dashes):
+    source, warned = read(table(["a", "b"], *DATA).replace("\n", f"\n{dashes}\n", 1), sfreq=256, unit="V")
+    np.testing.assert_array_equal(values_of(source), DATA)
+    assert source.names() == ["a", "b"] and "row of dashes" in warned
