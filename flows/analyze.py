@@ -82,6 +82,7 @@ def run_analysis(
         problems[id] = Outcome(step=name, recording=id, status="skipped", code="is_input", message=message)
     run.outcomes += problems.values()
     planned = [(entry, node) for entry, node in planned if entry.id not in problems]
+    run.notes += planner.idle_parameters(planned)
     if not planner.analysis.group:
         targets = [node for _, node in planned]
     else:

@@ -12,7 +12,7 @@ from ephyslake.flows import templates
 from ephyslake.flows.analyses import chain, chain_parameters, find
 from ephyslake.store.documents import digest
 from ephyslake.store.entries import Entry, ResultEntry
-from ephyslake.store.errors import InputError, UsageError, unknown_name
+from ephyslake.store.errors import InputError, UsageError, listing, unknown_name
 from ephyslake.store.model.source import IMPORTED
 
 _MAX_DEPTH = 32
@@ -124,6 +124,23 @@ class Planner:
         self, members: Sequence[tuple[Entry, Mapping[str, Node | Entry]]], where: str | None
     ) -> Node:
         return self._assemble(self.analysis, members, {}, where)
+
+    def idle_parameters(
+        self, planned: Sequence[tuple[Entry, Node | Mapping[str, Node | Entry]]]
+    ) -> list[str]:
+        """Warnings for what was asked, but is taken by none of a recording's steps."""
+        ids: dict[str, list[str]] = {}
+        for entry, plan in planned if self._request else ():
+            last = [plan] if isinstance(plan, Node) else [n for n in plan.values() if isinstance(n, Node)]
+            steps = [n.analysis for node in last for n in node.with_earlier() if not n.imported]
+            steps += [self.analysis] if self.analysis.group else []
+            if idle := set(self._request).difference(*(step.parameters.model_fields for step in steps)):
+                ids.setdefault(listing(sorted(idle)), []).append(entry.id)
+        return [
+            f"{self.analysis.name} {listing(who, 3)}: {names} had no effect, "
+            "since that step is switched off or its result was imported"
+            for names, who in ids.items()
+        ]
 
     def _node(self, analysis: Analysis, entry: Entry, fixed: Mapping[str, Any], depth: int) -> Node:
         if analysis.group or depth > _MAX_DEPTH:

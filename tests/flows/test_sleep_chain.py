@@ -12,7 +12,7 @@ from ephyslake.analyses.corticothalamic.simulate import SPINDLES, WAKE
 from ephyslake.analyses.corticothalamic.target import raw_spectrum
 from ephyslake.analyses.sleep import passes
 from ephyslake.analyses.sleep.simulate import simulate_night
-from ephyslake.store.errors import EphyslakeError, InputError
+from ephyslake.store.errors import EphyslakeError, EphyslakeWarning, InputError
 from ephyslake.store.readers.saved import sleep_spectra as saved
 
 QUICK = {"n_samples": 200, "polish": False}
@@ -62,6 +62,8 @@ def test_an_exported_file_reads_back_unchanged_and_gives_the_same_fits(lake, tmp
     for name in shapes:
         np.testing.assert_array_equal(rewritten[name], written[name], err_msg=name)
     assert lake.results("sleep-spectra")["s"].sizes["recording"] == 2
+    with pytest.warns(EphyslakeWarning, match="fit out_hf_tfs: window_s had no effect"):
+        lake.run("corticothalamic-fit", recording="out_hf_tfs", window_s=20, **QUICK)
 
 
 @pytest.mark.parametrize("version", ["7", "7.3"])
