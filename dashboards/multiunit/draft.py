@@ -41,9 +41,13 @@ class Draft:
     def intervals(self, name: str, start_s: float, stop_s: float) -> Floats:
         """The adjusted periods of a window, as (onset, end) in seconds."""
         start, stop = self.clock.first_from([start_s - 1, stop_s + 1])
-        runs = rs.clip_runs(self.adjusted(name), start, stop)
+        pair, sfreq = self.thresholds[name], self.clock.sfreq
+        # Only the window is adjusted: a period that reaches it from beyond this margin is kept either way.
+        margin = int(sum(pair) * sfreq / 1000) + 2
+        near = rs.clip_runs(self.original[name], start - margin, stop + margin)
+        runs = rs.clip_runs(adjust(near, self.usable[name], sfreq, *pair), start, stop)
         onsets = self.clock.times(runs[:, 0])
-        return np.column_stack([onsets, onsets + rs.run_lengths(runs) / self.clock.sfreq])
+        return np.column_stack([onsets, onsets + rs.run_lengths(runs) / sfreq])
 
     def gaps(self, name: str, periods: Runs) -> NDArray[np.int64]:
         """The ON durations in samples, within usable stretches."""

@@ -10,8 +10,10 @@ from support.multiunit import MIXTURE, ingest, mask, periods
 import ephyslake
 from ephyslake.analyses import curate_off_periods
 from ephyslake.analyses.multiunit.simulate import simulate
+from ephyslake.analyses.signal.runs import clip_runs
 from ephyslake.dashboards.multiunit import statistics
 from ephyslake.dashboards.multiunit.clusters import ellipse
+from ephyslake.dashboards.multiunit.draft import Draft
 from ephyslake.dashboards.multiunit.preview import Preview
 from ephyslake.dashboards.multiunit.review import Review
 from ephyslake.dashboards.multiunit.scroll import ALL, Scroll
@@ -100,6 +102,17 @@ def test_sliders_act_on_one_channel_and_discard_goes_back(lake, result):
     assert page.sliders[1].value == 0 and not page.question.visible
     assert len(page.draft.adjusted("Ch2")) == result["n_periods"][1]
     assert lake._store.history("mua", "off_thresholds") == []
+
+
+@pytest.mark.parametrize("pair", [(0, 0), (400, 0), (1500, 6000), (900, 2500)])
+def test_a_window_shows_the_periods_of_the_whole_recording(result, pair):
+    draft = Draft(result)
+    draft.thresholds["Ch1"] = pair
+    whole = draft.adjusted("Ch1")
+    assert len(whole)
+    for start in range(2, 396):
+        expected = clip_runs(whole, (start - 1) * 498, (start + 2) * 498)
+        np.testing.assert_allclose(draft.intervals("Ch1", start, start + 1), expected / 498)
 
 
 def test_a_previewed_k_is_kept(mouse, tmp_path, lake):
