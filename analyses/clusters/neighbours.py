@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ephyslake.analyses.signal.sphere import directions
-from ephyslake.store.errors import InputError, listing
+from ephyslake.store.errors import InputError, listing, warn
 
 _REACH = 1.35  # times the median angle to the nearest channel
+_FEWEST_ON_A_CAP = 16
 
 
 def channel_neighbours(electrodes: pd.DataFrame, *, angle_deg: float | None = None) -> xr.DataArray:
@@ -33,6 +34,12 @@ def channel_neighbours(electrodes: pd.DataFrame, *, angle_deg: float | None = No
         angles = np.degrees(np.arccos(np.clip(unit @ unit.T, -1, 1)))
         np.fill_diagonal(angles, np.inf)
         links = angles < (_REACH * np.median(angles.min(axis=1)) if angle_deg is None else angle_deg)
+        middle = int(np.argmax(unit @ unit.mean(axis=0)))
+        if angle_deg is None and len(names) >= _FEWEST_ON_A_CAP and links[middle].sum() < 3:
+            warn(
+                f"{names[middle]}, in the middle of the cap, has under three neighbours, so an effect there "
+                "may form no cluster; give --neighbour-angle-deg (53 suits the 10–20 cap)"
+            )
     return xr.DataArray(links, {"channel": names, "neighbour": names}, attrs={"units": "1"})
 
 

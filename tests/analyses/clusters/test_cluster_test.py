@@ -10,6 +10,7 @@ from ephyslake.analyses import channel_neighbours, cluster_test, group_clusters
 from ephyslake.analyses.clusters import null
 from ephyslake.analyses.clusters.maps import Clustering
 from ephyslake.store.errors import EphyslakeWarning, InputError
+from ephyslake.store.model.positions import standard_positions
 
 DIMS = ("subject", "channel", "time")
 RING = np.array([[0 < min(abs(a - b), 16 - abs(a - b)) <= 2 for a in range(16)] for b in range(16)])
@@ -218,3 +219,11 @@ def test_family_wise_error_rate(n, options, low, high):
         rate = np.mean([result["mask"].values.any() for result in tests])
     print(f"\nfamily-wise error rate under the null, {n} people, {options or 'default'}: {rate:.3f}")
     assert low <= rate <= high
+
+
+def test_the_sparse_links_of_a_10_20_cap_warn_and_the_advised_angle_joins_its_centre():
+    names = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+    cap = standard_positions(names.split())
+    with pytest.warns(EphyslakeWarning, match=r"^Cz, .*53 suits"):
+        assert not channel_neighbours(cap).loc["Cz", "C3"]
+    assert channel_neighbours(cap, angle_deg=53).loc["Cz", ["Fz", "C3", "C4", "Pz"]].all()
