@@ -10,8 +10,9 @@ import warnings
 import pytest
 from support.lab import ROOT, command
 
-from ephyslake import cli, demo
+from ephyslake import cli, demo, open_lake
 from ephyslake.flows import analyses
+from ephyslake.flows.results import result_sets
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -54,6 +55,17 @@ def test_the_demo_finds_every_planted_effect_and_reports_it(lab):
     ):
         assert f"{name}: " in output and name in report
     assert "\n0 computed" in command("run", folder / "study.toml").stdout
+
+
+def result_names(lake):
+    for found in result_sets(open_lake(lake)._store):
+        result = found.open()
+        yield from (f"{found.name} {name}" for name in [*result.data_vars, *result.dims])
+
+
+def test_results_keep_their_released_names(lab):
+    pinned = (ROOT / "tests/app/result_names.txt").read_text("utf-8").splitlines()
+    assert pinned and not set(pinned) - set(result_names(lab[0].with_name("fresh")))
 
 
 @each_page
