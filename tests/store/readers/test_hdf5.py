@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import h5py
 import numpy as np
 import pytest
@@ -28,6 +30,16 @@ def test_a_matrix_however_it_is_stored(tmp_path, storage, matrix):
     np.testing.assert_allclose(values_of(source), DATA / 1000, rtol=1e-6)
     assert (source.streams[0].sfreq, source.names(), warned) == (250, list("ABCD"), "")
     check_contract(source)
+
+
+def test_threads_read_gzip_chunks_at_once(tmp_path):
+    attrs = {"x": {"fs": 250}}
+    source, _ = opened(
+        write_hdf5(tmp_path / "a.h5", {"x": DATA}, attrs, chunks=(3, 2500), compression="gzip")
+    )
+    with ThreadPoolExecutor(4) as pool:
+        for block in pool.map(lambda _: source.read(0, range(4), 0, 6000), range(1000)):
+            np.testing.assert_array_equal(block, DATA)
 
 
 def test_a_dataset_for_each_channel_keeps_each_rate(tmp_path):
