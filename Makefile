@@ -4,7 +4,9 @@ VENV ?= .venv
 CONSTRAINTS ?= deploy/constraints.txt
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m uv pip install --quiet --python $(BIN)/python --compile-bytecode \
-	--constraints $(CONSTRAINTS) --config-settings-package ephyslake:editable_mode=strict
+	--constraints $(CONSTRAINTS)
+# Git on Windows may check links out as plain files. Such a clone gets a copy installed, made anew each time.
+MODE := $(if $(wildcard src/ephyslake/store/__init__.py),--editable,--reinstall-package ephyslake)
 
 .PHONY: demo test test-oldest check validate bench bench-quick install install-dev browser
 
@@ -35,10 +37,9 @@ bench: install-dev browser
 bench-quick: install-dev browser
 	$(BIN)/python benchmarks/run_all.py --quick $(ARGS)
 
-# The strict editable install is a tree of links in build/, which type checkers can follow.
 install install-dev: $(VENV)/ready
-	$(INSTALL) --editable '.$(if $(filter install-dev,$@),[dev])'
-	$(BIN)/python -m compileall -q build
+	$(INSTALL) $(MODE) '.$(if $(filter install-dev,$@),[dev])'
+	$(BIN)/python -m compileall -q src store analyses flows dashboards
 
 $(VENV)/ready:
 	$(PYTHON) -m venv $(VENV)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.io import savemat
 
 import ephyslake
-from ephyslake.analyses.multiunit.simulate import CYCLE, EPOCH_S, simulate
 from ephyslake.analyses.signal.runs import run_lengths, shared_samples
+from ephyslake.analyses.workflows.off_periods.simulate import CYCLE, EPOCH_S, simulate
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.browser import served

@@ -12,8 +12,8 @@ from edf_files import Simulator
 from harness import EPHYSLAKE, compare, figure, measure, script
 
 import ephyslake
-from ephyslake.store.documents import seal
-from ephyslake.store.lake import entry_path
+from ephyslake.store.catalog.documents import seal
+from ephyslake.store.catalog.lake import entry_path
 
 STUDY = (
     'lake = "{lake}"\n[[ingest]]\npath = "raw"\npattern = "S{{subject}}R{{run}}.edf"\n[[analysis]]\nname '

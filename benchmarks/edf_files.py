@@ -7,7 +7,7 @@ import numpy as np
 from edfio import Edf, EdfSignal
 from numpy.typing import NDArray
 
-from ephyslake.analyses.spectrum.simulate import resting_eeg
+from ephyslake.analyses.toolbox.band_power.simulate import resting_eeg
 
 SFREQ, WIDTH = 256, 64
 NAMES = [f"{'FCPO'[number // 16]}{number + 1}" for number in range(WIDTH)]

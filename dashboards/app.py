@@ -15,8 +15,8 @@ from ephyslake.dashboards.pages.run import run_page
 from ephyslake.dashboards.parts.panes import guarded, html_pane
 from ephyslake.dashboards.parts.text import escape
 from ephyslake.dashboards.runner import Runner
-from ephyslake.flows.executors import Cluster
-from ephyslake.store.lake import LakeStore
+from ephyslake.flows.execution.executors import Cluster
+from ephyslake.store.catalog.lake import LakeStore
 
 
 class App:

@@ -3,8 +3,8 @@
 import shlex
 
 from ephyslake.dashboards.parts.text import duration_text, escape, value_text
+from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import counted
-from ephyslake.store.lake import LakeStore
 from ephyslake.store.model.recording import Recording
 
 

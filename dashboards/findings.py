@@ -9,12 +9,12 @@ import xarray as xr
 
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.text import escape, frame_html, html_table, prose, value_text
-from ephyslake.flows.analyses import chain_parameters, find_if_known
-from ephyslake.flows.findings import finding_of
-from ephyslake.flows.results import ResultSet, warn_of_holes
-from ephyslake.flows.runs import runs_frame
+from ephyslake.flows.analysis.lookup import chain_parameters, find_if_known
+from ephyslake.flows.execution.runs import runs_frame
+from ephyslake.flows.results.findings import finding_of
+from ephyslake.flows.results.stored import ResultSet, warn_of_holes
+from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import collect_warnings, counted, listing
-from ephyslake.store.lake import LakeStore
 
 _MOST_WARNINGS = 5
 _MOST_PROVENANCE_ROWS = 500

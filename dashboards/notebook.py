@@ -8,10 +8,10 @@ import xarray as xr
 
 from ephyslake.dashboards.descriptions import empty_lake_html, recording_facts
 from ephyslake.dashboards.parts.text import escape, frame_html, html_table
-from ephyslake.flows.catalog import catalog_frame
-from ephyslake.flows.results import result_sets
+from ephyslake.flows.results.catalog import catalog_frame
+from ephyslake.flows.results.stored import result_sets
+from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import counted
-from ephyslake.store.lake import LakeStore
 from ephyslake.store.model.recording import Recording
 
 _MOST_ROWS = 10

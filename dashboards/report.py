@@ -21,11 +21,11 @@ from ephyslake.dashboards.parts.panes import CSS
 from ephyslake.dashboards.parts.render import bokeh_scripts, to_bokeh
 from ephyslake.dashboards.parts.text import duration_text, escape, frame_html
 from ephyslake.dashboards.results import figures_of, provides
-from ephyslake.flows.catalog import catalog_frame
-from ephyslake.flows.results import ResultSet, result_sets
-from ephyslake.store.documents import now
+from ephyslake.flows.results.catalog import catalog_frame
+from ephyslake.flows.results.stored import ResultSet, result_sets
+from ephyslake.store.catalog.documents import now
+from ephyslake.store.catalog.lake import LakeStore, select_some
 from ephyslake.store.errors import UsageError, counted, unknown_name, warn
-from ephyslake.store.lake import LakeStore, select_some
 
 FIGURE_BYTES = 16_000_000  # with BokehJS and the text, under 20 MB
 _MOST_ROWS = 2000

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ephyslake.dashboards.parts.messages import explain
-from ephyslake.flows.analyze import analyze
-from ephyslake.flows.executors import Cluster
-from ephyslake.flows.findings import finding
-from ephyslake.flows.plan import check_request
-from ephyslake.flows.results import result_sets
-from ephyslake.flows.runs import Run
+from ephyslake.flows.analysis.analyze import analyze
+from ephyslake.flows.analysis.plan import check_request
+from ephyslake.flows.execution.executors import Cluster
+from ephyslake.flows.execution.runs import Run
+from ephyslake.flows.results.findings import finding
+from ephyslake.flows.results.stored import result_sets
+from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import UsageError
-from ephyslake.store.lake import LakeStore
 
 
 @dataclass

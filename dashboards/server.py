@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 from importlib.resources import files
 from typing import Any
 
-from ephyslake.flows.executors import Cluster
+from ephyslake.flows.execution.executors import Cluster
+from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import UsageError, unknown_name
-from ephyslake.store.lake import LakeStore
 
 
 def is_loopback(address: str) -> bool:

@@ -11,9 +11,9 @@ from typing import Any
 
 import ephyslake
 from ephyslake import cli
-from ephyslake.analyses import registry
+from ephyslake.analyses.core import registry
 from ephyslake.commands._parameters import default_text
-from ephyslake.flows.analyses import chain, find
+from ephyslake.flows.analysis.lookup import chain, find
 
 # Of the classes, only these members are public.
 MEMBERS = {
@@ -87,7 +87,7 @@ def lines() -> Iterator[str]:
         "`--window-s`."
     )
     yield "It reaches every step of the chain that has a parameter of that name.\n"
-    for name in sorted(registry.table("STEPS")):
+    for name in sorted(registry.steps()):
         earlier = ", ".join(f"[{step.name}](#{step.name})" for step in chain(name)[1:])
         yield f"### {name}\n\n{find(name).description}\n" + (
             f"\nEarlier steps: {earlier}.\n" if earlier else ""

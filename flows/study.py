@@ -11,15 +11,15 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, model_validator
 
-from ephyslake.analyses.parameters import Parameters
-from ephyslake.flows.analyses import chain_parameters, find, load_plugin
-from ephyslake.flows.analyze import Analyzed, run_analysis
-from ephyslake.flows.executors import Cluster
-from ephyslake.flows.ingest import IngestRequest, keyword_names, run_ingest
-from ephyslake.flows.plan import check_request
-from ephyslake.flows.runs import Outcome, Run
+from ephyslake.analyses.core.parameters import Parameters
+from ephyslake.flows.analysis.analyze import Analyzed, run_analysis
+from ephyslake.flows.analysis.lookup import chain_parameters, find, load_plugin
+from ephyslake.flows.analysis.plan import check_request
+from ephyslake.flows.execution.executors import Cluster
+from ephyslake.flows.execution.runs import Outcome, Run
+from ephyslake.flows.ingest.batch import IngestRequest, keyword_names, run_ingest
+from ephyslake.store.catalog.query import check_syntax
 from ephyslake.store.errors import EmptySelectionError, InputError, UsageError, unknown_name
-from ephyslake.store.query import check_syntax
 from ephyslake.store.readers import ReadOptions
 from ephyslake.store.sidefiles import SideFiles
 
@@ -112,7 +112,7 @@ def _expanded(path: Path) -> list[Path]:
 
 def load_study(path: Path) -> Study:
     """This also loads the study's plugins."""
-    from ephyslake.store.tables import read_text
+    from ephyslake.store.files.tables import read_text
 
     if not path.is_file():
         raise UsageError(f"{path}: no such study file; check the path")

@@ -10,6 +10,15 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--update-pins", action="store_true", help="add what is new to the pinned files")
+
+
+@pytest.fixture
+def update_pins(request):
+    return request.config.getoption("--update-pins")
+
+
 def _shared(name):
     if not (SHARED / name).is_dir():
         pytest.skip(f"needs the public {name} files in a folder shared/{name} beside the checkout")

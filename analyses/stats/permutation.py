@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,3 +89,7 @@ def stratum_masks(strata: ArrayLike | None, size: int) -> list[NDArray[np.bool_]
     """Which of `size` units lie in each stratum. With no strata, all lie in one."""
     names = np.zeros(size) if strata is None else np.asarray(strata)
     return [names == name for name in np.unique(names)]
+
+
+def item_rng(seed: int, *item: int | str) -> np.random.Generator:
+    return np.random.default_rng([seed, *(zlib.crc32(p.encode()) if isinstance(p, str) else p for p in item)])

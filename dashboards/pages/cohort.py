@@ -14,10 +14,10 @@ from ephyslake.dashboards.pages.widgets import where_box
 from ephyslake.dashboards.parts.messages import note_html
 from ephyslake.dashboards.parts.panes import guarded, html_pane
 from ephyslake.dashboards.parts.text import duration_text, escape, value_text
-from ephyslake.flows.catalog import catalog_frame
-from ephyslake.flows.results import result_sets
+from ephyslake.flows.results.catalog import catalog_frame
+from ephyslake.flows.results.stored import result_sets
+from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import counted
-from ephyslake.store.lake import LakeStore
 
 _TABLE_CSS = """
 .tabulator { font-family: Helvetica, Arial, sans-serif; font-size: 13px !important; }

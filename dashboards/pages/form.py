@@ -8,7 +8,7 @@ from typing import Any
 import panel as pn
 from pydantic.fields import FieldInfo
 
-from ephyslake.analyses.parameters import alternatives
+from ephyslake.analyses.core.parameters import alternatives
 from ephyslake.dashboards.parts.panes import html_pane
 from ephyslake.dashboards.parts.text import prose
 

@@ -11,7 +11,7 @@ from ephyslake.dashboards.parts.panes import guarded, html_pane
 from ephyslake.dashboards.parts.text import escape
 from ephyslake.dashboards.traces.marks import bad_channel_saver
 from ephyslake.dashboards.traces.viewer import TraceViewer
-from ephyslake.store.lake import LakeStore
+from ephyslake.store.catalog.lake import LakeStore
 
 _NUMBERS = ("start", "span", "first", "rows", "gain", "highpass", "lowpass", "notch")
 

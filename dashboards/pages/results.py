@@ -26,11 +26,11 @@ from ephyslake.dashboards.parts.panes import figures_pane, guarded, html_pane
 from ephyslake.dashboards.parts.text import escape, frame_html
 from ephyslake.dashboards.results import figures_of, pages_of, provides
 from ephyslake.dashboards.tables import first_rows, n_rows, table_parts, whole_table
-from ephyslake.flows.derived import derived_entry
-from ephyslake.flows.results import ResultSet, result_sets
+from ephyslake.flows.analysis.derived import derived_entry
+from ephyslake.flows.results.stored import ResultSet, result_sets
+from ephyslake.store.catalog.lake import LakeStore, select
 from ephyslake.store.errors import UsageError, collect_warnings, counted
 from ephyslake.store.exporters.table import MAX_ROWS, to_csv
-from ephyslake.store.lake import LakeStore, select
 
 _FIGURES, _TABLE, _METHOD = "Figures", "Table", "Parameters and provenance"
 _PREVIEW_ROWS = 200

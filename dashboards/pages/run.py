@@ -12,10 +12,10 @@ from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.panes import guarded, html_pane
 from ephyslake.dashboards.parts.text import escape, frame_html, prose
 from ephyslake.dashboards.runner import Runner, Started
-from ephyslake.flows.analyses import available, chain_parameters, find
-from ephyslake.flows.runs import STATUSES, runs_frame
+from ephyslake.flows.analysis.lookup import available, chain_parameters, find
+from ephyslake.flows.execution.runs import STATUSES, runs_frame
+from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import UsageError, counted, listing
-from ephyslake.store.lake import LakeStore
 
 _PAST_RUNS = 30
 _POLL_MS = 300

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ephyslake.store.columns import BUILT_IN
+from ephyslake.store.catalog.columns import BUILT_IN
 
 _MOST_GROUPS = 24
 

@@ -1,21 +1,23 @@
 """Each analysis's figures, in a module named after it: `band_power.py` for `band-power`.
 
+A published workflow keeps its steps' modules, and what they share, in a folder of its name.
+
 A module has `figures(result)`, which gives HoloViews objects or Bokeh figures by title, for one recording or
 several. It may have `pages(store, result, read_only)`, which gives by title the functions that make its
 interactive review pages. An analysis without figures gets the default ones.
 """
 
 import importlib
-import pkgutil
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from ephyslake.dashboards.parts.default import default_figures
 from ephyslake.dashboards.parts.groups import members, n_members
+from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import UsageError, unknown_name
-from ephyslake.store.lake import LakeStore
 
 
 def figures_of(result: xr.Dataset, group_by: str | None = None) -> dict[str, Any]:
@@ -39,7 +41,9 @@ def pages_of(store: LakeStore, result: xr.Dataset) -> dict[str, Callable[[], Any
 
 
 def _provided(analysis: str, function: str) -> Any:
-    name = analysis.replace("-", "_")
-    if name not in {module.name for module in pkgutil.iter_modules(__path__)}:
-        return None
-    return getattr(importlib.import_module(f"{__name__}.{name}"), function, None)
+    folder, name = Path(__file__).parent, analysis.replace("-", "_")
+    for path in [*folder.glob("*.py"), *folder.glob("*/*.py")]:
+        if path.stem == name:
+            module = ".".join([__name__, *path.relative_to(folder).with_suffix("").parts])
+            return getattr(importlib.import_module(module), function, None)
+    return None

@@ -9,7 +9,7 @@ from ephyslake.dashboards.parts.series import Floats, bin_extremes, interleave, 
 from ephyslake.dashboards.parts.text import unit_text
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
-from ephyslake.store.overview import envelope
+from ephyslake.store.zarrio.overview import envelope
 
 BINS = 1200  # about the plot's width in pixels
 MOST_FILTERED = 6_000_000  # samples of all channels; beyond that a redraw would lag

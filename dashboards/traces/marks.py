@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ephyslake.store.lake import LakeStore
+from ephyslake.store.catalog.lake import LakeStore
 
 
 def bad_channel_saver(store: LakeStore | None, id: str) -> Callable[[str, bool], None] | None:

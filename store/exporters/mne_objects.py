@@ -19,7 +19,7 @@ from ephyslake.store.exporters.contents import (
     signals_by_rate,
     with_marks,
 )
-from ephyslake.store.exporters.naming import beside
+from ephyslake.store.exporters.output import beside
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ephyslake.store.exporters.naming import flattened
+from ephyslake.store.exporters.output import flattened
 
 
 def write_netcdf(result: xr.Dataset, path: Path) -> None:

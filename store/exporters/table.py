@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ephyslake.store.errors import InputError, listing, warn
-from ephyslake.store.exporters.naming import beside, flattened
+from ephyslake.store.exporters.output import beside, flattened
 
 MAX_ROWS = 1_048_575  # what a spreadsheet holds below its header
 

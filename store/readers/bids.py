@@ -11,12 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ephyslake.store.errors import listing, warn
-from ephyslake.store.model.source import Source
-from ephyslake.store.readers.annotations import event_attachments, events
-from ephyslake.store.readers.assembly import METRES_PER
-from ephyslake.store.readers.labels import standard_type
-from ephyslake.store.readers.timing import clock_of
-from ephyslake.store.tables import (
+from ephyslake.store.files.tables import (
     find_column,
     fold,
     is_missing,
@@ -26,6 +21,11 @@ from ephyslake.store.tables import (
     require_column,
     typed,
 )
+from ephyslake.store.model.source import Source
+from ephyslake.store.readers.annotations import event_attachments, events
+from ephyslake.store.readers.assembly import METRES_PER
+from ephyslake.store.readers.labels import standard_type
+from ephyslake.store.readers.timing import clock_of
 
 if TYPE_CHECKING:
     import pandas as pd

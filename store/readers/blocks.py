@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.store.ondisk import Array
+from ephyslake.store.files.ondisk import Array
 
 CHANNEL, TIME, TRIAL = "channel", "time", "trial"
 _TILE_BYTES = 1 << 18

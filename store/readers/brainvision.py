@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ephyslake.store.errors import InputError, warn
+from ephyslake.store.files.ondisk.flat import FlatArray
+from ephyslake.store.files.ondisk.streams import Plain
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.model.units import volts_per_unit
-from ephyslake.store.ondisk.flat import FlatArray
-from ephyslake.store.ondisk.streams import Plain
 from ephyslake.store.readers.annotations import event_attachments, events
 from ephyslake.store.readers.assembly import (
     check_width,
@@ -176,8 +176,8 @@ def _binary_samples(data: Path, header: Sections, width: int, vectorized: bool) 
 
 
 def _text_samples(data: Path, header: Sections, width: int, vectorized: bool) -> Matrix:
+    from ephyslake.store.files.tables import Layout
     from ephyslake.store.readers.textarray import scan
-    from ephyslake.store.tables import Layout
 
     text = header.get("ascii infos", {})
     skipped_lines, skipped, decimal = (

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.store.matfile import as_text
+from ephyslake.store.files.matfile import as_text
 from ephyslake.store.model.source import channel_names
 
 _QUARTER_TURNS = {"+Y": 0, "+X": 1, "-Y": 2, "-X": 3}

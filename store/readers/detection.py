@@ -94,7 +94,7 @@ _FORMATS = "EDF, BDF, BrainVision, EEGLAB, FIF, MAT, HDF5, NWB, text columns, or
 def reader_name(path: Path) -> str:
     """The module of this package that reads `path`."""
     if path.is_dir():
-        return "vendors" if path.suffix.lower() in VENDOR_SUFFIXES else "ecog"
+        return "vendors" if path.suffix.lower() in VENDOR_SUFFIXES else "folders"
     if path.exists() and not path.is_file():
         raise InputError("is a pipe or device, not a file; save its content to a file first")
     with path.open("rb") as file:
@@ -130,7 +130,7 @@ def _is_edf(head: bytes) -> bool:
 
 
 def _is_mat4(head: bytes) -> bool:
-    from ephyslake.store.matfile.level4 import byte_order
+    from ephyslake.store.files.matfile.level4 import byte_order
 
     return byte_order(head) is not None
 

@@ -7,6 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from ephyslake.store.plugins import lab_modules
+
 _LAKE_MARKER = "ephyslake.json"
 _CLUTTER = re.compile(
     r"\..*|~\$.*|.*~|thumbs\.db|desktop\.ini|icon\r|__macosx|__pycache__|\$recycle\.bin|@eadir"
@@ -21,7 +23,6 @@ _BIDS_TABLES = re.compile(
 _NOT_RAW_IN_BIDS = frozenset({"derivatives", "sourcedata", "code", "stimuli", "phenotype"})
 _NOT_EPHYS_IN_BIDS = frozenset({"anat", "func", "dwi", "fmap", "perf", "pet", "beh", "motion"})
 _SIDE_FOLDER = re.compile(r"brainplot|.*\.(ptn|vor)")  # anatomy, and Nihon Kohden's montages and video
-_TAP_STUDY_FILES = {"status.mat", "expected_chanlocs.mat", "component selection.xlsx"}
 _FOLDER_FORMATS = (".ds", ".mff", ".mefd")
 # A header's suffix, and those of the files with its stem that belong to it.
 _PARTS = {
@@ -97,11 +98,10 @@ def _walk(folder: Path, named: bool, visited: set[str], in_bids: bool = False) -
     files = [name for name in names if not is_folder[name]]
     passed_over = _companions(folder, files)
     if any(name.lower().endswith((".h5", ".hdf5")) for name in files):
-        from ephyslake.store.readers.ecog import block_files
-
-        if block := block_files(folder):
-            passed_over |= {path.name for path in block}
-            yield Found(folder, named, own_name)
+        for layout in lab_modules("hdf5_blocks"):
+            if block := layout.block_files(folder):
+                passed_over |= {path.name for path in block}
+                yield Found(folder, named, own_name)
     is_root = "dataset_description.json" in is_folder
     unwanted = _NOT_RAW_IN_BIDS if is_root else _NOT_EPHYS_IN_BIDS if in_bids else frozenset()
     for name in names:
@@ -152,7 +152,9 @@ def _companions(folder: Path, names: Sequence[str]) -> set[str]:
         elif name.startswith("sub-") and (bids := re.fullmatch(r"(.*)_(i?eeg|meg|emg)", stem)):
             parts.add(f"{bids[1]}_events.tsv")
     if ".set" in suffixes:
-        parts |= {name for name in lowered if name.endswith(".fdt")} | _TAP_STUDY_FILES
+        parts |= {name for name in lowered if name.endswith(".fdt")}
+        for lab in lab_modules("eeglab_files"):
+            parts |= lab.SIDE_FILES
     if ".vhdr" in suffixes:
         parts |= {name for name in lowered if name.endswith(".vmrk")}
     return {name for name in names if name.lower() in parts}

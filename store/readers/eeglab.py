@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.store import matfile
 from ephyslake.store.errors import InputError, warn
-from ephyslake.store.matfile import as_text
+from ephyslake.store.files import matfile
+from ephyslake.store.files.matfile import as_text
+from ephyslake.store.files.ondisk import is_array, whole
+from ephyslake.store.files.ondisk.flat import FlatArray
+from ephyslake.store.files.ondisk.streams import Plain
 from ephyslake.store.model.source import Channel, Source
-from ephyslake.store.ondisk import is_array, whole
-from ephyslake.store.ondisk.flat import FlatArray
-from ephyslake.store.ondisk.streams import Plain
-from ephyslake.store.readers import tap_study
+from ephyslake.store.plugins import lab_modules
 from ephyslake.store.readers.annotations import Events, event_attachments, events
 from ephyslake.store.readers.assembly import (
     check_width,
@@ -66,8 +66,10 @@ def struct_source(path: Path, eeg: Mapping[str, Any], options: ReadOptions) -> S
     if locations:
         nose = as_text(info.get("nosedir")) if isinstance(info := eeg.get("chaninfo"), dict) else ""
         attachments |= electrodes(source.names(), head_sized(location_points(locations, nose)), "head")
-    lab_fields = {name: _in_memory(eeg[name]) for name in tap_study.FIELDS if name in eeg}
-    return tap_study.extend(replace(source, attachments=attachments), path, lab_fields)
+    source = replace(source, attachments=attachments)
+    for lab in lab_modules("eeglab_fields"):
+        source = lab.extend(source, path, {name: _in_memory(eeg[name]) for name in lab.FIELDS if name in eeg})
+    return source
 
 
 def _samples(path: Path, eeg: Mapping[str, Any], options: ReadOptions) -> tuple[Matrix, tuple[Path, ...]]:

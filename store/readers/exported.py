@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ephyslake.store.errors import InputError
-from ephyslake.store.matfile import as_texts
+from ephyslake.store.files.matfile import as_texts
+from ephyslake.store.files.ondisk import is_array, whole
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
-from ephyslake.store.ondisk import is_array, whole
 from ephyslake.store.readers.blocks import CHANNEL, TIME, Matrix, SamplesReader
 from ephyslake.store.readers.timing import stream_of
 from ephyslake.store.readers.variables import texts

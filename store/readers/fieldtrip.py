@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ephyslake.store.errors import InputError
+from ephyslake.store.files.ondisk import Array, is_array, whole
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Source
-from ephyslake.store.ondisk import Array, is_array, whole
 from ephyslake.store.readers.annotations import event_attachments, events
 from ephyslake.store.readers.assembly import METRES_PER, electrodes, one_stream, plain_channels
 from ephyslake.store.readers.blocks import CHANNEL, TIME, TRIAL, Joined, Matrix, vector

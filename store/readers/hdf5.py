@@ -9,14 +9,14 @@ import h5py
 import numpy as np
 
 from ephyslake.store.errors import InputError, warn
+from ephyslake.store.files.ondisk import hdf, is_array, whole
+from ephyslake.store.files.tables import fold
 from ephyslake.store.model.source import Source
-from ephyslake.store.ondisk import hdf, is_array, whole
-from ephyslake.store.readers import ecog
+from ephyslake.store.plugins import lab_modules
 from ephyslake.store.readers.annotations import Events, event_attachments, events
 from ephyslake.store.readers.matrices import matrix_source, no_signal
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.variables import ATTRIBUTE, Variables, leaf, long_axes, texts
-from ephyslake.store.tables import fold
 
 MAX_OBJECTS = 200_000
 _MAX_DEPTH = 32
@@ -32,8 +32,9 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
             from ephyslake.store.readers.nwb import series_sources
 
             return series_sources(file, options)
-        if ecog.SAMPLES in list(file):
-            return [ecog.block_source([path], options)]
+        for layout in lab_modules("hdf5_blocks"):
+            if layout.SAMPLES in list(file):
+                return [layout.block_source([path], options)]
         variables = Variables(_walk(file, options))
     tables = _event_tables(variables)
     in_tables = [member for members in tables.values() for member in members.values()]

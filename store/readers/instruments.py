@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ephyslake.store.errors import InputError, Skip
+from ephyslake.store.files.tables import Layout, decimal_marks, is_number, read_head
 from ephyslake.store.readers.variables import seconds_in
-from ephyslake.store.tables import Layout, decimal_marks, is_number, read_head
 
 _HEAD_BYTES = 1 << 16
 _STEP = r"(?P<step>\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?) *(?P<unit>[^\W\d]+)"

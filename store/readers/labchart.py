@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.store import matfile
 from ephyslake.store.errors import InputError
+from ephyslake.store.files import matfile
+from ephyslake.store.files.ondisk import Box, bounds, is_array, whole
 from ephyslake.store.model.source import Source
-from ephyslake.store.ondisk import Box, bounds, is_array, whole
 from ephyslake.store.readers.annotations import event_attachments, events
 from ephyslake.store.readers.blocks import Matrix, vector
 from ephyslake.store.readers.matrices import matrix_source

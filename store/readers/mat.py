@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ephyslake.store import matfile
 from ephyslake.store.errors import Skip, listing, warn
+from ephyslake.store.files import matfile
+from ephyslake.store.files.ondisk import is_array, whole
+from ephyslake.store.files.tables import fold
 from ephyslake.store.model.source import Source
 from ephyslake.store.model.stages import UNSCORED, standard_stage
-from ephyslake.store.ondisk import is_array, whole
+from ephyslake.store.plugins import lab_modules
 from ephyslake.store.readers import eeglab, exported, fieldtrip, labchart, wfdb
 from ephyslake.store.readers.matrices import matrix_source, no_signal
 from ephyslake.store.readers.options import ReadOptions
-from ephyslake.store.readers.saved import saved_results
 from ephyslake.store.readers.variables import RATES, Variables, long_axes
-from ephyslake.store.tables import fold
 
 _BRAINTRAK = {"t", "data", "colheaders"}
 _BRAINTRAK_EPOCH_S = 30.0
@@ -49,8 +49,10 @@ _UNREAD_FIELDS = {
 
 def sources(path: Path, options: ReadOptions) -> list[Source]:
     names = set(matfile.variable_names(path))
-    if not options.variable and (saved := saved_results(path, names)):
-        return saved
+    if not options.variable:
+        lab = next((lab for lab in lab_modules("saved") if lab.claims(names)), None)
+        if lab and (saved := list(lab.sources(path))):
+            return saved
     values = matfile.load_lazily(path, without_fields=_UNREAD_FIELDS, follow_links=options.follow_links)
     for layout in (eeglab, fieldtrip):
         if structs := _structs(values, layout.FIELDS, options):

@@ -10,9 +10,9 @@ import h5py
 import numpy as np
 
 from ephyslake.store.errors import InputError, listing
+from ephyslake.store.files.ondisk import hdf
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source, channel_names
-from ephyslake.store.ondisk import hdf
 from ephyslake.store.readers.annotations import Events, event_attachments, events
 from ephyslake.store.readers.assembly import check_width, given_labels, one_stream
 from ephyslake.store.readers.blocks import CHANNEL, TIME, Matrix, vector

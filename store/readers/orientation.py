@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from ephyslake.store.errors import InputError, warn
-from ephyslake.store.ondisk import Array
+from ephyslake.store.files.ondisk import Array
 from ephyslake.store.readers.blocks import CHANNEL, TIME, TRIAL, Matrix
 from ephyslake.store.readers.variables import long_axes
 

@@ -10,6 +10,16 @@ from typing import Any
 import numpy as np
 
 from ephyslake.store.errors import InputError, Skip, listing, unknown_name, warn
+from ephyslake.store.files.tables import (
+    Layout,
+    find_column,
+    fold,
+    is_comment,
+    is_missing,
+    is_number,
+    split_rows,
+    table_layout,
+)
 from ephyslake.store.model.source import Source
 from ephyslake.store.model.stages import standard_stage
 from ephyslake.store.model.units import volts_per_unit
@@ -22,16 +32,6 @@ from ephyslake.store.readers.textarray import line_blocks, scan
 from ephyslake.store.readers.timing import clock_of
 from ephyslake.store.readers.variables import RATES, Variables, seconds_in, time_unit
 from ephyslake.store.sidefiles.conventions import is_side_file
-from ephyslake.store.tables import (
-    Layout,
-    find_column,
-    fold,
-    is_comment,
-    is_missing,
-    is_number,
-    split_rows,
-    table_layout,
-)
 
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000

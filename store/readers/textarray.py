@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, warn
-from ephyslake.store.ondisk import Box, bounds
-from ephyslake.store.tables import Layout, number_lines
+from ephyslake.store.files.ondisk import Box, bounds
+from ephyslake.store.files.tables import Layout, number_lines
 
 _BLOCK_CELLS = 1 << 16
 

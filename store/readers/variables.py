@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ephyslake.store.errors import InputError, listing, warn
-from ephyslake.store.ondisk import Array, is_array, whole
+from ephyslake.store.files.ondisk import Array, is_array, whole
+from ephyslake.store.files.tables import fold
 from ephyslake.store.readers.labels import decode
-from ephyslake.store.tables import fold
 
 ATTRIBUTE = "@"
 RATES = frozenset(

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from ephyslake.store.errors import InputError, warn
+from ephyslake.store.files.ondisk import is_array
+from ephyslake.store.files.tables import read_text
 from ephyslake.store.model.source import Channel, Source
-from ephyslake.store.ondisk import is_array
 from ephyslake.store.readers.assembly import beside, one_stream
 from ephyslake.store.readers.blocks import CHANNEL, TIME, Matrix, Samples, with_missing
 from ephyslake.store.readers.labels import channel_types
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.timing import touching
-from ephyslake.store.tables import read_text
 
 _DEFAULT_HZ = 250.0
 _INVALID = -32768

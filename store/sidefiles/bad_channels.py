@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from ephyslake.store.errors import InputError, listing, unknown_name
+from ephyslake.store.files.tables import find_column, fold, read_table, read_text
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.sidefiles.channel_names import match_channels
 from ephyslake.store.sidefiles.options import SideFiles
-from ephyslake.store.tables import find_column, fold, read_table, read_text
 
 _NAMES = ("name", "channel", "channels", "label", "bad_channels", "bads", "electrode")
 _BAD, _GOOD = {"bad", "true", "yes", "y", "1", "x"}, {"good", "ok", "false", "no", "n", "0", "na", ""}

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ephyslake.store.errors import InputError, warn
+from ephyslake.store.files.tables.decoding import read_bytes
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.readers.edf.header import Header, read_header
 from ephyslake.store.readers.edf.records import Records, SampleReader
 from ephyslake.store.readers.edf.tal import read_annotations
 from ephyslake.store.sidefiles.times import seconds_between, start_time
-from ephyslake.store.tables.decoding import read_bytes
 
 
 def container(path: Path) -> str:
@@ -57,7 +57,7 @@ def through_mne(path: Path, what: str) -> Iterator[Any]:
 
 def mat_variables(path: Path, names: list[str]) -> tuple[dict[str, Any], list[str]]:
     """The wanted variables by lower-case name, and the names of all."""
-    from ephyslake.store import matfile
+    from ephyslake.store.files import matfile
 
     with naming(path):
         present = list(matfile.variable_names(path))

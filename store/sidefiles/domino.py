@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ephyslake.store.errors import InputError
-from ephyslake.store.tables import read_table
+from ephyslake.store.files.tables import read_table
 
 # `23:58:30,000; N2`, or `23:58:10,500-23:58:22,500; 12;Hypopnea`. A date in front adds nothing.
 _TIME = r"(?:[\d./-]{8,10} )?(\d\d?:\d\d:\d\d(?:[,.]\d+)?)"

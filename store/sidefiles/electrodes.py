@@ -11,13 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ephyslake.store.errors import InputError, listing, warn
-from ephyslake.store.model.positions import AXES
-from ephyslake.store.model.recording import Recording
-from ephyslake.store.readers.assembly import HEAD_RADIUS_M, from_angles
-from ephyslake.store.sidefiles.channel_names import match_channels
-from ephyslake.store.sidefiles.containers import container, mat_variables, through_mne
-from ephyslake.store.sidefiles.options import METRES_PER
-from ephyslake.store.tables import (
+from ephyslake.store.files.tables import (
     find_column,
     fold,
     is_number,
@@ -26,6 +20,12 @@ from ephyslake.store.tables import (
     read_text,
     require_column,
 )
+from ephyslake.store.model.positions import AXES
+from ephyslake.store.model.recording import Recording
+from ephyslake.store.readers.assembly import HEAD_RADIUS_M, from_angles
+from ephyslake.store.sidefiles.channel_names import match_channels
+from ephyslake.store.sidefiles.containers import container, mat_variables, through_mne
+from ephyslake.store.sidefiles.options import METRES_PER
 
 _NAMES = ("name", "label", "labels", "channel", "electrode", "contact", "channel_name", "ch_name", "site")
 _REGIONS = ("region", "anatomy", "area", "roi", "location", "anat")

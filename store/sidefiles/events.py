@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, listing, warn
+from ephyslake.store.files.tables import find_column, is_missing, is_number, numbers, read_table, typed
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.sidefiles import times
 from ephyslake.store.sidefiles.containers import container, edf_annotations, fif_annotations, through_mne
 from ephyslake.store.sidefiles.domino import domino_table
-from ephyslake.store.tables import find_column, is_missing, is_number, numbers, read_table, typed
 
 _ONSETS = (*times.ONSETS[:-1], "latency", "sample")
 _LABELS = (

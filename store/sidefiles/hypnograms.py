@@ -10,13 +10,20 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.store.errors import InputError, listing, warn
+from ephyslake.store.files.tables import (
+    find_column,
+    is_missing,
+    is_number,
+    numbers,
+    read_table,
+    require_column,
+)
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.stages import OFFAD_STAGES, UNSCORED, standard_stage
 from ephyslake.store.sidefiles import times
 from ephyslake.store.sidefiles.codes import EXAMPLE, code_key, legend_codes, parse_codes
 from ephyslake.store.sidefiles.containers import container, edf_annotations, fif_annotations, mat_variables
 from ephyslake.store.sidefiles.domino import domino_table
-from ephyslake.store.tables import find_column, is_missing, is_number, numbers, read_table, require_column
 
 _STAGE = ("stage", "sleep_stage", "stages", "hypnogram", "hypno", "state", "score", "scoring", "epoch_score")
 _LABEL = (*_STAGE, "label", "description", "annotation", "event", "trial_type", "value", "code")

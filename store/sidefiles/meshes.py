@@ -12,10 +12,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, listing, warn
+from ephyslake.store.files.tables import numbers, read_table, read_text
+from ephyslake.store.files.tables.decoding import read_bytes
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.sidefiles.containers import container, mat_variables, through_mne
-from ephyslake.store.tables import numbers, read_table, read_text
-from ephyslake.store.tables.decoding import read_bytes
 
 MESH_FRAME = "mesh"
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.store.errors import InputError, listing
-from ephyslake.store.tables import find_column, fold, is_missing, is_number, numbers, read_table
-from ephyslake.store.tables.cells import decimal_marks
+from ephyslake.store.files.tables import find_column, fold, is_missing, is_number, numbers, read_table
+from ephyslake.store.files.tables.cells import decimal_marks
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError
+from ephyslake.store.files.tables import find_column, is_missing, is_number, numbers
+from ephyslake.store.files.tables.cells import without_unit
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.readers.timing import clock_of
-from ephyslake.store.tables import find_column, is_missing, is_number, numbers
-from ephyslake.store.tables.cells import without_unit
 
 _SECONDS_PER = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from ephyslake.store.entries import StoreRef
+from ephyslake.store.catalog.entries import StoreRef
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.timeindex import time_coordinate, whole_clock
 from ephyslake.store.zarrio.array import StoredArray

@@ -11,8 +11,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ephyslake.store.documents import checksum, digest, new_store_path, to_json
-from ephyslake.store.entries import StoreRef
+from ephyslake.store.catalog.documents import checksum, digest, new_store_path, to_json
+from ephyslake.store.catalog.entries import StoreRef
 from ephyslake.store.errors import InputError, StorageError
 from ephyslake.store.storage import Storage
 from ephyslake.store.zarrio.array import StoredArray, damaged

@@ -9,7 +9,7 @@ from support.cohort import cohort_lake
 
 from ephyslake.dashboards.app import App
 from ephyslake.dashboards.pages.link import Link
-from ephyslake.flows.results import result_sets
+from ephyslake.flows.results.stored import result_sets
 
 KEYS = {
     "cohort": "where sort order",

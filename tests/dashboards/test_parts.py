@@ -18,9 +18,9 @@ from ephyslake.dashboards.parts.scalp import scalp_maps
 from ephyslake.dashboards.parts.series import course, named_lines
 from ephyslake.dashboards.parts.text import value_text
 from ephyslake.dashboards.parts.timeline import TimeAxis, bouts
-from ephyslake.dashboards.results.event_regression import for_grid
+from ephyslake.dashboards.results.event_regression.event_regression import for_grid
 from ephyslake.dashboards.tables import first_rows, whole_table
-from ephyslake.flows.analyses import available, find
+from ephyslake.flows.analysis.lookup import available, find
 
 
 def noise(**coords):

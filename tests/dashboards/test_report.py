@@ -85,7 +85,7 @@ def test_a_damaged_result_is_reported_and_the_rest_is_written(study, cli, tmp_pa
 
 
 def test_a_result_of_older_code_says_so(study, tmp_path, monkeypatch):
-    monkeypatch.setattr("ephyslake.flows.results._versions", lambda name: {name: "later"})
+    monkeypatch.setattr("ephyslake.flows.results.stored._versions", lambda name: {name: "later"})
     study.report(tmp_path / "r.html", where='id == "01-open"')
     assert "01-open are by another version of its code" in (tmp_path / "r.html").read_text("utf-8")
 

@@ -10,8 +10,8 @@ from tornado.websocket import websocket_connect
 from ephyslake.dashboards.pages.cohort import cohort_page
 from ephyslake.dashboards.pages.link import Link
 from ephyslake.dashboards.runner import Runner
+from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import UsageError
-from ephyslake.store.lake import LakeStore
 
 
 @pytest.mark.parametrize(

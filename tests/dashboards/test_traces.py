@@ -7,7 +7,7 @@ from support.recordings import in_memory, silent
 from ephyslake.dashboards.traces.lines import BINS, Filters, read_lines
 from ephyslake.dashboards.traces.marks import bad_channel_saver
 from ephyslake.dashboards.traces.viewer import TraceViewer
-from ephyslake.store.lake import LakeStore
+from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.source import Channel
 

@@ -8,12 +8,12 @@ import pytest
 from support.lab import ROOT, command, write_edf
 
 import ephyslake
-from ephyslake.flows import analyses
+from ephyslake.flows.analysis import lookup
 
 
 @pytest.fixture
 def study(tmp_path, monkeypatch):
-    monkeypatch.setattr(analyses, "_own", {})
+    monkeypatch.setattr(lookup, "_own", {})
     for name in ("study.toml", "line_length.py"):
         shutil.copy(ROOT / "examples" / name, tmp_path)
     write_edf(tmp_path / "raw/S001R01.edf")
@@ -62,7 +62,7 @@ def test_editing_a_labs_code_makes_its_results_stale(study, cli, tmp_path):
     np.testing.assert_allclose(
         ephyslake.open_lake(tmp_path / "lake").results("line-length").line_length, 2 * before
     )
-    analyses._own.clear()
+    lookup._own.clear()
     assert ephyslake.open_lake(tmp_path / "lake").results("line-length").line_length.shape == (1, 3)
     status, output, _ = cli(
         "analyze", tmp_path / "lake", "line-length", "--plugin", study, "--channels", "Cz"

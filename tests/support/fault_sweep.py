@@ -21,8 +21,11 @@ from lab import write_edf
 
 import ephyslake
 from ephyslake import cli
-from ephyslake.flows import annotate, compute, embedded, ingest, results, verify  # noqa: F401
-from ephyslake.store import collect  # noqa: F401
+from ephyslake.flows.analysis import compute  # noqa: F401
+from ephyslake.flows.execution import embedded  # noqa: F401
+from ephyslake.flows.ingest import annotate, batch, verify  # noqa: F401
+from ephyslake.flows.results import stored
+from ephyslake.store.catalog import collect  # noqa: F401
 
 folder, operation, fault, stride = Path(sys.argv[1]), sys.argv[2], sys.argv[3], int(sys.argv[4])
 lake, base = folder / "lake", folder / "base"
@@ -83,7 +86,7 @@ def state():
             recording.bad_channels,
             recording.events.to_dict(),
         )
-    for found in results.result_sets(opened._store):
+    for found in stored.result_sets(opened._store):
         seen[found.label] = found.recordings, found.open().psd.values.tobytes()
     return seen
 

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import ephyslake
-from ephyslake.flows.results import result_sets
+from ephyslake.flows.results.stored import result_sets
 
 
 def fingerprint(values):

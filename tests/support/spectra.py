@@ -5,9 +5,9 @@ import xarray as xr
 from scipy.io import savemat
 
 from ephyslake.analyses import compare_spectra
-from ephyslake.analyses.spectral_comparison.simulate import CHANNELS
+from ephyslake.analyses.workflows.compare_spectra.simulate import CHANNELS
 from ephyslake.store.errors import collect_warnings
-from ephyslake.store.exporters.structs.compare_spectra import struct_array
+from ephyslake.store.labs.compare_spectra.struct_compare_spectra import struct_array
 from ephyslake.store.model.positions import standard_positions
 
 WITHIN = {"design": "within", "factor": "condition", "baseline": "pre"}

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from ephyslake.analyses.signal.batches import epoch_batches
-from ephyslake.analyses.signal.epochs import ACROSS_GAP, OUTSIDE, find_epochs, round_half_away
+from ephyslake.analyses.signal.epochs import ACROSS_GAP, OUTSIDE, epoch_batches, find_epochs, round_half_away
 from ephyslake.store.errors import UsageError
 from ephyslake.store.model.arrays import as_recording
 from ephyslake.store.model.clock import Clock

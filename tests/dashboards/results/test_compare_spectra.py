@@ -5,7 +5,7 @@ import xarray as xr
 from support.spectra import BETWEEN, WITHIN, compared, groups, pairs
 
 from ephyslake.dashboards.parts.render import to_bokeh
-from ephyslake.dashboards.results import compare_spectra, resting_spectrum
+from ephyslake.dashboards.results.compare_spectra import compare_spectra, resting_spectrum
 
 
 def drawn(module, result):

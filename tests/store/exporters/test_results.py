@@ -11,7 +11,7 @@ from scipy.io import loadmat
 from ephyslake.store.errors import EphyslakeWarning, InputError, StorageError
 from ephyslake.store.exporters import mat, table
 from ephyslake.store.exporters.netcdf import write_netcdf
-from ephyslake.store.exporters.publishing import write_aside
+from ephyslake.store.exporters.output import write_aside
 
 NAMES = ["=1+1", "@Cz", "-2"]
 

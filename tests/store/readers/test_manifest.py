@@ -87,6 +87,8 @@ def test_a_side_file_is_not_taken_for_a_recording(entry, data_dir):
 
 
 def test_discovery_finds_each_recording_and_no_companion(data_dir):
-    found = {item.path.relative_to(data_dir).as_posix() for item in discover([data_dir])}
+    described = {data_dir.joinpath(*entry["path"].split("/")[:2]) for entry in ENTRIES}
+    folders = [data_dir / "formats", *sorted(path for path in described if path.parent.name == "studies")]
+    found = {item.path.relative_to(data_dir).as_posix() for item in discover(folders)}
     others = {"studies/ecog_clinical/sample_ecog_electrodes.tsv", "studies/ecog_grid_mesh/rh.pial"}
     assert found - others == {entry["path"] for entry in ENTRIES}

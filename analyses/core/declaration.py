@@ -1,0 +1,151 @@
+"""The one declaration from which an analysis gets its flags, form, key, reuse and reference page."""
+
+import inspect
+import re
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from ephyslake.analyses.core.parameters import Parameters
+from ephyslake.store.errors import UsageError
+
+Names = Sequence[str] | Callable[[Any], Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Input:
+    """Something that a step reads besides its recording. The callables get the step's own parameters.
+
+    `when` and `given` may take a second argument: those of the step's `reads` that the recording has.
+
+    step
+        The analysis whose result is read, by name; it is computed first. None reads a recording's samples.
+    name
+        The key in `context.inputs`; by default, `step`.
+    when
+        False switches the input off.
+    given
+        Parameters that this step fixes for the input and for the steps before it.
+    recording
+        The id of another recording to take the input from.
+    """
+
+    step: str | None
+    name: str = ""
+    when: Callable[..., bool] | None = None
+    given: Callable[..., Mapping[str, Any]] | None = None
+    recording: Callable[[Any], str] | None = None
+
+    @property
+    def key(self) -> str:
+        return self.name or self.step or "recording"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """A declared step. Make one with `analysis`.
+
+    Built-in steps may do more than its docstring promises: give an `Input` in place of a name, and return a
+    `Source`, which is stored as a derived recording.
+    """
+
+    name: str
+    version: str
+    parameters: type[Parameters]
+    function: Callable[..., Any]
+    inputs: tuple[Input, ...]
+    reads: Names
+    columns: Names
+    group: bool
+    tables: tuple[str, ...]
+    main_table: str | None
+    summary: Callable[[Any], str] | None
+
+    @property
+    def description(self) -> str:
+        return inspect.getdoc(self.function) or ""
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Call the function with (recording or members, parameters, context), or as many as it takes."""
+        return call_with(self.function, *arguments)
+
+
+@lru_cache(maxsize=256)
+def _arity(function: Callable[..., Any]) -> int:
+    return len(inspect.signature(function).parameters)
+
+
+def call_with(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Give a function as many of the arguments as it takes."""
+    return function(*arguments[: _arity(function)])
+
+
+def analysis(
+    name: str,
+    *,
+    version: int | str = 1,
+    inputs: Sequence[Input | str] = (),
+    reads: Names = (),
+    columns: Names = (),
+    group: bool = False,
+    tables: Sequence[str] = (),
+    main_table: str | None = None,
+    summary: Callable[[Any], str] | None = None,
+) -> Callable[[Callable[..., Any]], Analysis]:
+    """Declare `function(recording, parameters, context)` as an analysis; the last two are optional.
+
+    The parameter class is the annotation of the second argument, and the third is a `Context`. The function
+    returns a Dataset whose variables all have `units`. In a chain, each step takes from the request the
+    parameters that its own class names.
+
+    version
+        Raise it whenever the numbers change.
+    inputs
+        The names of the steps whose results it reads. They are run first, and given in `context.inputs`.
+    reads, columns
+        The attachments (`events`, `stages`, `bad_channels`, `electrodes`, ...) and the metadata columns
+        that it reads, or a function of the parameters that gives them. It sees no others, and a change to
+        any other leaves its results valid.
+    group
+        The function gets a list of `Member`, all selected recordings at once, and makes one result.
+    tables
+        Dimensions that number rows. Over recordings they are stacked, with a column `<dimension>_recording`.
+    main_table
+        The table that the result chiefly is. Its column is `recording`, and the variables outside the
+        tables run over `per_recording`.
+    summary
+        The finding in words, from the results as `lake.results` gives them, for any number of recordings.
+    """
+    if not re.fullmatch(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*", name) or len(name) > 64:
+        raise UsageError(f"{name!r} cannot name an analysis; use lower-case letters, digits and hyphens")
+
+    def declare(function: Callable[..., Any]) -> Analysis:
+        return Analysis(
+            name=name,
+            version=str(version),
+            parameters=_parameter_class(name, function),
+            function=function,
+            inputs=tuple(Input(item) if isinstance(item, str) else item for item in inputs),
+            reads=reads,
+            columns=columns,
+            group=group,
+            tables=tuple(dict.fromkeys([*tables, *([main_table] if main_table else [])])),
+            main_table=main_table,
+            summary=summary,
+        )
+
+    return declare
+
+
+def _parameter_class(name: str, function: Callable[..., Any]) -> type[Parameters]:
+    arguments = list(inspect.signature(function).parameters.values())
+    if len(arguments) < 2:
+        return Parameters
+    kind = arguments[1].annotation
+    if isinstance(kind, str):
+        kind = function.__globals__.get(kind) or typing.get_type_hints(function).get(arguments[1].name)
+    if not (isinstance(kind, type) and issubclass(kind, Parameters)):
+        raise UsageError(f"{name}: annotate its second argument with a subclass of ephyslake.Parameters")
+    return kind

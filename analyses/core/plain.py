@@ -1,0 +1,129 @@
+"""What the plain functions share: an array as a recording, and a declared step run on it in memory."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ephyslake.analyses.core import registry
+from ephyslake.analyses.core.context import Context
+from ephyslake.analyses.core.declaration import Analysis, call_with
+from ephyslake.analyses.core.parameters import Parameters
+from ephyslake.store.errors import InputError, UsageError, listing, unknown_name, warn
+from ephyslake.store.model.arrays import as_recording
+from ephyslake.store.model.recording import Recording
+from ephyslake.store.model.source import Source
+from ephyslake.store.model.stages import UNSCORED, standard_stage
+
+AnySignal = xr.DataArray | Recording
+Labels = str | Sequence[str] | None
+
+_COLUMNS = {
+    "events": ["onset", "label"],
+    "stages": ["onset", "duration", "stage"],
+    "electrodes": [],
+}
+
+
+def recording_of(signal: AnySignal, **attachments: Any) -> Recording:
+    """The signal with the attachments that are not None, which are checked since a person made them."""
+    if not isinstance(signal, xr.DataArray | Recording):
+        raise UsageError(
+            f"the signal is a {type(signal).__name__}; give an xarray.DataArray (channel, time) with "
+            'attrs={"sfreq": ..., "units": "V"}, or ingest it and give lake.recording(id)'
+        )
+    given = {name: _checked(name, value) for name, value in attachments.items() if value is not None}
+    if "electrodes" in given:
+        given["electrodes"] = _spelt_as(given["electrodes"], as_recording(signal).source.names())
+    return as_recording(signal, **given)
+
+
+def _spelt_as(electrodes: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """The table with the channels' own letter case."""
+    listed = set(electrodes["name"])
+    unlisted = {name.casefold(): name for name in names if name not in listed}
+    spelt = [name if name in names else unlisted.get(name.casefold(), name) for name in electrodes["name"]]
+    if set(spelt).isdisjoint(names):
+        raise InputError(
+            f"`electrodes` names none of the channels ({listing(spelt)}); index it by their names"
+        )
+    return electrodes.assign(name=spelt)
+
+
+def _checked(name: str, table: Any) -> Any:
+    if name not in _COLUMNS:
+        return table
+    if not isinstance(table, pd.DataFrame):
+        hint = "; choose among its rows with `labels`" if name == "events" else ""
+        raise UsageError(f"`{name}` must be a DataFrame, like a recording's own{hint}")
+    if lacking := [column for column in _COLUMNS[name] if column not in table]:
+        raise InputError(f"`{name}` needs the columns {listing(lacking)}, and has {listing(table.columns)}")
+    if name == "electrodes":
+        return (table if "name" in table else table.rename_axis("name").reset_index()).astype({"name": str})
+    if name == "stages":
+        return table.assign(stage=_standard_stages(table["stage"]))
+    return table if "duration" in table else table.assign(duration=0.0)
+
+
+def _standard_stages(labels: pd.Series) -> list[str]:
+    texts = [UNSCORED if pd.isna(label) else str(label) for label in labels]
+    found = {text: standard_stage(text) for text in texts}
+    if unknown := [text for text, stage in found.items() if stage is None]:
+        if any(text.replace(".", "").isdecimal() for text in unknown):  # then a 4 may well mean REM
+            raise InputError(
+                f"`stages` holds the codes {listing(sorted(found))}, whose meaning differs between labs; "
+                "give names such as W, N1, N2, N3 and REM"
+            )
+        warn(f"{listing(unknown)} in `stages` is no known stage, such as W, N1, N2, N3, NREM or REM")
+    return [found[text] or text for text in texts]
+
+
+def chosen_labels(recording: Recording, labels: Labels) -> str | Sequence[str]:
+    """A step's `events` parameter from a function's `labels`: by default, all that there are."""
+    if labels is None and recording.events.empty:
+        raise InputError("the table of events is empty")
+    return sorted(set(recording.events["label"])) if labels is None else labels
+
+
+def share_out(options: Mapping[str, Any], *kinds: type[Parameters]) -> list[dict[str, Any]]:
+    """For each class, the options that it names. One that none of them names is an error."""
+    known = [name for kind in kinds for name in kind.model_fields]
+    for name in options:
+        if name not in known:
+            raise UsageError(unknown_name("parameter", name, known))
+    return [{name: value for name, value in options.items() if name in kind.model_fields} for kind in kinds]
+
+
+def run_step(
+    name: str, recording: Recording, options: Mapping[str, Any], ready: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """A built-in step after those that it reads, unless `ready`. Each takes the options that it names."""
+    share_out(options, *(step.parameters for step in _chain(name)))
+    result: xr.Dataset = _run(name, recording, options, dict(ready or {}))
+    return result
+
+
+def _step(name: str) -> Analysis:
+    step: Analysis = registry.load(registry.steps()[name])
+    return step
+
+
+def _chain(name: str) -> Iterator[Analysis]:
+    yield (step := _step(name))
+    for needed in step.inputs:
+        yield from _chain(needed.step) if needed.step else ()
+
+
+def _run(name: str, recording: Recording, options: Mapping[str, Any], done: dict[str, Any]) -> Any:
+    step, held, inputs = _step(name), set(recording.source.attachments), {}
+    parameters = step.parameters.read({k: v for k, v in options.items() if k in step.parameters.model_fields})
+    for needed in step.inputs:
+        if needed.when is None or call_with(needed.when, parameters, held):
+            assert needed.step and not needed.recording, "only a lake has other recordings"
+            if needed.step not in done:
+                given = call_with(needed.given, parameters, held) if needed.given else {}
+                done[needed.step] = _run(needed.step, recording, {**options, **given}, done)
+            inputs[needed.key] = done[needed.step]
+    result = step(recording, parameters, Context(inputs))
+    return Recording(recording.id, result) if isinstance(result, Source) else result

@@ -1,0 +1,83 @@
+"""Clusters and TFCE scores of one map of t values (frame, channel)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int32]
+TFCE_STEP = 0.1
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """`neighbours` has a row for each channel, padded at its end with the number of channels."""
+
+    neighbours: NDArray[np.uint32]
+    min_channels: int
+    compat: bool
+
+    @classmethod
+    def of(cls, links: NDArray[np.bool_], min_channels: int, compat: bool) -> "Clustering":
+        rows = np.sort(np.where(links, np.arange(len(links)), len(links)))
+        return cls(rows[:, : links.sum(axis=1).max()].astype(np.uint32), min_channels, compat)
+
+    def _roots(self, cells: Indices, t: Floats) -> tuple[NDArray[np.intp], Indices]:
+        """Which of the listed cells the minimum-channel rule keeps, and a name for the cluster of each."""
+        from ephyslake.analyses.stats import cluster_kernels as kernels
+
+        signs = np.ones(len(t)) if self.compat else np.sign(t)
+        kernels.prune(cells, signs, self.neighbours, self.min_channels)
+        kept = np.flatnonzero(signs != 0)
+        return kept, kernels.connect(cells[kept], signs[kept], self.neighbours)
+
+    def largest_mass(self, cells: Indices, t: Floats) -> float:
+        """Of the listed cells, which are those above the threshold."""
+        kept, roots = self._roots(cells, t)
+        return float(np.bincount(roots, t[kept] ** 2).max(initial=0))
+
+    def labels(self, t: Floats, on: NDArray[np.bool_]) -> Indices:
+        """Clusters of the cells that are on, numbered from 1 by lowest channel, then earliest frame."""
+        cells = np.flatnonzero(on).astype(np.int32)
+        kept, roots = self._roots(cells, t.ravel()[cells])
+        found = np.zeros(t.shape, np.int32)
+        found.flat[cells[kept]] = roots + 1
+        names, firsts = np.unique(found.T[found.T > 0], return_index=True)
+        numbers = np.zeros(len(cells) + 1, np.int32)
+        numbers[names[np.argsort(firsts)]] = np.arange(1, len(names) + 1)
+        return numbers[found]
+
+    def tfce(self, t: Floats) -> Floats:
+        """Threshold-free cluster enhancement (Smith and Nichols 2009), with E = 0.5 and H = 2."""
+        from ephyslake.analyses.stats import cluster_kernels as kernels
+
+        values = np.nan_to_num(t.ravel())
+        levels = _limo_levels(values) if self.compat else _levels(np.abs(values), 0, TFCE_STEP, TFCE_STEP)
+        levels = np.copysign(levels, values)
+        if self.compat:
+            cells = np.arange(len(levels), dtype=np.int32)
+            kernels.prune(cells, levels, self.neighbours, self.min_channels)
+        order = np.argsort(-np.abs(levels))[: np.count_nonzero(levels)]
+        return np.asarray(kernels.enhance(levels, order, self.neighbours)).reshape(t.shape)
+
+
+def _levels(sizes: Floats, first: float, step: float, weight: float, most: float = np.inf) -> Floats:
+    """Σ weight × h² over the heights h = first, first + step, … that lie strictly below each size."""
+    k = np.clip(np.ceil((sizes - first) / step), 0, most)
+    return np.asarray(weight * k * (first**2 + (k - 1) * step * (first + step * (2 * k - 1) / 6)))
+
+
+def _limo_levels(t: Floats) -> Floats:
+    """LIMO fits the heights to each map's own range."""
+    span = float(np.ptp(t))
+    if span == 0:
+        return np.zeros_like(t)
+    step = span / min(np.floor(span / TFCE_STEP + 0.5), 200) if span > 1 else span / 10
+    if t.min() > 0 or t.max() < 0:
+        return _levels(np.abs(t), float(np.abs(t).min()), step, step)
+    levels = np.zeros_like(t)
+    for part, extra in ((np.maximum(t, 0), 1), (np.maximum(-t, 0), 0)):
+        if part.max() > 0 and (count := part.max() // step + extra):
+            levels += _levels(part, 0, part.max() / count, step, count)
+    return levels

@@ -1,0 +1,1 @@
+"""Analyses for any lab, a package each."""

@@ -1,0 +1,1 @@
+"""Welch spectra and band power."""

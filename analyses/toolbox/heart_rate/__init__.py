@@ -1,0 +1,1 @@
+"""Heartbeats and heart rate from an EKG lead."""

@@ -1,0 +1,171 @@
+"""Rank tests with the person as the unit. Values are ranked once; each draw is then a matrix product.
+
+Values are (unit, band, column). Column 0 is the whole scalp, and the others are the channels.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ephyslake.analyses.core.context import spans
+from ephyslake.analyses.stats.permutation import (
+    Arrangements,
+    label_shuffles,
+    sign_flips,
+    stratum_masks,
+    tie_floor,
+)
+from ephyslake.analyses.workflows.compare_spectra.bands import Floats
+
+_DRAWS_AT_ONCE = 256
+
+
+@dataclass(frozen=True, kw_only=True)
+class Test:
+    """`statistic`, `p` and `p_uncorrected` are (band, column). The nulls are (band, draw)."""
+
+    statistic: Floats
+    p: Floats
+    p_uncorrected: Floats
+    scalp_null: Floats
+    channel_null: Floats
+    smallest_p: float
+    exhaustive: bool = False
+    # The least p in truth, which too few random draws can undercut by chance.
+    design_limit: float = 0.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The mean difference, half its 95 % interval, and the rank-biserial correlation: each (band, column)."""
+
+    difference: Floats
+    margin: Floats
+    rank_biserial: Floats
+
+
+def with_scalp(band_db: Floats) -> Floats:
+    """Put the mean over channels in front of the channels."""
+    return np.concatenate([band_db.mean(axis=-1, keepdims=True), band_db], axis=-1)
+
+
+def mid_ranks(values: Floats, axis: int) -> Floats:
+    """Ranks from 1. Values that differ only by rounding are ties."""
+    from scipy.stats import rankdata
+
+    return np.asarray(rankdata(values.round(10), axis=axis), dtype=np.float64)
+
+
+def signed_ranks(differences: Floats, axis: int) -> Floats:
+    """Zeros get no rank, and do not count toward the others'."""
+    signs = np.sign(differences.round(10))
+    zeros = (signs == 0).sum(axis=axis, keepdims=True)
+    return np.asarray(signs * (mid_ranks(np.abs(differences), axis) - zeros))
+
+
+def paired_test(differences: Floats, n_permutations: int, rng: np.random.Generator) -> Test:
+    """Wilcoxon's signed-rank z, against sign flips of whole people."""
+    ranks = signed_ranks(differences, axis=0)
+    scores = _ratio(ranks, np.sqrt((ranks**2).sum(axis=0)))
+    return _permute(scores, np.ones(len(scores)), sign_flips(len(scores), n_permutations, rng))
+
+
+def two_sample_test(
+    values: Floats,
+    second: NDArray[np.bool_],
+    n_permutations: int,
+    rng: np.random.Generator,
+    *,
+    strata: ArrayLike | None = None,
+) -> Test:
+    """The second group's rank sum as z, against shuffled labels. Its mean and SD are the shuffles'."""
+    ranks = mid_ranks(values, axis=0)
+    variance = np.zeros(ranks.shape[1:])
+    for units in stratum_masks(strata, len(values)):
+        ranks[units] -= ranks[units].mean(axis=0)
+        size, chosen = units.sum(), second[units].sum()
+        variance += chosen * (size - chosen) / max(size * (size - 1), 1) * (ranks[units] ** 2).sum(axis=0)
+    shuffles = label_shuffles(second, n_permutations, rng, strata=strata)
+    return _permute(_ratio(ranks, np.sqrt(variance)), second.astype(np.float64), shuffles)
+
+
+def _permute(scores: Floats, observed: Floats, arrangements: Arrangements) -> Test:
+    """Test `observed @ scores`. Channels are held against their band's maximum (Nichols and Holmes, 2002)."""
+    shape, n_draws = scores.shape[1:], len(arrangements.draws)
+    flat = scores.reshape(len(scores), -1)
+    statistic = (observed @ flat).reshape(shape)
+    floor = tie_floor(np.abs(statistic))
+    reached = np.zeros(shape, np.int64)
+    scalp_null, channel_null = np.empty((2, shape[0], n_draws))
+    for part in spans(n_draws, _DRAWS_AT_ONCE):
+        null = (flat.T @ arrangements.draws[part].T.astype(np.float64)).reshape(*shape, -1)
+        scalp_null[:, part] = null[:, 0]
+        np.abs(null, out=null)
+        channel_null[:, part] = null[:, 1:].max(axis=1)
+        reached += (null >= floor[..., None]).sum(axis=-1, dtype=np.int16)
+    uncorrected = arrangements.p_from_counts(reached)
+    p = uncorrected.copy()
+    for band, maxima in enumerate(channel_null):
+        p[band, 1:] = arrangements.p_values(np.abs(statistic[band, 1:]), maxima)
+
+    limit = min(2 / arrangements.total, 1.0)
+    if arrangements.exhaustive:
+        # An extreme arrangement has a mirror image, unless ties or strata make the null lopsided.
+        limit = min(limit, *(float(arrangements.p_values(null.max(), null)) for null in np.abs(scalp_null)))
+    return Test(
+        statistic=statistic,
+        p=p,
+        p_uncorrected=uncorrected,
+        scalp_null=scalp_null,
+        channel_null=channel_null,
+        smallest_p=limit if arrangements.exhaustive else 1 / (n_draws + 1),
+        exhaustive=arrangements.exhaustive,
+        design_limit=limit,
+    )
+
+
+def paired_estimate(differences: Floats) -> Estimate:
+    """Student's interval, and the matched-pairs rank-biserial correlation. Needs two pairs."""
+    n = len(differences)
+    ranks = signed_ranks(differences, axis=0)
+    margin = _t_quantile(n - 1) * differences.std(axis=0, ddof=1) / np.sqrt(n)
+    return Estimate(differences.mean(axis=0), margin, _ratio(ranks.sum(axis=0), np.abs(ranks).sum(axis=0)))
+
+
+def two_sample_estimate(
+    values: Floats, second: NDArray[np.bool_], *, strata: ArrayLike | None = None
+) -> Estimate:
+    """Welch's interval. Strata, which must hold both groups, are weighted by n1·n2/n."""
+    groups = stratum_masks(strata, len(values))
+    cells = [(values[units & ~second], values[units & second]) for units in groups]
+    sizes = np.array([[len(a), len(b)] for a, b in cells])
+    weights = sizes.prod(axis=1) / sizes.sum(axis=1)
+    weights /= weights.sum()
+    difference = np.tensordot(weights, [b.mean(axis=0) - a.mean(axis=0) for a, b in cells], axes=1)
+
+    margin = np.full_like(difference, np.nan)
+    freedom = (sizes - 1).sum(axis=0)
+    if freedom.all():
+        squares = np.sum([[len(side) * side.var(axis=0) for side in cell] for cell in cells], axis=0)
+        parts = squares * (weights**2 @ (1 / sizes) / freedom)[:, None, None]
+        variance = parts.sum(axis=0)
+        pooled_freedom = _ratio(variance**2, np.tensordot(1 / freedom, parts**2, axes=1))
+        margin = _t_quantile(np.maximum(pooled_freedom, 1)) * np.sqrt(variance)
+
+    surplus = np.zeros_like(difference)
+    for units, (n_first, n_second) in zip(groups, sizes, strict=True):
+        rank_sum = mid_ranks(values[units], axis=0)[second[units]].sum(axis=0)
+        surplus += 2 * rank_sum - n_second * (n_first + n_second + 1)
+    return Estimate(difference, margin, surplus / sizes.prod(axis=1).sum())
+
+
+def _t_quantile(freedom: float | Floats) -> Floats:
+    from scipy.special import stdtrit
+
+    return np.asarray(stdtrit(freedom, 0.975))
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    """Zero where there is nothing to rank."""
+    return np.asarray(np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0))

@@ -1,0 +1,1 @@
+"""Phone taps and force-sensor presses, put on the EEG's clock."""

@@ -1,0 +1,224 @@
+"""The group test of every coefficient, on arrays or on a lake's people."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from ephyslake.analyses.core.context import Context, Member
+from ephyslake.analyses.signal.neighbours import channel_neighbours, read_adjacency
+from ephyslake.analyses.workflows.event_regression.group_clusters.inference import (
+    SIGNS,
+    Mapper,
+    on_dask,
+    require_people,
+    run_test,
+    warn_of_lone_channels,
+)
+from ephyslake.analyses.workflows.event_regression.group_clusters.null import FEWEST_ON_CHANNEL
+from ephyslake.analyses.workflows.event_regression.group_clusters.step import GroupParameters, StudyParameters
+from ephyslake.store.errors import InputError, listing, warn
+from ephyslake.store.model.positions import AXES, standard_positions
+
+Beta = TypeVar("Beta")
+
+_FIRST_LEVEL = "event-regression"
+_MOST_LISTED, _FEW_PEOPLE = 10, 12
+
+
+def group_clusters(beta: xr.DataArray, adjacency: Any, **options: Any) -> xr.Dataset:
+    """`cluster_test` of each coefficient of `beta` (subject or recording, channel, time, coefficient).
+
+    Recordings with the same `subject` coordinate are averaged first, unless `compat`. The options are those
+    of the `group-clusters` analysis.
+    """
+    parameters = GroupParameters.read(options)
+    if set(beta.dims) - {"subject", "recording"} != {"channel", "time", "coefficient"} or beta.ndim != 4:
+        raise InputError("beta needs the dimensions (subject or recording, channel, time, coefficient)")
+    names = beta["channel"].values
+    links = read_adjacency(adjacency, names.tolist(), "channel" in beta.coords)
+    if "recording" in beta.dims:
+        ids = beta["recording"].values
+        subjects = beta["subject"].values if "subject" in beta.coords else ids
+        each = [beta.isel(recording=i).reset_coords(drop=True) for i in range(len(ids))]
+        beta = person_means(by_person(ids, subjects, each, parameters.compat))
+    require_people(beta.sizes["subject"])
+    warn_of_lone_channels(links, names, parameters)
+    return run_tests(beta, links, parameters, on_dask)
+
+
+def by_person(
+    ids: Iterable[Any], subjects: Iterable[Any], betas: Iterable[Beta], compat: bool
+) -> dict[str, list[Beta]]:
+    """A recording without a subject is a person of its own. In the original, every recording is."""
+    people: dict[str, list[Beta]] = {}
+    for id, subject, beta in zip(ids, subjects, betas, strict=True):
+        alone = compat or pd.isna(subject) or subject == ""
+        people.setdefault(str(id if alone else subject), []).append(beta)
+    return people
+
+
+def person_means(people: Mapping[str, Iterable[xr.DataArray]]) -> xr.DataArray:
+    """Each person's mean over the recordings that have a value."""
+    means = [
+        xr.concat(betas, "recording").astype(np.float64).mean("recording", keep_attrs=True)
+        for betas in people.values()
+    ]
+    return xr.concat(means, "subject").assign_coords(subject=list(people))
+
+
+def run_tests(
+    beta: xr.DataArray, links: NDArray[np.bool_], parameters: GroupParameters, mapper: Mapper
+) -> xr.Dataset:
+    """One seed gives all coefficients the same resamples."""
+    strict = parameters.model_copy(update={"alpha": parameters.alpha / parameters.correct_maps})
+    names = beta["coefficient"].values
+    tests = [run_test(beta.isel(coefficient=i, drop=True), links, strict, mapper) for i in range(len(names))]
+    maps = [test.drop_dims(["cluster", "subject"]) for test in tests]
+    result = xr.concat(maps, "coefficient", data_vars="all").transpose(..., "coefficient")
+    tables = [
+        test.drop_dims(["channel", "time", "resample", "subject"]).drop_vars("threshold") for test in tests
+    ]
+    owners = np.repeat(names, [table.sizes["cluster"] for table in tables])
+    result["cluster_coefficient"] = "cluster", owners, {"units": "1"}
+    result = result.assign(xr.concat(tables, "cluster").data_vars).assign_coords(coefficient=names)
+    result["resample_table"] = tests[0]["resample_table"]
+    result["subject_beta"] = beta.transpose("subject", "channel", "time", "coefficient").astype(np.float32)
+    result["subject_beta"].attrs = {"units": result["mean"].attrs["units"]}
+    result["adjacency"] = ("channel", "neighbour"), links, {"units": "1"}
+    result = result.assign_coords(neighbour=result["channel"].values)
+    flat = sum(test.attrs["cells_without_spread"] for test in tests)
+    return result.assign_attrs(cells_without_spread=flat, compat=parameters.compat)
+
+
+def summary(result: xr.Dataset) -> str:
+    table = result.drop_dims([dim for dim in result.dims if dim != "cluster"]).to_dataframe()
+    found = table[table["cluster_significant"].astype(bool)].sort_values("cluster_mass", ascending=False)
+    lines = [
+        f"{result.sizes['subject']} {'recordings' if result.attrs['compat'] else 'people'}, "
+        f"{result.sizes['resample']} resamples: {len(found)} of {len(table)} clusters significant "
+        f"at {result.attrs['alpha']:.3g}, each coefficient tested on its own."
+    ]
+    for row in found.head(_MOST_LISTED).itertuples():
+        sign = SIGNS[row.cluster_sign]
+        lines.append(
+            f"  {row.cluster_coefficient}: {sign}, p = {row.cluster_p_value:.3g}, {row.cluster_start:.3f} to "
+            f"{row.cluster_end:.3f} s on {listing(row.cluster_channels.split(', '), 8)}"
+        )
+    if len(found) > _MOST_LISTED:
+        lines.append(f"  and {len(found) - _MOST_LISTED} more")
+    if found.empty and result.sizes["subject"] < _FEW_PEOPLE:
+        lines.append("With so few people, even a large effect can be missed; see `mean` and `t`.")
+    if result.attrs["selected_components"]:
+        lines.append(
+            "Components were selected for their mean response, so the intercept's test is descriptive."
+        )
+    return "\n".join(lines)
+
+
+def compare_members(members: list[Member], parameters: StudyParameters, context: Context) -> xr.Dataset:
+    fits = _named_alike({member.recording.id: member.inputs[_FIRST_LEVEL] for member in members})
+    subjects = [member.recording.metadata.get("subject") for member in members]
+    people = by_person(fits, subjects, fits.values(), parameters.compat)
+    require_people(len(people))
+    cap, times = _joined_cap(list(fits.values())), _shared_times(fits)
+    held = [{name for fit in own for name in fit["channel"].values} for own in people.values()]
+    cap["people"] = [sum(name in names for names in held) for name in cap.index]
+    if len(partial := cap.index[cap["people"].between(FEWEST_ON_CHANNEL, len(people) - 1)]):
+        warn(f"some people lack channels {listing(partial)}, which are tested without them; see `df`")
+    first = next(iter(fits.values()))
+    names, unit = first["coefficient"].values.tolist(), first["beta"].attrs["units"]
+    for id, fit in fits.items():
+        if fit["coefficient"].values.tolist() != names or fit["beta"].attrs["units"] != unit:
+            raise InputError(
+                f"{id} has the coefficients {listing(fit['coefficient'].values)} in "
+                f"{fit['beta'].attrs['units']}, and others {listing(names)} in {unit}; select with --where"
+            )
+    links = _links(members, cap, parameters)
+
+    def aligned(fit: xr.Dataset) -> xr.DataArray:
+        own = _at_times(fit["beta"].reset_coords(drop=True).compute(), times)
+        return own.reindex(channel=list(cap.index)).assign_coords(time=("time", times, {"units": "s"}))
+
+    beta = person_means({person: map(aligned, own) for person, own in people.items()})
+    result = run_tests(beta, links, parameters, context.map)
+    result["position"] = ("channel", "axis"), cap[AXES].to_numpy(float), {"units": "m"}
+    selected = any(str(fit["components"].values) for fit in fits.values())
+    return result.assign_coords(axis=AXES).assign_attrs(selected_components=selected)
+
+
+def _named_alike(fits: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """`FP1` and `EEG Fp1-REF` are the `Fp1` of other recordings. The commonest spelling wins."""
+    layouts = {id: tuple(map(str, fit["channel"].values)) for id, fit in fits.items()}
+    known: dict[str, Hashable] = {}
+    spelt, renamed = {}, []
+    for layout, _ in Counter(layouts.values()).most_common():
+        sites = _sites(layout)
+        free = {site: name for name, site in known.items() if name not in layout}
+        spelt[layout] = [name if name in known else free.get(site, name) for name, site in sites.items()]
+        for (old, site), new in zip(sites.items(), spelt[layout], strict=True):
+            known.setdefault(new, site)
+            renamed += [f"{old} for {new}"] * (old.casefold() != new.casefold())
+    if renamed:
+        warn(f"the recordings name their channels differently; took {listing(dict.fromkeys(renamed), 4)}")
+    return {id: fit.assign_coords(channel=spelt[layouts[id]]) for id, fit in fits.items()}
+
+
+def _sites(names: Sequence[str]) -> dict[str, Hashable]:
+    """What identifies each channel: its standard position, else its name in any case, else its name."""
+    places = standard_positions(names)[AXES].dropna().drop_duplicates(keep=False)
+    folded = Counter(name.casefold() for name in names)
+    by_name = {name: name.casefold() if folded[name.casefold()] == 1 else (name,) for name in names}
+    return {name: tuple(places.loc[name]) if name in places.index else by_name[name] for name in names}
+
+
+def _joined_cap(fits: list[xr.Dataset]) -> pd.DataFrame:
+    """Every recording's channels, each at the first position that is known for it."""
+    caps = [fit["position"].to_pandas().assign(ocular=fit["ocular"].values) for fit in fits]
+    return pd.concat(caps).groupby(level=0, sort=False).first()
+
+
+def _shared_times(fits: dict[str, xr.Dataset]) -> NDArray[np.float64]:
+    """The frames of the slowest recording that lie within every epoch."""
+    axes = sorted((fit["time"].values for fit in fits.values()), key=len)
+    start, end = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
+    times = axes[0][(axes[0] >= start - 1e-9) & (axes[0] <= end + 1e-9)]
+    if len(times) == 0:
+        raise InputError("the recordings differ in rate, and share no frame; widen --tmin and --tmax")
+    if len(times) < len(axes[-1]):
+        warn(f"the recordings differ in rate, so all are tested at the slowest one's {len(times)} frames")
+    return np.asarray(times)
+
+
+def _at_times(beta: xr.DataArray, times: NDArray[np.float64]) -> xr.DataArray:
+    """Frames between a recording's own, as of 250 Hz in 256 Hz, come from a cubic spline."""
+    nearest = beta.sel(time=times, method="nearest")
+    if np.allclose(nearest["time"], times, rtol=0, atol=1e-9):
+        return nearest
+    from scipy.interpolate import CubicSpline
+
+    spline = CubicSpline(beta["time"].values, beta.fillna(0).values, axis=beta.dims.index("time"))
+    return nearest.copy(data=spline(times)).where(beta.notnull().all("time"))
+
+
+def _links(members: list[Member], cap: pd.DataFrame, parameters: StudyParameters) -> NDArray[np.bool_]:
+    # A channel too rare to be tested must not set the usual spacing, nor need a position.
+    scalp = ~cap["ocular"].to_numpy(bool) & (cap["people"].to_numpy() >= FEWEST_ON_CHANNEL)
+    stored = [found for member in members if (found := member.recording.attachment("neighbours"))]
+    if stored and parameters.neighbour_angle_deg is None:
+        if any(other != stored[0] for other in stored):
+            raise InputError(
+                "the recordings have different neighbour matrices; give one to all with --neighbours"
+            )
+        matrix = pd.DataFrame({name: dict.fromkeys(near, 1.0) for name, near in stored[0].items()})
+        matrix = matrix.reindex(matrix.columns).fillna(0)
+    else:
+        matrix = channel_neighbours(cap[scalp], angle_deg=parameters.neighbour_angle_deg).to_pandas()
+    links = np.zeros((len(cap), len(cap)), bool)
+    links[np.ix_(scalp, scalp)] = read_adjacency(matrix, list(cap.index[scalp]), True)
+    warn_of_lone_channels(links[np.ix_(scalp, scalp)], cap.index[scalp].to_numpy(), parameters)
+    return links

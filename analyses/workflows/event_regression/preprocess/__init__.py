@@ -1,0 +1,1 @@
+"""From raw EEG to clean EEG: blinks, filter, reference, cropping and independent components."""

@@ -1,0 +1,45 @@
+"""The cap: every channel that the analysis should end with, present or not."""
+
+import numpy as np
+import pandas as pd
+
+from ephyslake.analyses.signal.channels import match_names
+from ephyslake.store.errors import InputError
+from ephyslake.store.model.positions import AXES
+from ephyslake.store.model.recording import Recording
+
+_CAP_TYPES = ("eeg", "eog", "ecog", "seeg", "unknown")
+_HEAD_RADIUS_M = 0.095
+
+
+def find_cap(
+    recording: Recording, channels: tuple[str, ...] | None, ocular: tuple[str, ...] | None, others: list[str]
+) -> pd.DataFrame:
+    """By name, in cap order: `x`, `y`, `z`, `ocular` and `present`. `others` are known to be no EEG."""
+    table, stored = recording.channels, recording.attachment("cap")
+    if stored is not None:
+        cap = stored[stored["type"] != "misc"].set_index("name")
+        radius = np.linalg.norm(cap[AXES].to_numpy(float), axis=1, keepdims=True)
+        cap[AXES] = cap[AXES] * _HEAD_RADIUS_M / np.where(radius > 0, radius, np.nan)
+    else:
+        cap = recording.electrodes.assign(type=table["type"])
+        if channels is None:
+            usable = table["type"].isin(_CAP_TYPES) & ~table.index.isin(others)
+            usable &= table["unit"] == ("V" if (table["unit"][usable] == "V").any() else "unknown")
+            if not usable.any():
+                raise InputError("has no EEG channels; name the channels to use with --channels")
+            cap = cap[usable & (table["sfreq"] == table["sfreq"][usable].mode().max())]
+    if channels is not None:
+        cap = cap.loc[match_names(channels, list(cap.index))]
+    eyes = cap["type"] == "eog" if ocular is None else cap.index.isin(match_names(ocular, list(cap.index)))
+    present = cap.index.isin(table.index) & ~cap.index.isin(recording.bad_channels)
+    cap = cap[AXES].assign(ocular=eyes, present=present)
+    if not (cap["present"] & ~cap["ocular"]).any():
+        raise InputError("has no good scalp channel; check --channels, --ocular and its bad channels")
+    return cap
+
+
+def cap_of(recording: Recording) -> pd.DataFrame:
+    """The cap of a preprocessed recording; of any other, its channels as they are."""
+    stored = recording.attachment("full_cap")
+    return find_cap(recording, None, None, []) if stored is None else stored.set_index("name")

@@ -1,0 +1,1 @@
+"""Running jobs on Dask, and keeping a record of each run."""

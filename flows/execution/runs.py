@@ -1,0 +1,172 @@
+"""A run: one command's work, and the record of it that stays in the lake."""
+
+from __future__ import annotations
+
+import secrets
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Self
+
+from ephyslake.flows.execution.executors import Cluster, LazyExecutor
+from ephyslake.flows.execution.jobs import Attempt, Executor, Job, Progress
+from ephyslake.store.catalog.documents import now, seal, unseal
+from ephyslake.store.catalog.entries import Entry
+from ephyslake.store.catalog.lake import LakeStore
+from ephyslake.store.errors import DamageError, EphyslakeError, listing, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FOLDER = "runs"
+STATUSES = ("computed", "reused", "skipped", "failed")
+_COLUMNS = ("step", "recording", "status", "code", "message", "duration_s", "key")
+
+
+class BatchError(EphyslakeError):
+    """Some items failed, and the rest were done. `failures` maps each failed item to its cause."""
+
+    def __init__(self, failures: dict[str, str]) -> None:
+        super().__init__(failures)
+        self.failures = failures
+
+    def __str__(self) -> str:
+        causes = listing((f"\n  {item}: {cause}" for item, cause in self.failures.items()), 20)
+        return f"{len(self.failures)} failed, and the rest were done:{causes}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What became of one step on one item. In a dry run, work to do is `new` or `stale`.
+
+    `metadata` is shown, and left out of the record, which outlives a recording's removal.
+    """
+
+    step: str
+    recording: str
+    status: str
+    code: str = ""
+    message: str = ""
+    duration_s: float = 0.0
+    key: str = ""
+    warnings: Sequence[str] = ()
+    trace: str = ""
+    metadata: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, step: str, item: str, attempt: Attempt, key: str = "") -> Self:
+        status = "skipped" if attempt.code else "failed" if attempt.error else "computed"
+        return cls(
+            step=step,
+            recording=item,
+            status=status,
+            code=attempt.code,
+            message=attempt.error.removeprefix(f"{item}: "),
+            duration_s=attempt.duration_s,
+            key=key,
+            warnings=[message.removeprefix(f"{item}: ") for message in attempt.warnings],
+            trace=attempt.trace,
+        )
+
+
+@dataclass
+class Run:
+    """Use it as a context: the record is written at the end, also after an interruption.
+
+    A dry run changes nothing, and keeps in `planned` the recordings that it would have ingested.
+    """
+
+    store: LakeStore
+    command: str
+    executor: Executor
+    progress: Progress | None = None
+    dry: bool = False
+    outcomes: list[Outcome] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    planned: dict[str, Entry] = field(default_factory=dict)
+    started: str = field(default_factory=now)
+
+    @classmethod
+    def start(
+        cls,
+        store: LakeStore,
+        command: str,
+        cluster: Cluster | None = None,
+        progress: Progress | None = None,
+        dry: bool = False,
+    ) -> Self:
+        return cls(store, command, LazyExecutor(cluster or Cluster(), store.storage, progress), progress, dry)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.executor.close()
+        if self.outcomes and not (self.dry or self.store.read_only):
+            id = f"{self.started[:19].replace(':', '')}-{secrets.token_hex(4)}"
+            rows = [
+                [*(getattr(outcome, name) for name in _COLUMNS), list(outcome.warnings)]
+                for outcome in self.outcomes
+            ]
+            record = {"run": id, "command": self.command, "started": self.started, "rows": rows}
+            with suppress(OSError):  # a full or read-only disk has been reported by the items that needed it
+                self.store.storage.create(f"{FOLDER}/{id}.json", seal(record))
+
+    def execute(self, label: str, jobs: Sequence[Job]) -> Iterator[Attempt]:
+        if jobs:
+            self.store.require_writable()
+        if jobs and self.progress:
+            self.progress(label, 0, len(jobs))
+        for done, attempt in enumerate(self.executor.run(jobs), 1):
+            if self.progress:
+                self.progress(label, done, len(jobs))
+            yield attempt
+
+    def counts(self) -> str:
+        counted = Counter(outcome.status for outcome in self.outcomes)
+        statuses = ("new", "stale", *STATUSES[1:]) if self.dry else STATUSES
+        return ", ".join(f"{counted[status]} {status}" for status in statuses)
+
+    @property
+    def failures(self) -> list[Outcome]:
+        return [outcome for outcome in self.outcomes if outcome.status == "failed"]
+
+    def warnings(self) -> list[str]:
+        """Each warning once, with the first step that gave it and the items that it is about."""
+        items: dict[str, tuple[str, dict[str, None]]] = {}
+        for outcome in self.outcomes:
+            step = "" if outcome.step == "ingest" else f"{outcome.step} "
+            for message in outcome.warnings:
+                items.setdefault(message, (step, {}))[1][outcome.recording] = None
+        return [
+            *(f"{step}{listing(who, 3)}: {message}" for message, (step, who) in items.items()),
+            *self.notes,
+        ]
+
+    def conclude(self) -> None:
+        """For a Python caller: give the warnings, and raise if anything failed."""
+        for message in self.warnings():
+            warn(message)
+        if self.failures:
+            raise BatchError({failure.recording: failure.message for failure in self.failures})
+
+
+def runs_frame(store: LakeStore, last: int | None = None) -> pd.DataFrame:
+    """A row for each item of each run, oldest first; or of the `last` few runs."""
+    import pandas as pd
+
+    rows = []
+    names = sorted(store.storage.files(FOLDER).items(), key=lambda item: (item[0][:17], item[1].modified))
+    for name, _ in names[-last if last else 0 :]:
+        if name.endswith(".json") and not name.startswith("."):
+            try:
+                record = unseal(store.storage.read(f"{FOLDER}/{name}"), f"{FOLDER}/{name}")
+            except DamageError as error:
+                warn(f"left out a run: {error}; it can be deleted")
+                continue
+            head = [record["run"], record["started"], record["command"]]
+            rows += [[*head, *row[:-1], "\n".join(row[-1])] for row in record["rows"]]
+    table = pd.DataFrame(rows, columns=["run", "started", "command", *_COLUMNS, "warnings"])
+    table["started"] = pd.to_datetime(table["started"], utc=True)
+    return table.sort_values("started", kind="stable", ignore_index=True)

@@ -1,0 +1,1 @@
+"""Putting files into a lake: converting, annotating and verifying recordings."""

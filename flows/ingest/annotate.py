@@ -1,0 +1,161 @@
+"""Add side files, metadata and people's choices to recordings that are in the lake."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ephyslake.flows.execution.runs import BatchError, Outcome, Run
+from ephyslake.store.catalog.columns import as_text
+from ephyslake.store.catalog.entries import Entry
+from ephyslake.store.catalog.lake import LakeStore, select_some
+from ephyslake.store.errors import (
+    EphyslakeError,
+    InputError,
+    Skip,
+    UsageError,
+    listing,
+    unknown_name,
+    warn,
+)
+from ephyslake.store.plugins import choice_modules
+from ephyslake.store.sidefiles import SideFiles, load_side_files
+from ephyslake.store.sidefiles.metadata import MetadataTable
+
+
+@dataclass
+class Annotated:
+    """A line for each change, and the cause for each recording or flag that failed."""
+
+    changes: list[str] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
+
+
+def annotate(store: LakeStore, recording: str | None = None, **request: Any) -> list[str]:
+    """Lines that say what changed. Takes the keywords of `try_annotate`; raises after doing the rest."""
+    outcome = try_annotate(store, recording, **request)
+    if outcome.failures:
+        only = len(outcome.failures) == 1 and not outcome.changes
+        raise InputError(": ".join(outcome.failures.popitem())) if only else BatchError(outcome.failures)
+    return outcome.changes
+
+
+def try_annotate(
+    store: LakeStore,
+    recording: str | None = None,
+    *,
+    where: str | None = None,
+    side: SideFiles | None = None,
+    metadata: Path | str | None = None,
+    set: Mapping[str, Any] | None = None,
+    choices: Mapping[str, Path] | None = None,
+) -> Annotated:
+    """Annotate one recording, or those of `where`. Tables that name their recordings need neither."""
+    store.require_writable()
+    side, values = side or SideFiles(), as_text(set or {})
+    choices = {flag.replace("_", "-"): path for flag, path in (choices or {}).items()}
+    modules = choice_modules() if choices else {}
+    for flag in choices:
+        if flag not in modules:
+            raise UsageError(unknown_name("option", flag, [*vars(side), "metadata", "set", *modules]))
+    entries = _select(store, recording, where, side, values, bool(metadata or choices))
+    table = MetadataTable.read(metadata) if metadata else None
+    outcome, without_row = Annotated(), []
+    for entry in entries:
+        try:
+            row = None
+            if table:
+                source = entry.origin.get("path") or ""
+                row = table.match(id=entry.id, file_name=source, metadata={**entry.text, **values})
+                without_row += [entry.id] if row is None else []
+            outcome.changes += _annotate_one(store, entry, side, as_text(row or {}) | values)
+        except UsageError:
+            raise
+        except EphyslakeError as error:
+            outcome.failures[entry.id] = str(error)
+    if without_row:
+        warn(f"{metadata}: has no row for {listing(without_row)}")
+    if table and not (recording or where) and (unused := table.unused()):
+        warn(f"{metadata}: no recording fits the rows for {listing(unused)}")
+    for flag, path in choices.items():
+        try:
+            rows = modules[flag].apply(store, Path(path), [entry.id for entry in entries])
+        except InputError as error:
+            outcome.failures[f"--{flag}"] = str(error)
+            continue
+        outcome.changes += [row for row in rows if isinstance(row, str)]
+        _record_skips(store, flag, [row for row in rows if isinstance(row, Skip)])
+    return outcome
+
+
+def _record_skips(store: LakeStore, flag: str, skips: Sequence[Skip]) -> None:
+    with Run.start(store, f"annotate --{flag}") as run:
+        run.outcomes += [
+            Outcome(step=flag, recording="", status="skipped", code=skip.code, message=skip.message)
+            for skip in skips
+        ]
+    for skip in skips:
+        warn(str(skip))
+
+
+def _select(
+    store: LakeStore,
+    recording: str | None,
+    where: str | None,
+    side: SideFiles,
+    values: Mapping[str, str],
+    has_tables: bool,
+) -> list[Entry]:
+    has_side = bool(side.paths() or side.bad)
+    for option, needed in (
+        ("epoch_s", "stages"),
+        ("stage_codes", "stages"),
+        ("electrode_unit", "electrodes"),
+    ):
+        if getattr(side, option) and not getattr(side, needed):
+            raise UsageError(f"--{option.replace('_', '-')} says how to read a file; give it with --{needed}")
+    if not (has_side or values or has_tables):
+        raise UsageError("nothing to annotate with; give a side file, --bad, --metadata or --set")
+    entries = select_some(store.current(), where, None if recording is None else [recording])
+    if len(entries) > 1 and not where and (has_side or values):
+        raise UsageError(
+            f"say which of the {len(entries)} recordings to annotate: give its id "
+            f"({listing((entry.id for entry in entries), 4)}), or --where"
+        )
+    return entries
+
+
+def _annotate_one(store: LakeStore, before: Entry, side: SideFiles, values: Mapping[str, str]) -> list[str]:
+    attachments = {}
+    if side.paths() or side.bad:
+        attachments = load_side_files(side, store.open_entry(before), keep_bad=False)
+    if not attachments and all(before.text.get(name, "") == text for name, text in values.items()):
+        return []
+    after = store.annotate(before.id, metadata=values, attachments=attachments)
+    changes = [
+        f"{name} = {text}" if text else f"{name} cleared"
+        for name, text in values.items()
+        if before.text.get(name, "") != text
+    ]
+    for name, value in attachments.items():
+        if before.facet(f"attachment:{name}") != after.facet(f"attachment:{name}"):
+            replaced = name in before.given or (name != "events" and name in before.found)
+            changes.append(_DESCRIBE[name](value) + (", in place of the earlier" if replaced else ""))
+    return [f"{before.id}: {'; '.join(changes)}"] if changes else []
+
+
+def _totals(amounts: Mapping[Any, float], unit: str = "") -> str:
+    return listing((f"{name} {amount:g}{unit}" for name, amount in amounts.items()), 8)
+
+
+def _bad_channels(names: Sequence[str]) -> str:
+    return f"bad channels ({listing(names)})"
+
+
+_DESCRIBE: dict[str, Callable[[Any], str]] = {
+    "stages": lambda t: f"stages ({_totals((t.groupby('stage')['duration'].sum() / 60).round(1), ' min')})",
+    "events": lambda t: f"{len(t)} events ({_totals(t['label'].value_counts())})",
+    "electrodes": lambda t: f"{len(t)} electrodes, {t['x'].notna().sum()} with a position",
+    "mesh": lambda mesh: f"a mesh of {mesh.sizes['vertex']} vertices",
+    "bad_channels": _bad_channels,
+}

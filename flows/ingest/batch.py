@@ -1,0 +1,260 @@
+"""Ingest: decide what is new, convert it on the executor, and publish each recording in one step."""
+
+from __future__ import annotations
+
+import glob
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ephyslake.flows.execution.jobs import Attempt, Job, attempt
+from ephyslake.flows.execution.runs import Outcome, Run
+from ephyslake.flows.ingest.conversion import Conversion, Converted, origin_path, unchanged
+from ephyslake.flows.ingest.identity import Identities, check_id
+from ephyslake.store.catalog import columns
+from ephyslake.store.catalog.entries import Entry
+from ephyslake.store.catalog.pattern import NamePattern
+from ephyslake.store.errors import InputError, Skip, UsageError, counted, listing, warn
+from ephyslake.store.readers import Found, ReadOptions, discover
+from ephyslake.store.sidefiles import SideFiles, is_side_file, with_conventions
+
+if TYPE_CHECKING:
+    from ephyslake.store.model.source import Source
+
+STEP = "ingest"
+
+
+@dataclass(frozen=True, kw_only=True)
+class IngestRequest:
+    """Files that changed in the last `settle_s` seconds may still be being copied, and are left for later."""
+
+    paths: Sequence[Path] = ()
+    pattern: str | None = None
+    metadata: Path | None = None
+    set: Mapping[str, Any] = field(default_factory=dict)
+    id: str | None = None
+    options: ReadOptions = field(default_factory=ReadOptions)
+    side: SideFiles = field(default_factory=SideFiles)
+    settle_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        columns.as_text(self.set)
+        if self.pattern:
+            NamePattern(self.pattern)
+        if self.id is not None:
+            check_id(self.id)
+
+    @classmethod
+    def from_keywords(cls, paths: Sequence[Path], keywords: Mapping[str, Any]) -> IngestRequest:
+        """From flat names, as flags, keywords and study files have them."""
+        given = {name: value for name, value in keywords.items() if value is not None}
+        options = ReadOptions(**{name: given.pop(name) for name in vars(ReadOptions()) if name in given})
+        side = SideFiles(**{name: given.pop(name) for name in vars(SideFiles()) if name in given})
+        if "metadata" in given:
+            given["metadata"] = Path(given["metadata"])
+        return cls(paths=paths, options=options, side=side, **given)
+
+
+def keyword_names() -> list[str]:
+    return ["pattern", "metadata", "set", "id", *vars(ReadOptions()), *vars(SideFiles())]
+
+
+def run_ingest(run: Run, request: IngestRequest, sources: Sequence[tuple[str, Source]] = ()) -> list[str]:
+    """Ingest the request's paths, and `sources` from memory by name. Gives the ids of their recordings."""
+    ingest = _Ingest(run, request)
+    found = discover([origin_path(path) for path in request.paths])
+    side_paths = {origin_path(path) for path in [*request.side.paths(), *filter(None, [request.metadata])]}
+    found = [item for item in found if item.named or not (item.path in side_paths or is_side_file(item.path))]
+    if request.id and len(found) + len(sources) > 1:
+        raise UsageError(
+            f"--id names one recording, and there are {len(found) + len(sources)}; ingest them one by one"
+        )
+    if not found and not sources:
+        run.notes.append(f"no recording was found in {listing(request.paths)}")
+    ingest.convert(
+        [*filter(None, map(ingest.plan, found)), *(ingest.plan_object(*source) for source in sources)]
+    )
+    if ingest.table and (unused := ingest.table.unused()):
+        run.notes.append(f"{request.metadata}: no recording for the rows {listing(unused)}")
+    return ingest.ids
+
+
+class _Ingest:
+    def __init__(self, run: Run, request: IngestRequest) -> None:
+        self._run, self._request = run, request
+        self._pattern = NamePattern(request.pattern) if request.pattern else None
+        self._identities = Identities(run.store.heads() | run.planned)
+        self.ids: list[str] = []
+        self.table = None
+        if request.metadata:
+            from ephyslake.store.sidefiles.metadata import MetadataTable
+
+            try:
+                self.table = MetadataTable.read(request.metadata)
+            except InputError as error:
+                raise UsageError(str(error)) from None
+
+    def plan(self, found: Found) -> Conversion | None:
+        """What a file needs, or None where that is settled here."""
+        planned = attempt(partial(self._plan, found))
+        if planned.error:
+            self._run.outcomes.append(Outcome.of(STEP, str(found.path), planned))
+        conversion: Conversion | None = planned.value
+        return conversion
+
+    def plan_object(self, name: str, source: Source) -> Conversion:
+        request = self._request
+        return Conversion(
+            self._run.store,
+            None,
+            request.id or name,
+            request.options,
+            request.side,
+            source=source,
+            dry=self._run.dry,
+        )
+
+    def _plan(self, found: Found) -> Conversion | None:
+        request, path = self._request, found.path
+        if not path.exists():
+            raise InputError("no such file or folder; check the path")
+        side = with_conventions(request.side, path)
+        conversion = Conversion(
+            self._run.store, found, request.id or found.stem, request.options, side, dry=self._run.dry
+        )
+        if not request.id and (original := self._identities.original_of_copy(path, conversion.option_values)):
+            self._record(original, "reused", Attempt(), f"{path} is a copy of it")
+            return None
+        known = [e for e in self._identities.at(path) if request.id in (None, e.origin.get("base"))]
+        if known:  # options that are left out the second time still hold
+            options = ReadOptions(**{**known[0].origin["options"], **conversion.option_values})
+            conversion = replace(conversion, options=options)
+        if known and all(unchanged(e.origin, conversion.option_values) for e in known):
+            if any(entry.origin["side"] != conversion.side_identity() for entry in known):
+                return replace(conversion, stored=known)
+            for entry in known:
+                self._publish(conversion, Converted.of(entry), Attempt())
+            return None
+        if request.settle_s and (age := _age_s(path)) < request.settle_s:
+            raise Skip(
+                "still_changing",
+                f"changed {age:.0f} s ago, and may still be being copied; left for the next run",
+            )
+        return conversion
+
+    def convert(self, conversions: Sequence[Conversion]) -> None:
+        jobs = [Job(STEP, conversion.name, conversion) for conversion in conversions]
+        attempts = map(attempt, conversions) if self._run.dry else self._run.execute(STEP, jobs)
+        for conversion, ended in zip(conversions, attempts, strict=True):
+            if ended.error:
+                if (
+                    ended.code
+                    and conversion.found
+                    and conversion.found.named
+                    and ended.code != "still_changing"
+                ):
+                    ended = replace(ended, code="")  # it was asked for by name
+                self._run.outcomes.append(Outcome.of(STEP, conversion.label, ended))
+            for converted in ended.value or ():
+                self._publish(conversion, converted, ended)
+
+    def _publish(self, conversion: Conversion, converted: Converted, ended: Attempt) -> None:
+        published = attempt(partial(self._commit, conversion, converted))
+        if published.error:
+            self._run.outcomes.append(Outcome.of(STEP, conversion.label, published))
+            return
+        entry, status, message = published.value
+        self._record(entry, status, replace(ended, warnings=[*ended.warnings, *published.warnings]), message)
+
+    def _record(self, entry: Entry, status: str, ended: Attempt, message: str) -> None:
+        self.ids.append(entry.id)
+        outcome = Outcome.of(STEP, entry.id, ended)
+        self._run.outcomes.append(replace(outcome, status=status, message=message, metadata=entry.text))
+
+    def _commit(self, conversion: Conversion, converted: Converted) -> tuple[Entry, str, str]:
+        run, identities = self._run, self._identities
+        while True:
+            choice = identities.choose(conversion, converted, self._request.id)
+            text = {} if choice.is_copy else self._metadata(choice.id, conversion, converted)
+            before: list[Entry | None] = []
+
+            def change(
+                old: Entry | None, choice: Any = choice, text: Any = text, before: Any = before
+            ) -> Entry | None:
+                before[:] = [old]
+                return choice.apply(old, converted, text) if choice.still_fits(old, converted) else None
+
+            known = identities.known(choice.id)
+            live = None if known is None or known.removed else known
+            if run.dry or (converted.is_stored and change(live) == live):
+                entry = change(live)
+            else:
+                entry = run.store.commit(choice.id, change, known)
+            if entry:
+                identities.add(entry)
+            if entry and choice.still_fits(before[0], converted):
+                break  # else another process took the id first
+        if run.dry:
+            summary = {name: value for name, value in entry.summary.items() if name != "units"}
+            run.planned[entry.id] = replace(entry, summary=summary)
+        else:
+            run.store.discard(converted.written(), keep=entry.stores())
+        if choice.remark:
+            warn(choice.remark)
+        return entry, *_what_changed(before[0], entry, run.dry)
+
+    def _metadata(self, id: str, conversion: Conversion, converted: Converted) -> dict[str, str]:
+        """The file's own, then the name's, then the table's, then `--set`."""
+        request, text = self._request, dict(converted.origin["own_metadata"])
+        path = conversion.found.path if conversion.found else Path(conversion.name)
+        if self._pattern:
+            if (fields := self._pattern.match(path)) is None:
+                warn(f"its name does not fit the pattern {request.pattern}, which gives it no metadata")
+            text |= fields or {}
+        given = columns.as_text(request.set)
+        if self.table:
+            if (row := self.table.match(id=id, file_name=path, metadata=text | given)) is None:
+                warn(f"has no row in {request.metadata}")
+            text |= row or {}
+        return columns.as_text(text) | given
+
+
+def _what_changed(old: Entry | None, new: Entry, dry: bool) -> tuple[str, str]:
+    summary = new.summary
+    what = f"{summary['format']}, imported result"
+    if summary["n_channels"]:
+        what = (
+            f"{summary['format']}, {counted(summary['n_channels'], 'channel')}, {summary['sfreq']:.7g} Hz, "
+            f"{summary['duration_s']:.7g} s"
+        )
+        what += f", {summary['n_segments']} segments" if summary["n_segments"] > 1 else ""
+        what += f", {summary['units']}" if dry and "units" in summary else ""
+    if summary["n_channels"] and (attached := sorted({*new.found, *new.given})):
+        what += f", with {listing(attached)}"
+    if old is None:
+        return "new" if dry else "computed", f"{what}, from {new.origin['path']}" if dry else what
+    if old.content != new.content:
+        return (
+            ("stale", f"its file or options changed: {what}")
+            if dry
+            else ("computed", f"a new version: {what}")
+        )
+    if old.given != new.given:
+        return "stale" if dry else "computed", "its side files changed"
+    if old.origin["path"] != new.origin["path"]:
+        return "reused", f"moved to {new.origin['path']}"
+    return "reused", "its metadata changed" if old.text != new.text else ""
+
+
+def _age_s(path: Path) -> float:
+    """Since the last change to a file or to those that share its stem, or to any file of a folder."""
+    files: Iterable[Path] = (
+        path.iterdir() if path.is_dir() else path.parent.glob(f"{glob.escape(path.stem)}.*")
+    )
+    now = time.time()
+    # A copy may bring its source's modification time along, even one in the future.
+    times = [t for file in [path, *files] for stat in [file.stat()] for t in (stat.st_mtime, stat.st_ctime)]
+    return now - max((t for t in times if t < now + 60), default=0.0)

@@ -1,0 +1,175 @@
+"""One file's job: read it and its side files into stores. Publishing them is `ingest`'s."""
+
+from __future__ import annotations
+
+import json
+import secrets
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from ephyslake.flows.execution.jobs import parallel_map
+from ephyslake.store.catalog.documents import digest, to_json
+from ephyslake.store.catalog.entries import Entry, StoreRef
+from ephyslake.store.catalog.lake import LakeStore
+from ephyslake.store.errors import InputError, StorageError, listing
+from ephyslake.store.model.units import standard_unit
+from ephyslake.store.readers import Found, ReadOptions, open_sources
+from ephyslake.store.sidefiles import SideFiles, load_side_files
+
+if TYPE_CHECKING:
+    from ephyslake.store.model.source import Source
+
+Stamps = dict[str, list[int] | None]
+
+
+def origin_path(path: Path) -> Path:
+    """Absolute. A link to a file keeps its own name and neighbours, as in a DataLad tree."""
+    path = Path(path).expanduser()
+    return path.resolve() if path.is_dir() else path.absolute().parent.resolve() / path.name
+
+
+def stamps_of(paths: Iterable[Path | str]) -> Stamps:
+    """The change time also catches a rewrite that keeps the size and the modification time."""
+    stamps: Stamps = {}
+    for path in paths:
+        try:
+            stat = Path(path).stat()
+            stamps[str(path)] = [stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns]
+        except OSError:
+            stamps[str(path)] = None
+    return stamps
+
+
+def unchanged(origin: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
+    """Whether reading the files again, with these options added, would give the same."""
+    same_options = options.items() <= origin["options"].items()
+    return bool(same_options and stamps_of(origin["stamps"]) == origin["stamps"])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Converted:
+    """A recording that is ready to be published. `given` None leaves its side files as they are."""
+
+    entry: Entry
+    given: Mapping[str, StoreRef] | None
+    is_stored: bool = False
+
+    @classmethod
+    def of(cls, entry: Entry) -> Self:
+        return cls(entry=entry, given=None, is_stored=True)
+
+    @property
+    def origin(self) -> Mapping[str, Any]:
+        return self.entry.origin
+
+    def written(self) -> list[StoreRef]:
+        return [*([] if self.is_stored else self.entry.stores()), *(self.given or {}).values()]
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """Reads `found`, or takes a `source` from memory. With `stored`, only the side files are read."""
+
+    store: LakeStore
+    found: Found | None
+    name: str
+    options: ReadOptions
+    side: SideFiles
+    source: Source | None = None
+    stored: Sequence[Entry] = ()
+    dry: bool = False
+
+    @property
+    def label(self) -> str:
+        return str(self.found.path) if self.found else self.name
+
+    @property
+    def option_values(self) -> dict[str, Any]:
+        defaults = vars(ReadOptions())
+        return dict(json.loads(to_json({k: v for k, v in vars(self.options).items() if v != defaults[k]})))
+
+    def side_identity(self) -> str:
+        return digest([repr(sorted(vars(self.side).items())), stamps_of(self.side.paths())])
+
+    def __call__(self) -> list[Converted]:
+        with ExitStack() as undo:
+            side = self.side_identity()
+            if self.stored:
+                converted = [self._with_side_files(entry, side, undo) for entry in self.stored]
+            else:
+                converted = self._convert_all(side, undo)
+            undo.pop_all()
+        return converted
+
+    def _with_side_files(self, entry: Entry, side: str, undo: ExitStack) -> Converted:
+        given = self._attach(load_side_files(self.side, self.store.open_entry(entry)), undo)
+        return Converted(
+            entry=replace(entry, origin={**entry.origin, "side": side}), given=given, is_stored=True
+        )
+
+    def _convert_all(self, side: str, undo: ExitStack) -> list[Converted]:
+        before = stamps_of([self.found.path] if self.found else [])
+        sources = (
+            open_sources(self.found.path, self.options) if self.found else list(filter(None, [self.source]))
+        )
+        stamps = stamps_of(file for source in sources for file in source.files if self.found) | before
+        origin = {
+            "path": self.label if self.found else None,
+            "options": self.option_values,
+            "stamps": stamps,
+            "side": side,
+        }
+        try:
+            converted = [self._convert(source, origin, undo) for source in sources]
+        except InputError:
+            _require_steady(stamps)
+            raise
+        _require_steady(stamps)
+        return converted
+
+    def _convert(self, source: Source, origin: Mapping[str, Any], undo: ExitStack) -> Converted:
+        from ephyslake.store.model.recording import Recording
+        from ephyslake.store.zarrio.group import new_group
+        from ephyslake.store.zarrio.samples import summarise, write_samples
+
+        source.check()
+        given = self._attach(load_side_files(self.side, Recording(self.name, source)), undo)
+        samples, summary = None, summarise(source)
+        if self.dry:
+            units = Counter(standard_unit(channel.unit)[0] for channel in source.channels)
+            summary["units"] = f"unit {listing(units, 4)}"
+            samples = StoreRef("", "", secrets.token_hex(8)) if source.channels else None
+        elif source.channels:
+            with new_group(self.store.storage, "recordings", self.name, f"recording {self.name}") as writer:
+                samples = write_samples(writer, source, parallel_map)
+            undo.callback(self.store.discard, [samples])
+        entry = Entry(
+            id="",
+            summary=summary,
+            samples=samples,
+            found=self._attach(source.attachments, undo),
+            origin={**origin, "part": source.part, "own_metadata": dict(source.metadata)},
+        )
+        return Converted(entry=entry, given=given)
+
+    def _attach(self, values: Mapping[str, Any], undo: ExitStack) -> dict[str, StoreRef]:
+        from ephyslake.store.zarrio.attachments import write_attachment
+
+        if self.dry:
+            return {name: StoreRef("", "", secrets.token_hex(8)) for name in values}
+        refs = {}
+        for name, value in values.items():
+            refs[name] = write_attachment(self.store.storage, name, value)
+            undo.callback(self.store.discard, [refs[name]])
+        return refs
+
+
+def _require_steady(stamps: Stamps) -> None:
+    if stamps_of(stamps) != stamps:
+        raise StorageError(
+            "it changed while it was read, so nothing was stored; ingest it again once it is complete"
+        )

@@ -1,0 +1,173 @@
+"""Which recording a file is. An id never changes, and a file never replaces another's recording."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ephyslake.flows.ingest.conversion import Conversion, Converted, unchanged
+from ephyslake.store.catalog import columns
+from ephyslake.store.catalog.entries import Entry
+from ephyslake.store.errors import InputError, UsageError
+
+MAX_ID_LENGTH = 300
+
+
+def check_id(id: str) -> None:
+    if not id.strip() or len(id) > MAX_ID_LENGTH or not id.isprintable():
+        raise UsageError(f"{id[:40]!r} cannot be an id; use 1 to {MAX_ID_LENGTH} printable characters")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`expected` is the entry that the id had when it was chosen; `base` is the id less the part."""
+
+    id: str
+    base: str
+    expected: Entry | None
+    is_copy: bool = False
+    remark: str = ""
+
+    def still_fits(self, entry: Entry | None, converted: Converted) -> bool:
+        if entry is None:
+            return not (self.is_copy or converted.is_stored)
+        if entry.derived:
+            return False
+        if self.expected is None and converted.origin["path"] is None:  # from memory: only content tells
+            return entry.content == converted.entry.content
+        paths = [converted.origin["path"], *([self.expected.origin["path"]] if self.expected else [])]
+        return entry.origin["path"] in paths and entry.origin["part"] == converted.origin["part"]
+
+    def apply(self, old: Entry | None, converted: Converted, text: Mapping[str, str]) -> Entry:
+        new = converted.entry
+        origin = {**new.origin, "base": self.base, "metadata": dict(text)}
+        if old is None:
+            return replace(
+                new, id=self.id, text=columns.merged({}, text), given=converted.given or {}, origin=origin
+            )
+        if self.is_copy:
+            copy = {"stamps": origin["stamps"], "options": origin["options"]}
+            return replace(
+                old, origin={**old.origin, "copies": {**old.origin.get("copies", {}), origin["path"]: copy}}
+            )
+        # Only what the ingest says anew counts, so that it does not undo a later `annotate`.
+        said = old.origin["metadata"]
+        fresh = {column: value for column, value in text.items() if said.get(column) != value}
+        origin["metadata"] = {**said, **text}
+        given = dict(old.given)
+        if origin["side"] != old.origin["side"]:
+            given |= {
+                n: ref
+                for n, ref in (converted.given or {}).items()
+                if n not in given or given[n].digest != ref.digest
+            }
+        if converted.is_stored:
+            origin = {**old.origin, "metadata": origin["metadata"], "side": origin["side"]}
+        entry = replace(old, text=columns.merged(old.text, fresh), given=given, origin=origin)
+        if converted.is_stored or old.content == new.content:
+            return replace(entry, origin={**old.origin, **origin})
+        same_samples = old.facet("signal") == new.facet("signal")
+        return replace(
+            entry, summary=new.summary, samples=old.samples if same_samples else new.samples, found=new.found
+        )
+
+
+class Identities:
+    """The lake's recordings by id, source path and content."""
+
+    def __init__(self, heads: Mapping[str, Entry]) -> None:
+        self._by_id: dict[str, Entry] = {}
+        self._by_path: dict[str | None, dict[str, None]] = {}
+        self._by_content: dict[str | None, dict[str, None]] = {}
+        self._by_copy: dict[str, str] = {}
+        for entry in heads.values():
+            self.add(entry)
+
+    def add(self, entry: Entry) -> None:
+        self._by_id[entry.id] = entry
+        if entry.origin:
+            self._by_path.setdefault(entry.origin["path"], {})[entry.id] = None
+            self._by_content.setdefault(entry.facet("signal"), {})[entry.id] = None
+            self._by_copy |= dict.fromkeys(entry.origin.get("copies", ()), entry.id)
+
+    def known(self, id: str) -> Entry | None:
+        return self._by_id.get(id)
+
+    def at(self, path: Path | str) -> list[Entry]:
+        entries = (self._by_id[id] for id in self._by_path.get(str(path), ()))
+        return [entry for entry in entries if entry.origin.get("path") == str(path)]
+
+    def original_of_copy(self, path: Path, options: Mapping[str, Any]) -> Entry | None:
+        entry = self._by_id.get(self._by_copy.get(str(path), ""))
+        copy = entry.origin.get("copies", {}).get(str(path)) if entry else None
+        return entry if entry and copy and unchanged(copy, options) and _is_steady(entry) else None
+
+    def choose(self, conversion: Conversion, converted: Converted, wanted: str | None) -> Choice:
+        new, path, part = converted.entry, converted.origin["path"], converted.origin["part"]
+        if converted.is_stored:
+            if (live := self._live(new.id)) is None or live.origin.get("path") != path:
+                raise InputError("its recording was removed or moved meanwhile; ingest it again")
+            return Choice(new.id, new.origin["base"], live)
+        if wanted:
+            return self._as_told(wanted, converted)
+        siblings = self.at(path) if path else []
+        for entry in siblings:
+            if entry.origin["part"] == part:
+                return Choice(entry.id, entry.origin["base"], entry)
+        for entry in (self._by_id[id] for id in self._by_content.get(new.facet("signal"), ())):
+            if entry.origin and entry.content == new.content and entry.origin["part"] == part:
+                if entry.origin["path"] is None or not Path(entry.origin["path"]).exists():
+                    return Choice(entry.id, entry.origin["base"], entry)
+                if _is_steady(entry):
+                    remark = (
+                        f"{conversion.label} holds the same recording, and is not stored twice; "
+                        "--id keeps it apart"
+                    )
+                    return Choice(entry.id, entry.origin["base"], entry, is_copy=True, remark=remark)
+        stem = _printable(conversion.name)
+        base = next(name for name in _candidates(stem, path) if self._live(_joined(name, part)) is None)
+        remark = (
+            "" if base == stem else f"{conversion.label} got this id, since another recording has {stem!r}"
+        )
+        return Choice(_joined(base, part), base, None, remark=remark)
+
+    def _as_told(self, wanted: str, converted: Converted) -> Choice:
+        id = _joined(wanted, converted.origin["part"])
+        entry = self._live(id)
+        if (
+            entry
+            and (entry.derived or entry.origin["path"] != converted.origin["path"])
+            and entry.content != converted.entry.content
+        ):
+            raise InputError(
+                f"the id {id} is another recording's; choose another --id, or `ephyslake rm` that one"
+            )
+        return Choice(id, wanted, entry)
+
+    def _live(self, id: str) -> Entry | None:
+        entry = self._by_id.get(id)
+        return None if entry is None or entry.removed else entry
+
+
+def _is_steady(entry: Entry) -> bool:
+    """Whether its file still holds what was ingested."""
+    return unchanged(entry.origin, {})
+
+
+def _printable(name: str) -> str:
+    return "".join(sign if sign.isprintable() else "_" for sign in name).strip() or "recording"
+
+
+def _joined(base: str, part: str) -> str:
+    return f"{base}_{_printable(part)}" if part else base
+
+
+def _candidates(stem: str, path: str | None) -> Iterator[str]:
+    yield stem
+    name = stem
+    for folder in list(Path(path).parents)[:3] if path else ():
+        if folder.name and folder.name != stem:
+            name = f"{_printable(folder.name)}_{name}"
+            yield name
+    yield from (f"{name}_{number}" for number in itertools.count(2))

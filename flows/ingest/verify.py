@@ -1,0 +1,238 @@
+"""Checking a lake against its checksums and its source files, and repairing what can be made again."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ephyslake.flows.execution.jobs import Job, attempt, parallel_map
+from ephyslake.flows.execution.runs import Run
+from ephyslake.flows.ingest.conversion import Conversion
+from ephyslake.store.catalog.documents import now, seal
+from ephyslake.store.catalog.entries import Entry, ResultEntry, StoreRef
+from ephyslake.store.catalog.index import read_entries
+from ephyslake.store.catalog.lake import (
+    RECORDING_ENTRIES,
+    RESULT_ENTRIES,
+    LakeStore,
+    entry_versions,
+    result_path,
+)
+from ephyslake.store.errors import DamageError, InputError, Skip, collect_warnings
+from ephyslake.store.model.source import Source
+from ephyslake.store.readers import Found, ReadOptions, open_sources
+from ephyslake.store.sidefiles import SideFiles
+from ephyslake.store.zarrio.group import check_group
+
+_BLOCK_VALUES = 2**22
+
+
+@dataclass
+class Verdict:
+    recordings: int = 0
+    results: int = 0
+    size: int = 0
+    problems: list[str] = field(default_factory=list)
+    repairs: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+
+def verify(
+    run: Run, ids: Sequence[str] | None = None, *, source: bool = False, repair: bool = False
+) -> Verdict:
+    """With `ids`, only those recordings and their results."""
+    store, verdict = run.store, Verdict()
+    _check_entries(store, verdict, repair)
+    with collect_warnings():  # damaged entries have just been reported
+        entries = [e for e in store.heads().values() if not e.removed and (ids is None or e.id in ids)]
+        results = [
+            r
+            for name in store.analyses()
+            for r in store.results(name)
+            if ids is None or set(ids) & set(r.recordings)
+        ]
+    owners = {ref: f"recording {entry.id}" for entry in entries for ref in entry.stores()}
+    owners |= {ref: result.owner for result in results for ref in result.stores()}
+    jobs = [
+        Job("verify", owner, partial(check_group, store.storage, ref, owner, parallel_map))
+        for ref, owner in owners.items()
+    ]
+    damaged: dict[StoreRef, str] = {}
+    for ref, ended in zip(owners, run.execute("verify", jobs), strict=True):
+        verdict.size += ended.value or 0
+        if ended.passing:  # a disk that cannot be read just now is no reason to throw anything away
+            verdict.problems.append(f"{owners[ref]} could not be checked: {ended.error}")
+        elif ended.error:
+            damaged[ref] = ended.error
+    verdict.recordings, verdict.results = sum(not e.derived for e in entries), len({r.key for r in results})
+    if damaged:
+        # A store that `gc` took meanwhile is no damage.
+        with collect_warnings():
+            heads = store.heads()
+            standing = {result_path(r) for name in store.analyses() for r in store.results(name)}
+        hurt_results = [r for r in results if result_path(r) in standing and damaged.keys() & r.stores()]
+        hurt = [heads[e.id] for e in entries if e.id in heads and damaged.keys() & heads[e.id].stores()]
+        if repair:
+            _repair(run, hurt, hurt_results, damaged, verdict)
+        else:
+            items: list[Entry | ResultEntry] = [*hurt, *hurt_results]
+            verdict.problems += dict.fromkeys(
+                damaged[ref] for item in items for ref in item.stores() if ref in damaged
+            )
+    if source:
+        whole = [
+            entry for entry in entries if entry.samples and not entry.derived and entry.samples not in damaged
+        ]
+        jobs = [Job("verify", entry.id, partial(_compare, store, entry)) for entry in whole]
+        for entry, ended in zip(whole, run.execute("compare with sources", jobs), strict=True):
+            if ended.error:
+                (verdict.remarks if ended.code else verdict.problems).append(
+                    f"recording {entry.id}: {ended.error}"
+                )
+    return verdict
+
+
+def _check_entries(store: LakeStore, verdict: Verdict, repair: bool) -> None:
+    storage, advice = store.storage, "is damaged or missing; run `ephyslake verify LAKE --repair`"
+    for name in store.analyses():
+        for file in read_entries(storage, f"{RESULT_ENTRIES}/{name}", trust=False).damaged:
+            if repair:
+                storage.delete(f"{RESULT_ENTRIES}/{name}/{file}")
+                verdict.repairs.append(f"dropped a damaged {name} result; run the analysis again")
+            else:
+                verdict.problems.append(f"the entry {file} of a {name} result {advice}")
+    found = read_entries(storage, RECORDING_ENTRIES, trust=False)
+    for stem, names in entry_versions([*found.documents, *found.damaged]).items():
+        good = [Entry.read(found.documents[name]) for name in names if name in found.documents]
+        id = good[0].id if good else stem.rpartition("-")[0]
+        previous = Entry(id=good[0].id if good else "", removed=True)
+        for version in range(1, int(names[-1].split(".")[1]) + 1):
+            name = f"{stem}.{version}.json"
+            if name in found.documents:
+                previous = Entry.read(found.documents[name])
+            elif (
+                name not in found.damaged
+                and attempt(partial(storage.read, f"{RECORDING_ENTRIES}/{name}")).value
+            ):
+                continue  # published while the folder was listed
+            elif repair:
+                storage.replace(
+                    f"{RECORDING_ENTRIES}/{name}",
+                    seal(replace(previous, version=version, time=now()).document()),
+                )
+                lost = "ingest its file again" if previous.removed else "make its last change again"
+                verdict.repairs.append(
+                    f"recording {id}: dropped the damaged entry {name}" + f"; {lost}" * (name == names[-1])
+                )
+            else:
+                verdict.problems.append(f"the entry {name} of recording {id} {advice}")
+
+
+def _repair(
+    run: Run,
+    entries: Sequence[Entry],
+    results: Sequence[ResultEntry],
+    damaged: dict[StoreRef, str],
+    verdict: Verdict,
+) -> None:
+    store = run.store
+    for entry in entries:
+        if lost := [name for name, ref in entry.given.items() if ref in damaged]:
+            store.commit(entry.id, partial(_without, lost), entry)
+            verdict.repairs.append(
+                f"recording {entry.id}: dropped its damaged {', '.join(lost)}; annotate it again"
+            )
+        if entry.derived and damaged.keys() & [entry.samples, *entry.found.values()]:
+            store.remove(entry.id)
+    for result in results:
+        store.storage.delete(result_path(result))
+        verdict.repairs.append(f"dropped {result.owner}; run the analysis again")
+    own = [
+        entry
+        for entry in entries
+        if not entry.derived and damaged.keys() & [entry.samples, *entry.found.values()]
+    ]
+    jobs = [Job("repair", entry.id, partial(_convert_again, store, entry)) for entry in own]
+    for entry, ended in zip(own, run.execute("repair", jobs), strict=True):
+        if ended.error:
+            verdict.problems.append(
+                f"recording {entry.id} is damaged and cannot be made again: {ended.error}; "
+                "ingest a copy of its file "
+                "and repair again, restore the lake from a backup, or `ephyslake rm` it"
+            )
+        else:
+            verdict.repairs.append(f"recording {entry.id}: converted again from {entry.origin['path']}")
+
+
+def _without(names: Sequence[str], entry: Entry | None) -> Entry | None:
+    """With no record of its side files, the next ingest reads them again."""
+    if entry is None:
+        return None
+    given = {name: ref for name, ref in entry.given.items() if name not in names}
+    return replace(entry, given=given, origin={**entry.origin, "side": ""} if entry.origin else {})
+
+
+def _source_paths(entry: Entry) -> Iterator[tuple[Path, ReadOptions]]:
+    for path, origin in {entry.origin["path"]: entry.origin, **entry.origin.get("copies", {})}.items():
+        if path and Path(path).exists():
+            yield Path(path), ReadOptions(**origin["options"])
+
+
+def _convert_again(store: LakeStore, entry: Entry) -> None:
+    cause = f"its file {entry.origin['path']} is gone" if entry.origin["path"] else "it came from memory"
+    for path, options in _source_paths(entry):
+        converted = Conversion(store, Found(path, True, entry.id), entry.id, options, SideFiles())()
+        fresh = next((one.entry for one in converted if one.entry.content == entry.content), None)
+
+        def change(old: Entry | None, fresh: Entry | None = fresh) -> Entry | None:
+            return (
+                replace(old, samples=fresh.samples, found=fresh.found)
+                if old and fresh and old.content == fresh.content
+                else None
+            )
+
+        head = store.commit(entry.id, change, entry)
+        store.discard([ref for one in converted for ref in one.written()], keep=head.stores() if head else ())
+        if fresh:
+            return
+        cause = f"its file {path} has changed"
+    raise DamageError(cause)
+
+
+def _compare(store: LakeStore, entry: Entry) -> None:
+    if entry.origin["path"] is None:
+        raise Skip("no_source", "came from memory, so there is no file to compare with")
+    path, options = next(_source_paths(entry), (None, ReadOptions()))
+    if path is None:
+        raise InputError(
+            f"its file {entry.origin['path']} is gone; ingest it from its new place, then verify"
+        )
+    stored = store.open_entry(entry).source
+    original = next((s for s in open_sources(path, options) if s.part == entry.origin["part"]), None)
+    if original is None or _description(original) != _description(stored):
+        raise InputError(f"its channels, rate or length differ from those of {path}; ingest that again")
+    for number, stream in enumerate(stored.streams):
+        step = max(_BLOCK_VALUES // len(stored.rows(number)), 1)
+        blocks = [(start, min(start + step, stream.n_samples)) for start in range(0, stream.n_samples, step)]
+        for difference in parallel_map(partial(_difference, stored, original, number), blocks):
+            if difference:
+                raise InputError(
+                    f"{difference} differs from {path}; ingest that again if the file is the right one"
+                )
+
+
+def _description(source: Source) -> object:
+    streams = [(stream.sfreq, list(stream.segment_lengths)) for stream in source.streams]
+    return list(source.channels), streams, list(source.segment_onsets)
+
+
+def _difference(stored: Source, original: Source, stream: int, block: tuple[int, int]) -> str:
+    rows = stored.rows(stream)
+    ours, theirs = (source.read(stream, range(len(rows)), *block) for source in (stored, original))
+    differs = (ours != theirs) & ~((ours != ours) & (theirs != theirs))
+    if not differs.any():
+        return ""
+    row, sample = np.argwhere(differs)[0]
+    return f"sample {block[0] + sample} of channel {stored.names()[rows[row]]}"

@@ -1,0 +1,1 @@
+"""Reading stored results: finding, opening, describing and exporting them."""

@@ -1,0 +1,175 @@
+"""Recordings and results as files for other programs. The format follows from the file's suffix."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ephyslake.flows.analysis.lookup import find_if_known
+from ephyslake.flows.execution.runs import BatchError
+from ephyslake.flows.results.opening import open_entries
+from ephyslake.flows.results.stored import open_results
+from ephyslake.store.catalog.entries import Entry
+from ephyslake.store.catalog.lake import LakeStore, select_some
+from ephyslake.store.errors import DamageError, InputError, UsageError, unknown_name
+from ephyslake.store.exporters.output import beside, write_aside
+from ephyslake.store.plugins import struct_builder
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+RECORDING_FORMATS = (".edf", ".bdf", ".fif", ".mat")
+RESULT_FORMATS = (".csv", ".xlsx", ".nc", ".mat")
+
+Writer = Callable[[Path], None]
+
+
+def export(
+    store: LakeStore,
+    out: Path,
+    *,
+    recording: str | None = None,
+    result: str | None = None,
+    where: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+) -> list[Path]:
+    """Give the files. Several recordings each get `<out>_<id>`; if one fails, the rest are done.
+
+    `parameters` pick one of a result's sets, and may list its `variables` or a recording's `channels`.
+    """
+    options, out = dict(parameters or {}), Path(out)
+    formats = RESULT_FORMATS if result else RECORDING_FORMATS
+    if not (recording or result or where):
+        raise UsageError("say what to export: --recording ID, or --result NAME")
+    if out.suffix.lower() not in formats:
+        raise UsageError(
+            f"{out}: a {'result' if result else 'recording'} is exported as {', '.join(formats)}; "
+            "end the name with one of these"
+        )
+    check = partial(_check_target, store, {entry.origin.get("path") for entry in store.heads().values()})
+    check(out)
+    if result:
+        writers = _result_writers(store, out, result, recording, where, options)
+    else:
+        writers = _recording_writers(store, recording, where, options)
+    written: list[Path] = []
+    failures = {}
+    for id, write in writers.items():
+        try:
+            written += write_aside(beside(out, id, written) if len(writers) > 1 else out, write, check)
+        except (InputError, DamageError) as error:
+            if len(writers) == 1:
+                raise
+            failures[id] = str(error)
+    if failures:
+        raise BatchError(failures)
+    return written
+
+
+def _check_target(store: LakeStore, sources: set[str | None], path: Path) -> None:
+    if path.is_dir():
+        raise UsageError(f"{path} is a folder; name a file")
+    if path.resolve().is_relative_to(os.path.realpath(store.location)):
+        raise UsageError(f"{path} is inside the lake; export to another folder")
+    if path.exists() and any(
+        source and Path(source).exists() and path.samefile(source) for source in sources
+    ):
+        raise UsageError(f"{path} is a file that the lake was made from; export under another name")
+
+
+def _names(given: str | Sequence[str] | None) -> list[str] | None:
+    names = given.split(",") if isinstance(given, str) else given or ()
+    return [name.strip() for name in names] or None
+
+
+def _recording_writers(
+    store: LakeStore, recording: str | None, where: str | None, options: dict[str, Any]
+) -> dict[str, Writer]:
+    channels = _names(options.pop("channels", None))
+    if options:
+        raise UsageError(f"{next(iter(options))} applies only to a result; name one with --result")
+    entries = select_some(store.current(), where, [recording] if recording else None)
+
+    def write(entry: Entry, path: Path) -> None:
+        if path.suffix.lower() == ".fif":
+            from ephyslake.store.exporters.mne_objects import write_fif as write_recording
+        elif path.suffix.lower() == ".mat":
+            from ephyslake.store.exporters.mat import write_recording
+        else:
+            from ephyslake.store.exporters.edf import write_edf as write_recording
+        write_recording(store.open_entry(entry), path, channels)
+
+    return {entry.id: partial(write, entry) for entry in entries}
+
+
+def _result_writers(
+    store: LakeStore, out: Path, name: str, recording: str | None, where: str | None, options: dict[str, Any]
+) -> dict[str, Writer]:
+    variables = _names(options.pop("variables", None))
+    result = open_results(store, name, where, recording, options)
+    if variables:
+        for variable in variables:
+            if variable not in result.data_vars:
+                raise UsageError(f"{name}: {unknown_name('variable', variable, map(str, result.data_vars))}")
+        result = result[variables]
+    if out.suffix.lower() != ".mat" or variables or struct_builder(name) is None:
+        return {name: partial(_write_result, result, whole=bool(variables))}
+    made = json.loads(result.attrs["provenance"])
+    if isinstance(made, dict):
+        return {name: partial(_write_struct, store, name, lambda: result)}
+    # A lab's struct holds one recording.
+    stored = {(entry.key, *entry.recordings): entry for entry in store.results(name)}
+    current = store.current()
+
+    def open_one(key: str, id: str) -> xr.Dataset:
+        if (key, id) in stored:
+            return open_entries(store, [stored[key, id]], current, single=True)
+        return open_results(store, name, recording=id, parameters=options)  # an imported one
+
+    keys = {one["recordings"][0]: one["key"] for one in made}
+    return {id: partial(_write_struct, store, name, partial(open_one, key, id)) for id, key in keys.items()}
+
+
+def _write_result(result: xr.Dataset, path: Path, *, whole: bool) -> None:
+    suffix = path.suffix.lower()
+    if suffix == ".nc":
+        from ephyslake.store.exporters.netcdf import write_netcdf
+
+        write_netcdf(result, path)
+    elif suffix == ".mat":
+        from ephyslake.store.exporters.mat import result_variables, write_variables
+
+        write_variables(result_variables(result), path)
+    else:
+        from ephyslake.store.exporters.table import write_csv, write_xlsx
+
+        declared = find_if_known(result.attrs["analysis"])
+        main = declared.main_table if declared else None
+        if suffix == ".csv":
+            write_csv(result, path, main=main, whole=whole)
+        else:
+            write_xlsx(result, path, main=main)
+
+
+def _write_struct(store: LakeStore, name: str, open_one: Callable[[], xr.Dataset], path: Path) -> None:
+    from ephyslake.store.exporters.mat import write_variables
+
+    build, result = struct_builder(name), open_one()
+    assert build is not None
+    write_variables(build(result, partial(_earlier_result, store, result)), path)
+
+
+def _earlier_result(store: LakeStore, result: xr.Dataset, step: str) -> xr.Dataset:
+    """The very result of `step` that `result` was made from, directly or through others."""
+    keys = set(json.loads(result.attrs["provenance"])["inputs"].values())
+    stored = {entry.key: entry for name in store.analyses() for entry in store.results(name)}
+    while level := [stored.pop(key) for key in sorted(keys) if key in stored]:
+        if found := [entry for entry in level if entry.analysis == step and entry.store]:
+            single = len(found) == 1 and "recording" in result.attrs
+            return open_entries(store, found, store.current(), single=single)
+        keys = {key for entry in level for key in entry.inputs.values()}
+    return open_results(store, step, recording=result.attrs.get("recording"))  # an imported one

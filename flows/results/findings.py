@@ -1,0 +1,54 @@
+"""A request's finding, in words."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from ephyslake.flows.analysis.analyze import Analyzed
+from ephyslake.flows.analysis.lookup import find_if_known
+from ephyslake.store.catalog.documents import digest, seal, unseal
+from ephyslake.store.errors import DamageError, collect_warnings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def finding_of(result: xr.Dataset) -> str:
+    """From results as `open_results` gives them."""
+    declared = find_if_known(result.attrs["analysis"])
+    return declared.summary(result) if declared and declared.summary else _default(result)
+
+
+def finding(analyzed: Analyzed) -> str:
+    """Kept with the catalog, so that a run with nothing to do need not read its results again."""
+    if not analyzed.results:
+        return "no result"
+    store = analyzed.run.store
+    about = [(r.key, [(id, analyzed.current[id].text) for id in r.recordings]) for r in analyzed.results]
+    path = f"catalog/findings/{digest(about)}.json"
+    with suppress(OSError, DamageError):
+        return str(unseal(store.storage.read(path), path))
+    import dask.config
+    from dask.local import get_sync
+
+    # The run has given the warnings. Dask would import `distributed` to look up a scheduler by its name.
+    with collect_warnings(), dask.config.set(scheduler=get_sync):
+        text = finding_of(analyzed.open())
+    with suppress(OSError):
+        store.storage.replace(path, seal(text))
+    return text
+
+
+def _default(result: xr.Dataset) -> str:
+    parts = []
+    for name, variable in list(result.data_vars.items())[:4]:
+        if variable.dtype.kind in "iuf" and 0 < variable.size <= 10_000_000:
+            values, unit = variable.compute(), variable.attrs.get("units", "")
+            spread = (
+                f" (from {float(values.min()):.4g} to {float(values.max()):.4g})" if values.size > 1 else ""
+            )
+            parts.append(f"mean {name} {float(values.mean()):.4g}{'' if unit == '1' else ' ' + unit}{spread}")
+        else:
+            parts.append(f"{name} {dict(variable.sizes)}")
+    return "; ".join(parts) + "."

@@ -1,0 +1,242 @@
+"""Finding stored results. Nothing here computes, and nothing needs the code that made them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from ephyslake.flows.analysis import templates
+from ephyslake.flows.analysis.lookup import available, chain, find_if_known
+from ephyslake.flows.analysis.plan import imported_result
+from ephyslake.store.catalog.documents import digest, to_json
+from ephyslake.store.catalog.entries import Entry, ResultEntry, outdated_facets
+from ephyslake.store.catalog.lake import LakeStore, select, select_some
+from ephyslake.store.errors import UsageError, listing, unknown_name, warn
+from ephyslake.store.model.source import IMPORTED
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class ResultSet:
+    """The current results of an analysis under one set of parameters; for a group step, on one selection."""
+
+    store: LakeStore
+    name: str
+    results: Sequence[ResultEntry]
+    current: Mapping[str, Entry]
+
+    @property
+    def _model(self) -> ResultEntry:
+        return next((result for result in self.results if result.versions), self.results[0])
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        return {name: value for result in self.results for name, value in result.request.items()}
+
+    @property
+    def group(self) -> bool:
+        return self._model.group
+
+    @property
+    def imported(self) -> bool:
+        return not self._model.versions
+
+    @property
+    def recordings(self) -> list[str]:
+        return [id for result in self.results for id in result.recordings]
+
+    @property
+    def id(self) -> str:
+        """Short and stable, for a link."""
+        model = self._model
+        return digest([self.name, model.parameter_set, self.imported and self.group and model.recordings])[
+            :10
+        ]
+
+    @property
+    def label(self) -> str:
+        """What sets it apart: the parameters that are off their defaults, and a group's selection."""
+        model = self._model
+        if self.imported:
+            return f"imported from {listing(self.recordings, 3)}"
+        changed = ", ".join(f"{name}={model.request.get(name)!r}" for name in model.changed) or "the defaults"
+        return f"{changed} where {model.where}" if model.where else changed
+
+    def only(self, ids: Sequence[str]) -> ResultSet:
+        wanted = set(ids)
+        return replace(self, results=[r for r in self.results if r.group or r.recordings[0] in wanted])
+
+    def open(self, recording: str | None = None, recordings: Sequence[str] | None = None) -> xr.Dataset:
+        """All its recordings, some, or one with no `recording` dimension."""
+        from ephyslake.flows.results.opening import open_entries
+
+        ids = [recording] if recording else recordings
+        results = self.results if ids is None else self.only(ids).results
+        if not results:
+            raise UsageError(
+                f"{listing(ids or [])} has no {self.name} result; compute it with `ephyslake analyze`"
+            )
+        return open_entries(self.store, results, self.current, single=recording is not None)
+
+
+def result_sets(
+    store: LakeStore, name: str | None = None, current: Mapping[str, Entry] | None = None
+) -> list[ResultSet]:
+    """Results whose inputs are still the lake's, by analysis, in the order in which they were first made."""
+    current = store.current() if current is None else current
+    return [
+        found
+        for one in ([name] if name else _stored_names(store, current))
+        for found in _sets(store, one, store.results(one), current)
+    ]
+
+
+def _stored_names(store: LakeStore, current: Mapping[str, Entry]) -> list[str]:
+    attached = {
+        name for entry in current.values() if not entry.derived for name in (*entry.found, *entry.given)
+    }
+    return sorted(
+        {*store.analyses(), *(name.removeprefix(IMPORTED) for name in attached if name.startswith(IMPORTED))}
+    )
+
+
+def _sets(
+    store: LakeStore, name: str, stored: Sequence[ResultEntry], current: Mapping[str, Entry]
+) -> list[ResultSet]:
+    declared = find_if_known(name)
+    versions = _versions(name)
+    by_set: dict[str, dict[str, ResultEntry]] = {}
+    for result in stored:
+        if not outdated_facets(result.needs, current):
+            held = by_set.setdefault(result.parameter_set, {})
+            item = "" if result.group else result.recordings[0]
+            if item not in held or _rank(result, versions) >= _rank(held[item], versions):
+                held[item] = result
+    saved = {
+        id: r for id, e in current.items() if not e.derived and (r := imported_result(e, name, declared))
+    }
+    if declared and declared.group:
+        by_set |= {id: {"": result} for id, result in saved.items()}
+    elif saved:
+        by_set = {key: held | saved for key, held in (by_set or {"": {}}).items()}
+    sets = ([held[item] for item in sorted(held) if held[item].store] for held in by_set.values())
+    return [ResultSet(store, name, results, current) for results in sets if results]
+
+
+def _versions(name: str) -> dict[str, str]:
+    return {step.name: step.version for step in chain(name)} if find_if_known(name) else {}
+
+
+def _is_by_present_code(result: ResultEntry, versions: Mapping[str, str]) -> bool:
+    return all(versions.get(step, version) == version for step, version in result.versions.items())
+
+
+def _rank(result: ResultEntry, versions: Mapping[str, str]) -> tuple[bool, int]:
+    """Of a group's results that all still stand, the one with most members is the one for today's lake."""
+    return _is_by_present_code(result, versions), len(result.recordings)
+
+
+def open_results(
+    store: LakeStore,
+    name: str,
+    where: str | None = None,
+    recording: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    current = store.current()
+    known = _stored_names(store, current)
+    if name not in known and name not in available():
+        raise UsageError(unknown_name("analysis", name, [*known, *available()]))
+    ids = [entry.id for entry in select_some(current, where, [recording] if recording else None)]
+    stored = store.results(name)
+    sets = _sets(store, name, stored, current)
+    if sets and sets[0].group:
+        sets = _group_sets(sets, ids, where, recording)
+    elif where or recording or any(one.only(ids).results for one in sets):
+        sets = [narrowed for one in sets if (narrowed := one.only(ids)).results]
+    outdated = (result for result in stored if result.store and outdated_facets(result.needs, current))
+    stale = sorted({id for result in outdated for id in result.recordings} & set(ids))
+    if not sets:
+        cause = (
+            f"what it read of {listing(stale, 4)} has changed"
+            if stale
+            else "none was computed for this selection"
+        )
+        raise UsageError(f"there is no current {name} result: {cause}; run `ephyslake analyze LAKE {name}`")
+    chosen = _choose(name, sets, parameters or {})
+    warn_of_holes(chosen, ids if where else stale)
+    return chosen.open(recording if not chosen.group else None)
+
+
+def _group_sets(
+    sets: list[ResultSet], ids: list[str], where: str | None, recording: str | None
+) -> list[ResultSet]:
+    if recording:
+        return [one for one in sets if one.recordings == ids] or [
+            one for one in sets if recording in one.recordings
+        ]
+    if where:
+        return [one for one in sets if one.results[0].where == where.strip() or one.recordings == ids]
+    return [one for one in sets if not one.imported] or sets
+
+
+def _choose(name: str, sets: list[ResultSet], parameters: Mapping[str, Any]) -> ResultSet:
+    wanted = {key: _as_stored(name, key, value, sets) for key, value in parameters.items()}
+    fitting = [one for one in sets if all(one.parameters.get(key) == value for key, value in wanted.items())]
+    if len(fitting) > 1 and wanted:  # then the parameters that were not named are meant at their defaults
+        fitting = [one for one in fitting if set(one._model.changed) <= wanted.keys()] or fitting
+    if len(fitting) == 1:
+        return fitting[0]
+    options = "; ".join(
+        f"{_contrast(one, fitting or sets)} ({len(one.recordings)} recordings)" for one in fitting or sets
+    )
+    problem = f"has {len(fitting)} sets of results" if fitting else f"has no result with {wanted}"
+    raise UsageError(f"{name} {problem}; pick one by its parameters or selection: {options}")
+
+
+def _contrast(one: ResultSet, sets: Sequence[ResultSet]) -> str:
+    differing = [
+        key
+        for key, value in one.parameters.items()
+        if any(s.parameters.get(key, value) != value for s in sets)
+    ]
+    where = f" where {one.results[0].where}" if one.results[0].where else ""
+    return (
+        ", ".join(f"{key}={one.parameters[key]!r}" for key in differing) + where if differing else one.label
+    )
+
+
+def _as_stored(name: str, parameter: str, value: Any, sets: Sequence[ResultSet]) -> Any:
+    steps = chain(name) if find_if_known(name) else []
+    known = [
+        *(key for step in steps for key in step.parameters.model_fields),
+        *(key for s in sets for key in s.parameters),
+    ]
+    if parameter not in known:
+        raise UsageError(f"{name}: {unknown_name('parameter', parameter, known)}")
+    for step in steps:
+        if parameter in step.parameters.model_fields and not templates.columns_in(value):
+            return step.parameters.read_one(parameter, value)
+    return json.loads(to_json(value))
+
+
+def warn_of_holes(chosen: ResultSet, expected: Sequence[str]) -> None:
+    versions, name = _versions(chosen.name), chosen.name
+    if older := [id for r in chosen.results if not _is_by_present_code(r, versions) for id in r.recordings]:
+        warn(f"the {name} results of {listing(older, 4)} are by another version of its code; run it again")
+    if chosen.group:
+        result = chosen.results[0]
+        newer = [e.id for e in select(chosen.current, result.where) if e.time > result.time and e.samples]
+        if not chosen.imported and (missing := sorted(set(newer) - set(result.recordings))):
+            warn(
+                f"this {name} result was made before {listing(missing, 4)} came; run it again to include them"
+            )
+    elif missing := sorted(set(expected) - set(chosen.recordings)):
+        warn(
+            f"left out {listing(missing, 4)}, with no current {name} result; "
+            f"run `ephyslake analyze LAKE {name}`"
+        )

@@ -1,0 +1,1 @@
+"""Prefect: the flows, their deployment and a server for them."""

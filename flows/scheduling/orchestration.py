@@ -1,0 +1,208 @@
+"""Prefect flows. They run the same plan through the same executor, with a Prefect task around each job."""
+
+import ephyslake.flows.scheduling.telemetry  # noqa: F401
+
+# isort: split
+import logging
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from prefect import Task, flow, get_run_logger
+from prefect.artifacts import create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.task_runners import ThreadPoolTaskRunner
+
+from ephyslake.flows.analysis.analyze import Analyzed, run_analysis
+from ephyslake.flows.execution.executors import Cluster, LazyExecutor
+from ephyslake.flows.execution.jobs import Attempt, Job, submitted_ahead
+from ephyslake.flows.execution.runs import STATUSES, BatchError, Run
+from ephyslake.flows.ingest.batch import IngestRequest, run_ingest
+from ephyslake.flows.results.findings import finding
+from ephyslake.flows.study import Schedule, load_study, run_study
+from ephyslake.store.catalog.lake import LakeStore
+from ephyslake.store.errors import EphyslakeError
+
+_MOST_TASKS = 256
+
+
+def _options() -> dict[str, Any]:
+    return {"task_runner": ThreadPoolTaskRunner(_MOST_TASKS), "persist_result": False}
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """Our own errors say all in their message; a traceback would read as a crash."""
+    if record.exc_info and isinstance(record.exc_info[1], EphyslakeError):
+        record.exc_info = None
+    return True
+
+
+for _name in ("prefect.engine", "prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(_name).addFilter(_without_traceback)
+
+
+class JobError(EphyslakeError):
+    """Fails a Prefect task."""
+
+
+class PrefectExecutor:
+    """A task gets the names of its step and recording, and returns a key. The lake is the only cache."""
+
+    def __init__(self, inner: LazyExecutor, policy: Schedule) -> None:
+        self._inner, self._policy = inner, policy
+
+    def run(self, jobs: Sequence[Job]) -> Iterator[Attempt]:
+        if not jobs:
+            return
+        executor = self._inner.start(len(jobs))
+        at_once = min(executor.slots() + 1, _MOST_TASKS)
+        for wait in submitted_ahead(lambda job: self._submit(job, executor.run), jobs, at_once):
+            yield wait()
+
+    def close(self) -> None:
+        self._inner.close()
+
+    def _submit(
+        self, job: Job, execute: Callable[[Sequence[Job]], Iterator[Attempt]]
+    ) -> Callable[[], Attempt]:
+        attempts = [Attempt(error="its Prefect task did not run; see the flow run's log", passing=True)]
+
+        def work(step: str, recording: str) -> str | None:
+            (ended,) = execute([job])
+            attempts.append(ended)
+            logger = get_run_logger()
+            for message in (*ended.warnings, *getattr(ended.value, "warnings", ())):
+                logger.warning("%s", message)
+            if ended.error and not ended.code:
+                raise JobError(f"{recording}: {ended.error}")
+            skipped = ended.error or ": ".join(getattr(ended.value, "skipped", None) or ())
+            logger.info(
+                "%s",
+                f"{step} of {recording}: "
+                f"{'skipped, ' + skipped if skipped else 'computed'} in {ended.duration_s:.1f} s",
+            )
+            return getattr(ended.value, "key", None)
+
+        future = Task(
+            work,
+            name=job.step,
+            task_run_name="{step} {recording}",
+            cache_policy=NO_CACHE,
+            persist_result=False,
+            retries=self._policy.retries,
+            retry_delay_seconds=self._policy.retry_delay_s,
+            retry_condition_fn=lambda *_, **__: attempts[-1].passing,
+        ).submit(job.step, job.item)
+
+        def wait() -> Attempt:
+            future.wait()
+            return attempts[-1]
+
+        return wait
+
+
+def _orchestrate(run: Run, policy: Schedule, work: Callable[[Run], Sequence[Analyzed]]) -> dict[str, int]:
+    """Inside a flow. A run with failed items raises, after the rest, so that it shows as failed."""
+    assert isinstance(run.executor, LazyExecutor)
+    run.executor = PrefectExecutor(run.executor, policy)
+    with run:
+        findings = [f"{analyzed.name}: {finding(analyzed)}" for analyzed in work(run)]
+    logger = get_run_logger()
+    for message in run.notes:
+        logger.warning("%s", message)
+    for line in [*findings, run.counts()]:
+        logger.info("%s", line)
+    create_markdown_artifact(_summary(run, findings), key="ephyslake-summary", description=run.counts())
+    if run.failures:
+        raise BatchError({failure.recording: failure.message for failure in run.failures})
+    return {status: sum(outcome.status == status for outcome in run.outcomes) for status in STATUSES}
+
+
+def _summary(run: Run, findings: Sequence[str]) -> str:
+    def text(value: str) -> str:
+        return re.sub(r"[!-/:-@\[-`{-~]", lambda sign: f"&#{ord(sign[0])};", " ".join(value.split()))
+
+    counts = Counter((outcome.step, outcome.status) for outcome in run.outcomes)
+    lines = [
+        *(f"{text(line)}\n" for line in findings),
+        f"| step | {' | '.join(STATUSES)} |",
+        "|---" * 5 + "|",
+    ]
+    for step in dict.fromkeys(outcome.step for outcome in run.outcomes):
+        lines.append(f"| {step} | {' | '.join(str(counts[step, status]) for status in STATUSES)} |")
+    problems = [outcome for outcome in run.outcomes if outcome.status in ("failed", "skipped")]
+    lines += ["", *(f"- {o.status}: {o.step} {text(o.recording)}: {text(o.message)}" for o in problems[:100])]
+    return "\n".join(lines)
+
+
+def run_as_flow(run: Run, policy: Schedule, work: Callable[[Run], Sequence[Analyzed]]) -> list[Analyzed]:
+    """For a command. The caller reports the run's failures."""
+    analyzed: list[Analyzed] = []
+
+    def record(run: Run) -> Sequence[Analyzed]:
+        analyzed.extend(work(run))
+        return analyzed
+
+    @flow(name=f"ephyslake-{run.command.partition(' ')[0]}", flow_run_name="{command}", **_options())
+    def command_flow(command: str) -> dict[str, int]:
+        return _orchestrate(run, policy, record)
+
+    with suppress(BatchError):
+        command_flow(run.command)
+    return analyzed
+
+
+@flow(name="ephyslake-study", **_options())
+def study_flow(
+    study: Path, *, workers: int | None = None, scheduler: str | None = None, settle_s: float | None = 0.0
+) -> dict[str, int]:
+    """Bring a study file's lake up to date, and give the counts of computed, reused, skipped and failed.
+
+    Files that changed in the last `settle_s` seconds wait for the next run; None takes it from `[schedule]`.
+    """
+    loaded = load_study(Path(study))
+    cluster = Cluster(workers=workers, scheduler=scheduler) if workers or scheduler else loaded.cluster
+    settle = loaded.schedule.settle_s if settle_s is None else settle_s
+    run = Run.start(LakeStore.open(loaded.lake, create=True), f"run {loaded.path.name}", cluster)
+    return _orchestrate(run, loaded.schedule, lambda run: run_study(run, loaded, settle_s=settle))
+
+
+@flow(name="ephyslake-ingest", **_options())
+def ingest_flow(
+    lake: str | Path,
+    paths: list[Path],
+    flags: dict[str, Any] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> dict[str, int]:
+    """`Lake.ingest` as a flow; `flags` holds its keywords."""
+    request = IngestRequest.from_keywords([Path(path) for path in paths], flags or {})
+
+    def work(run: Run) -> Sequence[Analyzed]:
+        run_ingest(run, request)
+        return []
+
+    cluster = Cluster(workers=workers, scheduler=scheduler)
+    return _orchestrate(Run.start(LakeStore.open(lake, create=True), "ingest", cluster), Schedule(), work)
+
+
+@flow(name="ephyslake-analyze", **_options())
+def analysis_flow(
+    lake: str | Path,
+    analysis: str,
+    parameters: dict[str, Any] | None = None,
+    *,
+    where: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> dict[str, int]:
+    """`Lake.run` as a flow. Read the results with `Lake.results`."""
+    asked: Mapping[str, Any] = parameters or {}
+    run = Run.start(
+        LakeStore.open(lake), f"analyze {analysis}", Cluster(workers=workers, scheduler=scheduler)
+    )
+    return _orchestrate(run, Schedule(), lambda run: [run_analysis(run, analysis, asked, where=where)])

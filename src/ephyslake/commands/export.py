@@ -1,0 +1,80 @@
+"""`ephyslake export`."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ephyslake.commands import _flags, _parameters
+from ephyslake.store.errors import UsageError, unknown_name
+
+HELP = "Write a recording as EDF+, BDF+, FIF or MAT, or a result as CSV, xlsx, NetCDF or MAT."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _flags.add_lake(parser)
+    parser.add_argument("item", nargs="?", metavar="ID_OR_NAME", help="short for --recording or --result")
+    parser.add_argument(
+        "out", type=Path, metavar="OUT", help=".edf .bdf .fif .mat; for a result, .csv .xlsx .nc .mat"
+    )
+    parser.add_argument("--recording", metavar="ID", help="the recording to write, or whose result to write")
+    parser.add_argument("--result", metavar="NAME", help="the analysis; its own flags pick a parameter set")
+    _flags.add_where(parser)
+    parser.add_argument("--variables", nargs="+", metavar="NAME", help="only these variables of the result")
+    _flags.add_plugin(parser)
+
+
+def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
+    """The analysis that the words name brings its own flags."""
+    from ephyslake.flows.analysis.lookup import available, chain_parameters
+
+    known, bare = _parameters.look_ahead(words, "--result", "--recording", "--where")
+    name = known.result or next(iter(bare[1:2]), None)
+    fields = chain_parameters(name) if name in available() else {}
+    fields.pop("variables", None)
+    parser.set_defaults(fields=fields)
+    _parameters.add_parameters(parser, f"parameters of {name}", fields)
+    if "channels" not in fields:
+        parser.add_argument(
+            "--channels", nargs="+", metavar="NAME", help="only these channels of the recording"
+        )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ephyslake.commands._console import say
+    from ephyslake.flows.analysis.lookup import available
+    from ephyslake.flows.execution.runs import BatchError
+    from ephyslake.flows.results.export import export
+    from ephyslake.store.catalog.lake import LakeStore
+
+    store, recording, result = LakeStore.open(arguments.lake), arguments.recording, arguments.result
+    if item := arguments.item:
+        ids, names = store.current(), [*store.analyses(), *available()]
+        if item in ids and not recording:
+            recording = item
+        elif item in names and not result:
+            result = item
+        else:
+            raise UsageError(unknown_name("recording or analysis", item, [*ids, *names]))
+    parameters: dict[str, Any] = _parameters.parameters_of(arguments, arguments.fields)
+    parameters |= {
+        n: ",".join(words) for n in ("variables", "channels") if (words := getattr(arguments, n, None))
+    }
+    try:
+        paths = export(
+            store,
+            arguments.out,
+            recording=recording,
+            result=result,
+            where=arguments.where,
+            parameters=parameters,
+        )
+    except BatchError as error:
+        for id, cause in error.failures.items():
+            say(f"error: {id}: {cause}", error=True)
+        say(f"{len(error.failures)} failed, and the rest were written beside {arguments.out}.")
+        return 1
+    for path in paths:
+        size = path.stat().st_size
+        say(f"Wrote {path} ({f'{size / 1e6:.1f} MB' if size >= 1e6 else f'{size / 1e3:.1f} kB'}).")
+    return 0

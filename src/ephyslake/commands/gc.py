@@ -1,0 +1,40 @@
+"""`ephyslake gc`."""
+
+import argparse
+
+from ephyslake.commands import _flags
+from ephyslake.store.errors import UsageError
+
+HELP = "Free the space of removed recordings, replaced versions and interrupted work."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _flags.add_lake(parser)
+    parser.add_argument(
+        "--grace-hours",
+        type=float,
+        default=24.0,
+        metavar="H",
+        help=(
+            "spare what another process may have used this recently (default: 24; "
+            "0 only when none is running)"
+        ),
+    )
+    parser.add_argument("--dry-run", action="store_true", help="only say how much would be freed")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ephyslake.store.catalog.collect import collect
+    from ephyslake.store.catalog.lake import LakeStore
+
+    if not 0 <= arguments.grace_hours < 1e6:
+        raise UsageError("--grace-hours must be a number of hours, 0 or more")
+    done = collect(LakeStore.open(arguments.lake), arguments.grace_hours * 3600, dry=arguments.dry_run)
+    verb = "Would free" if arguments.dry_run else "Freed"
+    print(f"{verb} {done.size / 1e6:.1f} MB in {done.stores} stores, {done.results} results among them.")
+    if done.waiting:
+        print(
+            f"Spared {done.waiting} that may be in use; if nothing else is running, "
+            "--grace-hours 0 frees them."
+        )
+    return 0

@@ -1,0 +1,1 @@
+"""What a lake holds: its entries, how they are published, and how they are selected."""

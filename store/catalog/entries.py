@@ -1,0 +1,161 @@
+"""Entries: the small files whose appearance publishes a recording's version or a result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+from ephyslake.store.catalog.documents import digest
+
+# For each recording that a result rests on, the facets that it read and their digests then.
+Needs = Mapping[str, Mapping[str, str | None]]
+
+
+class StoreRef(NamedTuple):
+    """`checksum` is that of the store's `zarr.json`; `digest` identifies what the store means."""
+
+    path: str
+    checksum: str
+    digest: str
+
+
+def _ref(stored: Any) -> StoreRef | None:
+    return StoreRef(*stored) if stored else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """One version of a recording.
+
+    text
+        Its metadata as given. `metadata` is the same with numbers as numbers, filled in on listing.
+    found, given
+        Attachments from its own file, and from people. A given one wins, but events add up.
+    origin
+        Where it came from: `path`, `part`, read `options`, the `stamps` of the files, and known `copies`.
+    derived
+        For a step's output: the `step`, the `parent` recording and the result's `needs`.
+    """
+
+    id: str
+    version: int = 0
+    time: str = ""
+    removed: bool = False
+    text: Mapping[str, str] = field(default_factory=dict)
+    summary: Mapping[str, Any] = field(default_factory=dict)
+    samples: StoreRef | None = None
+    found: Mapping[str, StoreRef] = field(default_factory=dict)
+    given: Mapping[str, StoreRef] = field(default_factory=dict)
+    origin: Mapping[str, Any] = field(default_factory=dict)
+    derived: Mapping[str, Any] | None = None
+    metadata: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+    def attachment_refs(self, name: str) -> list[StoreRef]:
+        refs = [held[name] for held in (self.found, self.given) if name in held]
+        return refs if name == "events" else refs[-1:]
+
+    def facet(self, name: str) -> str | None:
+        """The identity of `signal`, `attachment:<name>` or `column:<name>`; None where it is absent."""
+        kind, _, item = name.partition(":")
+        if kind == "column":
+            return self.text.get(item)
+        if kind == "attachment":
+            return "+".join(ref.digest for ref in self.attachment_refs(item)) or None
+        return self.samples.digest if self.samples else self.content
+
+    @property
+    def content(self) -> str:
+        """The identity of all that its own file gave."""
+        found = sorted((name, ref.digest) for name, ref in self.found.items())
+        return digest([self.samples and self.samples.digest, found])
+
+    def stores(self) -> list[StoreRef]:
+        return [*([self.samples] if self.samples else []), *self.found.values(), *self.given.values()]
+
+    def document(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "metadata"}
+
+    @classmethod
+    def read(cls, document: Mapping[str, Any]) -> Self:
+        refs = {
+            kind: {n: StoreRef(*ref) for n, ref in document.get(kind, {}).items()}
+            for kind in ("found", "given")
+        }
+        fields: dict[str, Any] = {**document, **refs, "samples": _ref(document.get("samples"))}
+        return cls(**fields)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResultEntry:
+    """A result, as asked for on some recordings. Several entries may share one key and store.
+
+    versions
+        The version of each step of its chain.
+    parameters, request, changed
+        The chain's parameters resolved; the same with `{column}` templates kept; those off their defaults.
+    inputs
+        The keys of the results that it read.
+    derived
+        For a derived recording, the `summary` and the `found` attachments that go with `store`.
+    skipped
+        The code and message, where the analysis does not apply. There is no store then.
+    """
+
+    analysis: str
+    key: str
+    versions: Mapping[str, str]
+    recordings: list[str]
+    group: bool = False
+    where: str | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    request: Mapping[str, Any] = field(default_factory=dict)
+    changed: list[str] = field(default_factory=list)
+    needs: Needs = field(default_factory=dict)
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    tables: list[str] = field(default_factory=list)
+    main_table: str | None = None
+    store: StoreRef | None = None
+    derived: Mapping[str, Any] | None = None
+    skipped: list[str] | None = None
+    warnings: list[str] = field(default_factory=list)
+    time: str = ""
+    duration_s: float = 0.0
+    software: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def file_name(self) -> str:
+        return f"{self.key}.{digest([self.recordings, self.where, self.request, self.needs])[:12]}.json"
+
+    @property
+    def parameter_set(self) -> str:
+        """Defaults are left out: which steps run, and so which defaults count, may differ by recording."""
+        return digest([[(name, self.request.get(name)) for name in self.changed], self.where])
+
+    @property
+    def owner(self) -> str:
+        whose = f"{len(self.recordings)} recordings" if self.group else f"recording {self.recordings[0]}"
+        return f"the {self.analysis} result of {whose}"
+
+    def found(self) -> dict[str, StoreRef]:
+        return {name: StoreRef(*ref) for name, ref in (self.derived or {}).get("found", {}).items()}
+
+    def stores(self) -> list[StoreRef]:
+        return [*([self.store] if self.store else []), *self.found().values()]
+
+    def document(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "file_name"}
+
+    @classmethod
+    def read(cls, document: Mapping[str, Any]) -> Self:
+        fields: dict[str, Any] = {**document, "store": _ref(document["store"])}
+        return cls(**fields)
+
+
+def outdated_facets(needs: Needs, entries: Mapping[str, Entry]) -> list[str]:
+    """What has changed since a result was computed; `recording` for one that is gone."""
+    return [
+        facet if id in entries else "recording"
+        for id, facets in needs.items()
+        for facet, then in facets.items()
+        if id not in entries or entries[id].facet(facet) != then
+    ]

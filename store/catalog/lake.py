@@ -1,0 +1,331 @@
+"""A lake's recordings and results: listing them, and publishing each change in one atomic step.
+
+Listing imports no array library, so that `ls` starts at once.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from ephyslake.store.catalog import columns
+from ephyslake.store.catalog.documents import digest, now, seal, slug, unseal
+from ephyslake.store.catalog.entries import Entry, ResultEntry, StoreRef, outdated_facets
+from ephyslake.store.catalog.index import read_entries
+from ephyslake.store.catalog.query import Query
+from ephyslake.store.errors import DamageError, EmptySelectionError, UsageError, unknown_name, warn
+from ephyslake.store.storage import Storage, open_storage
+from ephyslake.store.storage.base import STAGING
+
+if TYPE_CHECKING:
+    from ephyslake.store.model.recording import Recording
+
+FORMAT = 1
+MARKER = "ephyslake.json"
+RECORDING_ENTRIES = "entries/recordings"
+RESULT_ENTRIES = "entries/results"
+CHECKPOINTS = "checkpoints"
+_ENTRY_NAME = re.compile(r"(\w+-[0-9a-f]{16})\.(\d+)\.json")
+_CLUTTER = {STAGING, "lost+found", "Thumbs.db", "desktop.ini"}
+
+
+def entry_path(id: str, version: int) -> str:
+    """The hash keeps apart ids that differ only in letter case, or in signs that a path cannot hold."""
+    return f"{RECORDING_ENTRIES}/{slug(id)}-{digest(id)[:16]}.{version}.json"
+
+
+def entry_versions(names: Iterable[str]) -> dict[str, list[str]]:
+    """The names of entry files by recording, oldest first."""
+    matches = sorted((m for name in names if (m := _ENTRY_NAME.fullmatch(name))), key=lambda m: int(m[2]))
+    versions: dict[str, list[str]] = {}
+    for match in matches:
+        versions.setdefault(match[1], []).append(match[0])
+    return versions
+
+
+def catalog_row(entry: Entry) -> dict[str, Any]:
+    """Metadata comes first, and wins over a built-in column of the same name."""
+    built_in = {**entry.summary, "source": entry.origin.get("path"), "version": entry.version}
+    if entry.derived:
+        built_in |= {"derived_by": entry.derived["step"], "derived_from": entry.derived["parent"]}
+    return {"id": entry.id, **entry.metadata} | {k: v for k, v in built_in.items() if k not in entry.metadata}
+
+
+@dataclass(frozen=True)
+class LakeStore:
+    """It holds no state but its place, so every call sees the lake as it is now."""
+
+    storage: Storage
+    read_only: bool = False
+
+    @classmethod
+    def open(
+        cls, location: str | os.PathLike[str], *, create: bool = False, read_only: bool = False
+    ) -> LakeStore:
+        storage = open_storage(location)
+        present = {*storage.files(""), *storage.folders("")}
+        if MARKER not in present:
+            if not create:
+                cause = "is not a lake" if present else "holds no lake"
+                raise UsageError(
+                    f"{location} {cause}; make one with `ephyslake ingest LAKE FILES`, or check the path"
+                )
+            others = {name for name in present - _CLUTTER if not name.startswith(".")}
+            # A second look, since another process may be creating this very lake.
+            if (others and MARKER not in storage.files("")) or os.path.isfile(storage.location):  # noqa: PTH113
+                raise UsageError(
+                    f"{location} is not a lake and not empty; name a new or empty folder as the lake, "
+                    "before the files"
+                )
+            if read_only:  # a dry run looks at the empty lake that would be made
+                return cls(storage, read_only)
+            storage.create(MARKER, json.dumps({"format": FORMAT}).encode())
+        try:
+            version = int(json.loads(storage.read(MARKER))["format"])
+        except (ValueError, KeyError, TypeError):
+            raise UsageError(
+                f"{location}: {MARKER} is damaged; if this is a lake, restore its text: "
+                f'{{"format": {FORMAT}}}'
+            ) from None
+        if version > FORMAT:
+            raise UsageError(
+                f"{location} has format {version}, and this version reads up to {FORMAT}; upgrade ephyslake"
+            )
+        return cls(storage, read_only)
+
+    @property
+    def location(self) -> str:
+        return self.storage.location
+
+    def require_writable(self) -> None:
+        if self.read_only:
+            raise UsageError(
+                f"{self.location} was opened read-only; open it without --read-only to change it"
+            )
+
+    def heads(self) -> dict[str, Entry]:
+        """The newest entry of every id, as stored, removed ones included."""
+        listing = read_entries(
+            self.storage,
+            RECORDING_ENTRIES,
+            choose=lambda names: [versions[-1] for versions in entry_versions(names).values()],
+            save=not self.read_only,
+        )
+        for name in listing.damaged:
+            warn(f"left out a recording whose entry {name} is damaged; run `ephyslake verify LAKE --repair`")
+        entries = (Entry.read(document) for document in listing.documents.values())
+        return {entry.id: entry for entry in sorted(entries, key=lambda entry: entry.id)}
+
+    def current(self, planned: Mapping[str, Entry] | None = None) -> dict[str, Entry]:
+        """Every recording by id, with typed metadata. A derived one shows while its inputs stand."""
+        live = {id: entry for id, entry in {**self.heads(), **(planned or {})}.items() if not entry.removed}
+        for entry in sorted((e for e in live.values() if e.derived), key=lambda entry: len(entry.id)):
+            derived = entry.derived or {}
+            if outdated_facets(derived["needs"], live):
+                del live[entry.id]
+            else:
+                live[entry.id] = inheriting(entry, live[derived["parent"]])
+        typed = columns.typed_rows([entry.text for entry in live.values()])
+        return {
+            id: replace(entry, metadata=row) for (id, entry), row in zip(live.items(), typed, strict=True)
+        }
+
+    def entries(self, where: str | None = None) -> list[Entry]:
+        return select(self.current(), where)
+
+    def entry(self, id: str) -> Entry:
+        return select(self.current(), ids=[id])[0]
+
+    def recording(self, id: str) -> Recording:
+        return self.open_entry(self.entry(id))
+
+    def open_entry(self, entry: Entry, allowed: Collection[str] | None = None) -> Recording:
+        """`allowed` limits the attachments that can be read."""
+        from ephyslake.store.model.recording import Recording
+        from ephyslake.store.model.source import Source
+        from ephyslake.store.zarrio.attachments import Attachments
+        from ephyslake.store.zarrio.samples import open_samples
+
+        owner = f"recording {entry.id}"
+        source = (
+            open_samples(self.storage, entry.samples, owner)
+            if entry.samples
+            else Source(format=entry.summary["format"])
+        )
+        attachments = Attachments(self.storage, entry, allowed)
+        return Recording(entry.id, replace(source, attachments=attachments), entry.metadata)
+
+    def versions(self, id: str, after: int = 0) -> list[Entry]:
+        """The entries of an id, oldest first. They are numbered without a hole."""
+        found: list[Entry] = []
+        while True:
+            path = entry_path(id, after + len(found) + 1)
+            try:
+                found.append(Entry.read(unseal(self.storage.read(path), path)))
+            except FileNotFoundError:
+                return found
+            except DamageError as error:
+                raise DamageError(
+                    f"recording {id} is damaged: {error}; run `ephyslake verify LAKE --repair`"
+                ) from None
+
+    def commit(
+        self, id: str, change: Callable[[Entry | None], Entry | None], known: Entry | None = None
+    ) -> Entry | None:
+        """Publish `change(newest entry)`, and give the newest entry after that.
+
+        Only one writer can create the next number; a loser applies its change again to the winner's entry.
+        `change` gets None for a free id, and returns None to change nothing. `known` spares a search.
+        """
+        self.require_writable()
+        head = known
+        while True:
+            head = [head, *self.versions(id, head.version if head else 0)][-1]
+            live = None if head is None or head.removed else head
+            changed = change(live)
+            if changed is None or (live and replace(changed, version=live.version, time=live.time) == live):
+                return live
+            changed = replace(changed, id=id, version=head.version + 1 if head else 1, time=now())
+            if self.storage.create(entry_path(id, changed.version), seal(changed.document())):
+                return changed
+
+    def annotate(
+        self,
+        id: str,
+        *,
+        metadata: Mapping[str, Any] | None = None,
+        attachments: Mapping[str, Any] | None = None,
+    ) -> Entry:
+        """Set metadata and attachments in one new version, unless nothing changes.
+
+        An attachment's value may be None, to remove it, or a function of its present value.
+        """
+        from ephyslake.store.zarrio.attachments import read_attachment, write_attachment
+
+        self.require_writable()
+        text, written = columns.as_text(metadata or {}), []
+
+        def change(entry: Entry | None) -> Entry:
+            if entry is None:
+                raise UsageError(unknown_name("recording", id, self.current()))
+            given = dict(entry.given)
+            for name, value in (attachments or {}).items():
+                if callable(value):
+                    old = given.get(name) or (None if name == "events" else entry.found.get(name))
+                    value = value(read_attachment(self.storage, old, f"recording {id}") if old else None)
+                if value is None:
+                    given.pop(name, None)
+                    continue
+                written.append(write_attachment(self.storage, name, value))
+                if name not in given or given[name].digest != written[-1].digest:
+                    given[name] = written[-1]
+            return replace(entry, text=columns.merged(entry.text, text), given=given)
+
+        entry = self.commit(id, change)
+        assert entry is not None
+        self.discard(written, keep=entry.stores())
+        return entry
+
+    def history(self, id: str, name: str) -> list[tuple[str, Any]]:
+        """Each value that people gave an attachment, with its time, oldest first. None marks a removal."""
+        from ephyslake.store.zarrio.attachments import read_attachment
+
+        changes: list[tuple[str, Any]] = []
+        previous = None
+        for entry in self.versions(id):
+            ref = entry.given.get(name)
+            if entry.removed:
+                changes = []
+            elif ref != previous:
+                changes.append(
+                    (entry.time, read_attachment(self.storage, ref, f"recording {id}") if ref else None)
+                )
+            previous = ref
+        return changes
+
+    def remove(self, id: str) -> None:
+        """Take a recording out of the catalog. Its files stay until `gc`."""
+        self.commit(id, lambda entry: entry and Entry(id=id, removed=True))
+
+    def discard(self, written: Iterable[StoreRef], keep: Iterable[StoreRef] = ()) -> None:
+        """Delete stores that this process wrote and then did not publish."""
+        for ref in set(written) - set(keep):
+            self.storage.delete_folder(ref.path)
+
+    def analyses(self) -> list[str]:
+        """The names under which results are stored."""
+        return sorted(self.storage.folders(RESULT_ENTRIES))
+
+    def results(self, analysis: str) -> list[ResultEntry]:
+        """Every stored result of an analysis, current or not, oldest first."""
+        listing = read_entries(self.storage, f"{RESULT_ENTRIES}/{analysis}", save=not self.read_only)
+        for name in listing.damaged:
+            warn(
+                f"left out a {analysis} result whose entry {name} is damaged; "
+                "run `ephyslake verify LAKE --repair`"
+            )
+        return sorted(map(ResultEntry.read, listing.documents.values()), key=lambda result: result.time)
+
+    def publish(self, result: ResultEntry) -> ResultEntry:
+        """Give the entry that stands: this one, or another process's of the same result."""
+        self.require_writable()
+        path = result_path(result)
+        if self.storage.create(path, seal(result.document())):
+            return result
+        try:
+            return ResultEntry.read(unseal(self.storage.read(path), path))
+        except (DamageError, FileNotFoundError):
+            self.storage.replace(path, seal(result.document()))
+            return result
+
+
+def result_path(result: ResultEntry) -> str:
+    return f"{RESULT_ENTRIES}/{result.analysis}/{result.file_name}"
+
+
+def inheriting(derived: Entry, parent: Entry) -> Entry:
+    """A derived recording has its parent's metadata, and the attachments that it does not replace."""
+    found = {name: ref for name, ref in parent.found.items() if name not in derived.found}
+    given = {name: ref for name, ref in parent.given.items() if name not in derived.found}
+    return replace(
+        derived,
+        text={**parent.text, **derived.text},
+        found=found | {**derived.found},
+        given=given | {**derived.given},
+    )
+
+
+def select(
+    current: Mapping[str, Entry], where: str | None = None, ids: Sequence[str] | None = None
+) -> list[Entry]:
+    """Derived recordings are selected only by id, or by an expression on `derived_by` or `derived_from`."""
+    for id in ids or ():
+        if not isinstance(id, str):
+            raise UsageError(
+                f"a recording is named by its id, as text, not by {id!r}; `where` selects several"
+            )
+        if id not in current:
+            raise UsageError(unknown_name("recording", id, current))
+    entries = list(current.values()) if ids is None else [current[id] for id in dict.fromkeys(ids)]
+    with_derived = ids is not None
+    if where and where.strip():
+        rows = {id: catalog_row(entry) for id, entry in current.items()}
+        query = Query(where, list(rows.values()), also=(*columns.BUILT_IN, *columns.DERIVED))
+        entries = [entry for entry in entries if query.matches(rows[entry.id])]
+        with_derived = with_derived or not query.columns.isdisjoint(columns.DERIVED)
+    return [entry for entry in entries if with_derived or not entry.derived]
+
+
+def select_some(
+    current: Mapping[str, Entry], where: str | None = None, ids: Sequence[str] | None = None
+) -> list[Entry]:
+    """As `select`, where no recording at all is a mistake."""
+    if not current:
+        raise EmptySelectionError("the lake holds no recordings; add some with `ephyslake ingest`")
+    if not (entries := select(current, where, ids)):
+        raise EmptySelectionError(f"no recording matches {where or ids!r}; `ephyslake ls` lists them")
+    return entries

@@ -1,0 +1,63 @@
+"""The files that an export writes: names that any system takes, and appearing whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import re
+import tempfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ephyslake.store.errors import EphyslakeError, StorageError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def write_aside(out: Path, write: Callable[[Path], None], check: Callable[[Path], None]) -> list[Path]:
+    """Call `write` with a path of the same name in a hidden folder, then move all that it wrote beside `out`.
+
+    `check` is asked about each final path before any is touched. `out` comes first in the list.
+    """
+    try:
+        check(out)
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(
+            prefix=".export-", dir=out.parent, ignore_cleanup_errors=True
+        ) as aside:
+            write(Path(aside, out.name))
+            written = sorted(Path(aside).iterdir(), key=lambda path: (path.name != out.name, path.name))
+            for path in written:
+                check(out.with_name(path.name))
+                with path.open("r+b") as file:
+                    os.fsync(file.fileno())
+            for path in reversed(written):
+                path.replace(out.with_name(path.name))
+    except EphyslakeError:
+        raise
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise StorageError(
+            f"{out}: cannot be written ({cause}); check the folder and its free space"
+        ) from error
+    return [out.with_name(path.name) for path in written]
+
+
+def beside(path: Path, name: str, others: Iterable[Path]) -> Path:
+    """`out_<name>.csv` for `out.csv`, with a number added if one of `others` has that name."""
+    safe = re.sub(r"[^\w@.+-]+", "_", name)[:80]
+    other, copy = path.with_stem(f"{path.stem}_{safe}"), 1
+    taken = {sibling.name.casefold() for sibling in others}
+    while other.name.casefold() in taken:
+        copy += 1
+        other = path.with_stem(f"{path.stem}_{safe}-{copy}")
+    return other
+
+
+def flattened(result: xr.Dataset) -> xr.Dataset:
+    """Complex variables as `_real` and `_imag`, for formats that have only real numbers."""
+    for name, array in list(result.data_vars.items()):
+        if array.dtype.kind == "c":
+            result = result.drop_vars([name]).assign({f"{name}_real": array.real, f"{name}_imag": array.imag})
+    return result

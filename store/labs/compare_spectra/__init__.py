@@ -1,0 +1,1 @@
+"""The VIPA study's MATLAB structs."""

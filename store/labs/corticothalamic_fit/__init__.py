@@ -1,0 +1,1 @@
+"""BrainTrak's files of sleep spectra."""

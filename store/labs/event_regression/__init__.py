@@ -1,0 +1,1 @@
+"""The CODELAB (Leiden) smartphone studies' EEGLAB fields and workbooks."""

@@ -1,0 +1,1 @@
+"""OFFAD's struct, and tables of curation thresholds."""

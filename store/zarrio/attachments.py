@@ -1,0 +1,98 @@
+"""Side tables, Datasets and people's choices: each version is a store of its own."""
+
+import json
+import sys
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from ephyslake.store.catalog.documents import to_json
+from ephyslake.store.catalog.entries import Entry, StoreRef
+from ephyslake.store.errors import UndeclaredError
+from ephyslake.store.storage import Storage
+from ephyslake.store.zarrio.group import new_group, open_group
+
+FOLDER = "attachments"
+
+
+def _is(value: Any, module: str, kind: str) -> bool:
+    """Without importing the module, which a plain ingest does not need."""
+    return isinstance(value, getattr(sys.modules.get(module), kind, ()))
+
+
+def write_attachment(storage: Storage, name: str, value: Any) -> StoreRef:
+    with new_group(storage, FOLDER, name, name) as writer:
+        if _is(value, "xarray", "Dataset"):
+            from ephyslake.store.zarrio.dataset import write_dataset
+
+            return write_dataset(writer, value)
+        if _is(value, "pandas", "DataFrame"):
+            table = value if value.index.name is None else value.reset_index()
+            columns = [_column(str(label), column) for label, column in table.items()]
+            return writer.finish({}, {"kind": "table", "index": value.index.name, "columns": columns})
+        return writer.finish({}, {"kind": "value", "value": json.loads(to_json(value))})
+
+
+def _column(name: str, column: Any) -> dict[str, Any]:
+    kind = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}.get(column.dtype.kind, "text")
+    values = column.astype(object).where(column.notna(), None).tolist()
+    if None in values and kind != "text":
+        kind = "float64"
+    return {"name": name, "type": kind, "values": values}
+
+
+def read_attachment(storage: Storage, ref: StoreRef, owner: str) -> Any:
+    group = open_group(storage, ref, owner)
+    content = group.content
+    if content["kind"] == "value":
+        return content["value"]
+    if content["kind"] == "dataset":
+        from ephyslake.store.zarrio.dataset import open_dataset
+
+        return open_dataset(group)
+    import pandas as pd
+
+    table = pd.DataFrame(
+        {
+            column["name"]: pd.Series(
+                column["values"], dtype=None if column["type"] == "text" else column["type"]
+            )
+            for column in content["columns"]
+        }
+    )
+    return table.set_index(content["index"]) if content["index"] else table
+
+
+class Attachments(Mapping[str, Any]):
+    """A recording's attachments, read when asked for. With `allowed`, asking for another is an error."""
+
+    def __init__(self, storage: Storage, entry: Entry, allowed: Collection[str] | None = None) -> None:
+        self._storage, self._entry, self._allowed = storage, entry, allowed
+
+    def __getitem__(self, name: str) -> Any:
+        if self._allowed is not None and name not in self._allowed:
+            raise UndeclaredError(f"the analysis reads {name}; add {name!r} to `reads` in its declaration")
+        owner = f"recording {self._entry.id}"
+        parts = [read_attachment(self._storage, ref, owner) for ref in self._entry.attachment_refs(name)]
+        if not parts:
+            raise KeyError(name)
+        if len(parts) == 1:
+            return parts[0]
+        import pandas as pd
+
+        own, added = parts
+        # A side file often repeats the file's own events, which must not count twice.
+        keys = [
+            pd.MultiIndex.from_arrays([part["onset"].round(6), part["label"].astype(str)]) for part in parts
+        ]
+        joined = pd.concat([own[~keys[0].isin(keys[1])], added])
+        return joined.sort_values("onset", kind="stable", ignore_index=True)
+
+    def __iter__(self) -> Iterator[str]:
+        names = {**self._entry.found, **self._entry.given}
+        return (name for name in names if self._allowed is None or name in self._allowed)
+
+    def __contains__(self, name: object) -> bool:
+        return name in set(self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)

@@ -1,0 +1,113 @@
+"""The demo finds what it planted, and the examples of the docs run in its folder."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import warnings
+
+import pytest
+from support.lab import ROOT, command
+
+from ephyslake import cli, demo, open_lake
+from ephyslake.flows.analysis import lookup
+from ephyslake.flows.results.stored import result_sets
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^( *)```(\w+)\n(.*?)^\1```", page.read_text("utf-8"), re.M | re.S)
+    return [(kind, re.sub(f"(?m)^{indent}", "", text)) for indent, kind, text in found if kind in languages]
+
+
+def commands(text):
+    lines = [
+        shlex.split(line.removeprefix("$ "), comments=True)
+        for line in text.replace("\\\n", " ").splitlines()
+        if "ephyslake " in line
+    ]
+    return [words[1:] for words in lines if words[:1] == ["ephyslake"]]
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("docs") / "demo"
+    done = command("demo", folder)
+    assert done.returncode == 0, done.stdout + done.stderr
+    shutil.copytree(folder / "lake", folder.with_name("fresh"))
+    return folder, done.stdout
+
+
+def test_the_demo_finds_every_planted_effect_and_reports_it(lab):
+    folder, output = lab
+    assert output.count("Found: ") == len(demo.workflows()) == 6 and "0 failed" in output
+    report = (folder / "report.html").read_text("utf-8")
+    for name in (
+        "band-power",
+        "compare-spectra",
+        "corticothalamic-fit",
+        "stimulation",
+        "group-clusters",
+        "off-periods",
+    ):
+        assert f"{name}: " in output and name in report
+    assert "\n0 computed" in command("run", folder / "study.toml").stdout
+
+
+def result_names(lake):
+    for found in result_sets(open_lake(lake)._store):
+        result = found.open()
+        yield from (f"{found.name} {name}" for name in [*result.data_vars, *result.dims])
+
+
+def test_results_keep_their_released_names(lab):
+    pinned = (ROOT / "tests/front_door/result_names.txt").read_text("utf-8").splitlines()
+    assert pinned and not set(pinned) - set(result_names(lab[0].with_name("fresh")))
+
+
+@each_page
+def test_examples_run(page, lab, monkeypatch):
+    """`sh` and `python` blocks run, each page on a fresh demo lake. `console` blocks are parsed."""
+    folder, namespace = lab[0], {}
+    for _, text in blocks(page, "console"):
+        for words in commands(text):
+            unknown = cli.build_parser(words[0], words[1:]).parse_known_args(
+                [w for w in words if w != "--help"]
+            )[1]
+            assert not unknown or words[0] == "export", words
+    if not (runnable := blocks(page, "sh", "python")):
+        return
+    shutil.rmtree(folder / "lake")
+    shutil.copytree(folder.with_name("fresh"), folder / "lake")
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(lookup, "_own", {})
+    for number, (kind, text) in enumerate(runnable):
+        if kind == "python":
+            (script := folder / f"{page.stem}_{number}.py").write_text(text, "utf-8")
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", cli.EphyslakeWarning)
+                exec(compile(text, script, "exec"), namespace)
+        else:
+            assert commands(text), f"fence this as console: {text}"
+            for words in commands(text):
+                assert cli.main(words) == 0, words
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", linked.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_the_reference_is_up_to_date():
+    done = subprocess.run(
+        [sys.executable, ROOT / "docs/make_reference.py", "--check"], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
