@@ -67,7 +67,13 @@ def lab(tmp_path_factory):
             table.to_csv(path := folder / f"{name}_{kind}.csv", index=False)
             lake.annotate(name, **{kind: path})
 
-    events = pd.DataFrame({"onset": np.arange(2.0, 58, 1.5), "duration": 0, "label": ["a", "b"] * 19})
+    events = pd.DataFrame(
+        {
+            "onset": np.arange(2.0, 58, 1.5) + np.sin(np.arange(38)) / 4,
+            "duration": 0,
+            "label": ["a", "b"] * 19,
+        }
+    )
     add("rest", resting_eeg(60), events=events)
     for number in range(12):
         add(f"pair{number}", resting_eeg(10, alpha=1 + number % 2, seed=number))
