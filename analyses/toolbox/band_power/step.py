@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ephyslake.analyses.core.context import Context
-    from ephyslake.analyses.core.plain import AnySignal
     from ephyslake.store.model.recording import Recording
 
 _BANDS: dict[str, tuple[float, float]] = {
@@ -60,14 +59,3 @@ def band_power_step(recording: Recording, parameters: BandPowerParameters, conte
     from ephyslake.analyses.toolbox.band_power.bands import spectrum_and_bands
 
     return spectrum_and_bands(recording.select(parameters.channels), parameters, context)
-
-
-def band_power(signal: AnySignal, **options: Any) -> xr.Dataset:
-    """The spectrum (Welch 1967) and band power of an array (channel, time), with `band-power`'s parameters.
-
-    Gives `psd` (channel, frequency), `band_power` and `relative_power` (channel, band), `n_windows` and
-    `n_dropped` (channel), and with `epoch_s`, `band_power_course` (time, channel, band).
-    """
-    from ephyslake.analyses.core.plain import recording_of, run_step
-
-    return run_step("band-power", recording_of(signal), options)

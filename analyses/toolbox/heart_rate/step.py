@@ -5,7 +5,7 @@ Planning imports this module, so it loads no array library.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ephyslake.analyses.core.context import Context
-    from ephyslake.analyses.core.plain import AnySignal
     from ephyslake.store.model.recording import Recording
 
 
@@ -55,13 +54,3 @@ def heart_rate_step(recording: Recording, parameters: HeartParameters, context: 
     from ephyslake.analyses.toolbox.heart_rate.rate import beats_and_rate
 
     return beats_and_rate(recording, parameters, context)
-
-
-def heart_rate(signal: AnySignal, **options: Any) -> xr.Dataset:
-    """`beat_s` and `rr_s` (beat), `heart_rate` (time) and `mean_rate` of a signal that holds an EKG.
-
-    The options are those of the `heart-rate` analysis.
-    """
-    from ephyslake.analyses.core.plain import recording_of, run_step
-
-    return run_step("heart-rate", recording_of(signal), options)

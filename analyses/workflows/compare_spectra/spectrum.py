@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import Context, spans
-from ephyslake.analyses.core.plain import AnySignal, recording_of
 from ephyslake.analyses.signal.channels import BRAIN_TYPES
 from ephyslake.analyses.signal.spectra import frames, periodograms, taper, window_starts
 from ephyslake.analyses.workflows.compare_spectra.bands import Floats, decibels
@@ -82,16 +80,6 @@ def mean_spectrum(
         },
         coords={"channel": list(signal.names), "frequency": ("frequency", frequencies, {"units": "Hz"})},
     )
-
-
-def resting_spectrum(signal: AnySignal, **options: Any) -> xr.Dataset:
-    """`power_db` (channel, frequency), in dB re 1 µV²/Hz, of a signal (channel, time) with `attrs["units"]`.
-
-    The options are `window_s` and `channels`. Scalar coordinates, such as `subject`, are kept.
-    """
-    result = mean_spectrum(recording_of(signal), RestingSpectrumParameters.read(options), Context())
-    coords = signal.coords if isinstance(signal, xr.DataArray) else {}
-    return result.assign_coords({k: v for k, v in coords.items() if not v.dims and k not in result.variables})
 
 
 def _brain(signal: Signal) -> Signal:

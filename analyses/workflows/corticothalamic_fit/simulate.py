@@ -7,7 +7,7 @@ import pandas as pd
 import scipy.fft
 import xarray as xr
 
-from ephyslake.analyses.workflows.corticothalamic_fit.labelled import Point, corticothalamic_spectrum
+from ephyslake.analyses.workflows.corticothalamic_fit.functions import Point, corticothalamic_spectrum
 
 FREQUENCIES = np.arange(1, 180) / 4
 WAKE = (5.4, -7, 5.6, -2.8, -0.6, 75, 500, 0.085, 0.1)

@@ -1,49 +1,17 @@
-"""The first level of an array or of a stored recording: which components it keeps, and what was done."""
-
-from typing import Any
+"""The first level of a stored recording: which components it keeps, and what was done."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.core.plain import AnySignal, Labels, chosen_labels, recording_of
 from ephyslake.analyses.signal.decomposition import Decomposition
 from ephyslake.analyses.workflows.event_regression.design import KEPT
 from ephyslake.analyses.workflows.event_regression.first_level import fit_events
 from ephyslake.analyses.workflows.event_regression.preprocess.cap import cap_of
-from ephyslake.analyses.workflows.event_regression.step import ModelParameters, RegressionParameters
+from ephyslake.analyses.workflows.event_regression.step import RegressionParameters
 from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.labs.event_regression.model import ATTACHMENT, STORED, Choice, check_numbers
-from ephyslake.store.model.positions import AXES, electrode_table
 from ephyslake.store.model.recording import Recording
-
-
-def event_regression(
-    signal: AnySignal,
-    events: pd.DataFrame,
-    *,
-    labels: Labels = None,
-    electrodes: pd.DataFrame | None = None,
-    **options: Any,
-) -> xr.Dataset:
-    """Regress clean EEG (channel, time) on predictors of the `events` (`onset`, `label`, more columns).
-
-    `labels` picks the events; by default, all. Channels that `electrodes` (`x`, `y`, `z` by name) has and the
-    signal lacks are interpolated. The options are those of the `event-regression` analysis, less the ones
-    for cleaning. Returns `beta` (channel, time, coefficient), its statistics and the trial counts.
-    """
-    recording = recording_of(signal, events=events, electrodes=electrodes)
-    parameters = ModelParameters.read({"events": chosen_labels(recording, labels)} | options)
-    table, placed = recording.channels, recording.attachment("electrodes")
-    if isinstance(signal, Recording):  # its ECG or trigger must not reject trials
-        table = table.loc[table.index.intersection(cap_of(recording).index, sort=False)]
-    names = [*([] if electrodes is None else placed["name"]), *table.index]
-    others = recording.channels.index.difference(table.index)
-    cap = electrode_table([name for name in dict.fromkeys(names) if name not in others], placed)[AXES]
-    ocular = cap.index.isin(table.index[table["type"] == "eog"])
-    cap = cap.assign(ocular=ocular, present=cap.index.isin(table.index[~table["bad"]]))
-    return fit_events(recording, cap, None, parameters, Context())
 
 
 def summary(result: xr.Dataset) -> str:

@@ -8,6 +8,14 @@ import xarray as xr
 from ephyslake.analyses.core.plain import AnySignal, Labels, chosen_labels, recording_of, run_step
 
 
+def band_envelopes(signal: AnySignal, **options: Any) -> xr.Dataset:
+    """`envelope` (channel, band, time) at 100 Hz of a signal (channel, time), in the signal's unit.
+
+    The options are those of the `band-envelopes` analysis.
+    """
+    return run_step("band-envelopes", recording_of(signal), options)
+
+
 def stimulation_cycles(
     signal: AnySignal, *, events: pd.DataFrame | None = None, labels: Labels = None, **options: Any
 ) -> xr.Dataset:

@@ -1,14 +1,11 @@
 """A unit-area spectrum a second, each from the clean windows of a 30 s block."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.core.plain import AnySignal, recording_of, run_step
 from ephyslake.analyses.signal.channels import BRAIN_TYPES
 from ephyslake.analyses.signal.stages import check_hypnogram
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra import passes
@@ -30,15 +27,6 @@ _ATTRIBUTES = {
 }
 
 MIN_SFREQ = 90.0
-
-
-def sleep_spectra(signal: AnySignal, *, stages: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
-    """Spectra of sliding blocks, with artifacts left out (Abeysuriya and Robinson 2016).
-
-    `signal` is (channel, time), with its unit in `attrs["units"]`. `stages` has `onset` and `duration` in
-    seconds, and `stage`. The options are the parameters of `sleep-spectra`.
-    """
-    return run_step("sleep-spectra", recording_of(signal, stages=stages), options)
 
 
 def summarise(result: xr.Dataset) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from ephyslake.analyses.core.plain import recording_of
 from ephyslake.analyses.signal.epochs import round_half_away
 from ephyslake.analyses.signal.runs import Runs, as_runs, covered_before, run_of
 from ephyslake.analyses.workflows.event_regression.align_clocks import drift
@@ -57,34 +56,6 @@ class Sensors:
         )
         recorded = as_runs(clock.segments) + np.r_[0, np.cumsum(gaps)][:, None]
         return Sensors(clock, bend, force, model, recorded), taps
-
-
-def align_clocks(
-    taps_s: ArrayLike,
-    bend: xr.DataArray,
-    *,
-    force: xr.DataArray | None = None,
-    model: xr.DataArray | None = None,
-    phone_segments: ArrayLike | None = None,
-    **options: Any,
-) -> xr.Dataset:
-    """Correct tap times in seconds for the offset and drift of the phone's clock, and find presses.
-
-    `bend`, `force` and `model` (a stored prediction of force) are traces over the same `time`.
-    `phone_segments` numbers each tap's phone session. The options are `max_offset_s`, `max_drift_ppm`,
-    `compat` and `decision_tree`. See `accepted` and `failed_rule`; the events are the table `event_onset`,
-    `event_label`.
-    """
-    parameters = FitParameters.read(options)
-    traces = [None if trace is None else np.asarray(trace, float).ravel() for trace in (bend, force, model)]
-    sensors = Sensors(recording_of(bend).select().clock, *traces)
-    if any(trace is not None and len(trace) != sensors.clock.n_samples for trace in traces):
-        raise InputError("bend, force and model must be single traces over the same times")
-    sensors, taps = sensors.in_true_time(taps_s)
-    numbers = np.zeros(len(taps), int) if phone_segments is None else np.asarray(phone_segments)
-    if numbers.shape != taps.shape or not np.isfinite(taps).all():
-        raise InputError("each tap needs a finite time and, with phone_segments, one segment number")
-    return align(sensors, taps, numbers, parameters)
 
 
 def align(sensors: Sensors, taps: Floats, segments: NDArray[Any], parameters: FitParameters) -> xr.Dataset:

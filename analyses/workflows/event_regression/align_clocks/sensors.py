@@ -1,12 +1,10 @@
 """The bend and force sensors."""
 
 import numpy as np
-import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ephyslake.analyses.signal.fir import filter_array, windowed_sinc
 from ephyslake.analyses.signal.runs import find_runs, run_lengths
-from ephyslake.store.errors import InputError
 
 Floats = NDArray[np.float64]
 ORIGINAL_SFREQ = 1000.0  # the original counts samples as if every recording had this rate
@@ -39,22 +37,3 @@ def find_presses(force: Floats, sfreq: float, compat: bool = False) -> NDArray[n
     pulses = pulses[whole & (run_lengths(pulses) / rate > _SHORTEST_PRESS_S)]
     rested = pulses[:, 0] - np.r_[-np.inf, pulses[:, 1]][:-1] > _REST_S * rate
     return np.asarray(pulses[rested, 0] - compat)
-
-
-def sync_sensors(
-    sensors: xr.DataArray, times: ArrayLike, *, sensor_pulses_s: ArrayLike, eeg_pulses_s: ArrayLike
-) -> xr.DataArray:
-    """Put raw sensor traces (..., time) on the EEG's `times`, by pulses that both devices recorded.
-
-    EEG time = offset + rate × sensor time is fitted to the matched pulses by least squares. The result is NaN
-    where the sensors were not running; its attributes hold the fit and the largest residual.
-    """
-    theirs, ours = np.asarray(sensor_pulses_s, float), np.asarray(eeg_pulses_s, float)
-    if theirs.shape != ours.shape or len(np.unique(theirs)) < 2:
-        raise InputError(
-            f"got {theirs.size} sensor and {ours.size} EEG pulses; give two or more matched pairs"
-        )
-    rate, offset = np.polyfit(theirs, ours, 1)
-    moved = sensors.assign_coords(time=offset + rate * sensors["time"].values).interp(time=np.asarray(times))
-    residual = float(np.abs(offset + rate * theirs - ours).max())
-    return moved.assign_attrs(offset_s=float(offset), drift_ppm=float(rate - 1) * 1e6, residual_s=residual)

@@ -14,7 +14,6 @@ from ephyslake.analyses.signal.neighbours import channel_neighbours, read_adjace
 from ephyslake.analyses.workflows.event_regression.group_clusters.inference import (
     SIGNS,
     Mapper,
-    on_dask,
     require_people,
     run_test,
     warn_of_lone_channels,
@@ -28,27 +27,6 @@ Beta = TypeVar("Beta")
 
 _FIRST_LEVEL = "event-regression"
 _MOST_LISTED, _FEW_PEOPLE = 10, 12
-
-
-def group_clusters(beta: xr.DataArray, adjacency: Any, **options: Any) -> xr.Dataset:
-    """`cluster_test` of each coefficient of `beta` (subject or recording, channel, time, coefficient).
-
-    Recordings with the same `subject` coordinate are averaged first, unless `compat`. The options are those
-    of the `group-clusters` analysis.
-    """
-    parameters = GroupParameters.read(options)
-    if set(beta.dims) - {"subject", "recording"} != {"channel", "time", "coefficient"} or beta.ndim != 4:
-        raise InputError("beta needs the dimensions (subject or recording, channel, time, coefficient)")
-    names = beta["channel"].values
-    links = read_adjacency(adjacency, names.tolist(), "channel" in beta.coords)
-    if "recording" in beta.dims:
-        ids = beta["recording"].values
-        subjects = beta["subject"].values if "subject" in beta.coords else ids
-        each = [beta.isel(recording=i).reset_coords(drop=True) for i in range(len(ids))]
-        beta = person_means(by_person(ids, subjects, each, parameters.compat))
-    require_people(beta.sizes["subject"])
-    warn_of_lone_channels(links, names, parameters)
-    return run_tests(beta, links, parameters, on_dask)
 
 
 def by_person(

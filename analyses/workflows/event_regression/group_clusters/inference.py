@@ -3,14 +3,14 @@
 import sys
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.analyses.core.context import spans
-from ephyslake.analyses.signal.neighbours import never_clustered, read_adjacency
+from ephyslake.analyses.signal.neighbours import never_clustered
 from ephyslake.analyses.stats.clusters import Clustering, Floats, Indices
 from ephyslake.analyses.stats.permutation import p_values
 from ephyslake.analyses.stats.trimmed import critical_t
@@ -23,46 +23,6 @@ SIGNS = {1: "positive", -1: "negative", 0: "mixed"}
 Task = Callable[[nulls.Counts], Floats]
 Mapper = Callable[[Task, list[nulls.Counts]], Iterable[Floats]]
 _TASK_RESAMPLES = 128
-_DEFAULT = ClusterParameters.read({})
-
-
-def cluster_test(
-    data: xr.DataArray,
-    adjacency: Any,
-    *,
-    min_channels: int = _DEFAULT.min_channels,
-    resamples: int | ArrayLike = _DEFAULT.resamples,
-    compat: bool = _DEFAULT.compat,
-    null: Literal["bootstrap", "sign-flip"] = _DEFAULT.null,
-    trim: float = _DEFAULT.trim,
-    alpha: float = _DEFAULT.alpha,
-    forming_alpha: float = _DEFAULT.forming_alpha,
-    tfce: bool = _DEFAULT.tfce,
-    seed: int = _DEFAULT.seed,
-) -> xr.Dataset:
-    """Test where the trimmed mean of `data` (subject, channel, time) differs from 0.
-
-    `adjacency` is a channel × channel matrix, matched by label if it has labels. `resamples` is a number, or
-    a table (subject, resample) of 0-based subjects, or of signs for `null="sign-flip"`. A subject with NaN on
-    a channel is left out there. The resamples run on Dask's current scheduler, which never changes a result.
-
-    Returns `mean`, `se`, `df`, `t`, `p`, `ci_low`, `ci_high`, `labels` (all clusters), `mask` (significant
-    ones) and `cluster_p` (NaN outside clusters) over (channel, time); `null_max`, `threshold` and
-    `resample_table`; and a table over `cluster`. With `tfce`, `cluster_p` is each cell's own.
-    """
-    table = None if np.ndim(resamples) == 0 else resamples
-    options = {"min_channels": min_channels, "compat": compat, "null": null, "trim": trim, "alpha": alpha}
-    options |= {"forming_alpha": forming_alpha, "tfce": tfce, "seed": seed}
-    parameters = ClusterParameters.read(options | ({"resamples": resamples} if table is None else {}))
-    if not isinstance(data, xr.DataArray) or set(data.dims) != {"subject", "channel", "time"}:
-        raise InputError("the data must be a DataArray with the dimensions (subject, channel, time)")
-    if isinstance(table, xr.DataArray) and "subject" in table.dims:
-        table = table.transpose("subject", ...)
-    names = data["channel"].values
-    links = read_adjacency(adjacency, names.tolist(), "channel" in data.coords)
-    require_people(data.sizes["subject"])
-    warn_of_lone_channels(links, names, parameters)
-    return run_test(data, links, parameters, on_dask, table)
 
 
 def require_people(n: int) -> None:

@@ -1,13 +1,9 @@
 """A recording's independent components, with their scores."""
 
-from typing import Any
-
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.core.plain import AnySignal, recording_of
 from ephyslake.analyses.signal.decomposition import SOLVER, Decomposition, fit_ica, thinned
 from ephyslake.analyses.stats.moments import pearson_matrix
 from ephyslake.analyses.workflows.event_regression.align_clocks.step import PRESS, TAP, are_touches
@@ -18,15 +14,6 @@ from ephyslake.store.errors import InputError, Skip, listing, unknown_name
 from ephyslake.store.labs.event_regression.model import STORED
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.model.recording import Recording
-
-
-def ica(signal: AnySignal, *, events: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
-    """Independent components of clean EEG (channel, time), numbered from 1, with scores and suggestions.
-
-    `events` has `onset` and `label`. Ocular channels are those whose `type` coordinate is `eog`. The options
-    are those of the `ica` analysis.
-    """
-    return decompose(recording_of(signal, events=events), IcaParameters.read(options), Context())
 
 
 def summary(result: xr.Dataset) -> str:

@@ -1,13 +1,9 @@
 """Blinks, filter, reference and cropping, as one recording that is computed as it is read."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.core.plain import AnySignal, recording_of
 from ephyslake.analyses.signal.blinks import blink_components
 from ephyslake.analyses.signal.channels import BRAIN_TYPES, match_names
 from ephyslake.analyses.signal.decomposition import Decomposition, blocks_of, fit_ica, thinned
@@ -28,23 +24,6 @@ from ephyslake.store.model.units import UNKNOWN
 
 _ORIGINAL_REFERENCE_ROWS = 62
 _SHORT_SHARE = 0.05  # a few scraps between gaps are not worth a warning
-
-
-def preprocess(
-    signal: AnySignal,
-    *,
-    events: pd.DataFrame | None = None,
-    ica: xr.Dataset | None = None,
-    **options: Any,
-) -> xr.DataArray:
-    """Remove blinks from `signal` (channel, time), filter, re-reference and crop it. The result is lazy.
-
-    `events` (`onset`, `label`) serve `crop=True`, and `ica` (`unmixing`, `mixing`) the blink removal. The
-    options are those of the `preprocess` analysis. Times stay true, with a gap wherever time was cropped.
-    """
-    recording = recording_of(signal, events=events, ica=ica)
-    source = cleaned(recording, PreprocessParameters.read(options), Context(), "float64")
-    return Recording(recording.id, source).signal().assign_attrs(processing=source.attrs["processing"])
 
 
 def cleaned(recording: Recording, parameters: PreprocessParameters, context: Context, dtype: str) -> Source:

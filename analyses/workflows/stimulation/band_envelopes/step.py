@@ -6,7 +6,7 @@ Planning imports this module, so it loads no array library.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pydantic import Field, field_validator
 
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ephyslake.analyses.core.context import Context
-    from ephyslake.analyses.core.plain import AnySignal
     from ephyslake.store.model.recording import Recording
 
 Edges = tuple[float, float]
@@ -91,13 +90,3 @@ def band_envelopes_step(recording: Recording, parameters: EnvelopeParameters, co
     from ephyslake.analyses.workflows.stimulation.band_envelopes.envelope import envelopes
 
     return envelopes(recording, parameters, context)
-
-
-def band_envelopes(signal: AnySignal, **options: Any) -> xr.Dataset:
-    """`envelope` (channel, band, time) at 100 Hz of a signal (channel, time), in the signal's unit.
-
-    The options are those of the `band-envelopes` analysis.
-    """
-    from ephyslake.analyses.core.plain import recording_of, run_step
-
-    return run_step("band-envelopes", recording_of(signal), options)

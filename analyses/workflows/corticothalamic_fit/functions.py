@@ -1,0 +1,131 @@
+"""The model and its fits, as plain functions on xarray objects."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from ephyslake.analyses.core.context import Context
+from ephyslake.analyses.core.plain import AnySignal, recording_of, run_step
+from ephyslake.analyses.workflows.corticothalamic_fit import fields, fit
+from ephyslake.analyses.workflows.corticothalamic_fit.labelled import fitted_band, track
+from ephyslake.analyses.workflows.corticothalamic_fit.model import N_NODES, PARAMETERS, Floats
+from ephyslake.analyses.workflows.corticothalamic_fit.step import FitParameters, TrackParameters
+from ephyslake.analyses.workflows.corticothalamic_fit.target import (
+    Target,
+    is_viable,
+    raw_spectrum,
+)
+from ephyslake.store.errors import InputError, UsageError, listing
+
+Point = Mapping[str, float] | Sequence[float] | NDArray[np.float64] | xr.Dataset
+
+
+def sleep_spectra(signal: AnySignal, *, stages: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
+    """Spectra of sliding blocks, with artifacts left out (Abeysuriya and Robinson 2016).
+
+    `signal` is (channel, time), with its unit in `attrs["units"]`. `stages` has `onset` and `duration` in
+    seconds, and `stage`. The options are the parameters of `sleep-spectra`.
+    """
+    return run_step("sleep-spectra", recording_of(signal, stages=stages), options)
+
+
+def corticothalamic_spectrum(point: Point, frequency: ArrayLike) -> xr.DataArray:
+    """The model's power density, in its own arbitrary unit, at frequencies in Hz.
+
+    `point` gives Gee, Gei, Gese, Gesre, Gsrs, Alpha, Beta, t0 and EMGa, by name (a fit will do) or in this
+    order. A point that is not allowed or not stable has no spectrum, and is an error.
+    """
+    hz = np.atleast_1d(np.asarray(frequency, np.float64))
+    return xr.DataArray(raw_spectrum(_viable(point), hz), {"frequency": hz}, attrs={"units": "1/Hz"})
+
+
+def fit_corticothalamic(
+    psd: xr.DataArray,
+    *,
+    start: Point | None = None,
+    prior: ArrayLike | None = None,
+    skip_fit: Sequence[int] | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Fit the corticothalamic model to one spectrum (Abeysuriya and Robinson 2016).
+
+    `psd` is power density in any unit over `frequency` in Hz. `prior` is (parameter, node), such as an
+    earlier fit's `marginal`. `skip_fit` has a flag for each parameter: 0 sampled, 1 sampled with its prior
+    handed on, 2 held at `start`. The options are `n_samples`, `n_chains`, `polish`, `fmax`, `hold`, `seed`
+    and `compat`, as for `corticothalamic-fit`. A spectrum that cannot be fitted gives NaN and a `reason`.
+    """
+    settings = FitParameters.read(options)
+    if not isinstance(psd, xr.DataArray) or "frequency" not in psd.dims or psd.size != psd.sizes["frequency"]:
+        raise InputError(
+            "psd must be one spectrum, a DataArray over `frequency`; for many, see track_corticothalamic"
+        )
+    psd = fitted_band(psd.squeeze([dim for dim in psd.dims if dim != "frequency"]), settings)
+    target = Target(psd["frequency"].values, psd.values)
+    curves = fit.flat_prior() if prior is None else _prior(prior)
+    flags = None if skip_fit is None else _flags(skip_fit, settings)
+    if target.is_usable:
+        first = target.library_start(fit.held(settings)) if start is None else _viable(start, settings.hold)
+        row, chains = fit.fit_spectrum(target, first, curves, settings, flags=flags)
+    else:
+        row, chains = fields.blank_row(target.power, curves, fields.BAD_POWER, fields.FAILED), None
+    result = fit.labelled_fit(target.frequencies, row, chains, settings)
+    for name in ("spectrum", "fitted"):
+        result[name].attrs["units"] = psd.attrs.get("units", "unknown")
+    return result.assign_coords(
+        {name: v.variable for name, v in psd.coords.items() if not v.dims and name not in result}
+    )
+
+
+def track_corticothalamic(spectra: xr.Dataset | xr.DataArray, **options: Any) -> xr.Dataset:
+    """Fit spectra in a row: the result of `sleep_spectra`, or any array (time, frequency[, channel]).
+
+    The options are the parameters of `corticothalamic-fit`. `time` is in seconds; spectra that come
+    without such a coordinate are all fitted, whatever the stride.
+    """
+    settings = TrackParameters.read(options)
+    data = spectra.to_dataset(name="s") if isinstance(spectra, xr.DataArray) else spectra
+    if "s" not in data or set(data["s"].dims) - {"channel"} != {"time", "frequency"}:
+        raise InputError("tracking needs one recording's spectra `s` over (time, frequency[, channel])")
+    if "time" not in data.coords:
+        data = data.assign_coords(time=np.arange(data.sizes["time"]) * float(settings.stride_s))
+    if "channel" in data.dims:
+        return track(data, settings, Context())
+    label = str(data["channel"].values) if "channel" in data.coords else "Cz"
+    data = data.drop_vars("channel", errors="ignore")
+    return track(data.assign(s=data["s"].expand_dims(channel=[label])), settings, Context()).isel(channel=0)
+
+
+def _viable(point: Point, hold: Mapping[str, float] | None = None) -> Floats:
+    given = [point[name] for name in PARAMETERS if name in point] if isinstance(point, Mapping) else point
+    values = np.array(given, np.float64)
+    if values.shape != (len(PARAMETERS),):
+        raise UsageError(f"a point needs a value for each of {listing(PARAMETERS)}")
+    for name, value in (hold or {}).items():
+        values[PARAMETERS.index(name)] = value
+    if not is_viable(values):
+        raise UsageError(
+            f"the point {values.tolist()} is outside the model's limits or unstable; choose another"
+        )
+    return values
+
+
+def _prior(prior: ArrayLike) -> Floats:
+    curves = np.array(np.atleast_2d(prior)[: len(PARAMETERS)], np.float64, order="C")
+    usable = np.isfinite(curves).all() and (curves >= 0).all() and curves.any(axis=1).all()
+    if curves.shape != (len(PARAMETERS), N_NODES) or not usable:
+        raise UsageError(
+            f"prior needs a density of {N_NODES} nodes for each parameter, like a fit's `marginal`"
+        )
+    return curves
+
+
+def _flags(skip_fit: Sequence[int], settings: FitParameters) -> NDArray[np.int8]:
+    if np.shape(skip_fit) == (len(PARAMETERS),) and np.isin(skip_fit, (0, 1, 2)).all():
+        flags = np.where(np.isin(PARAMETERS, list(settings.hold)), fields.HELD, skip_fit).astype(np.int8)
+        if (flags != fields.HELD).any():
+            return flags
+    raise UsageError(f"skip_fit needs 0, 1 or 2 for each of {listing(PARAMETERS)}, and not 2 for all")
