@@ -38,7 +38,7 @@ bench-quick: install-dev browser
 	$(BIN)/python benchmarks/run_all.py --quick $(ARGS)
 
 install install-dev: $(VENV)/ready
-	$(INSTALL) $(MODE) '.$(if $(filter install-dev,$@),[dev])'
+	$(INSTALL) $(MODE) '.[$(if $(filter install-dev,$@),dev,formats)]'
 	$(BIN)/python -m compileall -q src store analyses flows dashboards
 
 $(VENV)/ready:

@@ -2,7 +2,7 @@
 FROM python:3.12-slim
 
 COPY . /source
-RUN pip install --no-cache-dir --constraint /source/deploy/constraints.txt /source \
+RUN pip install --no-cache-dir --constraint /source/deploy/constraints.txt '/source[formats]' \
     && rm -r /source \
     && useradd --create-home --uid 1000 lab
 
