@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ephyslake.store.model.recording import Recording
+from ephyslake.analyses.core.recording import Recording
 
 if TYPE_CHECKING:
     import xarray as xr

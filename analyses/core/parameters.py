@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError, model_
 from ephyslake.store.errors import UsageError, listing, unknown_name
 
 if typing.TYPE_CHECKING:
-    from ephyslake.store.model.recording import Recording
+    from ephyslake.analyses.core.recording import Recording
 
 _NUMBER = r"-?(?:\d+\.?\d*|\.\d+)"
 _RANGE = re.compile(rf"\s*({_NUMBER})\s*[-–:]\s*({_NUMBER})\s*")

@@ -10,13 +10,14 @@ from ephyslake.analyses.core import registry
 from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.core.declaration import Analysis, call_with
 from ephyslake.analyses.core.parameters import Parameters
+from ephyslake.analyses.core.recording import Recording
 from ephyslake.store.errors import InputError, UsageError, listing, unknown_name, warn
+from ephyslake.store.model import recording as model
 from ephyslake.store.model.arrays import as_recording
-from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.source import Source
 from ephyslake.store.model.stages import UNSCORED, standard_stage
 
-AnySignal = xr.DataArray | Recording
+AnySignal = xr.DataArray | model.Recording
 Labels = str | Sequence[str] | None
 
 _COLUMNS = {
@@ -28,7 +29,7 @@ _COLUMNS = {
 
 def recording_of(signal: AnySignal, **attachments: Any) -> Recording:
     """The signal with the attachments that are not None, which are checked since a person made them."""
-    if not isinstance(signal, xr.DataArray | Recording):
+    if not isinstance(signal, AnySignal):
         raise UsageError(
             f"the signal is a {type(signal).__name__}; give an xarray.DataArray (channel, time) with "
             'attrs={"sfreq": ..., "units": "V"}, or ingest it and give lake.recording(id)'
@@ -36,7 +37,7 @@ def recording_of(signal: AnySignal, **attachments: Any) -> Recording:
     given = {name: _checked(name, value) for name, value in attachments.items() if value is not None}
     if "electrodes" in given:
         given["electrodes"] = _spelt_as(given["electrodes"], as_recording(signal).source.names())
-    return as_recording(signal, **given)
+    return Recording.of(as_recording(signal, **given))
 
 
 def _spelt_as(electrodes: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.analyses.core.parameters import Parameters
+from ephyslake.analyses.core.recording import Recording
 from ephyslake.flows.analysis.derived import show_in_catalog
 from ephyslake.flows.analysis.lookup import is_built_in
 from ephyslake.flows.analysis.plan import Node, Planner, check_request
@@ -134,7 +135,8 @@ class _Work:
             return True
         if self._run.dry or node.result.key in self._stored(step):
             return True
-        ended = attempt(lambda: parameters.check_recording(self._run.store.open_entry(node.entries[0])))
+        store, entry = self._run.store, node.entries[0]
+        ended = attempt(lambda: parameters.check_recording(Recording.of(store.open_entry(entry))))
         if ended.error:
             self._run.outcomes.append(Outcome.of(step, node.item, ended))
         return not ended.error

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from ephyslake.analyses.core.context import BlockFunction, Context, Layout, Member, Region, regions
 from ephyslake.analyses.core.declaration import Analysis
 from ephyslake.analyses.core.parameters import Parameters
+from ephyslake.analyses.core.recording import Recording
 from ephyslake.flows.analysis.derived import derived_entry
 from ephyslake.flows.analysis.lookup import find
 from ephyslake.flows.analysis.plan import names_of
@@ -26,7 +27,6 @@ from ephyslake.store.catalog.documents import digest, now
 from ephyslake.store.catalog.entries import Entry, ResultEntry
 from ephyslake.store.catalog.lake import CHECKPOINTS, LakeStore, inheriting
 from ephyslake.store.errors import InputError, Skip, UndeclaredError, collect_warnings, listing, warn
-from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.source import Source
 from ephyslake.store.storage import Storage
 from ephyslake.store.zarrio.array import StoredArray, write_together
@@ -183,13 +183,13 @@ class Computation:
         return replace(self.result, store=samples, derived={"summary": summarise(source), "found": found})
 
     def _recording(self, analysis: Analysis, entry: Entry, also: Iterable[str] = ()) -> Recording:
-        recording = self.store.open_entry(entry, {*names_of(analysis.reads, self.parameters), *also})
-        recording.metadata = _DeclaredColumns(entry.metadata, names_of(analysis.columns, self.parameters))
-        return recording
+        opened = self.store.open_entry(entry, {*names_of(analysis.reads, self.parameters), *also})
+        metadata = _DeclaredColumns(entry.metadata, names_of(analysis.columns, self.parameters))
+        return Recording(opened.id, opened.source, metadata)
 
     def _open(self, analysis: Analysis, source: ResultEntry | Entry, entry: Entry) -> xr.Dataset | Recording:
         if isinstance(source, Entry):
-            return self.store.open_entry(replace(source, metadata={}), allowed=())
+            return Recording.of(self.store.open_entry(replace(source, metadata={}), allowed=()))
         assert source.store is not None
         if not source.derived:
             return open_dataset(open_group(self.store.storage, source.store, source.owner))

@@ -5,10 +5,10 @@ from .analyses.core.context import Context as Context
 from .analyses.core.context import Member as Member
 from .analyses.core.declaration import analysis as analysis
 from .analyses.core.parameters import Parameters as Parameters
+from .analyses.core.recording import Recording as Recording
 from .flows.execution.runs import BatchError as BatchError
 from .lake import Lake as Lake
 from .lake import open_lake as open_lake
-from .recording import Recording as Recording
 from .store.errors import DamageError as DamageError
 from .store.errors import EphyslakeError as EphyslakeError
 from .store.errors import EphyslakeWarning as EphyslakeWarning

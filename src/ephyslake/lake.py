@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ephyslake.analyses.core.declaration import Analysis
-    from ephyslake.recording import Recording
+    from ephyslake.analyses.core.recording import Recording
 
 PathLike = str | os.PathLike[str]
 
@@ -99,9 +99,9 @@ class Lake:
         return catalog_frame(self._store, where)
 
     def recording(self, id: str) -> Recording:
-        from ephyslake.recording import Recording
+        from ephyslake.recording import LakeRecording
 
-        return Recording(self._store, id)
+        return LakeRecording(self._store, id)
 
     def run(
         self,

@@ -1,18 +1,15 @@
-"""A recording of a lake, with what needs the layers above the store."""
+"""The recording that `Lake.recording` gives."""
 
 from __future__ import annotations
 
 from typing import Any
 
+from ephyslake.analyses.core.recording import Recording
 from ephyslake.store.catalog.lake import LakeStore
-from ephyslake.store.model import recording as model
 
 
-class Recording(model.Recording):
-    """One version of a recording, from `Lake.recording`. It has an `id`, `metadata` and a `path`.
-
-    An analysis gets one without `path` and `view`.
-    """
+class LakeRecording(Recording):
+    """A `Recording` that knows its lake, and so has a `path` and can be shown in a notebook."""
 
     def __init__(self, store: LakeStore, id: str) -> None:
         entry = store.entry(id)
@@ -22,7 +19,6 @@ class Recording(model.Recording):
         self.path = f"{store.location}/{entry.samples.path}" if entry.samples else None
 
     def view(self) -> Any:
-        """The dashboard's trace viewer, for a notebook."""
         from ephyslake.dashboards.notebook import view
 
         return view(self, self._store)
