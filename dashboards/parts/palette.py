@@ -32,7 +32,19 @@ STAGE_COLOURS = {
     "N2": BLUE,
     "N3": "#00395A",
     "N4": BLACK,
+    "unresponsive": GREEN,
 }
+
+
+def stage_colour(stage: str) -> str:
+    """The colour that a sleep stage has in every figure."""
+    return STAGE_COLOURS.get(stage, GREY)
+
+
+def stages_among(stages: Iterable[object]) -> list[str]:
+    """The distinct stages in the order of a hypnogram's rows. Those without a colour come first."""
+    present = {stage for stage in stages if isinstance(stage, str) and stage}
+    return [*sorted(present - STAGE_COLOURS.keys()), *(stage for stage in STAGE_COLOURS if stage in present)]
 
 
 def colours(keys: Iterable[Key]) -> dict[Key, str]:

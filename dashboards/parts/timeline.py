@@ -1,6 +1,5 @@
 """Sleep stages over time, and the time axis that stacked plots share."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from bokeh.models import Range1d
 from bokeh.models.annotations.geometry import Span
 
 from ephyslake.dashboards.parts import look
-from ephyslake.dashboards.parts.palette import GREY, INK, STAGE_COLOURS
+from ephyslake.dashboards.parts.palette import INK, stage_colour, stages_among
 from ephyslake.dashboards.parts.series import time_unit
 from ephyslake.dashboards.parts.text import plain
 from ephyslake.store.model.stages import UNSCORED
@@ -19,7 +18,7 @@ def stage_label(stage: str) -> str:
     return "unscored" if stage == UNSCORED else plain(stage)
 
 
-def bouts(stages: pd.DataFrame, colours: Mapping[str, str] = STAGE_COLOURS) -> pd.DataFrame:
+def bouts(stages: pd.DataFrame) -> pd.DataFrame:
     """Runs of one stage: `start`, `stop`, `stage`, `colour`, and `level`, 0 on top and falling by 1."""
     ordered = stages.sort_values("onset")
     start, stage = ordered["onset"].to_numpy(float), ordered["stage"].to_numpy(str)
@@ -27,18 +26,16 @@ def bouts(stages: pd.DataFrame, colours: Mapping[str, str] = STAGE_COLOURS) -> p
     begins = np.ones(len(start), dtype=bool)
     begins[1:] = (stage[1:] != stage[:-1]) | (start[1:] > stop[:-1] + 1e-6)
     table = pd.DataFrame({"start": start[begins], "stop": stop[np.roll(begins, -1)], "stage": stage[begins]})
-    present = set(table["stage"])
-    order = [*sorted(present - colours.keys()), *(name for name in colours if name in present)]
+    table = table[table["stage"] != ""]
+    order = stages_among(table["stage"])
     table["level"] = [-order.index(name) for name in table["stage"]]
-    table["colour"] = [colours.get(name, GREY) for name in table["stage"]]
+    table["colour"] = [stage_colour(name) for name in table["stage"]]
     return table
 
 
-def draw_stages(
-    plot: Any, stages: pd.DataFrame, seconds: int = 1, colours: Mapping[str, str] = STAGE_COLOURS
-) -> int:
+def draw_stages(plot: Any, stages: pd.DataFrame, seconds: int = 1) -> int:
     """Draw `onset`, `duration` and `stage` in units of `seconds`, and give the number of rows."""
-    table = bouts(stages, colours)
+    table = bouts(stages)
     start, stop, level = (table[column].to_numpy(float) for column in ("start", "stop", "level"))
     plot.quad(start / seconds, stop / seconds, level + 0.42, level - 0.42, color=list(table["colour"]))
     names = {int(row): stage_label(stage) for row, stage in zip(level, table["stage"], strict=True)}
@@ -66,9 +63,9 @@ class TimeAxis:
         made.add_layout(self._cursors[-1])
         return made
 
-    def hypnogram(self, stages: pd.DataFrame, colours: Mapping[str, str] = STAGE_COLOURS) -> Any:
+    def hypnogram(self, stages: pd.DataFrame) -> Any:
         made = self.plot(0, "Stage", toolbar_location=None)
-        rows = draw_stages(made, stages, self.seconds, colours)
+        rows = draw_stages(made, stages, self.seconds)
         made.update(height=45 + 15 * rows, y_range=Range1d(start=0.4 - rows, end=0.6))
         return made
 

@@ -1,6 +1,5 @@
-"""What the sleep plots share: stage colours, the spectrum's axes, and the channel shown first."""
+"""What the sleep plots share: the spectrum's axes, the hypnogram, and the channel shown first."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,34 +10,14 @@ from bokeh.models import CustomJSTickFormatter
 
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.spectra import nearest_to_vertex
 from ephyslake.dashboards.parts import look
-from ephyslake.dashboards.parts.palette import GREY
+from ephyslake.dashboards.parts.palette import stage_colour
 from ephyslake.dashboards.parts.text import plain, unit_text
 from ephyslake.dashboards.parts.timeline import TimeAxis, stage_label
 from ephyslake.store.errors import InputError
 
-# BrainTrak's colours, as in its papers; in the order of a hypnogram's rows.
-STAGE_COLOURS = {
-    "?": GREY,
-    "MT": GREY,
-    "W": "#00FF91",
-    "REM": "#FFB400",
-    "N1": "#FF0000",
-    "NREM": "#009AFF",
-    "N2": "#009AFF",
-    "N3": "#0C17B2",
-    "unresponsive": "#000000",
-}
-_IMPORTED_SCORE_COLOURS = {1: "#892C91", 7: "#1B451E"}
-
 
 def stage_colours(result: xr.Dataset) -> list[str]:
-    pairs = zip(result["stage"].values.tolist(), result["state_score"].values.tolist(), strict=True)
-    return [_IMPORTED_SCORE_COLOURS.get(score) or STAGE_COLOURS.get(stage, GREY) for stage, score in pairs]
-
-
-def stages_among(stages: Iterable[object]) -> list[str]:
-    present = set(stages)
-    return [stage for stage in STAGE_COLOURS if stage in present]
+    return [stage_colour(stage) for stage in result["stage"].values.tolist()]
 
 
 def block_title(block: xr.Dataset) -> str:
@@ -92,4 +71,4 @@ def hypnogram_strip(result: xr.Dataset, axis: TimeAxis) -> Any:
     stages = pd.DataFrame(
         {"onset": centres(result) - step / 2, "duration": step, "stage": result["stage"].values}
     )
-    return axis.hypnogram(stages, STAGE_COLOURS)
+    return axis.hypnogram(stages)

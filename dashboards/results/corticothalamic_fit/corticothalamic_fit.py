@@ -13,7 +13,7 @@ from bokeh.transform import jitter
 from ephyslake.analyses.workflows.corticothalamic_fit.fields import FITTED
 from ephyslake.analyses.workflows.corticothalamic_fit.model import LOOPS, MEANINGS, PARAMETERS
 from ephyslake.dashboards.parts import look
-from ephyslake.dashboards.parts.palette import INK
+from ephyslake.dashboards.parts.palette import INK, stage_colour, stages_among
 from ephyslake.dashboards.parts.scalp import scalp_maps
 from ephyslake.dashboards.parts.timeline import stage_label
 from ephyslake.dashboards.results.corticothalamic_fit import common, fit_plots, state_space
@@ -51,7 +51,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
         medians = (
             fits.groupby(["stage", "channel"])[list(LOOPS)].median().to_xarray().to_dataarray("quantity")
         )
-        medians = medians.sel(stage=common.stages_among(fits["stage"]))
+        medians = medians.sel(stage=stages_among(fits["stage"]))
         medians["stage"] = [stage_label(stage) for stage in medians["stage"].values]
         made["Median X, Y and Z over the scalp"] = scalp_maps(
             medians, column="stage", row="quantity", limits="row"
@@ -86,7 +86,7 @@ def _track(track: xr.Dataset, channel: str) -> dict[str, Any]:
     if fitted.sizes["time"] == 0:
         return {}
     stages = fitted["stage"].values
-    typical = [_median_fit(fitted.isel(time=stages == stage)) for stage in common.stages_among(stages)]
+    typical = [_median_fit(fitted.isel(time=stages == stage)) for stage in stages_among(stages)]
     spectra = [fit_plots.FitPlot(fit, height=260).plot for fit in typical]
     middle = _median_fit(fitted)
     return {
@@ -110,10 +110,8 @@ def _median_fit(fits: xr.Dataset) -> xr.Dataset:
 
 
 def _by_stage(table: pd.DataFrame) -> Any:
-    order = [stage_label(stage) for stage in common.stages_among(table["stage"])]
-    data = table.assign(
-        colour=table["stage"].map(common.STAGE_COLOURS), stage=table["stage"].map(stage_label)
-    )
+    order = [stage_label(stage) for stage in stages_among(table["stage"])]
+    data = table.assign(colour=table["stage"].map(stage_colour), stage=table["stage"].map(stage_label))
     plots = []
     for name in LOOPS:
         made = look.plot(280, "", f"{name}, {MEANINGS[name]}", x_range=order, toolbar_location=None, tools="")

@@ -9,7 +9,7 @@ from bokeh.models import HoverTool
 
 from ephyslake.dashboards.parts import look
 from ephyslake.dashboards.parts.groups import members
-from ephyslake.dashboards.parts.palette import BLUE, colours
+from ephyslake.dashboards.parts.palette import BLUE, colours, stage_colour, stages_among
 from ephyslake.dashboards.parts.text import plain
 from ephyslake.dashboards.parts.timeline import stage_label
 from ephyslake.dashboards.results.corticothalamic_fit import common
@@ -70,13 +70,13 @@ def _by_stage(nights: list[xr.Dataset]) -> Any:
         )
         power, stages = power.transpose("time", "frequency"), one["stage"].values
         known = power.notnull().any("frequency").values
-        for stage in common.stages_among(stages[known]):
+        for stage in stages_among(stages[known]):
             mean = power.values[known & (stages == stage)].mean(axis=0)
             curves.setdefault(stage, []).append((power["frequency"].values, common.positive(mean)))
-    for stage in common.stages_among(curves):
+    for stage in stages_among(curves):
         xs, ys = map(list, zip(*curves[stage], strict=True))
         line = {"line_width": 2 if len(nights) == 1 else 1, "legend_label": stage_label(stage)}
-        made.multi_line(xs, ys, color=common.STAGE_COLOURS[stage], **line)
+        made.multi_line(xs, ys, color=stage_colour(stage), **line)
     return look.style(made) if curves else look.notice("No block has a clean window.")
 
 

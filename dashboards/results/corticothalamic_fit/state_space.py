@@ -14,9 +14,8 @@ from scipy.spatial import ConvexHull, QhullError
 from ephyslake.analyses.signal.runs import find_runs
 from ephyslake.analyses.workflows.corticothalamic_fit.model import LOOPS, MEANINGS, Floats, stability_boundary
 from ephyslake.dashboards.parts import look
-from ephyslake.dashboards.parts.palette import GREEN, GREY, INK, LIGHT, RED
+from ephyslake.dashboards.parts.palette import GREEN, GREY, INK, LIGHT, RED, stage_colour, stages_among
 from ephyslake.dashboards.parts.timeline import stage_label
-from ephyslake.dashboards.results.corticothalamic_fit.common import STAGE_COLOURS, stages_among
 from ephyslake.dashboards.results.corticothalamic_fit.fit_plots import panels, smoothed
 
 STYLES = ("points and hulls", "path", "density", "mean steps")
@@ -146,7 +145,7 @@ def path_in_tent(track: xr.Dataset, average: int = 1, turn: float = 20) -> Any:
     tent.plot.line(*tent.project(points).values(), color=GREY, alpha=0.5)
     for stage in stages_among(stages):
         places = tent.project(points[stages == stage]).values()
-        tent.plot.scatter(*places, color=STAGE_COLOURS[stage], size=5, legend_label=stage_label(stage))
+        tent.plot.scatter(*places, color=stage_colour(stage), size=5, legend_label=stage_label(stage))
     return look.style(tent.plot)
 
 
@@ -159,7 +158,7 @@ def planes(track: xr.Dataset, kind: str = STYLES[0], average: int = 1) -> Any:
         if kind == "mean steps":
             _mean_steps(made, flat)
         for stage in stages_among(stages) if kind != "mean steps" else ():
-            chosen, colour = (stages == stage) & np.isfinite(flat).all(axis=1), STAGE_COLOURS[stage]
+            chosen, colour = (stages == stage) & np.isfinite(flat).all(axis=1), stage_colour(stage)
             if kind == "path":
                 made.segment(*flat[:-1][chosen[:-1]].T, *flat[1:][chosen[:-1]].T, color=colour)
             elif kind == "density":

@@ -66,7 +66,7 @@ def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Ca
 def _by_state(values: xr.DataArray, names: list[str], xlabel: str, ylabel: str) -> Any:
     layers = [
         hv.Scatter((np.arange(len(names)) + shift, row), "x", "y", label=str(state)).opts(
-            color=palette.STAGE_COLOURS[state], size=9, alpha=0.8
+            color=palette.stage_colour(state), size=9, alpha=0.8
         )
         for state, row, shift in zip(
             values["stage"].values, values.transpose("stage", ...).values, _SHIFTS, strict=True

@@ -24,9 +24,9 @@ _HYPNOGRAM, _AVERAGE = "Hypnogram", "Average LFP"
 _SIDE_PX = 300
 _SLIDERS = ("1. Join gaps shorter than (ms)", "2. Keep periods longer than (ms)")
 _STATES = {
-    **dict.fromkeys(["W", "W-artifact", "MT", "MA"], ("WAKE", palette.BLUE)),
-    **dict.fromkeys(["NREM", "NREM-artifact"], ("NREM", palette.BLACK)),
-    **dict.fromkeys(["REM", "REM-artifact"], ("REM", palette.GREEN)),
+    **dict.fromkeys(["W", "W-artifact", "MT", "MA"], ("WAKE", palette.stage_colour("W"))),
+    **dict.fromkeys(["NREM", "NREM-artifact"], ("NREM", palette.stage_colour("NREM"))),
+    **dict.fromkeys(["REM", "REM-artifact"], ("REM", palette.stage_colour("REM"))),
 }
 
 
