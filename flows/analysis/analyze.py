@@ -9,7 +9,6 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.analyses.core.parameters import Parameters
-from ephyslake.analyses.core.recording import Recording
 from ephyslake.flows.analysis.derived import show_in_catalog
 from ephyslake.flows.analysis.lookup import is_built_in
 from ephyslake.flows.analysis.plan import Node, Planner, check_request
@@ -135,6 +134,8 @@ class _Work:
             return True
         if self._run.dry or node.result.key in self._stored(step):
             return True
+        from ephyslake.analyses.core.recording import Recording
+
         store, entry = self._run.store, node.entries[0]
         ended = attempt(lambda: parameters.check_recording(Recording.of(store.open_entry(entry))))
         if ended.error:
