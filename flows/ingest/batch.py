@@ -198,13 +198,12 @@ class _Ingest:
             if entry and choice.still_fits(before[0], converted):
                 break  # else another process took the id first
         if run.dry:
-            summary = {name: value for name, value in entry.summary.items() if name != "units"}
-            run.planned[entry.id] = replace(entry, summary=summary)
+            run.planned[entry.id] = entry
         else:
             run.store.discard(converted.written(), keep=entry.stores())
         if choice.remark:
             warn(choice.remark)
-        return entry, *_what_changed(before[0], entry, run.dry)
+        return entry, *_what_changed(before[0], entry, converted.units, run.dry)
 
     def _metadata(self, id: str, conversion: Conversion, converted: Converted) -> dict[str, str]:
         """The file's own, then the name's, then the table's, then `--set`."""
@@ -222,7 +221,7 @@ class _Ingest:
         return columns.as_text(text) | given
 
 
-def _what_changed(old: Entry | None, new: Entry, dry: bool) -> tuple[str, str]:
+def _what_changed(old: Entry | None, new: Entry, units: str, dry: bool) -> tuple[str, str]:
     summary = new.summary
     what = f"{summary['format']}, imported result"
     if summary["n_channels"]:
@@ -231,7 +230,7 @@ def _what_changed(old: Entry | None, new: Entry, dry: bool) -> tuple[str, str]:
             f"{summary['duration_s']:.7g} s"
         )
         what += f", {summary['n_segments']} segments" if summary["n_segments"] > 1 else ""
-        what += f", {summary['units']}" if dry and "units" in summary else ""
+        what += f", unit {units}" if units else ""
     if summary["n_channels"] and (attached := sorted({*new.found, *new.given})):
         what += f", with {listing(attached)}"
     if old is None:

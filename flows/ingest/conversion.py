@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from ephyslake.flows.execution.jobs import parallel_map
 from ephyslake.store.catalog.documents import digest, to_json
-from ephyslake.store.catalog.entries import Entry, StoreRef
+from ephyslake.store.catalog.entries import Entry, Origin, Reading, Stamps, StoreRef
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import InputError, StorageError, listing
 from ephyslake.store.model.units import standard_unit
@@ -22,8 +22,6 @@ from ephyslake.store.sidefiles import SideFiles, load_side_files
 
 if TYPE_CHECKING:
     from ephyslake.store.model.source import Source
-
-Stamps = dict[str, list[int] | None]
 
 
 def origin_path(path: Path) -> Path:
@@ -44,7 +42,7 @@ def stamps_of(paths: Iterable[Path | str]) -> Stamps:
     return stamps
 
 
-def unchanged(origin: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
+def unchanged(origin: Reading, options: Mapping[str, Any]) -> bool:
     """Whether reading the files again, with these options added, would give the same."""
     same_options = options.items() <= origin["options"].items()
     return bool(same_options and stamps_of(origin["stamps"]) == origin["stamps"])
@@ -57,13 +55,14 @@ class Converted:
     entry: Entry
     given: Mapping[str, StoreRef] | None
     is_stored: bool = False
+    units: str = ""  # for the message of a dry run
 
     @classmethod
     def of(cls, entry: Entry) -> Self:
         return cls(entry=entry, given=None, is_stored=True)
 
     @property
-    def origin(self) -> Mapping[str, Any]:
+    def origin(self) -> Origin:
         return self.entry.origin
 
     def written(self) -> list[StoreRef]:
@@ -117,7 +116,7 @@ class Conversion:
             open_sources(self.found.path, self.options) if self.found else list(filter(None, [self.source]))
         )
         stamps = stamps_of(file for source in sources for file in source.files if self.found) | before
-        origin = {
+        origin: Origin = {
             "path": self.label if self.found else None,
             "options": self.option_values,
             "stamps": stamps,
@@ -131,17 +130,16 @@ class Conversion:
         _require_steady(stamps)
         return converted
 
-    def _convert(self, source: Source, origin: Mapping[str, Any], undo: ExitStack) -> Converted:
+    def _convert(self, source: Source, origin: Origin, undo: ExitStack) -> Converted:
         from ephyslake.store.model.recording import Recording
         from ephyslake.store.zarrio.group import new_group
         from ephyslake.store.zarrio.samples import summarise, write_samples
 
         source.check()
         given = self._attach(load_side_files(self.side, Recording(self.name, source)), undo)
-        samples, summary = None, summarise(source)
+        samples, units = None, ""
         if self.dry:
-            units = Counter(standard_unit(channel.unit)[0] for channel in source.channels)
-            summary["units"] = f"unit {listing(units, 4)}"
+            units = listing(Counter(standard_unit(channel.unit)[0] for channel in source.channels), 4)
             samples = StoreRef("", "", secrets.token_hex(8)) if source.channels else None
         elif source.channels:
             with new_group(self.store.storage, "recordings", self.name, f"recording {self.name}") as writer:
@@ -149,12 +147,12 @@ class Conversion:
             undo.callback(self.store.discard, [samples])
         entry = Entry(
             id="",
-            summary=summary,
+            summary=summarise(source),
             samples=samples,
             found=self._attach(source.attachments, undo),
             origin={**origin, "part": source.part, "own_metadata": dict(source.metadata)},
         )
-        return Converted(entry=entry, given=given)
+        return Converted(entry=entry, given=given, units=units)
 
     def _attach(self, values: Mapping[str, Any], undo: ExitStack) -> dict[str, StoreRef]:
         from ephyslake.store.zarrio.attachments import write_attachment

@@ -8,7 +8,7 @@ from typing import Any
 
 from ephyslake.flows.ingest.conversion import Conversion, Converted, unchanged
 from ephyslake.store.catalog import columns
-from ephyslake.store.catalog.entries import Entry
+from ephyslake.store.catalog.entries import Entry, Origin, Reading
 from ephyslake.store.errors import InputError, UsageError
 
 MAX_ID_LENGTH = 300
@@ -41,16 +41,16 @@ class Choice:
 
     def apply(self, old: Entry | None, converted: Converted, text: Mapping[str, str]) -> Entry:
         new = converted.entry
-        origin = {**new.origin, "base": self.base, "metadata": dict(text)}
+        origin: Origin = {**new.origin, "base": self.base, "metadata": dict(text)}
         if old is None:
             return replace(
                 new, id=self.id, text=columns.merged({}, text), given=converted.given or {}, origin=origin
             )
         if self.is_copy:
-            copy = {"stamps": origin["stamps"], "options": origin["options"]}
-            return replace(
-                old, origin={**old.origin, "copies": {**old.origin.get("copies", {}), origin["path"]: copy}}
-            )
+            copies = dict(old.origin.get("copies", {}))
+            if path := origin["path"]:
+                copies[path] = Reading(stamps=origin["stamps"], options=origin["options"])
+            return replace(old, origin={**old.origin, "copies": copies}) if copies else old
         # Only what the ingest says anew counts, so that it does not undo a later `annotate`.
         said = old.origin["metadata"]
         fresh = {column: value for column, value in text.items() if said.get(column) != value}

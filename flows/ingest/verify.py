@@ -45,18 +45,43 @@ def verify(
     """With `ids`, only those recordings and their results."""
     store, verdict = run.store, Verdict()
     _check_entries(store, verdict, repair)
-    with collect_warnings():  # damaged entries have just been reported
-        entries = [e for e in store.heads().values() if not e.removed and (ids is None or e.id in ids)]
-        results = [
-            r
-            for name in store.analyses()
-            for r in store.results(name)
-            if ids is None or set(ids) & set(r.recordings)
-        ]
+    entries, results = _listed(store, ids)
+    verdict.recordings = sum(not entry.derived for entry in entries)
+    verdict.results = len({result.key for result in results})
+    if damaged := _check_stores(run, entries, results, verdict):
+        # Listed again, since a store that `gc` took meanwhile is no damage.
+        hurt, hurt_results = _holding(damaged, *_listed(store, ids))
+        if repair:
+            _repair(run, hurt, hurt_results, damaged, verdict)
+        else:
+            items: list[Entry | ResultEntry] = [*hurt, *hurt_results]
+            verdict.problems += dict.fromkeys(
+                damaged[ref] for item in items for ref in item.stores() if ref in damaged
+            )
+    if source:
+        _compare_with_sources(run, [entry for entry in entries if entry.samples not in damaged], verdict)
+    return verdict
+
+
+def _listed(store: LakeStore, ids: Sequence[str] | None) -> tuple[list[Entry], list[ResultEntry]]:
+    """The chosen recordings and their results."""
+    with collect_warnings():  # `_check_entries` reports the damaged entries
+        entries = [entry for entry in store.heads().values() if not entry.removed]
+        results = [result for name in store.analyses() for result in store.results(name)]
+    if ids is None:
+        return entries, results
+    chosen = set(ids)
+    return [e for e in entries if e.id in chosen], [r for r in results if chosen.intersection(r.recordings)]
+
+
+def _check_stores(
+    run: Run, entries: Sequence[Entry], results: Sequence[ResultEntry], verdict: Verdict
+) -> dict[StoreRef, str]:
+    """Read every store against its checksums, and give the damaged ones with their errors."""
     owners = {ref: f"recording {entry.id}" for entry in entries for ref in entry.stores()}
     owners |= {ref: result.owner for result in results for ref in result.stores()}
     jobs = [
-        Job("verify", owner, partial(check_group, store.storage, ref, owner, parallel_map))
+        Job("verify", owner, partial(check_group, run.store.storage, ref, owner, parallel_map))
         for ref, owner in owners.items()
     ]
     damaged: dict[StoreRef, str] = {}
@@ -66,32 +91,26 @@ def verify(
             verdict.problems.append(f"{owners[ref]} could not be checked: {ended.error}")
         elif ended.error:
             damaged[ref] = ended.error
-    verdict.recordings, verdict.results = sum(not e.derived for e in entries), len({r.key for r in results})
-    if damaged:
-        # A store that `gc` took meanwhile is no damage.
-        with collect_warnings():
-            heads = store.heads()
-            standing = {result_path(r) for name in store.analyses() for r in store.results(name)}
-        hurt_results = [r for r in results if result_path(r) in standing and damaged.keys() & r.stores()]
-        hurt = [heads[e.id] for e in entries if e.id in heads and damaged.keys() & heads[e.id].stores()]
-        if repair:
-            _repair(run, hurt, hurt_results, damaged, verdict)
-        else:
-            items: list[Entry | ResultEntry] = [*hurt, *hurt_results]
-            verdict.problems += dict.fromkeys(
-                damaged[ref] for item in items for ref in item.stores() if ref in damaged
-            )
-    if source:
-        whole = [
-            entry for entry in entries if entry.samples and not entry.derived and entry.samples not in damaged
-        ]
-        jobs = [Job("verify", entry.id, partial(_compare, store, entry)) for entry in whole]
-        for entry, ended in zip(whole, run.execute("compare with sources", jobs), strict=True):
-            if ended.error:
-                (verdict.remarks if ended.code else verdict.problems).append(
-                    f"recording {entry.id}: {ended.error}"
-                )
-    return verdict
+    return damaged
+
+
+def _holding(
+    damaged: dict[StoreRef, str], entries: Sequence[Entry], results: Sequence[ResultEntry]
+) -> tuple[list[Entry], list[ResultEntry]]:
+    """The recordings and results that hold a damaged store."""
+    return (
+        [entry for entry in entries if damaged.keys() & entry.stores()],
+        [result for result in results if damaged.keys() & result.stores()],
+    )
+
+
+def _compare_with_sources(run: Run, entries: Sequence[Entry], verdict: Verdict) -> None:
+    ingested = [entry for entry in entries if entry.samples and not entry.derived]
+    jobs = [Job("verify", entry.id, partial(_compare, run.store, entry)) for entry in ingested]
+    for entry, ended in zip(ingested, run.execute("compare with sources", jobs), strict=True):
+        if ended.error:
+            messages = verdict.remarks if ended.code else verdict.problems
+            messages.append(f"recording {entry.id}: {ended.error}")
 
 
 def _check_entries(store: LakeStore, verdict: Verdict, repair: bool) -> None:
@@ -175,7 +194,7 @@ def _without(names: Sequence[str], entry: Entry | None) -> Entry | None:
 
 
 def _source_paths(entry: Entry) -> Iterator[tuple[Path, ReadOptions]]:
-    for path, origin in {entry.origin["path"]: entry.origin, **entry.origin.get("copies", {})}.items():
+    for path, origin in [(entry.origin["path"], entry.origin), *entry.origin.get("copies", {}).items()]:
         if path and Path(path).exists():
             yield Path(path), ReadOptions(**origin["options"])
 

@@ -63,7 +63,7 @@ def _derived_dataset(store: LakeStore, results: Sequence[ResultEntry], single: b
     units = {"n_channels": "1", "sfreq": "Hz", "duration_s": "s", "n_segments": "1"}
     return xr.Dataset(
         {
-            name: ("recording", [entry.summary[name] for entry in entries], {"units": unit})
+            name: ("recording", [entry.summary.get(name) for entry in entries], {"units": unit})
             for name, unit in units.items()
         },
         {

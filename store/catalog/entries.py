@@ -3,12 +3,43 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypedDict
 
 from ephyslake.store.catalog.documents import digest
 
 # For each recording that a result rests on, the facets that it read and their digests then.
 Needs = Mapping[str, Mapping[str, str | None]]
+# For each file, numbers that change whenever it does: its size and times. None for a file that is missing.
+Stamps = dict[str, list[int] | None]
+
+
+class Summary(TypedDict, total=False):
+    """A recording's own columns in the catalog. An imported result has only the first two."""
+
+    format: str
+    n_channels: int
+    sfreq: float
+    duration_s: float
+    n_segments: int
+
+
+class Reading(TypedDict, total=False):
+    """How a file was read, and in which state it was."""
+
+    options: dict[str, Any]  # those of `ReadOptions` that were given
+    stamps: Stamps
+
+
+class Origin(Reading, total=False):
+    """Where a recording came from. It is empty for a derived or a removed one."""
+
+    path: str | None  # None for an object from memory
+    part: str  # which of its file's recordings it is
+    base: str  # its id without the part
+    side: str  # a hash of the side files and their options
+    own_metadata: dict[str, Any]  # what the file itself states
+    metadata: dict[str, str]  # what the ingests have said so far
+    copies: dict[str, Reading]  # other files with the same content, by path
 
 
 class StoreRef(NamedTuple):
@@ -31,8 +62,6 @@ class Entry:
         Its metadata as given. `metadata` is the same with numbers as numbers, filled in on listing.
     found, given
         Attachments from its own file, and from people. A given one wins, but events add up.
-    origin
-        Where it came from: `path`, `part`, read `options`, the `stamps` of the files, and known `copies`.
     derived
         For a step's output: the `step`, the `parent` recording and the result's `needs`.
     """
@@ -42,11 +71,11 @@ class Entry:
     time: str = ""
     removed: bool = False
     text: Mapping[str, str] = field(default_factory=dict)
-    summary: Mapping[str, Any] = field(default_factory=dict)
+    summary: Summary = field(default_factory=Summary)
     samples: StoreRef | None = None
     found: Mapping[str, StoreRef] = field(default_factory=dict)
     given: Mapping[str, StoreRef] = field(default_factory=dict)
-    origin: Mapping[str, Any] = field(default_factory=dict)
+    origin: Origin = field(default_factory=Origin)
     derived: Mapping[str, Any] | None = None
     metadata: Mapping[str, Any] = field(default_factory=dict, compare=False)
 

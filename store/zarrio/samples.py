@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.store.catalog.entries import StoreRef
+from ephyslake.store.catalog.entries import StoreRef, Summary
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.source import BlockReader, Channel, Source, Stream
 from ephyslake.store.model.units import standard_unit
@@ -36,7 +36,7 @@ class StoredSamples:
         return self.counts[stream].read(rows, range(start, stop))
 
 
-def summarise(source: Source) -> dict[str, Any]:
+def summarise(source: Source) -> Summary:
     """The catalog's columns."""
     if not source.channels:
         return {"format": source.format, "n_channels": 0}
