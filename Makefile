@@ -5,10 +5,11 @@ CONSTRAINTS ?= deploy/constraints.txt
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m uv pip install --quiet --python $(BIN)/python --compile-bytecode \
 	--constraints $(CONSTRAINTS)
+PIN := $(BIN)/python -m pytest --quiet --update-pins
 # Git on Windows may check links out as plain files. Such a clone gets a copy installed, made anew each time.
 MODE := $(if $(wildcard src/ephyslake/store/__init__.py),--editable,--reinstall-package ephyslake)
 
-.PHONY: demo test test-oldest check validate bench bench-quick install install-dev browser
+.PHONY: demo test test-oldest check update update-api validate bench bench-quick install install-dev browser
 
 demo: install
 	$(BIN)/ephyslake demo demo
@@ -27,6 +28,16 @@ check: install-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p ephyslake
 	$(BIN)/lint-imports
+
+# Rewrites all that is generated or pinned. Released names are only ever added to, and a step's numbers are
+# replaced only when its version has changed.
+update: update-api
+	$(PIN) tests/analyses/test_versions.py tests/front_door/test_docs.py::test_results_keep_their_released_names
+
+# The part of `update` that runs no analysis, and takes seconds.
+update-api: install-dev
+	$(BIN)/python docs/make_reference.py
+	$(PIN) tests/front_door/test_promises.py::test_the_public_surface_is_the_pinned_one
 
 validate: install-dev
 	$(BIN)/python -m pytest -m validate -s $(ARGS)

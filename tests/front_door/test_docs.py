@@ -9,6 +9,7 @@ import warnings
 
 import pytest
 from support.lab import ROOT, command
+from support.pins import pinned_names
 
 from ephyslake import cli, demo, open_lake
 from ephyslake.flows.analysis import lookup
@@ -63,9 +64,10 @@ def result_names(lake):
         yield from (f"{found.name} {name}" for name in [*result.data_vars, *result.dims])
 
 
-def test_results_keep_their_released_names(lab):
-    pinned = (ROOT / "tests/front_door/result_names.txt").read_text("utf-8").splitlines()
-    assert pinned and not set(pinned) - set(result_names(lab[0].with_name("fresh")))
+def test_results_keep_their_released_names(lab, update_pins):
+    offered = set(result_names(lab[0].with_name("fresh")))
+    pinned = pinned_names("result_names.txt", offered, update_pins)
+    assert pinned and not pinned - offered, "these were released, and must stay"
 
 
 @each_page

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from support.lab import ROOT
 from support.make_lake import contents
+from support.pins import pinned_names
 
 import ephyslake
 from ephyslake.analyses.core import registry
@@ -16,8 +17,6 @@ from ephyslake.commands._parameters import default_text
 from ephyslake.flows import study
 from ephyslake.flows.analysis.lookup import find
 from ephyslake.store.catalog.lake import FORMAT
-
-PINNED = ROOT / "tests/front_door/public_surface.txt"
 
 
 def surface():
@@ -47,10 +46,11 @@ def surface():
             yield f"analysis {name} {parameter} ({default_text(field)})"
 
 
-def test_the_public_surface_is_the_pinned_one():
-    offered, pinned = set(surface()), set(PINNED.read_text("utf-8").splitlines())
+def test_the_public_surface_is_the_pinned_one(update_pins):
+    offered = set(surface())
+    pinned = pinned_names("public_surface.txt", offered, update_pins)
     assert not pinned - offered, "these were released, and must stay"
-    assert not offered - pinned, f"if these are to stay for ever, add them to {PINNED.name}"
+    assert not offered - pinned, "if these are to stay for ever, run `make update`"
 
 
 @pytest.mark.filterwarnings(
