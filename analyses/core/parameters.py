@@ -17,6 +17,14 @@ _NUMBER = r"-?(?:\d+\.?\d*|\.\d+)"
 _RANGE = re.compile(rf"\s*({_NUMBER})\s*[-–:]\s*({_NUMBER})\s*")
 
 
+class AddedLater:
+    """Marks a parameter that came after its step was released: `Annotated[int, AddedLater]`.
+
+    It enters a result's key only when it is off its default, so stored results stay valid. Its default must
+    therefore give the numbers that the step gave without it.
+    """
+
+
 class Parameters(BaseModel):
     """Subclass this, with a field a parameter. The docstring under a field is its help.
 
@@ -91,6 +99,11 @@ class Parameters(BaseModel):
     def is_default(self, name: str) -> bool:
         field = type(self).model_fields[name]
         return not field.is_required() and getattr(self, name) == field.get_default(call_default_factory=True)
+
+    def names_in_key(self) -> list[str]:
+        """The parameters that a result's key hashes, sorted."""
+        fields = type(self).model_fields
+        return sorted(n for n in fields if not (AddedLater in fields[n].metadata and self.is_default(n)))
 
 
 def check_bands(bands: Mapping[str, tuple[float, float]]) -> None:

@@ -1,14 +1,15 @@
 """What the plain functions share: an array as a recording, and a declared step run on it in memory."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from ephyslake.analyses.core import registry
+from ephyslake.analyses.core.chains import active_inputs, own_values, steps_of
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.core.declaration import Analysis, call_with
+from ephyslake.analyses.core.declaration import Analysis
 from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.analyses.core.recording import Recording
 from ephyslake.store.errors import InputError, UsageError, listing, unknown_name, warn
@@ -100,8 +101,8 @@ def run_step(
     name: str, recording: Recording, options: Mapping[str, Any], ready: Mapping[str, Any] | None = None
 ) -> xr.Dataset:
     """A built-in step after those that it reads, unless `ready`. Each takes the options that it names."""
-    share_out(options, *(step.parameters for step in _chain(name)))
-    result: xr.Dataset = _run(name, recording, options, dict(ready or {}))
+    share_out(options, *(step.parameters for step in steps_of(name, _step)))
+    result: xr.Dataset = _run(name, recording, options, {}, dict(ready or {}))
     return result
 
 
@@ -110,21 +111,19 @@ def _step(name: str) -> Analysis:
     return step
 
 
-def _chain(name: str) -> Iterator[Analysis]:
-    yield (step := _step(name))
-    for needed in step.inputs:
-        yield from _chain(needed.step) if needed.step else ()
-
-
-def _run(name: str, recording: Recording, options: Mapping[str, Any], done: dict[str, Any]) -> Any:
-    step, held, inputs = _step(name), set(recording.source.attachments), {}
-    parameters = step.parameters.read({k: v for k, v in options.items() if k in step.parameters.model_fields})
-    for needed in step.inputs:
-        if needed.when is None or call_with(needed.when, parameters, held):
-            assert needed.step and not needed.recording, "only a lake has other recordings"
-            if needed.step not in done:
-                given = call_with(needed.given, parameters, held) if needed.given else {}
-                done[needed.step] = _run(needed.step, recording, {**options, **given}, done)
-            inputs[needed.key] = done[needed.step]
+def _run(
+    name: str,
+    recording: Recording,
+    request: Mapping[str, Any],
+    fixed: Mapping[str, Any],
+    done: dict[str, Any],
+) -> Any:
+    step, inputs = _step(name), {}
+    parameters = step.parameters.read(own_values(step, request, fixed))
+    for needed, more in active_inputs(step, parameters, set(recording.source.attachments)):
+        assert needed.step and not needed.recording, "only a lake has other recordings"
+        if needed.step not in done:
+            done[needed.step] = _run(needed.step, recording, request, {**fixed, **more}, done)
+        inputs[needed.key] = done[needed.step]
     result = step(recording, parameters, Context(inputs))
     return Recording(recording.id, result) if isinstance(result, Source) else result

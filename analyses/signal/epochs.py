@@ -1,7 +1,8 @@
 """Epochs around onsets: where they lie, why any cannot be cut, and reading them in batches."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -74,24 +75,46 @@ def find_epochs(clock: Clock, onsets_s: ArrayLike, tmin_s: float, tmax_s: float)
     return Epochs(clock.sfreq, zeros, range(first, last + 1), reasons)
 
 
+def cut(values: NDArray[Any], starts: NDArray[np.int64], length: int) -> NDArray[Any]:
+    """A new array (trial, ..., time) of the epochs that begin at `starts` on the last axis of `values`."""
+    epochs = np.empty((len(starts), *values.shape[:-1], length), values.dtype)
+    for number, start in enumerate(starts.tolist()):
+        epochs[number] = values[..., start : start + length]
+    return epochs
+
+
+def read_epochs(
+    read: Callable[[int, int], NDArray[Any]],
+    width: int,
+    starts: NDArray[np.int64],
+    length: int,
+    spatial: NDArray[np.float64] | None = None,
+) -> Iterator[tuple[slice, NDArray[Any]]]:
+    """Batches (trial, channel, time) of the epochs at the rising `starts`, after the matrix `spatial`.
+
+    `read(start, stop)` gives `width` channels. Epochs that lie close together are read at once.
+    """
+    first = 0
+    while first < len(starts):
+        last = int(np.searchsorted(starts, starts[first] + _READ_VALUES // width, side="right"))
+        values = read(int(starts[first]), int(starts[last - 1]) + length)
+        within = starts[first:last] - starts[first]
+        overlapping = len(within) * length > values.shape[1]
+        if spatial is not None and overlapping:
+            values = spatial @ values
+        for part in spans(len(within), max(1, _BATCH_VALUES // (width * length))):
+            epochs = cut(values, within[part], length)
+            if spatial is not None and not overlapping:
+                epochs = spatial @ epochs
+            yield slice(first + part.start, first + part.stop), epochs
+        first = last
+
+
 def epoch_batches(
     signal: Signal, zeros: NDArray[np.int64], offsets: range, spatial: NDArray[np.float64] | None = None
 ) -> Iterator[tuple[slice, NDArray[np.float64]]]:
-    """New arrays (trial, channel, time) for runs of the rising `zeros`, after the matrix `spatial`."""
-    length, width = len(offsets), len(signal.names)
-    first = 0
-    while first < len(zeros):
-        last = int(np.searchsorted(zeros, zeros[first] + _READ_VALUES // width, side="right"))
-        values = signal.read(int(zeros[first]) + offsets.start, int(zeros[last - 1]) + offsets.stop)
-        starts = (zeros[first:last] - zeros[first]).tolist()
-        overlapping = len(starts) * length > values.shape[1]
-        if spatial is not None and overlapping:
-            values = spatial @ values
-        for part in spans(len(starts), max(1, _BATCH_VALUES // (width * length))):
-            epochs = np.stack([values[:, start : start + length] for start in starts[part]])
-            epochs = epochs if spatial is None or overlapping else spatial @ epochs
-            yield slice(first + part.start, first + part.stop), epochs
-        first = last
+    """`read_epochs` of a signal, for the samples `offsets` around the rising `zeros`."""
+    return read_epochs(signal.read, len(signal.names), zeros + offsets.start, len(offsets), spatial)
 
 
 def trial_tasks(n_trials: int, values_each: int) -> list[slice]:

@@ -1,6 +1,7 @@
-"""Filtering and resampling to 100 Hz, in overlapping FFT frames.
+"""Filtering by a gain at each frequency, in FFT frames with margins.
 
-The frames lie on a grid that starts with each segment, so no value depends on which block asks for it.
+`Piece` is one frame. `Frames` covers a whole signal, and resamples its output to 100 Hz.
+Its frames lie on a grid that starts with each segment, so no value depends on which block asks for it.
 """
 
 import math
@@ -8,12 +9,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from ephyslake.analyses.signal.dropouts import without_dropouts
+from ephyslake.analyses.signal.notch import Notches
 from ephyslake.analyses.signal.reading import Samples, centre, pieces, read_padded
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.signal import Signal
@@ -43,6 +46,36 @@ class Size:
 
 # From the real FFT of a frame (channel, bin) to series at the output rate (channel, series, n_out).
 Transform = Callable[[Spectra, Size], Samples]
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Samples of one segment in a single frame, for filtering at the signal's own rate.
+
+    `values` (channel, sample) has a margin on both sides, and `core` is where the piece lies in it.
+    """
+
+    values: Samples
+    core: slice
+    sfreq: float
+
+    @classmethod
+    def read(cls, signal: Signal, segment: int, start: int, stop: int) -> "Piece":
+        """`start` and `stop` count from the segment's start. Beyond its ends, the segment is mirrored."""
+        margin = round(MARGIN_S * signal.sfreq)
+        n = fft.next_fast_len(stop - start + 2 * margin, real=True)
+        values = read_padded(signal, segment, start - margin, start - margin + n)
+        return cls(values, slice(margin, margin + stop - start), signal.sfreq)
+
+    @property
+    def frequencies(self) -> NDArray[np.float64]:
+        return np.asarray(fft.rfftfreq(self.values.shape[-1], 1 / self.sfreq))
+
+    def filtered(self, values: NDArray[Any], notches: Notches, *gains: ArrayLike) -> list[NDArray[Any]]:
+        """The frame's prepared `values` behind the notches, through each of the `gains` at `frequencies`."""
+        n = values.shape[-1]
+        spectrum = fft.rfft(values) * notches.gain(n, self.sfreq).astype(values.dtype)
+        return [fft.irfft(spectrum * gain, n) for gain in gains]
 
 
 @dataclass(frozen=True)

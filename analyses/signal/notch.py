@@ -1,6 +1,7 @@
 """Notches and their complement, as gains of a zero-phase filter at the bins of an FFT."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,10 @@ class Notches:
     compat: bool = False
 
     def gain(self, n: int, sfreq: float) -> NDArray[np.float64]:
-        """At the bins of a real FFT of `n` samples."""
+        """At the bins of a real FFT of `n` samples. The array is shared: do not change it."""
+        return _cached_gain(self, n, sfreq)
+
+    def _gain(self, n: int, sfreq: float) -> NDArray[np.float64]:
         gain = np.ones(n // 2 + 1)
         if self.compat:
             pulses = [multiples(_ORIGINAL_PULSE_HZ, _ORIGINAL_TOP_HZ)] if self.pulse_hz else []
@@ -31,6 +35,9 @@ class Notches:
         for spacing in filter(None, (self.pulse_hz, self.mains_hz)):
             gain *= 1 - _teeth(spacing, sfreq / 2, n, sfreq)
         return gain
+
+
+_cached_gain = lru_cache(maxsize=4)(Notches._gain)
 
 
 def comb_gain(pulse_hz: float, n: int, sfreq: float, *, compat: bool) -> NDArray[np.float64]:

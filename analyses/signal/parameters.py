@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from pydantic import field_validator
 
 from ephyslake.analyses.core.parameters import Parameters
-from ephyslake.analyses.signal.channels import positions
+from ephyslake.store.model.channel_names import positions
 
 LOWEST_LINE_HZ = 4.0  # closer harmonics leave nothing between their notches
 _TIMES = re.compile(r"\s*(\d\d?):(\d\d)\s*[-–]\s*(\d\d?):(\d\d)\s*")

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ephyslake.analyses.signal.channels import positions
 from ephyslake.analyses.signal.parameters import FileParameters, named_zone, time_range
 from ephyslake.analyses.signal.reading import pieces
 from ephyslake.store.errors import InputError
+from ephyslake.store.model.channel_names import positions
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal

@@ -1,4 +1,4 @@
-"""One-sided spectral densities of windows. Welch's method is their mean (Welch 1967)."""
+"""Windows of a signal: where they lie, their tapers, their FFTs and their one-sided densities."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from ephyslake.store.errors import UsageError
 from ephyslake.store.model.clock import Clock
 
+_BATCH_VALUES = 2**17  # stays in the processor's cache
 _COSINE_TAPERS = {"boxcar": (1.0, 0.0), "hann": (0.5, 0.5), "hamming": (0.54, 0.46)}
 
 
@@ -61,6 +62,32 @@ def density_scale(window: NDArray[Any], sfreq: float, n_fft: int | None = None) 
     return scale
 
 
+def tapered_fft(
+    windows: NDArray[Any], window: NDArray[Any], *, demean: bool, n_fft: int | None = None
+) -> NDArray[Any]:
+    """The real FFT of each window (..., sample) under the taper `window`, in the taper's precision."""
+    if not demean:
+        tapered = np.multiply(windows, window, dtype=window.dtype)
+        return np.asarray(scipy.fft.rfft(tapered, n_fft, overwrite_x=True))
+    batch, ones = windows.astype(window.dtype, order="C"), np.ones_like(window)
+    means = batch @ ones / len(window)
+    batch -= means[..., None]
+    if (
+        window.dtype == np.float32 and np.abs(means).max() > 128
+    ):  # the rounding of a large mean is left behind
+        batch -= (batch @ ones / len(window))[..., None]
+    batch *= window
+    return np.asarray(scipy.fft.rfft(batch, n_fft, overwrite_x=True))
+
+
+def window_ffts(
+    values: NDArray[Any], starts: NDArray[np.int64], window: NDArray[Any], *, demean: bool
+) -> Iterator[tuple[slice, NDArray[Any]]]:
+    """The FFTs (window, frequency) of one channel's windows, a batch of the rising `starts` at a time."""
+    for batch, windows in window_batches(values, starts, len(window), max(1, _BATCH_VALUES // len(window))):
+        yield batch, tapered_fft(windows, window, demean=demean)
+
+
 def periodograms(
     windows: NDArray[Any],
     window: NDArray[Any],
@@ -71,10 +98,7 @@ def periodograms(
     dtype: DTypeLike = np.float64,
 ) -> NDArray[np.float64]:
     """The density (..., frequency) of each window (..., sample), worked out in `dtype`."""
-    values = np.asarray(windows, dtype=dtype)
-    if demean:
-        values = values - values.mean(axis=-1, keepdims=True)
-    spectrum = scipy.fft.rfft(values * window.astype(dtype), n_fft, axis=-1, overwrite_x=True)
+    spectrum = tapered_fft(windows, window.astype(dtype), demean=demean, n_fft=n_fft)
     return np.asarray(
         (spectrum.real**2 + spectrum.imag**2) * density_scale(window, sfreq, n_fft).astype(dtype)
     )

@@ -65,14 +65,9 @@ def find_if_known(name: str) -> Analysis | None:
 
 def chain(name: str) -> list[Analysis]:
     """An analysis and every step that it may read, itself first."""
-    steps = {name: find(name)}
-    waiting = [name]
-    while waiting:
-        for needed in steps[waiting.pop(0)].inputs:
-            if needed.step and needed.step not in steps:
-                steps[needed.step] = find(needed.step)
-                waiting.append(needed.step)
-    return list(steps.values())
+    from ephyslake.analyses.core.chains import steps_of
+
+    return steps_of(name, find)
 
 
 def chain_parameters(name: str) -> dict[str, FieldInfo]:

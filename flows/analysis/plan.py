@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ephyslake.analyses.core.declaration import Analysis, Input, Names, call_with
+from ephyslake.analyses.core.chains import ActiveInput, active_inputs, own_values
+from ephyslake.analyses.core.declaration import Analysis, Names
 from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.flows.analysis import templates
 from ephyslake.flows.analysis.lookup import chain, chain_parameters, find
@@ -150,14 +151,11 @@ class Planner:
         inputs = self._inputs(analysis, self._parameters(analysis, entry, fixed)[0], entry, fixed, depth)
         return self._assemble(analysis, [(entry, inputs)], fixed, None)
 
-    def _asked(self, analysis: Analysis, fixed: Mapping[str, Any]) -> dict[str, Any]:
-        return {k: v for k, v in {**self._request, **fixed}.items() if k in analysis.parameters.model_fields}
-
     def _parameters(
         self, analysis: Analysis, entry: Entry | None, fixed: Mapping[str, Any]
     ) -> tuple[Parameters, dict[str, Any], list[str]]:
         """The parameters, the same as JSON, and the names of those that are off their defaults."""
-        values = self._asked(analysis, fixed)
+        values = own_values(analysis, self._request, fixed)
         if templated := [name for name, value in values.items() if templates.columns_in(value)]:
             if entry is None:
                 raise UsageError(f"{templated[0]} holds for the whole group, and cannot come from a column")
@@ -206,7 +204,7 @@ class Planner:
         parameters, own, changed = self._parameters(
             analysis, None if analysis.group else members[0][0], fixed
         )
-        asked = self._asked(analysis, fixed)
+        asked = own_values(analysis, self._request, fixed)
         attachments = [f"attachment:{name}" for name in names_of(analysis.reads, parameters)]
         columns = names_of(analysis.columns, parameters)
         facets = ["signal", *attachments, *(f"column:{c}" for c in [*columns, *templates.columns_in(asked)])]
@@ -245,9 +243,10 @@ class Planner:
             input_keys |= {
                 f"{name}/{entry.id}" if analysis.group else name: key for name, key in keys.items()
             }
+        keyed = [(name, own[name]) for name in parameters.names_in_key()]
         result = ResultEntry(
             analysis=analysis.name,
-            key=digest([analysis.name, analysis.version, sorted(own.items()), identities]),
+            key=digest([analysis.name, analysis.version, keyed, identities]),
             versions=versions,
             recordings=[entry.id for entry, _ in members],
             group=analysis.group,
@@ -265,13 +264,6 @@ class Planner:
         )
 
 
-def _active(
-    analysis: Analysis, parameters: Parameters, entry: Entry
-) -> list[tuple[Input, Mapping[str, Any]]]:
-    """The inputs that are switched on, each with the parameters that the step fixes for it."""
-    held = {name for name in names_of(analysis.reads, parameters) if entry.attachment_refs(name)}
-    return [
-        (needed, call_with(needed.given, parameters, held) if needed.given else {})
-        for needed in analysis.inputs
-        if needed.when is None or call_with(needed.when, parameters, held)
-    ]
+def _active(analysis: Analysis, parameters: Parameters, entry: Entry) -> list[ActiveInput]:
+    attachments = {name for name in names_of(analysis.reads, parameters) if entry.attachment_refs(name)}
+    return active_inputs(analysis, parameters, attachments)

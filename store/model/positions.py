@@ -13,6 +13,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ephyslake.store.errors import InputError, listing
+from ephyslake.store.model.channel_names import site_name
+
 AXES = ["x", "y", "z"]
 STANDARD = "standard"
 
@@ -57,12 +60,12 @@ def standard_positions(names: Sequence[str]) -> pd.DataFrame:
     return table.assign(frame=np.where(table["x"].notna(), STANDARD, ""))
 
 
-def site_name(name: str) -> str:
-    """`EEG C3-A2` as `c3`."""
-    text = re.sub(r"^eeg[\s_:.-]*(?=[a-z])", "", name.strip().casefold())
-    site = re.split(r"[\s_:/.(-]", text)[0]
-    joined = re.fullmatch(r"([a-z]+(?:\d+|z))(?:[am][12]|ref|avg)", site)
-    return joined[1] if joined else site
+def nearest_to_vertex(names: Sequence[str]) -> str:
+    """The channel whose standard position is nearest to Cz."""
+    distances = np.linalg.norm(standard_positions(names)[AXES].to_numpy(float) - _montage()["cz"], axis=1)
+    if len(names) > 1 and np.isnan(distances).all():
+        raise InputError(f"none of {listing(names)} has a standard position; name one with --channels")
+    return names[int(np.argmin(np.nan_to_num(distances, nan=np.inf)))]
 
 
 def _numbered_contacts(sites: Sequence[str]) -> set[str]:

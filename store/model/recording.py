@@ -6,12 +6,14 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from ephyslake.store.errors import InputError, UndeclaredError, listing, unknown_name, warn
+from ephyslake.store.errors import InputError, UndeclaredError, listing, warn
+from ephyslake.store.model.channel_names import ChannelNames
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.source import Source, no_samples
 from ephyslake.store.model.units import standard_unit
 
+BRAIN_TYPES = ("eeg", "ecog", "seeg", "dbs", "lfp", "unknown")
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
@@ -62,6 +64,18 @@ class Recording:
         return table
 
     @property
+    def channel_names(self) -> ChannelNames:
+        """Finds its channels from what people type."""
+        channels = self.source.channels
+        labels, types = [channel.label for channel in channels], [channel.type for channel in channels]
+        return ChannelNames(self.source.names(), labels, types, self.brain_channels)
+
+    def brain_channels(self) -> list[str]:
+        """The channels that record the brain, good or bad."""
+        named = zip(self.source.names(), self.source.channels, strict=True)
+        return [name for name, channel in named if channel.type in BRAIN_TYPES]
+
+    @property
     def bad_channels(self) -> list[str]:
         return list(self.attachment("bad_channels") or [])
 
@@ -104,7 +118,10 @@ class Recording:
         source, names = self.source, self.source.names()
         if not source.channels:
             no_samples(0, (), 0, 0)
-        if channels is None:
+        if channels is not None and len(channels) == 0:
+            raise InputError(f"{self.id}: no channel was asked for; it has {listing(names)}")
+        wanted = self.channel_names.choose(channels, self.id)
+        if wanted is None:
             positions = source.rows(source.main_stream)
             if left_out := [
                 n for n, c in zip(names, source.channels, strict=True) if c.stream != source.main_stream
@@ -113,7 +130,8 @@ class Recording:
                     f"{self.id}: left out channels at other rates ({listing(left_out)}); ask for them by name"
                 )
         else:
-            positions = self._positions([channels] if isinstance(channels, str) else channels, names)
+            position_of = {name: position for position, name in enumerate(names)}
+            positions = [position_of[name] for name in wanted]
         chosen = [source.channels[position] for position in positions]
         number = chosen[0].stream
         if any(channel.stream != number for channel in chosen):
@@ -146,24 +164,6 @@ class Recording:
             raise UndeclaredError(
                 'the analysis calls to_mne; declare reads=["events", "stages", "bad_channels", "electrodes"]'
             ) from None
-
-    def _positions(self, wanted: Sequence[str], names: list[str]) -> list[int]:
-        """Match by name, else by the label as written, else by a name in another letter case."""
-        if len(wanted) == 0:
-            raise InputError(f"{self.id}: no channel was asked for; it has {listing(names)}")
-        exact = {channel.label: position for position, channel in enumerate(self.source.channels)}
-        exact |= {name: position for position, name in enumerate(names)}
-        positions = []
-        for name in map(str, wanted):
-            found = (
-                [exact[name]]
-                if name in exact
-                else [p for p, n in enumerate(names) if n.casefold() == name.casefold()]
-            )
-            if len(found) != 1:
-                raise InputError(f"{self.id}: {unknown_name('channel', name, names)}")
-            positions += found
-        return list(dict.fromkeys(positions))
 
     def _intervals(self, name: str, text_column: str) -> pd.DataFrame:
         import pandas as pd

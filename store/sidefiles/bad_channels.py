@@ -5,7 +5,6 @@ from pathlib import Path
 from ephyslake.store.errors import InputError, listing, unknown_name
 from ephyslake.store.files.tables import find_column, fold, read_table, read_text
 from ephyslake.store.model.recording import Recording
-from ephyslake.store.sidefiles.channel_names import match_channels
 from ephyslake.store.sidefiles.options import SideFiles
 
 _NAMES = ("name", "channel", "channels", "label", "bad_channels", "bads", "electrode")
@@ -19,11 +18,11 @@ def read_bad_channels(side: SideFiles, recording: Recording, *, keep: bool) -> l
     if [name.casefold() for name in written] == ["none"]:
         return []
     for separator in (",", ";", None):
-        found = match_channels(written, recording)
+        found = recording.channel_names.closest(written)
         parts = ([name] if fits else name.split(separator) for name, fits in zip(written, found, strict=True))
         written = [name.strip() for part in parts for name in part if name.strip()]
     bad = set(recording.bad_channels if keep else ())
-    for name, fits in zip(written, match_channels(written, recording), strict=True):
+    for name, fits in zip(written, recording.channel_names.closest(written), strict=True):
         if len(fits) != 1:
             cause = (
                 f"{name!r} may be {listing(fits)}; write it in full"

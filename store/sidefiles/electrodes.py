@@ -23,7 +23,6 @@ from ephyslake.store.files.tables import (
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.readers.assembly import HEAD_RADIUS_M, from_angles
-from ephyslake.store.sidefiles.channel_names import match_channels
 from ephyslake.store.sidefiles.containers import container, mat_variables, through_mne
 from ephyslake.store.sidefiles.options import METRES_PER
 
@@ -166,7 +165,7 @@ def _named_as(table: pd.DataFrame, recording: Recording, path: Path) -> pd.DataF
         twice = listing(table["name"][table["name"].duplicated()])
         raise InputError(f"{path}: lists {twice} more than once; keep one row an electrode")
     written = list(table["name"])
-    fits = match_channels(written, recording)
+    fits = recording.channel_names.closest(written)
     if not any(fits):
         raise InputError(
             f"{path}: none of its electrodes ({listing(written, 5)}) is a channel of {recording.id} "

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.signal.spectra import density_scale, taper
+from ephyslake.analyses.signal.spectra import taper
+from ephyslake.analyses.signal.welch import Welch
 from ephyslake.analyses.toolbox.band_power.step import BandPowerParameters
-from ephyslake.analyses.toolbox.band_power.welch import Welch
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.signal import Signal
 
 
 def spectrum_and_bands(signal: Signal, parameters: BandPowerParameters, context: Context) -> xr.Dataset:
-    sfreq, width, epoch_s = signal.sfreq, len(signal.names), parameters.epoch_s
+    sfreq = signal.sfreq
     length, longest = round(parameters.window_s * sfreq), max(signal.clock.lengths)
     if not 2 <= length <= longest:
         raise InputError(
@@ -23,28 +23,14 @@ def spectrum_and_bands(signal: Signal, parameters: BandPowerParameters, context:
             f"at {sfreq:g} Hz it has {length} samples, and "
             f"the longest stretch without a gap has {longest} ({longest / sfreq:g} s); change --window-s"
         )
-    window, frequencies = taper(parameters.window, length), np.fft.rfftfreq(length, 1 / sfreq).astype(float)
-    scale, gains = density_scale(window, sfreq), np.square(signal.gains)[:, None]
+    welch = Welch(signal, taper(parameters.window, length))
+    frequencies = np.fft.rfftfreq(length, 1 / sfreq).astype(float)
     weights, total_weights, measurable = _band_weights(frequencies, parameters.bands, sfreq)
-    step = length - int(length * parameters.overlap)
-    welch = Welch(signal, window, step, weights * scale[:, None] if epoch_s else None)
-    power, used, offered = (
-        np.zeros((width, len(frequencies))),
-        np.zeros(width, np.int64),
-        np.zeros(width, np.int64),
-    )
-    course = _Course(signal, epoch_s, length, len(parameters.bands)) if epoch_s else None
-    blocks = list(welch.blocks())
-    for block, sums in zip(blocks, context.map(welch, blocks), strict=True):
-        power[block.rows] += sums.power
-        used[block.rows] += sums.used
-        offered[block.rows] += len(block.starts)
-        if course and sums.in_bands is not None:
-            course.add(block.rows, block.starts, sums.in_bands)
+    starts = welch.starts(length - int(length * parameters.overlap))
+    psd, used, _ = welch.mean(starts, context)
     if empty := [name for name, count in zip(signal.names, used, strict=True) if count == 0]:
         warn(f"every window of {listing(empty)} holds NaN, so their power is NaN")
     with np.errstate(invalid="ignore"):
-        psd = power * scale * gains / used[:, None]
         in_bands = np.where(measurable, psd @ weights, np.nan)
         relative = in_bands / (psd @ total_weights)[:, None]
     squared = "unit²" if signal.unit == "mixed" else f"{signal.unit}²"
@@ -55,7 +41,7 @@ def spectrum_and_bands(signal: Signal, parameters: BandPowerParameters, context:
             "band_power": (("channel", "band"), in_bands, {"units": squared, "edges_hz": edges.tolist()}),
             "relative_power": (("channel", "band"), relative, {"units": "1"}),
             "n_windows": ("channel", used, {"units": "1"}),
-            "n_dropped": ("channel", offered - used, {"units": "1"}),
+            "n_dropped": ("channel", len(starts) - used, {"units": "1"}),
         },
         {
             "channel": list(signal.names),
@@ -65,38 +51,29 @@ def spectrum_and_bands(signal: Signal, parameters: BandPowerParameters, context:
     )
     if signal.unit == "mixed":
         result.coords["unit"] = ("channel", list(signal.units))
-    if course:
-        values = np.where(measurable, course.mean() * gains, np.nan)
+    if parameters.epoch_s:
+        times, course = _course(welch, starts, parameters.epoch_s, weights, context)
+        values = np.where(measurable, course, np.nan)
         result["band_power_course"] = (("time", "channel", "band"), values, {"units": squared})
-        result.coords["time"] = ("time", course.starts_s, {"units": "s"})
+        result.coords["time"] = ("time", times, {"units": "s"})
     return result
 
 
-class _Course:
-    """The mean over the windows that lie wholly within each epoch."""
+def _course(
+    welch: Welch, starts: NDArray[np.int64], epoch_s: float, weights: NDArray[np.float64], context: Context
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each epoch's start, and the mean band power (epoch, channel, band) of the windows wholly within it."""
+    clock = welch.signal.clock
 
-    def __init__(self, signal: Signal, epoch_s: float, length: int, n_bands: int) -> None:
-        self._clock, self._epoch_s, self._length = signal.clock, epoch_s, length
-        self._first = int(self._epoch(0))
-        self.starts_s = np.arange(self._first, int(self._epoch(signal.n_samples - 1)) + 1) * epoch_s
-        self._sums = np.zeros((len(self.starts_s), len(signal.names), n_bands))
-        self._counts = np.zeros((*self._sums.shape[:2], 1))
+    def epoch_of(samples: ArrayLike) -> NDArray[np.int64]:
+        return np.floor((clock.times(samples) + 1e-6 / clock.sfreq) / epoch_s).astype(np.int64)
 
-    def _epoch(self, samples: NDArray[np.int64] | int) -> NDArray[np.int64]:
-        return np.floor((self._clock.times(samples) + 1e-6 / self._clock.sfreq) / self._epoch_s).astype(
-            np.int64
-        )
-
-    def add(self, rows: slice, starts: NDArray[np.int64], in_bands: NDArray[np.float64]) -> None:
-        epochs = self._epoch(starts)
-        inside = epochs == self._epoch(starts + self._length - 1)
-        values, epochs = in_bands[:, inside].swapaxes(0, 1), epochs[inside] - self._first
-        np.add.at(self._sums[:, rows], epochs, np.nan_to_num(values))
-        np.add.at(self._counts[:, rows], epochs, ~np.isnan(values[..., :1]))
-
-    def mean(self) -> NDArray[np.float64]:
-        with np.errstate(invalid="ignore"):
-            return self._sums / self._counts
+    first, last = epoch_of([0, clock.n_samples - 1])
+    inside = starts[epoch_of(starts) == epoch_of(starts + len(welch.taper) - 1)]
+    means, _ = welch.group_means(inside, epoch_of(inside) - first, weights, context)
+    course = np.full((last - first + 1, *means.shape[1:]), np.nan)
+    course[: len(means)] = means
+    return np.arange(first, last + 1) * epoch_s, course
 
 
 def _band_weights(

@@ -7,11 +7,11 @@ from collections import deque
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage
+from scipy import ndimage
 
-from ephyslake.analyses.signal.frames import MARGIN_S
+from ephyslake.analyses.signal.frames import Piece
 from ephyslake.analyses.signal.notch import Notches
-from ephyslake.analyses.signal.reading import centre, read_padded
+from ephyslake.analyses.signal.reading import centre
 from ephyslake.store.model.signal import Signal
 
 CANDIDATE = np.dtype([(name, float) for name in ("energy", "slope", "up_s", "up", "down_s", "down")])
@@ -30,14 +30,13 @@ def candidates(lead: Signal, notches: Notches, block: tuple[int, int, int]) -> C
     Each has the time and height of the trace's highest and lowest point nearby.
     """
     segment, start, stop = block
-    sfreq, margin = lead.sfreq, round(MARGIN_S * lead.sfreq)
-    n = fft.next_fast_len(stop - start + 2 * margin, real=True)
-    values, missing = centre(read_padded(lead, segment, start - margin, start - margin + n))
-    spectrum = fft.rfft(values[0].astype(np.float64)) * notches.gain(n, sfreq)
-    frequencies = fft.rfftfreq(n, 1 / sfreq)
-    spectrum *= 1 - 1 / (1 + (frequencies / 5) ** 4)
-    slope = fft.irfft(spectrum * 1j * frequencies / (1 + (frequencies / 15) ** 4), n)
-    trace = fft.irfft(spectrum / (1 + (frequencies / 30) ** 4), n)
+    piece = Piece.read(lead, segment, start, stop)
+    sfreq, margin, frequencies = lead.sfreq, piece.core.start, piece.frequencies
+    values, missing = centre(piece.values)
+    high_pass = 1 - 1 / (1 + (frequencies / 5) ** 4)
+    slope_gain = high_pass * 1j * frequencies / (1 + (frequencies / 15) ** 4)
+    trace_gain = high_pass / (1 + (frequencies / 30) ** 4)
+    slope, trace = piece.filtered(values[0].astype(np.float64), notches, slope_gain, trace_gain)
     reach = round(_INTEGRATION_S * sfreq / 2)
     energy = ndimage.uniform_filter1d(slope**2, 2 * reach + 1)
     highest = (energy == ndimage.maximum_filter1d(energy, 2 * round(_REFRACTORY_S * sfreq) + 1)) & (
@@ -45,7 +44,7 @@ def candidates(lead: Signal, notches: Notches, block: tuple[int, int, int]) -> C
     )
     if missing is not None:
         highest &= ~missing[0]
-    peaks = margin + np.flatnonzero(highest[margin : margin + stop - start])
+    peaks = margin + np.flatnonzero(highest[piece.core])
     around = peaks[:, None] + np.arange(-reach, reach + 1)
     found = np.empty(len(peaks), CANDIDATE)
     found["energy"], found["slope"] = energy[peaks], np.abs(slope[around]).max(axis=1)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.analyses.signal.channels import find_channels
 from ephyslake.store.errors import InputError, Skip, listing
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
@@ -27,7 +26,7 @@ class _Difference:
 
 def ekg_lead(recording: Recording, wanted: Sequence[str]) -> Signal:
     """The named channel, or the first less the second. With no name, the first that is called EKG."""
-    names = find_channels(recording, wanted, "--ekg") if wanted else [_usual_lead(recording)]
+    names = recording.channel_names.find(wanted, "--ekg") if wanted else [_usual_lead(recording)]
     if len(names) > 2 or len(names) < len(wanted):
         raise InputError(f"--ekg names {listing(names)}; give one channel, or two different ones to subtract")
     signal = recording.select(names)

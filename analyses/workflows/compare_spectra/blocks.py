@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ephyslake.analyses.signal.spectra import window_starts
+from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.workflows.compare_spectra.bands import Floats, band_means, decibels
-from ephyslake.analyses.workflows.compare_spectra.spectrum import reads, window_spectra
+from ephyslake.analyses.workflows.compare_spectra.spectrum import SQUARE_MICROVOLTS, spectopo
 from ephyslake.store.model.signal import Signal
 
 BLOCK_S = 10.0
@@ -27,15 +27,12 @@ def block_band_power(signal: Signal, *, frequencies: Floats, bins: list[slice], 
     """(block, band, channel) in dB, without the blocks in which a channel is zero or not finite."""
     length = _window_length(signal, frequencies)
     columns = np.rint(frequencies * length / signal.sfreq).astype(np.intp)
-    starts = window_starts(signal.clock, length, length)
-    found = [np.empty((0, len(bins), len(signal.names)))]
-    for run in reads(signal, starts[: len(starts) - len(starts) % per_block], length, per_block):
-        means = [
-            density[:, columns].reshape(-1, per_block, len(columns)).mean(axis=1)
-            for _, density in window_spectra(signal, run, length)
-        ]
-        found.append(band_means(decibels(np.stack(means, axis=1)), bins))
-    blocks = np.concatenate(found)
+    welch = spectopo(signal, length)
+    starts = welch.starts(length)
+    starts = starts[: len(starts) - len(starts) % per_block]
+    chosen = np.equal.outer(np.arange(len(welch.frequencies)), columns) * SQUARE_MICROVOLTS
+    means, counts = welch.group_means(starts, np.arange(len(starts)) // per_block, chosen, Context())
+    blocks = band_means(decibels(means[(counts == per_block).all(axis=1)]), bins)
     return np.asarray(blocks[np.isfinite(blocks).all(axis=(1, 2))])
 
 

@@ -8,10 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.signal.channels import match_names
 from ephyslake.analyses.workflows.corticothalamic_fit import fields
 from ephyslake.analyses.workflows.corticothalamic_fit.fields import FIELDS
-from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.spectra import named
 from ephyslake.analyses.workflows.corticothalamic_fit.statistics import esd_outliers
 from ephyslake.analyses.workflows.corticothalamic_fit.step import FitParameters, TrackParameters
 from ephyslake.analyses.workflows.corticothalamic_fit.target import (
@@ -21,6 +19,7 @@ from ephyslake.analyses.workflows.corticothalamic_fit.target import (
 from ephyslake.analyses.workflows.corticothalamic_fit.tracking import track_region
 from ephyslake.store.errors import InputError, UsageError, listing, warn
 from ephyslake.store.labs.corticothalamic_fit.model import LEAD_IN_BLOCKS
+from ephyslake.store.model.channel_names import ChannelNames
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 # A clean 30 s block leaves a χ² of about 1 to 4.
@@ -73,7 +72,7 @@ def track(spectra: xr.Dataset, settings: TrackParameters, context: Context) -> x
 def _chosen(spectra: xr.Dataset, settings: TrackParameters) -> xr.Dataset:
     """The channels, times and frequencies to fit, with defaults for what bare spectra lack."""
     names = [str(name) for name in spectra["channel"].values]
-    wanted = named(settings.channels, names)
+    wanted = ChannelNames(names).choose(settings.channels, "--channels")
     per_block = spectra.attrs.get("block_s", np.inf) - spectra.attrs.get("window_s", 0) + 1
     if per_block < settings.min_nspec:
         raise UsageError(
@@ -94,7 +93,7 @@ def _chosen(spectra: xr.Dataset, settings: TrackParameters) -> xr.Dataset:
     strides = (times[first:] - times[first] + 1e-6) // settings.stride_s
     chosen = spectra.assign_coords(channel=names).isel(
         time=first + np.unique(strides, return_index=True)[1],
-        channel=slice(None) if wanted is None else list(map(names.index, match_names(wanted, names))),
+        channel=slice(None) if wanted is None else list(map(names.index, wanted)),
     )
     defaults = {"nspec": np.nan, "stage": "?", "state_score": 0, "state_str": "N/A"}
     for name, default in defaults.items():

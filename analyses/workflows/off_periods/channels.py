@@ -19,7 +19,7 @@ _NOT_NEURAL = {"stim", "eog", "ecg", "emg"}
 def neural_channels(recording: Recording, names: Sequence[str] | None) -> Signal:
     """The named channels, or all of the main rate that may hold spikes."""
     signal = recording.select(names)
-    if names is None:
+    if recording.channel_names.choose(names) is None:
         kinds = enumerate(zip(signal.types, signal.units, strict=True))
         if rows := [row for row, (kind, unit) in kinds if kind not in _NOT_NEURAL and unit in ("V", UNKNOWN)]:
             return signal.take(rows)
@@ -32,11 +32,10 @@ def choose_channels(
     signal = neural_channels(recording, names)
     left_out, known = set(bad), recording.source.names()
     for text in ignored:
-        found = [name for name in known if name.casefold() == text.casefold()] or [
-            name
-            for name in known
-            if text.isdecimal() and list(map(int, re.findall(r"\d+", name))) == [int(text)]
-        ]
+        if text.isdecimal() and text not in known:  # here a number is the one in a name, never a position
+            found = [name for name in known if list(map(int, re.findall(r"\d+", name))) == [int(text)]]
+        else:
+            found = recording.channel_names.matches(text)
         if not found:
             raise InputError(f"--ignore-channels: {unknown_name('channel', text, known)}")
         left_out.update(found)

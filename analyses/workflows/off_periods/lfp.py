@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.signal import runs as rs
+from ephyslake.analyses.signal.epochs import cut
 from ephyslake.analyses.signal.reading import microvolts
 from ephyslake.analyses.signal.runs import Runs
 from ephyslake.analyses.workflows.off_periods.features import BLOCK, DROPOUT_S
@@ -84,7 +85,7 @@ class Lfp:
                     start,
                     values[start - first : stop - first],
                     held,
-                    values[onsets[held, None] - first + lags],
+                    cut(values, onsets[held] - first + lags[0], len(lags)),
                 )
 
     def onsets(self, periods: Runs, clock: Clock) -> tuple[Samples, NDArray[np.bool_]]:

@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ephyslake.analyses.signal.channels import find_channels
 from ephyslake.analyses.toolbox.heart_rate.lead import is_ekg
 from ephyslake.analyses.workflows.stimulation.step import ArtifactParameters, StimulationParameters
 from ephyslake.store.errors import InputError, listing, warn
@@ -17,9 +16,9 @@ _OFF_BRAIN = {"eog", "emg", "stim", "resp", "bio", "temperature", "gsr", "syst",
 
 def analysed(recording: Recording, parameters: ArtifactParameters) -> Signal:
     """The channels asked for; else those on the brain. Beside intracranial ones, scalp EEG is left out."""
-    if parameters.channels:
-        return recording.select(find_channels(recording, parameters.channels, "--channels"))
-    signal, ekg = recording.select(), find_channels(recording, parameters.ekg, "--ekg")
+    if names := recording.channel_names.choose(parameters.channels, "--channels"):
+        return recording.select(names)
+    signal, ekg = recording.select(), recording.channel_names.find(parameters.ekg, "--ekg")
     kinds = set(signal.types)
     unwanted = _OFF_BRAIN | ({"eeg"} if kinds & _INTRACRANIAL else set())
     unwanted |= {"misc"} if kinds & {"eeg", *_INTRACRANIAL} else set()
@@ -44,9 +43,11 @@ def bad_reasons(
     names, r = spectra["channel"].values.astype(str), spectra["spectral_r"].values
     rules = {
         "flat or empty": flat,
-        "listed as bad": np.isin(names, find_channels(recording, parameters.bad_channels, "--bad-channels")),
+        "listed as bad": np.isin(
+            names, recording.channel_names.find(parameters.bad_channels, "--bad-channels")
+        ),
     }
-    if listed := find_channels(recording, parameters.good_channels, "--good-channels"):
+    if listed := recording.channel_names.find(parameters.good_channels, "--good-channels"):
         rules["not listed as good"] = ~np.isin(names, listed)
     else:
         unwanted = {region.casefold() for region in parameters.bad_regions}

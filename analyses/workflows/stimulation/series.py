@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import Context, spans
+from ephyslake.analyses.signal.epochs import read_epochs
 from ephyslake.analyses.signal.fir import moving_mean
 from ephyslake.analyses.signal.reading import Samples, pieces
 from ephyslake.analyses.signal.runs import Runs, as_runs, find_runs, join_runs, run_mask
@@ -56,14 +57,12 @@ class BandSeries:
         return self._read(self.phase, span)
 
     def epochs(self, trials: Sequence[slice], *, phase: bool = False) -> Samples:
-        """(channel, trial, time). Trials that lie close together are read at once."""
-        length = trials[0].stop - trials[0].start
+        """The envelopes or phases (channel, trial, time) of trials of one length."""
+        series, length = self.angles if phase else self.z, trials[0].stop - trials[0].start
+        starts = np.array([trial.start for trial in trials])
         values = np.empty((len(self.rows), len(trials), length), np.float32)
-        for batch in batches(trials, MOST_VALUES // len(self.rows)):
-            whole = slice(trials[batch.start].start, trials[batch.stop - 1].stop)
-            block = self.angles(whole) if phase else self.z(whole)
-            for number in range(batch.start, batch.stop):
-                values[:, number] = block[:, trials[number].start - whole.start :][:, :length]
+        for part, epochs in read_epochs(lambda *span: series(slice(*span)), len(self.rows), starts, length):
+            values[:, part] = epochs.swapaxes(0, 1)
         return values
 
     def _read(self, variable: xr.Variable, span: slice) -> Samples:

@@ -15,9 +15,9 @@ from ephyslake.analyses.core.context import Context, Region, spans
 from ephyslake.analyses.signal.dropouts import without_dropouts
 from ephyslake.analyses.signal.epochs import Epochs, find_epochs
 from ephyslake.analyses.signal.fir import moving_mean
-from ephyslake.analyses.signal.frames import MARGIN_S
+from ephyslake.analyses.signal.frames import Piece
 from ephyslake.analyses.signal.notch import Notches
-from ephyslake.analyses.signal.reading import Samples, read_padded
+from ephyslake.analyses.signal.reading import Samples
 from ephyslake.analyses.signal.scope import in_scope
 from ephyslake.analyses.signal.spectra import frames, periodograms, taper
 from ephyslake.analyses.signal.stretch_moments import raw_moments
@@ -65,18 +65,15 @@ class _Raw:
 
     def epochs(self, rows: slice, epochs: Epochs, notches: Notches) -> Iterator[Samples]:
         signal, length = self.signal.take(rows), len(epochs.offsets)
-        margin = round(MARGIN_S * signal.sfreq)
-        n = fft.next_fast_len(length + 2 * margin, real=True)
-        gain = notches.gain(n, signal.sfreq).astype(np.float32)
         for span in epochs.spans:
             stretch = int(signal.clock.segment_of(span.start))
-            start = span.start - int(signal.clock.borders[stretch]) - margin
-            values = read_padded(signal, stretch, start, start + n)
-            values = values if notches.compat else without_dropouts(values, signal.sfreq)
+            start = span.start - int(signal.clock.borders[stretch])
+            piece = Piece.read(signal, stretch, start, start + length)
+            values = piece.values if notches.compat else without_dropouts(piece.values, signal.sfreq)
             values[np.isinf(values)] = np.nan
             values -= self.means[stretch, rows, None]
             values *= ratio(1, self.sds[stretch, rows, None])
-            yield fft.irfft(fft.rfft(values) * gain, n)[:, margin : margin + length]
+            yield piece.filtered(values, notches, 1)[0][:, piece.core]
 
     def block(self, epochs: Epochs, notches: Notches, region: Region) -> dict[str, NDArray[Any]]:
         rows, cycle = region["channel"], region["cycle"]

@@ -8,12 +8,12 @@ import panel as pn
 import xarray as xr
 from bokeh.models import CustomJSTickFormatter
 
-from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.spectra import nearest_to_vertex
 from ephyslake.dashboards.parts import look
 from ephyslake.dashboards.parts.palette import stage_colour
 from ephyslake.dashboards.parts.text import plain, unit_text
 from ephyslake.dashboards.parts.timeline import TimeAxis, stage_label
 from ephyslake.store.errors import InputError
+from ephyslake.store.model.positions import nearest_to_vertex
 
 
 def stage_colours(result: xr.Dataset) -> list[str]:

@@ -8,7 +8,7 @@ from support.lab import labelled, noise
 
 import ephyslake
 from ephyslake.analyses import band_power
-from ephyslake.analyses.toolbox.band_power import welch as blocks
+from ephyslake.analyses.signal import welch as blocks
 
 
 def counts(kind, length):

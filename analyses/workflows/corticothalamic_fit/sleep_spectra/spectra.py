@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.signal.channels import BRAIN_TYPES
 from ephyslake.analyses.signal.stages import check_hypnogram
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra import passes
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.rejection import rules
@@ -14,7 +13,8 @@ from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.scoring impo
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.step import SleepSpectraParameters
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.windows import Windows, moving_sum
 from ephyslake.store.errors import InputError, Skip, listing, warn
-from ephyslake.store.model.recording import Recording
+from ephyslake.store.model.channel_names import ChannelNames
+from ephyslake.store.model.recording import BRAIN_TYPES, Recording
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.stages import UNSCORED
 from ephyslake.store.model.units import UNKNOWN
@@ -117,29 +117,19 @@ def _counts(recording: Recording, windows: Windows, parameters: SleepSpectraPara
     return n_windows, n_blocks
 
 
-def named(wanted: Sequence[str] | None, names: Sequence[str]) -> Sequence[str] | None:
-    """The names asked for, with `all` (None) and `vertex` resolved unless a channel is called so."""
-    word = wanted[0].casefold() if wanted and len(wanted) == 1 and wanted[0] not in names else ""
-    if word == "vertex":
-        return [nearest_to_vertex(names)]
-    return None if word == "all" or not wanted else wanted
-
-
-def nearest_to_vertex(names: Sequence[str]) -> str:
-    from ephyslake.store.model.positions import standard_positions
-
-    places = standard_positions([*names])[["x", "y", "z"]].to_numpy(float)
-    distances = np.linalg.norm(places - standard_positions(["Cz"])[["x", "y", "z"]].to_numpy(float), axis=1)
-    if len(names) > 1 and np.isnan(distances).all():
-        raise InputError(f"none of {listing(names)} has a standard position; name one with --channels")
-    return names[int(np.argmin(np.nan_to_num(distances, nan=np.inf)))]
+def good_names(recording: Recording, wanted: Sequence[str] | None) -> list[str] | None:
+    """The channels that `wanted` names. The vertex is looked for among the good ones."""
+    good = [name for name in recording.source.names() if name not in recording.bad_channels]
+    if [item.casefold() for item in wanted or ()] == ["vertex"]:
+        return ChannelNames(good).choose(wanted)
+    return recording.channel_names.choose(wanted, "--channels")
 
 
 def sleep_signal(recording: Recording, wanted: Sequence[str] | None) -> Signal:
     """The channels asked for; by default, the good brain channels at their most common usable rate."""
     table = recording.channels
     good = table[~table.index.isin(recording.bad_channels)]
-    chosen = named(wanted, list(good.index))
+    chosen = good_names(recording, wanted)
     if chosen is None and len(table):
         brain = good[good["type"].isin(BRAIN_TYPES) & good["unit"].isin(["V", UNKNOWN])]
         if brain.empty:

@@ -1,6 +1,5 @@
 """Where the short windows lie, and their spectra."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import spans
-from ephyslake.analyses.signal.spectra import density_scale, frames, taper, window_batches
+from ephyslake.analyses.signal.spectra import density_scale, frames, taper, window_batches, window_ffts
 from ephyslake.store.model.clock import Clock
 
 Floats = NDArray[np.float64]
@@ -54,7 +53,9 @@ class Windows:
     def variances(self, samples: Floats, starts: Starts) -> Floats:
         found, width = np.empty(len(starts)), round(self.clock.sfreq)
         if self.length != self.window_s * width or not len(starts) or (np.diff(starts) != width).any():
-            for batch, cut in self._cuts(samples, starts):
+            for batch, cut in window_batches(
+                samples, starts, self.length, max(8, _BATCH_SAMPLES // self.length)
+            ):
                 found[batch] = cut.var(axis=1, ddof=1)
             return found
         # Windows share their seconds, so sum each second once. Without its first sample, an offset does not
@@ -72,10 +73,9 @@ class Windows:
         """Put each window's power density on `bins` in its row of `out`. Where `starts` is -1, put 0."""
         shape, rows = taper(self.taper, self.length), np.flatnonzero(starts >= 0)
         scale, bins = density_scale(shape, self.clock.sfreq)[1], slice(1, TOP_HZ * self.window_s)
-        for batch, cut in self._cuts(samples, starts[rows]):
-            if self.taper != "boxcar":  # a taper would spread the mean into the lowest bin
-                cut = (cut - cut.mean(axis=1, keepdims=True)) * shape
-            power = np.abs(np.fft.rfft(cut)[:, bins], out=out[batch])
+        demean = self.taper != "boxcar"  # a taper would spread the mean into the lowest bin
+        for batch, spectra in window_ffts(samples, starts[rows], shape, demean=demean):
+            power = np.abs(spectra[:, bins], out=out[batch])
             power *= power
             power *= scale
         if len(rows) < len(starts):
@@ -87,9 +87,6 @@ class Windows:
         weights = np.full(power.shape[-1], self.step_hz)
         weights[[0, -1]] /= 2
         return np.asarray(np.vecdot(power, weights))
-
-    def _cuts(self, samples: Floats, starts: Starts) -> Iterator[tuple[slice, Floats]]:
-        return window_batches(samples, starts, self.length, max(8, _BATCH_SAMPLES // self.length))
 
 
 def moving_sum(values: NDArray[Any], width: int) -> NDArray[Any]:

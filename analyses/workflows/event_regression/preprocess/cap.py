@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ephyslake.analyses.signal.channels import match_names
 from ephyslake.store.errors import InputError
+from ephyslake.store.model.channel_names import ChannelNames
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.model.recording import Recording
 
@@ -17,6 +17,8 @@ def find_cap(
 ) -> pd.DataFrame:
     """By name, in cap order: `x`, `y`, `z`, `ocular` and `present`. `others` are known to be no EEG."""
     table, stored = recording.channels, recording.attachment("cap")
+    if [name.casefold() for name in channels or ()] == ["all"] and "all" not in table.index:
+        channels = None
     if stored is not None:
         cap = stored[stored["type"] != "misc"].set_index("name")
         radius = np.linalg.norm(cap[AXES].to_numpy(float), axis=1, keepdims=True)
@@ -30,13 +32,24 @@ def find_cap(
                 raise InputError("has no EEG channels; name the channels to use with --channels")
             cap = cap[usable & (table["sfreq"] == table["sfreq"][usable].mode().max())]
     if channels is not None:
-        cap = cap.loc[match_names(channels, list(cap.index))]
-    eyes = cap["type"] == "eog" if ocular is None else cap.index.isin(match_names(ocular, list(cap.index)))
+        cap = cap.loc[_names(cap, recording).find(channels, "--channels")]
+    eyes = cap["type"] == "eog"
+    if ocular is not None:
+        eyes = cap.index.isin(_names(cap, recording).find(ocular, "--ocular"))
     present = cap.index.isin(table.index) & ~cap.index.isin(recording.bad_channels)
     cap = cap[AXES].assign(ocular=eyes, present=present)
     if not (cap["present"] & ~cap["ocular"]).any():
         raise InputError("has no good scalp channel; check --channels, --ocular and its bad channels")
     return cap
+
+
+def _names(cap: pd.DataFrame, recording: Recording) -> ChannelNames:
+    """The cap may have channels that the recording lacks."""
+    label_of = recording.channels["label"].to_dict()
+    brain = [name for name in recording.brain_channels() if name in cap.index]
+    return ChannelNames(
+        list(cap.index), [label_of.get(n, n) for n in cap.index], list(cap["type"]), brain.copy
+    )
 
 
 def cap_of(recording: Recording) -> pd.DataFrame:

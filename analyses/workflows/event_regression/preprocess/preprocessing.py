@@ -5,7 +5,6 @@ import pandas as pd
 
 from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.signal.blinks import blink_components
-from ephyslake.analyses.signal.channels import BRAIN_TYPES, match_names
 from ephyslake.analyses.signal.decomposition import Decomposition, blocks_of, fit_ica, thinned
 from ephyslake.analyses.signal.filtered import Filtered, band_passed
 from ephyslake.analyses.signal.fir import Floats, windowed_sinc
@@ -15,9 +14,10 @@ from ephyslake.analyses.workflows.event_regression.align_clocks.step import PRES
 from ephyslake.analyses.workflows.event_regression.preprocess.cap import find_cap
 from ephyslake.analyses.workflows.event_regression.preprocess.step import IcaParameters, PreprocessParameters
 from ephyslake.store.errors import InputError, Skip, listing, warn
+from ephyslake.store.model.channel_names import ChannelNames
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.positions import AXES
-from ephyslake.store.model.recording import Recording
+from ephyslake.store.model.recording import BRAIN_TYPES, Recording
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.source import Channel, Source, Stream
 from ephyslake.store.model.units import UNKNOWN
@@ -169,7 +169,7 @@ def _reference(signal: Signal, present: pd.DataFrame, parameters: PreprocessPara
         )
     if wanted != ["average"]:
         flag = "--reference takes good channels among --channels"
-        used = present.index.isin(match_names(parameters.reference or (), list(present.index), flag=flag))
+        used = present.index.isin(ChannelNames(list(present.index)).find(parameters.reference, flag))
     elif parameters.compat:
         used = np.arange(len(present)) < _ORIGINAL_REFERENCE_ROWS
     else:

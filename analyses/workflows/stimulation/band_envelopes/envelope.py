@@ -9,7 +9,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import Context, Region
-from ephyslake.analyses.signal.channels import find_channels
 from ephyslake.analyses.signal.frames import Frames, Size, Spectra
 from ephyslake.analyses.signal.notch import Notches
 from ephyslake.analyses.signal.reading import Samples
@@ -43,7 +42,7 @@ def _read(envelope: xr.Variable, rows: slice, span: slice) -> NDArray[Any]:
 
 
 def envelopes(recording: Recording, parameters: EnvelopeParameters, context: Context) -> xr.Dataset:
-    names = find_channels(recording, parameters.channels, "--channels") or None
+    names = recording.channel_names.choose(parameters.channels, "--channels")
     signal, runs = in_scope(recording, recording.select(names), parameters, compat=parameters.compat)
     bands = bands_below_nyquist(parameters.bands, signal.sfreq)
     notches = Notches(parameters.pulse_hz, parameters.mains_hz, parameters.compat)

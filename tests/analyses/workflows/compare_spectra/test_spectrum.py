@@ -5,7 +5,7 @@ from scipy.signal import welch
 from scipy.signal.windows import hamming
 
 from ephyslake.analyses import resting_spectrum
-from ephyslake.analyses.workflows.compare_spectra import spectrum as reading
+from ephyslake.analyses.signal import welch as blocks
 from ephyslake.analyses.workflows.compare_spectra.bands import band_bins, nearest_bins, original_between_bands
 from ephyslake.analyses.workflows.compare_spectra.simulate import simulate_rest
 from ephyslake.store.errors import EphyslakeWarning, InputError
@@ -64,7 +64,7 @@ def test_agrees_with_scipy_and_mne(noise, sfreq):
 def test_no_window_crosses_a_cut_whatever_the_reads(noise, monkeypatch):
     epochs = noise.reshape(4, 17, 300)
     expected = welch(epochs, 250, hamming(250), noverlap=0, detrend=False)[1].mean(axis=1)
-    monkeypatch.setattr(reading, "_VALUES_A_READ", 3000)
+    monkeypatch.setattr(blocks, "_BLOCK_SAMPLES", 3000)
     np.testing.assert_allclose(density(noise, segment_onsets=np.arange(17) * 1.2), expected, rtol=1e-10)
 
 

@@ -1,0 +1,46 @@
+"""Chains of steps: which earlier steps an analysis reads, and which parameters each step gets.
+
+A lake's planner and the plain functions both resolve a request with these.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
+
+from ephyslake.analyses.core.declaration import Analysis, Input, call_with
+from ephyslake.analyses.core.parameters import Parameters
+
+
+class ActiveInput(NamedTuple):
+    """An input that is switched on, and the parameters that the reading step fixes for it."""
+
+    input: Input
+    fixed: Mapping[str, Any]
+
+
+def steps_of(name: str, find: Callable[[str], Analysis]) -> list[Analysis]:
+    """An analysis and every step that it may read, itself first."""
+    steps = {name: find(name)}
+    waiting = [name]
+    while waiting:
+        for needed in steps[waiting.pop(0)].inputs:
+            if needed.step and needed.step not in steps:
+                steps[needed.step] = find(needed.step)
+                waiting.append(needed.step)
+    return list(steps.values())
+
+
+def own_values(step: Analysis, request: Mapping[str, Any], fixed: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of the step's own parameters. What a later step has `fixed` wins over the request."""
+    return {
+        name: value for name, value in {**request, **fixed}.items() if name in step.parameters.model_fields
+    }
+
+
+def active_inputs(step: Analysis, parameters: Parameters, attachments: Collection[str]) -> list[ActiveInput]:
+    """The inputs that the step reads with these parameters, on a recording that has these attachments."""
+    active = []
+    for needed in step.inputs:
+        if needed.when is None or call_with(needed.when, parameters, attachments):
+            fixed = call_with(needed.given, parameters, attachments) if needed.given else {}
+            active.append(ActiveInput(needed, fixed))
+    return active
