@@ -13,11 +13,13 @@ import pytest
 
 import ephyslake
 from ephyslake.analyses.core import registry
+from ephyslake.analyses.core.chains import own_values
 from ephyslake.analyses.toolbox.band_power.simulate import resting_eeg
 from ephyslake.analyses.workflows.corticothalamic_fit.simulate import simulate_night
 from ephyslake.analyses.workflows.off_periods.simulate import simulate as simulate_mouse
 from ephyslake.analyses.workflows.stimulation import simulate as vns
 from ephyslake.demo import event_regression as taps
+from ephyslake.flows.analysis.lookup import find
 
 pytestmark = pytest.mark.filterwarnings("ignore::ephyslake.EphyslakeWarning")
 
@@ -114,15 +116,23 @@ def test_numbers_change_only_with_a_version(case, lab, update_pins):
     versions = (provenance[0] if isinstance(provenance, list) else provenance)["versions"]
     names = SAMPLED.get(step) or [name for name in result.data_vars if result[name].dtype.kind in "biuf"]
     numbers = {name: fingerprint(result[name]) for name in names}
+    declared = find(step)
+    key = " ".join(declared.parameters.read(own_values(declared, CASES[case], {})).names_in_key())
 
     path = PINS / f"{case.replace(' ', '_')}.json"
     pinned = json.loads(path.read_text()) if path.exists() else {}
     if update_pins:
         kept = pinned["numbers"] if pinned.get("versions") == versions else {}
-        pinned = {"versions": versions, "numbers": numbers | kept}
+        pinned = {
+            "versions": versions,
+            "key": pinned["key"] if kept else key,
+            "numbers": numbers | kept,
+        }
         rows = ",\n".join(f'  "{name}": {json.dumps(row)}' for name, row in pinned["numbers"].items())
-        path.write_text(f'{{"versions": {json.dumps(versions)}, "numbers": {{\n{rows}\n}}}}\n')
+        head = f'"versions": {json.dumps(versions)},\n"key": {json.dumps(pinned["key"])}'
+        path.write_text(f'{{{head},\n"numbers": {{\n{rows}\n}}}}\n')
     assert pinned.get("versions") == versions, "this step is new or has a new version: run `make update`"
+    assert pinned["key"] == key, "stored results would be lost: mark a new parameter with AddedLater"
     assert numbers.keys() == pinned["numbers"].keys(), "its variables changed: raise its version"
     tolerance = 0.2 if step in SAMPLED else 1e-4
     for name, (count, size, weighted) in pinned["numbers"].items():
