@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.files.ondisk import Box, bounds
-from ephyslake.store.files.tables import Layout, number_lines
+from ephyslake.store.files.tables import Layout, is_comment, number_lines, split_rows
 
 _BLOCK_CELLS = 1 << 16
 
@@ -30,6 +30,14 @@ def line_blocks(path: Path, layout: Layout) -> Iterator[Lines]:
         for _ in range(layout.first_line - 1):
             file.readline()
         yield from _from_here(file, layout, layout.first_line)
+
+
+def row_cells(path: Path, layout: Layout) -> Iterator[list[str]]:
+    """Each row of data as text, with a cell for every column of the layout."""
+    for lines in line_blocks(path, layout):
+        for row in split_rows(lines.texts, layout.delimiter, path.name, lines.first):
+            if not is_comment(row):
+                yield [row.cells[place] if place < len(row.cells) else "" for place in layout.positions]
 
 
 def _open(path: Path, layout: Layout) -> TextIO:

@@ -119,53 +119,113 @@ def extent(cells: Sequence[str]) -> int:
     return next((place for place in range(len(cells), 0, -1) if cells[place - 1]), 0)
 
 
-def find_start(
-    rows: list[Row], name: str, header: bool | None, expect: Collection[str]
-) -> tuple[list[str] | None, int]:
-    """The header's cells, if any, and the position in `rows` of the first row of data."""
-    sample = rows[:SAMPLE_ROWS]
-    body = [row for row in sample if not is_comment(row)] or sample
-    counts = Counter(sum(map(bool, row.cells)) for row in body)
-    usual = max(counts, key=lambda count: (counts[count], count))
-    least = max(min(2, max(counts)), usual // 2 + 1) if usual > 1 or header else 1
+class _Shape(NamedTuple):
+    """What the first rows of a table look like, comments aside."""
 
-    def named(row: Row) -> list[str]:
-        return [re.sub(r"^(#|//|% )\s*", "", row.cells[0]), *row.cells[1:]]
+    body: list[Row]
+    usual_width: int  # up to the last filled cell
+    usual_filled: int
+    most_filled: int
+    least_filled: int  # a row with fewer filled cells is a title
 
-    def has_numbers(row: Row) -> bool:
-        return any(map(is_number, row.cells))
 
-    if header is not False and expect:
-        hits = [
-            sum(find_column([cell], *expect) is not None for cell in named(row)[:64]) for row in sample[:30]
-        ]
-        fit = [p for p, hit in enumerate(hits) if hit and sum(map(bool, rows[p].cells)) >= least]
-        fit = [p for p in fit if not (is_comment(rows[p]) and extent(rows[p].cells) > max(counts) + 1)]
-        # In or below the first row of data, a cell that reads like a column name is a value.
-        fit = [p for p in fit if not has_numbers(rows[p]) or find_column(named(rows[p])[:1], *expect)]
-        if fit and not any(has_numbers(r) and extent(r.cells) >= max(counts) > 2 for r in rows[1 : fit[0]]):
-            place = max((p for p in fit if p <= fit[0] + 5), key=lambda p: (hits[p], -p))
-            cells = named(rows[place])
-            return (cells[1:] if rows[place].cells[0] == "#" and len(cells) > usual else cells), place + 1
+def find_start(rows: list[Row], header: bool | None, expect: Collection[str]) -> tuple[list[str] | None, int]:
+    """The header's cells, if any, and the position in `rows` of the first row of data.
 
-    widths = Counter(extent(row.cells) for row in body)
-    width = max(widths, key=lambda count: (widths[count], count))
-    full = (row for row in body if extent(row.cells) >= width and sum(map(bool, row.cells)) >= least)
-    first = next(full, body[0])
+    `header` is None where it is not known whether there is one. `expect` are names that it may hold.
+    """
+    shape = _shape_of(rows[:SAMPLE_ROWS], header)
+    if header is not False and (place := _row_with_expected_names(rows, shape, expect)) is not None:
+        return _names_in(rows[place], shape.usual_filled), place + 1
+    first = _first_full_row(shape)
     place = rows.index(first)
-    above = rows[place - 1] if place else None
-    if above and header is not False and has_numbers(first) and not has_numbers(above):
-        cells = named(above)[1:] if above.cells[0] == "#" and len(above.cells) > width else named(above)
-        if is_comment(above) and extent(cells) == width > 1:
-            return cells, place
-        if not is_comment(above) and sum(map(bool, cells)) >= least and above.line == first.line - 1:
-            return cells, place  # Too short for its rows, which `check_width` will say.
+    if header is not False and place and (names := _names_above(rows[place - 1], first, shape)):
+        return names, place
     if header is None:
-        below = [row for row in body if row.line > first.line]
-        header = not has_numbers(first) and any(map(has_numbers, below))
-    if not header and (short := [r for r in rows[:place] if not is_comment(r) and is_number(r.cells[0])]):
-        place = rows.index(short[0])
-    return (first.cells, place + 1) if header else (None, place)
+        header = not _has_numbers(first) and any(_has_numbers(r) for r in shape.body if r.line > first.line)
+    if header:
+        return first.cells, place + 1
+    # The first rows of data may be shorter than the rest.
+    for earlier, row in enumerate(rows[:place]):
+        if not is_comment(row) and is_number(row.cells[0]):
+            return None, earlier
+    return None, place
+
+
+def _shape_of(sample: list[Row], header: bool | None) -> _Shape:
+    body = [row for row in sample if not is_comment(row)] or sample
+    filled = [_count_filled(row.cells) for row in body]
+    usual, most = _commonest(filled), max(filled)
+    least = max(min(2, most), usual // 2 + 1) if usual > 1 or header else 1
+    return _Shape(body, _commonest(extent(row.cells) for row in body), usual, most, least)
+
+
+def _commonest(numbers: Iterable[int]) -> int:
+    """The commonest number; on a tie, the larger."""
+    counts = Counter(numbers)
+    return max(counts, key=lambda number: (counts[number], number))
+
+
+def _count_filled(cells: Sequence[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _has_numbers(row: Row) -> bool:
+    return any(map(is_number, row.cells))
+
+
+def _uncommented(row: Row) -> list[str]:
+    return [re.sub(r"^(#|//|% )\s*", "", row.cells[0]), *row.cells[1:]]
+
+
+def _names_in(row: Row, width: int) -> list[str]:
+    """A header's names, without a comment sign, which may have a cell of its own."""
+    cells = _uncommented(row)
+    return cells[1:] if row.cells[0] == "#" and len(cells) > width else cells
+
+
+def _row_with_expected_names(rows: list[Row], shape: _Shape, expect: Collection[str]) -> int | None:
+    """The position of the row that holds most of the expected names, near the top."""
+    if not expect:
+        return None
+    hits = {}
+    for place, row in enumerate(rows[:30]):
+        count = sum(find_column([cell], *expect) is not None for cell in _uncommented(row)[:64])
+        if count and _could_be_header(row, shape, expect):
+            hits[place] = count
+    if not hits:
+        return None
+    # Below the first row of data, a cell that reads like a column name is a value.
+    first = min(hits)
+    if any(_has_numbers(row) and extent(row.cells) >= shape.most_filled > 2 for row in rows[1:first]):
+        return None
+    return max((place for place in hits if place <= first + 5), key=lambda place: (hits[place], -place))
+
+
+def _could_be_header(row: Row, shape: _Shape, expect: Collection[str]) -> bool:
+    is_title = _count_filled(row.cells) < shape.least_filled
+    is_sentence = is_comment(row) and extent(row.cells) > shape.most_filled + 1
+    is_data = _has_numbers(row) and not find_column(_uncommented(row)[:1], *expect)
+    return not (is_title or is_sentence or is_data)
+
+
+def _first_full_row(shape: _Shape) -> Row:
+    for row in shape.body:
+        if extent(row.cells) >= shape.usual_width and _count_filled(row.cells) >= shape.least_filled:
+            return row
+    return shape.body[0]
+
+
+def _names_above(above: Row, first: Row, shape: _Shape) -> list[str] | None:
+    """A header that is no full row: a comment, or a row too short for its data, which is refused later."""
+    if not _has_numbers(first) or _has_numbers(above):
+        return None
+    names = _names_in(above, shape.usual_width)
+    if is_comment(above):
+        fits = extent(names) == shape.usual_width > 1
+    else:
+        fits = _count_filled(names) >= shape.least_filled and above.line == first.line - 1
+    return names if fits else None
 
 
 def name_columns(header: list[str] | None, body: list[Row]) -> dict[int, str]:

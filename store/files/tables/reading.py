@@ -156,7 +156,7 @@ def _lay_out(
         rows = rows[1:]
     if not rows:
         raise InputError(f"{name}: is empty; check that it was saved")
-    names, start = find_start(rows, name, header, expect)
+    names, start = find_start(rows, header, expect)
     # In a table with names, `#3 left` may be a value; only a line with nothing beside it is a remark.
     keeps_hashes = names is not None and delimiter != SPACES
     body = [
