@@ -36,6 +36,7 @@ update: update-api
 
 # The part of `update` that runs no analysis, and takes seconds.
 update-api: install-dev
+	$(BIN)/python tools/make_stubs.py
 	$(BIN)/python docs/make_reference.py
 	$(PIN) tests/front_door/test_promises.py::test_the_public_surface_is_the_pinned_one
 

@@ -1,8 +1,43 @@
-"""The science, as plain functions on xarray objects.
+"""The science, as plain functions on xarray objects. Each is imported when it is first used."""
 
-`__init__.pyi` lists them, and each is imported when it is first used.
-"""
+# Written by `make update`; do not edit.
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "signal.neighbours": ["channel_neighbours"],
+        "toolbox.band_power.functions": ["band_power"],
+        "toolbox.heart_rate.functions": ["heart_rate"],
+        "workflows.compare_spectra.functions": ["resting_spectrum", "compare_spectra"],
+        "workflows.corticothalamic_fit.functions": [
+            "sleep_spectra",
+            "corticothalamic_spectrum",
+            "fit_corticothalamic",
+            "track_corticothalamic",
+        ],
+        "workflows.event_regression.functions": [
+            "sync_sensors",
+            "align_clocks",
+            "preprocess",
+            "ica",
+            "event_regression",
+            "cluster_test",
+            "group_clusters",
+        ],
+        "workflows.off_periods.functions": [
+            "multiunit_activity",
+            "off_mixtures",
+            "off_periods",
+            "curate_off_periods",
+        ],
+        "workflows.stimulation.functions": [
+            "band_envelopes",
+            "stimulation_cycles",
+            "stimulation_spectra",
+            "stimulation_artifact",
+            "stimulation_effects",
+        ],
+    },
+)

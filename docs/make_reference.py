@@ -65,6 +65,24 @@ def cell(text: str | None) -> str:
     return " ".join((text or "").replace("%%", "%").split()).replace("|", r"\|")
 
 
+def markdown(docstring: str) -> str:
+    """A NumPy-style docstring, with its parameters as a table and its examples fenced."""
+    text, *sections = re.split(r"\n\n([A-Z][\w ]+)\n-{3,}\n", docstring)
+    for title, body in zip(sections[::2], sections[1::2], strict=True):
+        entries = re.findall(r"(?m)^(\S.*)((?:\n {4}.*)*)", body)
+        if title == "Parameters":
+            text += "\n\n| Argument | Type | Meaning |\n|---|---|---|"
+            for head, meaning in entries:
+                name, _, kind = head.partition(" : ")
+                text += f"\n| `{name}` | {cell(kind)} | {cell(meaning)} |"
+        elif title == "Returns":
+            for kind, meaning in entries:
+                text += f"\n\nReturns `{kind}`. {' '.join(meaning.split())}".rstrip()
+        else:
+            text += "\n\n" + re.sub(r"(?m)^>>> .*(?:\n.+)*", r"```pycon\n\g<0>\n```", body)
+    return text
+
+
 def lines() -> Iterator[str]:
     yield HEAD
     for name, description, actions in commands():
@@ -77,7 +95,7 @@ def lines() -> Iterator[str]:
         yield ""
     yield "## Python\n"
     for name, value in public():
-        text = re.sub(r"\n(\S.*)\n    ", r"\n- `\1`: ", inspect.getdoc(getattr(value, "fn", value)) or "")
+        text = markdown(inspect.getdoc(getattr(value, "fn", value)) or "")
         yield f"### {name}\n" + (
             f"\n`{name.rpartition('.')[2]}{signature(value)}`\n" if signature(value) else ""
         )

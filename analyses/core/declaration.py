@@ -100,23 +100,38 @@ def analysis(
     returns a Dataset whose variables all have `units`. In a chain, each step takes from the request the
     parameters that its own class names.
 
-    version
+    Parameters
+    ----------
+    name : str
+        Lower-case letters, digits and hyphens.
+    version : int or str
         Raise it whenever the numbers change.
-    inputs
+    inputs : sequence of str
         The names of the steps whose results it reads. They are run first, and given in `context.inputs`.
-    reads, columns
+    reads, columns : sequence of str, or callable
         The attachments (`events`, `stages`, `bad_channels`, `electrodes`, ...) and the metadata columns
         that it reads, or a function of the parameters that gives them. It sees no others, and a change to
         any other leaves its results valid.
-    group
+    group : bool
         The function gets a list of `Member`, all selected recordings at once, and makes one result.
-    tables
+    tables : sequence of str
         Dimensions that number rows. Over recordings they are stacked, with a column `<dimension>_recording`.
-    main_table
+    main_table : str or None
         The table that the result chiefly is. Its column is `recording`, and the variables outside the
         tables run over `per_recording`.
-    summary
+    summary : callable or None
         The finding in words, from the results as `lake.results` gives them, for any number of recordings.
+
+    Examples
+    --------
+    With a `lake` that holds a recording of 10 s:
+
+    >>> import ephyslake, xarray as xr
+    >>> @ephyslake.analysis("length")
+    ... def length(recording):
+    ...     return xr.Dataset({"length": ((), recording.segments["duration"].sum(), {"units": "s"})})
+    >>> lake.run(length)["length"].values.tolist()
+    [10.0]
     """
     if not re.fullmatch(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*", name) or len(name) > 64:
         raise UsageError(f"{name!r} cannot name an analysis; use lower-case letters, digits and hyphens")

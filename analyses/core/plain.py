@@ -9,7 +9,6 @@ import xarray as xr
 from ephyslake.analyses.core import registry
 from ephyslake.analyses.core.chains import active_inputs, own_values, steps_of
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.core.declaration import Analysis
 from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.analyses.core.recording import Recording
 from ephyslake.store.errors import InputError, UsageError, listing, unknown_name, warn
@@ -101,14 +100,9 @@ def run_step(
     name: str, recording: Recording, options: Mapping[str, Any], ready: Mapping[str, Any] | None = None
 ) -> xr.Dataset:
     """A built-in step after those that it reads, unless `ready`. Each takes the options that it names."""
-    share_out(options, *(step.parameters for step in steps_of(name, _step)))
+    share_out(options, *(step.parameters for step in steps_of(name, registry.step)))
     result: xr.Dataset = _run(name, recording, options, {}, dict(ready or {}))
     return result
-
-
-def _step(name: str) -> Analysis:
-    step: Analysis = registry.load(registry.steps()[name])
-    return step
 
 
 def _run(
@@ -118,7 +112,7 @@ def _run(
     fixed: Mapping[str, Any],
     done: dict[str, Any],
 ) -> Any:
-    step, inputs = _step(name), {}
+    step, inputs = registry.step(name), {}
     parameters = step.parameters.read(own_values(step, request, fixed))
     for needed, more in active_inputs(step, parameters, set(recording.source.attachments)):
         assert needed.step and not needed.recording, "only a lake has other recordings"

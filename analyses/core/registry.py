@@ -4,12 +4,17 @@ In `toolbox`, an analysis is found by its name: `band-power` is `band_power_step
 in a single module `band_power.py`. A workflow lists its steps in `STEPS`, in its `__init__.py`.
 """
 
+from __future__ import annotations
+
 import importlib
 import pkgutil
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ephyslake.analyses.core.declaration import Analysis
 
 _PACKAGE = "ephyslake.analyses"
 _FOLDER = Path(__file__).parents[1]
@@ -26,6 +31,12 @@ def steps() -> dict[str, str]:
         package = f"workflows.{workflow.name}"
         for name, target in load(f"{package}:STEPS").items():
             found[name] = f"{package}.{target}"
+    return found
+
+
+def step(name: str) -> Analysis:
+    """A built-in analysis, by name."""
+    found: Analysis = load(steps()[name])
     return found
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ephyslake.analyses.core.signatures import plain_function
 from ephyslake.analyses.signal.sphere import directions
 from ephyslake.store.errors import InputError, listing, warn
 
@@ -16,11 +17,30 @@ _REACH = 1.35  # times the median angle to the nearest channel
 _FEWEST_ON_A_CAP = 16
 
 
+@plain_function()
 def channel_neighbours(electrodes: pd.DataFrame, *, angle_deg: float | None = None) -> xr.DataArray:
-    """A symmetric matrix (channel, neighbour) that links channels less than `angle_deg` apart on the head.
+    """Find which channels are neighbours on the head.
 
-    `electrodes` has `x`, `y` and `z` by channel name, as `recording.electrodes` does. The default angle is
-    1.35 times the median angle to the nearest channel.
+    Parameters
+    ----------
+    electrodes : pandas.DataFrame
+        `x`, `y` and `z` by channel name, as in `Recording.electrodes`.
+    angle_deg : float or None
+        Link channels less than this far apart. By default, 1.35 times the median angle to the nearest.
+
+    Returns
+    -------
+    xarray.DataArray
+        A symmetric boolean matrix (channel, neighbour).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from ephyslake.analyses import channel_neighbours
+    >>> places = {"x": [-0.05, 0, 0.05, 0], "y": [0, 0, 0, -0.09], "z": [0.07, 0.09, 0.07, 0]}
+    >>> links = channel_neighbours(pd.DataFrame(places, index=["C3", "Cz", "C4", "Oz"]), angle_deg=45)
+    >>> links.sel(channel="Cz").values.tolist()
+    [True, False, True, False]
     """
     names, points = list(electrodes.index), electrodes[["x", "y", "z"]].to_numpy(float)
     links = np.zeros((len(names), len(names)), bool)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
+from ephyslake.analyses.core.signatures import keywords_in, with_keywords
 from ephyslake.flows.execution.executors import Cluster
 from ephyslake.flows.execution.runs import Run, runs_frame
+from ephyslake.keywords import AnnotateFlags, IngestFlags
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import InputError, UsageError, unknown_name, warn
 
@@ -23,7 +25,25 @@ PathLike = str | os.PathLike[str]
 
 
 def open_lake(location: PathLike, *, create: bool = False) -> Lake:
-    """Open the lake in a folder or at an `s3://` address. `create` makes it where there is nothing yet."""
+    """Open a lake.
+
+    Parameters
+    ----------
+    location : str or path
+        A folder, or an `s3://` address.
+    create : bool
+        Make the lake if there is nothing there yet.
+
+    Returns
+    -------
+    Lake
+
+    Examples
+    --------
+    >>> import ephyslake
+    >>> len(ephyslake.open_lake("new-lake", create=True).catalog())
+    0
+    """
     return Lake(LakeStore.open(location, create=create))
 
 
@@ -32,6 +52,8 @@ class Lake:
 
     Methods that compute take `workers` for the embedded Dask scheduler, or the address of another as
     `scheduler`. With neither, they use the active `distributed.Client`, if there is one.
+
+    In the methods' examples, `lake` holds one recording, `rest`, with the channels C3 and C4.
     """
 
     def __init__(self, store: LakeStore) -> None:
@@ -47,25 +69,53 @@ class Lake:
 
     @property
     def location(self) -> str:
+        """The lake's folder or address."""
         return self._store.location
 
+    @with_keywords(keywords_in(IngestFlags))
     def ingest(
-        self, *sources: Any, workers: int | None = None, scheduler: str | None = None, **flags: Any
+        self,
+        *sources: Any,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        **flags: Unpack[IngestFlags],
     ) -> list[str]:
-        """Add files, folders, MNE objects or DataArrays (channel, time), and give their recordings' ids.
+        """Add recordings to the lake. Every flag of `ephyslake ingest` is a keyword.
 
-        Every flag of `ephyslake ingest` is a keyword; `set` is a dict. If an item fails, the rest are done
-        and `BatchError` is raised. With `dry_run`, the ids are those that they would get.
+        If an item fails, the rest are done, and then `BatchError` is raised.
+
+        Parameters
+        ----------
+        *sources : path, MNE object, xarray.DataArray, or a list of them
+            Files, folders, or samples (channel, time) in memory.
+        workers : int or None
+            The number of parallel workers here. By default, one a core.
+        scheduler : str or None
+            The address of a Dask scheduler to compute on instead.
+
+        Returns
+        -------
+        list of str
+            The recordings' ids. With `dry_run`, the ids that they would get.
+
+        Examples
+        --------
+        >>> import numpy as np, xarray as xr
+        >>> noise = np.random.default_rng(0).normal(0, 10, (2, 1000))
+        >>> signal = xr.DataArray(noise, dims=("channel", "time"), attrs={"sfreq": 100, "units": "uV"})
+        >>> lake.ingest(signal, id="visit2", set={"subject": "S01"})
+        ['visit2']
         """
         from ephyslake.flows.ingest.batch import IngestRequest, keyword_names, run_ingest
         from ephyslake.store.readers import from_object
 
-        dry = bool(flags.pop("dry_run", False))
-        _check_keywords(flags, keyword_names())
+        given: dict[str, Any] = dict(flags)
+        dry = bool(given.pop("dry_run", False))
+        _check_keywords(given, keyword_names())
         items = [
             item for source in sources for item in (source if isinstance(source, list | tuple) else [source])
         ]
-        request = IngestRequest.from_keywords([Path(item) for item in items if _is_path(item)], flags)
+        request = IngestRequest.from_keywords([Path(item) for item in items if _is_path(item)], given)
         with Run.start(self._store, "ingest", Cluster(workers=workers, scheduler=scheduler), dry=dry) as run:
             objects = [
                 (_name_of(item), from_object(item, request.options)) for item in items if not _is_path(item)
@@ -74,14 +124,37 @@ class Lake:
         run.conclude()
         return ids
 
-    def annotate(self, recording: str | None = None, *, where: str | None = None, **flags: Any) -> list[str]:
-        """Attach side files, metadata or bad channels, and say what changed. Flags are keywords."""
+    @with_keywords(keywords_in(AnnotateFlags))
+    def annotate(
+        self, recording: str | None = None, *, where: str | None = None, **flags: Unpack[AnnotateFlags]
+    ) -> list[str]:
+        """Attach side files, metadata or bad channels. Every flag of `ephyslake annotate` is a keyword.
+
+        Parameters
+        ----------
+        recording : str or None
+            The recording's id. A table that names its own recordings needs none.
+        where : str or None
+            Select recordings by their metadata, as in `'group == "control" and age > 40'`.
+
+        Returns
+        -------
+        list of str
+            What changed, in words.
+
+        Examples
+        --------
+        >>> changes = lake.annotate("rest", bad=["C3"], set={"age": 42})
+        >>> lake.recording("rest").bad_channels
+        ['C3']
+        """
         from ephyslake.flows.ingest.annotate import annotate
         from ephyslake.store.sidefiles import SideFiles
 
-        side = SideFiles(**{name: flags.pop(name) for name in vars(SideFiles()) if name in flags})
-        metadata, values = flags.pop("metadata", None), flags.pop("set", None) or {}
-        choices = {name: Path(path) for name, path in flags.items()}
+        given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
+        side = SideFiles(**{name: given.pop(name) for name in vars(SideFiles()) if name in given})
+        metadata, values = given.pop("metadata", None), given.pop("set", {})
+        choices = {name: Path(path) for name, path in given.items()}
         return annotate(
             self._store,
             recording,
@@ -93,12 +166,44 @@ class Lake:
         )
 
     def catalog(self, where: str | None = None) -> pd.DataFrame:
-        """A row a recording, indexed by id, with its metadata as columns."""
+        """List the recordings.
+
+        Parameters
+        ----------
+        where : str or None
+            Select recordings by their metadata, as in `'group == "control" and age > 40'`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a recording, indexed by id, with its metadata as columns.
+
+        Examples
+        --------
+        >>> lake.catalog("sfreq >= 100").index.tolist()
+        ['rest']
+        """
         from ephyslake.flows.results.catalog import catalog_frame
 
         return catalog_frame(self._store, where)
 
     def recording(self, id: str) -> Recording:
+        """Open one recording. No samples are read yet.
+
+        Parameters
+        ----------
+        id : str
+            As in the catalog.
+
+        Returns
+        -------
+        Recording
+
+        Examples
+        --------
+        >>> lake.recording("rest").signal().dims
+        ('channel', 'time')
+        """
         from ephyslake.recording import LakeRecording
 
         return LakeRecording(self._store, id)
@@ -114,9 +219,34 @@ class Lake:
         scheduler: str | None = None,
         **parameters: Any,
     ) -> xr.Dataset:
-        """Compute what is missing, and give the lazy results. `analysis` is a name or a declaration.
+        """Compute the results that are missing, and open them all.
 
-        If a recording fails, the rest are done and `BatchError` is raised.
+        If a recording fails, the rest are done, and then `BatchError` is raised.
+
+        Parameters
+        ----------
+        analysis : str or declaration
+            A name such as `"band-power"`, or a function that is declared with `ephyslake.analysis`.
+        where : str or None
+            Select recordings by their metadata, as in `'group == "control" and age > 40'`.
+        recording : str or None
+            One recording's id. The result then has no dimension `recording`.
+        workers : int or None
+            The number of parallel workers here. By default, one a core.
+        scheduler : str or None
+            The address of a Dask scheduler to compute on instead.
+        **parameters
+            Those of the analysis and of its earlier steps.
+
+        Returns
+        -------
+        xarray.Dataset
+            The results, lazily.
+
+        Examples
+        --------
+        >>> lake.run("band-power", window_s=4)["band_power"].dims
+        ('recording', 'channel', 'band')
         """
         from ephyslake.flows.analysis.analyze import analyze
         from ephyslake.flows.analysis.lookup import register
@@ -140,13 +270,47 @@ class Lake:
     def results(
         self, analysis: str, /, *, where: str | None = None, recording: str | None = None, **parameters: Any
     ) -> xr.Dataset:
-        """The stored results, lazily; it never computes. Parameters pick one of several sets."""
+        """Open stored results. This never computes.
+
+        Parameters
+        ----------
+        analysis : str
+            The name of the analysis.
+        where : str or None
+            Select recordings by their metadata, as in `'group == "control" and age > 40'`.
+        recording : str or None
+            One recording's id. The result then has no dimension `recording`.
+        **parameters
+            Choose among several stored sets of parameters.
+
+        Returns
+        -------
+        xarray.Dataset
+            The results, lazily.
+
+        Examples
+        --------
+        >>> computed = lake.run("band-power")
+        >>> lake.results("band-power", recording="rest")["psd"].dims
+        ('channel', 'frequency')
+        """
         from ephyslake.flows.results.stored import open_results
 
         return open_results(self._store, analysis, where, recording, parameters)
 
     def runs(self) -> pd.DataFrame:
-        """A row for each item of each run, with its `status`, `code`, `message` and `duration_s`."""
+        """List what each run did.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each item of each run, with its `status`, `code`, `message` and `duration_s`.
+
+        Examples
+        --------
+        >>> lake.runs().query("status == 'failed'").empty
+        True
+        """
         return runs_frame(self._store)
 
     def export(
@@ -158,7 +322,31 @@ class Lake:
         where: str | None = None,
         **parameters: Any,
     ) -> list[Path]:
-        """Write a recording or a result in the format of `out`'s extension, and give the files."""
+        """Write a recording or a result in the format of `out`'s extension.
+
+        Parameters
+        ----------
+        out : str or path
+            The file to write.
+        recording : str or None
+            A recording's id.
+        result : str or None
+            The name of an analysis, to write its results and not samples.
+        where : str or None
+            Select recordings by their metadata, as in `'group == "control" and age > 40'`.
+        **parameters
+            Choose among several stored sets of results. For a recording, `channels`.
+
+        Returns
+        -------
+        list of Path
+            The files that were written.
+
+        Examples
+        --------
+        >>> [path.name for path in lake.export("rest.mat", recording="rest")]
+        ['rest.mat']
+        """
         from ephyslake.flows.results.export import export
 
         return export(
@@ -166,7 +354,21 @@ class Lake:
         )
 
     def report(self, out: PathLike, *, where: str | None = None, group_by: str | None = None) -> None:
-        """Write the catalog and every result as one HTML file that works offline."""
+        """Write the catalog and every result as one HTML file that works offline.
+
+        Parameters
+        ----------
+        out : str or path
+            The file to write.
+        where : str or None
+            Select recordings by their metadata, as in `'group == "control" and age > 40'`.
+        group_by : str or None
+            The metadata column by which figures group recordings. By default, one with few values.
+
+        Examples
+        --------
+        >>> lake.report("report.html")
+        """
         from ephyslake.dashboards.report import write_report
 
         write_report(self._store, Path(out), where=where, group_by=group_by)

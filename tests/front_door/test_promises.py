@@ -19,6 +19,15 @@ from ephyslake.flows.analysis.lookup import find
 from ephyslake.store.catalog.lake import FORMAT
 
 
+def arguments(function):
+    """The arguments that a function shows, and the `**options` through which it takes the declared ones."""
+    for n, parameter in enumerate(inspect.signature(function).parameters.values()):
+        place = "keyword" if parameter.kind >= parameter.KEYWORD_ONLY else f"argument {n}"
+        yield f"{place} {parameter.replace(annotation=parameter.empty)}"
+    if inspect.isfunction(function) and (options := inspect.getargs(function.__code__).varkw):
+        yield f"keyword **{options}"
+
+
 def surface():
     """A line for each thing that a program can rely on."""
     reference = runpy.run_path(str(ROOT / "docs/make_reference.py"))
@@ -31,9 +40,7 @@ def surface():
     for name, value in reference["public"]():
         yield name
         if reference["signature"](value):
-            for n, parameter in enumerate(inspect.signature(getattr(value, "fn", value)).parameters.values()):
-                place = "keyword" if parameter.kind >= parameter.KEYWORD_ONLY else f"argument {n}"
-                yield f"{name} {place} {parameter.replace(annotation=parameter.empty)}"
+            yield from (f"{name} {line}" for line in arguments(getattr(value, "fn", value)))
     for table, keys in (
         ("", study.TOP_KEYS),
         ("cluster.", study.ClusterTable.model_fields),

@@ -7,6 +7,7 @@ import xarray as xr
 
 from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.core.plain import AnySignal, recording_of, share_out
+from ephyslake.analyses.core.signatures import plain_function
 from ephyslake.analyses.workflows.compare_spectra.align import Spectrum
 from ephyslake.analyses.workflows.compare_spectra.compare import compare
 from ephyslake.analyses.workflows.compare_spectra.spectrum import mean_spectrum
@@ -18,27 +19,69 @@ from ephyslake.store.errors import InputError, UsageError
 from ephyslake.store.model.arrays import as_recording
 
 
+@plain_function(RestingSpectrumParameters)
 def resting_spectrum(signal: AnySignal, **options: Any) -> xr.Dataset:
-    """`power_db` (channel, frequency), in dB re 1 µV²/Hz, of a signal (channel, time) with `attrs["units"]`.
+    """Estimate the mean spectrum that `compare_spectra` compares.
 
-    The options are `window_s` and `channels`. Scalar coordinates, such as `subject`, are kept.
+    Parameters
+    ----------
+    signal : xarray.DataArray or Recording
+        Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `power_db` (channel, frequency), in dB re 1 µV²/Hz. The signal's scalar coordinates, such as
+        `subject`, are kept.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import resting_spectrum
+    >>> sine = 20 * np.sin(2 * np.pi * 10 * np.arange(2000) / 200)
+    >>> signal = xr.DataArray([sine], dims=("channel", "time"), attrs={"sfreq": 200, "units": "uV"})
+    >>> resting_spectrum(signal)["power_db"].idxmax("frequency").item()
+    10.0
     """
     result = mean_spectrum(recording_of(signal), RestingSpectrumParameters.read(options), Context())
     coords = signal.coords if isinstance(signal, xr.DataArray) else {}
     return result.assign_coords({k: v for k, v in coords.items() if not v.dims and k not in result.variables})
 
 
+@plain_function(CompareSpectraParameters, RestingSpectrumParameters)
 def compare_spectra(
     recordings: xr.Dataset | xr.DataArray | Iterable[xr.Dataset | xr.DataArray], **options: Any
 ) -> xr.Dataset:
-    """Compare band power with the person as the unit, after the VIPA study's method (UEA, 2021).
+    """Compare band power between conditions or groups, with the person as the unit.
 
-    recordings
-        Signals (channel, time) or results of `resting_spectrum`: a list of them, or one object with the
-        dimension `recording`. Each has coordinates for `subject`, the factor and any strata.
-    options
-        The parameters of `compare-spectra`, such as `design="within", factor="condition", baseline="pre"`,
-        and for signals those of `resting-spectrum`.
+    The method is that of the VIPA study (UEA, 2021). `window_s` and `channels` apply to signals only.
+
+    Parameters
+    ----------
+    recordings : list of xarray objects, or one with the dimension `recording`
+        Signals (channel, time), or results of `resting_spectrum`. Each has scalar coordinates for
+        `subject`, the factor and any strata.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each contrast and band: `scalp_difference_db` and `scalp_p_adjusted` for the mean of all
+        channels, and `difference_db` and `channel_p` for each.
+
+    Examples
+    --------
+    Eight people's amplitude doubles, which is 6 dB.
+
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import compare_spectra
+    >>> noise = np.random.default_rng(0).normal(size=(8, 2, 1000))
+    >>> before = xr.DataArray(noise, dims=("recording", "channel", "time"))
+    >>> before = before.assign_coords(subject=("recording", range(8)), visit="pre")
+    >>> both = xr.concat([before, 2 * before.assign_coords(visit="post")], "recording", coords="all")
+    >>> both.attrs = {"sfreq": 100, "units": "uV"}
+    >>> result = compare_spectra(both, design="within", factor="visit", baseline="pre", bands="alpha=8-12")
+    >>> round(result["scalp_difference_db"].item(), 1)
+    6.0
     """
     spectral, own = share_out(options, RestingSpectrumParameters, CompareSpectraParameters)
     parameters = CompareSpectraParameters.read(own)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.core.plain import AnySignal, recording_of, run_step
+from ephyslake.analyses.core.signatures import plain_function
 from ephyslake.analyses.workflows.corticothalamic_fit import fields, fit
 from ephyslake.analyses.workflows.corticothalamic_fit.labelled import fitted_band, track
 from ephyslake.analyses.workflows.corticothalamic_fit.model import N_NODES, PARAMETERS, Floats
@@ -24,25 +25,67 @@ from ephyslake.store.errors import InputError, UsageError, listing
 Point = Mapping[str, float] | Sequence[float] | NDArray[np.float64] | xr.Dataset
 
 
+@plain_function("sleep-spectra")
 def sleep_spectra(signal: AnySignal, *, stages: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
-    """Spectra of sliding blocks, with artifacts left out (Abeysuriya and Robinson 2016).
+    """Estimate the spectra of sliding blocks of a night, without the windows that hold artifacts.
 
-    `signal` is (channel, time), with its unit in `attrs["units"]`. `stages` has `onset` and `duration` in
-    seconds, and `stage`. The options are the parameters of `sleep-spectra`.
+    The method is that of Abeysuriya and Robinson (2016).
+
+    Parameters
+    ----------
+    signal : xarray.DataArray or Recording
+        Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    stages : pandas.DataFrame or None
+        The hypnogram: `onset` and `duration` in seconds, and `stage`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The spectra `s` over time, frequency and channel; `nspec`, the number of windows in each; each
+        block's `stage`; and `rejected`, which says which rule refused which window.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import sleep_spectra
+    >>> rng = np.random.default_rng(0)
+    >>> eeg = rng.normal(0, 10, 12000) + 20 * np.sin(2 * np.pi * 13 * np.arange(12000) / 200)
+    >>> signal = xr.DataArray([eeg], dims=("channel", "time"), attrs={"sfreq": 200, "units": "uV"})
+    >>> sleep_spectra(signal)["s"].mean("time").idxmax("frequency").item()
+    13.0
     """
     return run_step("sleep-spectra", recording_of(signal, stages=stages), options)
 
 
+@plain_function()
 def corticothalamic_spectrum(point: Point, frequency: ArrayLike) -> xr.DataArray:
-    """The model's power density, in its own arbitrary unit, at frequencies in Hz.
+    """Compute the spectrum that the corticothalamic model predicts.
 
-    `point` gives Gee, Gei, Gese, Gesre, Gsrs, Alpha, Beta, t0 and EMGa, by name (a fit will do) or in this
-    order. A point that is not allowed or not stable has no spectrum, and is an error.
+    Parameters
+    ----------
+    point : mapping, sequence or xarray.Dataset
+        Gee, Gei, Gese, Gesre, Gsrs, Alpha, Beta, t0 and EMGa, by name or in this order. A fit will do.
+        A point outside the model's limits, or an unstable one, has no spectrum and is an error.
+    frequency : array_like
+        In Hz.
+
+    Returns
+    -------
+    xarray.DataArray
+        Power density (frequency), in the model's own arbitrary unit.
+
+    Examples
+    --------
+    >>> from ephyslake.analyses import corticothalamic_spectrum
+    >>> awake = [5.4, -7, 5.6, -2.8, -0.6, 75, 500, 0.085, 0.1]
+    >>> corticothalamic_spectrum(awake, range(5, 15)).idxmax().item()  # the alpha peak
+    9.0
     """
     hz = np.atleast_1d(np.asarray(frequency, np.float64))
     return xr.DataArray(raw_spectrum(_viable(point), hz), {"frequency": hz}, attrs={"units": "1/Hz"})
 
 
+@plain_function(FitParameters)
 def fit_corticothalamic(
     psd: xr.DataArray,
     *,
@@ -53,10 +96,32 @@ def fit_corticothalamic(
 ) -> xr.Dataset:
     """Fit the corticothalamic model to one spectrum (Abeysuriya and Robinson 2016).
 
-    `psd` is power density in any unit over `frequency` in Hz. `prior` is (parameter, node), such as an
-    earlier fit's `marginal`. `skip_fit` has a flag for each parameter: 0 sampled, 1 sampled with its prior
-    handed on, 2 held at `start`. The options are `n_samples`, `n_chains`, `polish`, `fmax`, `hold`, `seed`
-    and `compat`, as for `corticothalamic-fit`. A spectrum that cannot be fitted gives NaN and a `reason`.
+    Parameters
+    ----------
+    psd : xarray.DataArray
+        Power density in any unit, over `frequency` in Hz.
+    start : mapping, sequence, xarray.Dataset or None
+        The point at which the chain starts; see `corticothalamic_spectrum`. By default, the best match in
+        a library of spectra.
+    prior : array_like or None
+        A density (parameter, node), such as an earlier fit's `marginal`. By default, flat.
+    skip_fit : sequence of int or None
+        A flag for each parameter: 0 sampled, 1 sampled with its prior handed on, 2 held at `start`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The nine parameters by name, the loop gains `X`, `Y` and `Z`, the `fitted` spectrum, `chisq` and the
+        posterior. A spectrum that cannot be fitted gives NaN and a `reason`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ephyslake.analyses import corticothalamic_spectrum, fit_corticothalamic
+    >>> awake = [5.4, -7, 5.6, -2.8, -0.6, 75, 500, 0.085, 0.1]
+    >>> fit = fit_corticothalamic(corticothalamic_spectrum(awake, np.arange(1, 45, 0.25)), n_samples=2000)
+    >>> round(fit["t0"].item(), 3)
+    0.085
     """
     settings = FitParameters.read(options)
     if not isinstance(psd, xr.DataArray) or "frequency" not in psd.dims or psd.size != psd.sizes["frequency"]:
@@ -80,11 +145,29 @@ def fit_corticothalamic(
     )
 
 
+@plain_function(TrackParameters)
 def track_corticothalamic(spectra: xr.Dataset | xr.DataArray, **options: Any) -> xr.Dataset:
-    """Fit spectra in a row: the result of `sleep_spectra`, or any array (time, frequency[, channel]).
+    """Fit the corticothalamic model to spectra in a row, each fit starting from the one before.
 
-    The options are the parameters of `corticothalamic-fit`. `time` is in seconds; spectra that come
-    without such a coordinate are all fitted, whatever the stride.
+    Parameters
+    ----------
+    spectra : xarray.Dataset or xarray.DataArray
+        The result of `sleep_spectra`, or an array (time, frequency) with or without `channel`. `time` is
+        in seconds. Without that coordinate, every spectrum is fitted, whatever the stride.
+
+    Returns
+    -------
+    xarray.Dataset
+        What `fit_corticothalamic` gives, for each time and channel.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ephyslake.analyses import corticothalamic_spectrum, track_corticothalamic
+    >>> awake = [5.4, -7, 5.6, -2.8, -0.6, 75, 500, 0.085, 0.1]
+    >>> spectra = corticothalamic_spectrum(awake, np.arange(1, 45, 0.25)).expand_dims(time=[0, 30])
+    >>> track_corticothalamic(spectra, n_samples=2000)["t0"].values.round(3).tolist()
+    [0.085, 0.085]
     """
     settings = TrackParameters.read(options)
     data = spectra.to_dataset(name="s") if isinstance(spectra, xr.DataArray) else spectra

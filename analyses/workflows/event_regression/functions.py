@@ -1,6 +1,6 @@
 """The steps of event regression, as plain functions on xarray objects."""
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.core.plain import AnySignal, Labels, chosen_labels, recording_of
+from ephyslake.analyses.core.signatures import plain_function
 from ephyslake.analyses.signal.neighbours import read_adjacency
 from ephyslake.analyses.workflows.event_regression.align_clocks.align import Sensors, align
 from ephyslake.analyses.workflows.event_regression.align_clocks.step import (
@@ -39,16 +40,40 @@ from ephyslake.store.errors import InputError
 from ephyslake.store.model.positions import AXES, electrode_table
 from ephyslake.store.model.recording import Recording
 
-_DEFAULT = ClusterParameters.read({})
+_RESAMPLES: int = ClusterParameters.model_fields["resamples"].default
 
 
+@plain_function()
 def sync_sensors(
     sensors: xr.DataArray, times: ArrayLike, *, sensor_pulses_s: ArrayLike, eeg_pulses_s: ArrayLike
 ) -> xr.DataArray:
-    """Put raw sensor traces (..., time) on the EEG's `times`, by pulses that both devices recorded.
+    """Put sensor traces on the EEG's clock, by pulses that both devices recorded.
 
-    EEG time = offset + rate × sensor time is fitted to the matched pulses by least squares. The result is NaN
-    where the sensors were not running; its attributes hold the fit and the largest residual.
+    EEG time = offset + rate × sensor time is fitted to the pulses by least squares.
+
+    Parameters
+    ----------
+    sensors : xarray.DataArray
+        Traces (..., time), with `time` in seconds on the sensors' clock.
+    times : array_like
+        The EEG's sample times, in seconds.
+    sensor_pulses_s, eeg_pulses_s : array_like
+        The times of the same two or more pulses, on each clock.
+
+    Returns
+    -------
+    xarray.DataArray
+        The traces at `times`, and NaN where the sensors were not running. The attributes are `offset_s`,
+        `drift_ppm` and the largest residual, `residual_s`.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> from ephyslake.analyses import sync_sensors
+    >>> force = xr.DataArray([0.0, 10.0, 20.0], {"time": [0, 1, 2]})
+    >>> synced = sync_sensors(force, [5.5, 6.5], sensor_pulses_s=[0, 2], eeg_pulses_s=[5, 7])
+    >>> synced.values.round(6).tolist()
+    [5.0, 15.0]
     """
     theirs, ours = np.asarray(sensor_pulses_s, float), np.asarray(eeg_pulses_s, float)
     if theirs.shape != ours.shape or len(np.unique(theirs)) < 2:
@@ -61,6 +86,7 @@ def sync_sensors(
     return moved.assign_attrs(offset_s=float(offset), drift_ppm=float(rate - 1) * 1e6, residual_s=residual)
 
 
+@plain_function(FitParameters)
 def align_clocks(
     taps_s: ArrayLike,
     bend: xr.DataArray,
@@ -70,12 +96,37 @@ def align_clocks(
     phone_segments: ArrayLike | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """Correct tap times in seconds for the offset and drift of the phone's clock, and find presses.
+    """Correct tap times for the offset and drift of the phone's clock, and find the presses.
 
-    `bend`, `force` and `model` (a stored prediction of force) are traces over the same `time`.
-    `phone_segments` numbers each tap's phone session. The options are `max_offset_s`, `max_drift_ppm`,
-    `compat` and `decision_tree`. See `accepted` and `failed_rule`; the events are the table `event_onset`,
-    `event_label`.
+    Parameters
+    ----------
+    taps_s : array_like
+        The taps, in seconds on the phone's clock.
+    bend : xarray.DataArray
+        The thumb's bend sensor (time), on the EEG's clock.
+    force : xarray.DataArray or None
+        The force sensor, over the same times.
+    model : xarray.DataArray or None
+        A stored prediction of force, over the same times.
+    phone_segments : array_like or None
+        The number of each tap's phone session. Each session is fitted by itself.
+
+    Returns
+    -------
+    xarray.Dataset
+        `offset_s` and `drift_ppm`; `accepted`, or the `failed_rule`; and the corrected taps and the presses,
+        as `event_onset` and `event_label` (event).
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import align_clocks
+    >>> touches = 10 + np.cumsum(np.random.default_rng(0).uniform(1, 2, 300))
+    >>> presses, taps, time = touches[:100], touches[100:], np.arange(50_000) / 100
+    >>> bend = xr.DataArray(sum(np.exp(-(((time - t) / 0.08) ** 2)) for t in touches), {"time": time})
+    >>> force = bend.copy(data=sum((time >= t) & (time < t + 0.1) for t in presses) - 1)
+    >>> round(align_clocks(taps - 2.5, bend, force=force)["offset_s"].item(), 1)  # the phone lags
+    2.5
     """
     parameters = FitParameters.read(options)
     traces = [None if trace is None else np.asarray(trace, float).ravel() for trace in (bend, force, model)]
@@ -89,6 +140,7 @@ def align_clocks(
     return align(sensors, taps, numbers, parameters)
 
 
+@plain_function(PreprocessParameters)
 def preprocess(
     signal: AnySignal,
     *,
@@ -96,25 +148,68 @@ def preprocess(
     ica: xr.Dataset | None = None,
     **options: Any,
 ) -> xr.DataArray:
-    """Remove blinks from `signal` (channel, time), filter, re-reference and crop it. The result is lazy.
+    """Remove blinks from EEG, then filter, re-reference and crop it.
 
-    `events` (`onset`, `label`) serve `crop=True`, and `ica` (`unmixing`, `mixing`) the blink removal. The
-    options are those of the `preprocess` analysis. Times stay true, with a gap wherever time was cropped.
+    Parameters
+    ----------
+    signal : xarray.DataArray or Recording
+        Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    events : pandas.DataFrame or None
+        `onset` in seconds and `label`, for `crop=True`.
+    ica : xarray.Dataset or None
+        `unmixing` and `mixing`, for the removal of blinks.
+
+    Returns
+    -------
+    xarray.DataArray
+        A lazy array (channel, time). Times stay true, with a gap wherever time was cropped. The attribute
+        `processing` says what was done.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import preprocess
+    >>> noise = np.random.default_rng(0).normal(0, 10, (3, 2000))
+    >>> signal = xr.DataArray(noise, dims=("channel", "time"), attrs={"sfreq": 200, "units": "uV"})
+    >>> preprocess(signal, highpass=1, lowpass=30, resample_hz=100).shape
+    (3, 1000)
     """
     recording = recording_of(signal, events=events, ica=ica)
     source = cleaned(recording, PreprocessParameters.read(options), Context(), "float64")
     return Recording(recording.id, source).signal().assign_attrs(processing=source.attrs["processing"])
 
 
+@plain_function(IcaParameters)
 def ica(signal: AnySignal, *, events: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
-    """Independent components of clean EEG (channel, time), numbered from 1, with scores and suggestions.
+    """Decompose clean EEG into independent components, and suggest which to keep.
 
-    `events` has `onset` and `label`. Ocular channels are those whose `type` coordinate is `eog`. The options
-    are those of the `ica` analysis.
+    Parameters
+    ----------
+    signal : xarray.DataArray or Recording
+        Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+        Ocular channels are those whose `type` coordinate is `eog`.
+    events : pandas.DataFrame or None
+        `onset` in seconds and `label`, for each component's mean response.
+
+    Returns
+    -------
+    xarray.Dataset
+        `unmixing` and `mixing` over component and channel, and for each component its `variance_share`,
+        scores, and whether it is `suggested`. Components are numbered from 1.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import ica
+    >>> mixed = [[1, 0.5], [0.3, 1]] @ np.random.default_rng(0).laplace(0, 10, (2, 3000))
+    >>> signal = xr.DataArray(mixed, dims=("channel", "time"), attrs={"sfreq": 100, "units": "uV"})
+    >>> ica(signal)["component"].values.tolist()
+    [1, 2]
     """
     return decompose(recording_of(signal, events=events), IcaParameters.read(options), Context())
 
 
+@plain_function(ModelParameters)
 def event_regression(
     signal: AnySignal,
     events: pd.DataFrame,
@@ -123,11 +218,37 @@ def event_regression(
     electrodes: pd.DataFrame | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """Regress clean EEG (channel, time) on predictors of the `events` (`onset`, `label`, more columns).
+    """Regress clean EEG on predictors of events, at each channel and time of the epoch.
 
-    `labels` picks the events; by default, all. Channels that `electrodes` (`x`, `y`, `z` by name) has and the
-    signal lacks are interpolated. The options are those of the `event-regression` analysis, less the ones
-    for cleaning. Returns `beta` (channel, time, coefficient), its statistics and the trial counts.
+    Parameters
+    ----------
+    signal : xarray.DataArray or Recording
+        Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    events : pandas.DataFrame
+        `onset` in seconds, `label`, and any columns that `predictors` names.
+    labels : str, sequence of str or None
+        The events to use. By default, all.
+    electrodes : pandas.DataFrame or None
+        `x`, `y` and `z` by channel name. Channels that it has and the signal lacks are interpolated.
+
+    Returns
+    -------
+    xarray.Dataset
+        `beta` (channel, time, coefficient) and its statistics, the `mean` response, and the trial counts.
+
+    Examples
+    --------
+    The response grows by 2 µV with each step of `load`.
+
+    >>> import numpy as np, pandas as pd, xarray as xr
+    >>> from ephyslake.analyses import event_regression
+    >>> events = pd.DataFrame({"onset": np.arange(1, 59), "label": "go", "load": np.arange(58) % 3})
+    >>> eeg = np.random.default_rng(0).normal(0, 0.1, (1, 6000))
+    >>> eeg[0, 100 * events["onset"] + 30] += 2 * events["load"]
+    >>> signal = xr.DataArray(eeg, dims=("channel", "time"), attrs={"sfreq": 100, "units": "uV"})
+    >>> fit = event_regression(signal, events, predictors="load", tmin=-0.2, tmax=0.5, standardize=False)
+    >>> round(fit["beta"].sel(coefficient="load").max().item() * 1e6)
+    2
     """
     recording = recording_of(signal, events=events, electrodes=electrodes)
     parameters = ModelParameters.read({"events": chosen_labels(recording, labels)} | options)
@@ -142,33 +263,46 @@ def event_regression(
     return fit_events(recording, cap, None, parameters, Context())
 
 
+@plain_function(ClusterParameters)
 def cluster_test(
     data: xr.DataArray,
     adjacency: Any,
     *,
-    min_channels: int = _DEFAULT.min_channels,
-    resamples: int | ArrayLike = _DEFAULT.resamples,
-    compat: bool = _DEFAULT.compat,
-    null: Literal["bootstrap", "sign-flip"] = _DEFAULT.null,
-    trim: float = _DEFAULT.trim,
-    alpha: float = _DEFAULT.alpha,
-    forming_alpha: float = _DEFAULT.forming_alpha,
-    tfce: bool = _DEFAULT.tfce,
-    seed: int = _DEFAULT.seed,
+    resamples: int | ArrayLike = _RESAMPLES,
+    **options: Any,
 ) -> xr.Dataset:
-    """Test where the trimmed mean of `data` (subject, channel, time) differs from 0.
+    """Test where a group's trimmed mean differs from 0, corrected by clusters (Pernet et al. 2015).
 
-    `adjacency` is a channel × channel matrix, matched by label if it has labels. `resamples` is a number, or
-    a table (subject, resample) of 0-based subjects, or of signs for `null="sign-flip"`. A subject with NaN on
-    a channel is left out there. The resamples run on Dask's current scheduler, which never changes a result.
+    The resamples run on Dask's current scheduler, which never changes a result.
 
-    Returns `mean`, `se`, `df`, `t`, `p`, `ci_low`, `ci_high`, `labels` (all clusters), `mask` (significant
-    ones) and `cluster_p` (NaN outside clusters) over (channel, time); `null_max`, `threshold` and
-    `resample_table`; and a table over `cluster`. With `tfce`, `cluster_p` is each cell's own.
+    Parameters
+    ----------
+    data : xarray.DataArray
+        Values (subject, channel, time). A subject with NaN on a channel is left out there.
+    adjacency : array_like
+        A matrix (channel, channel), as from `channel_neighbours`. It is matched by label if it has labels.
+    resamples : int or array_like
+        How many, or a table (subject, resample) of 0-based subjects, or of signs for `null="sign-flip"`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (channel, time): `mean`, `se`, `df`, `t`, `p`, `ci_low`, `ci_high`, `labels` (all clusters),
+        `mask` (the significant ones) and `cluster_p` (NaN outside clusters; with `tfce`, each cell's own).
+        Also `null_max`, `threshold`, `resample_table`, and a table over `cluster`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import cluster_test
+    >>> values = np.random.default_rng(0).normal(size=(15, 4, 20))
+    >>> values[:, :, 8:12] += 3
+    >>> data = xr.DataArray(values, dims=("subject", "channel", "time"))
+    >>> result = cluster_test(data, ~np.eye(4, dtype=bool), resamples=200)
+    >>> np.flatnonzero(result["mask"].all("channel")).tolist()
+    [8, 9, 10, 11]
     """
     table = None if np.ndim(resamples) == 0 else resamples
-    options = {"min_channels": min_channels, "compat": compat, "null": null, "trim": trim, "alpha": alpha}
-    options |= {"forming_alpha": forming_alpha, "tfce": tfce, "seed": seed}
     parameters = ClusterParameters.read(options | ({"resamples": resamples} if table is None else {}))
     if not isinstance(data, xr.DataArray) or set(data.dims) != {"subject", "channel", "time"}:
         raise InputError("the data must be a DataArray with the dimensions (subject, channel, time)")
@@ -181,11 +315,33 @@ def cluster_test(
     return run_test(data, links, parameters, on_dask, table)
 
 
+@plain_function(GroupParameters)
 def group_clusters(beta: xr.DataArray, adjacency: Any, **options: Any) -> xr.Dataset:
-    """`cluster_test` of each coefficient of `beta` (subject or recording, channel, time, coefficient).
+    """Run `cluster_test` on each coefficient of a group's regressions.
 
-    Recordings with the same `subject` coordinate are averaged first, unless `compat`. The options are those
-    of the `group-clusters` analysis.
+    Parameters
+    ----------
+    beta : xarray.DataArray
+        Coefficients (subject or recording, channel, time, coefficient). Recordings with the same `subject`
+        coordinate are averaged first, unless `compat`.
+    adjacency : array_like
+        A matrix (channel, channel), as from `channel_neighbours`. It is matched by label if it has labels.
+
+    Returns
+    -------
+    xarray.Dataset
+        The maps of `cluster_test` for each `coefficient`, and one table of all clusters.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import group_clusters
+    >>> values = np.random.default_rng(0).normal(size=(15, 4, 20))
+    >>> values[:, :, 8:12] += 3
+    >>> beta = xr.DataArray(values, dims=("subject", "channel", "time")).expand_dims(coefficient=["load"])
+    >>> result = group_clusters(beta, ~np.eye(4, dtype=bool), resamples=200)
+    >>> np.flatnonzero(result["mask"].sel(coefficient="load").all("channel")).tolist()
+    [8, 9, 10, 11]
     """
     parameters = GroupParameters.read(options)
     if set(beta.dims) - {"subject", "recording"} != {"channel", "time", "coefficient"} or beta.ndim != 4:

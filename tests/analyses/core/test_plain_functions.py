@@ -30,6 +30,7 @@ def call(name, signal, **options):
 def test_every_option_is_a_keyword():
     for name, arguments in SIGNATURES.items():
         assert all(p.default is p.empty or p.kind is p.KEYWORD_ONLY for p in arguments.values()), name
+        assert all(p.kind is not p.VAR_KEYWORD for p in arguments.values()), name
 
 
 @pytest.mark.parametrize("name", OF_SIGNALS)
@@ -38,6 +39,16 @@ def test_a_mistyped_keyword_and_a_bare_array_are_explained(name):
         call(name, noise(), chanels="E1")
     with pytest.raises(UsageError, match="DataArray"):
         call(name, np.zeros((2, 1000)))
+
+
+@pytest.mark.parametrize("name", OF_SIGNALS)
+def test_a_function_refuses_every_parameter_that_its_signature_lacks(name):
+    steps = map(registry.load, registry.steps().values())
+    for keyword in {field for step in steps for field in step.parameters.model_fields} - set(
+        SIGNATURES[name]
+    ):
+        with pytest.raises(UsageError, match=f"unknown parameter '{keyword}'"):
+            call(name, noise(), **{keyword: None})
 
 
 def test_events_are_a_table_everywhere_and_labels_pick_from_it():
