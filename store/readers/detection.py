@@ -151,12 +151,27 @@ def _by_name(head: bytes, path: Path) -> str:
             f"is named like {_CLAIMED[suffix]} but does not begin like it or any known format; "
             "copy or export it again"
         )
+    if head.startswith(b"\x1f\x8b") and _is_gzipped_text(path):
+        return "text"
     if head.startswith((b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"BZh")):
         raise InputError("is a compressed archive; unpack it first")
-    is_text = head.startswith((b"\xff\xfe", b"\xfe\xff")) or not re.search(rb"[\0-\x08\x0e-\x19]", head)
-    is_text = is_text or re.fullmatch(rb"\0?([\t-\r -\xff]\0)+.?", head[:256]) is not None  # bare UTF-16
+    is_text = _is_text(head)
     if suffix in VENDOR_SUFFIXES and (not is_text or suffix == ".lay" or head.startswith(b"** CONVERTED")):
         return "vendors"
     if is_text:
         return "text"
     raise InputError(f"is in no known format; export it as {_FORMATS}")
+
+
+def _is_text(head: bytes) -> bool:
+    is_bare_utf16 = re.fullmatch(rb"\0?([\t-\r -\xff]\0)+.?", head[:256]) is not None
+    has_mark = head.startswith((b"\xff\xfe", b"\xfe\xff"))
+    return has_mark or is_bare_utf16 or not re.search(rb"[\0-\x08\x0e-\x19]", head)
+
+
+def _is_gzipped_text(path: Path) -> bool:
+    from ephyslake.store.files.ondisk.streams import open_unzipped
+
+    with open_unzipped(path) as file:
+        head = file.read(_HEAD_BYTES)
+    return _is_text(head) and not _is_edf(head)

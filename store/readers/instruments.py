@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ephyslake.store.errors import InputError, Skip
 from ephyslake.store.files.tables import Layout, decimal_marks, is_number, read_head
+from ephyslake.store.readers.textarray import line_blocks
 from ephyslake.store.readers.variables import seconds_in
 
 _HEAD_BYTES = 1 << 16
@@ -38,9 +39,9 @@ def instrument_export(path: Path) -> Export | None:
         notes=(),
     )
     if export := _labchart(lines, layout):
-        with path.open(encoding=encoding, errors="replace") as file:
-            if (blocks := sum(line.startswith("ChannelTitle=") for line in file)) > 1:
-                raise InputError(f"holds {blocks} blocks; export them one at a time, or all as MAT")
+        lines_of_file = (line for block in line_blocks(path, export.layout) for line in block.texts)
+        if more := sum(line.startswith("ChannelTitle=") for line in lines_of_file):
+            raise InputError(f"holds {more + 1} blocks; export them one at a time, or all as MAT")
     return export or _acqknowledge(lines, layout)
 
 

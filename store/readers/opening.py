@@ -100,5 +100,5 @@ def _warn_of_unused(source: Source, options: ReadOptions) -> None:
         given = getattr(options, name)
         if given is not None and all(getattr(channel, name) != given for channel in channels):
             warn(f"--{name} was not used: the file states its own scale")
-    if options.channel_names and options.channel_names != tuple(channel.label for channel in channels):
+    if options.channel_names and not set(options.channel_names) <= {channel.label for channel in channels}:
         warn(f"--channel-names was not used: the file names its channels ({listing(source.names(), 4)})")

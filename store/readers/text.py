@@ -17,6 +17,7 @@ from ephyslake.store.readers.annotations import event_attachments, events, with_
 from ephyslake.store.readers.blocks import CHANNEL, TIME
 from ephyslake.store.readers.instruments import Export, instrument_export
 from ephyslake.store.readers.matrices import matrix_source
+from ephyslake.store.readers.openbci import is_openbci, openbci_source
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.textarray import row_cells, scan
 from ephyslake.store.readers.textcolumns import FEWEST_SAMPLES, SAMPLE_ROWS, STAMP, Column
@@ -51,6 +52,8 @@ def _source(path: Path, options: ReadOptions) -> Source:
     if source := _from_named_rows(path, layout, options):
         return source
     layout, columns = _columns(path, layout, export)
+    if is_openbci(layout) and not options.variable:
+        return openbci_source(path, layout, columns, _noted_rate(layout).get("fs"), options)
     if not (options.variable or export):
         textcolumns.refuse_other_text(layout, columns)
     textcolumns.refuse_long_form(columns)

@@ -1,6 +1,7 @@
 """The numbers of a text table as an array (row, column), of which any block can be parsed again."""
 
 import bisect
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -12,9 +13,11 @@ from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.files.ondisk import Box, bounds
+from ephyslake.store.files.ondisk.streams import open_unzipped
 from ephyslake.store.files.tables import Layout, is_comment, number_lines, split_rows
 
 _BLOCK_CELLS = 1 << 16
+_BLOCK_CHARACTERS = 1 << 23
 
 
 class Lines(NamedTuple):
@@ -41,14 +44,20 @@ def row_cells(path: Path, layout: Layout) -> Iterator[list[str]]:
 
 
 def _open(path: Path, layout: Layout) -> TextIO:
-    return path.open(encoding=layout.encoding, errors="replace")
+    return io.TextIOWrapper(open_unzipped(path), encoding=layout.encoding, errors="replace")
 
 
 def _from_here(file: TextIO, layout: Layout, line: int) -> Iterator[Lines]:
     count = max(1, _BLOCK_CELLS // len(layout.columns))
     while True:
-        position = file.tell()
-        if not (texts := list(islice(iter(file.readline, ""), count))):
+        position, size = file.tell(), 0
+        texts: list[str] = []
+        while len(texts) < count and size < _BLOCK_CHARACTERS and (text := file.readline(_BLOCK_CHARACTERS)):
+            if len(text) == _BLOCK_CHARACTERS:
+                raise InputError(f"line {line + len(texts)} is too long to be a table row; correct it")
+            texts.append(text)
+            size += len(text)
+        if not texts:
             return
         yield Lines(position, line, texts)
         line += len(texts)

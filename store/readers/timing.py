@@ -3,16 +3,16 @@
 import itertools
 import math
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.store.errors import InputError, warn
+from ephyslake.store.errors import InputError, counted, warn
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Source, Stream
+from ephyslake.store.readers.arrivals import fit_line
 from ephyslake.store.readers.blocks import Samples, storable
 
 NO_RATE = "states no sampling rate; give it with --sfreq"
@@ -24,6 +24,7 @@ _CHECK_EVERY = 61
 _SAME_RATE, _SAME_MEAN_RATE = 2e-3, 0.02
 _MANY, _LARGEST_PACKET = 8, 128
 _MOST_GAPS_A_SAMPLE = 0.05
+_FEWEST_ARRIVALS = 512  # fewer uneven times do not show a rate
 MOST_OVERLAP_S = 0.05
 # Outside these, a time vector without a unit is as likely in milliseconds, days or samples as in seconds.
 _PLAUSIBLE_HZ = (9.99, 1e6)
@@ -75,6 +76,11 @@ class Ticks:
     def fits(self, sfreq: float, unit_s: float, within: float = _SAME_RATE) -> bool:
         return abs(self.rate / unit_s / sfreq - 1) <= within + self.error
 
+    def gaps(self) -> NDArray[np.float64]:
+        """The samples that are missing before each stretch but the first; negative where time runs back."""
+        with np.errstate(over="ignore"):  # damaged times
+            return np.asarray(np.diff(self.onsets) * self.rate - self.lengths[:-1])
+
     def simplest_rate(self, unit_s: float) -> float:
         """The rate with the fewest decimals that the times allow: 256 Hz, from times rounded to 1 ms."""
         rate = self.rate / unit_s
@@ -106,18 +112,17 @@ def clock_from_times(
     """
     try:
         ticks = measure(times)
+        if _is_jittery(ticks, times):
+            raise _Uneven("its time stamps jitter")
     except _Uneven as error:
         return _despite_unevenness(times, str(error), stated, given, unit_s)
     counts_samples = unit_s is None and abs(ticks.rate - 1) < 1e-9
-    units = [unit_s] if unit_s else list(SECONDS_PER.values())
     # A given rate may refine one that rounded times only roughly show.
     for sfreq, within in ((stated, _SAME_RATE), (given, 0.01)):
-        if sfreq is not None:
-            for unit in [1 / sfreq] if counts_samples else units:
-                if ticks.fits(sfreq, unit, within):
-                    return ticks.clock(sfreq, unit), ticks.origin * unit
-    if not (unit_s or stated or given):  # a date since 1970 shows its unit by its size
-        unit_s = next((unit for unit in (1e-3, 1e-6, 1e-9) if 1e9 < ticks.origin * unit < 2.5e9), None)
+        if sfreq and (unit := _fitting_unit(ticks, sfreq, 1 / sfreq if counts_samples else unit_s, within)):
+            return ticks.clock(sfreq, unit), ticks.origin * unit
+    if not (unit_s or stated or given):
+        unit_s = _unit_since_1970(ticks.origin)
     rate = ticks.simplest_rate(unit_s or 1.0)
     is_plain = unit_s is not None or _PLAUSIBLE_HZ[0] <= rate <= _PLAUSIBLE_HZ[1]
     if given and (stated or not is_plain):
@@ -125,7 +130,24 @@ def clock_from_times(
         return ticks.clock(given, ticks.rate / given), 0.0
     if stated:
         raise InputError(f"states {stated:g} Hz, but its time vector gives {rate:g}; choose with --sfreq")
-    if not is_plain:
+    return _own_clock(ticks, unit_s)
+
+
+def _fitting_unit(ticks: Ticks, sfreq: float, unit_s: float | None, within: float) -> float | None:
+    """The unit, `unit_s` if that is known, in which the times have the rate `sfreq`."""
+    units = [unit_s] if unit_s else SECONDS_PER.values()
+    return next((unit for unit in units if ticks.fits(sfreq, unit, within)), None)
+
+
+def _unit_since_1970(time: float) -> float | None:
+    """A date since 1970 shows its unit by its size."""
+    return next((unit for unit in (1e-3, 1e-6, 1e-9) if 1e9 < time * unit < 2.5e9), None)
+
+
+def _own_clock(ticks: Ticks, unit_s: float | None) -> tuple[Clock, float]:
+    """The clock at the rate that the times alone give."""
+    rate = ticks.simplest_rate(unit_s or 1.0)
+    if unit_s is None and not _PLAUSIBLE_HZ[0] <= rate <= _PLAUSIBLE_HZ[1]:
         raise InputError(
             f"its time vector steps by {1 / rate:g} without a unit, which is {rate:g} Hz in seconds "
             f"and {rate * 1000:g} Hz in milliseconds; give the rate with --sfreq"
@@ -135,28 +157,75 @@ def clock_from_times(
     return ticks.clock(rate, unit_s or 1.0), ticks.origin * (unit_s or 1.0)
 
 
+def _is_jittery(ticks: Ticks, times: Samples) -> bool:
+    """Whether the short gaps are late packets, and no lost samples."""
+    gaps = ticks.gaps()
+    short = gaps[np.abs(gaps) < _LARGEST_PACKET]
+    if times.length < _FEWEST_ARRIVALS or not (short > 0).any():
+        return False
+    if (short < 0).any():  # time that was lost is made up again
+        return True
+    if len(short) <= _MANY:
+        return False
+    # Between its gaps an even clock has one step, or two if its times are rounded.
+    head = times.read([0], 0, min(times.length, _HEAD))[0]
+    steps = np.diff(_since(head, head[0])) * ticks.rate
+    borders = np.cumsum(ticks.lengths) - 1
+    steps = np.delete(steps, borders[borders < len(steps)])
+    return bool(((steps > steps.min() + 0.1) & (steps < steps.max() - 0.1)).any())
+
+
 def _despite_unevenness(
     times: Samples, cause: str, stated: float | None, given: float | None, unit_s: float | None
 ) -> tuple[Clock, float]:
-    """A computer stamps samples as their packets arrive. Only long pauses show in such times."""
-    with suppress(_Uneven):
-        ticks = replace(measure(times, loosely=True), wander=0.0, error=0.0)
-        for sfreq, unit in itertools.product((stated, given), [unit_s] if unit_s else SECONDS_PER.values()):
-            if sfreq and ticks.fits(sfreq, unit, _SAME_MEAN_RATE):
-                warn(f"{cause}; read it as evenly sampled at {sfreq:g} Hz between its long pauses")
-                return ticks.clock(sfreq, unit), ticks.origin * unit
-    if given is None:
-        raise InputError(f"{cause}; to read it as evenly sampled, give the rate with --sfreq")
-    warn(f"{cause}; read it as evenly sampled at {given:g} Hz, without gaps")
-    return touching(given, [times.length]), 0.0
+    """The clock behind uneven times, taken to be those at which packets of samples arrived."""
+    ticks = _arrival_ticks(times)
+    if ticks is not None:
+        for sfreq in filter(None, (stated, given)):
+            if unit := _fitting_unit(ticks, sfreq, unit_s, _SAME_MEAN_RATE):
+                return _said_aloud(cause, ticks.clock(sfreq, unit)), ticks.origin * unit
+    if ticks is None or times.length < _FEWEST_ARRIVALS or _wanders(ticks.wander, ticks.lengths):
+        if given is None:
+            raise InputError(f"{cause}; to read it as evenly sampled, give the rate with --sfreq")
+        return _said_aloud(cause, touching(given, [times.length])), 0.0
+    if given:
+        warn(f"its time vector does not fit {given:g} Hz; took only its gaps from it")
+        return _said_aloud(cause, ticks.clock(given, ticks.rate / given)), 0.0
+    if stated:
+        raise InputError(f"states {stated:g} Hz, but its time vector does not fit that; choose with --sfreq")
+    clock, first_time_s = _own_clock(ticks, unit_s or _unit_since_1970(ticks.origin))
+    return _said_aloud(cause, clock, "; for another rate, give --sfreq"), first_time_s
 
 
-def measure(times: Samples, loosely: bool = False) -> Ticks:
+def _said_aloud(cause: str, clock: Clock, advice: str = "") -> Clock:
+    gaps = f"with {counted(len(clock.lengths) - 1, 'gap')}" if len(clock.lengths) > 1 else "without gaps"
+    warn(f"{cause}; read it as evenly sampled at {clock.sfreq:g} Hz, {gaps}{advice}")
+    return clock
+
+
+def _arrival_ticks(times: Samples) -> Ticks | None:
+    """None if no even sampling lies behind the times. Unlike `measure`, this holds them all in memory."""
+    if times.length < 2:
+        return None
+    stored = times.read([0], 0, times.length)[0]
+    line = fit_line(_since(stored, stored[0])) if np.isfinite(stored).all() else None
+    if line is None:
+        return None
+    lengths = np.diff(line.firsts, append=times.length)
+    span = times.length * line.step
+    if _is_fragmented(lengths, span / (line.onsets[-1] + lengths[-1] * line.step)):
+        return None
+    error = max(min(2 * line.jitter * math.sqrt(len(lengths)) / span, _SAME_RATE), 1e-9)
+    onsets = line.onsets - line.onsets[0]
+    return Ticks(float(stored[0]), 1 / line.step, error, line.wander / line.step, onsets, lengths)
+
+
+def measure(times: Samples) -> Ticks:
     """Go through a time vector block by block. Its values may be rounded, even to less than a sample."""
     n = times.length
     head = times.read([0], 0, min(n, _HEAD))[0]
     origin = head[0]
-    shortest, longest = _step_limits(np.diff(_since(head, origin)), loosely)
+    shortest, longest = _step_limits(np.diff(_since(head, origin)))
     starts, firsts, lasts = [np.zeros(1, np.int64)], [np.zeros(1)], []
     checks, n_gaps, resolution = [], 0, 0.0
     for start in range(0, n - 1, _BLOCK):
@@ -189,10 +258,15 @@ def measure(times: Samples, loosely: bool = False) -> Ticks:
     segment = np.searchsorted(borders, samples, side="right") - 1
     stray = float(np.abs(values - first[segment] - (samples - borders[segment]) / rate).max())
     wander = max(0.0, stray - max(resolution, longest)) * rate
-    if not loosely and wander > max(10, _SAME_RATE * lengths.max()):
+    if _wanders(wander, lengths):
         raise _Uneven("the step of its time vector changes along the way")
     error = max(2 * stray, resolution) * math.sqrt(len(lengths)) / span
     return Ticks(float(origin), rate, max(error, 1e-9), wander, first, lengths)
+
+
+def _wanders(samples: float, lengths: NDArray[np.int64]) -> bool:
+    """Whether times that stray so far from even ones have no single rate."""
+    return bool(samples > max(10, _SAME_RATE * lengths.max()))
 
 
 def _since(times: NDArray[Any], origin: Any) -> NDArray[np.float64]:
@@ -209,14 +283,12 @@ def _is_fragmented(lengths: NDArray[np.int64], share_sampled: float) -> bool:
     return bool(in_packets or np.count_nonzero(lengths == 1) > max(_MANY, len(lengths) / 4))
 
 
-def _step_limits(steps: NDArray[np.float64], loosely: bool) -> tuple[float, float]:
+def _step_limits(steps: NDArray[np.float64]) -> tuple[float, float]:
     """The steps between which there is no gap."""
     if not (steps > 0).any():
         raise _Uneven("its time vector does not rise")
     usual, ranked = float(np.quantile(steps[steps > 0], 0.5, method="lower")), np.sort(steps)
     rare = min(max(4, len(steps) // 1000), len(steps) // 2)
-    if loosely:
-        return -5 * max(usual, ranked[-1 - rare]), 5 * max(usual, ranked[-1 - rare])
     # Gaps only lengthen steps, so the short ones show how much the times jitter.
     slack = max(0.5 * usual, 2 * min(usual - float(ranked[rare]), 2 * usual))
     if _rounds_up_to_double(steps, usual):

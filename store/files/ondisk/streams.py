@@ -1,6 +1,7 @@
-"""Bytes at any position of a file, or of a zlib stream inside one."""
+"""Bytes at any position of a file, of a zlib stream inside one, or of a gzipped file."""
 
 import bisect
+import io
 import threading
 import zlib
 from collections.abc import Callable, Iterator
@@ -17,6 +18,8 @@ Fill = Callable[[int, memoryview], None]
 
 _INPUT_BYTES = 1 << 15
 _CHECKPOINT_BYTES = 1 << 21
+GZIP_SIGNATURE = b"\x1f\x8b"
+_GZIP_BITS = zlib.MAX_WBITS | 16
 _CUT_SHORT = "ends before its data do; check that it was saved and copied whole"
 
 
@@ -65,6 +68,21 @@ class _Checkpoints:
     states: list[tuple[int, Any]] = field(default_factory=lambda: [(0, zlib.decompressobj())])
     lock: threading.Lock = field(default_factory=threading.Lock)
 
+    def restore(self, reader: "_Inflater | _Gunzipped", position: int) -> None:
+        """Move a reader to the last checkpoint before `position`, unless it is nearer already."""
+        with self.lock:
+            nearest = bisect.bisect_right(self.positions, position) - 1
+            if not self.positions[nearest] <= reader.position <= position:
+                reader.position = self.positions[nearest]
+                reader.consumed, state = self.states[nearest]
+                reader.state = state.copy()
+
+    def remember(self, reader: "_Inflater | _Gunzipped") -> None:
+        with self.lock:
+            if reader.position >= self.positions[-1] + _CHECKPOINT_BYTES:
+                self.positions.append(reader.position)
+                self.states.append((reader.consumed, reader.state.copy()))
+
 
 @lru_cache(maxsize=4)
 def _checkpoints(path: Path, *version: int) -> dict[int, _Checkpoints]:
@@ -79,12 +97,7 @@ class _Inflater:
         self.state = zlib.decompressobj()
 
     def fill(self, position: int, buffer: memoryview) -> None:
-        with self.checkpoints.lock:
-            nearest = bisect.bisect_right(self.checkpoints.positions, position) - 1
-            if not self.checkpoints.positions[nearest] <= self.position <= position:
-                self.position = self.checkpoints.positions[nearest]
-                self.consumed, state = self.checkpoints.states[nearest]
-                self.state = state.copy()
+        self.checkpoints.restore(self, position)
         while self.position < position:
             self._inflate(position - self.position)
         while len(buffer):
@@ -101,17 +114,79 @@ class _Inflater:
             raise InputError(_CUT_SHORT)
         self.consumed += used
         self.position += len(piece)
-        with self.checkpoints.lock:
-            if self.position >= self.checkpoints.positions[-1] + _CHECKPOINT_BYTES:
-                self.checkpoints.positions.append(self.position)
-                self.checkpoints.states.append((self.consumed, self.state.copy()))
+        self.checkpoints.remember(self)
         return piece
 
     def _step(self, state: Any, most: int) -> tuple[bytes, int]:
         self.file.seek(self.stream.offset + self.consumed)
         given = self.file.read(min(_INPUT_BYTES, self.stream.size - self.consumed))
-        try:
-            piece = state.decompress(given, most)
-        except zlib.error as error:
-            raise InputError(f"its compressed data are damaged ({error}); copy it again") from error
+        piece = _decompress(state, given, most)
         return piece, len(given) - len(state.unconsumed_tail)
+
+
+def open_unzipped(path: Path) -> BinaryIO:
+    """Open a file for reading and seeking. A gzipped one gives its unpacked bytes."""
+    file = path.open("rb")
+    if file.peek(2)[:2] != GZIP_SIGNATURE:
+        return file
+    return io.BufferedReader(_Gunzipped(path, file))
+
+
+class _Gunzipped(io.RawIOBase):
+    """Seeks from the nearest checkpoint, as `Deflated` does. `gzip.open` would start again at each seek."""
+
+    def __init__(self, path: Path, file: BinaryIO) -> None:
+        status = path.stat()
+        fresh = _Checkpoints(states=[(0, zlib.decompressobj(_GZIP_BITS))])
+        self.checkpoints = _checkpoints(path, status.st_mtime_ns, status.st_ctime_ns).setdefault(0, fresh)
+        self.file, self.state = file, zlib.decompressobj(_GZIP_BITS)
+        self.position = self.consumed = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def close(self) -> None:
+        self.file.close()
+        super().close()
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        if whence == io.SEEK_END:
+            raise io.UnsupportedOperation("the end of a gzipped file is not known")
+        position = offset + (self.position if whence == io.SEEK_CUR else 0)
+        self.checkpoints.restore(self, position)
+        while self.position < position and self._inflate(position - self.position):
+            pass
+        return self.position
+
+    def readinto(self, buffer: Any) -> int:
+        piece = self._inflate(len(buffer))
+        buffer[: len(piece)] = piece
+        return len(piece)
+
+    def _inflate(self, most: int) -> bytes:
+        """The next bytes; none at the end of the file."""
+        piece = b""
+        while not piece:
+            self.file.seek(self.consumed)
+            given = self.file.read(_INPUT_BYTES)
+            if self.state.eof:
+                if not given.strip(b"\0"):
+                    break
+                self.state = zlib.decompressobj(_GZIP_BITS)  # gzip files may be joined end to end
+            piece = _decompress(self.state, given, min(most, _CHECKPOINT_BYTES))
+            if not (piece or given or self.state.eof):
+                raise InputError(_CUT_SHORT)
+            self.consumed += len(given) - len(self.state.unused_data or self.state.unconsumed_tail)
+        self.position += len(piece)
+        self.checkpoints.remember(self)
+        return piece
+
+
+def _decompress(state: Any, given: bytes, most: int) -> bytes:
+    try:
+        return bytes(state.decompress(given, most))
+    except zlib.error as error:
+        raise InputError(f"its compressed data are damaged ({error}); copy it again") from error

@@ -10,7 +10,7 @@ from ephyslake.store.files.tables.cells import (
     require_column,
     typed,
 )
-from ephyslake.store.files.tables.decoding import decode, read_text
+from ephyslake.store.files.tables.decoding import decode, decode_fields, read_text, using_encoding
 from ephyslake.store.files.tables.layout import Layout, is_comment, split_rows
 from ephyslake.store.files.tables.reading import number_lines, read_head, read_table, table_layout
 
@@ -18,6 +18,7 @@ __all__ = [
     "Layout",
     "decimal_marks",
     "decode",
+    "decode_fields",
     "find_column",
     "fold",
     "is_comment",
@@ -32,4 +33,5 @@ __all__ = [
     "split_rows",
     "table_layout",
     "typed",
+    "using_encoding",
 ]

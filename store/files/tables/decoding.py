@@ -3,9 +3,12 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
-from ephyslake.store.errors import InputError, warn
+from ephyslake.store.errors import InputError, UsageError, warn
 
 MAX_BYTES = 256 * 2**20
 
@@ -21,17 +24,42 @@ _WESTERN = set("àáâãäåæçèéêëíîïñóôõöøùúûüßœÀÁÄÅÆ
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 
-def read_bytes(path: Path, most: int | None = None) -> bytes:
-    """The first `most` bytes, or by default the whole of a file that is within the limit."""
+_given_encoding: ContextVar[str | None] = ContextVar("given_encoding", default=None)
+
+
+def check_encoding(name: str | None) -> None:
+    """Refuse a value of `--encoding` that names no text encoding."""
     try:
-        if most is None and path.stat().st_size > MAX_BYTES:
-            raise InputError(
-                f"{path}: is larger than {MAX_BYTES >> 20} MB, the limit for tables and side files"
-            )
-        with path.open("rb") as file:
-            return file.read(MAX_BYTES if most is None else most)
+        "a".encode("utf-8" if name is None else name)
+    except (LookupError, TypeError, ValueError):
+        raise UsageError(f"--encoding: {name!r} is unknown; give one such as cp1252, cp1251 or gbk") from None
+
+
+@contextmanager
+def using_encoding(name: str | None) -> Iterator[None]:
+    """Within the block, read text that is not Unicode in this encoding instead of guessing one."""
+    token = _given_encoding.set(name)
+    try:
+        yield
+    finally:
+        _given_encoding.reset(token)
+
+
+def read_bytes(path: Path, most: int | None = None) -> bytes:
+    """The first `most` bytes, or by default the whole of a file that is within the limit. Gzip is undone."""
+    from ephyslake.store.files.ondisk.streams import open_unzipped
+
+    try:
+        with open_unzipped(path) as file:
+            is_too_large = most is None and path.stat().st_size > MAX_BYTES
+            data = b"" if is_too_large else file.read(MAX_BYTES + 1 if most is None else most)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    if is_too_large or (most is None and len(data) > MAX_BYTES):
+        raise InputError(f"{path}: is larger than {MAX_BYTES >> 20} MB, the limit for tables and side files")
+    return data
 
 
 def read_text(path: Path | str) -> str:
@@ -68,6 +96,8 @@ def find_encoding(data: bytes, name: str, *, whole: bool = True) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data, final=whole)
     except UnicodeDecodeError:
+        if given := _given_encoding.get():
+            return given
         if _CONTROL.search(head.decode("latin-1")):
             raise InputError(f"{name}: is not a text file; save it as CSV, TSV or xlsx") from None
         return _code_page(data, name)
@@ -78,7 +108,7 @@ def _code_page(data: bytes, name: str) -> str:
     found = re.search(rb"[\x80-\xff]", data)
     start = data.rfind(b"\n", 0, found.start()) + 1 if found else 0
     sample = data[start : start + 2**16].rsplit(b"\n", 1)[0]
-    if set(re.findall(r"[^\x00-\x7f]", sample.decode("cp1252", "replace"))) <= set(_UNIT_SIGNS):
+    if _has_only_unit_signs(sample):
         return "cp1252"
     as_utf8 = sample.decode("utf-8", "replace")
     if len(re.findall("[\xa0-\u017f]", as_utf8)) > as_utf8.count("\ufffd") > 0:
@@ -86,12 +116,35 @@ def _code_page(data: bytes, name: str) -> str:
         raise InputError(
             f"{name}, line {line}: mixes UTF-8 with another encoding; correct it and save as UTF-8"
         )
+    return _guess_aloud(sample, f"{name}: is not UTF-8, so it was")
+
+
+def decode_fields(fields: Sequence[bytes]) -> list[str]:
+    """Labels and annotations from a binary file. Those that are not UTF-8 are taken to share a code page."""
+    texts = {}
+    for field in dict.fromkeys(fields):
+        with suppress(UnicodeDecodeError):
+            texts[field] = field.decode()
+    if others := [field for field in dict.fromkeys(fields) if field not in texts]:
+        encoding = _given_encoding.get()
+        if encoding is None:
+            sample = b"\n".join(others)[: 2**16]
+            is_plain = _has_only_unit_signs(sample)
+            encoding = "cp1252" if is_plain else _guess_aloud(sample, "holds text that is not UTF-8 and was")
+        texts |= {field: field.decode(encoding, "replace") for field in others}
+    return [texts[field] for field in fields]
+
+
+def _has_only_unit_signs(sample: bytes) -> bool:
+    return set(re.findall(r"[^\x00-\x7f]", sample.decode("cp1252", "replace"))) <= set(_UNIT_SIGNS)
+
+
+def _guess_aloud(sample: bytes, opening: str) -> str:
+    """Guess a code page, and warn with a word by which to check it."""
     encoding = _likeliest(sample)
     words = (word for word in re.split(r'[\s,;"]+', sample.decode(encoding, "replace")) if not word.isascii())
-    warn(
-        f"{name}: is not UTF-8, so it was read as {encoding}, which gives {next(words, '')[:40]!r}; "
-        "if that is wrong, save it as UTF-8"
-    )
+    example = next(words, "")[:40]
+    warn(f"{opening} read as {encoding}, which gives {example!r}; if that is wrong, give --encoding")
     return encoding
 
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import codecs
 import io
+import re
 from collections.abc import Collection
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -100,25 +102,37 @@ def number_lines(
     lines: list[str], layout: Layout, columns: list[int], name: str, first_line: int
 ) -> NDArray[np.float64]:
     """Some lines of data as numbers (row, column). `columns` are positions in `layout.columns`."""
-    values, places = _plain_block(lines, layout), [layout.positions[column] for column in columns]
-    if values is None or not max(places) < values.shape[1] <= max(layout.positions) + 1:
-        return _careful_block(lines, layout, columns, name, first_line)
-    return values[:, places]
+    values = _plain_block(lines, layout, [layout.positions[column] for column in columns])
+    return _careful_block(lines, layout, columns, name, first_line) if values is None else values
 
 
-def _plain_block(lines: list[str], layout: Layout) -> NDArray[np.float64] | None:
-    """NumPy's fast parser, for a block that holds nothing but plain numbers."""
+def _plain_block(lines: list[str], layout: Layout, places: list[int]) -> NDArray[np.float64] | None:
+    """NumPy's fast parser, for a block whose cells at `places` are plain numbers or empty; else None."""
     import numpy as np
 
-    text = "".join(lines).replace(f"{layout.delimiter}\n", "\n")
-    if not text.strip() or (layout.decimal == "," and ("." in text or layout.delimiter == ",")):
-        return None
-    text = text.replace(",", ".") if layout.decimal == "," else text
     delimiter = None if layout.delimiter == SPACES else layout.delimiter
-    try:
-        return np.loadtxt(io.StringIO(text), delimiter=delimiter, comments=None, ndmin=2)
-    except ValueError:
+    text = "".join(lines)
+    if not text.strip() or '"' in text or re.search(r"(?m)^\s*(#|//|% |```)", text):
         return None
+    if layout.decimal == ",":
+        if delimiter == ",":
+            return None
+        # A point may then mark thousands. Without its meaning it fails, unless its column is not read.
+        text = text.replace(".", "?").replace(",", ".")
+    rows = [row for row in text.split("\n") if row.strip(f" \t{layout.delimiter}")]
+    if delimiter is None:
+        widths = [len(row.split()) for row in rows]
+    else:
+        widths = [row.rstrip(f" {delimiter}").count(delimiter) + 1 for row in rows]
+    if not rows or max(widths) > max(layout.positions) + 1:
+        return None
+    with suppress(ValueError):
+        return np.loadtxt(rows, delimiter=delimiter, comments=None, ndmin=2, usecols=places)
+    if delimiter is not None:
+        with suppress(ValueError):
+            filled = (delimiter.join([cell or "nan" for cell in row.split(delimiter)]) for row in rows)
+            return np.loadtxt(filled, delimiter=delimiter, comments=None, ndmin=2, usecols=places)
+    return None
 
 
 def _careful_block(

@@ -1,8 +1,11 @@
+import gzip
+
 import numpy as np
 import pytest
 from support.files import check_contract, opened, values_of
 
 from ephyslake.store.errors import InputError, Skip
+from ephyslake.store.files.ondisk import streams
 from ephyslake.store.model.recording import Recording
 
 DATA = np.random.default_rng(0).normal(size=(2, 2560)).round(4)
@@ -175,3 +178,39 @@ def test_a_row_of_dashes_under_the_header_is_no_sample(read, dashes):
     source, warned = read(table(["a", "b"], *DATA).replace("\n", f"\n{dashes}\n", 1), sfreq=256, unit="V")
     np.testing.assert_array_equal(values_of(source), DATA)
     assert source.names() == ["a", "b"] and "row of dashes" in warned
+
+
+@pytest.mark.parametrize("name", ["Marker", "Marker0", "marker channel", "Event code"])
+def test_a_marker_column_of_numbers_gives_events(read, name):
+    codes = np.zeros(2560, int)
+    codes[[128, 512]] = 1, 2
+    source, warned = read(table(["timestamps", "TP9", name], TIMES, DATA[0], codes), unit="uV", gain=2)
+    assert Recording("a", source).events[["onset", "label"]].to_numpy().tolist() == [[0.5, "1"], [2, "2"]]
+    assert (source.channels[1].type, source.channels[1].unit, warned) == ("stim", "code", "")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_any_block_of_a_gzipped_table(tmp_path, monkeypatch, encoding):
+    monkeypatch.setattr(streams, "_CHECKPOINT_BYTES", 50_000)
+    data = np.random.default_rng(0).integers(-99, 99, (40, 5000))
+    content = table(None, *data).encode(encoding)
+    (tmp_path / "a.csv.gz").write_bytes(
+        gzip.compress(content[:99_999], 1) + gzip.compress(content[99_999:], 1)
+    )
+    source, _ = opened(tmp_path / "a.csv.gz", sfreq=100)
+    np.testing.assert_array_equal(values_of(source), data)
+    check_contract(source)
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda packed: packed[:-2000], "ends before its data do"),
+        (lambda packed: packed[:-8] + bytes(8), "damaged"),
+        (lambda packed: packed + gzip.compress(b"1" * 2**24, 1), "line 2562 is too long"),
+    ],
+)
+def test_a_damaged_gzipped_table_is_refused(tmp_path, damage, cause):
+    (tmp_path / "a.csv.gz").write_bytes(damage(gzip.compress(table(["a", "b"], *DATA).encode())))
+    with pytest.raises(InputError, match=cause):
+        opened(tmp_path / "a.csv.gz", sfreq=100)

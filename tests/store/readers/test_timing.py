@@ -98,8 +98,48 @@ def test_times_that_no_rate_describes_are_refused(times, cause):
 @pytest.mark.parametrize("size", [10, 50])
 def test_times_of_arrival_in_packets_show_only_long_pauses(size):
     packets = np.repeat(np.r_[0:500, 1000:1500] * size / 250, size) + np.tile(np.arange(size) * 1e-5, 1000)
-    with pytest.raises(InputError, match="--sfreq"):
-        clock(packets)
-    found, _, warned = clock(packets, given=250)
-    assert (found.sfreq, found.onsets, found.lengths) == (250, (0, 4 * size), (500 * size,) * 2)
-    assert "evenly sampled" in warned
+    for given in (None, 250):
+        found, _, warned = clock(packets, given=given)
+        assert (found.sfreq, found.lengths) == (250, (500 * size,) * 2)
+        assert found.onsets == pytest.approx((0, 4 * size), abs=0.2)
+        assert "evenly sampled" in warned
+
+
+def bluetooth(n_packets, late_share, lost=(), seed=0):
+    """Packets of 12 samples at 256 Hz that wait for the radio's next turn, some for a later one."""
+    random = np.random.default_rng(seed)
+    sent = np.delete(np.arange(n_packets), lost) * 12 / 256
+    turns = np.ceil(sent / 0.015) + (random.random(len(sent)) < late_share) * random.integers(1, 4, len(sent))
+    return (151_462 + turns[:, None] * 0.015 + np.arange(12) / 256).ravel().round(3)
+
+
+@pytest.mark.parametrize("late_share", [0, 0.001, 0.05, 0.3])
+def test_late_packets_are_no_gaps_and_do_not_change_the_rate(late_share):
+    found, _, warned = clock(bluetooth(2560, late_share))
+    assert (found.sfreq, found.onsets) == (256, (0,))
+    assert "--sfreq" in warned
+
+
+def test_lost_packets_among_late_ones_are_gaps():
+    found, _, _ = clock(bluetooth(2560, 0.01, lost=[500, 900, 901, *range(1500, 1700)]))
+    assert (found.sfreq, found.lengths) == (256, (500 * 12, 399 * 12, 598 * 12, 860 * 12))
+    assert found.onsets == pytest.approx(np.array([0, 501, 902, 1700]) * 12 / 256, abs=0.004)
+
+
+def test_a_stall_that_is_made_up_is_no_gap():
+    times = bluetooth(2560, 0.01)
+    times[12_000:13_000] = times[13_000]
+    found, _, _ = clock(times)
+    assert (found.sfreq, found.onsets) == (256, (0,))
+
+
+@pytest.mark.parametrize("given", [256, 250, 500])
+def test_a_rate_from_jittering_times_yields_to_the_flag(given):
+    found, _, _ = clock(bluetooth(1000, 0.01), given=given)
+    assert (found.sfreq, found.onsets) == (given, (0,))
+
+
+def test_many_lost_samples_in_even_times_stay_gaps():
+    samples = np.delete(np.arange(30_000), np.arange(50, 30_000, 100))
+    found, _, warned = clock((samples / 256).round(3))
+    assert (found.sfreq, len(found.onsets), warned) == (256, 301, "")
