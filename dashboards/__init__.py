@@ -11,7 +11,8 @@ __all__ = ["figures"]
 def figures(result: "xr.Dataset", *, group_by: str | None = None) -> dict[str, Any]:
     """The figures of a result by title, as the app and the report show them.
 
-    In a notebook the dictionary displays them all. Each is a HoloViews object or a Bokeh figure.
+    In a notebook the dictionary displays them all. Each is a HoloViews object that both the Bokeh and the
+    Matplotlib back end draw; only the rotating brain is a Bokeh figure.
     Which figures there are, and their titles, may change between releases.
 
     Parameters

@@ -1,7 +1,6 @@
 """The app. Each page is a URL of its own, so links, Back and Reload work as on any site."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -20,16 +19,14 @@ from ephyslake.store.catalog.lake import LakeStore
 
 
 class App:
-    """What all visitors share: the lake, the running analysis, and the thread that makes figures."""
+    """What all visitors share: the lake and the running analysis."""
 
     def __init__(self, store: LakeStore, cluster: Cluster | None = None) -> None:
         self.store, self.runner = store, Runner(store, cluster)
-        # One thread, because HoloViews keeps its options in global state.
-        painter = ThreadPoolExecutor(1, thread_name_prefix="figures")
         self.pages: dict[str, Callable[[LakeStore, Link], Any]] = {
             "cohort": cohort_page,
             "recording": recording_page,
-            "results": partial(results_page, painter=painter),
+            "results": results_page,
             "run": partial(run_page, runner=self.runner),
         }
 

@@ -28,15 +28,15 @@ def open_set(found: ResultSet, recording: str | None = None) -> xr.Dataset:
     return found.open(None if found.group else recording)
 
 
-def with_positions(result: xr.Dataset, found: ResultSet) -> xr.Dataset:
+def with_positions(result: xr.Dataset, store: LakeStore) -> xr.Dataset:
     """Scalp maps use measured positions where all recordings have them: those of the first."""
-    ids = [result.attrs["recording"]] if "recording" in result.attrs else found.recordings
-    entries = [found.current[id] for id in ids]
+    current = store.current()
+    entries = [current[id] for record in _provenance(result) for id in record["recordings"]]
     if "channel" not in result.indexes or {"x", "y", "z"} & {*result.variables, *result.dims}:
         return result
     if not all(entry.attachment_refs("electrodes") for entry in entries):
         return result
-    recording = found.store.open_entry(entries[0])
+    recording = store.open_entry(entries[0])
     # Beside a cortical surface, electrodes of no stated type lie on the brain and not on the scalp.
     on_scalp = recording.channels["type"].isin(
         ["eeg"] + ["unknown"] * (not entries[0].attachment_refs("mesh"))

@@ -53,14 +53,17 @@ class Figures(dict[str, Any]):
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
         from ephyslake.dashboards.parts.panes import figures_pane
 
-        return figures_pane(self)._repr_mimebundle_(include, exclude)
+        return figures_pane(self, downloads=False)._repr_mimebundle_(include, exclude)
 
 
 def inline_figures(result: xr.Dataset, group_by: str | None) -> Figures:
+    from ephyslake.dashboards.parts.translate import add_matplotlib_options
     from ephyslake.dashboards.results import figures_of
 
     _prepare_notebook()
-    return Figures(figures_of(result, group_by))
+    return Figures(
+        {title: add_matplotlib_options(made) for title, made in figures_of(result, group_by).items()}
+    )
 
 
 @functools.cache

@@ -150,7 +150,7 @@ class _Sections:
                     {column: ("recording", self._grouping[result["recording"].values].to_numpy())}
                 )
         parts = []
-        for title, figure in figures_of(with_positions(result, found), column).items():
+        for title, figure in figures_of(with_positions(result, found.store), column).items():
             parts.append(f"<h3>{escape(title)}</h3>")
             try:
                 # With no `<` left in it, no text can end the script element.

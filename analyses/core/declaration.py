@@ -62,6 +62,7 @@ class Analysis:
     tables: tuple[str, ...]
     main_table: str | None
     summary: Callable[[Any], str] | None
+    figures: Callable[[Any], Any] | None = None
 
     @property
     def description(self) -> str:
@@ -93,6 +94,7 @@ def analysis(
     tables: Sequence[str] = (),
     main_table: str | None = None,
     summary: Callable[[Any], str] | None = None,
+    figures: Callable[[Any], Any] | None = None,
 ) -> Callable[[Callable[..., Any]], Analysis]:
     """Declare `function(recording, parameters, context)` as an analysis; the last two are optional.
 
@@ -121,6 +123,9 @@ def analysis(
         tables run over `per_recording`.
     summary : callable or None
         The finding in words, from the results as `lake.results` gives them, for any number of recordings.
+    figures : callable or None
+        From the same results, a HoloViews object or a dict of them by title, for the dashboard, the report
+        and figure files. Any options are Bokeh's; the files take their look from those.
 
     Examples
     --------
@@ -149,6 +154,7 @@ def analysis(
             tables=tuple(dict.fromkeys([*tables, *([main_table] if main_table else [])])),
             main_table=main_table,
             summary=summary,
+            figures=figures,
         )
 
     return declare

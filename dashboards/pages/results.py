@@ -3,7 +3,6 @@
 import asyncio
 import io
 from collections.abc import Callable
-from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
@@ -22,7 +21,7 @@ from ephyslake.dashboards.pages.link import Link, anchor
 from ephyslake.dashboards.pages.widgets import menu, where_box
 from ephyslake.dashboards.parts.groups import grouping_columns
 from ephyslake.dashboards.parts.messages import note_html
-from ephyslake.dashboards.parts.panes import figures_pane, guarded, html_pane
+from ephyslake.dashboards.parts.panes import PAINTER, figures_pane, guarded, html_pane
 from ephyslake.dashboards.parts.text import escape, frame_html
 from ephyslake.dashboards.results import figures_of, pages_of, provides
 from ephyslake.dashboards.tables import first_rows, n_rows, table_parts, whole_table
@@ -36,13 +35,13 @@ _FIGURES, _TABLE, _METHOD = "Figures", "Table", "Parameters and provenance"
 _PREVIEW_ROWS = 200
 
 
-def results_page(store: LakeStore, link: Link, painter: Executor) -> Any:
-    return _ResultsPage(store, link, painter).layout
+def results_page(store: LakeStore, link: Link) -> Any:
+    return _ResultsPage(store, link).layout
 
 
 class _ResultsPage:
-    def __init__(self, store: LakeStore, link: Link, painter: Executor) -> None:
-        self.store, self.link, self.painter = store, link, painter
+    def __init__(self, store: LakeStore, link: Link) -> None:
+        self.store, self.link = store, link
         self.menus = pn.Row()
         self.body = pn.Column(sizing_mode="stretch_width")
         self.layout = pn.Column(self.menus, self.body, sizing_mode="stretch_width")
@@ -135,7 +134,7 @@ class _ResultsPage:
     def _later(self, make: Callable[[], Any]) -> Any:
         """A place that is filled from another thread, so that no visitor's page waits for it."""
         place = pn.Column(html_pane("Drawing…", css_classes=["busy"]), sizing_mode="stretch_width")
-        work = self.painter.submit(guarded, make)
+        work = PAINTER.submit(guarded, make)
 
         async def fill() -> None:
             place[:] = [await asyncio.wrap_future(work)]
@@ -190,7 +189,13 @@ def _figures(found: ResultSet, result: xr.Dataset, group_by: str) -> Any:
         panes.append(html_pane(f"<p>This step makes recordings. See their traces: {links}</p>"))
         if not provides(found.name, "figures"):
             return pn.Column(*panes, sizing_mode="stretch_width")
+    title = pn.widgets.TextInput(placeholder="A title to print on downloaded figures", width=320)
+
+    def draw() -> Any:
+        figures = figures_of(with_positions(result, found.store), group_by)
+        return figures_pane(figures, printed_title=lambda: title.value or "")
+
     with collect_warnings() as warnings:
-        drawn = guarded(lambda: figures_pane(figures_of(with_positions(result, found), group_by)))
+        drawn = guarded(draw)
     notes = [html_pane(note_html(message)) for message in warnings]
-    return pn.Column(*panes, *notes, drawn, sizing_mode="stretch_width")
+    return pn.Column(*panes, *notes, title, drawn, sizing_mode="stretch_width")

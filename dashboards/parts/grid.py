@@ -17,11 +17,12 @@ from ephyslake.dashboards.parts.series import (
     bin_means,
     broken,
     keep_extremes,
-    round_down,
+    round_ticks,
 )
 from ephyslake.dashboards.parts.text import axis_label, plain
 
 _WIDE, _HIGH = 0.9, 0.76  # of a cell, which is one unit each way; the title takes the rest
+_OUTLYING = 3  # times the reach that three quarters of the panels stay within
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class _Cells:
                 yticks=[(_HIGH * at - r - 1, text) for r in range(self.rows) for at, text in yticks] or 0,
                 show_grid=False,
                 legend_position="top",
-                fontsize={"ticks": "9px"},
+                fontsize={"ticks": "9px" if self.columns > 4 else "11px"},
                 **chosen,
             )
         )
@@ -104,6 +105,8 @@ def channel_grid(
     frames: Mapping[str, str] | None = None,
     vlines: Sequence[float] = (),
     hlines: Sequence[float] = (),
+    first: Sequence[object] = (),
+    most: int | None = None,
     logy: bool = False,
     columns: int | None = None,
     title: str = "",
@@ -118,24 +121,39 @@ def channel_grid(
         One for each series. Series of one colour are drawn thin, with no legend, unless it is theirs alone.
     titles, frames
         By panel name, another title, and the colour of a frame that singles it out.
+    first, most
+        The panels that matter, which come first and are never cut off; and how many panels to draw.
+
+    All panels share a scale. One that is far larger than the rest does not set it, and is marked as cut.
     """
-    cells = _Cells.of(values, panel, columns)
+    count, chosen = values.sizes[panel], _leading(values[panel].values, first)[:most]
     arrays = [values, *(edge.broadcast_like(values) for edge in spread or ())]
+    arrays = [array.isel({panel: chosen}) for array in arrays]
+    cells = _Cells.of(arrays[0], panel, columns)
+    if len(chosen) < count:
+        title = f"{len(chosen)} of {count} {panel}s" + (f". {title}" if title else "")
     order = [series, panel, x] if series else [panel, x]
     data = np.stack([array.transpose(*order).values for array in arrays]).astype(np.float64)
     data = data if series else data[:, None]
     if logy:
         data = np.log10(np.where(data > 0, data, np.nan))
     data[~np.isfinite(data)] = np.nan
-    low, high = _range(data)
+    setting = _typical(data[0].swapaxes(0, 1)) | np.isin(cells.names, [str(name) for name in first])
+    low, high = _range(data[:, :, setting])
     margin = 0.04 * (high - low) or abs(high) or 1
     low, high = low - margin, high + margin
     data = (data - low) / (high - low)
+    cut = ((data[0] < 0) | (data[0] > 1)).any(axis=(0, 2))
+    titles = {
+        name: (titles or {}).get(name, name) + (" (cut)" if is_cut else "")
+        for name, is_cut in zip(cells.names, cut, strict=True)
+    }
+    data = data.clip(0, 1)
     positions = values[x].values.astype(np.float64)
-    first, span = positions.min(), float(np.ptp(positions)) or 1.0
-    along = (positions - first) / span
+    start, span = positions.min(), float(np.ptp(positions)) or 1.0
+    along = (positions - start) / span
 
-    layers = [cells.lines([(at - first) / span] * 2, [0, 1]) for at in vlines if 0 <= at - first <= span]
+    layers = [cells.lines([(at - start) / span] * 2, [0, 1]) for at in vlines if 0 <= at - start <= span]
     for level in hlines:
         height = ((math.log10(level) if logy else level) - low) / (high - low)
         layers += [cells.lines([0, 1], height)] * (0 <= height <= 1)
@@ -157,8 +175,8 @@ def channel_grid(
         layers,
         titles,
         frames,
-        _ticks(first, first + span),
-        _ticks(low, high, logy),
+        round_ticks(start, start + span),
+        round_ticks(low, high, logy),
         title=title,
         xlabel=xlabel or axis_label(x, values[x].attrs.get("units")),
         ylabel=ylabel,
@@ -175,11 +193,15 @@ def image_grid(
     titles: Mapping[str, str] | None = None,
     frames: Mapping[str, str] | None = None,
     vlines: Sequence[float] = (),
+    first: Sequence[object] = (),
     columns: int | None = None,
     title: str = "",
 ) -> Any:
-    """Images of `values` (panel, y, x) on one colour scale. `y` is evenly spaced, or names."""
-    values = _with_gaps(values, x)
+    """Images of `values` (panel, y, x) on one colour scale. `y` is evenly spaced, or names.
+
+    The other arguments, and the scale, are as in `channel_grid`.
+    """
+    values = _with_gaps(values, x).isel({panel: _leading(values[panel].values, first)})
     cells = _Cells.of(values, panel, columns)
     data = values.transpose(panel, y, x).values.astype(np.float32)
     high = min(76, data.shape[1] * max(1, 38 // data.shape[1]))
@@ -194,26 +216,45 @@ def image_grid(
     layers = [
         hv.Image(picture, bounds=(0, -cells.rows, cells.columns, 0)).opts(
             cmap=palette.SEQUENTIAL,
-            clim=_range(data),
+            clim=_range(data[_typical(data) | np.isin(cells.names, [str(name) for name in first])]),
             colorbar=True,
             clabel=axis_label(values.name or "value", values.attrs.get("units")),
             colorbar_opts={"width": 12},
         )
     ]
-    first, last = (float(values[x].values[end]) for end in (0, -1))
-    for at in (at for at in vlines if first <= at <= last and last > first):
+    start, last = (float(values[x].values[end]) for end in (0, -1))
+    for at in (at for at in vlines if start <= at <= last and last > start):
         layers.append(
-            cells.lines([(at - first) / (last - first)] * 2, [0, 1]).opts(color=palette.RED, line_width=1)
+            cells.lines([(at - start) / (last - start)] * 2, [0, 1]).opts(color=palette.RED, line_width=1)
         )
     levels = values[y].values
     if levels.dtype.kind in "fiu":
-        yticks = _ticks(float(levels[0]), float(levels[-1]))
+        yticks = round_ticks(float(levels[0]), float(levels[-1]))
     else:
         yticks = [((number + 0.5) / len(levels), plain(name)) for number, name in enumerate(levels)]
     xlabel, ylabel = (axis_label(dim, values[dim].attrs.get("units")) for dim in (x, y))
     return cells.finish(
-        layers, titles, frames, _ticks(first, last), yticks, title=title, xlabel=xlabel, ylabel=ylabel
+        layers, titles, frames, round_ticks(start, last), yticks, title=title, xlabel=xlabel, ylabel=ylabel
     )
+
+
+def _leading(names: NDArray[Any], first: Sequence[object]) -> list[int]:
+    """The positions of all names, with those in `first` at the front."""
+    place = {str(name): number for number, name in enumerate(names)}
+    return list(
+        dict.fromkeys([*(place[str(name)] for name in first if str(name) in place), *range(len(names))])
+    )
+
+
+def _typical(data: NDArray[Any]) -> NDArray[np.bool_]:
+    """For each panel of (panel, ...), whether its values stay near enough to the others' to share a scale."""
+    flat = data.reshape(len(data), -1)
+    known: Any = np.isfinite(flat).any(axis=1)
+    if known.sum() < 4:
+        return np.asarray(known)
+    reach = np.fmax.reduce(np.abs(flat - np.nanmedian(flat)), axis=1)
+    usual = np.percentile(reach[known], 75, method="lower")
+    return np.asarray(reach <= _OUTLYING * usual if usual > 0 else known)
 
 
 def _range(data: NDArray[Any]) -> tuple[float, float]:
@@ -243,15 +284,3 @@ def _with_gaps(values: xr.DataArray, x: str) -> xr.DataArray:
 def _resize(data: NDArray[np.float32], axis: int, size: int) -> NDArray[np.float32]:
     """Means of neighbours where it shrinks, repeats where it grows."""
     return bin_means(data, np.arange(size) * data.shape[axis] // size, axis)
-
-
-def _ticks(low: float, high: float, log: bool = False) -> list[tuple[float, str]]:
-    """Two to four round values, each with its position from 0 to 1."""
-    if high == low:
-        return [(0.5, f"{low:g}")]
-    if high < low:
-        return [(1 - at, text) for at, text in _ticks(high, low, log)]
-    step = round_down((high - low) / 2 * 1.001)
-    marks = np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
-    rounds = (marks if len(marks) <= 4 else marks[marks % 2 == 0]) * step
-    return [((mark - low) / (high - low), f"{10.0**mark:.2g}" if log else f"{mark:.4g}") for mark in rounds]

@@ -1,6 +1,9 @@
-"""The look that all plots share, whether HoloViews or plain Bokeh draws them."""
+"""The look that all plots share, and how panels make up a figure.
 
-from collections.abc import Collection, Iterable
+Figures are styled with Bokeh's options only. `translate` derives Matplotlib's from them.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
 import holoviews as hv
@@ -12,6 +15,9 @@ from ephyslake.dashboards.parts import palette
 from ephyslake.dashboards.parts.text import plain, value_text
 
 PAGE_PX = 1040  # the widest frame that fits a laptop's screen
+NARROW_PX = 520  # a figure up to this wide is one column of a journal, and any other is two
+NARROW = {"frame_width": 480, "frame_height": 300}  # for `options`
+_MARGIN_PX = 60  # about what axes and their labels take
 
 
 def options(
@@ -33,6 +39,68 @@ def options(
     return chosen | more
 
 
+def panels(plots: Sequence[Any], columns: int) -> Any:
+    """One figure of several plots, in rows of `columns`. A file has one legend for them all."""
+    return hv.Layout(list(plots)).cols(max(1, min(columns, len(plots)))).opts(shared_axes=False)
+
+
+def stack(plots: Sequence[Any]) -> Any:
+    """Plots above each other that pan and zoom together. Give them all the same `xlim`."""
+    return hv.Layout(list(plots)).cols(1).opts(shared_axes=True)
+
+
+def is_stack(figure: Any) -> bool:
+    return (
+        isinstance(figure, hv.Layout)
+        and columns_of(figure) == 1
+        and options_of(figure).get("shared_axes", False)
+    )
+
+
+def panels_of(figure: Any) -> list[Any]:
+    """The elements and overlays that each have axes of their own. Of a map of frames, the last."""
+    if isinstance(figure, hv.Layout | hv.NdLayout | hv.GridSpace | hv.AdjointLayout):
+        return [panel for part in figure.values() for panel in panels_of(part)]
+    return [figure.last if isinstance(figure, hv.HoloMap) else figure]
+
+
+def columns_of(figure: Any) -> int:
+    if isinstance(figure, hv.Layout | hv.NdLayout):
+        return int(figure.shape[1])
+    return min(len(panels_of(figure)), 4)
+
+
+def options_of(item: Any, backend: str = "bokeh") -> dict[str, Any]:
+    """The options that were set on this very object."""
+    groups = (hv.Store.lookup_options(backend, item, group, defaults=False) for group in ("plot", "style"))
+    return {name: value for group in groups if group for name, value in group.kwargs.items()}
+
+
+def frame_of(panel: Any, columns: int = 1) -> tuple[float, float]:
+    """The width and height in pixels of the area inside a panel's axes, on a page of `columns` panels."""
+    given = options_of(panel)
+    width = given.get("frame_width") or given.get("width")
+    if not width:
+        width = PAGE_PX / columns - _MARGIN_PX if given.get("responsive") else NARROW["frame_width"]
+    return width, given.get("frame_height") or max(30, (given.get("height") or 360) - _MARGIN_PX)
+
+
+def with_still(model: Any, draw: Callable[[], Any]) -> Any:
+    """Give an interactive Bokeh figure the HoloViews one that stands for it in files."""
+    model._draw_still = draw
+    return model
+
+
+def still_of(figure: Any) -> Any:
+    return figure._draw_still() if "_draw_still" in vars(figure) else figure
+
+
+def hide_axis_lines(drawn: Any, element: Any) -> None:
+    """A hook that leaves only the labels of the ticks."""
+    for axis in drawn.state.axis:
+        axis.update(axis_line_alpha=0, major_tick_line_alpha=0, major_label_text_font_size="12px")
+
+
 def plot(height: int, xlabel: str = "", ylabel: str = "", **more: Any) -> Any:
     """An empty Bokeh figure, as wide as its place. It suits plots whose data are replaced on a live page."""
     chosen: dict[str, Any] = {
@@ -46,7 +114,9 @@ def plot(height: int, xlabel: str = "", ylabel: str = "", **more: Any) -> Any:
 
 def notice(text: str) -> Any:
     """A sentence in place of a figure."""
-    return hv.Text(0, 0, plain(text)).opts(**options(height=80, xaxis=None, yaxis=None, show_grid=False))
+    return hv.Text(0, 0, plain(text)).opts(
+        **options(height=80, xlim=(-1, 1), ylim=(-1, 1), xaxis=None, yaxis=None, show_grid=False)
+    )
 
 
 def zero_line() -> Any:
@@ -59,11 +129,11 @@ def named_ticks(names: Iterable[object], most: int) -> list[tuple[int, str]]:
     return ticks[:: max(1, -(-len(ticks) // most))]
 
 
-def named_x_axis(names: Collection[object]) -> dict[str, Any]:
+def named_x_axis(names: Collection[object], width_px: float = PAGE_PX) -> dict[str, Any]:
     """The `options` of an x axis of names, which are slanted where they would touch."""
-    ticks = named_ticks(names, 64)
+    ticks = named_ticks(names, int(width_px / 16))
     letters = len(ticks) * (2 + max((len(text) for _, text in ticks), default=0))
-    return {"xticks": ticks, "xlim": (-0.6, len(names) - 0.4), "xrotation": 60 * (letters > 130)}
+    return {"xticks": ticks, "xlim": (-0.6, len(names) - 0.4), "xrotation": 60 * (letters > width_px / 8)}
 
 
 def style(made: Any) -> Any:
@@ -72,7 +142,9 @@ def style(made: Any) -> Any:
         made.sizing_mode = None  # its frame gives the size
     made.frame_align = False  # aligning would push a plot of fixed width out of its box
     # Bokeh never clears a canvas's first column, so a plot that was once squeezed keeps a sliver there.
-    made.min_width = made.frame_width or (400 if made.right else 100)
+    made.min_width = made.frame_width or (
+        made.width if made.sizing_mode in (None, "fixed") else 400 if made.right else 100
+    )
     made.toolbar.logo = None
     made.toolbar.autohide = True
     made.outline_line_color = None

@@ -4,9 +4,7 @@ from collections.abc import Iterable
 from typing import TypeVar
 
 import colorcet
-import numpy as np
 from bokeh.palettes import Viridis256
-from numpy.typing import ArrayLike, NDArray
 
 Key = TypeVar("Key")
 
@@ -53,12 +51,3 @@ def colours(keys: Iterable[Key]) -> dict[Key, str]:
     if len(distinct) <= len(CATEGORIES):
         return dict(zip(distinct, CATEGORIES, strict=False))
     return {key: SEQUENTIAL[235 * number // (len(distinct) - 1)] for number, key in enumerate(distinct)}
-
-
-def paint(fractions: ArrayLike, colour_map: list[str]) -> NDArray[np.uint8]:
-    """RGBA for values from 0 to 1; NaN is transparent."""
-    values = np.asarray(fractions, dtype=np.float64)
-    table = np.array([[*bytes.fromhex(colour[1:]), 255] for colour in colour_map], dtype=np.uint8)
-    pixels = table[np.rint(np.clip(np.nan_to_num(values), 0, 1) * (len(table) - 1)).astype(int)]
-    pixels[np.isnan(values)] = 0
-    return np.asarray(pixels)

@@ -3,14 +3,15 @@
 from typing import Any
 
 import holoviews as hv
-from bokeh.models import Axis, Plot
+from bokeh.layouts import grid
+from bokeh.models import Axis, Plot, Spacer
 from bokeh.models.annotations.labels import Label, Title
 from bokeh.models.annotations.legends import ColorBar
 from bokeh.models.ui.ui_element import UIElement
 from bokeh.models.widgets.markups import Div
 from bokeh.resources import Resources
 
-from ephyslake.dashboards.parts.look import style
+from ephyslake.dashboards.parts.look import columns_of, is_stack, panels_of, style
 from ephyslake.dashboards.parts.text import plain
 
 _TYPESET = ((Title, "text"), (Label, "text"), (Axis, "axis_label"), (ColorBar, "title"))
@@ -18,7 +19,7 @@ _TYPESET = ((Title, "text"), (Label, "text"), (Axis, "axis_label"), (ColorBar, "
 
 def to_bokeh(figure: Any) -> Any:
     """Render a HoloViews object or take a Bokeh one, in the common look and with no text typeset."""
-    model: Any = figure if isinstance(figure, UIElement) else hv.render(figure, backend="bokeh")
+    model = _model(figure)
     for part in model.references():
         for kind, name in _TYPESET:
             if isinstance(part, kind) and isinstance(getattr(part, name), str):
@@ -33,6 +34,23 @@ def to_bokeh(figure: Any) -> Any:
         elif isinstance(part, Plot):
             style(part)
     return model
+
+
+def _model(figure: Any) -> Any:
+    if isinstance(figure, UIElement):
+        return figure
+    if not isinstance(figure, hv.Layout):
+        return hv.render(figure, backend="bokeh")
+    # HoloViews' own grid neither fills the page's width nor lines up the frames of a stack.
+    plots, columns = [_model(panel) for panel in panels_of(figure)], columns_of(figure)
+    if is_stack(figure):
+        for plot in plots:
+            plot.update(x_range=plots[0].x_range, min_border_left=115, min_border_right=150)
+    stretching = any(plot.sizing_mode == "stretch_width" for plot in plots)
+    mode: Any = "stretch_width" if stretching else None
+    # Spacers keep the plots of a short last row as narrow as the others.
+    spacers = [Spacer(sizing_mode=mode) for _ in range(-len(plots) % columns)]
+    return grid([*plots, *spacers], ncols=columns, sizing_mode=mode)
 
 
 def bokeh_scripts() -> str:

@@ -1,6 +1,6 @@
 """Scalp maps. A whole table of them is one picture in one plot, since every plot is slow to render."""
 
-from collections.abc import Sequence
+import math
 from typing import Any, Literal
 
 import holoviews as hv
@@ -10,9 +10,12 @@ import xarray as xr
 from bokeh.models import HoverTool
 from numpy.typing import NDArray
 from scipy.interpolate import RBFInterpolator
+from scipy.spatial import KDTree
 
 from ephyslake.dashboards.parts import look
-from ephyslake.dashboards.parts.palette import DIVERGING, INK, SEQUENTIAL, paint
+from ephyslake.dashboards.parts.charts import heat_map
+from ephyslake.dashboards.parts.palette import DIVERGING, INK, SEQUENTIAL
+from ephyslake.dashboards.parts.series import round_ticks
 from ephyslake.dashboards.parts.text import plain, unit_text
 from ephyslake.store.errors import counted
 from ephyslake.store.model.positions import AXES, standard_positions
@@ -20,9 +23,9 @@ from ephyslake.store.model.positions import AXES, standard_positions
 Floats = NDArray[np.float64]
 Limits = Literal["all", "column", "row", "each"] | tuple[float, float]
 
-_PIXELS = 64  # across a cell, which is one unit wide
-_RADIUS = 0.41
-_BAR = 20  # rows of pixels under a map for its colour bar and numbers
+_RADIUS = 0.41  # of a head, in a cell that is one unit wide
+_INTRACRANIAL = ("ecog", "seeg", "dbs", "lfp")
+_BAR_PX = 34  # on the screen, under a map, for its colour bar and numbers
 
 
 def scalp_maps(
@@ -35,6 +38,7 @@ def scalp_maps(
     limits: Limits = "all",
     diverging: bool = False,
     title: str = "",
+    label: str | None = None,
 ) -> Any:
     """Maps of `values` (channel, and the dimensions `column` and `row`), nose up, in `attrs["units"]`.
 
@@ -42,9 +46,11 @@ def scalp_maps(
         True for the channels to mark, over any of the same dimensions.
     positions
         `x`, `y`, `z` by channel name. By default the coordinates of those names, else standard positions.
-        With fewer than three placed channels, the values are drawn as a table of colours.
+        With fewer than three placed channels, the values are drawn as a heat map, on one scale.
     limits
         Which maps share a colour scale, or its two ends. `diverging` centres it on zero.
+    label
+        Of the colour bar, where all maps share one; by default the unit.
     """
     extra = [dim for dim in (row, column) if dim]
     shape = (values.sizes[row] if row else 1, values.sizes[column] if column else 1, -1)
@@ -59,70 +65,107 @@ def scalp_maps(
 
     xyz = _positions(values, positions)
     placed = np.isfinite(xyz).all(axis=1)
+    if "type" in values.coords and values["type"].dims == ("channel",):
+        placed &= ~values["type"].isin(_INTRACRANIAL).values  # a grid's C3 is not the scalp's
     if len(np.unique(xyz[placed], axis=0)) < 3:
-        low, high = _limits(data, limits, diverging)
         cells = [f"{r} {c}".strip() for r in row_names for c in column_names]
-        return _colour_table(data, (data - low) / (high - low), marks, names, cells, colour_map, unit, title)
+        table = xr.DataArray(
+            data.reshape(len(cells), -1), {"map": cells, "channel": names}, ("map", "channel")
+        )
+        return heat_map(
+            table,
+            x="channel",
+            y="map",
+            diverging=diverging,
+            limits=None if isinstance(limits, str) else limits,
+            marked=table.copy(data=marks.reshape(table.shape)),
+            label=unit if label is None else label,
+            title=f"{title or 'By channel'} (no scalp positions)",
+            ylabel="",
+            frame_height=max(90, 24 * len(cells)),
+            frame_width=480 if len(names) <= 16 else look.PAGE_PX - 80,
+        )
     if not placed.all():
         title = f"{title} (no position for {counted(int((~placed).sum()), 'channel')})".strip()
     data, marks, names = data[..., placed], marks[..., placed], names[placed]
     xy = project(xyz[placed])
     low, high = _limits(data, limits, diverging)
-    maps = (interpolate(xy, data.reshape(-1, len(xy))).reshape(*data.shape[:2], -1) - low) / (high - low)
+    size = int(np.clip(400 / math.sqrt(data[..., 0].size), 64, 256))  # pixels across a cell
+    maps = interpolate(xy, data.reshape(-1, len(xy)), size).reshape(*data.shape[:2], size, size)
 
     n_rows, n_columns = data.shape[:2]
-    bar_each = limits in ("each", "row")
-    pitch = _PIXELS + (_BAR if bar_each else 4)
-    height = (n_rows - 1) * pitch + _PIXELS + _BAR
-    picture = np.full((height, n_columns * _PIXELS), np.nan)
-    centres, numbers = np.empty((n_rows, n_columns, 2)), []
+    one_scale = np.ptp(low) == np.ptp(high) == 0
+    cell = int(np.clip((look.PAGE_PX - 80) / n_columns, 60, 160 if n_rows * n_columns > 1 else 300))
+    under = round(_BAR_PX * size / cell)  # rows of the picture for a colour bar and its numbers
+    pitch = size + (under if limits in ("each", "row") and not one_scale else 2)
+    height = (n_rows - 1) * pitch + size + (0 if one_scale else under)
+    picture = np.full((height, n_columns * size), np.nan, np.float32)
+    centres, texts, ticks = np.empty((n_rows, n_columns, 2)), [], []
     for r, c in np.ndindex(n_rows, n_columns):
-        top, left = r * pitch, c * _PIXELS
-        picture[top : top + _PIXELS, left : left + _PIXELS] = maps[r, c].reshape(_PIXELS, _PIXELS)
-        centres[r, c] = c + 0.5, -top / _PIXELS - 0.5
-        if (bar_each or r == n_rows - 1) and (limits in ("each", "column") or c == n_columns // 2):
-            picture[top + _PIXELS : top + _PIXELS + 4, left + 10 : left + 54] = np.linspace(0, 1, 44)
-            span = f"{low[r, c, 0]:.3g} … {high[r, c, 0]:.3g} {unit}"
-            numbers.append((c + 0.5, centres[r, c, 1] - 0.66, span))
-    numbers += [(c + 0.5, 0.08, plain(name)) for c, name in enumerate(column_names)]
+        top, left, ends = r * pitch, c * size, (low[r, c, 0], high[r, c, 0])
+        # One picture has one scale, so maps on scales of their own are drawn from 0 to 1.
+        shown = maps[r, c] if one_scale else (maps[r, c] - ends[0]) / (ends[1] - ends[0])
+        picture[top : top + size, left : left + size] = shown
+        centres[r, c] = c + 0.5, -top / size - 0.5
+        has_bar = {"each": True, "column": r == n_rows - 1, "row": c == n_columns // 2}.get(str(limits))
+        if has_bar and not one_scale:
+            start, thick, margin = top + size, max(2, under // 4), size // 8
+            ramp = np.linspace(0, 1, size - 2 * margin)
+            picture[start : start + thick, left + margin : left + size - margin] = ramp
+            foot = -(start + thick) / size
+            for at, text in round_ticks(*ends):
+                place = c + (margin + at * len(ramp)) / size
+                ticks += [(place, foot), (place, foot - 3 / cell), (np.nan, np.nan)]
+                texts.append((place, foot - 11 / cell, text))
+    texts += [(c + 0.5, 9 / cell, plain(name)) for c, name in enumerate(column_names) if name]
+    if not one_scale and unit not in title:
+        title = f"{title} ({unit})" if title else unit
 
     points = centres[:, :, None] + xy * _RADIUS
-    table = {
+    electrodes = {
         "x": points[..., 0].ravel().astype(np.float32),
         "y": points[..., 1].ravel().astype(np.float32),
         "channel": np.tile(names, n_rows * n_columns),
         "value": data.ravel().astype(np.float32),
     }
-    cell = int(np.clip(look.PAGE_PX / n_columns, 70, 160 if data[..., 0].size > 1 else 220))
+    bottom, top_room = -height / size, 22 / cell if column else 0.02
     layers = [
-        hv.RGB(paint(picture, colour_map), bounds=(0, -height / _PIXELS, n_columns, 0), vdims=list("RGBA")),
+        hv.Image(picture, bounds=(0, bottom, n_columns, 0)).opts(
+            cmap=colour_map,
+            clim=(float(low.min()), float(high.max())) if one_scale else (0, 1),
+            colorbar=bool(one_scale),
+            clabel=unit if label is None else plain(label),
+            colorbar_opts={"width": 12},
+        ),
         _heads(centres.reshape(-1, 2), _RADIUS),
-        hv.Points(table, vdims=["channel", "value"]).opts(
+        hv.Points(electrodes, vdims=["channel", "value"]).opts(
             color=INK,
-            size=4,
+            size=3,
             line_alpha=0,
-            fill_alpha=0.3 if len(names) <= 64 else 0.12,
+            fill_alpha=0.4 if len(names) <= 64 else 0.15,
             tools=[_hover(unit)],
         ),
         hv.Points(points[marks]).opts(
-            color="white", line_color="black", line_width=1.2, size=max(4, cell // 26)
+            color="white", line_color="black", line_width=1.2, size=min(7, max(4, cell // 26))
         ),
-        hv.Labels(numbers, vdims="text").opts(text_font_size="12px" if cell > 110 else "9px", text_color=INK),
+        hv.Labels(texts, vdims="text").opts(text_font_size="12px" if cell > 110 else "10px", text_color=INK),
     ]
+    if ticks:
+        layers.append(hv.Curve(ticks, "x", "y").opts(color=INK, line_width=1))
     return hv.Overlay(layers).opts(
         **look.options(
             title,
             ylabel="",
             frame_width=cell * n_columns,
-            frame_height=int(cell * (height / _PIXELS + 0.2)),
+            frame_height=int(cell * (top_room - bottom)),
             xlim=(0, n_columns),
-            ylim=(-height / _PIXELS, 0.2),
+            ylim=(bottom, top_room),
             xaxis=None,
             yaxis="left" if row else None,
             yticks=[(centres[r, 0, 1], plain(name)) for r, name in enumerate(row_names)],
             show_grid=False,
             show_legend=False,
-            hooks=[_no_axis_lines],
+            hooks=[look.hide_axis_lines],
         )
     )
 
@@ -150,21 +193,21 @@ def project(xyz: Floats) -> Floats:
     return np.asarray(np.c_[polar * np.cos(azimuth), polar * np.sin(azimuth)] / reach)
 
 
-def interpolate(xy: Floats, values: Floats) -> Floats:
+def interpolate(xy: Floats, values: Floats, size: int) -> Floats:
     """Thin-plate maps (map, pixel) of values (map, channel); NaN off the head and far from channels."""
-    axis = ((np.arange(_PIXELS) + 0.5) / _PIXELS - 0.5) / _RADIUS
+    axis = ((np.arange(size) + 0.5) / size - 0.5) / _RADIUS
     pixels = np.stack(np.meshgrid(axis, -axis), axis=-1).reshape(-1, 2)
-    distances = np.linalg.norm(pixels[:, None] - xy, axis=-1)
     maps = np.full((len(values), len(pixels)), np.nan)
     patterns, pattern_of = np.unique(np.isfinite(values), axis=0, return_inverse=True)
     for number, known in enumerate(patterns):
         if not known.any():
             continue
         alike = np.flatnonzero(pattern_of.ravel() == number)
-        inside = np.flatnonzero((np.hypot(*pixels.T) <= 1) & (distances[:, known].min(axis=1) < 0.5))
+        distances, nearest = KDTree(xy[known]).query(pixels)
+        inside = np.flatnonzero((np.hypot(*pixels.T) <= 1) & (distances < 0.5))
         given = values[alike][:, known]
         if np.linalg.matrix_rank(xy[known] - xy[known].mean(0), tol=1e-3) < 2:
-            filled = given[:, distances[inside][:, known].argmin(axis=1)]
+            filled = given[:, nearest[inside]]
         else:  # the smoothing lets two channels share a position
             filled = RBFInterpolator(xy[known], given.T, smoothing=1e-6)(pixels[inside]).T
         maps[np.ix_(alike, inside)] = np.clip(filled, given.min(1)[:, None], given.max(1)[:, None])
@@ -203,58 +246,9 @@ def _heads(centres: Floats, radius: float) -> Any:
     nose = [[np.nan, np.nan], [-0.16, 0.99], [0, 1.15], [0.16, 0.99], [np.nan, np.nan]]
     outline = np.r_[np.c_[np.cos(angles), np.sin(angles)], nose] * radius
     lines = (centres[:, None] + outline).reshape(-1, 2).astype(np.float32)
-    return hv.Curve(lines, "x", "y").opts(color=INK, line_width=2.2)
+    return hv.Curve(lines, "x", "y").opts(color=INK, line_width=2)
 
 
 def _hover(unit: str) -> HoverTool:
     tips = [("channel", "@channel"), (unit or "value", "@value{%.4g}")]
     return HoverTool(tooltips=tips, formatters={"@value": "printf"})
-
-
-def _no_axis_lines(plot: Any, element: Any) -> None:
-    for axis in plot.state.axis:
-        axis.update(axis_line_alpha=0, major_tick_line_alpha=0, major_label_text_font_size="12px")
-
-
-def _colour_table(
-    data: Floats,
-    fractions: Floats,
-    marks: NDArray[np.bool_],
-    names: Sequence[str] | NDArray[Any],
-    cells: Sequence[str],
-    colour_map: list[str],
-    unit: str,
-    title: str,
-) -> Any:
-    y, x = np.indices((len(cells), len(names))).reshape(2, -1)
-    table = {
-        "x0": x - 0.5,
-        "y0": -y - 0.45,
-        "x1": x + 0.5,
-        "y1": -y + 0.45,
-        "colour": ["#" + pixel.tobytes().hex() for pixel in paint(fractions.ravel(), colour_map)],
-        "channel": np.asarray(names)[x],
-        "value": data.ravel(),
-    }
-    boxes = hv.Rectangles(table, vdims=["colour", "channel", "value"])
-    dots = hv.Points((x[marks.ravel()], -y[marks.ravel()])).opts(color="white", line_color="black", size=7)
-    layers = [boxes.opts(color="colour", line_alpha=0, tools=[_hover(unit)]), dots]
-    if len(names) <= 16:
-        inks = np.where(paint(fractions.ravel(), colour_map)[:, 1] > 150, INK, "white")
-        texts = [f"{value:.3g}" if np.isfinite(value) else "" for value in data.ravel()]
-        printed = hv.Labels((x + 0.25 * marks.any(), -y, texts, inks), vdims=["text", "ink"])
-        layers.append(printed.opts(text_font_size="11px", text_color="ink"))
-    title = title or "Values"
-    return hv.Overlay(layers).opts(
-        **look.options(
-            f"{title}{'' if unit in title else f' ({unit})'}: too few positions on the scalp for a map",
-            "Channel",
-            "",
-            height=140 + 24 * len(cells),
-            yticks=[(-j, plain(cell)) for j, cell in enumerate(cells)],
-            padding=0,
-            **look.named_x_axis(names),
-            show_grid=False,
-            show_legend=False,
-        )
-    )

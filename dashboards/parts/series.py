@@ -35,6 +35,18 @@ def round_down(value: float) -> float:
     return max(factor for factor in (1, 2, 5) if factor * decade <= value * 1.000001) * decade
 
 
+def round_ticks(low: float, high: float, log: bool = False) -> list[tuple[float, str]]:
+    """Two to four round values, each with its position from 0 to 1."""
+    if high == low:
+        return [(0.5, f"{low:g}")]
+    if high < low:
+        return [(1 - at, text) for at, text in round_ticks(high, low, log)]
+    step = round_down((high - low) / 2 * 1.001)
+    marks = np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    rounds = (marks if len(marks) <= 4 else marks[marks % 2 == 0]) * step
+    return [((mark - low) / (high - low), f"{10.0**mark:.2g}" if log else f"{mark:.4g}") for mark in rounds]
+
+
 def bin_means(values: NDArray[Any], starts: NDArray[np.intp], axis: int = 0) -> NDArray[Any]:
     """The mean of the finite values from each start to the next; NaN where there is none."""
     known = np.isfinite(values)

@@ -9,12 +9,18 @@ import pandas as pd
 
 _MATH_OPENING = re.compile(r"\$(?=\$)|\\(?=[(\[])")
 _WORD_JOINER = "\u2060"
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _UNITS = {"uV": "µV", "**2": "²", "^2": "²"}
 
 
 def plain(text: object) -> str:
     """For titles, axes, ticks and legends, where Bokeh would typeset `$$…$$`, `\\(…\\)` and `\\[…\\]`."""
     return _MATH_OPENING.sub(lambda match: match[0] + _WORD_JOINER, str(text))
+
+
+def literal(text: object) -> str:
+    """For figure files: the text without what `plain` put in, and with no character that XML forbids."""
+    return _UNPRINTABLE.sub("\ufffd", str(text).replace(_WORD_JOINER, ""))
 
 
 def escape(text: object) -> str:
@@ -25,6 +31,11 @@ def escape(text: object) -> str:
 def prose(text: object) -> str:
     """`escape`, with words in backquotes set as code."""
     return re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text))
+
+
+def file_stem(title: str) -> str:
+    """`Power (dB), by stage` gives `Power_dB_by_stage`."""
+    return "_".join(re.findall(r"[\w+-]+", title))[:70].strip("_") or "figure"
 
 
 def unit_text(unit: object) -> str:

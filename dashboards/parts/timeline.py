@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import holoviews as hv
 import numpy as np
 import pandas as pd
 from bokeh.models import Range1d
@@ -43,6 +44,27 @@ def draw_stages(plot: Any, stages: pd.DataFrame, seconds: int = 1) -> int:
     return len(names)
 
 
+def hypnogram(stages: pd.DataFrame, seconds: int = 1, **more: Any) -> Any:
+    """A row for each stage, from `onset`, `duration` and `stage`, on an axis in units of `seconds`.
+
+    `more` goes to `look.options`: give `xlim` and `xlabel` as the plots in its `look.stack` have them.
+    """
+    table = bouts(stages)
+    start, stop, level = (table[column].to_numpy(float) for column in ("start", "stop", "level"))
+    columns = (start / seconds, level - 0.42, stop / seconds, level + 0.42, table["colour"], table["stage"])
+    names = {int(row): stage_label(stage) for row, stage in zip(level, table["stage"], strict=True)}
+    chosen: dict[str, Any] = {
+        "xlabel": "",
+        "ylabel": "Stage",
+        "frame_height": 18 * max(len(names), 2),
+        "ylim": (0.4 - max(len(names), 1), 0.6),
+        "yticks": sorted(names.items()) or 0,
+        "padding": 0,
+    }
+    boxes = hv.Rectangles(columns, vdims=["colour", "stage"])
+    return boxes.opts(color="colour", line_alpha=0, **look.options(**(chosen | more)))
+
+
 class TimeAxis:
     """One axis for stacked Bokeh plots, in hours for a night and in minutes for a nap."""
 
@@ -53,7 +75,7 @@ class TimeAxis:
         self._cursors: list[Span] = []
 
     def plot(self, height: int, ylabel: str, *, labelled: bool = False, **more: Any) -> Any:
-        chosen = {
+        chosen: dict[str, Any] = {
             "tools": "xpan,xbox_zoom,reset,save",
             "min_border_left": self._left_px,
             "min_border_right": 10,

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 RECORDING_FORMATS = (".edf", ".bdf", ".fif", ".mat")
 RESULT_FORMATS = (".csv", ".xlsx", ".nc", ".mat")
+FIGURE_FORMATS = (".svg", ".pdf", ".png")  # written by `dashboards.figure_files`
 
 Writer = Callable[[Path], None]
 
@@ -47,10 +48,11 @@ def export(
         raise UsageError("say what to export: --recording ID, or --result NAME")
     if out.suffix.lower() not in formats:
         raise UsageError(
-            f"{out}: a {'result' if result else 'recording'} is exported as {', '.join(formats)}; "
+            f"{out}: a {'result' if result else 'recording'} is exported as {', '.join(formats)}, "
+            f"or drawn as {', '.join(FIGURE_FORMATS)}; "
             "end the name with one of these"
         )
-    check = partial(_check_target, store, {entry.origin.get("path") for entry in store.heads().values()})
+    check = target_check(store)
     check(out)
     if result:
         writers = _result_writers(store, out, result, recording, where, options)
@@ -68,6 +70,11 @@ def export(
     if failures:
         raise BatchError(failures)
     return written
+
+
+def target_check(store: LakeStore) -> Callable[[Path], None]:
+    """A function that refuses a path in the lake, a folder, or a file that the lake was made from."""
+    return partial(_check_target, store, {entry.origin.get("path") for entry in store.heads().values()})
 
 
 def _check_target(store: LakeStore, sources: set[str | None], path: Path) -> None:

@@ -327,7 +327,7 @@ class Lake:
         Parameters
         ----------
         out : str or path
-            The file to write.
+            The file to write. `.svg`, `.pdf` and `.png` give each of a result's figures as `<out>_<title>`.
         recording : str or None
             A recording's id.
         result : str or None
@@ -335,7 +335,8 @@ class Lake:
         where : str or None
             Select recordings by their metadata, as in `'group == "control" and age > 40'`.
         **parameters
-            Choose among several stored sets of results. For a recording, `channels`.
+            Choose among several stored sets of results. For a recording, `channels`. For figures, also
+            `title`, `width_mm` and `group_by`.
 
         Returns
         -------
@@ -347,9 +348,13 @@ class Lake:
         >>> [path.name for path in lake.export("rest.mat", recording="rest")]
         ['rest.mat']
         """
-        from ephyslake.flows.results.export import export
+        from ephyslake.flows.results.export import FIGURE_FORMATS, export
 
-        return export(
+        write = export
+        if Path(out).suffix.lower() in FIGURE_FORMATS:
+            from ephyslake.dashboards.figure_files import export_figures as write
+
+        return write(
             self._store, Path(out), recording=recording, result=result, where=where, parameters=parameters
         )
 

@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from bokeh.models import Plot
+from bokeh.models import ColorBar, Plot
 from support.cohort import NAMES, resting
 
 from ephyslake.analyses import band_power
@@ -12,7 +12,6 @@ from ephyslake.dashboards.pages.form import Form
 from ephyslake.dashboards.parts.grid import channel_grid, image_grid
 from ephyslake.dashboards.parts.groups import groups
 from ephyslake.dashboards.parts.look import options
-from ephyslake.dashboards.parts.palette import SEQUENTIAL, paint
 from ephyslake.dashboards.parts.render import to_bokeh
 from ephyslake.dashboards.parts.scalp import scalp_maps
 from ephyslake.dashboards.parts.series import course, named_lines
@@ -32,11 +31,10 @@ def noise(**coords):
 def test_a_scalp_map_has_the_nose_up_and_the_left_on_the_left(channel, right, front):
     values = xr.DataArray([float(name == channel) for name in NAMES], {"channel": NAMES})
     maps = scalp_maps(values, marked=values > 0)
-    _, _, electrodes, marks, _ = maps
+    _, _, electrodes, marks, *_ = maps
     ((x, y),) = marks.array()
     assert (x > 0.5, y > -0.5) == (right, front)
-    pixel = maps.RGB.I.data[int(-y * 64), int(x * 64)]
-    assert pixel.astype(int) == pytest.approx(paint([1], SEQUENTIAL)[0].astype(int), abs=25)
+    assert maps.Image.I[x, y] == pytest.approx(1, abs=0.05)
     assert electrodes.select(channel=channel)["value"] == [1]
 
 
@@ -44,21 +42,23 @@ def test_scalp_maps_share_limits_as_asked():
     values = noise(state=["a", "b"], band=["x", "y"], channel=NAMES)
     values.loc["b", "y"] = np.nan
     values.loc["a", "y", "Cz"] = -7
-    texts = list(
-        scalp_maps(values, row="state", column="band", limits="column", diverging=True).Labels.I["text"]
-    )
-    assert "-7 … 7 V" in texts and sum("…" in text for text in texts) == 2
+    by_column = scalp_maps(values, row="state", column="band", limits="column", diverging=True)
+    assert list(by_column.Labels.I["text"]) == ["-0.5", "0", "0.5", "-5", "0", "5", "x", "y"]
+    shared = to_bokeh(scalp_maps(values, row="state", column="band", diverging=True)).select_one(ColorBar)
+    assert (shared.color_mapper.low, shared.color_mapper.high, shared.title) == (-7, 7, "V")
 
 
 def test_channels_without_positions_still_show_their_values():
     values = noise(channel=["probe 1", "probe 2"], band=["x"])
-    assert list(scalp_maps(values, column="band").Rectangles.I["value"]) == list(values.values.ravel())
+    assert scalp_maps(values, column="band").Image.I["value"] == pytest.approx(values.values.ravel())
+    grid = noise(channel=["C1", "C2", "C3", "F3"]).assign_coords(type=("channel", ["ecog"] * 4))
+    assert "no scalp positions" in to_bokeh(scalp_maps(grid)).title.text
 
 
 def test_a_grid_of_many_channels_is_one_plot_that_keeps_extremes():
     values = noise(channel=[f"E{n}" for n in range(130)], time=np.arange(5000.0))
     values[0, 1234] = 1000
-    grid = channel_grid(values, x="time", logy=True, spread=(values / 2, values))
+    grid = channel_grid(values, x="time", logy=True, first=["E0"], spread=(values / 2, values))
     assert isinstance(to_bokeh(grid), Plot)
     assert len(grid.Curve.I) < 130 * 300
     x, y = grid.Curve.I.array()[np.nanargmax(grid.Curve.I["y"])]

@@ -8,14 +8,23 @@ from typing import Any
 from ephyslake.commands import _flags, _parameters
 from ephyslake.store.errors import UsageError, unknown_name
 
-HELP = "Write a recording as EDF+, BDF+, FIF or MAT, or a result as CSV, xlsx, NetCDF or MAT."
+HELP = "Write a recording as EDF+, BDF+, FIF or MAT, a result as CSV, xlsx, NetCDF or MAT, or its figures."
+
+_FIGURE_FLAGS = {
+    "title": (str, "TEXT", "printed above each figure"),
+    "width_mm": (float, "MM", "the figures' width (default: 89 or 183, a journal's one or two columns)"),
+    "group_by": (str, "COLUMN", "the metadata that groups recordings (default: one with few values)"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _flags.add_lake(parser)
     parser.add_argument("item", nargs="?", metavar="ID_OR_NAME", help="short for --recording or --result")
     parser.add_argument(
-        "out", type=Path, metavar="OUT", help=".edf .bdf .fif .mat; for a result, .csv .xlsx .nc .mat"
+        "out",
+        type=Path,
+        metavar="OUT",
+        help=".edf .bdf .fif .mat; for a result, .csv .xlsx .nc .mat; for figures, .svg .pdf .png",
     )
     parser.add_argument("--recording", metavar="ID", help="the recording to write, or whose result to write")
     parser.add_argument("--result", metavar="NAME", help="the analysis; its own flags pick a parameter set")
@@ -34,6 +43,10 @@ def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) ->
     fields.pop("variables", None)
     parser.set_defaults(fields=fields)
     _parameters.add_parameters(parser, f"parameters of {name}", fields)
+    figures = parser.add_argument_group("figures")
+    for name, (kind, metavar, text) in _FIGURE_FLAGS.items():
+        if name not in fields:
+            figures.add_argument(_flags.flag(name), type=kind, metavar=metavar, help=text)
     if "channels" not in fields:
         parser.add_argument(
             "--channels", nargs="+", metavar="NAME", help="only these channels of the recording"
@@ -44,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ephyslake.commands._console import say
     from ephyslake.flows.analysis.lookup import available
     from ephyslake.flows.execution.runs import BatchError
-    from ephyslake.flows.results.export import export
+    from ephyslake.flows.results.export import FIGURE_FORMATS, export
     from ephyslake.store.catalog.lake import LakeStore
 
     store, recording, result = LakeStore.open(arguments.lake), arguments.recording, arguments.result
@@ -60,8 +73,12 @@ def run(arguments: argparse.Namespace) -> int:
     parameters |= {
         n: ",".join(words) for n in ("variables", "channels") if (words := getattr(arguments, n, None))
     }
+    parameters |= {n: value for n in _FIGURE_FLAGS if (value := getattr(arguments, n, None)) is not None}
+    write = export
+    if arguments.out.suffix.lower() in FIGURE_FORMATS:
+        from ephyslake.dashboards.figure_files import export_figures as write
     try:
-        paths = export(
+        paths = write(
             store,
             arguments.out,
             recording=recording,

@@ -68,7 +68,7 @@ def test_all_eight_figures_are_drawn(demo_lake):
 def test_electrodes_on_the_brain_get_no_scalp_map(demo_lake):
     (found,) = result_sets(demo_lake._store, "band-envelopes")
     assert demo_lake.recording("vns_block").electrodes["x"].notna().any()
-    assert with_positions(open_set(found), found)["x"].isnull().all()
+    assert with_positions(open_set(found), found.store)["x"].isnull().all()
 
 
 def test_only_significant_channels_on_request(demo_lake):

@@ -1,0 +1,102 @@
+"""Which channels and recordings of a result belong in one figure."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ephyslake.store.errors import counted
+
+_TYPE_NAMES = {"eeg": "EEG", "ecog": "ECoG", "seeg": "sEEG", "dbs": "DBS", "lfp": "LFP"}
+BRAIN_TYPES = (*_TYPE_NAMES, "unknown")
+
+
+def good_brain(result: xr.Dataset) -> xr.Dataset:
+    """The result without channels that are `bad`, or whose `type` is not brain. For maps and means.
+
+    A channel that is bad in only some recordings is NaN in those. Where no channel would be left, as in a
+    recording of the heart alone, the types are disregarded.
+    """
+    if "channel" not in result.dims:
+        return result
+    good = xr.DataArray(np.ones(result.sizes["channel"], bool), dims="channel")
+    if "bad" in result and "channel" in result["bad"].dims:
+        good = good & (result["bad"].variable.compute() != 1)
+    if "type" in result.coords and "channel" in result["type"].dims:
+        brain = good & result["type"].compute().isin(BRAIN_TYPES).variable
+        good = brain if brain.any() else good
+    wanted = good.any([dim for dim in good.dims if dim != "channel"]).values
+    if good.all() or not wanted.any():
+        return result
+    result, good = result.isel(channel=wanted), good.isel(channel=wanted)
+    measured = (
+        n for n, v in result.data_vars.items() if v.dtype.kind == "f" and set(good.dims) <= set(v.dims)
+    )
+    return result if good.all() else result.assign({name: result[name].where(good) for name in measured})
+
+
+def kinds(result: xr.Dataset) -> dict[str, xr.Dataset]:
+    """A stack of unlike recordings as several stacks, each with only its own channels, the largest first.
+
+    Recordings are alike if most of their channels are of the same type and half have the same names. The
+    keys describe the kinds. A result of one kind has the one key "".
+    """
+    held = _held(result)
+    if held is None or held.all():
+        return {"": result}
+    types = np.full(held.shape, "", object)
+    if "type" in result.coords and "channel" in result["type"].dims:
+        types = (
+            result["type"]
+            .variable.set_dims(dict(zip(("recording", "channel"), held.shape, strict=True)))
+            .values
+        )
+    found: list[tuple[str, list[int]]] = []
+    for number, own in enumerate(held):
+        commonest = Counter(types[number][own]).most_common(1)
+        kind = _TYPE_NAMES.get(commonest[0][0], "") if commonest else ""
+        for other_kind, members in found:
+            other = held[members[0]]
+            same_type = kind == other_kind or {kind, other_kind} == {"", "EEG"}
+            if same_type and 2 * (own & other).sum() >= min(own.sum(), other.sum()):
+                members.append(number)
+                break
+        else:
+            found.append((kind, [number]))
+    if len(found) == 1:
+        return {"": result}
+    parts = {}
+    for kind, members in sorted(found, key=lambda pair: -len(pair[1])):
+        part = _only(result, members, held[members].any(axis=0))
+        who = str(part["recording"].values[0]) + (f" and {len(members) - 1} more" if len(members) > 1 else "")
+        parts[f"{counted(part.sizes['channel'], f'{kind} channel'.strip())} of {who}"] = part
+    return parts
+
+
+def _held(result: xr.Dataset) -> NDArray[np.bool_] | None:
+    """(recording, channel): whether the recording has the channel. Stacking pads the others with NaN."""
+    both = {"recording", "channel"}
+    candidates = [
+        v for v in result.data_vars.values() if both <= set(v.dims) and v.dtype.kind == "f" and v.size
+    ]
+    if not candidates:
+        return None
+    smallest = min(values.size for values in candidates)
+    held = np.zeros((result.sizes["recording"], result.sizes["channel"]), bool)
+    for values in candidates:
+        if values.size <= 8 * smallest:  # the large ones take long to read, and tell no more
+            known = values.notnull().any([dim for dim in values.dims if dim not in both])
+            held |= known.transpose("recording", "channel").values
+    return held
+
+
+def _only(result: xr.Dataset, members: list[int], channels: Any) -> xr.Dataset:
+    chosen: dict[Any, Any] = {"recording": members, "channel": channels}
+    if "other_channel" in result.indexes:
+        chosen["other_channel"] = np.isin(result["other_channel"].values, result["channel"].values[channels])
+    for name, column in result.coords.items():  # the rows of tables
+        if column.ndim == 1 and name == f"{column.dims[0]}_recording":
+            chosen[column.dims[0]] = np.isin(column.values, result["recording"].values[members])
+    return result.isel(chosen)

@@ -1,0 +1,244 @@
+"""Matplotlib options for a HoloViews figure, derived from its Bokeh options.
+
+A figure is styled once, for the screen. `add_matplotlib_options` gives it the same look in the Matplotlib
+back end, with the line widths and type sizes of a journal's page.
+"""
+
+import re
+from functools import partial
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.mpl
+from matplotlib import colors, ticker
+from matplotlib.text import Text
+
+from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts.text import literal
+
+TEXT_PT, SMALL_PT = 7.0, 5.0
+_PT_PER_PX = 0.52  # a page of 1,000 px becomes a double column
+_MOST_VECTOR_POINTS = 5000
+
+_SHARED_PLOT_OPTIONS = (
+    *("title", "xlabel", "ylabel", "xlim", "ylim", "logx", "logy", "xticks", "yticks", "xrotation"),
+    *("xaxis", "yaxis", "invert_xaxis", "invert_yaxis", "invert_axes", "padding", "show_legend"),
+    *("clim", "cnorm", "logz", "symmetric", "interpolation", "stacked", "xoffset", "yoffset"),
+)
+_MARKERS = {
+    "circle": "o",
+    "square": "s",
+    "triangle": "^",
+    "diamond": "D",
+    "x": "x",
+    "cross": "+",
+    "star": "*",
+}
+_LINES = (hv.Curve, hv.Path, hv.Segments, hv.Spikes, hv.VLine, hv.HLine, hv.VLines, hv.HLines, hv.Slope)
+_AREAS = (
+    *(hv.Area, hv.Spread, hv.Histogram, hv.Bars, hv.Polygons, hv.Rectangles),
+    *(hv.VSpan, hv.HSpan, hv.VSpans, hv.HSpans),
+)
+
+
+def add_matplotlib_options(figure: Any) -> Any:
+    """Give the figure, changed in place. Matplotlib options that it already has are kept."""
+    if not isinstance(figure, hv.core.Dimensioned):  # an interactive Bokeh figure
+        return figure
+    if isinstance(figure, hv.Layout):
+        _add(figure, {"sublabel_format": "", "hspace": 0.45, "vspace": 0.45, "fig_inches": 3.3})
+    for panel in look.panels_of(figure):
+        if any(getattr(hook, "func", None) is _finish for hook in _own(panel).get("hooks", ())):
+            continue
+        for element in panel.traverse(specs=[hv.Element]):
+            given = look.options_of(element)
+            _add(element, _plot_options(given) | _style(element, given) | {"colorbar": False})
+        given = look.options_of(panel)
+        width, height = look.frame_of(panel)
+        size = {"aspect": width / height, "fig_inches": width / 160, "axiswise": True}
+        _add(panel, _plot_options(given) | size)
+        hooks = [partial(_finish, given), *_own(panel).get("hooks", ())]
+        panel.opts(hooks=hooks, backend="matplotlib")
+    return figure
+
+
+def _own(item: Any) -> dict[str, Any]:
+    return look.options_of(item, "matplotlib")
+
+
+def _add(item: Any, options: dict[str, Any]) -> None:
+    groups = hv.Store.options(backend="matplotlib")[type(item).__name__].groups.values()
+    allowed = {name for group in groups for name in group.allowed_keywords}
+    chosen = {name: value for name, value in options.items() if name in allowed and value is not None}
+    for name in ("xaxis", "yaxis", "alpha", "color"):  # for these, None is not the same as the default
+        if name in options and name in allowed and (name != "color" or "facecolor" in chosen):
+            chosen[name] = options[name]
+    item.opts(backend="matplotlib", **(chosen | _own(item)))
+
+
+def _plot_options(given: dict[str, Any]) -> dict[str, Any]:
+    return {name: given[name] for name in _SHARED_PLOT_OPTIONS if name in given}
+
+
+def _style(element: Any, given: dict[str, Any]) -> dict[str, Any]:
+    colour, alpha, cmap = given.get("color"), given.get("alpha", 1), given.get("cmap")
+    width = _points(given.get("line_width", 1))
+    if isinstance(element, hv.Labels | hv.Text):
+        return {
+            "color": given.get("text_color"),
+            "size": _type_size(given.get("text_font_size", "13px")),
+            "horizontalalignment": given.get("text_align"),
+            "verticalalignment": given.get("text_baseline", "middle").replace("middle", "center"),
+        }
+    if isinstance(element, hv.Scatter | hv.Points):
+        size, marker = given.get("size", 5), given.get("marker")
+        hollow, unlined = (
+            given.get("fill_alpha") == 0,
+            "line_color" not in given and marker not in ("x", "cross"),
+        )
+        return {
+            "color": None if hollow else given.get("fill_color", colour),
+            "facecolors": "none" if hollow else None,
+            "edgecolors": given.get("line_color", colour if hollow else None),
+            "linewidth": 0 if unlined and not hollow else width,
+            "alpha": alpha if hollow else given.get("fill_alpha", alpha),
+            "s": _points(size) ** 2 * (2 if marker == "star" else 1),
+            "marker": _MARKERS.get(str(marker)),
+            "cmap": cmap,
+        }
+    if isinstance(element, _AREAS):
+        return {
+            "color": None,  # HoloViews would add Bokeh's default, which overrules the two below
+            "facecolor": _faded(element, given.get("fill_color", colour), given.get("fill_alpha", alpha)),
+            "edgecolor": _faded(element, given.get("line_color", colour), given.get("line_alpha", alpha)),
+            "linewidth": width,
+            "alpha": given.get("fill_alpha", alpha) if _is_column(element, colour) else None,
+            "cmap": cmap,
+        }
+    if isinstance(element, _LINES):
+        dash = given.get("line_dash")
+        return {
+            "color": given.get("line_color", colour),
+            "linewidth": _points(given.get("line_width", 2)),
+            "linestyle": dash if dash in ("dashed", "dotted", "dashdot") else None,
+            "alpha": given.get("line_alpha", alpha),
+            "cmap": cmap,
+        }
+    return {"cmap": cmap, "alpha": alpha}
+
+
+def _points(pixels: Any) -> Any:
+    return (hv.dim(pixels) if isinstance(pixels, str) else pixels) * _PT_PER_PX
+
+
+def _type_size(css: object) -> float:
+    size = re.fullmatch(r"([\d.]+)(px|pt)", str(css))
+    if size is None:
+        return TEXT_PT
+    pixels = float(size[1]) * (4 / 3 if size[2] == "pt" else 1)
+    return min(max(pixels * _PT_PER_PX, SMALL_PT), TEXT_PT)
+
+
+def _is_column(element: Any, colour: Any) -> bool:
+    return isinstance(colour, hv.dim) or (isinstance(colour, str) and colour in element.dimensions())
+
+
+def _faded(element: Any, colour: Any, alpha: Any) -> Any:
+    """The colour with its opacity in it, since Matplotlib has one `alpha` for both fill and outline."""
+    if alpha == 0:
+        return "none"
+    if _is_column(element, colour) or not isinstance(colour, str) or not isinstance(alpha, int | float):
+        return colour
+    return colors.to_hex(colors.to_rgba(colour, alpha), keep_alpha=True)
+
+
+def _finish(given: dict[str, Any], plot: Any, panel: Any) -> None:
+    """What the back end's options cannot say: the axes' look, colour bars, and text that stays text."""
+    axes = plot.handles["axis"]
+    axes.set_aspect("auto")
+    if not plot.handles["fig"].get_constrained_layout():  # `paper` fits the panels itself
+        width, height = look.frame_of(panel)
+        axes.set_box_aspect(height / width)
+    _style_axes(axes, given)
+    texts = axes.findobj(Text)
+    for layer in plot.traverse(lambda layer: layer):
+        element, artist = layer.hmap.last, layer.handles.get("artist")
+        if not isinstance(element, hv.Element) or artist is None:
+            continue
+        options = look.options_of(element)
+        if options.get("colorbar") or _own(element).get("colorbar"):
+            texts += _colour_bar(axes, artist, element, options).ax.findobj(Text)
+        if isinstance(element, hv.Points | hv.Scatter) and len(element) > _MOST_VECTOR_POINTS:
+            artist.set_rasterized(True)
+        if isinstance(element, hv.Text):
+            artist.set_fontsize(TEXT_PT)
+    for text in texts:
+        text.set(text=literal(text.get_text()), parse_math=False)
+
+
+def _style_axes(axes: Any, given: dict[str, Any]) -> None:
+    axes.grid(False)
+    axes.title.set_fontsize(TEXT_PT)
+    axes.spines[["top", "right"]].set_visible(False)
+    sizes = given["fontsize"] if isinstance(given.get("fontsize"), dict) else {}
+    for name, axis, side in (("x", axes.xaxis, "bottom"), ("y", axes.yaxis, "left")):
+        size = sizes.get(f"{name}ticks", sizes.get("ticks"))
+        axis.set_tick_params(labelsize=_type_size(size or "12px"), length=2, width=0.5, pad=1.5)
+        axis.label.set_fontsize(TEXT_PT)
+        axis.labelpad = 2
+        axes.spines[side].set(linewidth=0.5, color=palette.INK)
+        ticks = given.get(f"{name}ticks")
+        if ticks == 0:
+            axis.set_ticks([])
+        elif isinstance(ticks, list) and ticks and isinstance(ticks[0], tuple):
+            limits = axis.get_view_interval()  # `set_ticks` would widen the axis to hold them all
+            inside = [tick for tick in ticks if min(limits) <= tick[0] <= max(limits)]
+            axis.set_ticks([at for at, _ in inside], [literal(text) for _, text in inside], parse_math=False)
+            axis.set_minor_locator(ticker.NullLocator())
+        elif axis.get_scale() == "log":
+            _plain_log_ticks(axis, keep_places=isinstance(ticks, list))
+        elif isinstance(ticks, int):
+            axis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+        if look.hide_axis_lines in given.get("hooks", ()):
+            axes.spines[side].set_visible(False)
+            axis.set_tick_params(length=0)
+    if 0 < given.get("xrotation", 0) < 90:
+        for label in axes.get_xticklabels():
+            label.set(horizontalalignment="right", verticalalignment="center", rotation_mode="anchor")
+        axes.xaxis.set_tick_params(pad=3)
+    if legend := axes.get_legend():
+        legend.set_frame_on(False)
+        for text in [*legend.get_texts(), legend.get_title()]:
+            text.set_fontsize(TEXT_PT)
+
+
+def _plain_log_ticks(axis: Any, keep_places: bool = False) -> None:
+    """Matplotlib's own labels for a logarithmic axis are typeset mathematics, which is switched off."""
+    low, high = sorted(axis.get_view_interval())
+    if not keep_places:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def _colour_bar(axes: Any, artist: Any, element: Any, options: dict[str, Any]) -> Any:
+    holder = axes.inset_axes([1, 0, 0.02, 1])
+    holder.set_axes_locator(partial(_beside, axes, 1.0 if axes.xaxis.get_visible() else 0.8))
+    bar = axes.figure.colorbar(artist, cax=holder)
+    label = options.get("clabel", _own(element).get("clabel"))
+    bar.set_label(element.vdims[0].pprint_label if label is None else label, fontsize=TEXT_PT, labelpad=3)
+    bar.outline.set_linewidth(0.4)
+    holder.tick_params(labelsize=6, length=2, width=0.4, pad=1.5)
+    if ticks := options.get("cticks"):
+        bar.set_ticks([at for at, _ in ticks], labels=[text for _, text in ticks])
+    elif isinstance(artist.norm, colors.LogNorm):
+        _plain_log_ticks(holder.yaxis)
+    return bar
+
+
+def _beside(axes: Any, share: float, holder: Any, renderer: Any) -> Any:
+    """Where a colour bar lies: 2 mm wide and 2 mm from the axes, and at most 60 mm high."""
+    figure = axes.get_figure(root=True)
+    box, mm = axes.get_position(), 1 / 25.4 / figure.get_size_inches()
+    height = min(share * box.height, 60 * mm[1])
+    return type(box).from_bounds(box.x1 + 2 * mm[0], box.y0 + (box.height - height) / 2, 2 * mm[0], height)
