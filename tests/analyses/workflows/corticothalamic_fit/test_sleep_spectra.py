@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.signal
+import scipy.stats
 import xarray as xr
 
 from ephyslake.analyses import sleep_spectra
@@ -104,6 +105,15 @@ def test_the_delta_rule_rails_and_robust_limits():
     loud[:24_000] *= 5
     assert fired(sleep_spectra(labelled(loud, 200)), "amplitude") == set()
     assert fired(sleep_spectra(labelled(loud, 200), robust=True), "amplitude") >= set(range(118))
+
+
+def test_the_robust_limit_is_in_standard_deviations_of_a_normal_distribution():
+    samples = with_artifacts()
+    sds = np.lib.stride_tricks.sliding_window_view(samples, 800)[::200].std(axis=1, ddof=1)
+    limit = np.median(sds) + 4.5 * scipy.stats.median_abs_deviation(sds, scale="normal")
+    result = sleep_spectra(labelled(samples, 200), robust=True)
+    assert result["amplitude_limit"].item() == pytest.approx(limit, rel=1e-5)
+    assert fired(result, "amplitude") == set(np.flatnonzero(sds >= limit).tolist())
 
 
 @pytest.mark.parametrize(("window_s", "block_s"), [(1, 1), (3, 10), (8, 20)])
