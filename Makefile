@@ -9,7 +9,7 @@ PIN := $(BIN)/python -m pytest --quiet --update-pins
 # Git on Windows may check links out as plain files. Such a clone gets a copy installed, made anew each time.
 MODE := $(if $(wildcard src/ephyslake/store/__init__.py),--editable,--reinstall-package ephyslake)
 
-.PHONY: demo test test-oldest check update update-api validate bench bench-quick install install-dev browser
+.PHONY: demo test test-oldest check tidy update update-api validate bench bench-quick install install-dev browser
 
 demo: install
 	$(BIN)/ephyslake demo demo
@@ -28,6 +28,11 @@ check: install-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p ephyslake
 	$(BIN)/lint-imports
+
+tidy:
+	$(BIN)/ruff check --quiet --fix-only .
+	$(BIN)/ruff format --quiet .
+	$(BIN)/ruff check --quiet .
 
 # Rewrites all that is generated or pinned. Released names are only ever added to, and a step's numbers are
 # replaced only when its version has changed.

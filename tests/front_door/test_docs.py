@@ -15,7 +15,7 @@ from ephyslake import cli, demo, open_lake
 from ephyslake.flows.analysis import lookup
 from ephyslake.flows.results.stored import result_sets
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
@@ -106,6 +106,19 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", linked.read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+@pytest.mark.parametrize("page", ["docs/architecture.md", "CONTRIBUTING.md"])
+def test_the_paths_that_contributors_are_told_of_exist(page):
+    paths = re.findall(r"`([\w.]+/[\w./]*)`", (ROOT / page).read_text("utf-8"))
+    assert paths and [path for path in paths if "rms" not in path and not (ROOT / path).exists()] == []
+
+
+def test_the_architecture_names_every_package_of_the_four_layers():
+    text = (ROOT / "docs/architecture.md").read_text("utf-8")
+    for layer in ("store", "analyses", "flows", "dashboards"):
+        for marker in (ROOT / layer).glob("*/__init__.py"):
+            assert f"`{layer}/{marker.parent.name}/`" in text
 
 
 def test_the_reference_is_up_to_date():
