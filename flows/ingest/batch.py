@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import glob
+import re
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.flows.execution.jobs import Attempt, Job, attempt
 from ephyslake.flows.execution.runs import Outcome, Run
-from ephyslake.flows.ingest.conversion import Conversion, Converted, origin_path, unchanged
+from ephyslake.flows.ingest.conversion import Conversion, Converted, origin_path, stamps_of, unchanged
 from ephyslake.flows.ingest.identity import Identities, check_id
 from ephyslake.store.catalog import columns
 from ephyslake.store.catalog.entries import Entry
@@ -88,6 +88,7 @@ class _Ingest:
         self._pattern = NamePattern(request.pattern) if request.pattern else None
         self._identities = Identities(run.store.heads() | run.planned)
         self.ids: list[str] = []
+        self._by_stem = cache(_files_by_stem)
         self.table = None
         if request.metadata:
             from ephyslake.store.sidefiles.metadata import MetadataTable
@@ -138,12 +139,20 @@ class _Ingest:
             for entry in known:
                 self._publish(conversion, Converted.of(entry), Attempt())
             return None
-        if request.settle_s and (age := _age_s(path)) < request.settle_s:
+        if request.settle_s and (age := self._age_s(path)) < request.settle_s:
             raise Skip(
                 "still_changing",
                 f"changed {age:.0f} s ago, and may still be being copied; left for the next run",
             )
         return conversion
+
+    def _age_s(self, path: Path) -> float:
+        """Since the last change to a file or to those that share its stem, or to any file of a folder."""
+        files = path.iterdir() if path.is_dir() else self._by_stem(path.parent).get(path.stem, [])
+        # A copy may bring its source's modification time along, even one in the future.
+        times = [ns / 1e9 for stamp in stamps_of([path, *files]).values() if stamp for ns in stamp[1:]]
+        now = time.time()
+        return now - max((t for t in times if t < now + 60), default=0.0)
 
     def convert(self, conversions: Sequence[Conversion]) -> None:
         jobs = [Job(STEP, conversion.name, conversion) for conversion in conversions]
@@ -248,12 +257,10 @@ def _what_changed(old: Entry | None, new: Entry, units: str, dry: bool) -> tuple
     return "reused", "its metadata changed" if old.text != new.text else ""
 
 
-def _age_s(path: Path) -> float:
-    """Since the last change to a file or to those that share its stem, or to any file of a folder."""
-    files: Iterable[Path] = (
-        path.iterdir() if path.is_dir() else path.parent.glob(f"{glob.escape(path.stem)}.*")
-    )
-    now = time.time()
-    # A copy may bring its source's modification time along, even one in the future.
-    times = [t for file in [path, *files] for stat in [file.stat()] for t in (stat.st_mtime, stat.st_ctime)]
-    return now - max((t for t in times if t < now + 60), default=0.0)
+def _files_by_stem(folder: Path) -> dict[str, list[Path]]:
+    """A folder's files under each beginning of their names that a dot follows."""
+    files: dict[str, list[Path]] = {}
+    for file in folder.iterdir():
+        for dot in re.finditer(r"\.", file.name):
+            files.setdefault(file.name[: dot.start()], []).append(file)
+    return files

@@ -1,6 +1,10 @@
 """Stored results as one lazy Dataset, with their provenance."""
 
-from collections.abc import Mapping, Sequence
+import gc
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -9,24 +13,40 @@ from ephyslake.flows.analysis.derived import derived_entry
 from ephyslake.store.catalog.documents import to_json
 from ephyslake.store.catalog.entries import Entry, ResultEntry
 from ephyslake.store.catalog.lake import LakeStore
-from ephyslake.store.zarrio.group import open_group
-from ephyslake.store.zarrio.stacking import open_single, stack
+from ephyslake.store.errors import DamageError
+from ephyslake.store.zarrio.group import Group, open_group
+from ephyslake.store.zarrio.stacking import Member, open_single, stack
 
 
+@contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """Python's search for cycles finds none in a cohort's many objects, and adds a third to the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_cycle_collection()
 def open_entries(
-    store: LakeStore, results: Sequence[ResultEntry], current: Mapping[str, Entry], *, single: bool = False
+    store: LakeStore,
+    results: Sequence[ResultEntry],
+    current: Mapping[str, Entry],
+    *,
+    single: bool = False,
+    dask: bool = True,
 ) -> xr.Dataset:
+    """Without `dask` the arrays are lazy in xarray's own way, as a backend must give them."""
     model = next((result for result in results if result.versions), results[0])
     if model.derived:
         dataset = _derived_dataset(store, results, single)
+    elif single or model.group:
+        dataset = open_single(_group(store, model), dask=dask)
     else:
-        groups = {r.recordings[0]: open_group(store.storage, r.store, r.owner) for r in results if r.store}
-        if single or model.group:
-            dataset = open_single(groups[model.recordings[0]])
-        else:
-            dataset = stack(
-                groups, {id: current[id].metadata for id in groups}, model.tables, model.main_table
-            )
+        dataset = stack(_members(store, results, current), model.tables, model.main_table, dask=dask)
     provenance = [_provenance(result) for result in results]
     dataset.attrs |= {
         "analysis": model.analysis,
@@ -36,6 +56,34 @@ def open_entries(
     if single and not model.group:
         dataset.attrs["recording"] = model.recordings[0]
     return dataset
+
+
+def _group(store: LakeStore, result: ResultEntry) -> Group:
+    assert result.store is not None
+    return open_group(store.storage, result.store, result.owner)
+
+
+def _members(store: LakeStore, results: Sequence[ResultEntry], current: Mapping[str, Entry]) -> list[Member]:
+    stored = {result.recordings[0]: result for result in results if result.store}
+    previous: Any = None
+
+    def member(id: str) -> Member:
+        nonlocal previous
+        group, content = _group(store, stored[id]), previous
+        if group.content == content:  # most have the same coordinates, which are then held once
+            group = replace(group, content=content)
+        previous = group.content
+        return Member(id, group, current[id].metadata, partial(_channel_types, store, current[id]))
+
+    return store.storage.each(member, stored)
+
+
+def _channel_types(store: LakeStore, entry: Entry) -> dict[str, str]:
+    try:
+        source = store.open_entry(entry).source
+    except DamageError:  # its result is whole, and stays readable
+        return {}
+    return dict(zip(source.names(), (channel.type for channel in source.channels), strict=True))
 
 
 def _provenance(result: ResultEntry) -> dict[str, Any]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from ephyslake.analyses.core.recording import Recording
@@ -12,11 +14,16 @@ class LakeRecording(Recording):
     """A `Recording` that knows its lake, and so has a `path` and can be shown in a notebook."""
 
     def __init__(self, store: LakeStore, id: str) -> None:
-        entry = store.entry(id)
-        opened = store.open_entry(entry)
-        super().__init__(opened.id, opened.source, opened.metadata)
-        self._store = store
+        entry = store.find(id)
+        super().__init__(entry.id, store.open_entry(entry).source)
+        del self.metadata  # so that the property below is asked
+        self._store, self._entry = store, entry
         self.path = f"{store.location}/{entry.samples.path}" if entry.samples else None
+
+    @cached_property
+    def metadata(self) -> Mapping[str, Any]:  # type: ignore[override]
+        """Typed when first used, since that may take a look at every recording of the lake."""
+        return self._store.metadata(self._entry)
 
     def view(self) -> Any:
         from ephyslake.dashboards.notebook import view

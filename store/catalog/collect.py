@@ -6,7 +6,7 @@ store that nobody has published yet, goes only after a period of grace.
 
 import re
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
@@ -14,7 +14,7 @@ from itertools import pairwise
 
 from ephyslake.store.catalog.documents import seal
 from ephyslake.store.catalog.entries import Entry, ResultEntry
-from ephyslake.store.catalog.index import read_entries
+from ephyslake.store.catalog.index import Listing, read_entries
 from ephyslake.store.catalog.lake import (
     CHECKPOINTS,
     RECORDING_ENTRIES,
@@ -44,13 +44,19 @@ class _Survey:
 
     results: list[ResultEntry] = field(default_factory=list)
     histories: list[dict[str, Entry]] = field(default_factory=list)  # for each id, by file name
+    listings: dict[str, Listing] = field(default_factory=dict)  # by folder
 
     @classmethod
-    def of(cls, store: LakeStore) -> "_Survey":
-        survey = cls()
-        for name in store.analyses():
-            survey.results += map(ResultEntry.read, _documents(store, f"{RESULT_ENTRIES}/{name}").values())
-        documents = _documents(store, RECORDING_ENTRIES)
+    def of(cls, store: LakeStore, earlier: "_Survey | None" = None) -> "_Survey":
+        """Every folder is listed anew. Only entries that an `earlier` survey lacks are read."""
+        survey, known = cls(), earlier.listings if earlier else {}
+        for folder in (f"{RESULT_ENTRIES}/{name}" for name in store.analyses()):
+            survey.listings[folder] = _undamaged(store, folder, known.get(folder))
+            survey.results += map(ResultEntry.read, survey.listings[folder].documents.values())
+        survey.listings[RECORDING_ENTRIES] = _undamaged(
+            store, RECORDING_ENTRIES, known.get(RECORDING_ENTRIES)
+        )
+        documents = survey.listings[RECORDING_ENTRIES].documents
         for names in entry_versions(documents).values():
             survey.histories.append({name: Entry.read(documents[name]) for name in names})
         return survey
@@ -75,14 +81,14 @@ class _Survey:
         return _paths([*self.standing(since), *self.results]) | {ref.path for ref in given}
 
 
-def _documents(store: LakeStore, folder: str) -> Mapping[str, Mapping[str, object]]:
-    found = read_entries(store.storage, folder, trust=False)
+def _undamaged(store: LakeStore, folder: str, earlier: Listing | None) -> Listing:
+    found = read_entries(store.storage, folder, trust=False, earlier=earlier)
     if found.damaged:
         raise DamageError(
             f"nothing was collected, since {folder} has damaged entries ({listing(found.damaged, 3)}); "
             "run `ephyslake verify LAKE --repair` first"
         )
-    return found.documents
+    return found
 
 
 def _present_life(entries: Sequence[Entry]) -> Sequence[Entry]:
@@ -134,36 +140,30 @@ def collect(store: LakeStore, grace_s: float, *, dry: bool = False) -> Collected
     orphans, derived = _orphans(before, since)
     known = _paths([*before.results, *(entry for history in before.histories for entry in history.values())])
     if dry:
+        paths, ids = set(map(result_path, orphans)), {head.id for head in derived}
         after = _Survey(
-            [r for r in before.results if r not in orphans],
-            [h for h in before.histories if not any(e in derived for e in h.values())],
+            [r for r in before.results if result_path(r) not in paths],
+            [h for h in before.histories if not any(e.id in ids for e in h.values())],
         )
     else:
         store.require_writable()
-        for head in derived:
-            store.commit(head.id, partial(_removed_if_still, head), head)
-        for result in orphans:
-            storage.delete(result_path(result))
+        storage.each(lambda head: store.commit(head.id, partial(_removed_if_still, head), head), derived)
+        storage.each(storage.delete, map(result_path, orphans))
         storage.sync_folders({f"{RESULT_ENTRIES}/{result.analysis}" for result in orphans})
-        after = _Survey.of(store)  # what was published meanwhile is in use
-    collected, in_use, newest = (
-        Collected(results=len(orphans)),
-        after.in_use(since),
-        after.in_use(time.time()),
-    )
-    for folder in _folders(store):
-        if folder in in_use:
-            collected.waiting += folder not in newest
-            continue
-        files = storage.files(folder, deep=True).values()
-        if folder not in known and max((file.modified for file in files), default=since + grace_s) > since:
+        after = _Survey.of(store, before)  # what was published meanwhile is in use
+    folders, in_use, newest = set(_folders(store)), after.in_use(since), after.in_use(time.time())
+    collected = Collected(results=len(orphans), waiting=len((folders & in_use) - newest))
+    unused, doomed = sorted(folders - in_use), []
+    for folder, files in zip(unused, storage.each(partial(storage.files, deep=True), unused), strict=True):
+        changed = max((file.modified for file in files.values()), default=since + grace_s)
+        if folder not in known and changed > since:  # another process may be about to publish it
             collected.waiting += bool(files)
             continue
+        doomed.append(folder)
         collected.stores += 1
-        collected.size += sum(file.size for file in files)
-        if not dry:
-            storage.delete_folder(folder)
+        collected.size += sum(file.size for file in files.values())
     if not dry:
+        storage.each(storage.delete_folder, doomed)
         _tidy(store, before, since, bool(orphans))
     return collected
 
@@ -177,17 +177,21 @@ def _folders(store: LakeStore) -> Iterator[str]:
 
 
 def _tidy(store: LakeStore, survey: _Survey, since: float, changed: bool) -> None:
-    storage = store.storage
-    for name, stat in storage.files(STAGING).items():
-        if _KEY.fullmatch(name) and stat.modified <= since:
-            storage.delete(f"{STAGING}/{name}")
+    """Blank the entries of removed recordings, and drop old staged files and outdated catalogs."""
+    storage, blanks = store.storage, {}
     for history in survey.histories:
         for name in list(history)[: len(history) - len(_present_life(list(history.values())))]:
             if not (old := history[name]).removed:
                 # Emptied, not deleted: a slow writer could otherwise take the number again, unseen.
                 blank = Entry(id=old.id, version=old.version, time=old.time, removed=True)
-                storage.replace(f"{RECORDING_ENTRIES}/{name}", seal(blank.document()))
-                changed = True
+                blanks[f"{RECORDING_ENTRIES}/{name}"] = seal(blank.document())
+    storage.each(lambda path: storage.replace(path, blanks[path]), blanks)
+    litter = []
+    for name, stat in storage.files(STAGING).items():
+        if _KEY.fullmatch(name) and stat.modified <= since:
+            litter.append(f"{STAGING}/{name}")
     for name, stat in storage.files("catalog", deep=True).items():
-        if name.endswith(".json") and (changed or (name.startswith("findings/") and stat.modified <= since)):
-            storage.delete(f"catalog/{name}")
+        old_finding = name.startswith("findings/") and stat.modified <= since
+        if name.endswith(".json") and (changed or blanks or old_finding):
+            litter.append(f"catalog/{name}")
+    storage.each(storage.delete, litter)

@@ -1,7 +1,7 @@
 """Metadata is kept as text; a column of numbers is numeric."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ephyslake.store.errors import UsageError
@@ -20,16 +20,21 @@ def to_number(text: str) -> int | float | None:
     return int(text) if text.lstrip("+-").isdigit() else float(text)
 
 
-def typed_rows(rows: Sequence[Mapping[str, str]]) -> list[dict[str, Any]]:
+def numeric_columns(rows: Iterable[Mapping[str, str]]) -> set[str]:
+    """The columns in which every value is a number."""
     values: dict[str, set[str]] = {}
     for row in rows:
         for column, text in row.items():
             values.setdefault(column, set()).add(text)
-    numbers = {column: {text: to_number(text) for text in texts} for column, texts in values.items()}
-    numeric = {
-        c: found for c, found in numbers.items() if c not in ALWAYS_TEXT and None not in found.values()
+    return {
+        column
+        for column, texts in values.items()
+        if column not in ALWAYS_TEXT and None not in map(to_number, texts)
     }
-    return [{c: numeric[c][text] if c in numeric else text for c, text in row.items()} for row in rows]
+
+
+def typed(row: Mapping[str, str], numeric: Collection[str]) -> dict[str, Any]:
+    return {column: to_number(text) if column in numeric else text for column, text in row.items()}
 
 
 def as_text(metadata: Mapping[str, Any]) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from ephyslake.store.catalog.documents import seal, unseal
@@ -15,6 +16,7 @@ _SAVE_FROM = 16
 class Listing(NamedTuple):
     documents: dict[str, Any]
     damaged: list[str]
+    stamped: dict[str, Any]  # each document after its file's size and time, as the catalog holds them
 
 
 def read_entries(
@@ -24,28 +26,44 @@ def read_entries(
     choose: Callable[[Iterable[str]], Iterable[str]] = sorted,
     trust: bool = True,
     save: bool = True,
+    earlier: Listing | None = None,
 ) -> Listing:
-    """The chosen JSON files of a folder, by name. With `trust=False` the catalog is not used."""
+    """The chosen JSON files of a folder, by name.
+
+    With `trust=False` the catalog is not used. Files that are as in an `earlier` listing are not read again.
+    """
     path = f"catalog/{folder.removeprefix('entries/').replace('/', '.')}.json"
-    known: dict[str, Any] = {}
+    known = earlier.stamped if earlier else {}
     if trust:
         with suppress(OSError, DamageError):
             known = unseal(storage.read(path), path)
     stats = storage.files(folder)
-    fresh, damaged, misses = {}, [], 0
-    for name in choose(name for name in stats if name.endswith(".json") and not name.startswith(".")):
-        stamp = list(stats[name])
-        if name in known and known[name][0] == stamp:
-            fresh[name] = known[name]
-            continue
-        misses += 1
-        try:
-            fresh[name] = [stamp, unseal(storage.read(f"{folder}/{name}"), name)]
-        except FileNotFoundError:  # collected since the listing
-            pass
-        except DamageError:
-            damaged.append(name)
-    if save and trust and misses >= _SAVE_FROM:
+    names = list(choose(name for name in stats if name.endswith(".json") and not name.startswith(".")))
+    new = [name for name in names if name not in known or known[name][0] != list(stats[name])]
+    read = dict(
+        zip(
+            new,
+            storage.each(partial(read_if_there, storage), [f"{folder}/{name}" for name in new]),
+            strict=True,
+        )
+    )
+    stamped, damaged = {}, []
+    for name in names:
+        if name not in read:
+            stamped[name] = known[name]
+        elif (data := read.pop(name)) is not None:  # else it was collected since the listing
+            try:
+                stamped[name] = [list(stats[name]), unseal(data, name)]
+            except DamageError:
+                damaged.append(name)
+    if save and trust and len(new) >= _SAVE_FROM:
         with suppress(OSError):  # a read-only lake works without
-            storage.replace(path, seal(fresh))
-    return Listing({name: document for name, (_, document) in fresh.items()}, damaged)
+            storage.replace(path, seal(stamped))
+    return Listing({name: document for name, (_, document) in stamped.items()}, damaged, stamped)
+
+
+def read_if_there(storage: Storage, path: str) -> bytes | None:
+    try:
+        return storage.read(path)
+    except FileNotFoundError:
+        return None

@@ -10,12 +10,13 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.store.catalog import columns
 from ephyslake.store.catalog.documents import digest, now, seal, slug, unseal
 from ephyslake.store.catalog.entries import Entry, ResultEntry, StoreRef, outdated_facets
-from ephyslake.store.catalog.index import read_entries
+from ephyslake.store.catalog.index import read_entries, read_if_there
 from ephyslake.store.catalog.query import Query
 from ephyslake.store.errors import DamageError, EmptySelectionError, UsageError, unknown_name, warn
 from ephyslake.store.storage import Storage, open_storage
@@ -30,6 +31,7 @@ RECORDING_ENTRIES = "entries/recordings"
 RESULT_ENTRIES = "entries/results"
 CHECKPOINTS = "checkpoints"
 _ENTRY_NAME = re.compile(r"(\w+-[0-9a-f]{16})\.(\d+)\.json")
+_LOOK_AHEAD = 8
 _CLUTTER = {STAGING, "lost+found", "Thumbs.db", "desktop.ini"}
 
 
@@ -122,23 +124,50 @@ class LakeStore:
 
     def current(self, planned: Mapping[str, Entry] | None = None) -> dict[str, Entry]:
         """Every recording by id, with typed metadata. A derived one shows while its inputs stand."""
-        live = {id: entry for id, entry in {**self.heads(), **(planned or {})}.items() if not entry.removed}
-        for entry in sorted((e for e in live.values() if e.derived), key=lambda entry: len(entry.id)):
-            derived = entry.derived or {}
-            if outdated_facets(derived["needs"], live):
-                del live[entry.id]
-            else:
-                live[entry.id] = inheriting(entry, live[derived["parent"]])
-        typed = columns.typed_rows([entry.text for entry in live.values()])
-        return {
-            id: replace(entry, metadata=row) for (id, entry), row in zip(live.items(), typed, strict=True)
-        }
+        live = _standing({**self.heads(), **(planned or {})})
+        numeric = columns.numeric_columns(entry.text for entry in live.values())
+        return {id: replace(entry, metadata=columns.typed(entry.text, numeric)) for id, entry in live.items()}
 
     def entries(self, where: str | None = None) -> list[Entry]:
         return select(self.current(), where)
 
     def entry(self, id: str) -> Entry:
-        return select(self.current(), ids=[id])[0]
+        entry = self.find(id)
+        return replace(entry, metadata=self.metadata(entry))
+
+    def find(self, id: str) -> Entry:
+        """One recording's entry, read without listing the lake. `metadata` gives its typed metadata."""
+        heads: dict[str, Entry] = {}
+        waiting = [id] if isinstance(id, str) else []
+        while waiting:
+            if (head := self._head(waiting.pop())) is not None:
+                heads[head.id] = head
+                waiting += [needed for needed in (head.derived or {}).get("needs", ()) if needed not in heads]
+        found = _standing(heads).get(id) if heads else None
+        return found or select(self.current(), ids=[id])[0]  # which says what is wrong
+
+    def _head(self, id: str) -> Entry | None:
+        """The newest entry of an id. It looks some numbers ahead, in case damage has left a hole."""
+        version, newest = 0, None
+        while True:
+            numbers = range(version + 1, version + 1 + _LOOK_AHEAD)
+            paths = [entry_path(id, number) for number in numbers]
+            files = zip(numbers, self.storage.each(partial(read_if_there, self.storage), paths), strict=True)
+            if not (present := [(number, data) for number, data in files if data is not None]):
+                break
+            version, newest = present[-1]
+        try:
+            return Entry.read(unseal(newest, id)) if newest else None
+        except DamageError:
+            return None
+
+    def metadata(self, entry: Entry) -> dict[str, Any]:
+        """An entry's metadata, typed as in `current`. Whether "2" is a number depends on the whole column."""
+        numeric = columns.numeric_columns([entry.text])
+        if numeric:
+            stamp = self.storage.stamp(RECORDING_ENTRIES)
+            numeric &= _numeric_columns(self, stamp or object())
+        return columns.typed(entry.text, numeric)
 
     def recording(self, id: str) -> Recording:
         return self.open_entry(self.entry(id))
@@ -281,6 +310,24 @@ class LakeStore:
         except (DamageError, FileNotFoundError):
             self.storage.replace(path, seal(result.document()))
             return result
+
+
+def _standing(heads: Mapping[str, Entry]) -> dict[str, Entry]:
+    """Without the removed recordings, and without the derived ones whose inputs have changed."""
+    live = {id: entry for id, entry in heads.items() if not entry.removed}
+    for entry in sorted((e for e in live.values() if e.derived), key=lambda entry: len(entry.id)):
+        derived = entry.derived or {}
+        if outdated_facets(derived["needs"], live):
+            del live[entry.id]
+        else:
+            live[entry.id] = inheriting(entry, live[derived["parent"]])
+    return live
+
+
+@lru_cache(maxsize=8)
+def _numeric_columns(store: LakeStore, stamp: object) -> set[str]:
+    """Remembered for as long as the entries' folder has this `stamp`."""
+    return columns.numeric_columns(entry.text for entry in _standing(store.heads()).values())
 
 
 def result_path(result: ResultEntry) -> str:

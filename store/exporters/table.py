@@ -90,7 +90,11 @@ def _inert(text: str) -> str:
 
 def _parts(result: xr.Dataset, main: str | None = None) -> dict[str, xr.Dataset]:
     """The variables that share their dimensions, named after those. The table `main` comes first."""
-    result = flattened(result)
+    # The channels' types would be a column that the released tables lack, and shift those after it.
+    types = [
+        name for name in ("type", "channel_type") if name in result.coords and "channel" in result[name].dims
+    ]
+    result = flattened(result).drop_vars(types)
     groups: dict[frozenset[Any], list[Any]] = {}
     for name, variable in result.data_vars.items():
         groups.setdefault(frozenset(variable.dims), []).append(name)

@@ -1,11 +1,13 @@
 """What every storage offers. Paths are relative to the lake, with forward slashes."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple, Protocol, TypeVar
 
 from ephyslake.store.errors import DamageError
 
 STAGING = "staging"
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 
 
 class Stat(NamedTuple):
@@ -19,6 +21,12 @@ class Storage(Protocol):
     @property
     def location(self) -> str:
         """The path or URL, without credentials."""
+
+    def each(self, work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+        """Apply `work`, which uses this storage, to every item: many at once where requests have to wait."""
+
+    def stamp(self, folder: str) -> object | None:
+        """A value that changes when a file enters or leaves the folder. None if there is no cheap one."""
 
     def read(self, path: str) -> bytes: ...
 

@@ -5,15 +5,19 @@ import os
 import secrets
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 from ephyslake.store.errors import StorageError
-from ephyslake.store.storage.base import STAGING, Stat, checked
+from ephyslake.store.storage.base import STAGING, Item, Stat, Value, checked
 
 _OPEN_AT_ONCE = 32
+# File systems stamp coarsely, so a folder that changed this lately may change again at the same time.
+_SETTLED_S = 2
 _ADVICE = {
     errno.ENOSPC: "free some space and run the same command again",
     errno.EDQUOT: "free some space and run the same command again",
@@ -39,13 +43,25 @@ class LocalStorage:
     def location(self) -> str:
         return str(self.root)
 
+    def each(self, work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+        return [work(item) for item in items]
+
+    def stamp(self, folder: str) -> object | None:
+        try:
+            stat = self._at(folder).stat()
+        except OSError:
+            return None
+        if time.time() - stat.st_mtime < _SETTLED_S:
+            return None
+        return stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns
+
     def read(self, path: str) -> bytes:
-        with self._explained("read", path):
-            return self._at(path).read_bytes()
+        with self._explained("read", path), self._open(path) as file:
+            return file.read()
 
     def read_ranges(self, path: str, ranges: Sequence[tuple[int, int]]) -> list[bytes]:
         parts = []
-        with self._explained("read", path), self._at(path).open("rb") as file:
+        with self._explained("read", path), self._open(path) as file:
             for start, stop in ranges:
                 file.seek(start)
                 parts.append(file.read(stop - start))
@@ -133,6 +149,10 @@ class LocalStorage:
 
     def _at(self, path: str) -> Path:
         return self.root / checked(path)
+
+    def _open(self, path: str) -> BinaryIO:
+        """Without a `Path`, which takes longer to build than a small file does to read."""
+        return open(f"{self.root}/{checked(path)}", "rb")  # noqa: PTH123
 
     def _inside(self, folder: Path) -> bool:
         """False for a folder that a link leads out of the lake."""

@@ -4,7 +4,7 @@ import os
 import re
 import secrets
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from obstore import exceptions
 from obstore.store import S3Store
 
 from ephyslake.store.errors import StorageError, UsageError
-from ephyslake.store.storage.base import STAGING, Stat, checked
+from ephyslake.store.storage.base import STAGING, Item, Stat, Value, checked
 
 _RETRIES: Any = {"max_retries": 6, "retry_timeout": timedelta(minutes=1)}
 _CONFLICT_WAITS_S = (0.05, 0.2, 1.0, 3.0, 0.0)
@@ -51,6 +51,13 @@ class S3Storage:
     def _store(self) -> S3Store:
         settings = tuple(sorted(item for item in os.environ.items() if item[0].startswith("AWS_")))
         return _connect(self.bucket, self.prefix, settings, os.getpid())
+
+    def each(self, work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+        with ThreadPoolExecutor(64) as requests:
+            return list(requests.map(work, items))
+
+    def stamp(self, folder: str) -> None:
+        return None
 
     def read(self, path: str) -> bytes:
         with self._explained("read", path):

@@ -20,6 +20,7 @@ from ephyslake.store.zarrio.shards import (
     shard_name,
 )
 
+_SMALL_SHARD_BYTES = 2**18
 Selection = range | Sequence[int] | NDArray[np.integer[Any]]
 _Piece = tuple[int, Any, Any]  # along one axis: the chunk in its shard, the part of it, and where that goes
 
@@ -28,7 +29,7 @@ def damaged(owner: str, path: str, cause: str) -> DamageError:
     return DamageError(f"{owner} is damaged: {path} {cause}; run `ephyslake verify LAKE --repair`")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class StoredArray:
     """`owner` names the recording or result in errors. `shards` holds the records of those written."""
 
@@ -74,11 +75,16 @@ class StoredArray:
         path, record = f"{self.path}/{name}", self.shards[name]
         if not self.layout.shape:
             return [self.storage.read(path)]
-        (tail,) = self.storage.read_ranges(path, [(record.size - index_size(self.layout), record.size)])
-        if tail[-4:].hex() != record.tail:
+        # A small shard comes whole, which saves a second request.
+        first = 0 if record.size <= _SMALL_SHARD_BYTES else record.size - index_size(self.layout)
+        (data,) = self.storage.read_ranges(path, [(first, record.size)])
+        tail = data[-index_size(self.layout) :]
+        if first + len(data) != record.size or tail[-4:].hex() != record.tail:
             raise DamageError("is cut short or was changed")
         positions = np.array([[piece[0] for piece in pieces] for pieces in chunks])
         places = decode_index(self.layout, tail)[tuple(positions.T)].tolist()
+        if first == 0:
+            return [data[offset : offset + length] for offset, length in places]
         return self.storage.read_ranges(path, [(offset, offset + length) for offset, length in places])
 
 

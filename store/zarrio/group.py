@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
@@ -124,8 +124,10 @@ def open_group(storage: Storage, ref: StoreRef, owner: str) -> Group:
     arrays = {}
     for name, metadata in root["consolidated_metadata"]["metadata"].items():
         shards = {shard: ShardRecord(*record) for shard, record in ours["shards"][name].items()}
-        array = StoredArray(storage, f"{ref.path}/{name}", Layout.from_metadata(metadata), owner, shards)
-        arrays[name] = replace(array, attrs=metadata["attributes"])
+        layout = Layout.from_metadata(metadata)
+        arrays[name] = StoredArray(
+            storage, f"{ref.path}/{name}", layout, owner, shards, metadata["attributes"]
+        )
     return Group(root["attributes"], ours["content"], arrays)
 
 

@@ -1,10 +1,8 @@
 """Many recordings' results as one lazy Dataset."""
 
 import math
-import uuid
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,8 +10,9 @@ import xarray as xr
 from numpy.typing import NDArray
 from xarray.core import indexing
 
-from ephyslake.store.errors import warn
+from ephyslake.store.errors import listing, warn
 from ephyslake.store.model.timeindex import time_coordinate
+from ephyslake.store.zarrio import joining
 from ephyslake.store.zarrio.array import StoredArray
 from ephyslake.store.zarrio.dataset import (
     OuterArray,
@@ -24,238 +23,303 @@ from ephyslake.store.zarrio.dataset import (
     open_dataset,
 )
 from ephyslake.store.zarrio.group import Group
+from ephyslake.store.zarrio.joining import Axis
 from ephyslake.store.zarrio.layout import SHARD_BYTES
+from ephyslake.store.zarrio.stacked import Part, StackedArray
 
-Positions = NDArray[np.intp]
-
-
-@dataclass(frozen=True)
-class _Axis:
-    """A joined dimension. For each recording, `sources` gives its own position at each place, or -1."""
-
-    size: int
-    labels: NDArray[Any] | None
-    sources: Sequence[Positions | range]
-    complete: bool
+# A Dask task costs several times as much as reading a small result, so one chunk holds many recordings.
+_CHUNK_BYTES = 2**23
+_CHUNK_RECORDINGS = 256
 
 
-def _join(dim: str, groups: Sequence[Group], sizes: Sequence[int]) -> _Axis:
-    labelled = [dim in g.content["coordinates"] and g.arrays[dim].layout.dims == (dim,) for g in groups]
-    own = [coordinate_values(g, dim) if has else None for g, has in zip(groups, labelled, strict=True)]
-    distinct: dict[Any, NDArray[Any]] = {_fingerprint(values): values for values in own if values is not None}
-    by_label = all(has or size == 0 for has, size in zip(labelled, sizes, strict=True)) and bool(distinct)
-    if by_label and len(distinct) > 1 and all(pd.Index(values).is_unique for values in distinct.values()):
-        every = np.concatenate(list(distinct.values()))
-        first = ~pd.Index(_comparable(every)).duplicated()
-        labels = every[first] if every.dtype == object else np.sort(every[first])
-        wanted = pd.Index(_comparable(labels))
-        found = {key: pd.Index(_comparable(values)).get_indexer(wanted) for key, values in distinct.items()}
-        absent = np.full(len(labels), -1)
-        sources = [absent if values is None else found[_fingerprint(values)] for values in own]
-        if dim in ("time", "frequency") and len(labels) > max(sizes) and any(map(_has_holes, found.values())):
-            warn(
-                f"the recordings differ in their {dim} steps, so each is NaN at the others' values; "
-                "select those of one rate before averaging"
-            )
-        return _Axis(len(labels), labels, sources, complete=all(size == len(labels) for size in sizes))
-    places = np.arange(max(sizes))
-    by_size = {size: np.where(places < size, places, -1) for size in set(sizes)}
-    labels = next(iter(distinct.values())) if by_label and len(distinct) == 1 else None
-    return _Axis(len(places), labels, [by_size[size] for size in sizes], complete=len(by_size) == 1)
+class Member(NamedTuple):
+    """One recording's result. `channel_types` reads the recording's own, for a result that states none."""
+
+    id: str
+    group: Group
+    metadata: Mapping[str, Any]
+    channel_types: Callable[[], Mapping[str, str]]
 
 
-def _has_holes(sources: Positions) -> bool:
-    return bool((np.diff(np.flatnonzero(sources >= 0)) > 1).any())
-
-
-def _fingerprint(values: NDArray[Any]) -> Any:
-    return tuple(values) if values.dtype == object else values.tobytes()
-
-
-def _comparable(values: NDArray[Any]) -> NDArray[Any]:
-    """The same frequency or time, reached by other arithmetic, differs in its last bits."""
-    return np.round(values, 9) if values.dtype.kind == "f" else values
-
-
-class _Stacked(OuterArray):
-    """Each of `parts` fills the places that its `sources` name, on every axis."""
-
-    def __init__(
-        self, parts: Sequence[tuple[StoredArray, list[Any]]], shape: tuple[int, ...], padded: bool
-    ) -> None:
-        self.parts, self.shape = parts, shape
-        dtype = np.result_type(*{array.layout.dtype for array, _ in parts})
-        self.dtype = np.dtype(np.float64) if padded and dtype.kind in "biu" else dtype
-
-    def read(self, *selection: Any) -> NDArray[Any]:
-        wanted = [np.asarray(positions, np.intp) for positions in selection]
-        fill = "" if self.dtype == object else np.nan if self.dtype.kind in "fc" else 0
-        values = np.full([len(positions) for positions in wanted], fill, self.dtype)
-        span = [(positions.min(), positions.max()) if len(positions) else (0, -1) for positions in wanted]
-        for array, sources in self.parts:
-            if any(
-                isinstance(s, range) and (s.start > high or s.stop <= low)
-                for s, (low, high) in zip(sources, span, strict=True)
-            ):
-                continue
-            own = [
-                _own_positions(source, positions) for source, positions in zip(sources, wanted, strict=True)
-            ]
-            present = [np.flatnonzero(positions >= 0) for positions in own]
-            if all(map(len, present)):
-                reads = [_as_range(positions[there]) for positions, there in zip(own, present, strict=True)]
-                block = array.read(*reads[len(reads) - len(array.layout.dims) :])
-                values[np.ix_(*present)] = block.reshape([len(there) for there in present])
-        return values
-
-
-def _own_positions(source: range | Positions, wanted: Positions) -> Positions:
-    """A range is where a recording's rows lie in a stacked dimension."""
-    if isinstance(source, range):
-        return np.where((wanted >= source.start) & (wanted < source.stop), wanted - source.start, -1)
-    return np.asarray(source[wanted])
-
-
-def _as_range(positions: Positions) -> range | Positions:
-    return range(positions[0], positions[-1] + 1) if (np.diff(positions) == 1).all() else positions
-
-
-def _chunked(array: OuterArray, chunks: tuple[int, ...]) -> Any:
-    import dask.array as da
-
-    meta = np.empty((0,) * len(array.shape), array.dtype)
-    return da.from_array(
-        array, chunks, name=f"result-{uuid.uuid4().hex}", meta=meta, fancy=False, asarray=False
-    )
-
-
-def _cached(data: Any) -> Any:
-    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(data))
-
-
-def open_single(group: Group) -> xr.Dataset:
-    """Large variables are Dask arrays. Small ones are read when first used, and behave as NumPy's."""
+def open_single(group: Group, *, dask: bool = True) -> xr.Dataset:
+    """One result. Large variables are Dask arrays; small ones are read when first used, as NumPy arrays."""
     dataset = open_dataset(group)
     for name, variable in dataset.variables.items():
         data = variable._data
         if isinstance(data, indexing.LazilyIndexedArray):
-            large = variable.nbytes > SHARD_BYTES
-            variable._data = (
-                _chunked(data.array, group.arrays[str(name)].layout.shard) if large else _cached(data)
-            )
+            large = dask and variable.nbytes > SHARD_BYTES
+            shard = group.arrays[str(name)].layout.shard
+            variable._data = _chunked(data.array, shard) if large else _cached(data.array)
     return dataset
 
 
 def stack(
-    groups: Mapping[str, Group],
-    metadata: Mapping[str, Mapping[str, Any]],
+    members: Sequence[Member],
     tables: Collection[str] = (),
     main_table: str | None = None,
+    *,
+    dask: bool = True,
 ) -> xr.Dataset:
-    """Dimensions are joined by label and padded with NaN; those in `tables` are put end to end."""
-    ids, members = list(groups), list(groups.values())
-    sizes: dict[str, list[int]] = {}
-    for number, group in enumerate(members):
-        for array in group.arrays.values():
-            for dim, size in zip(array.layout.dims, array.layout.shape, strict=True):
-                sizes.setdefault(dim, [0] * len(members))[number] = size
-    clocks = {clock_of(group) for group in members}
-    clock = clocks.pop() if len(clocks) == 1 else None
-    axes = {"time": _Axis(clock.n_samples, None, [range(clock.n_samples)] * len(ids), True)} if clock else {}
-    axes |= {dim: _join(dim, members, own) for dim, own in sizes.items() if dim not in (*tables, *axes)}
-    starts = {dim: np.cumsum([0, *sizes[dim]]).tolist() for dim in sizes if dim in tables}
-    names = dict.fromkeys(name for group in members for name in group.arrays if name != "time" or not clock)
-    arrays = {name: [group.arrays.get(name) for group in members] for name in names}
-    if main_table not in starts:
-        all_in_tables = all(
-            set(a.layout.dims) & starts.keys() for group in members for a in group.arrays.values()
-        )
-        main_table = next(iter(starts)) if starts and all_in_tables else None
-    outer = "per_recording" if main_table else "recording"
-    is_coordinate = {name for group in members for name in group.content["coordinates"]}
+    """The results of a cohort, with the metadata as coordinates.
+
+    Dimensions are joined by label and padded with NaN; those in `tables` are put end to end.
+    """
+    cohort = _Cohort(members, tables, main_table, dask)
     variables: dict[str, xr.Variable] = {}
     coordinates: dict[str, xr.Variable] = {}
-    for name, held in arrays.items():
-        first = next(array for array in held if array)
-        dims, attrs = first.layout.dims, _attrs(name, [array for array in held if array])
-        if dims == (name,) and name in axes and axes[name].labels is not None:
-            coordinates[name] = xr.Variable(dims, axes[name].labels, attrs)
-        elif name in is_coordinate and (same := _shared(name, dims, members, axes)) is not None:
-            coordinates[name] = xr.Variable(dims, same, attrs)
+    coordinate_names = {name for group in cohort.groups for name in group.content["coordinates"]}
+    for name in cohort.names:
+        if name in coordinate_names:
+            coordinates |= cohort.coordinate(name)
         else:
-            variable = _variable(held, dims, axes, starts, outer)
-            variable.attrs = attrs
-            # Row numbers repeat from one recording to the next, so they can be no index.
-            label = f"{name}_label" if dims == (name,) else name
-            (coordinates if name in is_coordinate else variables)[label] = variable
-    for dim in starts:
-        column = "recording" if dim == main_table else f"{dim}_recording"
-        coordinates[column] = xr.Variable(dim, np.repeat(np.array(ids, object), sizes[dim]))
-    if not main_table or any(outer in variable.dims for variable in variables.values()):
-        coordinates[outer] = xr.Variable(outer, np.array(ids, object))
-    table = pd.DataFrame([metadata[id] for id in ids], index=ids)
-    for column, cells in table.items():
-        values = cells.to_numpy() if cells.dtype.kind in "iuf" else cells.fillna("").to_numpy(object)
-        taken = column in variables or column in coordinates or column in sizes
-        rows = np.repeat(values, sizes[main_table]) if main_table else values
-        coordinates[f"recording_{column}" if taken else str(column)] = xr.Variable(main_table or outer, rows)
-    every = [group_attrs(group) for group in members]
-    common = {
-        key: value for key, value in every[0].items() if all(attrs.get(key) == value for attrs in every)
-    }
-    dataset = assemble(variables, coordinates, common)
-    return dataset.assign_coords(time_coordinate(clock)) if clock else dataset
+            variables[cohort.label(name)] = cohort.variable(name)
+    coordinates |= cohort.id_coordinates(variables)
+    coordinates |= cohort.metadata_coordinates(taken={*variables, *coordinates, *cohort.sizes})
+    dataset = assemble(variables, coordinates, _common([group_attrs(group) for group in cohort.groups]))
+    return dataset.assign_coords(time_coordinate(cohort.clock)) if cohort.clock else dataset
 
 
-def _variable(
-    held: Sequence[StoredArray | None],
-    dims: tuple[str, ...],
-    axes: Mapping[str, _Axis],
-    starts: Mapping[str, list[int]],
-    outer: str,
-) -> xr.Variable:
-    in_table = any(dim in starts for dim in dims)
-    parts = []
-    for number, array in enumerate(held):
-        if array and array.layout.dims == dims:
-            sources = [
-                range(*starts[d][number : number + 2]) if d in starts else axes[d].sources[number]
-                for d in dims
-            ]
-            parts.append((array, sources if in_table else [range(number, number + 1), *sources]))
-    shape = tuple(starts[dim][-1] if dim in starts else axes[dim].size for dim in dims)
-    padded = len(parts) < len(held) or sum(dim in starts for dim in dims) > 1
-    padded = padded or not all(axes[dim].complete for dim in dims if dim in axes)
-    if in_table:  # not Dask, which refuses to pick rows by a condition on a column
-        return xr.Variable(dims, _cached(indexing.LazilyIndexedArray(_Stacked(parts, shape, padded))))
-    stacked = _Stacked(parts, (len(held), *shape), padded)
-    small = math.prod(shape) * stacked.dtype.itemsize <= SHARD_BYTES
-    inner = shape if small else max((array.layout.shard for array, _ in parts), key=math.prod)
-    return xr.Variable((outer, *dims), _chunked(stacked, (1, *(max(length, 1) for length in inner))))
+class _Cohort:
+    """Where each recording's values go in the stack.
 
+    sizes
+        For each dimension, its length in each recording; 0 where a recording lacks it.
+    starts
+        For each table, the first row of each recording, and then the number of rows.
+    axes
+        How the other dimensions are joined.
+    outer
+        The dimension over recordings. Beside a main table, `recording` is that table's column.
+    """
 
-def _shared(name: str, dims: tuple[str, ...], groups: Sequence[Group], axes: Mapping[str, _Axis]) -> Any:
-    """A short coordinate on which all recordings agree needs no `recording` dimension."""
-    if not all(name in group.content["short"] for group in groups) or not set(dims) <= axes.keys():
+    def __init__(
+        self, members: Sequence[Member], tables: Collection[str], main_table: str | None, dask: bool
+    ) -> None:
+        self.members, self.groups, self.dask = members, [member.group for member in members], dask
+        clocks = {clock_of(group) for group in self.groups}
+        self.clock = clocks.pop() if len(clocks) == 1 else None
+        self.names = dict.fromkeys(name for group in self.groups for name in group.arrays)
+        if self.clock:
+            del self.names["time"]
+        self.types = self._channel_types()
+        self.new_labels = joining.intracranial_labels(self.types)
+        self.sizes = _sizes(self.groups)
+        self.starts = {dim: np.cumsum([0, *own]).tolist() for dim, own in self.sizes.items() if dim in tables}
+        self.axes = {dim: self._axis(dim) for dim in self.sizes if dim not in tables}
+        self.main_table = main_table if main_table in self.starts else self._only_table()
+        self.outer = "per_recording" if self.main_table else "recording"
+
+    def _channel_types(self) -> list[Mapping[str, str]]:
+        if len(self.members) == 1 and "type" not in self.names:
+            return [{}]
+        if not any(map(joining.names_channels, self.names)):
+            return [{}] * len(self.members)
+        types = [_stated_types(group) for group in self.groups]
+        silent = [number for number, stated in enumerate(types) if not stated]
+        storage = next(array.storage for group in self.groups for array in group.arrays.values())
+        for number, own in zip(
+            silent, storage.each(lambda number: self.members[number].channel_types(), silent), strict=True
+        ):
+            types[number] = own
+        return types
+
+    def _axis(self, dim: str) -> Axis:
+        if dim == "time" and self.clock:
+            return Axis(self.clock.n_samples, None, [range(self.clock.n_samples)] * len(self.groups), True)
+        own: list[NDArray[Any] | None] = []
+        read: dict[int, NDArray[Any]] = {}
+        for number, group in enumerate(self.groups):
+            if dim not in group.content["coordinates"] or group.arrays[dim].layout.dims != (dim,):
+                own.append(None)
+                continue
+            # Recordings that share their content share their short coordinates.
+            key = id(group.content if dim in group.content["short"] else group)
+            if key not in read:
+                read[key] = coordinate_values(group, dim)
+            own.append(joining.relabelled(read[key], self._labels(dim, number)))
+        return joining.join(dim, own, self.sizes[dim])
+
+    def _labels(self, name: str, number: int) -> Mapping[str, str]:
+        """The new channel labels that apply to one recording's array."""
+        if joining.names_channels(name) and self.groups[number].arrays[name].layout.is_text:
+            return self.new_labels[number]
+        return {}
+
+    def _only_table(self) -> str | None:
+        """A result that holds nothing but tables has the first as its main one."""
+        arrays = (array for group in self.groups for array in group.arrays.values())
+        if all(self.starts.keys() & array.layout.dims for array in arrays):
+            return next(iter(self.starts), None)
         return None
-    known: dict[int, Any] = {}
-    seen = set()
+
+    def _held(self, name: str) -> dict[int, StoredArray]:
+        return {n: group.arrays[name] for n, group in enumerate(self.groups) if name in group.arrays}
+
+    def _dims(self, name: str) -> tuple[str, ...]:
+        return next(group.arrays[name] for group in self.groups if name in group.arrays).layout.dims
+
+    def label(self, name: str) -> str:
+        """Row numbers repeat from one recording to the next, so they can be no index."""
+        return f"{name}_label" if self._dims(name) == (name,) else name
+
+    def coordinate(self, name: str) -> dict[str, xr.Variable]:
+        """A coordinate under its name in the stack. It runs over recordings only where they differ."""
+        dims = self._dims(name)
+        if name == "type" and dims == ("channel",) and any(map(_stated_types, self.groups)):
+            # A lab's own column keeps its name, since programs group by it.
+            taken = any("type" in member.metadata for member in self.members)
+            return {"channel_type" if taken else "type": self._type_coordinate()}
+        values = self.axes[name].labels if dims == (name,) and name in self.axes else None
+        if values is None:
+            values = self._shared(name, dims)
+        if values is None:
+            return {self.label(name): self.variable(name)}
+        return {name: xr.Variable(dims, values, _attrs(name, list(self._held(name).values())))}
+
+    def _type_coordinate(self) -> xr.Variable:
+        """The channels' types, also of the recordings whose results do not state them."""
+        if "channel" not in self.axes:
+            return self.variable("type")
+        axis = self.axes["channel"]
+        table = np.full((len(self.groups), axis.size), "", object)
+        for row, group, types, sources in zip(table, self.groups, self.types, axis.sources, strict=True):
+            if "channel" in group.arrays:
+                kinds = [
+                    types.get(name, joining.UNKNOWN_TYPE) for name in coordinate_values(group, "channel")
+                ]
+                row[:] = np.array([*kinds, ""], object)[sources]  # -1 picks the empty text
+        agreed = [joining.agreed_type(column) for column in table.T]
+        if None in agreed:
+            return xr.Variable((self.outer, "channel"), table)
+        return xr.Variable("channel", np.array(agreed, object))
+
+    def _shared(self, name: str, dims: tuple[str, ...]) -> NDArray[Any] | None:
+        """The values of a short coordinate on which all recordings agree."""
+        if not all(name in group.content["short"] for group in self.groups) or set(dims) - self.axes.keys():
+            return None
+        known: dict[int, Any] = {}
+        seen = set()
+        for number, group in enumerate(self.groups):
+            values = group.content["short"][name] if dims else [group.content["short"][name]]
+            if labels := self._labels(name, number):
+                values = [labels.get(value, value) for value in values]
+            sources = np.asarray(self.axes[dims[0]].sources[number]) if dims else np.zeros(1, np.intp)
+            # Compared as text, so that NaN equals NaN.
+            if (fingerprint := (repr(values), sources.tobytes())) not in seen:
+                seen.add(fingerprint)
+                for place, source in enumerate(sources.tolist()):
+                    if source >= 0 and repr(known.setdefault(place, values[source])) != repr(values[source]):
+                        return None
+        joined = np.array([known[place] for place in sorted(known)], self.groups[0].arrays[name].layout.dtype)
+        return joined if dims else joined.reshape(())
+
+    def variable(self, name: str) -> xr.Variable:
+        """A table's rows go end to end. Any other variable gets the dimension over recordings."""
+        dims, parts = self._dims(name), self._parts(name)
+        attrs = _attrs(name, [part.array for part in parts])
+        shape = tuple(self.starts[dim][-1] if dim in self.starts else self.axes[dim].size for dim in dims)
+        tables = [axis for axis, dim in enumerate(dims) if dim in self.starts]
+        complete = all(self.axes[dim].complete for dim in dims if dim in self.axes)
+        padded = len(parts) < len(self.groups) or len(tables) > 1 or not complete
+        if tables:  # not Dask, which refuses to pick rows by a condition on a column
+            return xr.Variable(dims, _cached(StackedArray(parts, shape, tables[0], padded)), attrs)
+        dims, stacked = (self.outer, *dims), StackedArray(parts, (len(self.groups), *shape), 0, padded)
+        chunks = _chunks(stacked, parts)
+        if self.dask:
+            return xr.Variable(dims, _chunked(stacked, chunks), attrs)
+        return xr.Variable(
+            dims, _cached(stacked), attrs, {"preferred_chunks": dict(zip(dims, chunks, strict=True))}
+        )
+
+    def _parts(self, name: str) -> list[Part]:
+        dims, parts, unlike = self._dims(name), [], []
+        in_table = bool(self.starts.keys() & dims)
+        for number, array in self._held(name).items():
+            if array.layout.dims != dims:
+                unlike.append(self.members[number].id)
+                continue
+            sources: list[Any] = [] if in_table else [range(number, number + 1)]
+            for dim in dims:
+                rows = self.starts.get(dim)
+                sources.append(
+                    range(rows[number], rows[number + 1]) if rows else self.axes[dim].sources[number]
+                )
+            parts.append(Part(array, sources, self._labels(name, number)))
+        if unlike:
+            warn(
+                f"{name} of {listing(unlike, 4)} does not have the dimensions ({', '.join(dims)}), "
+                "so it is left empty; open those recordings by themselves"
+            )
+        return parts
+
+    def id_coordinates(self, variables: Mapping[str, xr.Variable]) -> dict[str, xr.Variable]:
+        """The recording of each row of each table, and of each place along the outer dimension."""
+        ids, coordinates = np.array([member.id for member in self.members], object), {}
+        for dim in self.starts:
+            column = "recording" if dim == self.main_table else f"{dim}_recording"
+            coordinates[column] = xr.Variable(dim, np.repeat(ids, self.sizes[dim]))
+        if not self.main_table or any(self.outer in variable.dims for variable in variables.values()):
+            coordinates[self.outer] = xr.Variable(self.outer, ids)
+        return coordinates
+
+    def metadata_coordinates(self, taken: Collection[str]) -> dict[str, xr.Variable]:
+        """The metadata columns. One whose name is `taken` by the result gets `recording_` in front."""
+        coordinates = {}
+        for column, cells in pd.DataFrame([member.metadata for member in self.members]).items():
+            values = cells.to_numpy() if cells.dtype.kind in "iuf" else cells.fillna("").to_numpy(object)
+            if self.main_table:
+                values = np.repeat(values, self.sizes[self.main_table])
+            name = f"recording_{column}" if column in taken else str(column)
+            coordinates[name] = xr.Variable(self.main_table or self.outer, values)
+        return coordinates
+
+
+def _sizes(groups: Sequence[Group]) -> dict[str, list[int]]:
+    sizes: dict[str, list[int]] = {}
     for number, group in enumerate(groups):
-        values = group.content["short"][name] if dims else [group.content["short"][name]]
-        sources = np.asarray(axes[dims[0]].sources[number]) if dims else np.zeros(1, np.intp)
-        if (fingerprint := (repr(values), sources.tobytes())) not in seen:
-            seen.add(fingerprint)
-            for place, source in enumerate(sources.tolist()):
-                if source >= 0 and repr(known.setdefault(place, values[source])) != repr(values[source]):
-                    return None
-    joined = np.array([known[place] for place in sorted(known)], groups[0].arrays[name].layout.dtype)
-    return joined if dims else joined.reshape(())
+        for array in group.arrays.values():
+            for dim, size in zip(array.layout.dims, array.layout.shape, strict=True):
+                if dim not in sizes:
+                    sizes[dim] = [0] * len(groups)
+                sizes[dim][number] = size
+    return sizes
+
+
+def _stated_types(group: Group) -> Mapping[str, str]:
+    """A result's coordinate `type`, by channel name. Empty if it has none."""
+    for name in ("channel", "type"):
+        if name not in group.content["coordinates"] or group.arrays[name].layout.dims != ("channel",):
+            return {}
+    return dict(zip(coordinate_values(group, "channel"), coordinate_values(group, "type"), strict=True))
+
+
+def _chunks(stacked: StackedArray, parts: Sequence[Part]) -> tuple[int, ...]:
+    """Several whole recordings where they are small, and else a shard of one."""
+    inner = tuple(max(size, 1) for size in stacked.shape[1:])
+    size = math.prod(inner) * stacked.dtype.itemsize
+    if size > SHARD_BYTES:
+        return (1, *max((part.array.layout.shard for part in parts), key=math.prod))
+    return (min(max(_CHUNK_BYTES // size, 1), _CHUNK_RECORDINGS), *inner)
+
+
+def _chunked(array: OuterArray, chunks: tuple[int, ...]) -> Any:
+    from ephyslake.store.zarrio.chunked import chunked  # importing Dask's arrays takes 0.3 s
+
+    return chunked(array, chunks)
+
+
+def _cached(array: OuterArray) -> Any:
+    lazy: Any = indexing.LazilyIndexedArray(array)
+    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
+
+
+def _common(every: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """The attributes on which all agree."""
+    return {key: value for key, value in every[0].items() if all(attrs.get(key) == value for attrs in every)}
 
 
 def _attrs(name: str, arrays: Sequence[StoredArray]) -> dict[str, Any]:
-    common = {
-        key: value for key, value in arrays[0].attrs.items() if all(a.attrs.get(key) == value for a in arrays)
-    }
+    common = _common([array.attrs for array in arrays])
     if "units" in arrays[0].attrs and "units" not in common:
         units = ", ".join(sorted({str(array.attrs.get("units")) for array in arrays}))
         warn(

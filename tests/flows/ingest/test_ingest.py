@@ -4,6 +4,7 @@ import datetime
 import json
 import os
 import shutil
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,9 @@ from scipy.io import savemat
 from support.lab import files_of, noise, write_edf
 
 import ephyslake
+from ephyslake.flows.execution.executors import Cluster
+from ephyslake.flows.execution.runs import Run
+from ephyslake.flows.ingest.batch import IngestRequest, run_ingest
 
 
 def test_ingesting_again_stores_nothing(lake, cli, tmp_path):
@@ -157,3 +161,17 @@ def test_flags_that_are_left_out_later_still_hold(lake, tmp_path):
         lake.ingest(tmp_path / "a.mat", **flags)
         signal = lake.recording("a").signal()
         assert signal.sfreq == 100 and signal[0, 0] == level * (1e-6 if flags.get("unit") == "uV" else 1e-3)
+
+
+def test_a_folder_is_listed_once_to_see_whether_its_files_have_settled(lake, tmp_path, monkeypatch):
+    for seed in range(5):
+        write_edf(tmp_path / f"raw/night.{seed}.edf", seed)
+    (tmp_path / "raw/night.3.json").write_text("{}")
+    # Half a minute ahead, which the clock of a file server may be, so it stays fresh while the others age.
+    os.utime(tmp_path / "raw/night.3.json", (time.time() + 30,) * 2)
+    listed, iterdir = [], Path.iterdir
+    monkeypatch.setattr(Path, "iterdir", lambda folder: listed.append(folder) or iterdir(folder))
+    with Run.start(lake._store, "ingest", Cluster(), dry=True) as run:
+        run_ingest(run, IngestRequest(paths=[tmp_path / "raw"], settle_s=1e-6))
+    assert [Path(o.recording).name for o in run.outcomes if o.code == "still_changing"] == ["night.3.edf"]
+    assert listed.count(tmp_path / "raw") == 1

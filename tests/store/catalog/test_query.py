@@ -5,17 +5,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ephyslake import EphyslakeWarning, UsageError
-from ephyslake.store.catalog.columns import typed_rows
+from ephyslake.store.catalog.columns import numeric_columns, typed
 from ephyslake.store.catalog.pattern import NamePattern
 from ephyslake.store.catalog.query import Query
 
-ROWS = typed_rows(
-    [
-        {"id": "a", "subject": "001", "run": "01", "group": "HC", "age": "30.5"},
-        {"id": "b", "subject": "9", "run": "02", "group": "FMS x"},
-        {"id": "c", "subject": "10", "run": "3", "my column": "y"},
-    ]
-)
+TEXTS = [
+    {"id": "a", "subject": "001", "run": "01", "group": "HC", "age": "30.5"},
+    {"id": "b", "subject": "9", "run": "02", "group": "FMS x"},
+    {"id": "c", "subject": "10", "run": "3", "my column": "y"},
+]
+ROWS = [typed(row, numeric_columns(TEXTS)) for row in TEXTS]
 
 
 @pytest.mark.parametrize(
