@@ -170,7 +170,7 @@ class Computation:
             raise InputError(
                 f"{analysis.name} returned a {type(output).__name__}; it must return an xarray.Dataset"
             )
-        # A lab's function may return Dask arrays, and this already is a task.
+        # A lab's function may return Dask arrays, which the run's workers compute.
         dataset = _with_units(_computed_here(output))
         return replace(self.result, store=write_dataset(writer, dataset, context.written))
 
@@ -201,7 +201,7 @@ def _computed_here(dataset: xr.Dataset) -> xr.Dataset:
     lazy = {name: variable for name, variable in dataset.data_vars.items() if variable.chunks}
     if not lazy or sum(variable.nbytes for variable in lazy.values()) > 2**27:
         return dataset  # the large are computed a shard at a time, as they are written
-    return dataset.assign(xr.Dataset(lazy).compute(scheduler="synchronous").data_vars)
+    return dataset.assign(xr.Dataset(lazy).compute().data_vars)
 
 
 def _with_units(dataset: xr.Dataset) -> xr.Dataset:

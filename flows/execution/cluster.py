@@ -1,28 +1,26 @@
 """Running jobs on a Dask cluster. A job is a task, and submits its blocks from its worker."""
 
 import secrets
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
-from itertools import islice
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import cloudpickle
 from distributed import Client, KilledWorker, get_worker, worker_client
 
 from ephyslake.flows.execution import threads
-from ephyslake.flows.execution.jobs import Attempt, Job, Progress, attempt, describe, spreading
-from ephyslake.store.catalog.documents import slug
-from ephyslake.store.errors import EphyslakeError, UsageError, listing
+from ephyslake.flows.execution.checks import checked_call, describe_unfit, refusal
+from ephyslake.flows.execution.jobs import Attempt, ClusterError, Job, Progress, attempt, describe, spreading
+from ephyslake.flows.execution.submitting import Call, ClusterLostError, Submitter
+from ephyslake.store.errors import EphyslakeError
 from ephyslake.store.storage import Storage
 
 _SHARE_FROM = 2**20  # a function that holds more bytes goes to each worker once, past the scheduler
-_AHEAD = 3  # tasks submitted for each thread of the cluster
-_KILLED = "its workers died again and again; give them more memory"
+_KILLED = "its workers died again and again; give them more memory, or under SLURM more time"
+_DATA_LOST = "a worker left with its data; run this again"
 
 
 class WorkerError(EphyslakeError, OSError):
@@ -30,58 +28,95 @@ class WorkerError(EphyslakeError, OSError):
 
 
 class ClusterExecutor:
-    """`owned` is closed with it: the client and cluster that were started for this run."""
+    """Runs jobs on a `distributed.Client`.
+
+    Once the scheduler is gone, or there has been no worker for `wait_s`, every job that is left fails.
+    Workers that join and are unfit get no work, and are named in `notes`. `owned` holds the client and
+    the cluster if they were started for this run, and is closed with the executor.
+    """
 
     def __init__(
-        self, client: Client, progress: Progress | None = None, owned: ExitStack | None = None
+        self,
+        client: Client,
+        storage: Storage,
+        wait_s: float,
+        notes: list[str],
+        progress: Progress | None,
+        owned: ExitStack,
     ) -> None:
-        self._client, self._owned = client, owned or ExitStack()
+        self._submitter = Submitter(client, checked_call(storage), wait_s, unfit={})
+        self._notes, self._owned = notes, owned
         self._topic = ""
         if progress:
             self._topic = f"ephyslake-{secrets.token_hex(4)}"
             client.subscribe_topic(self._topic, lambda event: progress(*event[1]))
-            self._owned.callback(client.unsubscribe_topic, self._topic)
+            owned.callback(_unsubscribe, client, self._topic)
+
+    def check_workers(self, wait_s: float) -> None:
+        """Wait for a first worker, and refuse to start beside any that could not do the work."""
+        client = self._submitter.client
+        try:
+            client.wait_for_workers(1, timeout=wait_s)
+        except TimeoutError:
+            raise ClusterError(
+                f"no worker joined the scheduler within {wait_s:g} s; start one with `dask worker`"
+            ) from None
+        unfit: dict[str, str] = {}
+        for answer in client.run(self._submitter.checked, on_error="return").values():
+            unfit |= refusal(answer)
+        if unfit:
+            raise ClusterError(describe_unfit(unfit))
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Attempt]:
-        def submit(job: Job) -> Any:
-            # Pickled here, since only cloudpickle sends a lab's own code along with it.
-            key = f"{slug(job.step)}-{secrets.token_hex(16)}"
-            return self._client.submit(_run_job, cloudpickle.dumps(job), self._topic, key=key)
-
-        for future in _bounded(self._client, submit, jobs):
-            try:
-                yield future.result()
-            except KilledWorker:
-                yield Attempt(error=_KILLED, passing=True)
-            except Exception as error:
-                yield Attempt(error=f"the cluster failed: {describe(error)}", passing=True)
+        submitter, done = self._submitter, 0
+        try:
+            for call in submitter.finished(self._call(number, job) for number, job in enumerate(jobs)):
+                ended = self._attempt(submitter.value, call)
+                # Dask blames every task that a dying worker held, so the cause may have been another job.
+                if ended.error in (_KILLED, _DATA_LOST):
+                    ended = self._attempt(submitter.value_alone, call)
+                done += 1
+                yield ended
+        except ClusterLostError as error:
+            for _ in jobs[done:]:
+                yield Attempt(error=str(error))
 
     def slots(self) -> int:
-        return int(sum(self._client.nthreads().values()))
+        with suppress(ClusterLostError):  # `run` reports it
+            return sum(self._submitter.fit_workers().values())
+        return 0
 
     def close(self) -> None:
+        if unfit := self._submitter.unfit:
+            self._notes.append(f"workers that joined late got no work: {describe_unfit(unfit)}")
         with suppress(OSError, ValueError):  # the scheduler may be gone
             self._owned.close()
 
+    def _call(self, number: int, job: Job) -> Call:
+        submitter = self._submitter
+        blocks = _Blocks(
+            job.step, job.item, self._topic, submitter.checked, submitter.wait_s, dict(submitter.unfit)
+        )
+        # Pickled here, since only cloudpickle sends a lab's own code along with it.
+        return Call(job.step, job.item, number, [cloudpickle.dumps(part) for part in (_run_job, job, blocks)])
 
-def _bounded(client: Client, submit: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    """Futures in order, only a few a thread ahead. The cluster may grow meanwhile, so it is asked again."""
-    remaining = iter(items)
-    waiting: deque[Any] = deque()
-    limit, handed = 0, 0
-    try:
-        while True:
-            if handed % 64 == 0:
-                limit = _AHEAD * max(2, sum(client.nthreads().values()))
-            waiting.extend(map(submit, islice(remaining, max(limit - len(waiting), 0))))
-            if not waiting:
-                return
-            handed += 1
-            yield waiting.popleft()
-    finally:
-        if waiting and client.status == "running":
-            with suppress(OSError):
-                client.cancel(list(waiting))
+    def _attempt(self, value_of: Callable[[Call], tuple[Attempt, dict[str, str]]], call: Call) -> Attempt:
+        try:
+            ended, unfit = value_of(call)
+        except KilledWorker:
+            return Attempt(error=_KILLED, passing=True)
+        except ClusterLostError:
+            raise
+        except Exception as error:
+            self._submitter.fit_workers()  # says so if the scheduler is gone
+            return Attempt(error=f"the cluster failed: {describe(error)}", passing=True)
+        self._submitter.unfit.update(unfit)
+        return ended
+
+
+def _unsubscribe(client: Client, topic: str) -> None:
+    if client.status == "running":
+        client.unsubscribe_topic(topic)
 
 
 @cache
@@ -90,84 +125,59 @@ def _limit_threads() -> None:
     threads.limit_loaded()
 
 
-def _run_job(pickled: bytes, topic: str) -> Attempt:
-    job: Job = cloudpickle.loads(pickled)
-    _limit_threads()
-    with spreading(_Blocks(job.label, job.step, topic)):
-        return attempt(job.work)
-
-
-def _run_block(function: bytes, item: bytes) -> bytes:
-    _limit_threads()
-    return bytes(cloudpickle.dumps(cloudpickle.loads(function)(cloudpickle.loads(item))))
-
-
 @dataclass(frozen=True)
 class _Blocks:
-    label: str
+    """Submits a job's blocks from the job's worker. Progress is published under `topic`."""
+
     step: str
+    item: str
     topic: str
+    checked: Callable[..., Any]
+    wait_s: float
+    unfit: dict[str, str]
 
     def spread(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         worker = get_worker()
         # The job gives up its thread while it waits. Blocks go first, so that jobs end before others begin.
         with worker_client() as client:
-            pickled = cloudpickle.dumps(function)
+            submitter = Submitter(client, self.checked, self.wait_s, self.unfit)
+            pickled = cloudpickle.dumps(partial(_run_block, function))
             if len(pickled) > _SHARE_FROM:
                 pickled = client.scatter(pickled, hash=False)
-
-            def submit(item: Any) -> Any:
-                key = f"{slug(self.step)}_block-{secrets.token_hex(16)}"
-                return client.submit(_run_block, pickled, cloudpickle.dumps(item), key=key, priority=1)
-
-            for done, future in enumerate(_bounded(client, submit, items), 1):
+            calls = (
+                Call(f"{self.step}-block", self.item, number, [pickled, cloudpickle.dumps(item)], priority=1)
+                for number, item in enumerate(items)
+            )
+            for done, call in enumerate(submitter.finished(calls), 1):
                 try:
-                    value = cloudpickle.loads(future.result())
-                except KilledWorker:
-                    raise WorkerError(_KILLED) from None
+                    value = submitter.value(call)
                 except CancelledError:  # Dask cannot make scattered data again
-                    raise WorkerError("a worker left with its data; run this again") from None
+                    raise WorkerError(_DATA_LOST) from None
                 if self.topic:
-                    worker.log_event(self.topic, [self.label, done, len(items)])
+                    worker.log_event(self.topic, [f"{self.step} {self.item}", done, len(items)])
                 yield value
 
     def cancelled(self) -> bool:
         return False
 
 
-def check_workers(client: Client, storage: Storage, wait_s: float) -> None:
-    """Report, before any work, the workers that could not do it."""
-    try:
-        client.wait_for_workers(1, timeout=wait_s)
-    except TimeoutError:
-        raise UsageError(
-            f"no worker joined the scheduler within {wait_s:g} s; start one with `dask worker`"
-        ) from None
+def _run_job(job: Job, blocks: _Blocks) -> tuple[Attempt, dict[str, str]]:
+    """The job's attempt, and the workers that refused its blocks."""
 
-    # Defined here so that it is sent whole: the worker may lack this module.
-    def inspect(pickled: bytes, wanted: str) -> str:
-        import importlib.metadata
-        import importlib.util
-        import pickle
-
-        if importlib.util.find_spec("ephyslake") is None:
-            return f"lack ephyslake; install version {wanted} there"
-        if (found := importlib.metadata.version("ephyslake")) != wanted:
-            return f"have ephyslake {found}; install version {wanted} there"
-        storage = pickle.loads(pickled)
+    def work() -> Any:
         try:
-            storage.read("ephyslake.json")
-        except OSError:
-            return (
-                f"cannot see the lake at {storage.location}; mount it at the same path, or give them access"
-            )
-        return ""
+            return job.work()
+        except KilledWorker:  # of a block, or of a task of the analysis's own
+            raise WorkerError(_KILLED) from None
 
-    by_problem: dict[str, list[str]] = {}
-    for address, problem in client.run(inspect, cloudpickle.dumps(storage), version("ephyslake")).items():
-        if problem:
-            by_problem.setdefault(problem, []).append(address)
-    if by_problem:
-        raise UsageError(
-            "; ".join(f"workers {listing(who, 4)} {problem}" for problem, who in by_problem.items())
-        )
+    _limit_threads()
+    with spreading(blocks):
+        ended = attempt(work)
+    if ended.error and not ended.code:  # the fault may be this machine's, such as a missing mount
+        ended = replace(ended, warnings=[*ended.warnings, f"it failed on worker {get_worker().address}"])
+    return ended, blocks.unfit
+
+
+def _run_block(function: Callable[[Any], Any], item: Any) -> Any:
+    _limit_threads()
+    return function(item)

@@ -1,32 +1,33 @@
 """A job is one step on one item. It runs in a task, and may spread blocks of its work over more tasks."""
 
+import secrets
 import time
 import traceback
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
-from ephyslake.store.errors import EphyslakeError, Skip, collect_warnings, warn
+from ephyslake.store.errors import EphyslakeError, Skip, UsageError, collect_warnings, warn
 
-Value = TypeVar("Value")
 # Called with a label, how many are done and how many there are.
 Progress = Callable[[str, int, int], None]
 
 
+class ClusterError(UsageError):
+    """The cluster cannot take any work: its scheduler is absent, or its workers are absent or unfit."""
+
+
 @dataclass(frozen=True)
 class Job:
+    """The `work` of one step on one item, which is usually a recording."""
+
     step: str
     item: str
     work: Callable[[], Any]
-
-    @property
-    def label(self) -> str:
-        return f"{self.step} {self.item}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +45,7 @@ class Attempt:
 
 class Executor(Protocol):
     def run(self, jobs: Sequence[Job]) -> Iterator[Attempt]:
-        """Each job's attempt, in order. Only a bounded number are submitted ahead."""
+        """Each job's attempt, in order."""
 
     def close(self) -> None: ...
 
@@ -74,14 +75,14 @@ def spreading(spreader: Spreader | None) -> Iterator[None]:
         _spreader.reset(token)
 
 
-def submitted_ahead(submit: Callable[[Job], Value], jobs: Sequence[Job], most: int) -> Iterator[Value]:
-    """What `submit` gives for each job, in order, with at most `most` more submitted."""
-    waiting: deque[Value] = deque()
-    for job in jobs:
-        waiting.append(submit(job))
-        if len(waiting) > most:
-            yield waiting.popleft()
-    yield from waiting
+def current_spreader() -> Spreader | None:
+    """That of the job which is calling, or None outside a job."""
+    return _spreader.get()
+
+
+def task_name(step: str) -> str:
+    """The first part of a Dask key. Dask shows the step, and the token keeps it from reusing a value."""
+    return f"{step}-{secrets.token_hex(16)}"
 
 
 def stop_if_cancelled() -> None:

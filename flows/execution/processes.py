@@ -1,4 +1,4 @@
-"""Many small jobs on this machine: Dask's multiprocessing scheduler.
+"""Running many small jobs on this machine: Dask's local scheduler over a pool of processes.
 
 Such jobs spend their time in Python, which threads cannot share, and a `LocalCluster` costs as much again.
 """
@@ -7,68 +7,77 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
 from functools import partial
-from itertools import starmap
 
-from dask.multiprocessing import get
+import cloudpickle
+from dask.local import get_async
 
 from ephyslake.flows.execution import threads
-from ephyslake.flows.execution.jobs import Attempt, Job, attempt, submitted_ahead
+from ephyslake.flows.execution.blocks import LocalBlocks
+from ephyslake.flows.execution.graphs import Observers, as_finished, in_order, job_graph
+from ephyslake.flows.execution.jobs import Attempt, Job
 
 _DIED = Attempt(error="a worker process died, perhaps for lack of memory; try fewer --workers", passing=True)
 
 
 class ProcessExecutor:
-    """A job has its process to itself, and works through its blocks in turn."""
+    """Runs each job in a process, which works through the job's blocks in turn."""
 
-    def __init__(self, workers: int) -> None:
-        self._workers = workers
+    def __init__(self, workers: int, observers: Observers) -> None:
+        self._workers, self._observers = workers, observers
+        self._at_once = workers + 2  # a process that ends a job finds the next one waiting
         self._pool, self._spare = _new_pool(workers), _new_pool(1)
         self._one_retry = threading.Lock()
-        self._schedulers = ThreadPoolExecutor(workers + 2)  # enough graphs at once to leave no process idle
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Attempt]:
-        def submit(job: Job) -> tuple[Job, ProcessPoolExecutor, Future[Attempt]]:
-            return job, self._pool, self._schedulers.submit(_compute, self._pool, job)
-
-        return starmap(self._result, submitted_ahead(submit, jobs, 8 * self._workers))
+        return in_order(self._surviving_deaths(dict(enumerate(jobs))))
 
     def slots(self) -> int:
         return self._workers
 
     def close(self) -> None:
-        self._schedulers.shutdown(wait=False, cancel_futures=True)
         for pool in (self._pool, self._spare):
             for process in list(pool._processes.values()) if pool._pending_work_items else ():
                 process.terminate()  # nothing that it has not published counts
             pool.shutdown()
 
-    def _result(self, job: Job, pool: ProcessPoolExecutor, future: Future[Attempt]) -> Attempt:
-        """A process that dies fails every job of its pool. Each is tried again alone, to find the cause."""
-        with suppress(BrokenProcessPool):
-            return future.result()
-        if pool is self._pool:
-            self._pool = _new_pool(self._workers)
+    def _surviving_deaths(self, left: dict[int, Job]) -> Iterator[tuple[int, Attempt]]:
+        """A process that dies breaks its pool. Each started job is tried alone, to find the cause."""
+        while left:
+            pool = self._pool
+            try:
+                for number, ended in self._compute(pool, left):
+                    del left[number]
+                    yield number, ended
+            except BrokenProcessPool:
+                if pool is self._pool:
+                    self._pool = _new_pool(self._workers)
+                for number in list(left)[: self._at_once]:
+                    yield number, self._alone(left.pop(number))
+
+    def _alone(self, job: Job) -> Attempt:
         with self._one_retry:
             try:
-                return _compute(self._spare, job)
+                return dict(self._compute(self._spare, {0: job}))[0]
             except BrokenProcessPool:
                 self._spare = _new_pool(1)
                 return _DIED
+
+    def _compute(self, pool: ProcessPoolExecutor, jobs: Mapping[int, Job]) -> Iterator[tuple[int, Attempt]]:
+        graph = job_graph(jobs, lambda job: LocalBlocks(job.step, job.item))
+        # Only cloudpickle sends a lab's own code along with its job.
+        pickling = {"dumps": cloudpickle.dumps, "loads": cloudpickle.loads}
+        get = partial(get_async, pool.submit, self._at_once, get_id=os.getpid, chunksize=1, **pickling)
+        with self._observers.lent() as (callbacks, _):
+            yield from as_finished(get, graph, callbacks)
 
 
 def _new_pool(workers: int) -> ProcessPoolExecutor:
     """Its processes start with its first job."""
     return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
-
-
-def _compute(pool: ProcessPoolExecutor, job: Job) -> Attempt:
-    ended: Attempt = get({"job": (partial(attempt, job.work),)}, "job", pool=pool, optimize_graph=False)
-    return ended
 
 
 def _start_worker() -> None:

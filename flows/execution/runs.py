@@ -96,7 +96,9 @@ class Run:
         progress: Progress | None = None,
         dry: bool = False,
     ) -> Self:
-        return cls(store, command, LazyExecutor(cluster or Cluster(), store.storage, progress), progress, dry)
+        notes: list[str] = []
+        executor = LazyExecutor(cluster or Cluster(), store.storage, progress, notes)
+        return cls(store, command, executor, progress, dry, notes=notes)
 
     def __enter__(self) -> Self:
         return self

@@ -5,7 +5,7 @@ import ephyslake.flows.scheduling.telemetry  # noqa: F401
 # isort: split
 import logging
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -18,7 +18,7 @@ from prefect.task_runners import ThreadPoolTaskRunner
 
 from ephyslake.flows.analysis.analyze import Analyzed, run_analysis
 from ephyslake.flows.execution.executors import Cluster, LazyExecutor
-from ephyslake.flows.execution.jobs import Attempt, Job, submitted_ahead
+from ephyslake.flows.execution.jobs import Attempt, Job
 from ephyslake.flows.execution.runs import STATUSES, BatchError, Run
 from ephyslake.flows.ingest.batch import IngestRequest, run_ingest
 from ephyslake.flows.results.findings import finding
@@ -59,7 +59,12 @@ class PrefectExecutor:
             return
         executor = self._inner.start(len(jobs))
         at_once = min(executor.slots() + 1, _MOST_TASKS)
-        for wait in submitted_ahead(lambda job: self._submit(job, executor.run), jobs, at_once):
+        waiting: deque[Callable[[], Attempt]] = deque()
+        for job in jobs:
+            waiting.append(self._submit(job, executor.run))
+            if len(waiting) > at_once:
+                yield waiting.popleft()()
+        for wait in waiting:
             yield wait()
 
     def close(self) -> None:
@@ -164,7 +169,7 @@ def study_flow(
     Files that changed in the last `settle_s` seconds wait for the next run; None takes it from `[schedule]`.
     """
     loaded = load_study(Path(study))
-    cluster = Cluster(workers=workers, scheduler=scheduler) if workers or scheduler else loaded.cluster
+    cluster = loaded.cluster.overruled(workers, scheduler)
     settle = loaded.schedule.settle_s if settle_s is None else settle_s
     run = Run.start(LakeStore.open(loaded.lake, create=True), f"run {loaded.path.name}", cluster)
     return _orchestrate(run, loaded.schedule, lambda run: run_study(run, loaded, settle_s=settle))

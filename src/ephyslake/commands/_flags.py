@@ -38,12 +38,7 @@ def add_cluster(parser: argparse.ArgumentParser) -> None:
 def cluster_of(arguments: argparse.Namespace, otherwise: Cluster | None = None) -> Cluster:
     from ephyslake.flows.execution.executors import Cluster
 
-    given = arguments.workers is not None or arguments.scheduler
-    cluster = (
-        otherwise
-        if otherwise and not given
-        else Cluster(workers=arguments.workers, scheduler=arguments.scheduler)
-    )
+    cluster = (otherwise or Cluster()).overruled(arguments.workers, arguments.scheduler)
     return dataclasses.replace(cluster, may_spawn=True)
 
 

@@ -1,9 +1,10 @@
 """Real `dask scheduler` and `dask worker` processes."""
 
-import subprocess
-import sys
+import re
 from contextlib import ExitStack
 
+import dask
+import httpx
 import numpy as np
 import pytest
 import xarray as xr
@@ -98,12 +99,20 @@ def test_results_equal_the_local_ones(cluster, tmp_path, cli):
         results.append([lake.results(analysis).load() for analysis in ("band-power", "line-length")])
     for remote, local in zip(*results, strict=True):
         xr.testing.assert_equal(remote, local)
-    assert tasks_done(cluster) == {"ingest": 3, "band_power": 3, "band_power_block": 2, "line_length": 3}
+    done = tasks_done(cluster)
+    assert [done[name] for name in ("ingest", "band-power", "band-power-block", "line-length")] == [
+        3,
+        3,
+        2,
+        3,
+    ]
+    assert any("signal" in name for name in done)  # the graph of the lab's own analysis
 
 
-def test_the_active_client_is_used(cluster, lake):
+@pytest.mark.parametrize("how", ["active", "configured"])
+def test_the_users_client_is_used(cluster, lake, how):
     before = tasks_done(cluster).get("ingest", 0)
-    with Client(cluster.scheduler.address):
+    with Client(cluster.scheduler.address) if how == "active" else dask.config.set(scheduler=cluster):
         lake.ingest(labelled(np.arange(600.0).reshape(2, 300)), id="x")
         assert lake.recording("x").signal().sum() == 599 * 300
     assert tasks_done(cluster)["ingest"] == before + 1
@@ -144,17 +153,37 @@ def test_a_scheduler_that_is_not_there(lake, cli, tmp_path, monkeypatch, dead_po
     assert status == 2 and "no Dask scheduler answers" in errors
 
 
-def test_local_processes(tmp_path):
+WAITS = """
+import pathlib, time
+import xarray as xr
+import ephyslake
+
+@ephyslake.analysis("waits")
+def waits(recording):
+    while not pathlib.Path({marker!r}).exists():
+        time.sleep(0.05)
+    return xr.Dataset(dict(answer=42))
+"""
+
+
+def test_a_local_cluster_prints_the_address_of_its_dashboard(tmp_path):
     write_edf(tmp_path / "a.edf")
+    (tmp_path / "plugin.py").write_text(WAITS.format(marker=str(tmp_path / "seen")))
     (tmp_path / "study.toml").write_text(
-        'lake = "lake"\n[[ingest]]\npath = "a.edf"\n[cluster]\nworkers = 1\nprocesses = true\n'
+        'lake = "lake"\nplugins = ["plugin.py"]\n[[ingest]]\npath = "a.edf"\n[[analysis]]\nname = "waits"\n'
+        "[cluster]\nworkers = 1\nprocesses = true\n"
     )
-    done = subprocess.run(
-        [sys.executable, "-m", "ephyslake", "run", tmp_path / "study.toml"], capture_output=True, text=True
-    )
-    assert "1 computed" in done.stdout and all(
-        line.startswith("ingest:") for line in done.stderr.splitlines()
-    ), done.stderr
+    log = tmp_path / "log"
+    with running("ephyslake", "run", tmp_path / "study.toml", log=log) as process:
+        found = wait_for(
+            lambda: re.search(r"Dask dashboard: (http://127\S+)\n", log.read_text()), "the address"
+        )
+        page = httpx.get(found[1], trust_env=False, timeout=120)
+        (tmp_path / "seen").touch()
+        assert process.wait(240) == 0
+    assert page.status_code == 200 and "bokeh" in page.text.lower()
+    expected = ("ingest:", "waits:", "a: edf", "Dask dashboard", "2 computed")
+    assert [line for line in log.read_text().splitlines() if not line.startswith(expected)] == []
 
 
 def test_a_worker_killed_mid_run_loses_nothing(cluster, lake, cli, tmp_path):

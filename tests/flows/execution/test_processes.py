@@ -1,8 +1,11 @@
 """Many jobs go to local processes."""
 
 import multiprocessing
+import os
 
+import dask
 import numpy as np
+from dask.diagnostics import Profiler
 from support.lab import write_edf
 
 import ephyslake
@@ -40,3 +43,12 @@ def test_a_process_that_dies_costs_only_its_own_job(tmp_path, cli, monkeypatch):
     result = lake.results("where")
     np.testing.assert_allclose(result["first"], truth)
     assert len(set(result.pid.values)) > 1 and not multiprocessing.active_children()
+
+
+def test_dasks_configuration_can_ask_for_processes(lake, tmp_path):
+    for n in range(3):
+        write_edf(tmp_path / f"raw/{n}.edf", n)
+    with dask.config.set(scheduler="processes", num_workers=1), Profiler() as profile:
+        lake.ingest(tmp_path / "raw")
+    assert [task.key[1] for task in profile.results] == ["0", "1", "2"]
+    assert os.getpid() not in {task.worker_id for task in profile.results}

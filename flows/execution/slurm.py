@@ -1,0 +1,64 @@
+"""A Dask cluster of SLURM jobs, in which a job that ends is replaced."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import dask.config
+from dask.utils import parse_timedelta
+
+from ephyslake.store.errors import UsageError
+
+_POLL_S = 1.0
+
+
+@contextmanager
+def slurm_cluster(settings: Mapping[str, Any]) -> Iterator[Any]:
+    """`settings` holds `jobs`, the number of SLURM jobs to keep, and the keywords of `SLURMCluster`."""
+    on_ctrl_c = signal.getsignal(signal.SIGINT)
+    from dask_jobqueue.slurm import SLURMCluster
+
+    if signal.getsignal(signal.SIGINT) is not on_ctrl_c:  # the import makes Ctrl-C exit as if all went well
+        signal.signal(signal.SIGINT, on_ctrl_c)
+    options = {"scheduler_options": {"dashboard_address": "127.0.0.1:0"}, **settings}
+    jobs = options.pop("jobs", 1)
+    try:
+        cluster = SLURMCluster(**options)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise UsageError(f"[cluster.slurm]: {' '.join(str(error).split())}") from None
+    with cluster:
+        cluster.scale(jobs=jobs)
+        closing = threading.Event()
+        keeper = threading.Thread(target=_replace_ended, args=(cluster, jobs, closing), daemon=True)
+        keeper.start()
+        try:
+            yield cluster
+        finally:
+            closing.set()
+            keeper.join()
+
+
+def _replace_ended(cluster: Any, jobs: int, closing: threading.Event) -> None:
+    """Submit a new job for each whose workers have left, as they do at its time limit.
+
+    dask-jobqueue goes on counting such a job as running. One whose workers never joined is not replaced,
+    since the next would fail in the same way.
+    """
+    # A worker that died of something else is restarted by its nanny, within the same job.
+    grace_s = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
+    last_seen: dict[str, float] = {}
+    while not closing.wait(_POLL_S):
+        # Not in the round that drops a job: the new one may get its name, and must not be taken for it.
+        if len(cluster.worker_spec) < jobs:
+            cluster.scale(jobs=jobs)
+        names = {str(worker["name"]) for worker in list(cluster.scheduler_info["workers"].values())}
+        names |= {name.rpartition("-")[0] for name in names}  # a job with several workers numbers them
+        for job in list(cluster.worker_spec):
+            if job in names:
+                last_seen[job] = time.monotonic()
+            elif job in last_seen and time.monotonic() - last_seen[job] > grace_s:
+                del cluster.worker_spec[job], last_seen[job]
+                cluster.scale(jobs=len(cluster.worker_spec))
