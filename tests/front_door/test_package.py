@@ -30,8 +30,9 @@ HEAVY = {
 }
 
 
+@pytest.mark.parametrize("targets", [["--wheel"], []], ids=["directly", "through the sdist"])
 @pytest.mark.parametrize("links", ["links", "plain files"])
-def test_the_wheel_holds_every_source_file(tmp_path, links):
+def test_the_wheel_holds_every_source_file(tmp_path, links, targets):
     for folder in FOLDERS:
         skipped = shutil.ignore_patterns("__pycache__", *(FOLDERS if folder == "src/ephyslake" else ()))
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=skipped)
@@ -49,7 +50,7 @@ def test_the_wheel_holds_every_source_file(tmp_path, links):
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path)
     subprocess.run(
-        [sys.executable, "-m", "build", "--wheel", "--no-isolation"],
+        [sys.executable, "-m", "build", *targets, "--no-isolation"],
         cwd=tmp_path,
         check=True,
         capture_output=True,
