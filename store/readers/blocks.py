@@ -170,6 +170,26 @@ class Joined:
 
 
 @dataclass(frozen=True)
+class Span:
+    """`length` samples of another `Samples`, from `first` on."""
+
+    whole: Samples
+    first: int
+    length: int
+
+    @property
+    def width(self) -> int:
+        return self.whole.width
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.whole.dtype
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> NDArray[Any]:
+        return self.whole.read(rows, self.first + start, self.first + stop)
+
+
+@dataclass(frozen=True)
 class _WithMissing:
     counts: Samples
     code: float

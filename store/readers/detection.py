@@ -4,6 +4,8 @@ import re
 from pathlib import Path
 
 from ephyslake.store.errors import InputError, Skip
+from ephyslake.store.files.wfdb_files import is_annotation_file, named_in_header
+from ephyslake.store.readers.sessions import maker_of
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HEAD_BYTES = 4096 + len(HDF5_SIGNATURE)
@@ -45,7 +47,15 @@ _SIDE_FILES = {
     "a cortical mesh; attach it with --mesh": ".pial .white .inflated .gii .obj .ply .stl .off",
     "a workbook; attach it with --metadata, --events, --stages or --electrodes": ".xlsx .xls .ods",
 }
+_POINTERS = (b"version https://git-lfs", b"/annex/objects/")
+_NOT_READ = {
+    ".smrx": "a 64-bit Spike2 file",
+    ".pl2": "a Plexon PL2 file",
+    ".adicht": "a LabChart file",
+    ".acq": "an AcqKnowledge file",
+}
 _COMPANIONS = {".fdt": ".set", ".vmrk": ".vhdr", ".eeg": ".vhdr", ".hea": ".mat", ".info": ".mat"}
+_COMPANIONS |= {".nev": ".ncs or .ns1 to .ns6", ".tev": ".tsq", ".sev": ".tsq"}
 _DOCUMENTS = frozenset(
     [
         ".pdf",
@@ -88,13 +98,15 @@ _DOCUMENTS = frozenset(
 )
 _CLAIMED = {".edf": "EDF", ".bdf": "BDF", ".mat": "MAT", ".set": "EEGLAB", ".fif": "FIF", ".nwb": "NWB"}
 _CLAIMED |= {".h5": "HDF5", ".hdf5": "HDF5", ".vhdr": "BrainVision"}
-_FORMATS = "EDF, BDF, BrainVision, EEGLAB, FIF, MAT, HDF5, NWB, text columns, or a format that MNE reads"
+_FORMATS = "EDF, BDF, BrainVision, EEGLAB, FIF, MAT, HDF5, NWB, text columns, or another format in the manual"
 
 
 def reader_name(path: Path) -> str:
     """The module of this package that reads `path`."""
     if path.is_dir():
-        return "vendors" if path.suffix.lower() in VENDOR_SUFFIXES else "folders"
+        if path.suffix.lower() in VENDOR_SUFFIXES:
+            return "vendors"
+        return "rawio" if maker_of(path) else "folders"
     if path.exists() and not path.is_file():
         raise InputError("is a pipe or device, not a file; save its content to a file first")
     with path.open("rb") as file:
@@ -105,6 +117,10 @@ def reader_name(path: Path) -> str:
 
 
 def _by_content(head: bytes, path: Path) -> str | None:
+    if head.startswith(b"XDF:"):
+        return "xdf"
+    if head.startswith((b"BCI2000V=", b"HeaderLen=")):
+        return "bci2000"
     if head.startswith(b"\xffBIOSEMI") or _is_edf(head):
         return None if path.suffix.lower() == ".hyp" else "edf"
     if head.startswith(b"MATLAB") and head[126:128] in (b"IM", b"MI"):
@@ -117,8 +133,26 @@ def _by_content(head: bytes, path: Path) -> str | None:
         return "fif"
     if head.startswith((b"GDF ", b"[GeneralInfo]")):
         return "vendors"
+    if head.startswith(_POINTERS):
+        raise InputError("is only a pointer to data kept elsewhere; fetch it with git lfs or datalad")
+    # Bare samples may begin like anything, so the files beside them come before the weak signatures.
+    if reader := _by_companions(path):
+        return reader
     if head[124:128] in (b"\0\x01IM", b"\x01\0MI") or _is_mat4(head):
         return "mat"
+    return None
+
+
+def _by_companions(path: Path) -> str | None:
+    suffix = path.suffix.lower()
+    if maker_of(path):
+        return "rawio"
+    if suffix == ".dat" and any(path.with_suffix(header).is_file() for header in (".dap", ".DAP")):
+        return "vendors"  # Curry 7, also as text
+    if suffix in (".hea", ".dat") and (named := named_in_header(path.with_suffix(".hea"))):
+        if suffix == ".dat":
+            return "wfdb" if path.name in named else None
+        return None if named[0].lower().endswith((".mat", ".edf")) else "wfdb"
     return None
 
 
@@ -137,8 +171,8 @@ def _is_mat4(head: bytes) -> bool:
 
 def _by_name(head: bytes, path: Path) -> str:
     suffix = path.suffix.lower()
-    if head.startswith(b"version https://git-lfs") or head.startswith(b"/annex/objects/"):
-        raise InputError("is only a pointer to data kept elsewhere; fetch it with git lfs or datalad")
+    if suffix in _NOT_READ:
+        raise InputError(f"is {_NOT_READ[suffix]}, which we cannot read; export it as EDF or MAT")
     for what, suffixes in _SIDE_FILES.items():
         if suffix in suffixes.split():
             raise Skip("side_file", f"is no recording but {what}")
@@ -160,6 +194,8 @@ def _by_name(head: bytes, path: Path) -> str:
         return "vendors"
     if is_text:
         return "text"
+    if is_annotation_file(path):
+        raise Skip("side_file", "is no recording but WFDB annotations; attach them with --events")
     raise InputError(f"is in no known format; export it as {_FORMATS}")
 
 

@@ -7,7 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from ephyslake.store.files.wfdb_files import is_annotation_file, named_in_header
 from ephyslake.store.plugins import lab_modules
+from ephyslake.store.readers.sessions import file_sets, folder_maker, members, session_files
 
 _LAKE_MARKER = "ephyslake.json"
 _CLUTTER = re.compile(
@@ -33,11 +35,13 @@ _PARTS = {
     ".edf": ".event .hea",
     ".eeg": ".21e .pnt .log .evt .bft .cmt .cn2 .cn3 .11d .vf2 .egf .reg .sld .trd",
     ".hdr": ".wl1 .wl2 .evt .set .tpl .inf .avg .dat .nirs _config.txt _probeinfo.mat",
-    **{f".ns{number}": ".nev .ccf" for number in range(1, 7)},
+    **{f".ns{number}": ".nev .ccf .sif" for number in range(1, 7)},
     ".lay": ".dat",
     ".cdt": ".dpa .dpo .cef .ceo",
     ".dat": ".dap .rs3 .cef .ceo",
     ".data": ".head",
+    ".hea": ".xws .hea-",
+    ".smr": ".s2r .s2rx",
     ".cnt": ".evt .seg .sen .trg",
 }
 
@@ -65,10 +69,13 @@ def discover(paths: Sequence[Path]) -> list[Found]:
         if len(paths) > 1
         for name in _companions(folder, names) | {name for name in names if _is_clutter(name)}
     }
+    sessions = {folder: _named_session(folder, names) for folder, names in siblings.items()}
     found: dict[Path, Found] = {}
     visited: set[str] = set()
     for path in paths:
-        if path.is_dir():
+        if path.name in sessions.get(path.parent, ()):
+            found[path.parent.absolute()] = Found(path.parent, True, _own_name(path.parent))
+        elif path.is_dir():
             for item in _walk(path, True, visited):
                 found.setdefault(item.path.absolute(), item)
         elif path not in passed_over:
@@ -76,12 +83,28 @@ def discover(paths: Sequence[Path]) -> list[Found]:
     return list(found.values())
 
 
+def _named_session(folder: Path, names: list[str]) -> set[str]:
+    """Those of the named files that stand for their whole folder. Only Neuralynx channels can be picked."""
+    maker = folder_maker(folder, names)
+    if maker is None:
+        return set()
+    if maker == "neuralynx":
+        channels = {file.name for file in session_files(folder, maker) if file.suffix.lower() == ".ncs"}
+        if len(channels) == 1 or not channels <= set(names):
+            return set()
+    return members(maker, names)
+
+
+def _own_name(folder: Path) -> str:
+    return Path(os.path.normpath(folder.absolute())).name
+
+
 def _walk(folder: Path, named: bool, visited: set[str], in_bids: bool = False) -> Iterator[Found]:
     real = os.path.realpath(folder)
     if real in visited:  # links can form a loop
         return
     visited.add(real)
-    own_name = Path(os.path.normpath(folder.absolute())).name
+    own_name = _own_name(folder)
     if own_name.lower().endswith(_FOLDER_FORMATS):
         yield Found(folder, named, _stem(own_name))
         return
@@ -95,6 +118,10 @@ def _walk(folder: Path, named: bool, visited: set[str], in_bids: bool = False) -
         return
     # By stem, so that `night` comes before `night - Copy`: of equal files, the first gives the id.
     names = sorted((name for name in is_folder if not _is_clutter(name)), key=lambda n: (Path(n).stem, n))
+    if maker := folder_maker(folder, names):
+        yield Found(folder, named, own_name)
+        own = members(maker, names)
+        names = [name for name in names if name not in own]
     files = [name for name in names if not is_folder[name]]
     passed_over = _companions(folder, files)
     if any(name.lower().endswith((".h5", ".hdf5")) for name in files):
@@ -142,15 +169,26 @@ def _companions(folder: Path, names: Sequence[str]) -> set[str]:
             parts |= {stem + other, name.lower() + other}
         if suffix in ("vhdr", "lay"):
             parts |= _named_by_header(folder / name)
+        elif suffix == "hea":
+            parts |= {file.lower() for file in named_in_header(folder / name) if not _is_read_itself(file)}
         elif (
             suffix == "json"
-            or name == "RECORDS"
+            or name in ("RECORDS", "ANNOTATORS")
             or _BIDS_TABLES.fullmatch(name)
             or _continues_fif(name.lower(), lowered)
         ):
             parts.add(name.lower())
         elif name.startswith("sub-") and (bids := re.fullmatch(r"(.*)_(i?eeg|meg|emg)", stem)):
             parts.add(f"{bids[1]}_events.tsv")
+    if ".hea" in suffixes:
+        beside_header = (name for name in names if f"{_stem(name)}.hea".lower() in lowered)
+        parts |= {
+            name.lower()
+            for name in beside_header
+            if not _is_read_itself(name) and is_annotation_file(folder / name)
+        }
+    for _, *others in file_sets(names):
+        parts |= {name.lower() for name in others}
     if ".set" in suffixes:
         parts |= {name for name in lowered if name.endswith(".fdt")}
         for lab in lab_modules("eeglab_files"):
@@ -158,6 +196,11 @@ def _companions(folder: Path, names: Sequence[str]) -> set[str]:
     if ".vhdr" in suffixes:
         parts |= {name for name in lowered if name.endswith(".vmrk")}
     return {name for name in names if name.lower() in parts}
+
+
+def _is_read_itself(name: str) -> bool:
+    """WFDB headers may describe these, but they have readers of their own."""
+    return name.lower().endswith((".mat", ".edf"))
 
 
 def _named_by_header(header: Path) -> set[str]:

@@ -1,4 +1,4 @@
-"""FieldTrip's raw data structure: `trial`, `time` and `label`."""
+"""FieldTrip's raw data and its averages: `trial` or `avg`, with `time` and `label`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,6 +19,7 @@ from ephyslake.store.readers.timing import clock_from_times, spaced, touching
 from ephyslake.store.readers.variables import number, texts
 
 FIELDS = frozenset({"trial", "time", "label"})
+AVERAGE_FIELDS = frozenset({"avg", "time", "label"})
 _TYPES = {"trigger": "stim", "megmag": "mag", "meggrad": "mag", "megplanar": "grad", "refmag": "ref_meg"}
 _TYPES |= {"refgrad": "ref_meg"} | {kind: kind for kind in ("eeg", "eog", "ecg", "emg", "ecog", "seeg")}
 _NOSE_FIRST = ("ctf", "4d", "bti", "eeglab", "als")  # x to the nose, y to the left
@@ -53,6 +54,16 @@ def struct_source(path: Path, data: Mapping[str, Any], options: ReadOptions) -> 
     source = one_stream("fieldtrip", channels, Joined(tuple(matrices)), clock, attrs=attrs)
     found = _trial_events(data.get("trialinfo"), clock, firsts) | _electrodes(data.get("elec"), source)
     return replace(source, attachments=found)
+
+
+def average_source(path: Path, data: Mapping[str, Any], options: ReadOptions) -> Source:
+    """The output of `ft_timelockanalysis`, as one epoch."""
+    one_trial = {name: value for name, value in data.items() if name not in ("trialinfo", "sampleinfo")}
+    source = struct_source(path, one_trial | {"trial": data["avg"]}, options)
+    attrs: dict[str, Any] = {"tmin_s": source.attrs.get("first_time_s", 0.0)}
+    if is_array(counts := data.get("dof")) and 0 not in counts.shape:
+        attrs["n_averaged"] = [int(np.nanmax(whole(counts)))]
+    return replace(source, attrs=attrs)
 
 
 def _matrix(trial: Array, n_channels: int, n_times: int) -> Matrix:

@@ -21,7 +21,7 @@ _MAX_NAME_BYTES = 4096
 
 def sources(path: Path, options: ReadOptions) -> list[Source]:
     blocks, files = _survey(path, options)
-    with reading("is a damaged FIF file"):
+    with reading("cannot be read as FIF"):
         if blocks & _RAW_BLOCKS:
             opened = mne.io.read_raw_fif(path, allow_maxshield=True)
         elif FIFF.FIFFB_MNE_EPOCHS in blocks:

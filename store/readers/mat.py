@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ephyslake.store.errors import Skip, listing, warn
+from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.files import matfile
 from ephyslake.store.files.ondisk import is_array, whole
 from ephyslake.store.files.tables import fold
@@ -54,15 +54,22 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
         if lab and (saved := list(lab.sources(path))):
             return saved
     values = matfile.load_lazily(path, without_fields=_UNREAD_FIELDS, follow_links=options.follow_links)
-    for layout in (eeglab, fieldtrip):
-        if structs := _structs(values, layout.FIELDS, options):
-            found = [layout.struct_source(path, struct, options) for struct in structs.values()]
+    layouts = [(eeglab.FIELDS, eeglab.struct_source), (fieldtrip.FIELDS, fieldtrip.struct_source)]
+    if not names & set(options.variable) & {"var", "dof"}:  # the other arrays of an average
+        layouts.append((fieldtrip.AVERAGE_FIELDS, fieldtrip.average_source))
+    for fields, struct_source in layouts:
+        if structs := _structs(values, fields, options):
+            found = [struct_source(path, struct, options) for struct in structs.values()]
             return [
                 replace(s, part=name if len(found) > 1 else "")
                 for s, name in zip(found, structs, strict=True)
             ]
     if "val" in names and (header := wfdb.header_of(path)):
         return [wfdb.export_source(path, values["val"], header, options)]
+    if not options.variable and _is_in_neuralynx_records(values):
+        raise InputError(
+            "holds Neuralynx records of 512 samples, as Nlx2MatCSC gives them; ingest the .ncs file itself"
+        )
     if names >= labchart.NAMES:
         return labchart.block_sources(values, options)
     if any(isinstance(value, dict) for value in values.values()):  # in another struct, any field may matter
@@ -78,6 +85,13 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
         ]
     paths = variables.chosen(options.variable) if options.variable else _signal_paths(variables, names)
     return [matrix_source(format, variables, paths, options)]
+
+
+def _is_in_neuralynx_records(values: Mapping[str, Any]) -> bool:
+    """Their timestamps are one a record, so that they would pass for a slow rate of 512 channels."""
+    shapes = {fold(name): value.shape for name, value in values.items() if is_array(value)}
+    samples = shapes.get("samples", ())
+    return len(samples) == 2 and samples[0] == 512 and shapes.get("timestamps") == (1, samples[1])
 
 
 def _signal_paths(variables: Variables, names: set[str]) -> list[str]:

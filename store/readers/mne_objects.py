@@ -2,8 +2,6 @@
 
 import html
 import re
-import threading
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -16,7 +14,8 @@ import numpy as np
 from mne.io.constants import FIFF
 from numpy.typing import NDArray
 
-from ephyslake.store.errors import EphyslakeError, InputError, warn
+from ephyslake.store.errors import InputError, warn
+from ephyslake.store.files.libraries import COPY_AGAIN, as_input_errors, passing_warnings
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.readers.annotations import GAP, Events, event_attachments, events, with_triggers
@@ -43,37 +42,19 @@ _STORED = {"short": "int16", "int": "int32", "single": "float32"}
 PLACED = ("eeg", "ecog", "seeg", "dbs")
 _SUMMED_TRIGGERS = ("STI101", "STI 014")  # each holds the bits of the other STI channels
 _SKIP, _CUTS = GAP.lower(), ("edge", "edge boundary", "bad boundary", "boundary")
-# Advice on file names does not apply here, and the rest may quote a patient's details.
-_NOT_PASSED_ON = re.compile("naming conventions|patient|subject|birth", re.IGNORECASE)
-# Python's warning filters and MNE's log level are shared by all threads.
-_MNE_LOCK = threading.RLock()
-_COPY_AGAIN = "copy it again, or export it as EDF"
+# MNE puts the edges of a pause between two samples, and rounds their times to microseconds.
+_EDGE_SLACK = 0.1
 
 
 @contextmanager
-def _as_input_errors(what: str, way_out: str = _COPY_AGAIN) -> Iterator[None]:
-    """MNE's readers raise every kind of error on a damaged file."""
-    try:
-        yield
-    except EphyslakeError:
-        raise
-    except Exception as error:
-        first = (error.__context__ if "\n" in str(error) else None) or error  # some quote a whole traceback
-        cause = " ".join(str(first).split())[:200].rstrip(".") or type(error).__name__
-        way_out = "install what it names" if "install" in str(error) else way_out
-        raise InputError(f"{what} (MNE: {cause}); {way_out}") from error
-
-
-@contextmanager
-def reading(what: str, way_out: str = _COPY_AGAIN) -> Iterator[None]:
+def reading(what: str, way_out: str = COPY_AGAIN) -> Iterator[None]:
     """Pass on MNE's warnings and errors as ours."""
-    with _MNE_LOCK, warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
-        warnings.simplefilter("always")
-        with _as_input_errors(what, way_out):
-            yield
-    for warning in caught:
-        if warning.category is RuntimeWarning and not _NOT_PASSED_ON.search(str(warning.message)):
-            warn(f"MNE: {' '.join(str(warning.message).split())[:200]}")
+    with (
+        passing_warnings("MNE", RuntimeWarning),
+        mne.use_log_level("warning"),
+        as_input_errors("MNE", what, way_out),
+    ):
+        yield
 
 
 @dataclass(frozen=True)
@@ -92,7 +73,7 @@ class _RawSpan:
 
     def read(self, rows: Sequence[int], start: int, stop: int) -> NDArray[Any]:
         picks, order = np.unique(rows, return_inverse=True)
-        with _as_input_errors("its samples cannot be read"):
+        with as_input_errors("MNE", "its samples cannot be read"):
             block = self.raw.get_data(picks, self.first + start, self.first + stop)
         if self.dtype != np.float64:
             block /= self.gains[picks, None]
@@ -111,7 +92,11 @@ def raw_source(raw: Any, format: str, as_stored: bool = False) -> Source:
         raise InputError("holds complex numbers; ingest the real signal")
     onsets = np.asarray(notes.onset - raw.first_time)
     labels = [_unescaped(str(label)) for label in notes.description]
-    spans = _recorded_spans(onsets * sfreq, np.asarray(notes.duration) * sfreq, labels, n_times)
+    firsts, lengths = onsets * sfreq, np.asarray(notes.duration) * sfreq
+    if type(raw).__name__ == "RawNSX":  # its marks leave out the first zero of each pause
+        is_pause = np.array([label == GAP for label in labels], bool)
+        firsts, lengths = firsts - is_pause, lengths + is_pause
+    spans = _recorded_spans(firsts, lengths, labels, n_times)
     origin = spans[0][0] / sfreq
     samples = Joined(tuple(_RawSpan(raw, start, stop - start, dtype, gains) for start, stop in spans))
     clock = Clock(sfreq, tuple(start / sfreq - origin for start, _ in spans), tuple(b - a for a, b in spans))
@@ -141,9 +126,9 @@ def _recorded_spans(
     for onset, length, label in sorted(zip(onsets.tolist(), lengths.tolist(), labels, strict=True)):
         is_skip = label.lower() == _SKIP
         if is_skip or label.lower() in _CUTS:
-            stop = min(max(round(onset + 0.01), start), n_times)
+            stop = min(max(round(onset + _EDGE_SLACK), start), n_times)
             spans.append((start, stop))
-            start = min(max(round(onset + length), stop), n_times) if is_skip else stop
+            start = min(max(round(onset + length + _EDGE_SLACK), stop), n_times) if is_skip else stop
     spans = [(a, b) for a, b in [*spans, (start, n_times)] if b > a]
     if not spans:
         raise InputError("holds no samples; check that it was saved whole")

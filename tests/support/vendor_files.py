@@ -46,19 +46,21 @@ def gdf(folder, version="2.10", units=("uV",) * 3, per_record=(RATE,) * 3):
     return folder / "a.gdf"
 
 
-def neuroscan(folder):
+def neuroscan(folder, size=2, stated_length=500):
     start = 900 + 75 * 3
     sizes = {
         370: struct.pack("<H4xH", 3, RATE),
-        864: struct.pack("<i", 500),
-        886: struct.pack("<i", start + 3000),
+        864: struct.pack("<i", stated_length),
+        886: struct.pack("<i", start + COUNTS.size * size),
     }
     head = placed(900, {0: b"Version 3.0", 121: b"Haagse", 225: b"01/02/20", 235: b"10:00:00"} | sizes)
     for number, name in enumerate(NAMES):
         scales = {19: struct.pack("<2f", number, number**2), 59: struct.pack("<f8xf", 204.8, 1)}
         head += placed(75, {0: name.encode()} | scales)
-    table = struct.pack("<Bll", 1, 8, 0) + struct.pack("<HBBl", 7, 0, 0, start + 6 * (EVENT_SAMPLE + 1))
-    (folder / "a.cnt").write_bytes(head + COUNTS.T.astype("<i2").tobytes() + table)
+    table = struct.pack("<Bll", 1, 8, 0) + struct.pack(
+        "<HBBl", 7, 0, 0, start + 3 * size * (EVENT_SAMPLE + 1)
+    )
+    (folder / "a.cnt").write_bytes(head + COUNTS.T.astype(f"<i{size}").tobytes() + table)
     return folder / "a.cnt"
 
 

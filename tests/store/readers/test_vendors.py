@@ -64,10 +64,19 @@ def test_gdf_of_mixed_rates_does_not_depend_on_the_blocks(tmp_path):
     check_contract(source)
 
 
-def test_a_neuroscan_file_that_mne_refuses_gives_the_cause(tmp_path):
+@pytest.mark.parametrize("size", [2, 4])
+@pytest.mark.parametrize("stated_length", [0, 499, 9999])
+def test_a_neuroscan_header_that_miscounts_its_samples(tmp_path, size, stated_length):
+    source, warned = opened(vendor_files.neuroscan(tmp_path, size, stated_length))
+    length = 499 if stated_length == 499 else 500
+    np.testing.assert_allclose(values_of(source), COUNTS[:, :length] * 1e-6, rtol=1e-6)
+    assert f"took {8 * size} bits" in warned
+
+
+def test_a_file_that_mne_refuses_gives_the_format_and_the_cause(tmp_path):
     path = vendor_files.neuroscan(tmp_path)
-    path.write_bytes(path.read_bytes()[:864] + bytes(4) + path.read_bytes()[868:])
-    with pytest.raises(InputError, match=r"number of samples.*lake\.ingest"):
+    path.write_bytes(path.read_bytes()[:1000])
+    with pytest.raises(InputError, match=r"^cannot be read as Neuroscan \(MNE: .*lake\.ingest"):
         opened(path)
 
 
