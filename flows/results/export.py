@@ -22,7 +22,7 @@ from ephyslake.store.plugins import struct_builder
 if TYPE_CHECKING:
     import xarray as xr
 
-RECORDING_FORMATS = (".edf", ".bdf", ".fif", ".mat")
+RECORDING_FORMATS = (".edf", ".bdf", ".fif", ".set", ".mat")
 RESULT_FORMATS = (".csv", ".xlsx", ".nc", ".mat")
 FIGURE_FORMATS = (".svg", ".pdf", ".png")  # written by `dashboards.figure_files`
 
@@ -104,6 +104,8 @@ def _recording_writers(
     def write(entry: Entry, path: Path) -> None:
         if path.suffix.lower() == ".fif":
             from ephyslake.store.exporters.mne_objects import write_fif as write_recording
+        elif path.suffix.lower() == ".set":
+            from ephyslake.store.exporters.eeglab import write_set as write_recording
         elif path.suffix.lower() == ".mat":
             from ephyslake.store.exporters.mat import write_recording
         else:

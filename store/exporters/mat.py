@@ -37,14 +37,14 @@ def result_variables(result: xr.Dataset) -> dict[str, Any]:
     """Each variable and coordinate, with the structs `dimensions`, `units` and `attributes`."""
     if large := [str(name) for name, variable in result.variables.items() if variable.nbytes > V5_BYTES]:
         raise InputError(f"{large[0]} is too large for a MAT file; export the result as NetCDF")
-    names = _identifiers(result.variables, reserved=("dimensions", "units", "attributes"))
+    names = identifiers(result.variables, reserved=("dimensions", "units", "attributes"))
     arrays = {names[name]: variable for name, variable in result.variables.items()}
     return {name: _matlab(variable.values) for name, variable in arrays.items()} | {
         "dimensions": {name: _matlab(np.array(variable.dims, str)) for name, variable in arrays.items()},
         "units": {name: variable.attrs.get("units", "") for name, variable in arrays.items()},
         "attributes": {
             new: value if isinstance(value := result.attrs[old], str | int | float) else str(value)
-            for old, new in _identifiers(result.attrs).items()
+            for old, new in identifiers(result.attrs).items()
         },
     }
 
@@ -65,7 +65,7 @@ def write_recording(recording: Recording, path: Path, channels: Sequence[str] | 
     electrodes = recording.electrodes.loc[[name for signal in signals for name in signal.names]].reset_index()
     tables = {"events": recording.events, "stages": recording.stages, "segments": recording.segments}
     for name, table in (tables | {"electrodes": electrodes}).items():
-        columns = _identifiers(table.columns)
+        columns = identifiers(table.columns)
         variables[name] = {new: _matlab(table[old].to_numpy()).reshape(-1, 1) for old, new in columns.items()}
     variables["bad_channels"] = _matlab(np.array(recording.bad_channels, str))
     variables["start_time"] = recording.attrs.get("start_time", "")
@@ -112,8 +112,9 @@ def _matlab(values: NDArray[Any]) -> NDArray[Any]:
     return np.array(cells, dtype=object).reshape(values.shape)
 
 
-def _identifiers(names: Iterable[Any], reserved: Sequence[str] = ()) -> dict[Any, str]:
-    taken, identifiers = set(reserved), {}
+def identifiers(names: Iterable[Any], reserved: Sequence[str] = ()) -> dict[Any, str]:
+    """A distinct MATLAB name for each name."""
+    taken, found = set(reserved), {}
     for name in names:
         identifier = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"[^A-Za-z0-9_]", "_", str(name)))[:56]
         base, copy = identifier, 1
@@ -121,8 +122,8 @@ def _identifiers(names: Iterable[Any], reserved: Sequence[str] = ()) -> dict[Any
             copy += 1
             identifier = f"{base}_{copy}"
         taken.add(identifier)
-        identifiers[name] = identifier
-    return identifiers
+        found[name] = identifier
+    return found
 
 
 def _append_matrix(file: BinaryIO, name: str, signal: Signal) -> None:

@@ -116,7 +116,7 @@ def _by_rate(header: Path) -> list[tuple[int, list[Channel], Samples]]:
     """A segment's signals, by their samples a frame. Units come from our parser, as wfdb's reads µV as V."""
     record, name = _read_header(header), str(header.with_suffix(""))
     channels = _typed(_parse(header)[2])
-    found = []
+    found: list[tuple[int, list[Channel], Samples]] = []
     for per_frame in dict.fromkeys(record.samps_per_frame or ()):
         numbers = [number for number, count in enumerate(record.samps_per_frame) if count == per_frame]
         parts = []

@@ -8,7 +8,7 @@ from typing import Any
 from ephyslake.commands import _flags, _parameters
 from ephyslake.store.errors import UsageError, unknown_name
 
-HELP = "Write a recording as EDF+, BDF+, FIF or MAT, a result as CSV, xlsx, NetCDF or MAT, or its figures."
+HELP = "Write a recording as EDF+, BDF+, FIF, EEGLAB or MAT, a result as CSV, xlsx, NetCDF, MAT or figures."
 
 _FIGURE_FLAGS = {
     "title": (str, "TEXT", "printed above each figure"),

@@ -65,7 +65,7 @@ def sessions(path: Path, options: ReadOptions) -> list[Session]:
             series[-1][1].append(groups)
         else:
             series.append((header, [groups]))
-    found = []
+    found: list[Session] = []
     for header, parts in series:
         groups = [_joined(same) for same in zip(*parts, strict=True)]
         session = Session(format="intan", groups=groups, files=files, events=_digital_events(groups))

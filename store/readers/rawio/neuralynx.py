@@ -56,7 +56,8 @@ def sessions(path: Path, options: ReadOptions) -> list[Session]:
     files = session_files(path, "neuralynx")
     channel_files = [file for file in files if file.suffix.lower() == ".ncs"] if path.is_dir() else [path]
     event_files = [file for file in files if file.suffix.lower() == ".nev"]
-    key, by_name, empty = uuid.uuid4(), {}, []
+    key, empty = uuid.uuid4(), []
+    by_name: dict[tuple[Any, ...], list[Handle]] = {}
     for file in in_natural_order(channel_files):
         count, rest = divmod(file.stat().st_size - _HEADER_BYTES, _RECORD.itemsize)
         if count < 1:

@@ -42,7 +42,7 @@ def sessions(path: Path, options: ReadOptions) -> list[Session]:
     if any(file.suffix == ".continuous" for file in folder.iterdir()):
         return _continuous_sessions(folder)
     experiments = in_natural_order({file.parents[1] for file in folder.rglob("structure.oebin")})
-    found = []
+    found: list[Session] = []
     for experiment in experiments:
         # One at a time, since neo refuses experiments that differ in their streams.
         session = _binary_session(folder, experiment.name, options)

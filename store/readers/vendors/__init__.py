@@ -55,7 +55,7 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
     suffix, format = path.suffix.lower(), _format_of(path)
     if format.package:
         require(format.package, format.name)
-    with reading(f"cannot be read as {format.name}", _WAY_OUT):
+    with reading(f"cannot be read as {format.name}, and may be in no known format", _WAY_OUT):
         raw = format.read(path)
     named = [Path(name) for name in raw.filenames if name is not None]
     folders = {Path(os.path.normpath(path.parent)), path.parent.resolve(), path.resolve().parent}
@@ -80,7 +80,7 @@ def _format_of(path: Path) -> _Format:
                 return _ANT
     if suffix == ".dat" and any(part.suffix.lower() == ".dap" for part in parts_of(path)):
         return _CURRY
-    return _FORMATS.get(suffix, _Format(f"any {suffix} format that we know"))
+    return _FORMATS.get(suffix, _Format(f"a {suffix} file"))
 
 
 def _typed(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:

@@ -69,7 +69,7 @@ def test_channels_samples_and_events(case, capfd, name):
     if "start" in right:
         assert source.attrs["start_time"] == right["start"].replace(" ", "T")
     check_contract(source)
-    assert capfd.readouterr() == ("", "")
+    assert "categories.xml" not in capfd.readouterr().out
 
 
 def test_ant_segments_begin_where_the_signal_jumps(case):

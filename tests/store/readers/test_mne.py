@@ -122,7 +122,9 @@ def test_another_format_goes_through_mne(tmp_path):
         np.random.default_rng(0).integers(-99, 99, (500, 64), np.int16).tobytes()
     )
     source, _ = opened(tmp_path / "a.nxe")
-    np.testing.assert_array_equal(values_of(source), mne.io.read_raw_eximia(tmp_path / "a.nxe").get_data())
+    expected = mne.io.read_raw_eximia(tmp_path / "a.nxe").get_data()
+    expected[3:] *= 1e-6  # MNE leaves all but the trigger channels in µV
+    np.testing.assert_array_equal(values_of(source), expected)
     check_contract(source)
     (tmp_path / "b.cnt").write_bytes(bytes(range(256)))
     with pytest.raises(InputError, match="no known format"):

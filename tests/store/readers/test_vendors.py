@@ -76,7 +76,7 @@ def test_a_neuroscan_header_that_miscounts_its_samples(tmp_path, size, stated_le
 def test_a_file_that_mne_refuses_gives_the_format_and_the_cause(tmp_path):
     path = vendor_files.neuroscan(tmp_path)
     path.write_bytes(path.read_bytes()[:1000])
-    with pytest.raises(InputError, match=r"^cannot be read as Neuroscan \(MNE: .*lake\.ingest"):
+    with pytest.raises(InputError, match=r"^cannot be read as Neuroscan.*\(MNE: .*lake\.ingest"):
         opened(path)
 
 

@@ -70,7 +70,7 @@ def test_a_record_of_segments_keeps_its_gap_and_date(tmp_path):
 def test_a_signal_file_that_is_cut_short_or_missing(tmp_path):
     header, signals = record(tmp_path), tmp_path / "a.dat"
     signals.write_bytes(signals.read_bytes()[:800])
-    with pytest.raises(InputError, match="samples cannot be read.*download"):
+    with pytest.raises(InputError, match=r"samples cannot be read.*download"):
         opened(header)
     signals.unlink()
     with pytest.raises(InputError, match=r"names 'a\.dat', which is not beside it"):
