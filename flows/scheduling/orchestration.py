@@ -164,9 +164,27 @@ def run_as_flow(run: Run, policy: Schedule, work: Callable[[Run], Sequence[Analy
 def study_flow(
     study: Path, *, workers: int | None = None, scheduler: str | None = None, settle_s: float | None = 0.0
 ) -> dict[str, int]:
-    """Bring a study file's lake up to date, and give the counts of computed, reused, skipped and failed.
+    """Bring a study file's lake up to date, as a Prefect flow.
 
-    Files that changed in the last `settle_s` seconds wait for the next run; None takes it from `[schedule]`.
+    Parameters
+    ----------
+    study : path
+        The study file.
+    workers, scheduler : optional
+        As in `Lake.run`.
+    settle_s : float or None
+        Files that changed in the last so many seconds wait for the next run. None takes it from `[schedule]`.
+
+    Returns
+    -------
+    dict
+        The counts of `computed`, `reused`, `skipped` and `failed` items.
+
+    Examples
+    --------
+    >>> from ephyslake.flows import study_flow
+    >>> study_flow("study.toml")["failed"]
+    0
     """
     loaded = load_study(Path(study))
     cluster = loaded.cluster.overruled(workers, scheduler)
@@ -184,7 +202,30 @@ def ingest_flow(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, int]:
-    """`Lake.ingest` as a flow; `flags` holds its keywords."""
+    """Do what `Lake.ingest` does, as a Prefect flow.
+
+    Parameters
+    ----------
+    lake : str or path
+        The lake's folder, or its `s3://` address.
+    paths : list of path
+        Files or folders.
+    flags : dict or None
+        The keywords of `Lake.ingest`.
+    workers, scheduler : optional
+        As in `Lake.run`.
+
+    Returns
+    -------
+    dict
+        The counts of `computed`, `reused`, `skipped` and `failed` items.
+
+    Examples
+    --------
+    >>> from ephyslake.flows import ingest_flow
+    >>> ingest_flow("lake", ["raw"], {"set": {"site": "A"}})["failed"]
+    0
+    """
     request = IngestRequest.from_keywords([Path(path) for path in paths], flags or {})
 
     def work(run: Run) -> Sequence[Analyzed]:
@@ -205,7 +246,30 @@ def analysis_flow(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, int]:
-    """`Lake.run` as a flow. Read the results with `Lake.results`."""
+    """Do what `Lake.run` does, as a Prefect flow. Read the results with `Lake.results`.
+
+    Parameters
+    ----------
+    lake : str or path
+        The lake's folder, or its `s3://` address.
+    analysis : str
+        The name of the analysis.
+    parameters : dict or None
+        Those of the analysis and of its earlier steps.
+    where, workers, scheduler : optional
+        As in `Lake.run`.
+
+    Returns
+    -------
+    dict
+        The counts of `computed`, `reused`, `skipped` and `failed` items.
+
+    Examples
+    --------
+    >>> from ephyslake.flows import analysis_flow
+    >>> analysis_flow("lake", "band-power", {"window_s": 4})["failed"]
+    0
+    """
     asked: Mapping[str, Any] = parameters or {}
     run = Run.start(
         LakeStore.open(lake), f"analyze {analysis}", Cluster(workers=workers, scheduler=scheduler)

@@ -335,8 +335,8 @@ class Lake:
         where : str or None
             Select recordings by their metadata, as in `'group == "control" and age > 40'`.
         **parameters
-            Choose among several stored sets of results. For a recording, `channels`. For figures, also
-            `title`, `width_mm` and `group_by`.
+            Choose among several stored sets of results, and a result's `variables` or a recording's
+            `channels`. For figures, also `title`, `width_mm` and `group_by`.
 
         Returns
         -------

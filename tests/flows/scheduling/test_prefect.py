@@ -159,6 +159,8 @@ def test_the_flows_serve_a_labs_own_prefect_code(server, tmp_path):
     write_study(tmp_path, "band-power")
     write_edf(tmp_path / "raw/own.edf")
     script = """
+import doctest
+
 from ephyslake.flows import analysis_flow, ingest_flow, study_flow
 from prefect import flow
 
@@ -170,6 +172,9 @@ def nightly():
     assert study_flow("study.toml") == {"computed": 0, "reused": 2, "skipped": 0, "failed": 0}
 
 nightly()
+for each in (study_flow, ingest_flow, analysis_flow):
+    example = doctest.DocTestParser().get_doctest(each.fn.__doc__, {}, each.name, None, 0)
+    assert tuple(doctest.DocTestRunner().run(example)) == (0, 2)
 """
     (tmp_path / "own.py").write_text(script)
     done = subprocess.run(
