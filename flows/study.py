@@ -22,6 +22,7 @@ from ephyslake.store.catalog.query import check_syntax
 from ephyslake.store.errors import EmptySelectionError, InputError, UsageError, unknown_name
 from ephyslake.store.readers import ReadOptions
 from ephyslake.store.sidefiles import SideFiles
+from ephyslake.store.storage.remote import url_of
 
 TOP_KEYS = ("lake", "plugins", "ingest", "analysis", "cluster", "schedule")
 
@@ -105,7 +106,7 @@ def run_study(run: Run, study: Study, *, settle_s: float = 0.0) -> list[Analyzed
 
 
 def _expanded(path: Path) -> list[Path]:
-    if path.exists() or "*" not in str(path):
+    if url_of(path) or path.exists() or "*" not in str(path):
         return [path]
     return sorted(Path(path.anchor).glob(str(path.relative_to(path.anchor))))
 
@@ -201,7 +202,7 @@ class _Loader:
             return AnalysisRequest(name, parameters, where, _texts(table, "recordings") or None)
 
     def _resolved(self, path: str) -> Path:
-        return self._folder / Path(path).expanduser()
+        return Path(path) if url_of(path) else self._folder / Path(path).expanduser()
 
     @contextmanager
     def _at(self, table: str, number: int, values: Mapping[str, Any], key: str = "") -> Iterator[None]:

@@ -21,6 +21,7 @@ from ephyslake.store.errors import (
 from ephyslake.store.plugins import choice_modules
 from ephyslake.store.sidefiles import SideFiles, load_side_files
 from ephyslake.store.sidefiles.metadata import MetadataTable
+from ephyslake.store.storage.remote import url_of
 
 
 @dataclass
@@ -54,6 +55,10 @@ def try_annotate(
     store.require_writable()
     side, values = side or SideFiles(), as_text(set or {})
     choices = {flag.replace("_", "-"): path for flag, path in (choices or {}).items()}
+    if any(map(url_of, [*side.paths(), *choices.values(), *filter(None, [metadata])])):
+        raise UsageError(
+            "annotate reads local files only; download the file, or give its address to `ingest`"
+        )
     modules = choice_modules() if choices else {}
     for flag in choices:
         if flag not in modules:

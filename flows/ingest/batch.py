@@ -12,14 +12,23 @@ from typing import TYPE_CHECKING, Any
 
 from ephyslake.flows.execution.jobs import Attempt, Job, attempt
 from ephyslake.flows.execution.runs import Outcome, Run
-from ephyslake.flows.ingest.conversion import Conversion, Converted, origin_path, stamps_of, unchanged
+from ephyslake.flows.ingest.conversion import (
+    Conversion,
+    Converted,
+    as_listed,
+    origin_path,
+    stamps_of,
+    unchanged,
+)
 from ephyslake.flows.ingest.identity import Identities, check_id
+from ephyslake.flows.ingest.remote import RemoteConversion, RemoteSources, fetched
 from ephyslake.store.catalog import columns
 from ephyslake.store.catalog.entries import Entry
 from ephyslake.store.catalog.pattern import NamePattern
-from ephyslake.store.errors import InputError, Skip, UsageError, counted, listing, warn
+from ephyslake.store.errors import InputError, Skip, UsageError, collect_warnings, counted, listing, warn
 from ephyslake.store.readers import Found, ReadOptions, discover
 from ephyslake.store.sidefiles import SideFiles, is_side_file, with_conventions
+from ephyslake.store.storage.remote import new_mirror, place, url_of
 
 if TYPE_CHECKING:
     from ephyslake.store.model.source import Source
@@ -42,6 +51,8 @@ class IngestRequest:
 
     def __post_init__(self) -> None:
         columns.as_text(self.set)
+        for path in [*self.paths, *self.side.paths(), *filter(None, [self.metadata])]:
+            url_of(path)  # refuses an address that is not on S3
         if self.pattern:
             NamePattern(self.pattern)
         if self.id is not None:
@@ -64,8 +75,21 @@ def keyword_names() -> list[str]:
 
 def run_ingest(run: Run, request: IngestRequest, sources: Sequence[tuple[str, Source]] = ()) -> list[str]:
     """Ingest the request's paths, and `sources` from memory by name. Gives the ids of their recordings."""
-    ingest = _Ingest(run, request)
-    found = discover([origin_path(path) for path in request.paths])
+    if not (addresses := [path for path in request.paths if url_of(path)]):
+        return _run_ingest(run, request, sources, None)
+    with new_mirror() as outline:
+        with collect_warnings() as messages:
+            remote = RemoteSources(addresses, outline)
+        run.notes += messages
+        return _run_ingest(run, request, sources, remote)
+
+
+def _run_ingest(
+    run: Run, request: IngestRequest, sources: Sequence[tuple[str, Source]], remote: RemoteSources | None
+) -> list[str]:
+    ingest = _Ingest(run, request, remote)
+    found = discover([origin_path(path) for path in request.paths if not url_of(path)])
+    found += remote.found if remote else []
     side_paths = {origin_path(path) for path in [*request.side.paths(), *filter(None, [request.metadata])]}
     found = [item for item in found if item.named or not (item.path in side_paths or is_side_file(item.path))]
     if request.id and len(found) + len(sources) > 1:
@@ -73,18 +97,18 @@ def run_ingest(run: Run, request: IngestRequest, sources: Sequence[tuple[str, So
             f"--id names one recording, and there are {len(found) + len(sources)}; ingest them one by one"
         )
     if not found and not sources:
-        run.notes.append(f"no recording was found in {listing(request.paths)}")
+        run.notes.append(f"no recording was found in {listing(map(place, request.paths))}")
     ingest.convert(
         [*filter(None, map(ingest.plan, found)), *(ingest.plan_object(*source) for source in sources)]
     )
     if ingest.table and (unused := ingest.table.unused()):
-        run.notes.append(f"{request.metadata}: no recording for the rows {listing(unused)}")
+        run.notes.append(f"{place(request.metadata or '')}: no recording for the rows {listing(unused)}")
     return ingest.ids
 
 
 class _Ingest:
-    def __init__(self, run: Run, request: IngestRequest) -> None:
-        self._run, self._request = run, request
+    def __init__(self, run: Run, request: IngestRequest, remote: RemoteSources | None) -> None:
+        self._run, self._request, self._remote = run, request, remote
         self._pattern = NamePattern(request.pattern) if request.pattern else None
         self._identities = Identities(run.store.heads() | run.planned)
         self.ids: list[str] = []
@@ -94,21 +118,26 @@ class _Ingest:
             from ephyslake.store.sidefiles.metadata import MetadataTable
 
             try:
-                self.table = MetadataTable.read(request.metadata)
+                if url := url_of(request.metadata):
+                    with fetched([url]) as (mirror, _):
+                        self.table = MetadataTable.read(mirror.local(url))
+                else:
+                    self.table = MetadataTable.read(request.metadata)
             except InputError as error:
                 raise UsageError(str(error)) from None
 
     def plan(self, found: Found) -> Conversion | None:
         """What a file needs, or None where that is settled here."""
-        planned = attempt(partial(self._plan, found))
+        with as_listed(self._remote.stamps if self._remote else {}):
+            planned = attempt(partial(self._plan, found))
         if planned.error:
-            self._run.outcomes.append(Outcome.of(STEP, str(found.path), planned))
+            self._run.outcomes.append(Outcome.of(STEP, place(found.path), planned))
         conversion: Conversion | None = planned.value
         return conversion
 
     def plan_object(self, name: str, source: Source) -> Conversion:
         request = self._request
-        return Conversion(
+        conversion = Conversion(
             self._run.store,
             None,
             request.id or name,
@@ -117,19 +146,27 @@ class _Ingest:
             source=source,
             dry=self._run.dry,
         )
+        return RemoteConversion.of(conversion, [])
 
     def _plan(self, found: Found) -> Conversion | None:
         request, path = self._request, found.path
-        if not path.exists():
+        if self._remote and url_of(path):
+            self._remote.require(path)
+            side, files = self._remote.with_conventions(request.side, path), self._remote.files_of(path)
+        elif path.exists():
+            side, files = with_conventions(request.side, path), []
+        else:
             raise InputError("no such file or folder; check the path")
-        side = with_conventions(request.side, path)
         conversion = Conversion(
             self._run.store, found, request.id or found.stem, request.options, side, dry=self._run.dry
         )
-        if not request.id and (original := self._identities.original_of_copy(path, conversion.option_values)):
-            self._record(original, "reused", Attempt(), f"{path} is a copy of it")
+        conversion, label = RemoteConversion.of(conversion, files), conversion.label
+        if not request.id and (
+            original := self._identities.original_of_copy(label, conversion.option_values)
+        ):
+            self._record(original, "reused", Attempt(), f"{label} is a copy of it")
             return None
-        known = [e for e in self._identities.at(path) if request.id in (None, e.origin.get("base"))]
+        known = [e for e in self._identities.at(label) if request.id in (None, e.origin.get("base"))]
         if known:  # options that are left out the second time still hold
             options = ReadOptions(**{**known[0].origin["options"], **conversion.option_values})
             conversion = replace(conversion, options=options)
@@ -139,16 +176,18 @@ class _Ingest:
             for entry in known:
                 self._publish(conversion, Converted.of(entry), Attempt())
             return None
-        if request.settle_s and (age := self._age_s(path)) < request.settle_s:
+        if request.settle_s and (age := self._age_s(path, files)) < request.settle_s:
             raise Skip(
                 "still_changing",
                 f"changed {age:.0f} s ago, and may still be being copied; left for the next run",
             )
         return conversion
 
-    def _age_s(self, path: Path) -> float:
+    def _age_s(self, path: Path, addresses: Sequence[str]) -> float:
         """Since the last change to a file or to those that share its stem, or to any file of a folder."""
-        files = path.iterdir() if path.is_dir() else self._by_stem(path.parent).get(path.stem, [])
+        files: Sequence[Path | str] = addresses
+        if not addresses:
+            files = list(path.iterdir()) if path.is_dir() else self._by_stem(path.parent).get(path.stem, [])
         # A copy may bring its source's modification time along, even one in the future.
         times = [ns / 1e9 for stamp in stamps_of([path, *files]).values() if stamp for ns in stamp[1:]]
         now = time.time()
@@ -225,7 +264,7 @@ class _Ingest:
         given = columns.as_text(request.set)
         if self.table:
             if (row := self.table.match(id=id, file_name=path, metadata=text | given)) is None:
-                warn(f"has no row in {request.metadata}")
+                warn(f"has no row in {place(request.metadata or '')}")
             text |= row or {}
         return columns.as_text(text) | given
 

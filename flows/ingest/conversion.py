@@ -5,8 +5,9 @@ from __future__ import annotations
 import json
 import secrets
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -19,13 +20,19 @@ from ephyslake.store.errors import InputError, StorageError, listing
 from ephyslake.store.model.units import standard_unit
 from ephyslake.store.readers import Found, ReadOptions, open_sources
 from ephyslake.store.sidefiles import SideFiles, load_side_files
+from ephyslake.store.storage import remote
 
 if TYPE_CHECKING:
     from ephyslake.store.model.source import Source
 
 
+_listed: ContextVar[Stamps] = ContextVar("listed_stamps")
+
+
 def origin_path(path: Path) -> Path:
     """Absolute. A link to a file keeps its own name and neighbours, as in a DataLad tree."""
+    if remote.url_of(path):
+        return Path(path)
     path = Path(path).expanduser()
     return path.resolve() if path.is_dir() else path.absolute().parent.resolve() / path.name
 
@@ -34,12 +41,25 @@ def stamps_of(paths: Iterable[Path | str]) -> Stamps:
     """The change time also catches a rewrite that keeps the size and the modification time."""
     stamps: Stamps = {}
     for path in paths:
+        if url := remote.url_of(path):
+            stamps[url] = _listed.get({}).get(url) or remote.stamp(url)
+            continue
         try:
             stat = Path(path).stat()
             stamps[str(path)] = [stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns]
         except OSError:
             stamps[str(path)] = None
     return stamps
+
+
+@contextmanager
+def as_listed(stamps: Stamps) -> Iterator[None]:
+    """Meanwhile, `stamps_of` takes these stamps of files on S3, and spares a request for each."""
+    token = _listed.set(stamps)
+    try:
+        yield
+    finally:
+        _listed.reset(token)
 
 
 def unchanged(origin: Reading, options: Mapping[str, Any]) -> bool:
@@ -81,10 +101,11 @@ class Conversion:
     source: Source | None = None
     stored: Sequence[Entry] = ()
     dry: bool = False
+    spread: bool = True  # whether other workers may convert some of its blocks
 
     @property
     def label(self) -> str:
-        return str(self.found.path) if self.found else self.name
+        return remote.place(self.found.path) if self.found else self.name
 
     @property
     def option_values(self) -> dict[str, Any]:
@@ -143,7 +164,7 @@ class Conversion:
             samples = StoreRef("", "", secrets.token_hex(8)) if source.channels else None
         elif source.channels:
             with new_group(self.store.storage, "recordings", self.name, f"recording {self.name}") as writer:
-                samples = write_samples(writer, source, parallel_map)
+                samples = write_samples(writer, source, parallel_map if self.spread else map)
             undo.callback(self.store.discard, [samples])
         entry = Entry(
             id="",

@@ -10,6 +10,7 @@ from ephyslake.flows.ingest.conversion import Conversion, Converted, unchanged
 from ephyslake.store.catalog import columns
 from ephyslake.store.catalog.entries import Entry, Origin, Reading
 from ephyslake.store.errors import InputError, UsageError
+from ephyslake.store.storage import remote
 
 MAX_ID_LENGTH = 300
 
@@ -98,9 +99,9 @@ class Identities:
         entries = (self._by_id[id] for id in self._by_path.get(str(path), ()))
         return [entry for entry in entries if entry.origin.get("path") == str(path)]
 
-    def original_of_copy(self, path: Path, options: Mapping[str, Any]) -> Entry | None:
-        entry = self._by_id.get(self._by_copy.get(str(path), ""))
-        copy = entry.origin.get("copies", {}).get(str(path)) if entry else None
+    def original_of_copy(self, path: str, options: Mapping[str, Any]) -> Entry | None:
+        entry = self._by_id.get(self._by_copy.get(path, ""))
+        copy = entry.origin.get("copies", {}).get(path) if entry else None
         return entry if entry and copy and unchanged(copy, options) and _is_steady(entry) else None
 
     def choose(self, conversion: Conversion, converted: Converted, wanted: str | None) -> Choice:
@@ -117,7 +118,7 @@ class Identities:
                 return Choice(entry.id, entry.origin["base"], entry)
         for entry in (self._by_id[id] for id in self._by_content.get(new.facet("signal"), ())):
             if entry.origin and entry.content == new.content and entry.origin["part"] == part:
-                if entry.origin["path"] is None or not Path(entry.origin["path"]).exists():
+                if entry.origin["path"] is None or not remote.exists(entry.origin["path"]):
                     return Choice(entry.id, entry.origin["base"], entry)
                 if _is_steady(entry):
                     remark = (
@@ -167,7 +168,7 @@ def _candidates(stem: str, path: str | None) -> Iterator[str]:
     yield stem
     name = stem
     for folder in list(Path(path).parents)[:3] if path else ():
-        if folder.name and folder.name != stem:
+        if folder.name and folder.name not in (stem, "s3:"):
             name = f"{_printable(folder.name)}_{name}"
             yield name
     yield from (f"{name}_{number}" for number in itertools.count(2))

@@ -10,6 +10,7 @@ import numpy as np
 from ephyslake.flows.execution.jobs import Job, attempt, parallel_map
 from ephyslake.flows.execution.runs import Run
 from ephyslake.flows.ingest.conversion import Conversion
+from ephyslake.flows.ingest.remote import RemoteConversion, fetched, files_at
 from ephyslake.store.catalog.documents import now, seal
 from ephyslake.store.catalog.entries import Entry, ResultEntry, StoreRef
 from ephyslake.store.catalog.index import read_entries
@@ -24,7 +25,9 @@ from ephyslake.store.errors import DamageError, InputError, Skip, collect_warnin
 from ephyslake.store.model.source import Source
 from ephyslake.store.readers import Found, ReadOptions, open_sources
 from ephyslake.store.sidefiles import SideFiles
+from ephyslake.store.storage import remote
 from ephyslake.store.zarrio.group import check_group
+from ephyslake.store.zarrio.samples import ParallelMap
 
 _BLOCK_VALUES = 2**22
 
@@ -195,14 +198,15 @@ def _without(names: Sequence[str], entry: Entry | None) -> Entry | None:
 
 def _source_paths(entry: Entry) -> Iterator[tuple[Path, ReadOptions]]:
     for path, origin in [(entry.origin["path"], entry.origin), *entry.origin.get("copies", {}).items()]:
-        if path and Path(path).exists():
+        if path and remote.exists(path):
             yield Path(path), ReadOptions(**origin["options"])
 
 
 def _convert_again(store: LakeStore, entry: Entry) -> None:
     cause = f"its file {entry.origin['path']} is gone" if entry.origin["path"] else "it came from memory"
     for path, options in _source_paths(entry):
-        converted = Conversion(store, Found(path, True, entry.id), entry.id, options, SideFiles())()
+        conversion = Conversion(store, Found(path, True, entry.id), entry.id, options, SideFiles())
+        converted = RemoteConversion.of(conversion, files_at(path))()
         fresh = next((one.entry for one in converted if one.entry.content == entry.content), None)
 
         def change(old: Entry | None, fresh: Entry | None = fresh) -> Entry | None:
@@ -216,7 +220,7 @@ def _convert_again(store: LakeStore, entry: Entry) -> None:
         store.discard([ref for one in converted for ref in one.written()], keep=head.stores() if head else ())
         if fresh:
             return
-        cause = f"its file {path} has changed"
+        cause = f"its file {remote.place(path)} has changed"
     raise DamageError(cause)
 
 
@@ -229,13 +233,21 @@ def _compare(store: LakeStore, entry: Entry) -> None:
             f"its file {entry.origin['path']} is gone; ingest it from its new place, then verify"
         )
     stored = store.open_entry(entry).source
-    original = next((s for s in open_sources(path, options) if s.part == entry.origin["part"]), None)
+    if url := remote.url_of(path):
+        with fetched(files_at(path)) as (mirror, _):  # which other workers cannot see
+            _compare_samples(stored, entry.origin["part"], mirror.local(url), options, map)
+    else:
+        _compare_samples(stored, entry.origin["part"], path, options, parallel_map)
+
+
+def _compare_samples(stored: Source, part: str, path: Path, options: ReadOptions, each: ParallelMap) -> None:
+    original = next((source for source in open_sources(path, options) if source.part == part), None)
     if original is None or _description(original) != _description(stored):
         raise InputError(f"its channels, rate or length differ from those of {path}; ingest that again")
     for number, stream in enumerate(stored.streams):
         step = max(_BLOCK_VALUES // len(stored.rows(number)), 1)
         blocks = [(start, min(start + step, stream.n_samples)) for start in range(0, stream.n_samples, step)]
-        for difference in parallel_map(partial(_difference, stored, original, number), blocks):
+        for difference in each(partial(_difference, stored, original, number), blocks):
             if difference:
                 raise InputError(
                     f"{difference} differs from {path}; ingest that again if the file is the right one"

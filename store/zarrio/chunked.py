@@ -36,10 +36,8 @@ class ResultArray(da.Array):
         if source is not None and name == self.name and _is_outer(key, self.ndim):
             selected = _Selected(source, key)
             if 0 not in selected.shape:
-                chunks = [
-                    size for size, own in zip(self.chunksize, selected.positions, strict=True) if own.ndim
-                ]
-                return chunked(selected, tuple(chunks))
+                axes = zip(self.chunksize, selected.positions, strict=True)
+                return chunked(selected, tuple(int(size) for size, own in axes if own.ndim))
         return _as_result(cast(Any, super()).__getitem__(key))
 
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:

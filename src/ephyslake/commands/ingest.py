@@ -15,7 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     _flags.add_lake(parser)
     parser.add_argument(
-        "paths", nargs="+", type=Path, metavar="PATH", help="files or folders, in any known format"
+        "paths",
+        nargs="+",
+        type=Path,
+        metavar="PATH",
+        help="files or folders, also on S3, in any known format",
     )
     parser.add_argument("--pattern", help="metadata from names, as in 'S{subject}R{run}.edf'")
     _flags.add_metadata(parser)
@@ -31,13 +35,14 @@ def run(arguments: argparse.Namespace) -> int:
     from ephyslake.flows.execution.runs import Run
     from ephyslake.flows.ingest.batch import IngestRequest, keyword_names, run_ingest
     from ephyslake.store.catalog.lake import LakeStore
+    from ephyslake.store.storage.remote import url_of
 
     keywords = {name: getattr(arguments, name) for name in keyword_names()} | {
         "set": _flags.pairs(arguments.set)
     }
     request, cluster = IngestRequest.from_keywords(arguments.paths, keywords), _flags.cluster_of(arguments)
     # A mistyped path, or the lake in the wrong place, must not leave an empty lake behind.
-    nothing_there = not any(path.expanduser().exists() for path in arguments.paths)
+    nothing_there = not any(url_of(path) or path.expanduser().exists() for path in arguments.paths)
     store = LakeStore.open(arguments.lake, create=True, read_only=arguments.dry_run or nothing_there)
     with (
         progress_display() as progress,

@@ -1,16 +1,13 @@
-"""A lake in S3, over HTTP, against moto's emulator on loopback."""
+"""A lake in S3, over HTTP on loopback."""
 
-import os
-import secrets
-
-import boto3
 import numpy as np
 import obstore
 import pytest
 import xarray as xr
 from obstore.exceptions import AlreadyExistsError
 from scipy.signal import welch
-from support.lab import free_port, labelled, listens, running, wait_for, write_edf
+from support.lab import labelled, write_edf
+from support.s3 import KEY, SECRET
 
 import ephyslake
 from ephyslake.flows.analysis import lookup
@@ -18,37 +15,7 @@ from ephyslake.store.catalog.documents import seal
 from ephyslake.store.catalog.entries import Entry
 from ephyslake.store.catalog.lake import entry_path
 from ephyslake.store.storage import open_storage
-
-KEY, SECRET = "TESTKEYIDFORMOTO", "test-secret-for-moto"
-
-
-@pytest.fixture(scope="module")
-def endpoint(tmp_path_factory):
-    port = free_port()
-    with running("moto.server", "-H", "127.0.0.1", "-p", port, log=tmp_path_factory.mktemp("moto") / "log"):
-        wait_for(lambda: listens(port), "moto")
-        yield f"http://127.0.0.1:{port}"
-
-
-@pytest.fixture
-def bucket(endpoint, monkeypatch, tmp_path):
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        monkeypatch.delenv(name)
-    settings = {
-        "ACCESS_KEY_ID": KEY,
-        "SECRET_ACCESS_KEY": SECRET,
-        "ENDPOINT_URL": endpoint,
-        "DEFAULT_REGION": "us-east-1",
-    }
-    settings |= {
-        "EC2_METADATA_DISABLED": "true",
-        "CONFIG_FILE": tmp_path / "config",
-        "SHARED_CREDENTIALS_FILE": tmp_path / "none",
-    }
-    for name, value in settings.items():
-        monkeypatch.setenv(f"AWS_{name}", str(value))
-    resource = boto3.Session(KEY, SECRET).resource("s3", endpoint_url=endpoint)
-    return resource.create_bucket(Bucket=f"lab-{secrets.token_hex(4)}")
+from ephyslake.store.storage.bucket import connect
 
 
 def test_every_command_works_and_no_credential_is_kept(bucket, cli, tmp_path):
@@ -163,7 +130,7 @@ def test_names_with_spaces_and_other_scripts(bucket, cli, monkeypatch):
 def test_the_region_and_certificates_come_from_the_usual_places(bucket, tmp_path, monkeypatch):
     monkeypatch.delenv("AWS_DEFAULT_REGION")
     (tmp_path / "config").write_text("[default]\nregion = eu-west-2\n")
-    assert open_storage(f"s3://{bucket.name}")._store.config["region"] == "eu-west-2"
+    assert connect(bucket.name).options["region"] == "eu-west-2"
     monkeypatch.setenv("AWS_CA_BUNDLE", str(tmp_path / "lab.pem"))
     with pytest.raises(ephyslake.UsageError, match="CA bundle"):
         ephyslake.open_lake(f"s3://{bucket.name}")
