@@ -23,7 +23,7 @@ from ephyslake.flows.analysis.derived import derived_entry
 from ephyslake.flows.analysis.lookup import find
 from ephyslake.flows.analysis.plan import names_of
 from ephyslake.flows.execution.jobs import parallel_map, stop_if_cancelled
-from ephyslake.store.catalog.documents import digest, now
+from ephyslake.store.catalog.documents import digest, now, to_json
 from ephyslake.store.catalog.entries import Entry, ResultEntry
 from ephyslake.store.catalog.lake import CHECKPOINTS, LakeStore, inheriting
 from ephyslake.store.errors import InputError, Skip, UndeclaredError, collect_warnings, listing, warn
@@ -134,6 +134,11 @@ class Computation:
                 with new_group(
                     storage, f"results/{result.analysis}", result.key[:12], result.owner
                 ) as writer:
+                    writer.about = {
+                        "analysis": result.analysis,
+                        "recordings": result.recordings,
+                        "parameters": to_json(result.parameters),
+                    }
                     result = self._compute(writer)
             except Skip as skip:
                 result = replace(result, skipped=[skip.code, skip.message])

@@ -16,14 +16,15 @@ from ephyslake.flows.results.stored import open_results
 from ephyslake.store.catalog.entries import Entry
 from ephyslake.store.catalog.lake import LakeStore, select_some
 from ephyslake.store.errors import DamageError, InputError, UsageError, unknown_name
-from ephyslake.store.exporters.output import beside, write_aside
+from ephyslake.store.exporters.output import beside, is_exported_zarr, write_aside
 from ephyslake.store.plugins import struct_builder
+from ephyslake.store.storage.remote import is_url
 
 if TYPE_CHECKING:
     import xarray as xr
 
-RECORDING_FORMATS = (".edf", ".bdf", ".fif", ".set", ".mat")
-RESULT_FORMATS = (".csv", ".xlsx", ".nc", ".mat")
+RECORDING_FORMATS = (".edf", ".bdf", ".fif", ".set", ".mat", ".zarr")
+RESULT_FORMATS = (".csv", ".xlsx", ".nc", ".mat", ".zarr")
 FIGURE_FORMATS = (".svg", ".pdf", ".png")  # written by `dashboards.figure_files`
 
 Writer = Callable[[Path], None]
@@ -78,8 +79,10 @@ def target_check(store: LakeStore) -> Callable[[Path], None]:
 
 
 def _check_target(store: LakeStore, sources: set[str | None], path: Path) -> None:
-    if path.is_dir():
-        raise UsageError(f"{path} is a folder; name a file")
+    if is_url(path):
+        raise UsageError("an export is written to a disk; name a local file, and upload it afterwards")
+    if path.is_dir() and not (path.suffix.lower() == ".zarr" and is_exported_zarr(path)):
+        raise UsageError(f"{path} is a folder, and no earlier export; choose another name")
     if path.resolve().is_relative_to(os.path.realpath(store.location)):
         raise UsageError(f"{path} is inside the lake; export to another folder")
     if path.exists() and any(
@@ -104,6 +107,8 @@ def _recording_writers(
     def write(entry: Entry, path: Path) -> None:
         if path.suffix.lower() == ".fif":
             from ephyslake.store.exporters.mne_objects import write_fif as write_recording
+        elif path.suffix.lower() == ".zarr":
+            from ephyslake.store.exporters.datasets import write_recording
         elif path.suffix.lower() == ".set":
             from ephyslake.store.exporters.eeglab import write_set as write_recording
         elif path.suffix.lower() == ".mat":
@@ -149,6 +154,10 @@ def _write_result(result: xr.Dataset, path: Path, *, whole: bool) -> None:
         from ephyslake.store.exporters.netcdf import write_netcdf
 
         write_netcdf(result, path)
+    elif suffix == ".zarr":
+        from ephyslake.store.exporters.datasets import write_zarr
+
+        write_zarr(result, path)
     elif suffix == ".mat":
         from ephyslake.store.exporters.mat import result_variables, write_variables
 

@@ -70,7 +70,9 @@ class ResultSet:
         wanted = set(ids)
         return replace(self, results=[r for r in self.results if r.group or r.recordings[0] in wanted])
 
-    def open(self, recording: str | None = None, recordings: Sequence[str] | None = None) -> xr.Dataset:
+    def open(
+        self, recording: str | None = None, recordings: Sequence[str] | None = None, *, dask: bool = True
+    ) -> xr.Dataset:
         """All its recordings, some, or one with no `recording` dimension."""
         from ephyslake.flows.results.opening import open_entries
 
@@ -80,7 +82,7 @@ class ResultSet:
             raise UsageError(
                 f"{listing(ids or [])} has no {self.name} result; compute it with `ephyslake analyze`"
             )
-        return open_entries(self.store, results, self.current, single=recording is not None)
+        return open_entries(self.store, results, self.current, single=recording is not None, dask=dask)
 
 
 def result_sets(
@@ -146,6 +148,8 @@ def open_results(
     where: str | None = None,
     recording: str | None = None,
     parameters: Mapping[str, Any] | None = None,
+    *,
+    dask: bool = True,
 ) -> xr.Dataset:
     current = store.current()
     known = _stored_names(store, current)
@@ -169,7 +173,7 @@ def open_results(
         raise UsageError(f"there is no current {name} result: {cause}; run `ephyslake analyze LAKE {name}`")
     chosen = _choose(name, sets, parameters or {})
     warn_of_holes(chosen, ids if where else stale)
-    return chosen.open(recording if not chosen.group else None)
+    return chosen.open(recording if not chosen.group else None, dask=dask)
 
 
 def _group_sets(

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import tempfile
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,17 @@ from ephyslake.store.errors import EphyslakeError, StorageError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+ZARR_MARK = {"exported_by": "ephyslake"}
+
+
+def is_exported_zarr(path: Path) -> bool:
+    """Whether a folder is an earlier export, and so may be replaced."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
+        return all(attributes[name] == value for name, value in ZARR_MARK.items())
+    return False
 
 
 def write_aside(out: Path, write: Callable[[Path], None], check: Callable[[Path], None]) -> list[Path]:
@@ -30,10 +43,11 @@ def write_aside(out: Path, write: Callable[[Path], None], check: Callable[[Path]
             written = sorted(Path(aside).iterdir(), key=lambda path: (path.name != out.name, path.name))
             for path in written:
                 check(out.with_name(path.name))
-                with path.open("r+b") as file:
-                    os.fsync(file.fileno())
+                if path.is_file():  # a Zarr folder's writer has synced it
+                    with path.open("r+b") as file:
+                        os.fsync(file.fileno())
             for path in reversed(written):
-                path.replace(out.with_name(path.name))
+                _move(path, out.with_name(path.name))
     except EphyslakeError:
         raise
     except OSError as error:
@@ -42,6 +56,19 @@ def write_aside(out: Path, write: Callable[[Path], None], check: Callable[[Path]
             f"{out}: cannot be written ({cause}); check the folder and its free space"
         ) from error
     return [out.with_name(path.name) for path in written]
+
+
+def _move(new: Path, target: Path) -> None:
+    """A folder cannot replace anything in one step, so what is there first goes where `new` came from."""
+    if not (new.is_dir() and target.exists()):
+        new.replace(target)
+        return
+    old = target.rename(new.with_name(".replaced"))
+    try:
+        new.rename(target)
+    except BaseException:
+        old.rename(target)
+        raise
 
 
 def beside(path: Path, name: str, others: Iterable[Path]) -> Path:

@@ -79,8 +79,10 @@ def _index(clock: Clock, samples: range) -> xr.Index:
     return PandasIndex(clock.times(np.arange(samples.start, samples.stop, samples.step)), "time")
 
 
-def time_coordinate(clock: Clock) -> xr.Coordinates:
-    index = _index(clock, range(clock.n_samples))
+def time_coordinate(clock: Clock, *, lazy: bool = False) -> xr.Coordinates:
+    """With `lazy`, a short clock's times are not held either."""
+    samples = range(clock.n_samples)
+    index = TimeIndex(_SampleTimes(clock, samples)) if lazy else _index(clock, samples)
     variables = index.create_variables()
     variables["time"].attrs["units"] = "s"
     return xr.Coordinates(variables, {"time": index})

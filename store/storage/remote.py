@@ -17,6 +17,10 @@ _SCHEME = "s3://"
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+):/+(.*)", re.DOTALL)
 
 
+def is_url(path: Path | str) -> bool:
+    return _URL.fullmatch(Path(path).as_posix()) is not None
+
+
 def url_of(path: Path | str) -> str | None:
     """The `s3://` address that a path stands for, or None for a local one. Any other URL is refused."""
     if not (match := _URL.fullmatch(Path(path).as_posix())):

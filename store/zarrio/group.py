@@ -32,11 +32,16 @@ class Group:
 
 
 class GroupWriter:
-    """Builds a store that nothing refers to until its `StoreRef` is committed."""
+    """Builds a store that nothing refers to until its `StoreRef` is committed.
+
+    `about` are attributes for people who open the store without this package. They are no part of its
+    identity, and `open_group` leaves them out.
+    """
 
     def __init__(self, storage: Storage, path: str, owner: str) -> None:
         self.storage, self.path, self.owner = storage, path, owner
         self.arrays: dict[str, StoredArray] = {}
+        self.about: Mapping[str, Any] = {}
         self._unwritten: dict[str, list[bytes]] = {}
 
     def array(self, name: str, layout: Layout, attrs: Mapping[str, Any] | None = None) -> StoredArray:
@@ -75,11 +80,13 @@ class GroupWriter:
         """Write the metadata and sync. The store's digest covers `identity`, by default all that it holds."""
         metadata = {name: array.layout.metadata(array.attrs) for name, array in self.arrays.items()}
         ours = {"content": content, "shards": {name: array.shards for name, array in self.arrays.items()}}
+        if self.about:
+            ours["hidden_by_about"] = {name: attrs.get(name) for name in self.about}
         root = {
             "zarr_format": 3,
             "node_type": "group",
             # As text, so that a Dataset opened by plain xarray can be saved as NetCDF.
-            "attributes": {**attrs, _OURS: to_json(ours)},
+            "attributes": {**attrs, **self.about, _OURS: to_json(ours)},
             "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": metadata},
         }
         document = to_json(root).encode()
@@ -121,6 +128,10 @@ def new_group(storage: Storage, folder: str, hint: str, owner: str) -> Iterator[
 def open_group(storage: Storage, ref: StoreRef, owner: str) -> Group:
     root = json.loads(_read_checked(storage, owner, f"{ref.path}/zarr.json", ref.checksum))
     ours = json.loads(root["attributes"].pop(_OURS))
+    for name, hidden in ours.get("hidden_by_about", {}).items():
+        root["attributes"][name] = hidden
+        if hidden is None:
+            del root["attributes"][name]
     arrays = {}
     for name, metadata in root["consolidated_metadata"]["metadata"].items():
         shards = {shard: ShardRecord(*record) for shard, record in ours["shards"][name].items()}

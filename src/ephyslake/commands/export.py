@@ -8,7 +8,7 @@ from typing import Any
 from ephyslake.commands import _flags, _parameters
 from ephyslake.store.errors import UsageError, unknown_name
 
-HELP = "Write a recording as EDF+, BDF+, FIF, EEGLAB or MAT, a result as CSV, xlsx, NetCDF, MAT or figures."
+HELP = "Write a recording or a result as a file for other programs, or as figures."
 
 _FIGURE_FLAGS = {
     "title": (str, "TEXT", "printed above each figure"),
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "out",
         type=Path,
         metavar="OUT",
-        help=".edf .bdf .fif .mat; for a result, .csv .xlsx .nc .mat; for figures, .svg .pdf .png",
+        help=".edf .bdf .fif .set .mat .zarr; a result: .csv .xlsx .nc .mat .zarr; figures: .svg .pdf .png",
     )
     parser.add_argument("--recording", metavar="ID", help="the recording to write, or whose result to write")
     parser.add_argument("--result", metavar="NAME", help="the analysis; its own flags pick a parameter set")
@@ -92,6 +92,6 @@ def run(arguments: argparse.Namespace) -> int:
         say(f"{len(error.failures)} failed, and the rest were written beside {arguments.out}.")
         return 1
     for path in paths:
-        size = path.stat().st_size
+        size = sum(file.stat().st_size for file in [path, *path.rglob("*")] if file.is_file())
         say(f"Wrote {path} ({f'{size / 1e6:.1f} MB' if size >= 1e6 else f'{size / 1e3:.1f} kB'}).")
     return 0
