@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ephyslake.flows.execution.runs import BatchError, Outcome, Run
+from ephyslake.flows.ingest.rereading import without_added_events
 from ephyslake.store.catalog.columns import as_text
 from ephyslake.store.catalog.entries import Entry
 from ephyslake.store.catalog.lake import LakeStore, select_some
@@ -64,7 +65,7 @@ def try_annotate(
         if flag not in modules:
             raise UsageError(unknown_name("option", flag, [*vars(side), "metadata", "set", *modules]))
     entries = _select(store, recording, where, side, values, bool(metadata or choices))
-    table = MetadataTable.read(metadata) if metadata else None
+    table = MetadataTable.read(metadata, side.encoding) if metadata else None
     outcome, without_row = Annotated(), []
     for entry in entries:
         try:
@@ -119,6 +120,8 @@ def _select(
     ):
         if getattr(side, option) and not getattr(side, needed):
             raise UsageError(f"--{option.replace('_', '-')} says how to read a file; give it with --{needed}")
+    if (side.times or side.shift_s) and not (side.stages or side.events):
+        raise UsageError("--times and --shift-s say how to read a file; give them with --stages or --events")
     if not (has_side or values or has_tables):
         raise UsageError("nothing to annotate with; give a side file, --bad, --metadata or --set")
     entries = select_some(store.current(), where, None if recording is None else [recording])
@@ -133,7 +136,7 @@ def _select(
 def _annotate_one(store: LakeStore, before: Entry, side: SideFiles, values: Mapping[str, str]) -> list[str]:
     attachments = {}
     if side.paths() or side.bad:
-        attachments = load_side_files(side, store.open_entry(before), keep_bad=False)
+        attachments = load_side_files(side, store.open_entry(without_added_events(before)), keep_bad=False)
     if not attachments and all(before.text.get(name, "") == text for name, text in values.items()):
         return []
     after = store.annotate(before.id, metadata=values, attachments=attachments)

@@ -26,7 +26,7 @@ from ephyslake.store.catalog import columns
 from ephyslake.store.catalog.entries import Entry
 from ephyslake.store.catalog.pattern import NamePattern
 from ephyslake.store.errors import InputError, Skip, UsageError, collect_warnings, counted, listing, warn
-from ephyslake.store.readers import Found, ReadOptions, discover
+from ephyslake.store.readers import READERS_VERSION, Found, ReadOptions, discover
 from ephyslake.store.sidefiles import SideFiles, is_side_file, with_conventions
 from ephyslake.store.storage.remote import new_mirror, place, url_of
 
@@ -62,15 +62,17 @@ class IngestRequest:
     def from_keywords(cls, paths: Sequence[Path], keywords: Mapping[str, Any]) -> IngestRequest:
         """From flat names, as flags, keywords and study files have them."""
         given = {name: value for name, value in keywords.items() if value is not None}
-        options = ReadOptions(**{name: given.pop(name) for name in vars(ReadOptions()) if name in given})
-        side = SideFiles(**{name: given.pop(name) for name in vars(SideFiles()) if name in given})
+        # `encoding` belongs to both.
+        options = ReadOptions(**{name: given[name] for name in vars(ReadOptions()) if name in given})
+        side = SideFiles(**{name: given[name] for name in vars(SideFiles()) if name in given})
+        given = {name: value for name, value in given.items() if name not in {*vars(options), *vars(side)}}
         if "metadata" in given:
             given["metadata"] = Path(given["metadata"])
         return cls(paths=paths, options=options, side=side, **given)
 
 
 def keyword_names() -> list[str]:
-    return ["pattern", "metadata", "set", "id", *vars(ReadOptions()), *vars(SideFiles())]
+    return ["pattern", "metadata", "set", "id", *(vars(ReadOptions()) | vars(SideFiles()))]
 
 
 def run_ingest(run: Run, request: IngestRequest, sources: Sequence[tuple[str, Source]] = ()) -> list[str]:
@@ -120,9 +122,9 @@ class _Ingest:
             try:
                 if url := url_of(request.metadata):
                     with fetched([url]) as (mirror, _):
-                        self.table = MetadataTable.read(mirror.local(url))
+                        self.table = MetadataTable.read(mirror.local(url), request.side.encoding)
                 else:
-                    self.table = MetadataTable.read(request.metadata)
+                    self.table = MetadataTable.read(request.metadata, request.side.encoding)
             except InputError as error:
                 raise UsageError(str(error)) from None
 
@@ -169,8 +171,11 @@ class _Ingest:
         known = [e for e in self._identities.at(label) if request.id in (None, e.origin.get("base"))]
         if known:  # options that are left out the second time still hold
             options = ReadOptions(**{**known[0].origin["options"], **conversion.option_values})
-            conversion = replace(conversion, options=options)
+            side = replace(conversion.side, encoding=options.encoding)
+            conversion = replace(conversion, options=options, side=side)
         if known and all(unchanged(e.origin, conversion.option_values) for e in known):
+            if any(entry.origin.get("readers", 1) < READERS_VERSION for entry in known):
+                return replace(conversion, earlier=known)
             if any(entry.origin["side"] != conversion.side_identity() for entry in known):
                 return replace(conversion, stored=known)
             for entry in known:
@@ -285,7 +290,7 @@ def _what_changed(old: Entry | None, new: Entry, units: str, dry: bool) -> tuple
         return "new" if dry else "computed", f"{what}, from {new.origin['path']}" if dry else what
     if old.content != new.content:
         return (
-            ("stale", f"its file or options changed: {what}")
+            ("stale", f"its file, its options or the way to read it changed: {what}")
             if dry
             else ("computed", f"a new version: {what}")
         )

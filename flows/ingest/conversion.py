@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import secrets
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
@@ -13,12 +13,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from ephyslake.flows.execution.jobs import parallel_map
+from ephyslake.flows.ingest.rereading import attached_by_ingest, has_same_samples, without_added_events
 from ephyslake.store.catalog.documents import digest, to_json
 from ephyslake.store.catalog.entries import Entry, Origin, Reading, Stamps, StoreRef
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import InputError, StorageError, listing
 from ephyslake.store.model.units import standard_unit
-from ephyslake.store.readers import Found, ReadOptions, open_sources
+from ephyslake.store.readers import READERS_VERSION, Found, ReadOptions, open_sources
 from ephyslake.store.sidefiles import SideFiles, load_side_files
 from ephyslake.store.storage import remote
 
@@ -75,6 +76,7 @@ class Converted:
     entry: Entry
     given: Mapping[str, StoreRef] | None
     is_stored: bool = False
+    corrected: Collection[str] = ()  # side files that replace their earlier reading, though unchanged
     units: str = ""  # for the message of a dry run
 
     @classmethod
@@ -91,7 +93,11 @@ class Converted:
 
 @dataclass(frozen=True)
 class Conversion:
-    """Reads `found`, or takes a `source` from memory. With `stored`, only the side files are read."""
+    """Reads `found`, or takes a `source` from memory. With `stored`, only the side files are read.
+
+    `earlier` are the recordings that older readers made of the same, unchanged file. Their samples are kept
+    where today's readers agree.
+    """
 
     store: LakeStore
     found: Found | None
@@ -100,6 +106,7 @@ class Conversion:
     side: SideFiles
     source: Source | None = None
     stored: Sequence[Entry] = ()
+    earlier: Sequence[Entry] = ()
     dry: bool = False
     spread: bool = True  # whether other workers may convert some of its blocks
 
@@ -113,7 +120,7 @@ class Conversion:
         return dict(json.loads(to_json({k: v for k, v in vars(self.options).items() if v != defaults[k]})))
 
     def side_identity(self) -> str:
-        return digest([repr(sorted(vars(self.side).items())), stamps_of(self.side.paths())])
+        return digest([repr(self.side.identity()), stamps_of(self.side.paths())])
 
     def __call__(self) -> list[Converted]:
         with ExitStack() as undo:
@@ -126,7 +133,9 @@ class Conversion:
         return converted
 
     def _with_side_files(self, entry: Entry, side: str, undo: ExitStack) -> Converted:
-        given = self._attach(load_side_files(self.side, self.store.open_entry(entry)), undo)
+        given = self._attach(
+            load_side_files(self.side, self.store.open_entry(without_added_events(entry))), undo
+        )
         return Converted(
             entry=replace(entry, origin={**entry.origin, "side": side}), given=given, is_stored=True
         )
@@ -142,6 +151,7 @@ class Conversion:
             "options": self.option_values,
             "stamps": stamps,
             "side": side,
+            "readers": READERS_VERSION,
         }
         try:
             converted = [self._convert(source, origin, undo) for source in sources]
@@ -159,7 +169,13 @@ class Conversion:
         source.check()
         given = self._attach(load_side_files(self.side, Recording(self.name, source)), undo)
         samples, units = None, ""
-        if self.dry:
+        earlier = next((entry for entry in self.earlier if entry.origin["part"] == source.part), None)
+        found = self._attach(source.attachments, undo)
+        if earlier and has_same_samples(self.store, earlier, source):
+            samples = earlier.samples
+            if self.dry and found.keys() == earlier.found.keys():  # a dry run has no digests to compare
+                found = dict(earlier.found)
+        elif self.dry:
             units = listing(Counter(standard_unit(channel.unit)[0] for channel in source.channels), 4)
             samples = StoreRef("", "", secrets.token_hex(8)) if source.channels else None
         elif source.channels:
@@ -170,10 +186,11 @@ class Conversion:
             id="",
             summary=summarise(source),
             samples=samples,
-            found=self._attach(source.attachments, undo),
+            found=found,
             origin={**origin, "part": source.part, "own_metadata": dict(source.metadata)},
         )
-        return Converted(entry=entry, given=given, units=units)
+        corrected = attached_by_ingest(self.store, earlier) if earlier and not self.dry else []
+        return Converted(entry=entry, given=given, corrected=corrected, units=units)
 
     def _attach(self, values: Mapping[str, Any], undo: ExitStack) -> dict[str, StoreRef]:
         from ephyslake.store.zarrio.attachments import write_attachment

@@ -57,12 +57,10 @@ class Choice:
         fresh = {column: value for column, value in text.items() if said.get(column) != value}
         origin["metadata"] = {**said, **text}
         given = dict(old.given)
-        if origin["side"] != old.origin["side"]:
-            given |= {
-                n: ref
-                for n, ref in (converted.given or {}).items()
-                if n not in given or given[n].digest != ref.digest
-            }
+        for name, ref in (converted.given or {}).items():
+            is_news = origin["side"] != old.origin["side"] or name in converted.corrected
+            if is_news and (name not in given or given[name].digest != ref.digest):
+                given[name] = ref
         if converted.is_stored:
             origin = {**old.origin, "metadata": origin["metadata"], "side": origin["side"]}
         entry = replace(old, text=columns.merged(old.text, fresh), given=given, origin=origin)

@@ -34,8 +34,16 @@ class IngestFlags(TypedDict, total=False):
     follow_links: Annotated[
         bool | None, "also read files that a header or HDF5 link names outside its folder"
     ]
+    encoding: Annotated[
+        str | None, "the encoding of text that is not Unicode, such as cp1251, in place of a guess"
+    ]
+    overrule: Annotated[
+        str | PathLike[str] | Iterable[str | int | PathLike[str]] | Mapping[Any, Any] | None,
+        "replace what a file states, as in unit=uV, C3,C4:unit=mV, scale=-1, sfreq=256 or start=2021-03-14T22:00:00; may be repeated; `none` ends it",
+    ]
     stages: Annotated[
-        str | PathLike[str] | None, "a hypnogram: EDF+, a label a line, change points, or OFFAD's epoch lists"
+        str | PathLike[str] | None,
+        "a hypnogram: a table, EDF+, a sleep program's export, or OFFAD's epoch lists",
     ]
     epoch_s: Annotated[
         float | None, "seconds a scored epoch (30, or 4 for OFFAD's lists, if nothing says it)"
@@ -44,6 +52,8 @@ class IngestFlags(TypedDict, total=False):
         str | Mapping[Any, Any] | None, "what the hypnogram's codes mean, as in 0=W,1=N1,2=N2,3=N3,4=REM"
     ]
     events: Annotated[str | PathLike[str] | None, "a table of events, added to the recording's own"]
+    times: Annotated[str | None, "whether the times of stages and events are `elapsed` or by the `clock`"]
+    shift_s: Annotated[float | None, "seconds to add to the times of --stages and --events"]
     electrodes: Annotated[str | PathLike[str] | None, "electrode positions and anatomy"]
     electrode_unit: Annotated[str | None, "the unit of the electrode positions: m, cm or mm"]
     mesh: Annotated[
@@ -63,7 +73,8 @@ class AnnotateFlags(TypedDict, total=False):
     metadata: Annotated[str | PathLike[str] | None, "a table joined on file name, id or subject"]
     set: Annotated[Mapping[str, Any] | None, "metadata, by column"]
     stages: Annotated[
-        str | PathLike[str] | None, "a hypnogram: EDF+, a label a line, change points, or OFFAD's epoch lists"
+        str | PathLike[str] | None,
+        "a hypnogram: a table, EDF+, a sleep program's export, or OFFAD's epoch lists",
     ]
     epoch_s: Annotated[
         float | None, "seconds a scored epoch (30, or 4 for OFFAD's lists, if nothing says it)"
@@ -72,6 +83,11 @@ class AnnotateFlags(TypedDict, total=False):
         str | Mapping[Any, Any] | None, "what the hypnogram's codes mean, as in 0=W,1=N1,2=N2,3=N3,4=REM"
     ]
     events: Annotated[str | PathLike[str] | None, "a table of events, added to the recording's own"]
+    times: Annotated[str | None, "whether the times of stages and events are `elapsed` or by the `clock`"]
+    shift_s: Annotated[float | None, "seconds to add to the times of --stages and --events"]
+    encoding: Annotated[
+        str | None, "the encoding of text that is not Unicode, such as cp1251, in place of a guess"
+    ]
     electrodes: Annotated[str | PathLike[str] | None, "electrode positions and anatomy"]
     electrode_unit: Annotated[str | None, "the unit of the electrode positions: m, cm or mm"]
     mesh: Annotated[

@@ -36,6 +36,7 @@ class Origin(Reading, total=False):
     path: str | None  # None for an object from memory
     part: str  # which of its file's recordings it is
     base: str  # its id without the part
+    readers: int  # the `READERS_VERSION` that read it; absent for the first
     side: str  # a hash of the side files and their options
     own_metadata: dict[str, Any]  # what the file itself states
     metadata: dict[str, str]  # what the ingests have said so far

@@ -13,7 +13,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from ephyslake.store.catalog.columns import to_number
-from ephyslake.store.errors import UsageError, unknown_name, warn
+from ephyslake.store.errors import UsageError, listing, unknown_name, warn
+from ephyslake.store.files.tables.dates import looks_like_date, parse_date
 
 MAX_LENGTH = 200_000
 MAX_NESTING = 50
@@ -123,7 +124,11 @@ class Query:
                 self._fail("expected `missing`")
             return lambda row: (row.get(column) is not None) == present
         if sign := self._take(*_ORDERINGS):
-            return _ordered(column, _ORDERINGS[sign], self._value(column))
+            limit = self._value(column)
+            if isinstance(limit, str) and looks_like_date(limit):
+                return _ordered_dates(column, _ORDERINGS[sign], limit, self._rows)
+            _require_sortable(column, limit, self._rows)
+            return _ordered(column, _ORDERINGS[sign], limit)
         if sign := self._take("==", "=", "!="):
             test = self._among(column, [self._value(column)])
             return _negated(test) if sign == "!=" else test
@@ -203,6 +208,38 @@ def _ordered(column: str, compare: Callable[[Any, Any], bool], limit: Any) -> Te
         return (own := to_number(value)) is not None and compare(own, number)
 
     return test
+
+
+def _require_sortable(column: str, limit: Any, rows: Sequence[Row]) -> None:
+    """ISO dates can be ordered against a month, such as "2021-03", as text. No other dates can."""
+    for text in {row[column] for row in rows if isinstance(row.get(column), str)}:
+        if looks_like_date(text) and not (
+            re.match(r"\d{4}-\d\d-\d\d", text) and to_number(str(limit)) is None
+        ):
+            raise UsageError(f"column {column} holds dates, and {limit!r} is none; write it as 2021-03-14")
+
+
+def _ordered_dates(column: str, compare: Callable[[Any, Any], bool], limit: str, rows: Sequence[Row]) -> Test:
+    """Order dates by the calendar. Whether the day or the month comes first must be plain, or not matter."""
+    texts = {str(row[column]) for row in rows if row.get(column) is not None}
+    dated = {text for text in texts if looks_like_date(text)}
+    if others := sorted(texts - dated):
+        warn(f"column {column} holds {listing(map(repr, others), 4)} among its dates; those are not selected")
+    selections = []
+    for day_first in (True, False):
+        dates = {
+            text: date.replace(tzinfo=None)
+            for text in {*dated, limit}
+            if (date := parse_date(text, day_first))
+        }
+        if dates.keys() == {*dated, limit}:
+            selections.append({text for text in dated if compare(dates[text], dates[limit])})
+    if not selections or selections[0] != selections[-1]:
+        raise UsageError(
+            f"cannot tell whether the dates in column {column} ({listing(sorted(dated), 3)}) and {limit!r} "
+            "have the day or the month first; write them as 2021-03-14"
+        )
+    return lambda row: row.get(column) in selections[0]
 
 
 def _like(column: str, pattern: str) -> Test:

@@ -38,6 +38,8 @@ def is_annotation_file(path: Path) -> bool:
         data, at = path.read_bytes(), 0
     except OSError:
         return False
+    if data.startswith(b"\x1f\x8b\x08"):  # gzip, whose noise may pass for a chain, and often ends in zeros
+        return False
     while at < size and data[at : at + 2] != b"\0\0":
         code = data[at + 1] >> 2
         if code == _SKIP:

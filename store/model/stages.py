@@ -17,7 +17,7 @@ OFFAD_STAGES = {
 }
 
 _SPELLINGS = {
-    "W": "w wake awake wakefulness waking wk wach s0 n0",
+    "W": "w wake awake wakefulness waking wk wach éveil eveil veille vigilia veglia wakker vaken våken s0 n0",
     "N1": "n1 1 s1 nrem1 nonrem1",
     "N2": "n2 2 s2 nrem2 nonrem2",
     "N3": "n3 3 s3 nrem3 nonrem3 sws",

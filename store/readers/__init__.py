@@ -4,4 +4,7 @@ from ephyslake.store.readers.discovery import Found, discover
 from ephyslake.store.readers.opening import from_object, open_sources
 from ephyslake.store.readers.options import ReadOptions
 
-__all__ = ["Found", "ReadOptions", "discover", "from_object", "open_sources"]
+# Raise it when a correction changes how some file is read. `ingest` then looks again at those read before.
+READERS_VERSION = 2
+
+__all__ = ["READERS_VERSION", "Found", "ReadOptions", "discover", "from_object", "open_sources"]

@@ -13,6 +13,7 @@ import numpy as np
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.files.ondisk.flat import FlatArray
 from ephyslake.store.files.ondisk.streams import Plain
+from ephyslake.store.files.tables.decoding import decode_fields
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.model.units import volts_per_unit
@@ -26,7 +27,7 @@ from ephyslake.store.readers.assembly import (
     one_stream,
 )
 from ephyslake.store.readers.blocks import CHANNEL, TIME, Matrix
-from ephyslake.store.readers.labels import channel_types, decode
+from ephyslake.store.readers.labels import channel_types
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.timing import NO_RATE, spaced
 
@@ -96,8 +97,7 @@ def _sections(path: Path) -> Sections:
         )
     sections: Sections = {}
     current: dict[str, str] = {}
-    for raw in path.read_bytes().splitlines():
-        line = decode(raw).strip()
+    for line in map(str.strip, decode_fields(path.read_bytes().splitlines())):
         if line.startswith("[") and line.endswith("]"):
             current = sections.setdefault(line[1:-1].strip().lower(), {})
         elif "=" in line and not line.startswith(";"):

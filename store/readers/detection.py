@@ -206,7 +206,7 @@ def _is_text(head: bytes) -> bool:
 
 
 def _is_gzipped_text(path: Path) -> bool:
-    from ephyslake.store.files.ondisk.streams import open_unzipped
+    from ephyslake.store.files.tables.decoding import open_unzipped
 
     with open_unzipped(path) as file:
         head = file.read(_HEAD_BYTES)

@@ -11,12 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from ephyslake.store.errors import EphyslakeError, InputError, listing, warn
+from ephyslake.store.files.tables.decoding import using_encoding
 from ephyslake.store.model.source import Source
 from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.readers.detection import reader_name
 from ephyslake.store.readers.options import ReadOptions
 
-_NO_UNIT = ("", "?", "n/a", "unknown")
+# Formats to which MNE exports. They cannot hold its joins and padding, except as annotations.
+_EXPORTED = ("edf", "bdf", "eeglab", "brainvision")
 # What HDF5, zlib and NumPy raise on damaged bytes, and what a field of the wrong kind leads to.
 _MALFORMED = (
     ArithmeticError,
@@ -38,9 +40,9 @@ def open_sources(path: Path, options: ReadOptions) -> list[Source]:
     Raises `InputError`, whose message leaves the path to the caller, or `Skip` for a side file.
     """
     path = Path(path).absolute()  # workers may run in another folder
-    with _as_input_errors():
+    with _as_input_errors(), using_encoding(options.encoding):
         reader = importlib.import_module(f"{__package__}.{reader_name(path)}")
-        sources: list[Source] = reader.sources(path, options)
+        sources: list[Source] = reader.sources(path, _for_reader(options))
         if path.name.startswith("sub-"):
             from ephyslake.store.readers.bids import with_sidecars
 
@@ -52,7 +54,7 @@ def from_object(obj: Any, options: ReadOptions) -> Source:
     """Describe an MNE Raw, Epochs or Evoked, or an xarray DataArray (channel, time)."""
     from ephyslake.store.readers.objects import object_source
 
-    return _finish(object_source(obj, options), options)
+    return _finish(object_source(obj, _for_reader(options)), options)
 
 
 @contextmanager
@@ -70,18 +72,28 @@ def _as_input_errors() -> Iterator[None]:
         raise InputError(f"cannot be read ({cause}); check that it was saved and copied whole") from error
 
 
+def _for_reader(options: ReadOptions) -> ReadOptions:
+    """An overruling rate also serves a file that states none, or contradicts itself."""
+    rates = [ruling.value for ruling in options.rulings() if ruling.key == "sfreq" and not ruling.channels]
+    return replace(options, sfreq=rates[-1]) if rates else options
+
+
 def _finish(source: Source, options: ReadOptions) -> Source:
+    """What every format needs: units, marked joins, people's rulings, stages, and the warnings."""
     if not source.channels:
         return source
-    unstated = {c.unit for c in source.channels if (c.unit or "").lower() in _NO_UNIT} - {options.unit}
-    if unstated:
-        channels = (replace(c, unit=options.unit) if c.unit in unstated else c for c in source.channels)
-        source = replace(source, channels=tuple(channels))
-    from ephyslake.store.readers.annotations import with_stages
+    from ephyslake.store.readers.marks import with_marked_segments
+    from ephyslake.store.readers.overruling import overruled, warn_of_implausible, with_readable_units
+    from ephyslake.store.readers.ownstages import with_stages
 
     source.check()
-    source = with_stages(source)
+    source = with_readable_units(source, options.unit)
+    if source.format in _EXPORTED:
+        source = with_marked_segments(source)
     _warn_of_unused(source, options)
+    source = with_stages(overruled(source, options.rulings()))
+    source.check()
+    warn_of_implausible(source)
     if any(channel.unit is None for channel in source.channels):
         unknown = [name for name, c in zip(source.names(), source.channels, strict=True) if c.unit is None]
         warn(f"the unit of {listing(unknown, 6)} is unknown, so values stay as stored; give it with --unit")
@@ -89,16 +101,27 @@ def _finish(source: Source, options: ReadOptions) -> Source:
 
 
 def _warn_of_unused(source: Source, options: ReadOptions) -> None:
+    """Warn of each flag that the file made needless, unless `--overrule` has settled the matter."""
     channels, rates = source.channels, [stream.sfreq for stream in source.streams]
-    if options.sfreq and not any(math.isclose(rate, options.sfreq) for rate in rates):
-        warn(f"--sfreq was not used: the file states {listing(f'{rate:g}' for rate in rates)} Hz")
-    if options.unit:
+    ruled = {ruling.key for ruling in options.rulings()}
+    sfreq, unit = options.sfreq, options.unit
+    if sfreq and "sfreq" not in ruled and not any(math.isclose(rate, sfreq) for rate in rates):
+        warn(
+            f"--sfreq was not used: the file's header or times give {listing(f'{r:g}' for r in rates)} Hz; "
+            f"if that is wrong, give --overrule sfreq={sfreq:g}"
+        )
+    if unit and "unit" not in ruled:
         units = {str(channel.unit) for channel in channels}
-        if (volts_per_unit(options.unit) or options.unit) not in {volts_per_unit(u) or u for u in units}:
-            warn(f"--unit was not used: the file states {listing(sorted(units))}")
+        if (volts_per_unit(unit) or unit) not in {volts_per_unit(u) or u for u in units}:
+            warn(
+                f"--unit was not used: the file states {listing(sorted(units))}; "
+                f"if that is wrong, give --overrule unit={unit}"
+            )
     for name in ("gain", "offset"):
         given = getattr(options, name)
-        if given is not None and all(getattr(channel, name) != given for channel in channels):
-            warn(f"--{name} was not used: the file states its own scale")
+        if given is not None and "scale" not in ruled and all(getattr(c, name) != given for c in channels):
+            warn(
+                f"--{name} was not used: the file states its own scale; --overrule scale=FACTOR corrects one"
+            )
     if options.channel_names and not set(options.channel_names) <= {channel.label for channel in channels}:
         warn(f"--channel-names was not used: the file names its channels ({listing(source.names(), 4)})")

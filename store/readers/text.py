@@ -10,6 +10,7 @@ import numpy as np
 
 from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.files.tables import Layout, fold, is_missing, is_number, table_layout
+from ephyslake.store.files.xmlfile import is_xml
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.readers import textcolumns
@@ -38,6 +39,8 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
             "side_file", "is named like a side file; attach it with --stages, --events or --electrodes"
         )
     try:
+        if is_xml(path):
+            raise Skip("side_file", "is no recording but XML; attach a scoring with --stages and --events")
         return [_source(path, options)]
     except Skip:
         raise

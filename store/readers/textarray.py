@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.files.ondisk import Box, bounds
-from ephyslake.store.files.ondisk.streams import open_unzipped
 from ephyslake.store.files.tables import Layout, is_comment, number_lines, split_rows
+from ephyslake.store.files.tables.decoding import open_unzipped
 
 _BLOCK_CELLS = 1 << 16
 _BLOCK_CHARACTERS = 1 << 23

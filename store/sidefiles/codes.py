@@ -7,6 +7,7 @@ from ephyslake.store.errors import UsageError, unknown_name
 from ephyslake.store.model.stages import STAGES, standard_stage
 
 EXAMPLE = "0=W,1=N1,2=N2,3=N3,4=REM"
+EDF_CODES = "0=W,1=N1,2=N2,3=N3,4=N4,5=REM,6=MT,9=?"
 
 
 def code_key(label: str) -> str:

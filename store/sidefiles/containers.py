@@ -11,16 +11,18 @@ import numpy as np
 import pandas as pd
 
 from ephyslake.store.errors import InputError, warn
+from ephyslake.store.files import wfdb_files
 from ephyslake.store.files.tables.decoding import read_bytes
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.readers.edf.header import Header, read_header
 from ephyslake.store.readers.edf.records import Records, SampleReader
 from ephyslake.store.readers.edf.tal import read_annotations
-from ephyslake.store.sidefiles.times import seconds_between, start_time
+from ephyslake.store.sidefiles.options import CLOCK, ELAPSED
+from ephyslake.store.sidefiles.times import DAY_S, main_clock, seconds_between, start_time
 
 
 def container(path: Path) -> str:
-    """`edf`, `mat`, `fif` or `table`, by content."""
+    """`edf`, `mat`, `fif`, `wfdb` or `table`, by content."""
     head = read_bytes(path, 256)
     if (
         head.startswith((b"0       ", b"\xffBIOSEMI"))
@@ -30,7 +32,10 @@ def container(path: Path) -> str:
         return "edf"
     if head.startswith((b"MATLAB ", b"\x89HDF")) or path.suffix.lower() == ".mat":
         return "mat"
-    return "fif" if head.startswith(b"\0\0\0\x64") else "table"
+    if head.startswith(b"\0\0\0\x64"):
+        return "fif"
+    is_table = path.suffix.lower() in ("", ".csv", ".tsv", ".txt", ".gz", ".xlsx")
+    return "wfdb" if not is_table and wfdb_files.is_annotation_file(path) else "table"
 
 
 @contextmanager
@@ -66,8 +71,8 @@ def mat_variables(path: Path, names: list[str]) -> tuple[dict[str, Any], list[st
     return {name.lower(): value for name, value in loaded.items()}, present
 
 
-def edf_annotations(path: Path, recording: Recording) -> pd.DataFrame:
-    """`onset`, `duration` and `label`, on the recording's clock."""
+def edf_annotations(path: Path, recording: Recording, kind: str | None) -> pd.DataFrame:
+    """`onset`, `duration` and `label`, on the recording's clock. `kind` is the value of `--times`."""
     with naming(path):
         header = read_header(path)
         records = Records(path, header.data_offset, header.record_bytes)
@@ -76,28 +81,41 @@ def edf_annotations(path: Path, recording: Recording) -> pd.DataFrame:
             table = pd.DataFrame({"onset": notes.onsets, "duration": notes.durations, "label": notes.labels})
         else:
             table = _scored_signal(header, records)
-    return _moved(table, header.start, path, recording)
+    return _moved(table, header.start, path, recording, kind)
 
 
-def fif_annotations(path: Path, recording: Recording) -> pd.DataFrame:
+def fif_annotations(path: Path, recording: Recording, kind: str | None) -> pd.DataFrame:
     """Like `edf_annotations`, from MNE's `-annot.fif`."""
     with through_mne(path, "annotations") as mne:
         notes = mne.read_annotations(path)
     labels = notes.description.tolist()
     table = pd.DataFrame({"onset": notes.onset, "duration": notes.duration, "label": labels})
     if notes.orig_time and start_time(recording):
-        return _moved(table, notes.orig_time, path, recording)
+        return _moved(table, notes.orig_time, path, recording, kind)
     # A Raw's annotations count from the start of acquisition, which may precede the file's first sample.
     return table.assign(onset=table["onset"] - recording.attrs.get("first_time_s", 0.0))
 
 
-def _moved(table: pd.DataFrame, origin: datetime | None, path: Path, recording: Recording) -> pd.DataFrame:
+def wfdb_annotations(path: Path, recording: Recording) -> pd.DataFrame:
+    """A WFDB annotation file, such as PhysioNet's `.edf.seizures`. The labels are its symbols."""
+    with naming(path):
+        table = pd.DataFrame(wfdb_files.read_annotations(path, main_clock(recording, path).sfreq))
+    table.insert(1, "duration", 0.0)
+    return table
+
+
+def _moved(
+    table: pd.DataFrame, origin: datetime | None, path: Path, recording: Recording, kind: str | None
+) -> pd.DataFrame:
+    """Move times that count from `origin` to the recording's start, unless they are said to be elapsed."""
     start = start_time(recording)
-    shift = seconds_between(start, origin) if start and origin else 0.0
-    if abs(shift) > max(recording.source.duration_s, table["onset"].max()):
+    shift = seconds_between(start, origin) if start and origin and kind != ELAPSED else 0.0
+    if kind == CLOCK:
+        shift = (shift + DAY_S / 2) % DAY_S - DAY_S / 2  # whatever the dates
+    elif abs(shift) > max(recording.source.duration_s, table["onset"].max()):
         warn(
-            f"{path}: starts at {origin}, and {recording.id} at {start}; "
-            "took them to start together, so check that they belong together"
+            f"{path}: starts at {origin}, and {recording.id} at {start}; took them to start together, "
+            "so check that they belong together; --times clock goes by their times of day"
         )
         shift = 0.0
     return table.assign(onset=table["onset"] + shift)

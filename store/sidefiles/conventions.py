@@ -11,13 +11,16 @@ from typing import Any
 from ephyslake.store.errors import listing, warn
 from ephyslake.store.sidefiles.options import FoundSideFiles, SideFiles
 
-_TABLES = "csv|tsv|txt|xlsx"
+_TABLES = r"(?:csv|tsv|txt)(?:\.gz)?|xlsx"
 _NAMES = {
     "stages": re.compile(rf"(.+)[-_. ](?:stages|hypnogram|hypno|vsspec)\.(?:{_TABLES}|edf|mat)"),
     "events": re.compile(rf"(.+)[-_. ]events\.(?:{_TABLES})"),
     "electrodes": re.compile(rf"(.+)[-_. ]electrodes\.(?:{_TABLES}|sfp|elc)"),
     "bad": re.compile(rf"(.+)[-_. ](?:bads|bad[-_]?channels)\.(?:{_TABLES})"),
 }
+# These hold both stages and events: night-nsrr.xml, night-profusion.xml, night.edf.XML, night.annot.
+_SCORING = re.compile(r"(.+?)(?:-nsrr\.xml|-profusion\.xml|\.edf\.xml|\.annot)")
+_SEIZURES = re.compile(r"(.+)\.edf\.seizures")
 # Sleep-EDF's eighth character names the scorer: SC4001E0-PSG.edf goes with SC4001EC-Hypnogram.edf.
 _SLEEP_EDF = re.compile(r"(s[ct]\d{4}[a-z])\w(?:-psg.*)?")
 _ANATOMY = re.compile(r"clinical_elect?s_all\.mat")
@@ -33,14 +36,14 @@ Index = dict[tuple[str, str], list[str]]
 def is_side_file(path: Path) -> bool:
     """Whether a file's name marks it as a description of a recording, not as one."""
     name = path.name.casefold()
-    return any(form.fullmatch(name) for form in (*_NAMES.values(), _ANATOMY, _PIAL))
+    return any(form.fullmatch(name) for form in (*_NAMES.values(), _SCORING, _SEIZURES, _ANATOMY, _PIAL))
 
 
 def with_conventions(side: SideFiles, recording_path: Path) -> SideFiles:
     """Fill unset fields from the files that a convention names for this file, or block folder."""
     folder, name = os.path.split(recording_path)
     index = _index(folder)
-    stem = name.casefold().rsplit(".", 1)[0]
+    stem = name.casefold().removesuffix(".gz").rsplit(".", 1)[0]
     if not index and not name.casefold().endswith((".h5", ".hdf5")):
         return side
     stems = [stem, re.sub(r"[-_](?:data|psg|raw)$", "", stem)]
@@ -49,7 +52,10 @@ def with_conventions(side: SideFiles, recording_path: Path) -> SideFiles:
     found: dict[str, Any] = {}
     # A BIDS tree's reader attaches its own tables.
     for kind in () if re.fullmatch(r"sub-.+_(?:i?eeg|meg|emg)", stem) else _NAMES:
-        names = next((index[kind, key] for key in stems if (kind, key) in index), [])
+        keys = [(kind, key) for key in stems]
+        if kind in ("stages", "events"):
+            keys.append(("scoring", stem))
+        names = next((index[key] for key in keys if key in index), [])
         if len(names) > 1 and not getattr(side, kind):
             warn(f"{name}: several files could be its {kind} ({listing(names)}); choose with --{kind}")
         elif names and names[0] != name:
@@ -97,13 +103,17 @@ def _list(folder: str, changed: int, tick: int) -> Index:
         if folded == _BRAINPLOT:
             index["folder", _BRAINPLOT].append(name)
         elif folded.startswith((".", "~$")) or not re.search(
-            "stages|hypno|vsspec|events|elec|bad|pial", folded
+            "stages|hypno|vsspec|events|elec|bad|pial|xml|annot|seizures", folded
         ):
             continue
         elif _ANATOMY.fullmatch(folded):
             index["anatomy", ""].append(name)
         elif _PIAL.fullmatch(folded):
             index["mesh", "lh" if re.search("(^|_)lh_", folded) else "rh"].append(name)
+        if match := _SCORING.fullmatch(folded):
+            index["scoring", match[1]].append(name)
+        elif match := _SEIZURES.fullmatch(folded):
+            index["events", match[1]].append(name)
         for kind, form in _NAMES.items():
             if match := form.fullmatch(folded):
                 index[kind, match[1]].append(name)

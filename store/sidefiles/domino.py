@@ -7,6 +7,7 @@ import pandas as pd
 
 from ephyslake.store.errors import InputError
 from ephyslake.store.files.tables import read_table
+from ephyslake.store.sidefiles.options import CLOCK
 
 # `23:58:30,000; N2`, or `23:58:10,500-23:58:22,500; 12;Hypopnea`. A date in front adds nothing.
 _TIME = r"(?:[\d./-]{8,10} )?(\d\d?:\d\d:\d\d(?:[,.]\d+)?)"
@@ -26,5 +27,5 @@ def domino_table(path: Path) -> pd.DataFrame | None:
     table = table.fillna("") if table["end"].notna().any() else table.drop(columns="end")
     if "end" not in table and (step := re.search(r"(?m)^Rate: *(\d+) s", "\n".join(lines["1"][:20]))):
         table["duration"] = step[1]
-    table.attrs = lines.attrs | {"has_header": True, "times_of_day": True}
+    table.attrs = lines.attrs | {"has_header": True, "times": CLOCK}
     return table

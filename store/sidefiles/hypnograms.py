@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,44 +22,56 @@ from ephyslake.store.files.tables import (
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.stages import OFFAD_STAGES, UNSCORED, standard_stage
 from ephyslake.store.sidefiles import times
-from ephyslake.store.sidefiles.codes import EXAMPLE, code_key, legend_codes, parse_codes
+from ephyslake.store.sidefiles.codes import EDF_CODES, EXAMPLE, code_key, legend_codes, parse_codes
 from ephyslake.store.sidefiles.containers import container, edf_annotations, fif_annotations, mat_variables
 from ephyslake.store.sidefiles.domino import domino_table
+from ephyslake.store.sidefiles.options import CLOCK, SideFiles
+from ephyslake.store.sidefiles.scorings import overlaps, read_scoring
 
 _STAGE = ("stage", "sleep_stage", "stages", "hypnogram", "hypno", "state", "score", "scoring", "epoch_score")
 _LABEL = (*_STAGE, "label", "description", "annotation", "event", "trial_type", "value", "code")
 _EPOCH = ("epoch", "epoch_number", "epoch_no", "epoch_index")
 _STATED_EPOCH = re.compile(r"(?i)(?:per|every|epochs?\D{0,12}?) ?([1-9]\d{0,3}(?:\.\d+)?) ?s(?:ec\w*)?\b")
-_USUAL_EPOCH_S, _OFFAD_EPOCH_S = 30.0, 4.0
-_EDF_CODES = "0=W,1=N1,2=N2,3=N3,4=N4,5=REM,6=MT,9=?"
+_OFFAD_EPOCH_S = 4.0
 _SLACK_S = 0.1  # scoring programs round their times
 
 
-def read_stages(
-    path: Path, recording: Recording, epoch_s: float | None = None, stage_codes: str | None = None
-) -> pd.DataFrame:
+def read_stages(path: Path, recording: Recording, side: SideFiles) -> pd.DataFrame:
     """A row an epoch where the file scores epochs, else a row an interval."""
-    codes, kind = parse_codes(stage_codes or ""), container(path)
+    codes, kind = parse_codes(side.stage_codes or ""), container(path)
     if kind in ("edf", "fif"):
-        notes = (edf_annotations if kind == "edf" else fif_annotations)(path, recording)
+        notes = (edf_annotations if kind == "edf" else fif_annotations)(path, recording, side.times)
         if notes.attrs.get("is_signal") and not codes:
-            warn(f"{path}: took the codes that EDF+ gives ({_EDF_CODES}); for others, give --stage-codes")
-            codes = parse_codes(_EDF_CODES)
-        stages = _intervals(
-            path, recording, notes.onset, notes.duration, _scored(path, notes.label, codes), epoch_s
-        )
+            warn(f"{path}: took the codes that EDF+ gives ({EDF_CODES}); for others, give --stage-codes")
+            codes = parse_codes(EDF_CODES)
+        scored = _scored(path, notes.label, codes)
+        stages = _intervals(path, recording, notes.onset, notes.duration, scored, side)
     elif kind == "mat":
-        stages = _from_mat(path, recording, epoch_s, codes)
+        stages = _from_mat(path, recording, side, codes)
+    elif (scoring := read_scoring(path, recording, side)) is not None:
+        stages = _from_scoring(path, recording, side, scoring)
     else:
-        stages = _from_table(path, recording, epoch_s, codes)
+        stages = _from_table(path, recording, side, codes)
     if stages.empty:
         raise InputError(f"{path}: holds no sleep stages; check that it is the hypnogram")
     return stages
 
 
-def _from_table(
-    path: Path, recording: Recording, epoch_s: float | None, codes: dict[str, str]
-) -> pd.DataFrame:
+def _from_scoring(path: Path, recording: Recording, side: SideFiles, scoring: pd.DataFrame) -> pd.DataFrame:
+    stages, others = scoring[scoring["stage"] != ""], scoring[scoring["stage"] == ""]
+    if stages.empty:
+        return stages
+    # A stage in another language shows as epochs that have no other.
+    like_stages = (others["duration"] == times.EPOCH_S) & ~overlaps(others, stages)
+    if unknown := sorted(set(others["label"][like_stages])):
+        warn(f"{path}: left out {listing(unknown, 6)}; if any is a stage, say which with --stage-codes")
+    if len(others) and side.events != path:
+        labels = listing(sorted(set(others["label"])), 6)
+        warn(f"{path}: left out {labels}; to have them, give it as --events too")
+    return _intervals(path, recording, stages["onset"], stages["duration"], list(stages["stage"]), side)
+
+
+def _from_table(path: Path, recording: Recording, side: SideFiles, codes: dict[str, str]) -> pd.DataFrame:
     table = domino_table(path)
     if table is None:
         table = _label_a_line(path, codes)
@@ -67,7 +80,7 @@ def _from_table(
     notes = "\n".join(table.attrs["notes"])
     codes = codes or legend_codes([notes, *table.columns])
     if stated := _STATED_EPOCH.search(notes):
-        epoch_s = epoch_s or float(stated[1])
+        side = replace(side, epoch_s=side.epoch_s or float(stated[1]))
     if notes.startswith("RemLogic"):
         table = _remlogic_epochs(table, codes)
     if table.empty:
@@ -76,12 +89,12 @@ def _from_table(
         table = _name_columns(table, codes)
     column = table.columns[0] if len(table.columns) == 1 else require_column(table, *_LABEL)
     if onset := times.time_column(table, times.ONSETS):
-        onsets = times.instants(table[onset], recording)
-        durations, labels = times.lengths(table, onsets, recording), table[column]
+        onsets = times.instants(table[onset], recording, side.times)
+        durations, labels = times.lengths(table, onsets, recording, side.times), table[column]
         # Without durations, to pass over an unknown label would stretch the stage before it.
         has_notes = durations is not None or labels.str.contains("(?i)lights?[ _]o").any()
         stages = _scored(path, labels, codes) if has_notes else _stages(path, list(labels), codes)
-        return _intervals(path, recording, onsets, durations, stages, epoch_s)
+        return _intervals(path, recording, onsets, durations, stages, side)
     stages = _stages(path, list(table[column]), codes)
     if epoch := find_column(table, *_EPOCH):
         counted = numbers(table[epoch], missing=False)
@@ -89,11 +102,11 @@ def _from_table(
     elif (durations := times.lengths(table, np.zeros(len(table)), recording)) is not None:
         if not times.time_column(table, times.DURATIONS) or np.isnan(durations).any():
             raise InputError(f"{path}: does not say when each stage starts; add a column `onset`")
-        return _intervals(path, recording, np.cumsum(durations) - durations, durations, stages, epoch_s)
+        return _intervals(path, recording, np.cumsum(durations) - durations, durations, stages, side)
     else:
         _check_no_blanks(table)
         epochs = np.arange(len(stages))
-    return _epochs(path, recording, epochs, stages, epoch_s, _USUAL_EPOCH_S)
+    return _epochs(path, recording, epochs, stages, side, times.EPOCH_S)
 
 
 def _remlogic_epochs(table: pd.DataFrame, codes: dict[str, str]) -> pd.DataFrame:
@@ -102,7 +115,7 @@ def _remlogic_epochs(table: pd.DataFrame, codes: dict[str, str]) -> pd.DataFrame
     epochs = table[[_is_stage(cell, codes) for cell in table[event]]] if event else table
     if event and (others := sorted(set(table[event]) - set(epochs[event]))):
         warn(f"{table.attrs['path']}: left out {listing(others, 6)}; to have them, give it as --events too")
-    epochs.attrs = table.attrs | {"times_of_day": True}
+    epochs.attrs = table.attrs | {"times": CLOCK}
     return epochs
 
 
@@ -165,14 +178,12 @@ def _name_columns(table: pd.DataFrame, codes: dict[str, str]) -> pd.DataFrame:
     )
 
 
-def _from_mat(path: Path, recording: Recording, epoch_s: float | None, codes: dict[str, str]) -> pd.DataFrame:
+def _from_mat(path: Path, recording: Recording, side: SideFiles, codes: dict[str, str]) -> pd.DataFrame:
     variables, present = mat_variables(path, [*OFFAD_STAGES, *_STAGE])
     if lists := {name: value for name, value in variables.items() if name in OFFAD_STAGES}:
         numbered = {name: np.unique(_epoch_numbers(path, value, name)) for name, value in lists.items()}
         stages = [OFFAD_STAGES[name] for name, epochs in numbered.items() for _ in epochs]
-        return _epochs(
-            path, recording, np.concatenate(list(numbered.values())), stages, epoch_s, _OFFAD_EPOCH_S
-        )
+        return _epochs(path, recording, np.concatenate(list(numbered.values())), stages, side, _OFFAD_EPOCH_S)
     if len(variables) != 1:
         raise InputError(
             f"{path}: has no epoch lists (w, nr, r) or one variable `stages`; it has {listing(present)}"
@@ -182,7 +193,7 @@ def _from_mat(path: Path, recording: Recording, epoch_s: float | None, codes: di
     if cells.ndim != 1:
         raise InputError(f"{path}: its stages are not a vector; save one stage an epoch")
     stages = _stages(path, [str(cell) for cell in cells], codes)
-    return _epochs(path, recording, np.arange(len(stages)), stages, epoch_s, _USUAL_EPOCH_S)
+    return _epochs(path, recording, np.arange(len(stages)), stages, side, times.EPOCH_S)
 
 
 def _epoch_numbers(path: Path, values: Any, name: str = "epoch") -> NDArray[np.int64]:
@@ -236,7 +247,7 @@ def _epochs(
     recording: Recording,
     epochs: NDArray[Any],
     stages: list[str],
-    epoch_s: float | None,
+    side: SideFiles,
     usual_s: float,
 ) -> pd.DataFrame:
     count, length_s = int(epochs.max(initial=-1)) + 1, recording.source.duration_s
@@ -245,13 +256,15 @@ def _epochs(
         twice = distinct[copies > 1][0]
         both = listing(stage for stage, epoch in zip(stages, epochs, strict=True) if epoch == twice)
         raise InputError(f"{path}: epoch {twice + 1} is scored more than once ({both}); keep one stage")
-    if count and epoch_s is None and abs(count * usual_s - length_s) > usual_s:
+    if count and side.epoch_s is None and abs(count * usual_s - length_s) > usual_s:
         warn(
             f"{path}: took its {count} epochs to be {usual_s:g} s each, {count * usual_s:g} s in all, "
             f"but {recording.id} lasts {length_s:g} s; check the file, or give --epoch-s"
         )
-    epoch_s = epoch_s or usual_s
-    table = pd.DataFrame({"onset": epochs * float(epoch_s), "duration": float(epoch_s), "stage": stages})
+    epoch_s = float(side.epoch_s or usual_s)
+    table = pd.DataFrame(
+        {"onset": epochs * epoch_s + (side.shift_s or 0), "duration": epoch_s, "stage": stages}
+    )
     return table.sort_values("onset", ignore_index=True)
 
 
@@ -261,28 +274,23 @@ def _intervals(
     onsets: ArrayLike,
     durations: ArrayLike | None,
     stages: list[str],
-    epoch_s: float | None,
+    side: SideFiles,
 ) -> pd.DataFrame:
     """A row without a duration lasts until the next."""
     table = pd.DataFrame(
         {"onset": onsets, "duration": np.nan if durations is None else durations, "stage": stages}
     )
     table = table[table.stage != ""].sort_values("onset", kind="stable", ignore_index=True)
+    table["onset"] += side.shift_s or 0
     starts, given = table.onset.to_numpy(float), table.duration.to_numpy(float)
     steps = np.diff(starts)
-    if (overlaps := (given[:-1] > steps + _SLACK_S) | ((steps == 0) & ~(given > 0).any())).any():
-        raise InputError(f"{path}: two stages overlap at {starts[overlaps.argmax() + 1]:g} s; keep one")
-    late = (starts > recording.source.duration_s + _USUAL_EPOCH_S) & (table.stage != UNSCORED)
-    if late.any():
-        warn(
-            f"{path}: {late.sum()} of its {len(table)} stages start after {recording.id} ends "
-            f"({recording.source.duration_s:g} s); check that they belong to it and are in seconds, "
-            "or name the column onset_ms or sample"
-        )
+    if (clashes := (given[:-1] > steps + _SLACK_S) | ((steps == 0) & ~(given > 0).any())).any():
+        raise InputError(f"{path}: two stages overlap at {starts[clashes.argmax() + 1]:g} s; keep one")
+    _warn_of_outside(path, recording, table)
     if not (given > 0).any():
         repeats = table.stage.to_numpy()[1:] == table.stage.to_numpy()[:-1]
         last = recording.source.duration_s - starts[-1]
-        if len(steps) > 1 and np.ptp(steps) < _SLACK_S and (repeats[:-1].any() or steps[0] == epoch_s):
+        if len(steps) > 1 and np.ptp(steps) < _SLACK_S and (repeats[:-1].any() or steps[0] == side.epoch_s):
             last = steps[0]
         elif len(steps) and repeats[-1] and not repeats[:-1].any():
             last = 0  # It only marks the end.
@@ -292,3 +300,17 @@ def _intervals(
             np.isnan(given), np.append(steps, recording.source.duration_s - starts[-1]), given
         )
     return table[table.duration > 0].reset_index(drop=True)
+
+
+def _warn_of_outside(path: Path, recording: Recording, table: pd.DataFrame) -> None:
+    starts, length_s = table.onset[table.stage != UNSCORED], recording.source.duration_s
+    if late := (starts > length_s + times.EPOCH_S).sum():
+        warn(
+            f"{path}: {late} of its {len(table)} stages start after {recording.id} ends ({length_s:g} s); "
+            "check that they belong to it and are in seconds, or name the column onset_ms or sample"
+        )
+    if early := (starts < -times.EPOCH_S).sum():
+        warn(
+            f"{path}: {early} of its {len(table)} stages start before {recording.id} does, by up to "
+            f"{-starts.min():g} s; if the two clocks differ, move them with --shift-s"
+        )

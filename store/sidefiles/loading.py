@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.store.errors import InputError, warn
+from ephyslake.store.files.tables.decoding import using_encoding
 from ephyslake.store.sidefiles.options import SideFiles
 
 if TYPE_CHECKING:
@@ -30,7 +31,8 @@ def load_side_files(side: SideFiles, recording: Recording, *, keep_bad: bool = T
         if not getattr(side, field):
             return
         try:
-            attachments[name] = read(getattr(side, field))
+            with using_encoding(side.encoding):
+                attachments[name] = read(getattr(side, field))
         except InputError as error:
             if field not in getattr(side, "found", ()):
                 raise
@@ -39,8 +41,8 @@ def load_side_files(side: SideFiles, recording: Recording, *, keep_bad: bool = T
     def electrodes() -> Any:
         return attachments.get("electrodes", recording.attachment("electrodes"))
 
-    load("stages", "stages", lambda path: read_stages(path, recording, side.epoch_s, side.stage_codes))
-    load("events", "events", lambda path: read_events(path, recording))
+    load("stages", "stages", lambda path: read_stages(path, recording, side))
+    load("events", "events", lambda path: read_events(path, recording, side))
     load("electrodes", "electrodes", lambda path: read_electrodes(path, recording, side.electrode_unit))
     load("transform", "electrodes", lambda path: to_mesh_frame(electrodes(), path))
     load("mesh", "mesh", read_meshes)

@@ -9,8 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.store.errors import InputError, listing
-from ephyslake.store.files.tables import find_column, fold, is_missing, is_number, numbers, read_table
-from ephyslake.store.files.tables.cells import decimal_marks
+from ephyslake.store.files.tables import (
+    find_column,
+    fold,
+    is_missing,
+    is_number,
+    numbers,
+    read_table,
+    using_encoding,
+)
+from ephyslake.store.files.tables.cells import decimal_marks, without_errors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,8 +46,9 @@ class MetadataTable:
                     self._index[kind, key].append(number)
 
     @classmethod
-    def read(cls, path: Path | str) -> MetadataTable:
-        table = read_table(path, expect=(*_FILE, *_ID, *_SUBJECT))
+    def read(cls, path: Path | str, encoding: str | None = None) -> MetadataTable:
+        with using_encoding(encoding):
+            table = read_table(path, expect=(*_FILE, *_ID, *_SUBJECT))
         keys = {
             kind: column
             for kind, names in (("file", _FILE), ("id", _ID), ("subject", _SUBJECT))
@@ -154,6 +163,7 @@ def _person(text: str) -> str:
 
 def _values(column: pd.Series) -> list[str]:
     """A column's cells, with decimal commas as points. In a column of channels, `7,8` is two of them."""
+    column = without_errors(column)
     cells = list(column)
     filled = [cell for cell in cells if not is_missing(cell)]
     is_list = re.search("e[ck]g|eog|emg|chan|bad|components|runs", fold(str(column.name)))

@@ -4,19 +4,33 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from ephyslake.store.errors import UsageError, unknown_name
+from ephyslake.store.files.tables.decoding import ENCODING_HELP, check_encoding
 
 METRES_PER = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+_FIRST_FIELDS = (
+    "stages",
+    "epoch_s",
+    "stage_codes",
+    "events",
+    "electrodes",
+    "electrode_unit",
+    "mesh",
+    "transform",
+    "bad",
+)
+ELAPSED, CLOCK = "elapsed", "clock"
 
 
 @dataclass(frozen=True, kw_only=True)
 class SideFiles:
     stages: Path | None = field(
         default=None,
-        metadata={"help": "a hypnogram: EDF+, a label a line, change points, or OFFAD's epoch lists"},
+        metadata={"help": "a hypnogram: a table, EDF+, a sleep program's export, or OFFAD's epoch lists"},
     )
     epoch_s: float | None = field(
         default=None,
@@ -28,6 +42,14 @@ class SideFiles:
     events: Path | None = field(
         default=None, metadata={"help": "a table of events, added to the recording's own"}
     )
+    times: str | None = field(
+        default=None,
+        metadata={"help": "whether the times of stages and events are `elapsed` or by the `clock`"},
+    )
+    shift_s: float | None = field(
+        default=None, metadata={"help": "seconds to add to the times of --stages and --events"}
+    )
+    encoding: str | None = field(default=None, metadata={"help": ENCODING_HELP})
     electrodes: Path | None = field(default=None, metadata={"help": "electrode positions and anatomy"})
     electrode_unit: str | None = field(
         default=None, metadata={"help": "the unit of the electrode positions: m, cm or mm"}
@@ -54,12 +76,21 @@ class SideFiles:
             object.__setattr__(self, name, value)
         if self.epoch_s is not None and not 0 < self.epoch_s < math.inf:
             raise UsageError(f"--epoch-s is {self.epoch_s}; give a positive number of seconds")
+        if self.times not in (None, ELAPSED, CLOCK):
+            raise UsageError(unknown_name("--times", str(self.times), (ELAPSED, CLOCK)))
+        if self.shift_s is not None and not (isinstance(self.shift_s, Real) and math.isfinite(self.shift_s)):
+            raise UsageError(f"--shift-s is {self.shift_s!r}; give a number of seconds")
+        check_encoding(self.encoding)
         if self.electrode_unit not in (None, *METRES_PER):
             raise UsageError(unknown_name("--electrode-unit", str(self.electrode_unit), METRES_PER))
         if self.stage_codes is not None:
             from ephyslake.store.sidefiles.codes import parse_codes
 
             parse_codes(self.stage_codes)
+
+    def identity(self) -> list[tuple[str, Any]]:
+        """What is asked for. A field added later counts only if set, so that an upgrade changes nothing."""
+        return sorted((name, value) for name, value in vars(self).items() if value or name in _FIRST_FIELDS)
 
     def paths(self) -> list[Path]:
         """Every file that will be read."""

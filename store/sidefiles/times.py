@@ -1,18 +1,20 @@
 """A table's times, as seconds from a recording's start."""
 
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ephyslake.store.errors import InputError
+from ephyslake.store.errors import InputError, warn
 from ephyslake.store.files.tables import find_column, is_missing, is_number, numbers
 from ephyslake.store.files.tables.cells import without_unit
+from ephyslake.store.files.tables.dates import clock_seconds, date_readings, looks_like_date
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.readers.timing import clock_of
+from ephyslake.store.sidefiles.options import CLOCK, ELAPSED
 
 _SECONDS_PER = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -22,9 +24,9 @@ _SECONDS_PER = {
     **dict.fromkeys(("h", "hr", "hours"), 3600.0),
 }
 _SAMPLES = ("sample", "samples")
-# Some write 23.58.30; but 12:30.45 is minutes and seconds.
-_CLOCK = re.compile(r"(\d{1,3})(?=:..:|\...\.).([0-5]\d).([0-5]\d(?:[.,]\d+)?) ?([ap]m)?", re.IGNORECASE)
-_DAY_S = 86_400.0
+DAY_S = 86_400.0
+_EDF_NO_DATE = datetime(1985, 1, 1).date()
+EPOCH_S = 30.0  # a scoring may begin with the epoch in which the recording starts
 
 ONSETS = (
     "onset",
@@ -65,14 +67,20 @@ def main_clock(recording: Recording, path: object) -> Clock:
     return clock_of(source, source.main_stream)
 
 
-def instants(column: pd.Series, recording: Recording) -> NDArray[np.float64]:
-    """Numbers in the unit that the column's name states (else seconds), `hh:mm:ss`, or ISO dates."""
-    path = column.attrs.get("path")
-    if len(column) and all(map(_CLOCK.fullmatch, column)):
-        return _clock_times(column, recording)
-    if len(column) and re.match(r"\d{4}-\d\d-\d\d[T ]\d", column.iloc[0]):
-        return _dates(column, recording)
-    values, unit = numbers(column, missing=False), _unit_of(column)
+def instants(column: pd.Series, recording: Recording, kind: str | None = None) -> NDArray[np.float64]:
+    """Seconds from the recording's start, for a column of numbers, `hh:mm:ss` or dates.
+
+    Numbers are in the unit that the column's name states, else seconds. `kind` is the value of `--times`.
+    """
+    if (seconds := _clock_cells(column)) is not None:
+        return _clock_times(column, seconds, recording, kind)
+    if len(column) and looks_like_date(column.iloc[0]):
+        return _dated_times(column, recording, kind)
+    return _counted_times(column, _unit_of(column), recording)
+
+
+def _counted_times(column: pd.Series, unit: str | None, recording: Recording) -> NDArray[np.float64]:
+    path, values = column.attrs.get("path"), numbers(column, missing=False)
     if np.abs(values).max(initial=0) > 1e15:
         raise InputError(f"{path}: column {column.name!r} is too large for times; correct it")
     if unit in _SAMPLES:
@@ -81,30 +89,60 @@ def instants(column: pd.Series, recording: Recording) -> NDArray[np.float64]:
 
 
 def lengths(
-    table: pd.DataFrame, onsets: NDArray[np.float64], recording: Recording
+    table: pd.DataFrame, onsets: NDArray[np.float64], recording: Recording, kind: str | None = None
 ) -> NDArray[np.float64] | None:
     """Each row's duration, from a column of durations or of ends. An empty cell is NaN."""
-    path = table.attrs.get("path")
     if name := time_column(table, DURATIONS):
-        column = table[name]
-        if len(column) and all(map(_CLOCK.fullmatch, column)):
-            return _clock_seconds(column)
-        onset = time_column(table, ONSETS[:-1])
-        unit = _unit_of(column) or stated_unit(onset)
-        if not (unit or onset) and time_column(table, ONSETS) and np.nansum(numbers(column)):
-            raise InputError(
-                f"{path}: {name!r} may be seconds or samples; name it duration_s or duration_samples"
-            )
-        factor = 1 / main_clock(recording, path).sfreq if unit in _SAMPLES else _SECONDS_PER[unit or "s"]
-        durations = numbers(column) * factor
-    elif name := time_column(table, ENDS) or _offset_column(table, recording, onsets):
-        given = ~table[name].map(is_missing).to_numpy(bool)
-        durations = np.full(len(table), np.nan)
-        durations[given] = instants(table[name][given], recording) - onsets[given]
+        durations = _durations(table, name, recording)
+    elif name := time_column(table, ENDS):
+        durations = _until(table, name, onsets, recording, kind)
+    elif (name := time_column(table, ("offset",))) and all(map(is_number, table[name])):
+        durations = _until(table, name, onsets, recording, kind)
+        if not (durations > 0).all():  # then `offset` is something other than the end
+            return None
     else:
         return None
     if (durations < 0).any():
         raise InputError(f"{place(table, int(np.argmax(durations < 0)))}: ends before it starts; correct it")
+    return durations
+
+
+def _durations(table: pd.DataFrame, name: str, recording: Recording) -> NDArray[np.float64]:
+    path, column = table.attrs.get("path"), table[name]
+    if (seconds := _clock_cells(column)) is not None:
+        return seconds
+    onset = time_column(table, ONSETS[:-1])
+    unit = _unit_of(column) or stated_unit(onset)
+    if not (unit or onset) and time_column(table, ONSETS) and np.nansum(numbers(column)):
+        raise InputError(
+            f"{path}: {name!r} may be seconds or samples; name it duration_s or duration_samples"
+        )
+    factor = 1 / main_clock(recording, path).sfreq if unit in _SAMPLES else _SECONDS_PER[unit or "s"]
+    return numbers(column) * factor
+
+
+def _until(
+    table: pd.DataFrame, name: str, onsets: NDArray[np.float64], recording: Recording, kind: str | None
+) -> NDArray[np.float64]:
+    """Durations from a column of ends, which is read as the onsets were: in their unit, on their clock."""
+    given = ~table[name].map(is_missing).to_numpy(bool)
+    ends, onset = table[name][given], time_column(table, (*ONSETS, "latency"))
+    starts = table[onset][given] if onset else ends[:0]
+    durations = np.full(len(table), np.nan)
+    first, last = _clock_cells(starts), _clock_cells(ends)
+    if first is not None and last is not None:
+        durations[given] = last - first + DAY_S * (last - first < -DAY_S / 2)  # across midnight
+    elif len(starts) and looks_like_date(starts.iloc[0]) and looks_like_date(ends.iloc[0]):
+        both = pd.concat([starts, ends])
+        both.attrs = ends.attrs
+        first, last = np.split(_dated_times(both, recording, kind), 2)
+        durations[given] = last - first
+    elif len(ends) and is_number(ends.iloc[0]):
+        durations[given] = (
+            _counted_times(ends, _unit_of(ends) or stated_unit(onset), recording) - onsets[given]
+        )
+    else:
+        durations[given] = instants(ends, recording, kind) - onsets[given]
     return durations
 
 
@@ -118,13 +156,6 @@ def _unit_of(column: pd.Series) -> str | None:
     return unit
 
 
-def _offset_column(table: pd.DataFrame, recording: Recording, onsets: NDArray[np.float64]) -> str | None:
-    """`offset` is the end, unless its values show it to be something else."""
-    name = time_column(table, ("offset",))
-    is_end = name and all(map(is_number, table[name])) and (instants(table[name], recording) > onsets).all()
-    return name if is_end else None
-
-
 def place(table: pd.DataFrame | pd.Series, row: int) -> str:
     """The file and line of a row, by position, for a message."""
     return f"{table.attrs['path']}, line {table.attrs['lines'][table.index[row]]}"
@@ -135,57 +166,123 @@ def start_time(recording: Recording) -> datetime | None:
     return datetime.fromisoformat(start) if start else None
 
 
-def _clock_seconds(column: pd.Series) -> NDArray[np.float64]:
+def _clock_cells(column: pd.Series) -> NDArray[np.float64] | None:
+    """The seconds in a column of `hh:mm:ss`; None for any other."""
     seconds = []
-    for match in filter(None, map(_CLOCK.fullmatch, column)):
-        hours = int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1])
-        seconds.append(3600 * hours + 60 * int(match[2]) + float(match[3].replace(",", ".")))
-    return np.array(seconds)
+    for cell in column:
+        if (value := clock_seconds(cell)) is None:
+            return None
+        seconds.append(value)
+    return np.array(seconds) if seconds else None
 
 
-def _clock_times(column: pd.Series, recording: Recording) -> NDArray[np.float64]:
-    """`hh:mm:ss` is elapsed time or the time of day, whichever lies in the recording."""
-    elapsed, start = _clock_seconds(column), start_time(recording)
-    readings = [elapsed]
-    if start is not None:
-        midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
-        wall = elapsed + _DAY_S * np.cumsum(np.diff(elapsed, prepend=elapsed[0]) < -_DAY_S / 2)
-        wall -= (start - midnight).total_seconds()
-        readings.append(wall + _DAY_S * (wall[0] < -3600))
-    if column.attrs.get("times_of_day"):
-        if start is None or abs(readings[1][0]) > recording.source.duration_s:
-            raise InputError(
-                f"{place(column, 0)}: the time of day {column.iloc[0]!r} is not within {recording.id}, which "
-                f"starts at {start or 'an unknown time'}; give seconds from the start"
-            )
-        return readings[1]
-    if elapsed[0] == 0 and (np.diff(elapsed) >= 0).all():
-        return elapsed
-    inside = [np.mean((times >= 0) & (times <= recording.source.duration_s)) for times in readings]
-    tie = len(readings) == 2 and inside[0] == inside[1] and not np.allclose(readings[0], readings[1])
-    if tie or max(inside) < 0.5:
+def _share_inside(times: NDArray[np.float64], recording: Recording) -> float:
+    return float(np.mean((times >= -EPOCH_S) & (times <= recording.source.duration_s)))
+
+
+def _clock_times(
+    column: pd.Series, seconds: NDArray[np.float64], recording: Recording, kind: str | None
+) -> NDArray[np.float64]:
+    """`hh:mm:ss` as elapsed time or as the time of day: as stated, or else as fits the recording."""
+    kind = kind or column.attrs.get("times") or (CLOCK if column.str.contains("(?i)m").any() else None)
+    if kind == CLOCK:
+        return _times_of_day(column, seconds, recording)
+    if kind == ELAPSED or seconds.max() >= DAY_S:
+        return seconds
+    start = start_time(recording)
+    readings = {ELAPSED: seconds} | ({CLOCK: _since_start(seconds, start, recording)} if start else {})
+    inside = {name: _share_inside(times, recording) for name, times in readings.items()}
+    if seconds[0] == 0 and (np.diff(seconds) >= 0).all() and inside.get(CLOCK, 0) < 1:
+        return seconds
+    fitting = [name for name in readings if inside[name] >= 0.5]
+    if len(fitting) == 1 or (fitting and np.allclose(readings[ELAPSED], readings[CLOCK])):
+        return readings[fitting[0]]
+    # Both lie in the recording. One is likelier if it begins with the recording, or clearly fits better.
+    likelier = [name for name in fitting if abs(readings[name].min()) <= EPOCH_S]
+    likelier = likelier or [name for name in fitting if inside[name] > min(inside.values()) + 0.05]
+    about = f"{recording.id} starts at {start or 'an unknown time'}"
+    if len(likelier) != 1:
         raise InputError(
             f"{place(column, 0)}: cannot tell whether {column.iloc[0]!r} is elapsed time or the time of day "
-            f"({recording.id} starts at {start or 'an unknown time'}); give seconds from the start"
+            f"({about}); give --times elapsed or --times clock"
         )
-    return readings[int(np.argmax(inside))]
+    taken, other = ("elapsed time", CLOCK) if likelier == [ELAPSED] else ("the time of day", ELAPSED)
+    warn(f"{place(column, 0)}: took {column.iloc[0]!r} as {taken} ({about}); if not, give --times {other}")
+    return readings[likelier[0]]
 
 
-def _dates(column: pd.Series, recording: Recording) -> NDArray[np.float64]:
-    dates = []
-    for row, cell in enumerate(column):
-        try:
-            dates.append(datetime.fromisoformat(cell))
-        except ValueError:
-            raise InputError(
-                f"{place(column, row)}: {cell[:40]!r} is no ISO date and time; correct it"
-            ) from None
-    # MNE writes the annotations of a recording without a date as times since 1970.
-    start = datetime(1970, 1, 1) if dates[0].year == 1970 else start_time(recording)
+def _times_of_day(
+    column: pd.Series, seconds: NDArray[np.float64], recording: Recording
+) -> NDArray[np.float64]:
+    start = start_time(recording)
     if start is None:
+        raise _no_start(column, recording, "a time of day")
+    return _since_start(seconds, start, recording)
+
+
+def _no_start(column: pd.Series, recording: Recording, what: str) -> InputError:
+    return InputError(
+        f"{place(column, 0)}: {column.iloc[0]!r} is {what}, but {recording.id} has no start time; "
+        "ingest it with one, as in --overrule start=2021-03-14T22:00:00, or give --times elapsed"
+    )
+
+
+def _since_start(seconds: NDArray[np.float64], start: datetime, recording: Recording) -> NDArray[np.float64]:
+    """Times of day, each on the day that puts it nearest to the recording."""
+    times = seconds - _since_midnight(start)
+    spare_s = (DAY_S - recording.source.duration_s) / 2
+    if spare_s > 3600:
+        return np.asarray(times - DAY_S * np.floor((times + spare_s) / DAY_S))
+    # In a recording of about a day or more, only the order of the rows tells the days apart.
+    times += DAY_S * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY_S / 2)
+    return np.asarray(times + DAY_S * (times[0] < -3600))
+
+
+def _since_midnight(time: datetime) -> float:
+    return (time - time.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+
+
+def _dated_times(column: pd.Series, recording: Recording, kind: str | None) -> NDArray[np.float64]:
+    """Dates with times. `--times elapsed` counts them from the earliest, and `clock` ignores their days."""
+    readings = date_readings(list(column))
+    if not readings:
+        row = next((row for row, cell in enumerate(column) if not looks_like_date(cell)), 0)
         raise InputError(
-            f"{place(column, 0)}: holds dates, but {recording.id} has no start time; give seconds"
+            f"{place(column, row)}: {column.iloc[row][:40]!r} is no date and time like the others; "
+            "write them as 2021-03-14 22:00:00"
         )
+    # MNE writes the annotations of a recording without a date as times since 1970.
+    start = datetime(1970, 1, 1) if readings[0][0].year == 1970 else start_time(recording)
+    if kind == ELAPSED:
+        spans = [_exact_times(dates, dates[0]) for dates in readings]
+        return np.asarray(min((times - times.min() for times in spans), key=np.max))
+    if start is None:
+        raise _no_start(column, recording, "a date")
+    candidates = [_exact_times(dates, start) for dates in readings]
+    best = int(np.argmin([np.abs(times).max() for times in candidates]))  # day or month first
+    dates, times = readings[best], candidates[best]
+    is_anonymous = start.date() == _EDF_NO_DATE and not _share_inside(times, recording)
+    if is_anonymous and kind is None:
+        warn(f"{column.attrs['path']}: took only its times of day, since {recording.id} has no true date")
+    if is_anonymous or kind == CLOCK:
+        return _since_start(np.array([_since_midnight(date) for date in dates]), start, recording)
+    # MNE calls a local start time UTC. Then the scoring fits only if both are read off the same clock.
+    if start.utcoffset() == timedelta(0):
+        local = _exact_times(dates, start.replace(tzinfo=None))
+        if _share_inside(local, recording) > _share_inside(times, recording):
+            warn(
+                f"{column.attrs['path']}: its times would lie before or after {recording.id}, whose start "
+                f"is marked as UTC, so took that as local; if not, give --shift-s {times[0] - local[0]:g}"
+            )
+            return local
+    return times
+
+
+def _exact_times(dates: list[datetime], start: datetime) -> NDArray[np.float64]:
+    """A start without a zone is in that of the earliest date, so that a change of the clocks counts."""
+    zoned = [date for date in dates if date.tzinfo]
+    if zoned and start.tzinfo is None:
+        start = start.replace(tzinfo=min(zoned).tzinfo)
     return np.array([seconds_between(start, date) for date in dates])
 
 

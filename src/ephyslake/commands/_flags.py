@@ -86,6 +86,8 @@ def add_fields(parser: argparse.ArgumentParser, title: str, options: Any) -> Non
     group = parser.add_argument_group(title)
     for field in dataclasses.fields(options):
         kind, help = str(field.type), field.metadata["help"].replace("%", "%%")
+        if flag(field.name) in parser._option_string_actions:
+            continue  # --encoding serves recordings and side files alike
         if "bool" in kind:
             group.add_argument(flag(field.name), action="store_true", default=None, help=help)
         elif field.name in ("bad", "mesh"):

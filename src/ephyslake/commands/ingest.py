@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--id", help="the id of a single recording (default: the file's stem)")
     parser.add_argument("--dry-run", action="store_true", help="show what each file would become")
     _flags.add_cluster(parser)
-    _flags.add_fields(parser, "for files that do not say", ReadOptions)
+    _flags.add_fields(parser, "for files that do not say, or are wrong", ReadOptions)
     _flags.add_fields(parser, "side files", SideFiles)
 
 

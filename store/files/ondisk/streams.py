@@ -18,7 +18,6 @@ Fill = Callable[[int, memoryview], None]
 
 _INPUT_BYTES = 1 << 15
 _CHECKPOINT_BYTES = 1 << 21
-GZIP_SIGNATURE = b"\x1f\x8b"
 _GZIP_BITS = zlib.MAX_WBITS | 16
 _CUT_SHORT = "ends before its data do; check that it was saved and copied whole"
 
@@ -68,7 +67,7 @@ class _Checkpoints:
     states: list[tuple[int, Any]] = field(default_factory=lambda: [(0, zlib.decompressobj())])
     lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def restore(self, reader: "_Inflater | _Gunzipped", position: int) -> None:
+    def restore(self, reader: "_Inflater | Gunzipped", position: int) -> None:
         """Move a reader to the last checkpoint before `position`, unless it is nearer already."""
         with self.lock:
             nearest = bisect.bisect_right(self.positions, position) - 1
@@ -77,7 +76,7 @@ class _Checkpoints:
                 reader.consumed, state = self.states[nearest]
                 reader.state = state.copy()
 
-    def remember(self, reader: "_Inflater | _Gunzipped") -> None:
+    def remember(self, reader: "_Inflater | Gunzipped") -> None:
         with self.lock:
             if reader.position >= self.positions[-1] + _CHECKPOINT_BYTES:
                 self.positions.append(reader.position)
@@ -124,16 +123,8 @@ class _Inflater:
         return piece, len(given) - len(state.unconsumed_tail)
 
 
-def open_unzipped(path: Path) -> BinaryIO:
-    """Open a file for reading and seeking. A gzipped one gives its unpacked bytes."""
-    file = path.open("rb")
-    if file.peek(2)[:2] != GZIP_SIGNATURE:
-        return file
-    return io.BufferedReader(_Gunzipped(path, file))
-
-
-class _Gunzipped(io.RawIOBase):
-    """Seeks from the nearest checkpoint, as `Deflated` does. `gzip.open` would start again at each seek."""
+class Gunzipped(io.RawIOBase):
+    """A gzipped file's bytes. It seeks from a checkpoint, as `Deflated` does; `gzip.open` would start over."""
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
         status = path.stat()

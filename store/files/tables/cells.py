@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from ephyslake.store.errors import InputError, listing
+from ephyslake.store.errors import InputError, listing, warn
 
 if TYPE_CHECKING:
     import numpy as np
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "none", "-", "–", "—"}
+# #DIV/0!, #NAME?, #WERT!, a column that was too narrow, and LibreOffice's Err:502
+_SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/.]*[!?]|#NV|#{3,}|Err:\d{3}")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _NUMBER = {
     mark: re.compile(
@@ -28,6 +30,23 @@ _NUMBER = {
 
 def is_missing(cell: str) -> bool:
     return cell.strip().casefold() in _MISSING
+
+
+def is_spreadsheet_error(cell: str) -> bool:
+    return _SPREADSHEET_ERROR.fullmatch(cell.strip()) is not None
+
+
+def without_errors(column: pd.Series[str]) -> pd.Series[str]:
+    """A column of `read_table` with a spreadsheet's errors as empty cells, of which it warns."""
+    is_error = column.map(is_spreadsheet_error).astype(bool)
+    if is_error.any():
+        warn(f"{_first_of(column[is_error])}; took all such cells ({is_error.sum()}) as missing")
+    return column.mask(is_error, "")
+
+
+def _first_of(cells: pd.Series[str]) -> str:
+    line = cells.attrs["lines"][cells.index[0]]
+    return f"{cells.attrs['path']}, line {line}: column {cells.name!r} holds {cells.iloc[0][:40]!r}"
 
 
 def is_number(cell: str) -> bool:
@@ -84,9 +103,15 @@ def numbers(cells: Iterable[str], *, missing: bool = True) -> NDArray[np.float64
 
 def typed(column: pd.Series[str]) -> NDArray[np.float64] | list[str]:
     """Numbers where every filled cell is one, else text. `001` is text."""
+    column = without_errors(column)
     filled = [cell for cell in column if not is_missing(cell)]
-    if filled and all(is_number(cell) and not re.match(r"0\d", cell) for cell in filled):
-        return numbers(column)
+    words = {cell for cell in set(filled) if not is_number(cell)}
+    if filled and not any(re.match(r"0\d", cell) for cell in filled):
+        if not words:
+            return numbers(column)
+        if sum(cell in words for cell in filled) <= len(filled) / 5:
+            odd = _first_of(column[column.isin(words)])
+            warn(f"{odd} among numbers, so the column is text; if a value is missing, leave its cell empty")
     return ["" if cell.casefold() == "n/a" else cell for cell in column]
 
 

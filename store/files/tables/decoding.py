@@ -1,16 +1,19 @@
 """Bytes to text."""
 
 import codecs
+import io
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
+from typing import BinaryIO
 
 from ephyslake.store.errors import InputError, UsageError, warn
 
 MAX_BYTES = 256 * 2**20
+ENCODING_HELP = "the encoding of text that is not Unicode, such as cp1251, in place of a guess"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,10 +48,22 @@ def using_encoding(name: str | None) -> Iterator[None]:
         _given_encoding.reset(token)
 
 
+def given_encoding() -> str | None:
+    return _given_encoding.get()
+
+
+def open_unzipped(path: Path) -> BinaryIO:
+    """Open a file for reading and seeking. A gzipped one gives its unpacked bytes."""
+    file = path.open("rb")
+    if not file.peek(2).startswith(b"\x1f\x8b"):
+        return file
+    from ephyslake.store.files.ondisk.streams import Gunzipped  # whose package loads NumPy
+
+    return io.BufferedReader(Gunzipped(path, file))
+
+
 def read_bytes(path: Path, most: int | None = None) -> bytes:
     """The first `most` bytes, or by default the whole of a file that is within the limit. Gzip is undone."""
-    from ephyslake.store.files.ondisk.streams import open_unzipped
-
     try:
         with open_unzipped(path) as file:
             is_too_large = most is None and path.stat().st_size > MAX_BYTES

@@ -38,10 +38,10 @@ if TYPE_CHECKING:
 _HEAD_BYTES = 4 * 2**20
 
 
-class _Lines(tuple[int, ...]):
+class LineNumbers(tuple[int, ...]):
     """Line numbers that pandas, which copies `attrs` deeply at every step, can share."""
 
-    def __deepcopy__(self, memo: object) -> _Lines:
+    def __deepcopy__(self, memo: object) -> LineNumbers:
         return self
 
 
@@ -76,7 +76,7 @@ def read_table(
         raise InputError(f"{name}: has more than {MAX_CELLS} cells, the limit for a table; split it")
     table = pd.DataFrame([_cells(row, layout) for row in body], columns=list(layout.columns), dtype=str)
     table.attrs = {key: getattr(layout, key) for key in ("has_header", "notes", "delimiter", "decimal")}
-    table.attrs |= {"path": name, "lines": _Lines(row.line for row in body)}
+    table.attrs |= {"path": name, "lines": LineNumbers(row.line for row in body)}
     return table
 
 
@@ -145,7 +145,7 @@ def _careful_block(
     for row in rows:
         check_width(row, max(layout.positions) + 1, name)
     table = pd.DataFrame([_cells(row, layout) for row in rows], columns=list(layout.columns), dtype=str)
-    table.attrs = {"path": name, "decimal": layout.decimal, "lines": _Lines(row.line for row in rows)}
+    table.attrs = {"path": name, "decimal": layout.decimal, "lines": LineNumbers(row.line for row in rows)}
     return np.array([numbers(table[layout.columns[n]]) for n in chosen]).T
 
 

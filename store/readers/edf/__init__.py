@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,6 @@ from ephyslake.store.model.source import Channel, Source, Stream
 from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.readers.annotations import events, with_triggers
 from ephyslake.store.readers.edf.header import Header, SignalHeader, read_header
-from ephyslake.store.readers.edf.marks import with_marked_segments
 from ephyslake.store.readers.edf.records import Records, SampleReader
 from ephyslake.store.readers.edf.tal import read_annotations, segment_starts
 from ephyslake.store.readers.labels import channel_types
@@ -21,6 +21,7 @@ from ephyslake.store.readers.options import ReadOptions
 def sources(path: Path, options: ReadOptions) -> list[Source]:
     header = read_header(path)
     signals = _sampled_signals(header)
+    header = _with_record_length(header, signals, options.sfreq)
     record_s = header.record_s
     lengths = list(dict.fromkeys(signal.per_record for signal in signals))
     records = Records(path, header.data_offset, header.record_bytes)
@@ -60,8 +61,6 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
         segment_onsets=tuple(onsets.tolist()),
         attrs={"start_time": (header.start + timedelta(seconds=origin)).isoformat()} if header.start else {},
     )
-    if found and header.is_our_export:
-        source, found[0] = with_marked_segments(source, found[0])
     return [with_triggers(source, *found)]
 
 
@@ -72,13 +71,22 @@ def _sampled_signals(header: Header) -> list[SignalHeader]:
         raise Skip(
             "side_file", "holds only annotations; attach it to its recording with --stages or --events"
         )
-    if header.record_s == 0:
-        raise InputError("its header gives records a duration of 0 s, so it has no rate; export it again")
     if empty := [signal.label for signal in ordinary if not signal.per_record]:
         warn(f"left out {listing(empty)}, with no samples")
     if unscaled := [signal.label for signal in signals if signal.gain is None]:
         warn(f"the header gives {listing(unscaled)} no valid range; kept the counts, with the unit `count`")
     return signals
+
+
+def _with_record_length(header: Header, signals: list[SignalHeader], sfreq: float | None) -> Header:
+    """Records of 0 s state no rate, so `--sfreq` gives that of the fastest signal."""
+    if header.record_s:
+        return header
+    if not sfreq:
+        raise InputError(
+            "its header gives records a duration of 0 s, so it has no rate; give it with --sfreq"
+        )
+    return replace(header, record_s=max(signal.per_record for signal in signals) / Fraction(sfreq))
 
 
 def _channel(signal: SignalHeader, kind: str, stream: int, is_bdf: bool) -> Channel:

@@ -8,6 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from ephyslake.store.errors import InputError, warn
+from ephyslake.store.files.tables.decoding import decode_fields
 from ephyslake.store.readers.labels import decode
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -46,7 +47,6 @@ class SignalHeader:
 class Header:
     sample_bytes: int
     discontinuous: bool
-    is_our_export: bool
     start: datetime | None
     record_s: Fraction
     n_records: int
@@ -84,7 +84,6 @@ def read_header(path: Path) -> Header:
     return Header(
         sample_bytes=sample_bytes,
         discontinuous=fixed[193:197] == b"DF+D",
-        is_our_export=is_ours,
         start=None if is_ours and about[1:2] == [b"X"] else _start(fixed),
         record_s=Fraction(repr(record_s)),
         n_records=_whole_records(
@@ -101,12 +100,15 @@ def _signals(raw: bytes, count: int) -> tuple[SignalHeader, ...]:
     for name, width in _SIGNAL_FIELDS.items():
         columns[name] = [raw[start : start + width] for start in range(at, at + count * width, width)]
         at += count * width
+    labels, units = ([field.strip(b" \0") for field in columns[name]] for name in ("label", "unit"))
+    # A micro sign may be in another code page than the labels are.
+    texts = decode_fields(labels + [decode(unit).encode() if unit.endswith(b"V") else unit for unit in units])
     signals, position = [], 0
     for index in range(count):
         per_record = _whole(columns["samples per record"][index], "samples per record")
         if per_record < 0:
             raise InputError(f"its EDF header is malformed: {per_record} samples per record; {_REPAIR}")
-        label, unit = (decode(columns[name][index].strip(b" \0")) for name in ("label", "unit"))
+        label, unit = texts[index], texts[count + index]
         low, high, least, most = (_float(columns[name][index]) for name in list(_SIGNAL_FIELDS)[3:7])
         gain = (high - low) / (most - least) if most != least else math.nan
         offset = low - least * gain

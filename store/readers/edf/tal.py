@@ -2,14 +2,15 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, warn
+from ephyslake.store.files.tables.decoding import decode_fields
 from ephyslake.store.readers.edf.header import Header
 from ephyslake.store.readers.edf.records import Records
-from ephyslake.store.readers.labels import decode
 
 _SECONDS = rb"(?:\d{1,15}(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][-+]?\d{1,2})?"
 _STAMP = re.compile(rb"([+-]%s)(?:\x15(%s)?)?" % (_SECONDS, _SECONDS))
@@ -23,7 +24,7 @@ class Annotations:
     record_onsets: NDArray[np.float64]
     onsets: list[float] = field(default_factory=list)
     durations: list[float] = field(default_factory=list)
-    labels: list[str] = field(default_factory=list)
+    texts: list[bytes] = field(default_factory=list)
     n_malformed: int = 0
 
     def add(self, raw: bytes, record: int | None) -> None:
@@ -42,7 +43,11 @@ class Annotations:
             for text in filter(None, texts):
                 self.onsets.append(float(stamp[1]))
                 self.durations.append(float(stamp[2] or 0))
-                self.labels.append(decode(text))
+                self.texts.append(text)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return decode_fields(self.texts)
 
 
 def read_annotations(header: Header, records: Records) -> Annotations | None:

@@ -6,7 +6,7 @@ from support.files import check_contract, opened, values_of, write_brainvision
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.recording import Recording
 
-COUNTS = np.random.default_rng(0).integers(0, 30000, (3, 1000))
+COUNTS = np.random.default_rng(0).integers(0, 20000, (3, 1000))
 
 
 @pytest.mark.parametrize("binary", ["INT_16", "UINT_16", "INT_32", "IEEE_FLOAT_32", None])

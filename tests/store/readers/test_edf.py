@@ -83,7 +83,10 @@ def test_a_discontinuous_file_needs_sound_stamps(tmp_path, notes, cause):
 
 @pytest.mark.parametrize(("stated", "warning"), [(-1, ""), (99999999, "truncated"), (2, "holds 4")])
 def test_the_file_decides_the_number_of_records(tmp_path, stated, warning):
-    source, warned = opened(write_edf(tmp_path / "a.edf", SIGNALS, n_records=4, fields={"n_records": stated}))
+    path = write_edf(
+        tmp_path / "a.edf", SIGNALS, n_records=4, fields={"n_records": stated}, physical=(-200, 200)
+    )
+    source, warned = opened(path)
     assert source.streams[0].n_samples == 400
     assert warning in warned
     assert bool(warned) == bool(warning)

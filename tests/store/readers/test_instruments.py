@@ -74,7 +74,8 @@ def test_labchart_mat_has_its_channels_and_blocks_end_to_end(tmp_path):
         "com": np.array([-1.0, 2, 150, 1, 1]),
         "comtext": "drug in",
     }
-    first, second = open_sources(write_mat(tmp_path / "a.mat", saved), ReadOptions())
+    with pytest.warns(UserWarning, match="would vary by"):
+        first, second = open_sources(write_mat(tmp_path / "a.mat", saved), ReadOptions())
     np.testing.assert_allclose(values_of(first), (counts + 3) * [[0.5], [0.5e-3]])
     np.testing.assert_allclose(values_of(second), (counts[1:, :400] + 3) * 0.5e-3)
     assert (first.names(), second.names(), second.streams[0].sfreq) == (["EEG", "EMG"], ["EMG"], 100)

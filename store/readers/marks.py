@@ -1,4 +1,4 @@
-"""The cuts and padding that `ephyslake export` marks, since EDF's records cannot hold them otherwise."""
+"""The cuts and padding that MNE and `ephyslake export` mark, in formats that cannot hold them otherwise."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ephyslake.store.errors import warn
 from ephyslake.store.model.source import BlockReader, Source
-from ephyslake.store.readers.annotations import CUT, GAP, Events, events
+from ephyslake.store.readers.annotations import CUT, GAP
 from ephyslake.store.readers.blocks import Joined, SamplesReader
 from ephyslake.store.readers.timing import clock_of
 
@@ -25,12 +26,22 @@ class _Span:
         return self.reader(self.stream, rows, self.first + start, self.first + stop)
 
 
-def with_marked_segments(source: Source, notes: Events) -> tuple[Source, Events]:
-    """Without the padding and the marks; unchanged if they do not fall on a sample of every rate."""
-    labels = np.array(notes["label"], dtype=object)
-    is_padding, is_cut = labels == GAP, np.isin(labels, CUT) & (notes["duration"] == 0)
+def with_marked_segments(source: Source) -> Source:
+    """Start a segment at each mark, and leave out the padding and the marks."""
+    table = source.attachments.get("events")
+    if table is None:
+        return source
+    # BrainVision puts a marker's type in front.
+    labels = table["label"].str.removeprefix("Comment/").str.lower()
+    notes = {name: table[name].to_numpy() for name in ("onset", "duration")}
+    is_padding = (labels == GAP.lower()).to_numpy(bool)
+    is_instant = notes["duration"] < 1.5 / max(stream.sfreq for stream in source.streams)
+    is_cut = labels.isin([label.lower() for label in CUT]).to_numpy(bool) & is_instant
+    is_mark = is_padding | is_cut
+    if source.format != "eeglab":  # its reader has cut there; the event stays, as it tells what was removed
+        is_cut |= (labels == "boundary").to_numpy(bool)
     if not (is_padding | is_cut).any():
-        return source, notes
+        return source
     clocks = [clock_of(source, number) for number in range(len(source.streams))]
     fastest = max(clocks, key=lambda clock: clock.sfreq)
     onsets = np.array(source.segment_onsets)
@@ -43,10 +54,14 @@ def with_marked_segments(source: Source, notes: Events) -> tuple[Source, Events]
     pads = samples(notes["onset"][is_padding])
     ends = np.minimum(pads + np.rint(notes["duration"][is_padding] * fastest.sfreq), fastest.n_samples)
     edges = np.unique(np.concatenate([fastest.borders, samples(notes["onset"][is_cut]), pads, ends]))
-    kept = ~np.isin(edges[:-1], pads[ends > pads])
+    n_open = np.searchsorted(np.sort(pads), edges, "right") - np.searchsorted(np.sort(ends), edges, "right")
+    kept = n_open[:-1] <= 0
+    if not kept[0]:  # the start time and the events count from the first sample, so it stays
+        return source
     exact = [edges * clock.n_samples / fastest.n_samples for clock in clocks]
-    if not kept[0] or any(np.abs(at - np.rint(at)).max() > 1e-6 for at in exact):
-        return source, notes
+    if any(np.abs(at - np.rint(at)).max() > 1e-6 for at in exact):
+        warn("its marked joins do not fall on a sample of every rate, so they stay events and cut nothing")
+        return source
     joined, streams = [], []
     for number, (stream, at) in enumerate(zip(source.streams, exact, strict=True)):
         borders = np.rint(at).astype(np.int64)
@@ -56,8 +71,8 @@ def with_marked_segments(source: Source, notes: Events) -> tuple[Source, Events]
         joined.append(Joined(tuple(spans)))
         streams.append(replace(stream, segment_lengths=tuple(lengths)))
     starts = tuple(fastest.times(edges[:-1][kept].astype(np.int64)).tolist())
-    rest = ~(is_padding | is_cut)
-    return (
-        replace(source, streams=tuple(streams), read=SamplesReader(tuple(joined)), segment_onsets=starts),
-        events(notes["onset"][rest], notes["duration"][rest], labels[rest].tolist()),
-    )
+    attachments = {name: value for name, value in source.attachments.items() if name != "events"}
+    if len(rest := table[~is_mark]):
+        attachments["events"] = rest.reset_index(drop=True)
+    read = SamplesReader(tuple(joined))
+    return replace(source, streams=tuple(streams), read=read, segment_onsets=starts, attachments=attachments)
