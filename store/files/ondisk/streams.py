@@ -124,7 +124,7 @@ class _Inflater:
 
 
 class Gunzipped(io.RawIOBase):
-    """A gzipped file's bytes. It seeks from a checkpoint, as `Deflated` does; `gzip.open` would start over."""
+    """A gzipped file's bytes. It seeks from a checkpoint, where `gzip.open` would start over."""
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
         status = path.stat()
