@@ -10,6 +10,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "signal.neighbours": ["channel_neighbours"],
         "toolbox.band_power.functions": ["band_power"],
         "toolbox.heart_rate.functions": ["heart_rate"],
+        "toolbox.quality.functions": ["quality"],
         "workflows.compare_spectra.functions": ["resting_spectrum", "compare_spectra"],
         "workflows.corticothalamic_fit.functions": [
             "sleep_spectra",

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ephyslake import Cleaning
 from ephyslake.analyses.core.plain import AnySignal, Labels
 from ephyslake.analyses.workflows.corticothalamic_fit.functions import Point
 from ephyslake.analyses.workflows.off_periods.functions import Thresholds
@@ -67,6 +68,7 @@ def align_clocks(
 def band_envelopes(
     signal: AnySignal,
     *,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
     files: Iterable[str] | str = (),
     time_of_day: str | None = None,
     time_zone: str | None = None,
@@ -83,6 +85,7 @@ def band_envelopes(
     pulse_hz: float | None = None,
     phase: bool = False,
     flat_is_missing: bool = False,
+    conditions: Iterable[str] | str = (),
 ) -> xr.Dataset:
     r"""Compute each channel's amplitude envelope in frequency bands, at 100 Hz.
 
@@ -90,6 +93,9 @@ def band_envelopes(
     ----------
     signal : xarray.DataArray or Recording
         Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     files : Iterable[str] | str
         Of a recording joined from files, use only these positions, such as 1-25,30.
     time_of_day : str | None
@@ -110,6 +116,8 @@ def band_envelopes(
         Also keep each band's phase.
     flat_is_missing : bool
         Take samples that stay constant for 1 s or more as a dropout, like NaN.
+    conditions : Iterable[str] | str
+        Event labels that start with bad, but name a condition and are no marks.
 
     Returns
     -------
@@ -130,6 +138,7 @@ def band_envelopes(
 def band_power(
     signal: AnySignal,
     *,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
     window_s: float = 2.0,
     overlap: float = 0.5,
     window: str = "hann",
@@ -149,6 +158,9 @@ def band_power(
     ----------
     signal : xarray.DataArray or Recording
         Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     window_s : float
         Length of a window in seconds; the frequency step is its inverse.
     overlap : float
@@ -271,6 +283,7 @@ def cluster_test(
 def compare_spectra(
     recordings: xr.Dataset | xr.DataArray | Iterable[xr.Dataset | xr.DataArray],
     *,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
     design: Literal["within", "between"],
     factor: str,
     baseline: str | None = None,
@@ -304,6 +317,9 @@ def compare_spectra(
     recordings : list of xarray objects, or one with the dimension `recording`
         Signals (channel, time), or results of `resting_spectrum`. Each has scalar coordinates for
         `subject`, the factor and any strata.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     design : Literal['within', 'between']
         `within` pairs each person's recordings; `between` compares different people.
     factor : str
@@ -335,8 +351,7 @@ def compare_spectra(
     window_s : float
         The length of Welch's windows in seconds; the frequency step is its inverse.
     channels : Iterable[str] | str | None
-        The channels to use. By default, all but those known not to be brain signals (EOG, ECG,
-        triggers).
+        The channels to use. By default, the brain channels.
 
     Returns
     -------
@@ -643,6 +658,7 @@ def group_clusters(
 def heart_rate(
     signal: AnySignal,
     *,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
     files: Iterable[str] | str = (),
     time_of_day: str | None = None,
     time_zone: str | None = None,
@@ -660,6 +676,9 @@ def heart_rate(
     ----------
     signal : xarray.DataArray or Recording
         Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     files : Iterable[str] | str
         Of a recording joined from files, use only these positions, such as 1-25,30.
     time_of_day : str | None
@@ -756,6 +775,7 @@ def ica(
 def multiunit_activity(
     signal: AnySignal,
     *,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
     channels: Iterable[str] | str | None = None,
     spike_band_hz: Iterable[float] | str = (300.0, 5000.0),
     resample_hz: float = 500.0,
@@ -766,6 +786,9 @@ def multiunit_activity(
     ----------
     signal : xarray.DataArray or Recording
         Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     channels : Iterable[str] | str | None
         The channels to reduce. By default, all of the main rate.
     spike_band_hz : Iterable[float] | str
@@ -793,6 +816,7 @@ def off_mixtures(
     signal: AnySignal,
     stages: pd.DataFrame,
     *,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
     channels: Iterable[str] | str | None = None,
     ignore_channels: Iterable[str] | str = (),
     raw: bool = False,
@@ -818,6 +842,9 @@ def off_mixtures(
         seconds or `attrs["sfreq"]`.
     stages : pandas.DataFrame
         The hypnogram: `onset` and `duration` in seconds, and `stage` (W, NREM, REM or MT).
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     channels : Iterable[str] | str | None
         The channels to analyse. By default, all that are not marked bad.
     ignore_channels : Iterable[str] | str
@@ -880,6 +907,7 @@ def off_periods(
     preset: xr.Dataset | None = None,
     lfp: AnySignal | None = None,
     thresholds: Thresholds | None = None,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
     channels: Iterable[str] | str | None = None,
     ignore_channels: Iterable[str] | str = (),
     raw: bool = False,
@@ -917,6 +945,9 @@ def off_periods(
         The local field potential (channel, time), which starts at the same instant.
     thresholds : mapping or None
         `max_interruption_ms` and `min_duration_ms` for single channels, by channel name.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     channels : Iterable[str] | str | None
         The channels to analyse. By default, all that are not marked bad.
     ignore_channels : Iterable[str] | str
@@ -986,6 +1017,7 @@ def preprocess(
     *,
     events: pd.DataFrame | None = None,
     ica: xr.Dataset | None = None,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
     channels: Iterable[str] | str | None = None,
     ocular: Iterable[str] | str | None = None,
     align: bool | Literal["auto"] = "auto",
@@ -1010,6 +1042,9 @@ def preprocess(
         `onset` in seconds and `label`, for `crop=True`.
     ica : xarray.Dataset or None
         `unmixing` and `mixing`, for the removal of blinks.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     channels : Iterable[str] | str | None
         The channels to keep. By default, all EEG and ocular ones that are not marked bad.
     ocular : Iterable[str] | str | None
@@ -1054,8 +1089,38 @@ def preprocess(
     (3, 1000)
     """
 
+def quality(signal: AnySignal, *, stages: pd.DataFrame | None = None) -> xr.Dataset:
+    r"""Find bad channels, bad spans and the mains frequency, after PREP (Bigdely-Shamlo et al. 2015).
+
+    Parameters
+    ----------
+    signal : xarray.DataArray or Recording
+        Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    stages : pandas.DataFrame or None
+        A hypnogram (`onset`, `duration`, `stage`), so that each second is judged within its sleep stage.
+
+    Returns
+    -------
+    xarray.Dataset
+        `bad`, `reason` and the scores (channel); `line_hz`; `usable_share`; and a table of the spans that
+        were found: `span_onset`, `span_duration`, `span_label` and `span_channel`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import quality
+    >>> noise = np.random.default_rng(0).normal(0, 10, (4, 2000)) * [[1], [1], [0], [1]]
+    >>> signal = xr.DataArray(noise, dims=("channel", "time"), attrs={"sfreq": 200, "units": "uV"})
+    >>> quality(signal)["reason"].values.tolist()
+    ['', '', 'flat', '']
+    """
+
 def resting_spectrum(
-    signal: AnySignal, *, window_s: float = 1.0, channels: Iterable[str] | str | None = None
+    signal: AnySignal,
+    *,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
+    window_s: float = 1.0,
+    channels: Iterable[str] | str | None = None,
 ) -> xr.Dataset:
     r"""Estimate the mean spectrum that `compare_spectra` compares.
 
@@ -1063,11 +1128,13 @@ def resting_spectrum(
     ----------
     signal : xarray.DataArray or Recording
         Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     window_s : float
         The length of Welch's windows in seconds; the frequency step is its inverse.
     channels : Iterable[str] | str | None
-        The channels to use. By default, all but those known not to be brain signals (EOG, ECG,
-        triggers).
+        The channels to use. By default, the brain channels.
 
     Returns
     -------
@@ -1089,6 +1156,7 @@ def sleep_spectra(
     signal: AnySignal,
     *,
     stages: pd.DataFrame | None = None,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
     channels: Iterable[str] | str | None = None,
     window_s: int = 4,
     block_s: int = 30,
@@ -1114,6 +1182,9 @@ def sleep_spectra(
         Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
     stages : pandas.DataFrame or None
         The hypnogram: `onset` and `duration` in seconds, and `stage`.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     channels : Iterable[str] | str | None
         Channel names, or `vertex` for the one nearest to Cz. By default, all good brain channels.
     window_s : int
@@ -1123,7 +1194,7 @@ def sleep_spectra(
     taper : Literal['boxcar', 'hann']
         The taper of a window. Published fits use none (boxcar); hann leaks less slow power upward.
     reject : bool
-        Leave out windows with artifacts. Windows with missing samples are always left out.
+        Leave out windows with artifacts. Those with missing or marked samples are always left out.
     amplitude_sd : float
         Reject a window whose SD lies this many SDs above that of the channel's mean window.
     high_frequency_sd : float
@@ -1165,6 +1236,7 @@ def stimulation_artifact(
     *,
     events: pd.DataFrame | None = None,
     labels: Labels = None,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
     files: Iterable[str] | str = (),
     time_of_day: str | None = None,
     time_zone: str | None = None,
@@ -1188,6 +1260,9 @@ def stimulation_artifact(
         The cycles, as `onset` and `duration` in seconds and `label`. Without them, give `ekg` or `onsets_s`.
     labels : str, sequence of str or None
         The events to use. By default, all.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     files : Iterable[str] | str
         Of a recording joined from files, use only these positions, such as 1-25,30.
     time_of_day : str | None
@@ -1239,6 +1314,7 @@ def stimulation_cycles(
     *,
     events: pd.DataFrame | None = None,
     labels: Labels = None,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
     files: Iterable[str] | str = (),
     time_of_day: str | None = None,
     time_zone: str | None = None,
@@ -1261,6 +1337,9 @@ def stimulation_cycles(
         The cycles, as `onset` and `duration` in seconds and `label`. Without them, give `ekg` or `onsets_s`.
     labels : str, sequence of str or None
         The events to use. By default, all.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     files : Iterable[str] | str
         Of a recording joined from files, use only these positions, such as 1-25,30.
     time_of_day : str | None
@@ -1308,6 +1387,7 @@ def stimulation_effects(
     labels: Labels = None,
     electrodes: pd.DataFrame | None = None,
     mesh: xr.Dataset | None = None,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
     files: Iterable[str] | str = (),
     time_of_day: str | None = None,
     time_zone: str | None = None,
@@ -1346,6 +1426,7 @@ def stimulation_effects(
     seed: int = 0,
     phase: bool = False,
     flat_is_missing: bool = False,
+    conditions: Iterable[str] | str = (),
     start_s: float | None = None,
     stop_s: float | None = None,
     max_rr_s: float = 3.0,
@@ -1364,6 +1445,9 @@ def stimulation_effects(
         `x`, `y` and `z` in metres and `region`, by channel name.
     mesh : xarray.Dataset or None
         A cortical surface, which is copied into the result for its figures.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     files : Iterable[str] | str
         Of a recording joined from files, use only these positions, such as 1-25,30.
     time_of_day : str | None
@@ -1430,6 +1514,8 @@ def stimulation_effects(
         Also keep each band's phase.
     flat_is_missing : bool
         Take samples that stay constant for 1 s or more as a dropout, like NaN.
+    conditions : Iterable[str] | str
+        Event labels that start with bad, but name a condition and are no marks.
     start_s : float | None
         Keep only the beats from this time.
     stop_s : float | None
@@ -1463,6 +1549,7 @@ def stimulation_spectra(
     *,
     events: pd.DataFrame | None = None,
     labels: Labels = None,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
     files: Iterable[str] | str = (),
     time_of_day: str | None = None,
     time_zone: str | None = None,
@@ -1496,6 +1583,9 @@ def stimulation_spectra(
         The cycles, as `onset` and `duration` in seconds and `label`. Without them, give `ekg` or `onsets_s`.
     labels : str, sequence of str or None
         The events to use. By default, all.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
     files : Iterable[str] | str
         Of a recording joined from files, use only these positions, such as 1-25,30.
     time_of_day : str | None

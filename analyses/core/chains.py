@@ -3,11 +3,18 @@
 A lake's planner and the plain functions both resolve a request with these.
 """
 
-from collections.abc import Callable, Collection, Mapping
-from typing import Any, NamedTuple
+from __future__ import annotations
 
+from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ephyslake.analyses.core import registry
+from ephyslake.analyses.core.cleaning import Cleaning, SignalParameters
 from ephyslake.analyses.core.declaration import Analysis, Input, call_with
 from ephyslake.analyses.core.parameters import Parameters
+
+if TYPE_CHECKING:
+    from ephyslake.analyses.core.recording import Recording
 
 
 class ActiveInput(NamedTuple):
@@ -44,3 +51,34 @@ def active_inputs(step: Analysis, parameters: Parameters, attachments: Collectio
             fixed = call_with(needed.given, parameters, attachments) if needed.given else {}
             active.append(ActiveInput(needed, fixed))
     return active
+
+
+def cleaning_of(step: Analysis, parameters: Parameters) -> Cleaning | None:
+    return parameters.clean if isinstance(parameters, SignalParameters) and step.cleans else None
+
+
+def ignores_marks(step: Analysis, parameters: Parameters) -> bool:
+    """Whether the step is to see no bad span: as its `clean` says, or else under `compat`."""
+    if cleaning := cleaning_of(step, parameters):
+        return cleaning.bad_spans == "ignore"
+    return step.cleans and step.is_built_in and getattr(parameters, "compat", False)
+
+
+def read_by_cleaning(step: Analysis, parameters: Parameters) -> list[str]:
+    """The attachments that the step's cleaning reads, whatever the step itself declares."""
+    cleaning = cleaning_of(step, parameters)
+    if cleaning is None:
+        return []
+    uses_positions = cleaning.interpolate or cleaning.ica or cleaning.reference
+    return ["bad_channels", "electrodes"] if uses_positions else ["bad_channels"]
+
+
+def as_cleaned(
+    step: Analysis, parameters: Parameters, recording: Recording, inputs: Mapping[str, Any]
+) -> Recording:
+    """The recording as the step is to see it. `inputs` holds the decisions that its cleaning needs."""
+    if cleaning := cleaning_of(step, parameters):
+        recording = registry.load("signal.cleaning.recipe:cleaned")(recording, cleaning, inputs)
+    elif ignores_marks(step, parameters):
+        recording = registry.load("signal.cleaning.recipe:without_marks")(recording)
+    return recording

@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from pydantic import create_model
+
+from ephyslake.analyses.core.cleaning import EYE_COMPONENTS, QUALITY, SignalParameters
 from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.store.errors import UsageError
 
@@ -62,7 +65,17 @@ class Analysis:
     tables: tuple[str, ...]
     main_table: str | None
     summary: Callable[[Any], str] | None
+    own_parameters: type[Parameters]  # the class that the function takes; a lab's own lacks `clean`
     figures: Callable[[Any], Any] | None = None
+
+    @property
+    def cleans(self) -> bool:
+        """Whether it has the parameter `clean`, and so gets its recordings cleaned."""
+        return issubclass(self.parameters, SignalParameters)
+
+    @property
+    def is_built_in(self) -> bool:
+        return _is_ours(self.function)
 
     @property
     def description(self) -> str:
@@ -70,7 +83,35 @@ class Analysis:
 
     def __call__(self, *arguments: Any) -> Any:
         """Call the function with (recording or members, parameters, context), or as many as it takes."""
+        if len(arguments) > 1 and self.parameters is not self.own_parameters:
+            own = {name: getattr(arguments[1], name) for name in self.own_parameters.model_fields}
+            given = arguments[1].model_fields_set & own.keys()
+            arguments = (arguments[0], self.own_parameters.model_construct(given, **own), *arguments[2:])
         return call_with(self.function, *arguments)
+
+
+def _is_ours(function: Callable[..., Any]) -> bool:
+    return function.__module__.startswith("ephyslake.")
+
+
+def _with_clean(kind: type[Parameters]) -> type[Parameters]:
+    """A lab's parameter class with `clean` added, unless the lab has given that name a meaning of its own."""
+    if "clean" in kind.model_fields:
+        return kind
+    if kind is Parameters:
+        return SignalParameters
+    return create_model(kind.__name__, __base__=(kind, SignalParameters))
+
+
+# What a cleaning may need to have decided first.
+_CLEANING_INPUTS = (
+    Input(QUALITY, when=lambda parameters: bool(parameters.clean and parameters.clean.uses_quality)),
+    Input(
+        EYE_COMPONENTS,
+        when=lambda parameters: bool(parameters.clean and parameters.clean.ica),
+        given=lambda parameters: {"clean": parameters.clean.marks_only},
+    ),
+)
 
 
 @lru_cache(maxsize=256)
@@ -142,12 +183,18 @@ def analysis(
         raise UsageError(f"{name!r} cannot name an analysis; use lower-case letters, digits and hyphens")
 
     def declare(function: Callable[..., Any]) -> Analysis:
+        own = _parameter_class(name, function)
+        kind = own if _is_ours(function) else _with_clean(own)
+        needed = [Input(item) if isinstance(item, str) else item for item in inputs]
+        if issubclass(kind, SignalParameters):
+            needed += _CLEANING_INPUTS
         return Analysis(
             name=name,
             version=str(version),
-            parameters=_parameter_class(name, function),
+            parameters=kind,
+            own_parameters=own,
             function=function,
-            inputs=tuple(Input(item) if isinstance(item, str) else item for item in inputs),
+            inputs=tuple(needed),
             reads=reads,
             columns=columns,
             group=group,

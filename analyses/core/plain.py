@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from ephyslake.analyses.core import registry
-from ephyslake.analyses.core.chains import active_inputs, own_values, steps_of
+from ephyslake.analyses.core.chains import active_inputs, as_cleaned, own_values, steps_of
+from ephyslake.analyses.core.cleaning import EYE_COMPONENTS, QUALITY, read_cleaning
 from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.analyses.core.recording import Recording
@@ -96,6 +97,29 @@ def share_out(options: Mapping[str, Any], *kinds: type[Parameters]) -> list[dict
     return [{name: value for name, value in options.items() if name in kind.model_fields} for kind in kinds]
 
 
+def cleaned(recording: Recording, clean: object, ready: Mapping[str, Any] | None = None) -> Recording:
+    """The recording as `clean` makes it. The decisions that it needs are computed here, unless `ready`."""
+    cleaning = read_cleaning(clean)
+    if cleaning is None:
+        return recording
+    registry.load("signal.cleaning.recipe:check")(recording, cleaning)
+    done = dict(ready or {})
+    if cleaning.uses_quality and QUALITY not in done:
+        done[QUALITY] = _run(QUALITY, recording, {}, {}, done)
+    if cleaning.ica and EYE_COMPONENTS not in done:
+        done[EYE_COMPONENTS] = _run(EYE_COMPONENTS, recording, {"clean": cleaning}, {}, done)
+    result: Recording = registry.load("signal.cleaning.recipe:cleaned")(recording, cleaning, done)
+    return result
+
+
+def for_parameters(recording: Recording, parameters: Parameters) -> Recording:
+    """The recording as a built-in step would get it: cleaned, or under `compat` without its bad spans."""
+    clean = getattr(parameters, "clean", None)
+    if clean is None and getattr(parameters, "compat", False):
+        clean = "bad_spans=ignore"
+    return cleaned(recording, clean)
+
+
 def run_step(
     name: str, recording: Recording, options: Mapping[str, Any], ready: Mapping[str, Any] | None = None
 ) -> xr.Dataset:
@@ -119,5 +143,5 @@ def _run(
         if needed.step not in done:
             done[needed.step] = _run(needed.step, recording, request, {**fixed, **more}, done)
         inputs[needed.key] = done[needed.step]
-    result = step(recording, parameters, Context(inputs))
+    result = step(as_cleaned(step, parameters, recording, inputs), parameters, Context(inputs))
     return Recording(recording.id, result) if isinstance(result, Source) else result

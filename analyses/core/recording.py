@@ -2,10 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+from ephyslake.analyses.core import registry
 from ephyslake.store.errors import UsageError
 from ephyslake.store.model import recording as model
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from ephyslake.analyses.core.cleaning import CleaningLike
 
 
 class Recording(model.Recording):
@@ -19,6 +27,7 @@ class Recording(model.Recording):
     """
 
     path: str | None = None
+    marks_heeded = False  # so that a run can warn of an analysis that never looked at the bad spans
 
     @staticmethod
     def of(recording: model.Recording) -> Recording:
@@ -26,6 +35,51 @@ class Recording(model.Recording):
         if isinstance(recording, Recording):
             return recording
         return Recording(recording.id, recording.source, recording.metadata)
+
+    @property
+    def bad_spans(self) -> pd.DataFrame:
+        """The stretches that analyses leave out: `onset`, `duration`, `label` and `channel` ("" for all).
+
+        They are the events whose label starts with `bad` in any letter case, and spans drawn in the viewer.
+        Inside an analysis, they also hold what its `clean` adds.
+        """
+        self.marks_heeded = True
+        return super().bad_spans
+
+    def signal(
+        self,
+        channels: str | Sequence[str] | None = None,
+        *,
+        clean: CleaningLike = None,
+        mask_bad: bool = False,
+    ) -> xr.DataArray:
+        """A lazy float64 array (channel, time), in seconds and volts, at the channels' own rate.
+
+        `clean` is a `Cleaning`, a preset, text or a dict. With `mask_bad`, the bad spans are NaN.
+        """
+        recording = self.cleaned(clean)
+        signal = recording.select(channels)
+        if mask_bad:
+            usable = registry.load("signal.usable:masked")
+            signal = usable(registry.load("signal.usable:with_marks")(signal, recording))
+        return recording.labelled(signal)
+
+    def to_mne(self, channels: Sequence[str] | None = None, *, clean: CleaningLike = None) -> Any:
+        """An `mne.io.Raw` with the events, marks, gaps, channel types and positions, cleaned by `clean`."""
+        self.marks_heeded = True
+        return model.Recording.to_mne(self.cleaned(clean), channels)
+
+    def cleaned(self, clean: CleaningLike) -> Recording:
+        """The same recording as `clean` makes it."""
+        if clean is None:
+            return self
+        from ephyslake.analyses.core.plain import cleaned
+
+        return cleaned(self, clean, self.stored_decisions(clean))
+
+    def stored_decisions(self, clean: CleaningLike) -> Mapping[str, Any]:
+        """The results of `quality` and `eye-components` that need not be computed again."""
+        return {}
 
     def view(self) -> Any:
         """The dashboard's trace viewer, for a notebook."""

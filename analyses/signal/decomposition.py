@@ -2,6 +2,7 @@
 
 import hashlib
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,11 +12,13 @@ from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import Context, spans
 from ephyslake.store.errors import InputError, listing, warn
+from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 
 Floats = NDArray[np.float64]
 SOLVER = "logistic Infomax, by Picard"
 _RANK_FLOOR, _TOLERANCE, _MOST_PASSES = 1e-7, 1e-4, 512
+_NOISE_MARGIN = 2.0
 _BLOCK_VALUES = 1 << 22
 
 
@@ -56,19 +59,40 @@ def blocks_of(signal: Signal) -> list[slice]:
     return spans(signal.n_samples, max(_BLOCK_VALUES // len(signal.names), int(8 * signal.sfreq)))
 
 
-def thinned(signal: Signal, rate_hz: float, most: int, context: Context) -> Floats:
-    """Evenly spaced samples (channel, sample), without those that are missing."""
+def thinned(signal: Signal, rate_hz: float, most: int, context: Context, *, lag: int = 0) -> Floats:
+    """Evenly spaced samples (channel, sample), without those that are missing.
+
+    With `lag`, the channels follow a second time, that many samples later.
+    """
     step = max(int(signal.sfreq / rate_hz), -(-signal.n_samples // most), 1)
-    samples = np.hstack(list(context.map(partial(_every, signal, step), blocks_of(signal))))
+    samples = np.hstack(list(context.map(partial(_every, signal, step, lag), blocks_of(signal))))
     return np.asarray(samples[:, np.isfinite(samples).all(axis=0)])
 
 
-def _every(signal: Signal, step: int, block: slice) -> Floats:
-    return signal.read(block.start, block.stop)[:, -block.start % step :: step].copy()
+def _every(signal: Signal, step: int, lag: int, block: slice) -> Floats:
+    values = signal.read(block.start, min(block.stop + lag, signal.n_samples))
+    chosen = np.arange(-block.start % step, values.shape[1] - lag, step)
+    return np.vstack([values[:, chosen], values[:, chosen + lag]]) if lag else values[:, chosen]
 
 
-def fit_ica(samples: Floats, names: tuple[str, ...], seed: int) -> Decomposition:
-    """As many components as the data's rank, by falling variance, with unit-variance activations."""
+def rounding_sd(recording: Recording, names: Sequence[str], matrix: Floats, coefficients: Floats) -> Floats:
+    """The SD of the rounding to whole counts that is left in `matrix` of these channels, once filtered."""
+    signal, noted = recording.select(list(names)), recording.attrs.get("rounding_sd", {})
+    if np.dtype(recording.source.streams[signal.stream].dtype).kind in "iu":
+        variances = np.square(signal.gains) / 12
+    else:
+        variances = np.square([noted.get(name, 0.0) for name in names])
+    return np.asarray(np.sqrt(matrix**2 @ variances * np.sum(coefficients**2)))
+
+
+def fit_ica(
+    samples: Floats, names: tuple[str, ...], seed: int, noise: Floats, most: int | None = None
+) -> Decomposition:
+    """As many components as the data's rank, by falling variance, with unit-variance activations.
+
+    `noise` is each channel's `rounding_sd`: rounding hides a lost rank, so a direction must hold more.
+    With `most`, only so many of the largest principal components are decomposed.
+    """
     from picard import picard
     from picard.densities import Tanh
 
@@ -77,7 +101,9 @@ def fit_ica(samples: Floats, names: tuple[str, ...], seed: int) -> Decomposition
         raise InputError(f"{n} usable samples are too few for an ICA of {len(names)} channels")
     centred = samples - samples.mean(axis=1, keepdims=True)
     variances, axes = np.linalg.eigh(centred @ centred.T / n)
-    real = variances > _RANK_FLOOR * max(variances[-1], 0)
+    real = variances > np.maximum(_RANK_FLOOR * max(variances[-1], 0), _NOISE_MARGIN * noise**2 @ axes**2)
+    if most:
+        real[:-most] = False
     if real.sum() < 2:
         raise InputError(f"its channels have rank {real.sum()}, and an ICA needs 2 or more")
     # LAPACK may return either sign of an axis, and the seeded start depends on it.

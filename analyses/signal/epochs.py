@@ -1,19 +1,22 @@
 """Epochs around onsets: where they lie, why any cannot be cut, and reading them in batches."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.analyses.core.context import spans
+from ephyslake.analyses.signal.runs import touches
+from ephyslake.analyses.signal.usable import marked_anywhere
 from ephyslake.store.errors import UsageError
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.signal import Signal
 
 OUTSIDE = "leaves the recording"
 ACROSS_GAP = "crosses a gap"
+MARKED = "touches a bad span"
 
 _READ_VALUES, _BATCH_VALUES, _MOST_TASKS, _TASK_VALUES = 1 << 21, 1 << 21, 8, 1 << 24
 
@@ -73,6 +76,13 @@ def find_epochs(clock: Clock, onsets_s: ArrayLike, tmin_s: float, tmax_s: float)
     inside = (onsets + min(tmin_s, 0) >= begin - slack) & (onsets + max(tmax_s, 0) <= end + slack)
     reasons = np.where(fits, "", np.where(inside & (len(clock.lengths) > 1), ACROSS_GAP, OUTSIDE))
     return Epochs(clock.sfreq, zeros, range(first, last + 1), reasons)
+
+
+def clear_epochs(signal: Signal, onsets_s: ArrayLike, tmin_s: float, tmax_s: float) -> Epochs:
+    """`find_epochs`, which also drops an epoch that touches a bad span on any of the signal's channels."""
+    epochs = find_epochs(signal.clock, onsets_s, tmin_s, tmax_s)
+    marked = touches(marked_anywhere(signal), epochs.zeros + epochs.offsets.start, len(epochs.offsets))
+    return replace(epochs, reasons=np.where(epochs.kept & marked, MARKED, epochs.reasons))
 
 
 def cut(values: NDArray[Any], starts: NDArray[np.int64], length: int) -> NDArray[Any]:

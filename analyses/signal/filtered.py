@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.analyses.signal.fir import Floats, filter_block
+from ephyslake.analyses.signal.fir import Floats, Padding, filter_block
 from ephyslake.analyses.signal.runs import Runs, as_runs, run_lengths
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.signal import Signal
+from ephyslake.store.model.source import BlockReader
 
 _READ_VALUES = 1 << 21
 
@@ -27,8 +29,9 @@ class Filtered:
     pieces: Runs
     step: int = 1
     dtype: str = "float64"
+    padding: Padding = "edge"
 
-    @property
+    @cached_property
     def clock(self) -> Clock:
         onsets, lengths = (
             self.signal.clock.times(self.pieces[:, 0]),
@@ -37,6 +40,9 @@ class Filtered:
         return Clock(self.signal.sfreq / self.step, tuple(onsets.tolist()), tuple(lengths.tolist()))
 
     def __call__(self, stream: int, rows: Sequence[int], start: int, stop: int, /) -> NDArray[np.floating]:
+        if len(rows) > 1 and len(rows) * len(self.coefficients) > _READ_VALUES:  # a very long filter
+            halves = rows[: len(rows) // 2], rows[len(rows) // 2 :]
+            return np.vstack([self(stream, half, start, stop) for half in halves])
         matrix = self.spatial[list(rows)]
         used = np.flatnonzero(matrix.any(axis=0)).tolist() or [0]
         matrix, inputs = matrix[:, used], self.signal.take(used)
@@ -58,9 +64,9 @@ class Filtered:
             length = max(4 * len(self.coefficients), _READ_VALUES // max(len(rows), 1)) // self.step + 1
             for at in range(low, high, length):
                 count, begin = min(length, high - at), origin + (at - first) * self.step
-                values = filter_block(
-                    mixed, segments, self.coefficients, begin, begin + (count - 1) * self.step + 1
-                )
+                last = begin + (count - 1) * self.step
+                own = [segments[int(self.signal.clock.segment_of(begin))]]
+                values = filter_block(mixed, own, self.coefficients, begin, last + 1, padding=self.padding)
                 block[:, at - start : at - start + count] = values[:, :: self.step]
         return block
 
@@ -73,9 +79,19 @@ def _mixed(matrix: Floats, values: Floats) -> Floats:
     return np.where(np.abs(matrix) @ ~known > 0, np.nan, matrix @ np.where(known, values, 0))
 
 
-def band_passed(signal: Signal, coefficients: Floats) -> Signal:
-    width = len(signal.names)
-    reader = Filtered(signal, np.eye(width), coefficients, as_runs(signal.clock.segments))
+def computed(like: Signal, reader: BlockReader, *, clock: Clock | None = None) -> Signal:
+    """A signal with the channels of `like`, whose values `reader` gives in their units."""
+    width = len(like.names)
     return replace(
-        signal, reader=reader, rows=tuple(range(width)), gains=(1.0,) * width, offsets=(0.0,) * width
+        like,
+        reader=reader,
+        clock=clock or like.clock,
+        rows=tuple(range(width)),
+        gains=(1.0,) * width,
+        offsets=(0.0,) * width,
     )
+
+
+def band_passed(signal: Signal, coefficients: Floats, *, padding: Padding = "edge") -> Signal:
+    identity, whole = np.eye(len(signal.names)), as_runs(signal.clock.segments)
+    return computed(signal, Filtered(signal, identity, coefficients, whole, padding=padding))

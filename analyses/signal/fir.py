@@ -11,7 +11,7 @@ from scipy import fft
 from ephyslake.store.errors import InputError
 
 Floats = NDArray[np.float64]
-Padding = Literal["edge", "reflect", "constant"]
+Padding = Literal["edge", "reflect", "odd", "constant"]  # odd is a reflection about the last sample's value
 _FRAME_SAMPLES = 1 << 13  # the shortest FFT worth its overhead
 _WORK_SAMPLES = 1 << 19  # transformed at once: small enough to stay in the cache
 
@@ -78,6 +78,25 @@ def convolve_valid(values: NDArray[Any], coefficients: Floats) -> Floats:
     return filtered
 
 
+def read_with_margins(
+    read: Callable[[int, int], NDArray[Any]],
+    segment: tuple[int, int],
+    start: int,
+    stop: int,
+    margin: int,
+    padding: Padding,
+) -> NDArray[Any]:
+    """Samples of a segment with `margin` more on each side, made up by `padding` beyond its ends."""
+    first, end = segment
+    values = read(max(start - margin, first), min(stop + margin, end))
+    lacking = ((0, 0), (max(first - start + margin, 0), max(stop + margin - end, 0)))
+    if not any(lacking[1]):
+        return values
+    if padding == "odd":
+        return np.pad(values, lacking, mode="reflect", reflect_type="odd")
+    return np.pad(values, lacking, mode=padding)
+
+
 def filter_block(
     read: Callable[[int, int], NDArray[Any]],
     segments: Sequence[tuple[int, int]],
@@ -97,9 +116,7 @@ def filter_block(
     for first, end in segments:
         low, high = max(start, first), min(stop, end)
         if low < high:
-            values = read(max(low - half, first), min(high + half, end))
-            lacking = (max(first - low + half, 0), max(high + half - end, 0))
-            padded = np.pad(values, ((0, 0), lacking), mode=padding) if any(lacking) else values
+            padded = read_with_margins(read, (first, end), low, high, half, padding)
             pieces.append(convolve_valid(padded, coefficients))
     if not pieces:
         return np.asarray(read(start, start), np.float64)

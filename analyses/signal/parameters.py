@@ -6,14 +6,14 @@ from zoneinfo import ZoneInfo
 
 from pydantic import field_validator
 
-from ephyslake.analyses.core.parameters import Parameters
+from ephyslake.analyses.core.cleaning import SignalParameters
 from ephyslake.store.model.channel_names import positions
 
 LOWEST_LINE_HZ = 4.0  # closer harmonics leave nothing between their notches
 _TIMES = re.compile(r"\s*(\d\d?):(\d\d)\s*[-–]\s*(\d\d?):(\d\d)\s*")
 
 
-class FileParameters(Parameters):
+class FileParameters(SignalParameters):
     """Chooses among the files from which a recording was joined."""
 
     files: tuple[str, ...] = ()

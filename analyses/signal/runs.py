@@ -46,6 +46,20 @@ def join_runs(blocks: Iterable[Runs], borders: ArrayLike = ()) -> Runs:
     return merge_runs(runs, touching & ~np.isin(runs[1:, 0], borders))
 
 
+def union_runs(*sets: Runs) -> Runs:
+    """The samples in any of the runs, which may overlap, be empty or come in any order."""
+    runs = np.concatenate([as_runs([]), *sets])
+    runs = runs[run_lengths(runs) > 0]
+    runs = runs[np.argsort(runs[:, 0])]
+    runs[:, 1] = np.maximum.accumulate(runs[:, 1])
+    return merge_runs(runs, runs[1:, 0] <= runs[:-1, 1])
+
+
+def touches(runs: Runs, starts: NDArray[np.int64], length: int) -> NDArray[np.bool_]:
+    """For each window of `length` samples, whether any of them is in a run."""
+    return np.searchsorted(runs[:, 0], starts + length) > np.searchsorted(runs[:, 1], starts, side="right")
+
+
 def clip_runs(runs: Runs, start: int, stop: int) -> Runs:
     """The parts of the runs that lie in [start, stop)."""
     if stop <= start:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import Context, spans
 from ephyslake.analyses.signal.spectra import density_scale, frames, tapered_fft, window_ffts, window_starts
+from ephyslake.analyses.signal.usable import clear_of_marks
 from ephyslake.store.model.signal import Signal
 
 Floats = NDArray[np.float64]
@@ -17,6 +18,7 @@ Integers = NDArray[np.int64]
 
 _BLOCK_SAMPLES = 2**20
 _BLOCK_VALUES = 2**23
+_MIXED_VALUES = 2**22
 _FEW_WINDOWS = 250
 _BATCH_VALUES = 2**17  # stays in the processor's cache
 # Single precision errs by about 3e-7 × √(mean power / a bin's power / windows). Up to this ratio a window,
@@ -42,7 +44,10 @@ class _Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Welch:
-    """Windows of a signal under one `taper`. A window with a missing sample is left out for that channel."""
+    """Windows of a signal under one `taper`.
+
+    A window that touches a bad span or a missing sample is left out for that channel.
+    """
 
     signal: Signal
     taper: Floats
@@ -100,9 +105,14 @@ class Welch:
         """Short segments share a block."""
         if len(starts) == 0:
             return
-        rows = max(1, _BLOCK_VALUES // min(max(_BLOCK_SAMPLES, len(self.taper)), self.signal.n_samples))
-        for part in np.split(starts, np.flatnonzero(np.diff(starts // _BLOCK_SAMPLES)) + 1):
-            for some in spans(len(self.signal.names), rows):
+        width, length = len(self.signal.names), len(self.taper)
+        if self.signal.mixed:  # reading a few channels would cost as much as reading all
+            rows, samples = width, min(max(_MIXED_VALUES // width, 8 * length), _BLOCK_SAMPLES)
+        else:
+            samples = _BLOCK_SAMPLES
+            rows = max(1, _BLOCK_VALUES // min(max(samples, length), self.signal.n_samples))
+        for part in np.split(starts, np.flatnonzero(np.diff(starts // samples)) + 1):
+            for some in spans(width, rows):
                 yield _Block(some, part)
 
     def _read(self, block: _Block) -> tuple[NDArray[Any], Integers, NDArray[np.bool_]]:
@@ -111,7 +121,7 @@ class Welch:
         first, stop = int(block.starts[0]), int(block.starts[-1]) + length
         values = signal.counts(first, stop) if self.demean else signal.read(first, stop)
         starts = block.starts - first
-        usable = np.ones((len(values), len(starts)), bool)
+        usable = clear_of_marks(signal, block.starts, length)
         if values.dtype.kind == "f":
             for row, samples in enumerate(values):
                 missing = np.flatnonzero(~np.isfinite(samples))
@@ -154,7 +164,7 @@ class Welch:
     def _sum_as(self, dtype: type, samples: NDArray[Any], starts: Integers) -> Floats:
         power = np.zeros(2 * (len(self.taper) // 2 + 1))
         for _, spectra in window_ffts(samples, starts, self.taper.astype(dtype), demean=self.demean):
-            parts = spectra.view(dtype)  # real and imaginary parts in turn
+            parts: NDArray[Any] = spectra.view(dtype)  # real and imaginary parts in turn
             power += np.einsum("wf,wf->f", parts, parts)
         return power[::2] + power[1::2]
 

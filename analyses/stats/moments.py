@@ -69,3 +69,16 @@ def pearson_matrix(rows: Floats, others: Floats | None = None) -> Floats:
     xx = np.maximum(x**2 @ in_y.T - ratio(sum_x**2, n), 0)
     yy = np.maximum(in_x @ y.T**2 - ratio(sum_y**2, n), 0)
     return ratio(x @ y.T - ratio(sum_x * sum_y, n), np.sqrt(xx * yy))
+
+
+def median_and_spread(values: NDArray[Any]) -> tuple[Floats, Floats]:
+    """The median, and 0.7413 times the interquartile range, which is the SD of normal values."""
+    ordered, n = np.sort(values, axis=-1), (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    if values.shape[-1] == 0:
+        return np.full(values.shape[:-1], np.nan), np.full(values.shape[:-1], np.nan)
+    places = np.maximum(n - 1, 0) * np.array([0.25, 0.5, 0.75])
+    below, above = (
+        np.take_along_axis(ordered, ends(places).astype(np.intp), -1) for ends in (np.floor, np.ceil)
+    )
+    lower, median, upper = np.moveaxis(below + (above - below) * (places % 1), -1, 0)
+    return median, 0.7413 * (upper - lower)

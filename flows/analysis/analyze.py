@@ -8,6 +8,8 @@ from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
+from ephyslake.analyses.core import registry
+from ephyslake.analyses.core.chains import cleaning_of
 from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.flows.analysis.derived import show_in_catalog
 from ephyslake.flows.analysis.lookup import is_built_in
@@ -22,6 +24,8 @@ from ephyslake.store.errors import InputError, listing
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_FACET_WORDS = {"signal": "samples", "marks": "bad marks"}
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ def run_analysis(
     check_request(name, request)
     current = run.store.current(run.planned)
     entries = select_some(current, where, recordings)
-    planner, work = Planner(name, request, current), _Work(run)
+    planner, work = Planner(name, request, current), _Work(run, name)
     if planner.analysis.group:
         planner.require_columns(entries)
     plan = planner.member_inputs if planner.analysis.group else planner.recording_node
@@ -99,8 +103,8 @@ def run_analysis(
 
 
 class _Work:
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    def __init__(self, run: Run, asked: str) -> None:
+        self._run, self._asked = run, asked
         self._by_key: dict[str, dict[str, list[ResultEntry]]] = {}
         self._by_item: dict[tuple[str, str], ResultEntry] = {}
         self._seen: set[tuple[str, str]] = set()
@@ -128,16 +132,27 @@ class _Work:
                 self._compute(step, list(missing.values()))
 
     def _feasible(self, node: Node) -> bool:
-        """A mistyped label must not wait for hours of earlier steps to be found."""
+        """Run the cheap checks of the step and of its chain's cleaning, before its inputs are computed."""
         parameters, step = node.parameters, node.analysis.name
-        if parameters is None or type(parameters).check_recording is Parameters.check_recording:
+        if parameters is None or self._run.dry:
             return True
-        if self._run.dry or node.result.key in self._stored(step):
+        # A group's members were checked when their own steps were.
+        chain = [] if node.result.group else list(node.with_earlier())
+        cleanings = [(n.entries[0], cleaning_of(n.analysis, n.parameters)) for n in chain if n.parameters]
+        cleanings = [(entry, cleaning) for entry, cleaning in cleanings if cleaning]
+        has_check = type(parameters).check_recording is not Parameters.check_recording
+        if not (has_check or cleanings) or node.result.key in self._stored(step):
             return True
-        from ephyslake.analyses.core.recording import Recording
 
-        store, entry = self._run.store, node.entries[0]
-        ended = attempt(lambda: parameters.check_recording(Recording.of(store.open_entry(entry))))
+        def check() -> None:
+            from ephyslake.analyses.core.recording import Recording
+
+            store = self._run.store
+            for entry, cleaning in cleanings:
+                registry.load("signal.cleaning.recipe:check")(store.open_entry(entry), cleaning)
+            parameters.check_recording(Recording.of(store.open_entry(node.entries[0])))
+
+        ended = attempt(check)
         if ended.error:
             self._run.outcomes.append(Outcome.of(step, node.item, ended))
         return not ended.error
@@ -169,6 +184,8 @@ class _Work:
         """The same numbers under another request or recording get an entry of their own."""
         store, shared = self._run.store, ("store", "derived", "skipped", "warnings", "duration_s", "software")
         link = replace(node.result, time=now(), **{name: getattr(original, name) for name in shared})
+        ids = dict(zip(original.recordings, link.recordings, strict=True))
+        link = replace(link, left_out={ids.get(id, id): part for id, part in original.left_out.items()})
         if not store.read_only:
             link = store.publish(link)
             try:  # `gc` removes entries, looks again, then removes stores: one of us sees the other
@@ -216,7 +233,7 @@ class _Work:
         run = self._run
         code, message = result.skipped or ("", "")
         if result.derived and not (run.dry or run.store.read_only):
-            shown = attempt(partial(show_in_catalog, run.store, result))
+            shown = attempt(partial(show_in_catalog, run.store, result, asked=result.analysis == self._asked))
             if shown.error:
                 run.outcomes.append(Outcome.of(result.analysis, node.item, shown))
                 return
@@ -259,6 +276,6 @@ def why_stale(old: ResultEntry, new: ResultEntry) -> str:
     for id, facets in new.needs.items():
         for facet, value in facets.items():
             if old.needs.get(id, {}).get(facet, value) != value:
-                changed.setdefault(facet.partition(":")[2] or "samples", []).append(id)
+                changed.setdefault(_FACET_WORDS.get(facet, facet.partition(":")[2]), []).append(id)
     reasons += [f"the {what} of {listing(ids, 4)} changed" for what, ids in changed.items()]
     return "; ".join(reasons) or "an earlier step changed"

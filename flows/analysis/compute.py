@@ -9,24 +9,27 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib.metadata import version
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ephyslake.analyses.core.chains import as_cleaned, read_by_cleaning
+from ephyslake.analyses.core.cleaning import EYE_COMPONENTS, SignalParameters
 from ephyslake.analyses.core.context import BlockFunction, Context, Layout, Member, Region, regions
 from ephyslake.analyses.core.declaration import Analysis
 from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.analyses.core.recording import Recording
+from ephyslake.analyses.signal.cleaning.reporting import left_out_of
 from ephyslake.flows.analysis.derived import derived_entry
 from ephyslake.flows.analysis.lookup import find
 from ephyslake.flows.analysis.plan import names_of
 from ephyslake.flows.execution.jobs import parallel_map, stop_if_cancelled
 from ephyslake.store.catalog.documents import digest, now, to_json
-from ephyslake.store.catalog.entries import Entry, ResultEntry
+from ephyslake.store.catalog.entries import Entry, LeftOut, ResultEntry
 from ephyslake.store.catalog.lake import CHECKPOINTS, LakeStore, inheriting
-from ephyslake.store.errors import InputError, Skip, UndeclaredError, collect_warnings, listing, warn
+from ephyslake.store.errors import InputError, Skip, UndeclaredError, collect_warnings, counted, listing, warn
 from ephyslake.store.model.source import Source
 from ephyslake.store.storage import Storage
 from ephyslake.store.zarrio.array import StoredArray, write_together
@@ -158,17 +161,16 @@ class Computation:
 
     def _compute(self, writer: GroupWriter) -> ResultEntry:
         analysis = find(self.analysis) if isinstance(self.analysis, str) else self.analysis
-        members = [
-            Member(
-                self._recording(analysis, entry),
-                {n: self._open(analysis, i, entry) for n, i in inputs.items()},
-            )
-            for entry, inputs in self.members
-        ]
+        members = []
+        for entry, sources in self.members:
+            inputs = {name: self._open(analysis, source, entry) for name, source in sources.items()}
+            recording = self._recording(analysis, entry, also=read_by_cleaning(analysis, self.parameters))
+            members.append(Member(as_cleaned(analysis, self.parameters, recording, inputs), inputs))
         context = LakeContext({} if analysis.group else members[0].inputs, writer, self.result.key)
         output = analysis(members if analysis.group else members[0].recording, self.parameters, context)
+        result = replace(self.result, left_out=self._left_out(analysis, members))
         if isinstance(output, Source) and not analysis.group:
-            return self._store_recording(writer, context, output)
+            return self._store_recording(writer, context, output, result)
         if isinstance(output, xr.DataArray):
             output = output.to_dataset(name=output.name or "value")
         if not isinstance(output, xr.Dataset):
@@ -177,15 +179,33 @@ class Computation:
             )
         # A lab's function may return Dask arrays, which the run's workers compute.
         dataset = _with_units(_computed_here(output))
-        return replace(self.result, store=write_dataset(writer, dataset, context.written))
+        return replace(result, store=write_dataset(writer, dataset, context.written))
 
-    def _store_recording(self, writer: GroupWriter, context: LakeContext, source: Source) -> ResultEntry:
+    def _left_out(self, analysis: Analysis, members: Sequence[Member]) -> dict[str, LeftOut]:
+        """What this step, or else the earlier ones, left out of each recording."""
+        found: dict[str, LeftOut] = {}
+        for (entry, sources), member in zip(self.members, members, strict=True):
+            for name, source in sources.items():
+                if isinstance(source, ResultEntry) and name != EYE_COMPONENTS and entry.id in source.left_out:
+                    found[entry.id] = source.left_out[entry.id]
+            recording = Recording.of(member.recording)
+            if not isinstance(self.parameters, SignalParameters) or (entry.id in found and analysis.group):
+                continue
+            if not (analysis.is_built_in or recording.marks_heeded or entry.id in found):
+                _warn_of_unheeded(recording)
+            elif own := left_out_of(recording, self.parameters.condition_labels()):
+                found[entry.id] = cast(LeftOut, own)
+        return found
+
+    def _store_recording(
+        self, writer: GroupWriter, context: LakeContext, source: Source, result: ResultEntry
+    ) -> ResultEntry:
         storage: Storage = writer.storage
         samples = write_samples(writer, source, parallel_map)
         found = {name: write_attachment(storage, name, value) for name, value in source.attachments.items()}
         for scratch in context.written.values():
             storage.delete_folder(scratch.path)
-        return replace(self.result, store=samples, derived={"summary": summarise(source), "found": found})
+        return replace(result, store=samples, derived={"summary": summarise(source), "found": found})
 
     def _recording(self, analysis: Analysis, entry: Entry, also: Iterable[str] = ()) -> Recording:
         opened = self.store.open_entry(entry, {*names_of(analysis.reads, self.parameters), *also})
@@ -200,6 +220,14 @@ class Computation:
             return open_dataset(open_group(self.store.storage, source.store, source.owner))
         derived = replace(inheriting(derived_entry(source), entry), metadata=entry.metadata)
         return self._recording(analysis, derived, also=source.found())
+
+
+def _warn_of_unheeded(recording: Recording) -> None:
+    if count := len(recording.bad_spans):
+        warn(
+            f"{recording.id}: has {counted(count, 'bad span')}, which this analysis did not ask for; "
+            "leave them out with recording.signal(mask_bad=True), or by recording.bad_spans"
+        )
 
 
 def _computed_here(dataset: xr.Dataset) -> xr.Dataset:

@@ -6,24 +6,39 @@ from ephyslake.store.catalog.entries import Entry, ResultEntry
 from ephyslake.store.catalog.lake import LakeStore
 
 
-def derived_entry(result: ResultEntry) -> Entry:
+def derived_entry(result: ResultEntry, *, asked: bool = False) -> Entry:
     parent = result.recordings[0]
     return Entry(
         id=f"{parent}@{result.analysis}",
         summary=(result.derived or {})["summary"],
         samples=result.store,
         found=result.found(),
-        derived={"step": result.analysis, "parent": parent, "needs": result.needs, "key": result.key},
+        derived={
+            "step": result.analysis,
+            "parent": parent,
+            "needs": result.needs,
+            "key": result.key,
+            "parameters": result.parameters,
+            "asked": asked,
+        },
     )
 
 
-def show_in_catalog(store: LakeStore, result: ResultEntry) -> None:
-    """The id names the output that was last asked for. What people attached to it stays."""
-    new = derived_entry(result)
+def show_in_catalog(store: LakeStore, result: ResultEntry, *, asked: bool) -> None:
+    """Point `<id>@<step>` at this output. What people attached to the id stays.
+
+    `asked` is whether a person asked for this very step. An output that was made only on the way to another
+    result never takes the id from one that a person asked for, unless it has the same parameters.
+    """
 
     def change(old: Entry | None) -> Entry | None:
-        if old and not old.derived:  # a file has taken this id
+        if old is None:
+            return derived_entry(result, asked=asked)
+        if not old.derived:  # a file has taken this id
             return None
-        return replace(new, text=old.text, given=old.given) if old else new
+        was_asked = old.derived.get("asked", True)  # the first release did not note it
+        if was_asked and not asked and old.derived.get("parameters") != result.parameters:
+            return None
+        return replace(derived_entry(result, asked=asked or was_asked), text=old.text, given=old.given)
 
-    store.commit(new.id, change)
+    store.commit(derived_entry(result).id, change)

@@ -144,4 +144,4 @@ def _register_module(module: ModuleType, sources: list[ModuleType]) -> list[str]
     for source in sources:
         cloudpickle.register_pickle_by_value(source)  # workers need no copy of the file
     declared = [value for value in vars(module).values() if isinstance(value, Analysis)]
-    return [register(one, code) for one in declared if not one.function.__module__.startswith("ephyslake.")]
+    return [register(one, code) for one in declared if not one.is_built_in]

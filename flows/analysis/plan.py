@@ -6,14 +6,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ephyslake.analyses.core.chains import ActiveInput, active_inputs, own_values
+from ephyslake.analyses.core.chains import (
+    ActiveInput,
+    active_inputs,
+    ignores_marks,
+    own_values,
+    read_by_cleaning,
+)
 from ephyslake.analyses.core.declaration import Analysis, Names
 from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.flows.analysis import templates
 from ephyslake.flows.analysis.lookup import chain, chain_parameters, find
 from ephyslake.store.catalog.documents import digest
-from ephyslake.store.catalog.entries import Entry, ResultEntry
+from ephyslake.store.catalog.entries import EDITS_FACET, Entry, ResultEntry
 from ephyslake.store.errors import InputError, UsageError, listing, unknown_name
+from ephyslake.store.model.marks import BAD_SPANS
 from ephyslake.store.model.source import IMPORTED
 
 _MAX_DEPTH = 32
@@ -211,17 +218,25 @@ class Planner:
         resolved = dict(own)
         request = {k: asked[k] if templates.columns_in(asked.get(k)) else v for k, v in own.items()}
         versions, changed = {analysis.name: analysis.version}, list(changed)
+        if (made := members[0][0].derived) and not analysis.group:
+            resolved |= {
+                f"{made['step']}.{name}": value for name, value in made.get("parameters", {}).items()
+            }
         needs: dict[str, dict[str, str | None]] = {}
         identities = []
         input_keys: dict[str, str] = {}
         for entry, inputs in members:
             given = {needed.key: values for needed, values in _active(analysis, parameters, entry)}
             needs.setdefault(entry.id, {}).update({facet: entry.facet(facet) for facet in facets})
+            extra = _implied_facets(analysis, parameters, entry)
+            needs[entry.id].update(extra)
             keys = {}
             for name, source in inputs.items():
                 if isinstance(source, Entry):
                     keys[name] = source.facet("signal") or ""
-                    needs.setdefault(source.id, {})["signal"] = keys[name]
+                    read = {"signal": keys[name], "marks": source.facet("marks"), **_edits(source)}
+                    needs.setdefault(source.id, {}).update(read)
+                    keys[name] = "+".join(filter(None, read.values()))
                     continue
                 earlier = source.result
                 keys[name] = earlier.key
@@ -237,6 +252,7 @@ class Planner:
                     resolved.setdefault(label, earlier.parameters[parameter])
                 changed += [parameter for parameter in earlier.changed if parameter in free]
             read_values = [entry.facet(facet) for facet in ["signal", *attachments]]
+            read_values += [f"{facet} {value}" for facet, value in extra.items() if value]
             identities.append(
                 [analysis.group and entry.id, read_values, [entry.metadata.get(c) for c in columns], keys]
             )
@@ -267,3 +283,17 @@ class Planner:
 def _active(analysis: Analysis, parameters: Parameters, entry: Entry) -> list[ActiveInput]:
     attachments = {name for name in names_of(analysis.reads, parameters) if entry.attachment_refs(name)}
     return active_inputs(analysis, parameters, attachments)
+
+
+def _implied_facets(analysis: Analysis, parameters: Parameters, entry: Entry) -> dict[str, str | None]:
+    """What a step depends on without declaring it. These enter a key only where the recording has them."""
+    facets = [f"attachment:{name}" for name in read_by_cleaning(analysis, parameters)]
+    sees_marks = analysis.cleans or BAD_SPANS in names_of(analysis.reads, parameters)
+    if sees_marks and not ignores_marks(analysis, parameters):
+        facets.append("marks")
+    return {facet: entry.facet(facet) for facet in facets} | _edits(entry)
+
+
+def _edits(entry: Entry) -> dict[str, str | None]:
+    edits = entry.facet(EDITS_FACET)
+    return {EDITS_FACET: edits} if edits else {}

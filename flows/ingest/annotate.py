@@ -112,7 +112,7 @@ def _select(
     values: Mapping[str, str],
     has_tables: bool,
 ) -> list[Entry]:
-    has_side = bool(side.paths() or side.bad)
+    has_side = side.says_anything()
     for option, needed in (
         ("epoch_s", "stages"),
         ("stage_codes", "stages"),
@@ -135,7 +135,7 @@ def _select(
 
 def _annotate_one(store: LakeStore, before: Entry, side: SideFiles, values: Mapping[str, str]) -> list[str]:
     attachments = {}
-    if side.paths() or side.bad:
+    if side.says_anything():
         attachments = load_side_files(side, store.open_entry(without_added_events(before)), keep_bad=False)
     if not attachments and all(before.text.get(name, "") == text for name, text in values.items()):
         return []
@@ -146,7 +146,7 @@ def _annotate_one(store: LakeStore, before: Entry, side: SideFiles, values: Mapp
         if before.text.get(name, "") != text
     ]
     for name, value in attachments.items():
-        if before.facet(f"attachment:{name}") != after.facet(f"attachment:{name}"):
+        if name in _DESCRIBE and before.facet(f"attachment:{name}") != after.facet(f"attachment:{name}"):
             replaced = name in before.given or (name != "events" and name in before.found)
             changes.append(_DESCRIBE[name](value) + (", in place of the earlier" if replaced else ""))
     return [f"{before.id}: {'; '.join(changes)}"] if changes else []
@@ -160,10 +160,18 @@ def _bad_channels(names: Sequence[str]) -> str:
     return f"bad channels ({listing(names)})"
 
 
+def _channel_edits(edits: Mapping[str, Mapping[str, str]]) -> str:
+    renamed = [f"{old} is called {new}" for old, new in edits["names"].items()]
+    typed = [f"{edits['names'].get(name, name)} is {kind}" for name, kind in edits["types"].items()]
+    return f"channel edits ({listing([*renamed, *typed])})"
+
+
 _DESCRIBE: dict[str, Callable[[Any], str]] = {
     "stages": lambda t: f"stages ({_totals((t.groupby('stage')['duration'].sum() / 60).round(1), ' min')})",
     "events": lambda t: f"{len(t)} events ({_totals(t['label'].value_counts())})",
     "electrodes": lambda t: f"{len(t)} electrodes, {t['x'].notna().sum()} with a position",
     "mesh": lambda mesh: f"a mesh of {mesh.sizes['vertex']} vertices",
     "bad_channels": _bad_channels,
+    "good_channels": lambda names: f"good channels ({listing(names)})",
+    "channel_edits": _channel_edits,
 }

@@ -26,6 +26,7 @@ from ephyslake.store.catalog import columns
 from ephyslake.store.catalog.entries import Entry
 from ephyslake.store.catalog.pattern import NamePattern
 from ephyslake.store.errors import InputError, Skip, UsageError, collect_warnings, counted, listing, warn
+from ephyslake.store.model.marks import EVENT_MARKS
 from ephyslake.store.readers import READERS_VERSION, Found, ReadOptions, discover
 from ephyslake.store.sidefiles import SideFiles, is_side_file, with_conventions
 from ephyslake.store.storage.remote import new_mirror, place, url_of
@@ -284,7 +285,7 @@ def _what_changed(old: Entry | None, new: Entry, units: str, dry: bool) -> tuple
         )
         what += f", {summary['n_segments']} segments" if summary["n_segments"] > 1 else ""
         what += f", unit {units}" if units else ""
-    if summary["n_channels"] and (attached := sorted({*new.found, *new.given})):
+    if summary["n_channels"] and (attached := sorted({*new.found, *new.given} - {EVENT_MARKS})):
         what += f", with {listing(attached)}"
     if old is None:
         return "new" if dry else "computed", f"{what}, from {new.origin['path']}" if dry else what

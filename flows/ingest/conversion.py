@@ -18,6 +18,7 @@ from ephyslake.store.catalog.documents import digest, to_json
 from ephyslake.store.catalog.entries import Entry, Origin, Reading, Stamps, StoreRef
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import InputError, StorageError, listing
+from ephyslake.store.model.marks import EVENT_MARKS
 from ephyslake.store.model.units import standard_unit
 from ephyslake.store.readers import READERS_VERSION, Found, ReadOptions, open_sources
 from ephyslake.store.sidefiles import SideFiles, load_side_files
@@ -25,6 +26,9 @@ from ephyslake.store.storage import remote
 
 if TYPE_CHECKING:
     from ephyslake.store.model.source import Source
+
+if TYPE_CHECKING:
+    from ephyslake.store.model.recording import Recording
 
 
 _listed: ContextVar[Stamps] = ContextVar("listed_stamps")
@@ -133,9 +137,7 @@ class Conversion:
         return converted
 
     def _with_side_files(self, entry: Entry, side: str, undo: ExitStack) -> Converted:
-        given = self._attach(
-            load_side_files(self.side, self.store.open_entry(without_added_events(entry))), undo
-        )
+        given = self._attach_side_files(self.store.open_entry(without_added_events(entry)), undo)
         return Converted(
             entry=replace(entry, origin={**entry.origin, "side": side}), given=given, is_stored=True
         )
@@ -167,7 +169,7 @@ class Conversion:
         from ephyslake.store.zarrio.samples import summarise, write_samples
 
         source.check()
-        given = self._attach(load_side_files(self.side, Recording(self.name, source)), undo)
+        given = self._attach_side_files(Recording(self.name, source), undo)
         samples, units = None, ""
         earlier = next((entry for entry in self.earlier if entry.origin["part"] == source.part), None)
         found = self._attach(source.attachments, undo)
@@ -191,6 +193,15 @@ class Conversion:
         )
         corrected = attached_by_ingest(self.store, earlier) if earlier and not self.dry else []
         return Converted(entry=entry, given=given, corrected=corrected, units=units)
+
+    def _attach_side_files(self, recording: Recording, undo: ExitStack) -> dict[str, StoreRef]:
+        from ephyslake.store.zarrio.attachments import marks_ref
+
+        values = load_side_files(self.side, recording)
+        refs = self._attach(values, undo)
+        if "events" in refs:
+            refs[EVENT_MARKS] = marks_ref(refs["events"], values["events"])
+        return refs
 
     def _attach(self, values: Mapping[str, Any], undo: ExitStack) -> dict[str, StoreRef]:
         from ephyslake.store.zarrio.attachments import write_attachment

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ephyslake.analyses.core.cleaning import read_cleaning
 from ephyslake.flows.analysis.lookup import find_if_known
 from ephyslake.flows.execution.runs import BatchError
 from ephyslake.flows.results.opening import open_entries
@@ -99,7 +100,9 @@ def _names(given: str | Sequence[str] | None) -> list[str] | None:
 def _recording_writers(
     store: LakeStore, recording: str | None, where: str | None, options: dict[str, Any]
 ) -> dict[str, Writer]:
-    channels = _names(options.pop("channels", None))
+    from ephyslake.flows.analysis.decisions import open_cleaned
+
+    channels, cleaning = _names(options.pop("channels", None)), read_cleaning(options.pop("clean", None))
     if options:
         raise UsageError(f"{next(iter(options))} applies only to a result; name one with --result")
     entries = select_some(store.current(), where, [recording] if recording else None)
@@ -115,7 +118,7 @@ def _recording_writers(
             from ephyslake.store.exporters.mat import write_recording
         else:
             from ephyslake.store.exporters.edf import write_edf as write_recording
-        write_recording(store.open_entry(entry), path, channels)
+        write_recording(open_cleaned(store, entry, cleaning), path, channels)
 
     return {entry.id: partial(write, entry) for entry in entries}
 

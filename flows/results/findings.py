@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import json
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from ephyslake.analyses.core.cleaning import describe
 from ephyslake.flows.analysis.analyze import Analyzed
 from ephyslake.flows.analysis.lookup import find_if_known
 from ephyslake.store.catalog.documents import digest, seal, unseal
-from ephyslake.store.errors import DamageError, collect_warnings
+from ephyslake.store.errors import DamageError, collect_warnings, counted, listing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,7 +19,31 @@ if TYPE_CHECKING:
 def finding_of(result: xr.Dataset) -> str:
     """From results as `open_results` gives them."""
     declared = find_if_known(result.attrs["analysis"])
-    return declared.summary(result) if declared and declared.summary else _default(result)
+    text = declared.summary(result) if declared and declared.summary else _default(result)
+    return "\n".join([text, *_cleaning(result)])
+
+
+def _cleaning(result: xr.Dataset) -> list[str]:
+    """Which cleaning was used, and what it and the marks left out. Empty where no step takes a cleaning."""
+    records = json.loads(result.attrs.get("provenance", "[]"))
+    records = [records] if isinstance(records, dict) else records
+    used = dict.fromkeys(
+        record["parameters"]["clean"] for record in records if "clean" in record["parameters"]
+    )
+    if not used:
+        return []
+    words = f"Cleaning: {listing(map(describe, used), 3)}."
+    parts = [part for record in records for part in record["left_out"].values()]
+    count = len({id for record in records for id in record["recordings"]})
+    if timed := [part for part in parts if part["bad_s"] > 0]:
+        bad_s, total_s = (sum(part[name] for part in timed) for name in ("bad_s", "total_s"))
+        whose = f" in {len(timed)} of {count} recordings" if count > 1 else ""
+        words += f" Left out as bad{whose}: {bad_s:.4g} of {total_s:.5g} s ({bad_s / total_s:.0%})."
+    for name, heading in (("bad_channels", "Bad channels"), ("interpolated", "Interpolated")):
+        if lists := [part[name] for part in parts if part[name]]:
+            spread = f"{sum(map(len, lists))} in {counted(len(lists), 'recording')}"
+            words += f" {heading}: {listing(lists[0], 8) if count == 1 else spread}."
+    return [words]
 
 
 def finding(analyzed: Analyzed) -> str:

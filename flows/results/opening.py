@@ -100,7 +100,12 @@ def _provenance(result: ResultEntry) -> dict[str, Any]:
         "software",
     )
     path = result.store.path if result.store else None
-    return {name: getattr(result, name) for name in shown} | {"store": path, "imported": not result.versions}
+    return {name: getattr(result, name) for name in shown} | {
+        "store": path,
+        "imported": not result.versions,
+        "cleaning": result.parameters.get("clean") or "none",
+        "left_out": result.left_out,
+    }
 
 
 def _derived_dataset(store: LakeStore, results: Sequence[ResultEntry], single: bool) -> xr.Dataset:

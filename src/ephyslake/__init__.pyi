@@ -1,6 +1,7 @@
 from . import analyses as analyses
 from . import dashboards as dashboards
 from . import flows as flows
+from .analyses.core.cleaning import Cleaning as Cleaning
 from .analyses.core.context import Context as Context
 from .analyses.core.context import Member as Member
 from .analyses.core.declaration import analysis as analysis

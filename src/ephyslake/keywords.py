@@ -67,6 +67,14 @@ class IngestFlags(TypedDict, total=False):
         str | PathLike[str] | Iterable[str | int | PathLike[str]] | None,
         "the bad channels, or a file that lists them; `none` clears them",
     ]
+    good: Annotated[
+        str | PathLike[str] | Iterable[str | int | PathLike[str]] | None,
+        "channels that are good whatever `quality` finds; `none` clears them",
+    ]
+    channel_types: Annotated[
+        str | Mapping[Any, Any] | None, "channels' true types, as in EXG1=eog,LA*=seeg,65-68=misc"
+    ]
+    rename_channels: Annotated[str | Mapping[Any, Any] | None, "new names for channels, as in T3=T7,EXG1=M1"]
 
 
 class AnnotateFlags(TypedDict, total=False):
@@ -101,6 +109,14 @@ class AnnotateFlags(TypedDict, total=False):
         str | PathLike[str] | Iterable[str | int | PathLike[str]] | None,
         "the bad channels, or a file that lists them; `none` clears them",
     ]
+    good: Annotated[
+        str | PathLike[str] | Iterable[str | int | PathLike[str]] | None,
+        "channels that are good whatever `quality` finds; `none` clears them",
+    ]
+    channel_types: Annotated[
+        str | Mapping[Any, Any] | None, "channels' true types, as in EXG1=eog,LA*=seeg,65-68=misc"
+    ]
+    rename_channels: Annotated[str | Mapping[Any, Any] | None, "new names for channels, as in T3=T7,EXG1=M1"]
     components: Annotated[
         str | PathLike[str] | None,
         "a workbook or CSV of chosen ICA components, in the lab's layout or as `ephyslake components` writes it",

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+from ephyslake.analyses.core.cleaning import CleaningLike
 from ephyslake.analyses.core.recording import Recording
 from ephyslake.store.catalog.lake import LakeStore
 
@@ -24,6 +25,11 @@ class LakeRecording(Recording):
     def metadata(self) -> Mapping[str, Any]:  # type: ignore[override]
         """Typed when first used, since that may take a look at every recording of the lake."""
         return self._store.metadata(self._entry)
+
+    def stored_decisions(self, clean: CleaningLike) -> Mapping[str, Any]:
+        from ephyslake.flows.analysis.decisions import stored_decisions
+
+        return stored_decisions(self._store, self._entry, clean)
 
     def view(self) -> Any:
         from ephyslake.dashboards.notebook import view

@@ -6,6 +6,11 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self, TypedDict
 
 from ephyslake.store.catalog.documents import digest
+from ephyslake.store.model.marks import BAD_SPANS, EVENT_MARKS
+from ephyslake.store.model.source import CHANNEL_EDITS
+
+# Every result depends on it, but it is noted only for recordings that have it.
+EDITS_FACET = f"attachment:{CHANNEL_EDITS}"
 
 # For each recording that a result rests on, the facets that it read and their digests then.
 Needs = Mapping[str, Mapping[str, str | None]]
@@ -41,6 +46,15 @@ class Origin(Reading, total=False):
     own_metadata: dict[str, Any]  # what the file itself states
     metadata: dict[str, str]  # what the ingests have said so far
     copies: dict[str, Reading]  # other files with the same content, by path
+
+
+class LeftOut(TypedDict):
+    """The seconds in bad spans and in all, for the mean brain channel; and the channels that were bad."""
+
+    bad_s: float
+    total_s: float
+    bad_channels: list[str]
+    interpolated: list[str]
 
 
 class StoreRef(NamedTuple):
@@ -85,8 +99,13 @@ class Entry:
         return refs if name == "events" else refs[-1:]
 
     def facet(self, name: str) -> str | None:
-        """The identity of `signal`, `attachment:<name>` or `column:<name>`; None where it is absent."""
+        """The identity of `signal`, `marks`, `attachment:<name>` or `column:<name>`; None if it is absent."""
         kind, _, item = name.partition(":")
+        if kind == "marks":
+            refs = [self.found.get("events"), *self.attachment_refs(BAD_SPANS)]
+            if "events" in self.given:  # a lake of the first release did not note which events are marks
+                refs.append(self.given.get(EVENT_MARKS, self.given["events"]))
+            return "+".join(ref.digest for ref in refs if ref and ref.digest) or None
         if kind == "column":
             return self.text.get(item)
         if kind == "attachment":
@@ -127,6 +146,8 @@ class ResultEntry:
         The keys of the results that it read.
     derived
         For a derived recording, the `summary` and the `found` attachments that go with `store`.
+    left_out
+        By recording, what the marks and the cleaning kept out of the result, if anything.
     skipped
         The code and message, where the analysis does not apply. There is no store then.
     """
@@ -147,6 +168,7 @@ class ResultEntry:
     store: StoreRef | None = None
     derived: Mapping[str, Any] | None = None
     skipped: list[str] | None = None
+    left_out: Mapping[str, LeftOut] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     time: str = ""
     duration_s: float = 0.0
@@ -173,7 +195,8 @@ class ResultEntry:
         return [*([self.store] if self.store else []), *self.found().values()]
 
     def document(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "file_name"}
+        unwritten = ["file_name"] if self.left_out else ["file_name", "left_out"]
+        return {name: value for name, value in vars(self).items() if name not in unwritten}
 
     @classmethod
     def read(cls, document: Mapping[str, Any]) -> Self:
@@ -186,6 +209,6 @@ def outdated_facets(needs: Needs, entries: Mapping[str, Entry]) -> list[str]:
     return [
         facet if id in entries else "recording"
         for id, facets in needs.items()
-        for facet, then in facets.items()
+        for facet, then in {EDITS_FACET: None, **facets}.items()
         if id not in entries or entries[id].facet(facet) != then
     ]

@@ -19,6 +19,8 @@ from ephyslake.store.catalog.entries import Entry, ResultEntry, StoreRef, outdat
 from ephyslake.store.catalog.index import read_entries, read_if_there
 from ephyslake.store.catalog.query import Query
 from ephyslake.store.errors import DamageError, EmptySelectionError, UsageError, unknown_name, warn
+from ephyslake.store.model.marks import EVENT_MARKS
+from ephyslake.store.model.source import CHANNEL_EDITS
 from ephyslake.store.storage import Storage, open_storage
 from ephyslake.store.storage.base import STAGING
 
@@ -186,7 +188,10 @@ class LakeStore:
             else Source(format=entry.summary["format"])
         )
         attachments = Attachments(self.storage, entry, allowed)
-        return Recording(entry.id, replace(source, attachments=attachments), entry.metadata)
+        source = replace(source, attachments=attachments).with_inferred_types()
+        if entry.attachment_refs(CHANNEL_EDITS):
+            source = source.edited(attachments[CHANNEL_EDITS])
+        return Recording(entry.id, source, entry.metadata)
 
     def versions(self, id: str, after: int = 0) -> list[Entry]:
         """The entries of an id, oldest first. They are numbered without a hole."""
@@ -233,7 +238,7 @@ class LakeStore:
 
         An attachment's value may be None, to remove it, or a function of its present value.
         """
-        from ephyslake.store.zarrio.attachments import read_attachment, write_attachment
+        from ephyslake.store.zarrio.attachments import marks_ref, read_attachment, write_attachment
 
         self.require_writable()
         text, written = columns.as_text(metadata or {}), []
@@ -248,10 +253,14 @@ class LakeStore:
                     value = value(read_attachment(self.storage, old, f"recording {id}") if old else None)
                 if value is None:
                     given.pop(name, None)
+                    if name == "events":
+                        given.pop(EVENT_MARKS, None)
                     continue
                 written.append(write_attachment(self.storage, name, value))
                 if name not in given or given[name].digest != written[-1].digest:
                     given[name] = written[-1]
+                    if name == "events":
+                        given[EVENT_MARKS] = marks_ref(given[name], value)
             return replace(entry, text=columns.merged(entry.text, text), given=given)
 
         entry = self.commit(id, change)
@@ -336,8 +345,11 @@ def result_path(result: ResultEntry) -> str:
 
 def inheriting(derived: Entry, parent: Entry) -> Entry:
     """A derived recording has its parent's metadata, and the attachments that it does not replace."""
-    found = {name: ref for name, ref in parent.found.items() if name not in derived.found}
-    given = {name: ref for name, ref in parent.given.items() if name not in derived.found}
+    own = {*derived.found, CHANNEL_EDITS}  # its channels were made from the edited ones
+    if "events" in own:
+        own.add(EVENT_MARKS)
+    found = {name: ref for name, ref in parent.found.items() if name not in own}
+    given = {name: ref for name, ref in parent.given.items() if name not in own}
     return replace(
         derived,
         text={**parent.text, **derived.text},

@@ -23,7 +23,11 @@ def signals_by_rate(recording: Recording, channels: Sequence[str] | None = None)
     if not source.channels or (channels is not None and len(channels) == 0):
         return [recording.select(channels)]  # which says why not
     streams = dict(zip(source.names(), (channel.stream for channel in source.channels), strict=True))
-    names = list(streams) if channels is None else [recording.select(name).names[0] for name in channels]
+    names = (
+        list(streams)
+        if channels is None
+        else recording.channel_names.choose(channels, recording.id) or list(streams)
+    )
     groups: dict[int, list[str]] = {}
     for name in names:
         groups.setdefault(streams[name], []).append(name)
@@ -44,8 +48,12 @@ def gaps_s(clock: Clock) -> NDArray[np.float64]:
 
 
 def annotations(recording: Recording) -> pd.DataFrame:
-    """Events, and the hypnogram unless they hold it already: `onset`, `duration` and `label`."""
+    """Events, with the bad spans and the hypnogram that they lack: `onset`, `duration` and `label`."""
     events, stages = recording.events[["onset", "duration", "label"]], recording.stages
+    if len(spans := recording.bad_spans):
+        events = with_marks(
+            events, list(dict.fromkeys(spans[events.columns].itertuples(index=False, name=None)))
+        )
     if stages.empty:
         return events
     stated = {(round(onset, 3), standard_stage(label)) for onset, _, label in events.to_numpy()}

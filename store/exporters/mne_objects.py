@@ -172,6 +172,9 @@ def _info(recording: Recording, signal: Signal) -> Any:
 
 def _annotations(recording: Recording, timeline: _Timeline) -> Any:
     events, clock = annotations(recording), timeline.signal.clock
+    marked: dict[tuple[float, str], list[str]] = {}
+    for onset, _, label, channel in recording.bad_spans.itertuples(index=False):
+        marked.setdefault((float(timeline.times(np.array([onset]))[0]), label), []).append(channel)
     events = events.assign(
         onset=timeline.times(events["onset"].to_numpy()), duration=events["duration"].fillna(0)
     )
@@ -185,4 +188,12 @@ def _annotations(recording: Recording, timeline: _Timeline) -> Any:
     if not inside.all():
         warn(f"{recording.id}: left out {(~inside).sum()} events or stages that lie outside its samples")
     events = with_marks(events[inside], marks)
-    return mne.Annotations(events["onset"].to_numpy(), events["duration"].to_numpy(), list(events["label"]))
+    rows = []
+    for onset, duration, label in events.itertuples(index=False):
+        channels = marked.get((onset, label), [""])
+        if "" in channels:
+            rows.append((onset, duration, label, []))
+        elif exported := [name for name in channels if name in timeline.signal.names]:
+            rows.append((onset, duration, label, exported))
+    onsets, durations, labels, names = ([row[column] for row in rows] for column in range(4))
+    return mne.Annotations(onsets, durations, labels, ch_names=names)

@@ -1,16 +1,19 @@
 """Recordings made from labelled arrays, so that every analysis also runs with no lake."""
 
+import json
 from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.marks import BAD_SPANS, EVENT_MARKS, marks_among, span_table
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.source import Channel, Source, Stream
 from ephyslake.store.model.timeindex import whole_clock
@@ -31,6 +34,8 @@ def as_recording(signal: xr.DataArray | Recording, **attachments: Any) -> Record
     """Wrap an array (channel, time) without loading it. Attachments win over a recording's own."""
     if isinstance(signal, Recording):
         given = {name: value for name, value in attachments.items() if value is not None}
+        if "events" in given:
+            given[EVENT_MARKS] = pd.concat([signal.marked(bool), marks_among(given["events"])])
         source = replace(signal.source, attachments=ChainMap(given, cast(Any, signal.source.attachments)))
         return Recording(signal.id, source, signal.metadata) if given else signal
     return Recording(str(signal.name or "signal"), array_source(signal, **attachments))
@@ -56,6 +61,9 @@ def array_source(signal: xr.DataArray, **attachments: Any) -> Source:
     labels = per_channel("channel", np.arange(1, width + 1))
     units = per_channel("unit", signal.attrs.get("units", UNKNOWN))
     clock = _clock(signal)
+    if BAD_SPANS in signal.attrs:
+        spans = span_table(json.loads(signal.attrs[BAD_SPANS]))
+        attachments = {BAD_SPANS: spans[spans["channel"].isin(["", *labels])], **attachments}
     return Source(
         format="array",
         channels=tuple(
@@ -66,7 +74,7 @@ def array_source(signal: xr.DataArray, **attachments: Any) -> Source:
         read=ArrayReader(signal.variable),
         segment_onsets=clock.onsets,
         attachments={name: value for name, value in attachments.items() if value is not None},
-    )
+    ).with_inferred_types()
 
 
 def _clock(signal: xr.DataArray) -> Clock:

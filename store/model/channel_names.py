@@ -70,7 +70,7 @@ class ChannelNames:
     def choose(self, wanted: str | Iterable[str] | None, flag: str = "") -> list[str] | None:
         """The channels that a request names, or None if it leaves the choice to the default."""
         items = _as_items(wanted)
-        if not items or (len(items) == 1 and items[0].casefold() == "all" and not self._named(items[0])):
+        if not items or (len(items) == 1 and items[0].casefold() == "all" and not self.named(items[0])):
             return None
         return self.find(items, flag)
 
@@ -86,7 +86,7 @@ class ChannelNames:
 
     def matches(self, item: str) -> list[str]:
         """The channels that one item names; empty if it names none."""
-        for rule in (self._named, self._counted, self._of_kind, self._globbed, self._at_site):
+        for rule in (self.named, self._counted, self._of_kind, self._globbed, self._at_site):
             if found := rule(item):
                 return found
         return []
@@ -94,14 +94,20 @@ class ChannelNames:
     def closest(self, written: Sequence[str]) -> list[list[str]]:
         """For each name in a side file, the channels that fit it best. It is never read as a pattern."""
         # Only the channels lose their reference: a written `C3-A1` is not `C3-A2`.
-        spellings = [(str, str), (_unpadded, _unpadded), (_compact, _compact), (_compact, site_name)]
+        spellings: list[tuple[Callable[[str], str], ...]] = [
+            (str, str),
+            (_unpadded, _unpadded),
+            (_compact, _compact),
+            (_compact, site_name),
+        ]
         indexes = [(spell, _by_spelling(self._names, own)) for spell, own in spellings]
         return [
             next((index[spell(name)] for spell, index in indexes if spell(name) in index), [])
             for name in written
         ]
 
-    def _named(self, item: str) -> list[str]:
+    def named(self, item: str) -> list[str]:
+        """The one channel that has this name or label, if there is one."""
         if item in self._known:
             return [item]
         if item in self._by_label:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, listing
 from ephyslake.store.model.channel_names import site_name
+from ephyslake.store.model.channel_types import bipolar_sites, is_ear
 
 AXES = ["x", "y", "z"]
 STANDARD = "standard"
@@ -50,12 +51,17 @@ def electrode_table(names: Sequence[str], attached: pd.DataFrame | None) -> pd.D
 def standard_positions(names: Sequence[str]) -> pd.DataFrame:
     """10-05 positions by name, in head coordinates: `x`, `y`, `z` (NaN if unknown) and `frame`.
 
-    Letter case, an `EEG ` prefix, a reference suffix and old names (T3) make no difference.
+    Letter case, an `EEG ` prefix, a reference suffix and old names (T3) make no difference. A bipolar channel
+    lies midway between its two sites, unless the second is an ear.
     """
     known, sites = _montage(), [site_name(str(name)) for name in names]
     contacts = _numbered_contacts(sites)
     nowhere = np.full(3, np.nan)
     points = [nowhere if site in contacts else known.get(site, nowhere) for site in sites]
+    pairs = bipolar_sites([str(name) for name in names])
+    for row, name in enumerate(names):
+        if name in pairs and pairs[name][1] in known and not is_ear(pairs[name][1]):
+            points[row] = (points[row] + known[pairs[name][1]]) / 2
     table = pd.DataFrame(np.reshape(points, (-1, 3)), pd.Index(list(names), name="name"), AXES)
     return table.assign(frame=np.where(table["x"].notna(), STANDARD, ""))
 

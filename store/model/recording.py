@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.store.errors import InputError, UndeclaredError, listing, warn
 from ephyslake.store.model.channel_names import ChannelNames
+from ephyslake.store.model.channel_types import brain_positions
 from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.marks import BAD_SPANS, EVENT_MARKS, is_bad, marks_among, tidy_spans
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.source import Source, no_samples
 from ephyslake.store.model.units import standard_unit
 
-BRAIN_TYPES = ("eeg", "ecog", "seeg", "dbs", "lfp", "unknown")
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
@@ -72,12 +75,34 @@ class Recording:
 
     def brain_channels(self) -> list[str]:
         """The channels that record the brain, good or bad."""
-        named = zip(self.source.names(), self.source.channels, strict=True)
-        return [name for name, channel in named if channel.type in BRAIN_TYPES]
+        names = self.source.names()
+        return [names[position] for position in brain_positions(self.source.channels)]
 
     @property
     def bad_channels(self) -> list[str]:
         return list(self.attachment("bad_channels") or [])
+
+    @property
+    def bad_spans(self) -> pd.DataFrame:
+        """The stretches that analyses leave out: `onset`, `duration`, `label` and `channel`."""
+        return self.marked(is_bad)
+
+    def marked(self, wanted: Callable[[str], bool]) -> pd.DataFrame:
+        """The marks whose label is `wanted`, as a table like `bad_spans`."""
+        table = self._marks
+        return table[table["label"].map(wanted).astype(bool)].reset_index(drop=True)
+
+    @cached_property
+    def _marks(self) -> pd.DataFrame:
+        attachments = self.source.attachments
+        tables = [attachments.get(BAD_SPANS)]
+        # A recording that was derived with its marks ignored still has them among its events.
+        if not self.attrs.get("marks_ignored"):
+            if EVENT_MARKS in attachments:
+                tables.append(attachments[EVENT_MARKS])
+            elif "events" in attachments:
+                tables.append(marks_among(self.events))
+        return tidy_spans((table for table in tables if table is not None), self.channel_names)
 
     @property
     def events(self) -> pd.DataFrame:
@@ -109,8 +134,17 @@ class Recording:
 
     def signal(self, channels: str | Sequence[str] | None = None) -> xr.DataArray:
         """A lazy float64 array (channel, time), in seconds and volts, at the channels' own rate."""
-        signal = self.select(channels).to_xarray()
-        signal.attrs |= {key: self.attrs[key] for key in ("start_time", "first_time_s") if key in self.attrs}
+        return self.labelled(self.select(channels))
+
+    def labelled(self, selected: Signal) -> xr.DataArray:
+        """Some of its channels as a lazy array, with the recording's facts as attributes."""
+        signal = selected.to_xarray()
+        signal.attrs |= {
+            key: self.attrs[key] for key in ("start_time", "first_time_s", "cleaning") if key in self.attrs
+        }
+        if len(spans := self.marked(is_bad)):  # so that the plain functions leave them out too
+            own = spans[spans["channel"].isin(["", *signal["channel"].values])]
+            signal.attrs[BAD_SPANS] = json.dumps(own.to_numpy().tolist())
         return signal
 
     def select(self, channels: str | Sequence[str] | None = None) -> Signal:
@@ -151,6 +185,7 @@ class Recording:
             clock=Clock(stream.sfreq, source.segment_onsets, stream.segment_lengths),
             reader=source.read,
             stream=number,
+            mixed=source.mixed,
             rows=tuple(row_of[position] for position in positions),
         )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Signal:
-    """A light handle that can be sent to any worker. Samples are numbered across segments."""
+    """A light handle that can be sent to any worker. Samples are numbered across segments.
+
+    `bad` holds each channel's bad spans as rows [start, stop) of samples, once an analysis asks for them.
+    `mixed` is as in `Source`.
+    """
 
     names: tuple[str, ...]
     units: tuple[str, ...]
@@ -31,6 +35,8 @@ class Signal:
     reader: BlockReader
     stream: int
     rows: tuple[int, ...]
+    bad: tuple[NDArray[np.int64], ...] = field(default=(), compare=False)
+    mixed: bool = False
 
     @property
     def sfreq(self) -> float:
@@ -50,6 +56,8 @@ class Signal:
         chosen = range(len(self.names))[positions] if isinstance(positions, slice) else positions
         fields = ("names", "units", "types", "gains", "offsets", "rows")
         taken: dict[str, Any] = {name: tuple(getattr(self, name)[i] for i in chosen) for name in fields}
+        if self.bad:
+            taken["bad"] = tuple(self.bad[i] for i in chosen)
         return replace(self, **taken)
 
     def counts(self, start: int, stop: int) -> NDArray[Any]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 from ephyslake.store.errors import InputError, Skip
+from ephyslake.store.model.channel_types import brain_positions, channel_types
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 MAX_CHANNELS = 65_536
 IMPORTED = "result:"
+CHANNEL_EDITS = "channel_edits"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +82,10 @@ class Source:
         Every file that was read, so that a change to any of them is noticed.
     part
         Tells apart several recordings from one file; it is appended to the id.
+    renamed
+        People's new names for channels, by the name that the file gives them.
+    mixed
+        Whether each channel is computed from many, so that reading all at once costs little more than one.
     """
 
     format: str
@@ -91,18 +98,54 @@ class Source:
     attachments: Mapping[str, Any] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
     part: str = ""
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    mixed: bool = False
 
     def rows(self, stream: int) -> list[int]:
         """The positions in `channels` of one stream's rows."""
         return [position for position, channel in enumerate(self.channels) if channel.stream == stream]
 
     def names(self) -> list[str]:
-        return channel_names([channel.label for channel in self.channels])
+        names = channel_names([channel.label for channel in self.channels])
+        return [self.renamed.get(name, name) for name in names]
+
+    def with_inferred_types(self) -> Source:
+        """Channels of unknown type get the one that their label suggests, if it suggests one."""
+        if all(channel.type != "unknown" for channel in self.channels):
+            return self
+        suggested = channel_types([channel.label for channel in self.channels])
+        channels = (
+            replace(channel, type=kind) if channel.type == "unknown" != kind else channel
+            for channel, kind in zip(self.channels, suggested, strict=True)
+        )
+        return replace(self, channels=tuple(channels))
+
+    def edited(self, edits: Mapping[str, Mapping[str, str]]) -> Source:
+        """With the attachment `channel_edits` applied: new `names` and `types`, by the file's names."""
+        stored = channel_names([channel.label for channel in self.channels])
+        names = [edits["names"].get(name, name) for name in stored]
+        channels = []
+        for channel, old, new, suggested in zip(
+            self.channels, stored, names, channel_types(names), strict=True
+        ):
+            kind = suggested if new != old and suggested != "unknown" else channel.type
+            channels.append(replace(channel, type=edits["types"].get(old, kind)))
+        return replace(self, channels=tuple(channels), renamed=edits["names"])
+
+    @cached_property
+    def main_stream(self) -> int:
+        """The stream that holds the most samples of the brain; without any, the largest."""
+        if len(self.streams) == 1:
+            return 0
+        widths = Counter(self.channels[position].stream for position in brain_positions(self.channels))
+        return self._largest(widths) if widths else self.largest_stream
 
     @property
-    def main_stream(self) -> int:
+    def largest_stream(self) -> int:
         """The stream that holds the most samples; on a tie, the faster."""
-        widths = Counter(channel.stream for channel in self.channels)
+        return self._largest(Counter(channel.stream for channel in self.channels))
+
+    def _largest(self, widths: Mapping[int, int]) -> int:
         return max(widths, key=lambda s: (widths[s] * self.streams[s].n_samples, self.streams[s].sfreq))
 
     @property

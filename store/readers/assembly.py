@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ephyslake.store.errors import InputError, warn
+from ephyslake.store.model.channel_types import channel_types
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import MAX_CHANNELS, Channel, Source
 from ephyslake.store.readers.blocks import Samples, SamplesReader
-from ephyslake.store.readers.labels import channel_types
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.timing import stream_of
 

@@ -14,7 +14,9 @@ from ephyslake.store.errors import InputError, warn
 from ephyslake.store.files.ondisk.flat import FlatArray
 from ephyslake.store.files.ondisk.streams import Plain
 from ephyslake.store.files.tables.decoding import decode_fields
+from ephyslake.store.model.channel_types import channel_types
 from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.marks import is_bad
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.readers.annotations import event_attachments, events
@@ -27,7 +29,6 @@ from ephyslake.store.readers.assembly import (
     one_stream,
 )
 from ephyslake.store.readers.blocks import CHANNEL, TIME, Matrix
-from ephyslake.store.readers.labels import channel_types
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.timing import NO_RATE, spaced
 
@@ -45,6 +46,7 @@ class _Marker(NamedTuple):
     sample: int
     length: int
     date: datetime | None
+    channel: int  # from 1; 0 for all
 
 
 def sources(path: Path, options: ReadOptions) -> list[Source]:
@@ -84,6 +86,9 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
         [marker.length / sfreq for marker in markers],
         [f"{marker.type}/{marker.description}" for marker in markers],
     )
+    if any(marker.channel and is_bad(label) for marker, label in zip(markers, found["label"], strict=True)):
+        name_of = dict(enumerate(source.names(), 1))
+        found = {**found, "channel": [name_of.get(marker.channel, "") for marker in markers]}
     positions = _positions(header.get("coordinates", {}), width)
     return [
         replace(source, attachments=event_attachments(found) | electrodes(source.names(), positions, "head"))
@@ -225,13 +230,14 @@ def _markers(path: Path, n_samples: int) -> list[_Marker]:
             fields = value.split(",", _MOST_MARKER_FIELDS)
             while len(fields) > 5 and not fields[2].strip().isdigit():  # MNE leaves commas in texts bare
                 fields[1:3] = [",".join(fields[1:3])]
-            kind, text, position, length, _, date, *_ = [*fields, *[""] * 5]
+            kind, text, position, length, channel, date, *_ = [*fields, *[""] * 5]
             if not re.fullmatch(r" *\d{1,18} *", position, re.ASCII) or int(position) > n_samples:
                 n_dropped += 1
                 continue
             size = int(length) if re.fullmatch(r" *\d{1,18} *", length, re.ASCII) else 1
             kind, text = kind.replace("\\1", ","), text.replace("\\1", ",")
-            markers.append(_Marker(kind, text, max(int(position) - 1, 0), size, _date(date.strip())))
+            number = int(channel) if re.fullmatch(r" *\d{1,6} *", channel, re.ASCII) else 0
+            markers.append(_Marker(kind, text, max(int(position) - 1, 0), size, _date(date.strip()), number))
     if n_dropped:
         warn(f"left out {n_dropped} markers that are malformed or lie past the end")
     return markers

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ephyslake.store.errors import InputError, listing, warn
+from ephyslake.store.model.channel_types import channel_types
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.model.units import volts_per_unit
@@ -24,7 +25,6 @@ from ephyslake.store.readers.blocks import (
     vector,
     with_missing,
 )
-from ephyslake.store.readers.labels import channel_types
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.orientation import Evidence, channels_or_trials, orient
 from ephyslake.store.readers.timing import NO_RATE, clock_from_times, stream_of, touching

@@ -106,6 +106,8 @@ def raw_source(raw: Any, format: str, as_stored: bool = False) -> Source:
     source = _source(raw.info, format, samples, clock, attrs, gains)
     kept = [number for number, label in enumerate(labels) if label.lower() != _SKIP]
     own = events(onsets[kept] - origin, notes.duration[kept], [labels[number] for number in kept])
+    if any(len(notes.ch_names[number]) for number in kept):
+        own = {**own, "channel": [",".join(notes.ch_names[number]) for number in kept]}
     # EGI has a channel for each kind of event, which MNE has turned into annotations of that name.
     triggers = [p for p, c in enumerate(source.channels) if c.type == "stim" and c.label not in labels]
     summed = [p for p in triggers if source.channels[p].label in _SUMMED_TRIGGERS]

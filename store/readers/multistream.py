@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.store.errors import InputError, listing, warn
+from ephyslake.store.model.channel_types import channel_types
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.readers.annotations import Events, event_attachments
 from ephyslake.store.readers.blocks import Joined, Samples, SamplesReader, Span, Stacked
-from ephyslake.store.readers.labels import channel_types
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.timing import stream_of
 

@@ -16,11 +16,11 @@ from ephyslake.store.files.libraries import as_input_errors, require
 from ephyslake.store.files.ondisk import is_array
 from ephyslake.store.files.tables import read_text
 from ephyslake.store.files.wfdb_files import is_annotation_file, named_in_header, read_annotations
+from ephyslake.store.model.channel_types import channel_types
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.readers.annotations import Events, event_attachments, events
 from ephyslake.store.readers.assembly import beside, one_stream
 from ephyslake.store.readers.blocks import CHANNEL, TIME, Joined, Matrix, Samples, Stacked, with_missing
-from ephyslake.store.readers.labels import channel_types
 from ephyslake.store.readers.multistream import Group, Session, runs, session_sources
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.timing import touching

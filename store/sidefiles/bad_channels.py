@@ -1,4 +1,4 @@
-"""The `bad_channels` attachment: a list of names, in the recording's order."""
+"""The attachments `bad_channels` and `good_channels`: lists of names, in the recording's order."""
 
 from pathlib import Path
 
@@ -23,6 +23,9 @@ def read_bad_channels(side: SideFiles, recording: Recording, *, keep: bool) -> l
         written = [name.strip() for part in parts for name in part if name.strip()]
     bad = set(recording.bad_channels if keep else ())
     for name, fits in zip(written, recording.channel_names.closest(written), strict=True):
+        if not fits and not path and (several := recording.channel_names.matches(name)):
+            bad.update(several)
+            continue
         if len(fits) != 1:
             cause = (
                 f"{name!r} may be {listing(fits)}; write it in full"
@@ -32,6 +35,20 @@ def read_bad_channels(side: SideFiles, recording: Recording, *, keep: bool) -> l
             raise InputError(f"{path or '--bad'}: {cause}")
         bad.add(fits[0])
     return [name for name in names if name in bad]
+
+
+def read_good_channels(side: SideFiles, recording: Recording, bad: list[str] | None) -> dict[str, list[str]]:
+    """`good_channels`, and `bad_channels` without them. `bad` are those marked in the same request."""
+    written = [name.strip() for item in side.good for name in item.split(",") if name.strip()]
+    if [name.casefold() for name in written] == ["none"]:
+        return {"good_channels": []}
+    good = recording.channel_names.find(written, "--good")
+    if both := [name for name in good if name in (bad or ())]:
+        raise InputError(f"{listing(both)} is given as both --good and --bad; choose one")
+    attachments = {"good_channels": [name for name in recording.source.names() if name in good]}
+    if bad is None and set(good) & set(recording.bad_channels):
+        attachments["bad_channels"] = [name for name in recording.bad_channels if name not in good]
+    return attachments
 
 
 def _listed(path: Path) -> list[str]:

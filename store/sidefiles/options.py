@@ -10,6 +10,7 @@ from typing import Any
 
 from ephyslake.store.errors import UsageError, unknown_name
 from ephyslake.store.files.tables.decoding import ENCODING_HELP, check_encoding
+from ephyslake.store.model.channel_types import TYPES
 
 METRES_PER = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _FIRST_FIELDS = (
@@ -61,19 +62,35 @@ class SideFiles:
     bad: tuple[str, ...] = field(
         default=(), metadata={"help": "the bad channels, or a file that lists them; `none` clears them"}
     )
+    good: tuple[str, ...] = field(
+        default=(), metadata={"help": "channels that are good whatever `quality` finds; `none` clears them"}
+    )
+    channel_types: str | None = field(
+        default=None, metadata={"help": "channels' true types, as in EXG1=eog,LA*=seeg,65-68=misc"}
+    )
+    rename_channels: str | None = field(
+        default=None, metadata={"help": "new names for channels, as in T3=T7,EXG1=M1"}
+    )
 
     def __post_init__(self) -> None:
         """Take what Python callers write, and refuse what no recording could use."""
         given: dict[str, Any] = dict(vars(self))
         for name in ("stages", "events", "electrodes", "transform"):
             given[name] = None if given[name] is None else Path(given[name])
-        for name, kind in (("mesh", Path), ("bad", str)):
+        for name, kind in (("mesh", Path), ("bad", str), ("good", str)):
             several = [given[name]] if isinstance(given[name], str | int | os.PathLike) else given[name]
             given[name] = () if several is None else tuple(map(kind, several))
         if isinstance(codes := given["stage_codes"], Mapping):
             given["stage_codes"] = ",".join(f"{code}={stage}" for code, stage in codes.items())
+        for name in ("channel_types", "rename_channels"):
+            if isinstance(given[name], Mapping):
+                given[name] = ",".join(f"{channel}={value}" for channel, value in given[name].items())
         for name, value in given.items():
             object.__setattr__(self, name, value)
+        pairs_of(self.rename_channels, "--rename-channels")
+        for _, kind in pairs_of(self.channel_types, "--channel-types"):
+            if kind.lower() not in TYPES:
+                raise UsageError(f"--channel-types: {unknown_name('type', kind, TYPES)}")
         if self.epoch_s is not None and not 0 < self.epoch_s < math.inf:
             raise UsageError(f"--epoch-s is {self.epoch_s}; give a positive number of seconds")
         if self.times not in (None, ELAPSED, CLOCK):
@@ -92,6 +109,9 @@ class SideFiles:
         """What is asked for. A field added later counts only if set, so that an upgrade changes nothing."""
         return sorted((name, value) for name, value in vars(self).items() if value or name in _FIRST_FIELDS)
 
+    def says_anything(self) -> bool:
+        return bool(self.paths() or self.bad or self.good or self.channel_types or self.rename_channels)
+
     def paths(self) -> list[Path]:
         """Every file that will be read."""
         named = (self.stages, self.events, self.electrodes, *self.mesh, self.transform, self.bad_file())
@@ -108,3 +128,18 @@ class FoundSideFiles(SideFiles):
     """`found` lists the fields that a convention filled. Nobody asked for those, so they fail softly."""
 
     found: tuple[str, ...] = ()
+
+
+def pairs_of(text: str | None, flag: str) -> list[tuple[str, str]]:
+    """`a=x,b=y` as pairs. In `a,b=x`, both get x."""
+    pairs: list[tuple[str, str]] = []
+    waiting = []
+    for item in filter(str.strip, (text or "").split(",")):
+        channel, equals, value = (part.strip() for part in item.rpartition("="))
+        waiting.append(channel if equals else value)
+        if equals and channel and value:
+            pairs += [(name, value) for name in waiting]
+            waiting = []
+    if waiting:
+        raise UsageError(f"{flag} {text}: write each as CHANNEL=VALUE, with commas between")
+    return pairs

@@ -5,9 +5,11 @@ import sys
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from ephyslake.store.catalog.documents import to_json
+from ephyslake.store.catalog.documents import digest, to_json
 from ephyslake.store.catalog.entries import Entry, StoreRef
 from ephyslake.store.errors import UndeclaredError
+from ephyslake.store.model.marks import BAD_SPANS, EVENT_MARKS, marks_among
+from ephyslake.store.model.source import CHANNEL_EDITS
 from ephyslake.store.storage import Storage
 from ephyslake.store.zarrio.group import new_group, open_group
 
@@ -30,6 +32,15 @@ def write_attachment(storage: Storage, name: str, value: Any) -> StoreRef:
             columns = [_column(str(label), column) for label, column in table.items()]
             return writer.finish({}, {"kind": "table", "index": value.index.name, "columns": columns})
         return writer.finish({}, {"kind": "value", "value": json.loads(to_json(value))})
+
+
+def marks_ref(events: StoreRef, table: Any) -> StoreRef:
+    """The store of some events, identified by their marks alone; by "" if they hold none.
+
+    It is kept beside the events, so that adding other events leaves results that read only marks valid.
+    """
+    marks = marks_among(table)
+    return events._replace(digest=digest(marks.to_numpy().tolist()) if len(marks) else "")
 
 
 def _column(name: str, column: Any) -> dict[str, Any]:
@@ -63,14 +74,22 @@ def read_attachment(storage: Storage, ref: StoreRef, owner: str) -> Any:
 
 
 class Attachments(Mapping[str, Any]):
-    """A recording's attachments, read when asked for. With `allowed`, asking for another is an error."""
+    """A recording's attachments, read when asked for. With `allowed`, asking for another is an error.
+
+    The marks and the edits of its channels can always be read.
+    """
 
     def __init__(self, storage: Storage, entry: Entry, allowed: Collection[str] | None = None) -> None:
         self._storage, self._entry, self._allowed = storage, entry, allowed
 
     def __getitem__(self, name: str) -> Any:
-        if self._allowed is not None and name not in self._allowed:
+        if name == EVENT_MARKS:
+            return marks_among(self._read("events"))
+        if self._allowed is not None and name not in {*self._allowed, BAD_SPANS, CHANNEL_EDITS}:
             raise UndeclaredError(f"the analysis reads {name}; add {name!r} to `reads` in its declaration")
+        return self._read(name)
+
+    def _read(self, name: str) -> Any:
         owner = f"recording {self._entry.id}"
         parts = [read_attachment(self._storage, ref, owner) for ref in self._entry.attachment_refs(name)]
         if not parts:
@@ -88,10 +107,12 @@ class Attachments(Mapping[str, Any]):
         return joined.sort_values("onset", kind="stable", ignore_index=True)
 
     def __iter__(self) -> Iterator[str]:
-        names = {**self._entry.found, **self._entry.given}
+        names = (name for name in {**self._entry.found, **self._entry.given} if name != EVENT_MARKS)
         return (name for name in names if self._allowed is None or name in self._allowed)
 
     def __contains__(self, name: object) -> bool:
+        if name == EVENT_MARKS:
+            return bool(self._entry.attachment_refs("events"))
         return name in set(self)
 
     def __len__(self) -> int:

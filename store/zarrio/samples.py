@@ -113,8 +113,8 @@ def open_samples(storage: Storage, ref: StoreRef, owner: str) -> Source:
 
 
 def _suffixes(source: Source) -> list[str]:
-    """What ends the names of each stream's arrays: nothing for the main one, then `_2`, `_3`."""
-    main = source.main_stream
+    """What ends the names of each stream's arrays: nothing for the largest, then `_2`, `_3`."""
+    main = source.largest_stream
     return ["" if n == main else f"_{n + 1 + (n < main)}" for n in range(len(source.streams))]
 
 

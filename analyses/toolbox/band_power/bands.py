@@ -7,14 +7,18 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.analyses.core.context import Context
+from ephyslake.analyses.signal.cleaning.reporting import warn_of_removed
 from ephyslake.analyses.signal.spectra import taper
+from ephyslake.analyses.signal.usable import all_channels, open_signal, require_windows
 from ephyslake.analyses.signal.welch import Welch
 from ephyslake.analyses.toolbox.band_power.step import BandPowerParameters
-from ephyslake.store.errors import InputError, listing, warn
-from ephyslake.store.model.signal import Signal
+from ephyslake.store.errors import InputError, counted, listing, warn
+from ephyslake.store.model.recording import Recording
 
 
-def spectrum_and_bands(signal: Signal, parameters: BandPowerParameters, context: Context) -> xr.Dataset:
+def spectrum_and_bands(recording: Recording, parameters: BandPowerParameters, context: Context) -> xr.Dataset:
+    signal = open_signal(recording, parameters.channels, default=all_channels)
+    warn_of_removed(recording, parameters.bands)
     sfreq = signal.sfreq
     length, longest = round(parameters.window_s * sfreq), max(signal.clock.lengths)
     if not 2 <= length <= longest:
@@ -28,8 +32,9 @@ def spectrum_and_bands(signal: Signal, parameters: BandPowerParameters, context:
     weights, total_weights, measurable = _band_weights(frequencies, parameters.bands, sfreq)
     starts = welch.starts(length - int(length * parameters.overlap))
     psd, used, _ = welch.mean(starts, context)
+    require_windows(used, len(starts), signal)
     if empty := [name for name, count in zip(signal.names, used, strict=True) if count == 0]:
-        warn(f"every window of {listing(empty)} holds NaN, so their power is NaN")
+        warn(f"every window of {listing(empty)} holds NaN or is marked bad, so their power is NaN")
     with np.errstate(invalid="ignore"):
         in_bands = np.where(measurable, psd @ weights, np.nan)
         relative = in_bands / (psd @ total_weights)[:, None]
@@ -42,9 +47,12 @@ def spectrum_and_bands(signal: Signal, parameters: BandPowerParameters, context:
             "relative_power": (("channel", "band"), relative, {"units": "1"}),
             "n_windows": ("channel", used, {"units": "1"}),
             "n_dropped": ("channel", len(starts) - used, {"units": "1"}),
+            "bad": ("channel", np.isin(signal.names, recording.bad_channels), {"units": "1"}),
+            "brain": ("channel", np.isin(signal.names, recording.brain_channels()), {"units": "1"}),
         },
         {
             "channel": list(signal.names),
+            "type": ("channel", list(signal.types)),
             "frequency": ("frequency", frequencies, {"units": "Hz"}),
             "band": list(parameters.bands),
         },
@@ -103,10 +111,19 @@ def _integral(frequencies: NDArray[np.float64], low: float, high: float) -> NDAr
 
 
 def summary(result: xr.Dataset) -> str:
-    relative = result["relative_power"].compute()
+    relative, count = result["relative_power"].compute(), result.sizes.get("recording", 1)
+    subject = f"{counted(count, 'recording')}, {result.sizes['channel']} channels"
+    if "bad" in result:  # results of the first version do not say
+        # Where only other channels were asked for, the finding is about those.
+        good, brain = (result["bad"] != 1).compute(), (result["brain"] == 1).compute()
+        used = good & (brain | ~brain.any())
+        relative = relative.where(used)
+        kept = int(used.any([dim for dim in used.dims if dim != "channel"]).sum())
+        if kept < result.sizes["channel"]:
+            subject = (
+                f"{counted(count, 'recording')}, {kept} good brain channels of {result.sizes['channel']}"
+            )
     shares = relative.mean([dim for dim in relative.dims if dim != "band"]).to_series().dropna()
-    count = result.sizes.get("recording", 1)
-    subject = f"{count} recording{'s' if count > 1 else ''}, {result.sizes['channel']} channels"
     if shares.empty:
         return f"{subject}: no band holds any power."
     parts = ", ".join(f"{band} {share:.0%}" for band, share in shares.items())

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
+from ephyslake.analyses.core.cleaning import SignalParameters
 from ephyslake.analyses.core.declaration import analysis
-from ephyslake.analyses.core.parameters import Parameters, check_bands
+from ephyslake.analyses.core.parameters import check_bands
 from ephyslake.analyses.core.registry import late
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _BANDS: dict[str, tuple[float, float]] = {
 }
 
 
-class BandPowerParameters(Parameters):
+class BandPowerParameters(SignalParameters):
     window_s: float = Field(default=2.0, gt=0)
     """Length of a window in seconds; the frequency step is its inverse."""
     overlap: float = Field(default=0.5, ge=0, lt=1)
@@ -53,9 +54,9 @@ class BandPowerParameters(Parameters):
         return self
 
 
-@analysis("band-power", summary=late("toolbox.band_power.bands:summary"))
+@analysis("band-power", version=2, reads=("bad_channels",), summary=late("toolbox.band_power.bands:summary"))
 def band_power_step(recording: Recording, parameters: BandPowerParameters, context: Context) -> xr.Dataset:
     """Welch's spectrum of each channel, and its power in bands."""
     from ephyslake.analyses.toolbox.band_power.bands import spectrum_and_bands
 
-    return spectrum_and_bands(recording.select(parameters.channels), parameters, context)
+    return spectrum_and_bands(recording, parameters, context)

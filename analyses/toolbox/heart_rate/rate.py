@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from ephyslake.analyses.core.context import Context, spans
 from ephyslake.analyses.signal.frames import Frames
 from ephyslake.analyses.signal.notch import Notches
+from ephyslake.analyses.signal.runs import covered_before
 from ephyslake.analyses.signal.scope import Stretches, in_scope
+from ephyslake.analyses.signal.usable import marked_anywhere, open_signal
 from ephyslake.analyses.toolbox.heart_rate.beats import beat_times, candidates
-from ephyslake.analyses.toolbox.heart_rate.lead import ekg_lead
+from ephyslake.analyses.toolbox.heart_rate.lead import ekg_lead, lead_names
 from ephyslake.analyses.toolbox.heart_rate.step import HeartParameters
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.model.clock import Clock
@@ -46,6 +48,7 @@ def beats_and_rate(recording: Recording, parameters: HeartParameters, context: C
     beats = np.concatenate(stretches)
     intervals = np.concatenate([np.diff(times, prepend=np.nan) for times in stretches])
     intervals[intervals > parameters.max_rr_s] = np.nan
+    intervals[_across_marks(beats, recording, parameters)] = np.nan
     if np.isnan(intervals).all():
         raise InputError(f"no heartbeat on {name} in the time asked for; choose another lead with --ekg")
     changes = np.abs(np.diff(intervals)) / np.nanmedian(intervals)
@@ -65,6 +68,15 @@ def beats_and_rate(recording: Recording, parameters: HeartParameters, context: C
         coords=time_coordinate(clock),
         attrs={"sfreq": clock.sfreq, "lead": name},
     )
+
+
+def _across_marks(
+    beats: NDArray[Any], recording: Recording, parameters: HeartParameters
+) -> NDArray[np.bool_]:
+    """Whether the interval before each beat touches a bad span, in which a beat may be hidden."""
+    signal = open_signal(recording, lead_names(recording, parameters.ekg))
+    covered = covered_before(marked_anywhere(signal), signal.clock.first_from(beats))
+    return np.asarray(np.diff(covered, prepend=0) > 0)
 
 
 def _interpolated(beats: NDArray[Any], intervals: NDArray[Any], clock: Clock) -> NDArray[np.float32]:

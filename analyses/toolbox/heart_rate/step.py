@@ -48,7 +48,7 @@ def _summary(result: xr.Dataset) -> str:
     return f"{beats} beats, {rates.mean():.1f} a minute{spread}."
 
 
-@analysis("heart-rate", tables=("beat",), summary=_summary)
+@analysis("heart-rate", version=2, tables=("beat",), summary=_summary)
 def heart_rate_step(recording: Recording, parameters: HeartParameters, context: Context) -> xr.Dataset:
     """Heartbeats, their intervals and the heart rate, from an EKG lead (Pan and Tompkins, 1985)."""
     from ephyslake.analyses.toolbox.heart_rate.rate import beats_and_rate

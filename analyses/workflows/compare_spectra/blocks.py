@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ephyslake.analyses.core.context import Context
+from ephyslake.analyses.signal.usable import clear_of_marks
 from ephyslake.analyses.workflows.compare_spectra.bands import Floats, band_means, decibels
 from ephyslake.analyses.workflows.compare_spectra.spectrum import SQUARE_MICROVOLTS, spectopo
 from ephyslake.store.model.signal import Signal
@@ -29,6 +30,7 @@ def block_band_power(signal: Signal, *, frequencies: Floats, bins: list[slice], 
     columns = np.rint(frequencies * length / signal.sfreq).astype(np.intp)
     welch = spectopo(signal, length)
     starts = welch.starts(length)
+    starts = starts[clear_of_marks(signal, starts, length).all(axis=0)]
     starts = starts[: len(starts) - len(starts) % per_block]
     chosen = np.equal.outer(np.arange(len(welch.frequencies)), columns) * SQUARE_MICROVOLTS
     means, counts = welch.group_means(starts, np.arange(len(starts)) // per_block, chosen, Context())

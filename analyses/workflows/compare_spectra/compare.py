@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ephyslake.analyses.core.context import Context
+from ephyslake.analyses.signal.usable import open_signal
 from ephyslake.analyses.stats.permutation import item_rng
 from ephyslake.analyses.workflows.compare_spectra import inference, original
 from ephyslake.analyses.workflows.compare_spectra.align import Note, Spectrum, align
@@ -92,7 +93,7 @@ def _test_lone(
         return bare
     sides = [power.cohort.cells[level][people[0]] for level, people in contrast.sides]
     spectra = [spectrum for side in sides for spectrum in side]
-    signals = [s.recording.select(power.aligned.names[s.id]) for s in spectra if s.recording]
+    signals = [open_signal(s.recording, power.aligned.names[s.id]) for s in spectra if s.recording]
     if len(signals) < len(spectra):
         note(
             f"{opening}, and only mean spectra, so it is described but not tested; ingest the recordings "

@@ -6,17 +6,16 @@ from typing import Any
 import xarray as xr
 
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.core.plain import AnySignal, recording_of, share_out
+from ephyslake.analyses.core.plain import AnySignal, cleaned, recording_of, run_step, share_out
 from ephyslake.analyses.core.signatures import plain_function
 from ephyslake.analyses.workflows.compare_spectra.align import Spectrum
 from ephyslake.analyses.workflows.compare_spectra.compare import compare
-from ephyslake.analyses.workflows.compare_spectra.spectrum import mean_spectrum
 from ephyslake.analyses.workflows.compare_spectra.step import (
     CompareSpectraParameters,
     RestingSpectrumParameters,
+    original_cleaning,
 )
 from ephyslake.store.errors import InputError, UsageError
-from ephyslake.store.model.arrays import as_recording
 
 
 @plain_function(RestingSpectrumParameters)
@@ -43,7 +42,7 @@ def resting_spectrum(signal: AnySignal, **options: Any) -> xr.Dataset:
     >>> resting_spectrum(signal)["power_db"].idxmax("frequency").item()
     10.0
     """
-    result = mean_spectrum(recording_of(signal), RestingSpectrumParameters.read(options), Context())
+    result = run_step("resting-spectrum", recording_of(signal), options)
     coords = signal.coords if isinstance(signal, xr.DataArray) else {}
     return result.assign_coords({k: v for k, v in coords.items() if not v.dims and k not in result.variables})
 
@@ -102,7 +101,11 @@ def compare_spectra(
         id = f"{id} ({number})" if id in spectra else id
         if isinstance(item, xr.DataArray) and "time" in item.dims:
             try:
-                spectra[id] = Spectrum.of(id, facts, resting_spectrum(item, **spectral), as_recording(item))
+                recording = cleaned(
+                    recording_of(item), parameters.clean or original_cleaning(parameters).get("clean")
+                )
+                spectrum = resting_spectrum(recording, **(spectral | {"clean": None}))
+                spectra[id] = Spectrum.of(id, facts, spectrum, recording)
             except InputError as error:
                 raise InputError(f"{id}: {error}") from None
         elif spectral or not isinstance(item, xr.Dataset) or "power_db" not in item:

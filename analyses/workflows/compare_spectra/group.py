@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ephyslake.analyses.core.context import Context, Member
+from ephyslake.analyses.signal.cleaning.reporting import warn_of_removed
 from ephyslake.analyses.workflows.compare_spectra.align import Spectrum
 from ephyslake.analyses.workflows.compare_spectra.compare import compare
 from ephyslake.analyses.workflows.compare_spectra.step import (
@@ -27,6 +28,8 @@ def compare_members(
         )
         for member in members
     ]
+    for member in members:
+        warn_of_removed(member.recording, parameters.bands)
     result = compare(spectra, parameters, context)
     tables = (member.recording.attachment("electrodes") for member in members)
     return _with_positions(result, (table for table in tables if table is not None))

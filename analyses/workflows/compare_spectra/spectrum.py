@@ -6,14 +6,14 @@ from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.signal.spectra import taper
+from ephyslake.analyses.signal.usable import brain_channels, clear_of_marks, open_signal, require_windows
 from ephyslake.analyses.signal.welch import Welch
 from ephyslake.analyses.workflows.compare_spectra.bands import Floats, decibels
 from ephyslake.analyses.workflows.compare_spectra.step import RestingSpectrumParameters
 from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.labs.compare_spectra.model import DB
-from ephyslake.store.model.recording import BRAIN_TYPES, Recording
+from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
-from ephyslake.store.model.units import UNKNOWN
 
 _MOST_FLAT = 0.025  # this share of silent windows costs 0.1 dB
 _MOST_LEAKED = 0.1
@@ -26,7 +26,7 @@ def mean_spectrum(
 ) -> xr.Dataset:
     if not recording.source.channels:
         raise Skip("no_samples", "is a saved result, with neither samples nor a spectrum")
-    signal = recording.select(parameters.channels) if parameters.channels else _brain(recording.select())
+    signal = open_signal(recording, parameters.channels, default=brain_channels)
     signal.require_volts()
     length = round(parameters.window_s * signal.sfreq)
     if length < 4:
@@ -38,7 +38,8 @@ def mean_spectrum(
         raise InputError(f"its longest stretch, {longest:g} s, holds no whole window; lower --window-s")
 
     density, counts, flat = welch.mean(starts, context)
-    varying = counts - flat
+    require_windows(counts, len(starts), signal)
+    varying, clear = counts - flat, clear_of_marks(signal, starts, length).sum(axis=1)
     names = np.array(signal.names)
     faults = [np.isin(names, recording.bad_channels), counts == 0, varying == 0]
     status = np.select(faults, ["bad", "missing", "flat"], "ok")
@@ -49,7 +50,7 @@ def mean_spectrum(
         warn(
             f"channel {listing(dead)} is flat or empty, and has no spectrum; repair it, or mark it with --bad"
         )
-    if len(holed := names[usable & (counts < len(starts))]):
+    if len(holed := names[usable & (counts < clear)]):
         warn(f"left out the windows of {listing(holed)} that hold samples that are not finite")
     if len(silent := names[usable & (varying < (1 - _MOST_FLAT) * counts)]):
         share = 1 - (varying[usable] / counts[usable]).min()
@@ -68,22 +69,11 @@ def mean_spectrum(
         {
             "power_db": (("channel", "frequency"), decibels(density), {"units": DB}),
             "status": ("channel", status, {"units": "1", "long_name": "ok, flat, missing or bad"}),
-            "n_windows": ((), len(starts), {"units": "1"}),
+            "n_windows": ((), int(clear[usable].max()), {"units": "1"}),
             "sfreq": ((), signal.sfreq, {"units": "Hz"}),
         },
         coords={"channel": list(signal.names), "frequency": ("frequency", frequencies, {"units": "Hz"})},
     )
-
-
-def _brain(signal: Signal) -> Signal:
-    rows = [
-        row
-        for row, (kind, unit) in enumerate(zip(signal.types, signal.units, strict=True))
-        if kind in BRAIN_TYPES and unit in ("V", UNKNOWN)
-    ]
-    if not rows:
-        raise InputError(f"none of {listing(signal.names)} is EEG; name the channels to use with --channels")
-    return signal.take(rows)
 
 
 def _offset_leaks(density: Floats, frequencies: Floats, length: int) -> NDArray[np.bool_]:

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ephyslake.analyses.core.declaration import analysis
-from ephyslake.analyses.core.parameters import Parameters, check_bands
+from ephyslake.analyses.core.cleaning import SignalParameters
+from ephyslake.analyses.core.declaration import Input, analysis
+from ephyslake.analyses.core.parameters import check_bands
 from ephyslake.analyses.core.registry import late
 from ephyslake.store.errors import counted
 from ephyslake.store.labs.compare_spectra.model import BANDS
@@ -23,14 +24,14 @@ if TYPE_CHECKING:
     from ephyslake.store.model.recording import Recording
 
 
-class RestingSpectrumParameters(Parameters):
+class RestingSpectrumParameters(SignalParameters):
     window_s: float = Field(default=1.0, gt=0)
     """The length of Welch's windows in seconds; the frequency step is its inverse."""
     channels: tuple[str, ...] | None = None
-    """The channels to use. By default, all but those known not to be brain signals (EOG, ECG, triggers)."""
+    """The channels to use. By default, the brain channels."""
 
 
-class CompareSpectraParameters(Parameters):
+class CompareSpectraParameters(SignalParameters):
     design: Literal["within", "between"]
     """`within` pairs each person's recordings; `between` compares different people."""
     factor: str = Field(min_length=1)
@@ -99,12 +100,17 @@ class CompareSpectraParameters(Parameters):
         return self.alpha if self.compat and self.design == "between" else self.alpha / len(self.bands)
 
 
+def original_cleaning(parameters: CompareSpectraParameters) -> dict[str, str]:
+    """The original takes its spectra from all the samples, marked or not."""
+    return {"clean": "bad_spans=ignore"} if parameters.compat and parameters.clean is None else {}
+
+
 def _count(results: xr.Dataset) -> str:
     count = results.sizes.get("recording", 1)
     return f"Mean spectra of {counted(count, 'recording')}, over {results.sizes['channel']} channels."
 
 
-@analysis("resting-spectrum", reads=("bad_channels",), summary=_count)
+@analysis("resting-spectrum", version=2, reads=("bad_channels",), summary=_count)
 def resting_spectrum_step(
     recording: Recording, parameters: RestingSpectrumParameters, context: Context
 ) -> xr.Dataset:
@@ -116,7 +122,8 @@ def resting_spectrum_step(
 
 @analysis(
     "compare-spectra",
-    inputs=["resting-spectrum"],
+    version=2,
+    inputs=[Input("resting-spectrum", given=original_cleaning)],
     reads=("electrodes",),
     columns=lambda parameters: parameters.required_columns(),
     group=True,

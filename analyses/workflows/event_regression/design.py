@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ephyslake.analyses.signal.epochs import OUTSIDE, find_epochs, round_half_away
+from ephyslake.analyses.signal.epochs import MARKED, OUTSIDE, clear_epochs, round_half_away
 from ephyslake.analyses.workflows.event_regression.step import (
     INTERVALS,
     ModelParameters,
@@ -15,10 +15,20 @@ from ephyslake.analyses.workflows.event_regression.step import (
 )
 from ephyslake.store.errors import InputError, listing
 from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.signal import Signal
 
 Floats = NDArray[np.float64]
 KEPT = "kept"
-REASONS = (KEPT, "duplicate", "outside", "boundary", "missing_data", "amplitude", "missing_predictor")
+REASONS = (
+    KEPT,
+    "duplicate",
+    "outside",
+    "boundary",
+    "missing_data",
+    "amplitude",
+    "missing_predictor",
+    "bad_span",
+)
 _MOST_LEVELS = 20
 
 
@@ -36,7 +46,8 @@ class Trials:
     numeric: NDArray[np.bool_]
 
 
-def find_trials(events: pd.DataFrame, clock: Clock, parameters: ModelParameters) -> Trials:
+def find_trials(events: pd.DataFrame, signal: Signal, parameters: ModelParameters) -> Trials:
+    clock = signal.clock
     require_labels(parameters.events, events["label"])
     require_predictors(parameters.terms, events.columns)
     events = events.reset_index(drop=True)
@@ -44,10 +55,9 @@ def find_trials(events: pd.DataFrame, clock: Clock, parameters: ModelParameters)
     first, last = round_half_away(np.array([parameters.tmin, parameters.tmax]) * clock.sfreq)
     if last <= first:
         raise InputError(f"the epoch holds no sample at {clock.sfreq:g} Hz; widen --tmin and --tmax")
-    epochs = find_epochs(clock, events["onset"], first / clock.sfreq, (last - 1) / clock.sfreq)
-    status = np.where(epochs.kept, KEPT, np.where(epochs.reasons == OUTSIDE, "outside", "boundary")).astype(
-        object
-    )
+    epochs = clear_epochs(signal, events["onset"], first / clock.sfreq, (last - 1) / clock.sfreq)
+    causes = [epochs.kept, epochs.reasons == OUTSIDE, epochs.reasons == MARKED]
+    status = np.select(causes, [KEPT, "outside", "bad_span"], "boundary").astype(object)
     status[pd.Series(epochs.zeros).duplicated().to_numpy() & (epochs.zeros >= 0)] = "duplicate"
 
     columns: list[tuple[str, Floats, Floats, bool]] = []

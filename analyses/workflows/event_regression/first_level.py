@@ -12,19 +12,20 @@ from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import Context, Region
 from ephyslake.analyses.signal.epochs import epoch_batches, trial_tasks
-from ephyslake.analyses.signal.sphere import directions, interpolation_matrix
+from ephyslake.analyses.signal.sphere import FEWEST_TO_INTERPOLATE, directions, interpolation_matrix
+from ephyslake.analyses.signal.usable import open_signal
 from ephyslake.analyses.workflows.event_regression.design import KEPT, REASONS, Floats, Trials, find_trials
 from ephyslake.analyses.workflows.event_regression.moments import Moments, solve
 from ephyslake.analyses.workflows.event_regression.overlap import fit_overlapping
 from ephyslake.analyses.workflows.event_regression.step import ModelParameters
-from ephyslake.store.errors import InputError, Skip, listing
+from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 
 _EPOCH_BLOCK_VALUES = 1 << 22
-_FEWEST_TO_INTERPOLATE = 4
 _WAYS_OUT = {
+    "bad_span": "check its marks, or use --clean bad_spans=ignore",
     "amplitude": "check its unit and --reject-uv",
     "missing_data": "mark channels that hold NaN with `ephyslake annotate --bad`",
     "missing_predictor": "use other --predictors, or none for the mean",
@@ -59,8 +60,8 @@ def fit_events(
 ) -> xr.Dataset:
     """`projection` mixes the cap's present channels before the others are interpolated."""
     cap = cap if parameters.interpolate else cap[cap["present"]]
-    signal = recording.select(list(cap.index[cap["present"]]))
-    trials = find_trials(recording.events, signal.clock, parameters)
+    signal = open_signal(recording, list(cap.index[cap["present"]]), conditions=parameters.events)
+    trials = find_trials(recording.events, signal, parameters)
     times = np.array(trials.offsets) / signal.sfreq
     spatial = _interpolation(cap, parameters.compat)
     if projection is not None:
@@ -84,6 +85,8 @@ def fit_events(
         commonest = max(counts, key=counts.__getitem__)
         way_out = _WAYS_OUT.get(commonest, "check the events' times, --tmin and --tmax")
         raise Skip("no_trials", f"no trial is left (dropped: {dropped}); {way_out}")
+    if counts["bad_span"] > moments.n:
+        warn(f"little usable data: bad spans take {counts['bad_span']} trials, and {moments.n} are left")
     if moments.n < parameters.fewest_trials:
         message = (
             f"has {moments.n} trials (dropped: {dropped}), under --min-trials {parameters.fewest_trials}"
@@ -132,7 +135,7 @@ def _interpolation(cap: pd.DataFrame, compat: bool) -> Floats | None:
     if present.all():
         return None
     placed = np.isfinite(points).all(axis=1)
-    if (~present & ~placed).any() or (present & placed).sum() < _FEWEST_TO_INTERPOLATE:
+    if (~present & ~placed).any() or (present & placed).sum() < FEWEST_TO_INTERPOLATE:
         raise InputError(
             f"cannot interpolate {listing(cap.index[~present])}: no position for channels "
             f"{listing(cap.index[~placed])}; give --electrodes to `annotate`, or use --no-interpolate"

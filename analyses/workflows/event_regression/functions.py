@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.core.plain import AnySignal, Labels, chosen_labels, recording_of
+from ephyslake.analyses.core.plain import AnySignal, Labels, chosen_labels, for_parameters, recording_of
 from ephyslake.analyses.core.signatures import plain_function
 from ephyslake.analyses.signal.neighbours import read_adjacency
 from ephyslake.analyses.workflows.event_regression.align_clocks.align import Sensors, align
@@ -33,7 +33,7 @@ from ephyslake.analyses.workflows.event_regression.group_clusters.step import (
 )
 from ephyslake.analyses.workflows.event_regression.preprocess.cap import cap_of
 from ephyslake.analyses.workflows.event_regression.preprocess.components import decompose
-from ephyslake.analyses.workflows.event_regression.preprocess.preprocessing import cleaned
+from ephyslake.analyses.workflows.event_regression.preprocess.preprocessing import preprocessed
 from ephyslake.analyses.workflows.event_regression.preprocess.step import IcaParameters, PreprocessParameters
 from ephyslake.analyses.workflows.event_regression.step import ModelParameters
 from ephyslake.store.errors import InputError
@@ -174,8 +174,9 @@ def preprocess(
     >>> preprocess(signal, highpass=1, lowpass=30, resample_hz=100).shape
     (3, 1000)
     """
-    recording = recording_of(signal, events=events, ica=ica)
-    source = cleaned(recording, PreprocessParameters.read(options), Context(), "float64")
+    parameters = PreprocessParameters.read(options)
+    recording = for_parameters(recording_of(signal, events=events, ica=ica), parameters)
+    source = preprocessed(recording, parameters, Context(), "float64")
     return Recording(recording.id, source).signal().assign_attrs(processing=source.attrs["processing"])
 
 
@@ -206,7 +207,8 @@ def ica(signal: AnySignal, *, events: pd.DataFrame | None = None, **options: Any
     >>> ica(signal)["component"].values.tolist()
     [1, 2]
     """
-    return decompose(recording_of(signal, events=events), IcaParameters.read(options), Context())
+    parameters = IcaParameters.read(options)
+    return decompose(for_parameters(recording_of(signal, events=events), parameters), parameters, Context())
 
 
 @plain_function(ModelParameters)
@@ -252,6 +254,7 @@ def event_regression(
     """
     recording = recording_of(signal, events=events, electrodes=electrodes)
     parameters = ModelParameters.read({"events": chosen_labels(recording, labels)} | options)
+    recording = for_parameters(recording, parameters)
     table, placed = recording.channels, recording.attachment("electrodes")
     if isinstance(signal, Recording):  # its ECG or trigger must not reject trials
         table = table.loc[table.index.intersection(cap_of(recording).index, sort=False)]

@@ -149,7 +149,7 @@ def _reads(parameters: RegressionParameters) -> list[str]:
 
 @analysis(
     "event-regression",
-    version=2,
+    version=3,
     inputs=[Input("preprocess", given=_alignment), Input("ica", when=_wants_ica, given=_alignment)],
     reads=_reads,
     tables=("trial",),

@@ -18,8 +18,13 @@ _NOT_NEURAL = {"stim", "eog", "ecg", "emg"}
 
 def neural_channels(recording: Recording, names: Sequence[str] | None) -> Signal:
     """The named channels, or all of the main rate that may hold spikes."""
-    signal = recording.select(names)
-    if recording.channel_names.choose(names) is None:
+    source, chosen = recording.source, recording.channel_names.choose(names, "--channels")
+    # Spikes lie in the fastest stream, even where a slower one holds the EEG.
+    if chosen is None and source.channels and source.largest_stream != source.main_stream:
+        signal = recording.select([source.names()[row] for row in source.rows(source.largest_stream)])
+    else:
+        signal = recording.select(chosen)
+    if chosen is None:
         kinds = enumerate(zip(signal.types, signal.units, strict=True))
         if rows := [row for row, (kind, unit) in kinds if kind not in _NOT_NEURAL and unit in ("V", UNKNOWN)]:
             return signal.take(rows)

@@ -84,7 +84,9 @@ def curate(
     result.attrs |= {"lfp": "", "filter_lfp": parameters.filter_lfp}
     means = None
     if lfp is not None:
-        channels = pair_channels(lfp, names, parameters.lfp_channels, parameters.filter_lfp)
+        channels = pair_channels(
+            lfp, names, parameters.lfp_channels, parameters.filter_lfp, parameters.compat
+        )
         means, figures = lfp_variables(channels, original, adjusted, clock, parameters.compat, context)
         result.update(figures)
         result.attrs |= {"lfp": lfp.id, "lfp_sfreq": channels[0].signal.sfreq}

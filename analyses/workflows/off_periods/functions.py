@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.core.plain import AnySignal, recording_of, run_step, share_out
+from ephyslake.analyses.core.plain import AnySignal, cleaned, recording_of, run_step, share_out
 from ephyslake.analyses.core.signatures import plain_function
 from ephyslake.analyses.workflows.off_periods.curation import curate
 from ephyslake.analyses.workflows.off_periods.reduction import reduced
@@ -46,8 +46,9 @@ def multiunit_activity(signal: AnySignal, **options: Any) -> xr.DataArray:
     >>> multiunit_activity(raw).shape
     (1, 500)
     """
-    recording = recording_of(signal)
-    return Recording(recording.id, reduced(recording, MultiunitParameters.read(options))).signal()
+    parameters = MultiunitParameters.read(options)
+    recording = cleaned(recording_of(signal), parameters.clean)
+    return Recording(recording.id, reduced(recording, parameters)).signal()
 
 
 @plain_function("off-mixtures")

@@ -14,6 +14,7 @@ from ephyslake.analyses.signal import runs as rs
 from ephyslake.analyses.signal.epochs import cut
 from ephyslake.analyses.signal.reading import microvolts
 from ephyslake.analyses.signal.runs import Runs
+from ephyslake.analyses.signal.usable import masked, with_marks
 from ephyslake.analyses.workflows.off_periods.features import BLOCK, DROPOUT_S
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.clock import Clock
@@ -118,7 +119,7 @@ def group_means(sums: Floats, counts: Floats) -> Floats:
 
 
 def pair_channels(
-    recording: Recording, names: Sequence[str], given: Sequence[str] | None, filtered: bool
+    recording: Recording, names: Sequence[str], given: Sequence[str] | None, filtered: bool, compat: bool
 ) -> list[Lfp]:
     """The LFP of each analysed channel."""
     known = {name.casefold() for name in recording.source.names()}
@@ -141,7 +142,7 @@ def pair_channels(
             raise InputError(f"in the LFP {recording.id}, {error}") from None
     if len({signal.sfreq for signal in signals}) > 1:
         raise InputError(f"the channels of the LFP {recording.id} differ in rate; choose with --lfp-channels")
-    return [Lfp(signal, filtered) for signal in signals]
+    return [Lfp(signal if compat else masked(with_marks(signal, recording)), filtered) for signal in signals]
 
 
 def lfp_variables(

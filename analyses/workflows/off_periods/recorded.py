@@ -7,6 +7,7 @@ import xarray as xr
 
 from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.signal.runs import shared_samples
+from ephyslake.analyses.signal.usable import masked, with_marks
 from ephyslake.analyses.workflows.off_periods import saved, tables
 from ephyslake.analyses.workflows.off_periods.channels import choose_channels, warn_of_failures
 from ephyslake.analyses.workflows.off_periods.curation import curate
@@ -30,6 +31,7 @@ from ephyslake.store.model.stages import UNSCORED
 def fit_recording(recording: Recording, parameters: MixtureParameters, context: Context) -> xr.Dataset:
     source = context.inputs.get("multiunit", recording)
     signal = choose_channels(source, parameters.channels, parameters.ignore_channels, recording.bad_channels)
+    signal = masked(with_marks(signal, recording))
     scoring = read_scoring(recording.stages, signal.clock, parameters.epoch_s, parameters.compat)
     stored = recording.attachment(COMPONENTS) or {}
     if not isinstance(stored, dict) or not all(isinstance(k, int) and k in K_RANGE for k in stored.values()):
@@ -54,6 +56,7 @@ def detect_recording(recording: Recording, parameters: DetectParameters, context
     )
     if lacking := [name for name in signal.names if name not in trained]:
         raise InputError(f"its preset has no channel {listing(lacking)}; choose among {listing(trained)}")
+    signal = masked(with_marks(signal, recording))
     scoring = read_scoring(recording.stages, signal.clock, parameters.epoch_s, parameters.compat)
     check_length(recording.stages, signal.clock, scoring.epoch_s, parameters.compat)
     result = detect(signal, scoring.scored, mixtures, parameters.compat, context)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
+from ephyslake.analyses.core.cleaning import SignalParameters
 from ephyslake.analyses.core.declaration import Input, analysis
 from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.analyses.core.registry import late
@@ -30,7 +31,7 @@ _TABLES = ("original", "usable", "bout")
 _REDUCED = Input("multiunit", when=lambda parameters: parameters.raw)
 
 
-class MultiunitParameters(Parameters):
+class MultiunitParameters(SignalParameters):
     channels: tuple[str, ...] | None = None
     """The channels to reduce. By default, all of the main rate."""
     spike_band_hz: tuple[float, float] = (300.0, 5000.0)
@@ -39,7 +40,7 @@ class MultiunitParameters(Parameters):
     """The rate to come near to, in Hz. A bin is a whole number of samples: 24414.06 Hz gives 498.246 Hz."""
 
 
-class _SignalParameters(Parameters):
+class _TraceParameters(SignalParameters):
     channels: tuple[str, ...] | None = None
     """The channels to analyse. By default, all that are not marked bad."""
     ignore_channels: tuple[str, ...] = ()
@@ -58,7 +59,7 @@ class _SignalParameters(Parameters):
         return tuple(text[1:-1].split()) if text.startswith("[") and text.endswith("]") else names
 
 
-class MixtureParameters(_SignalParameters):
+class MixtureParameters(_TraceParameters):
     components: int | None = Field(None, ge=2, le=8)
     """K for every channel. By default, the K stored for a channel, else the criterion's choice."""
     criterion: Literal["calinski-harabasz", "davies-bouldin"] = "calinski-harabasz"
@@ -88,7 +89,7 @@ class MixtureParameters(_SignalParameters):
         return saved.to_text(value)
 
 
-class DetectParameters(_SignalParameters):
+class DetectParameters(_TraceParameters):
     preset: str | None = None
     """The id of a recording, or of an ingested OFFDATA file, whose channels, features, mixtures and
     baselines are used. Give the fitting flags that it was analysed with."""
@@ -119,6 +120,7 @@ def multiunit_step(recording: Recording, parameters: MultiunitParameters) -> Sou
 
 @analysis(
     "off-mixtures",
+    version=2,
     inputs=[_REDUCED],
     reads=["stages", "bad_channels", COMPONENTS],
     summary=late("workflows.off_periods.summary:mixtures_summary"),
@@ -132,6 +134,7 @@ def mixtures_step(recording: Recording, parameters: MixtureParameters, context: 
 
 @analysis(
     "off-detect",
+    version=2,
     inputs=[
         _REDUCED,
         Input("off-mixtures", when=lambda parameters: parameters.preset is None),
@@ -155,6 +158,7 @@ def detect_step(recording: Recording, parameters: DetectParameters, context: Con
 
 @analysis(
     "off-periods",
+    version=2,
     inputs=[
         "off-detect",
         Input(

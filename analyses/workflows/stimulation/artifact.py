@@ -86,7 +86,7 @@ def artifact_spread(recording: Recording, parameters: ArtifactParameters, contex
     if not parameters.ekg:
         raise UsageError("stimulation-artifact compares electrodes with the EKG lead; name it with --ekg")
     combs = []
-    signals = analysed(recording, parameters), ekg_lead(recording, parameters.ekg)
+    signals = analysed(recording, parameters), ekg_lead(recording, parameters.ekg, parameters.events)
     # A dropout that they share would correlate. An EKG that is flat alone only shows no artefact.
     for signal, flat_is_missing in zip(signals, (not parameters.compat, False), strict=True):
         scoped, _ = in_scope(recording, signal, parameters, compat=parameters.compat)

@@ -1,9 +1,13 @@
 """Which channels are analysed, and which of those are good."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ephyslake.analyses.signal.usable import brain_channels, masked, open_signal
 from ephyslake.analyses.toolbox.heart_rate.lead import is_ekg
 from ephyslake.analyses.workflows.stimulation.step import ArtifactParameters, StimulationParameters
 from ephyslake.store.errors import InputError, listing, warn
@@ -11,25 +15,27 @@ from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 
 _INTRACRANIAL = {"ecog", "seeg", "dbs"}
-_OFF_BRAIN = {"eog", "emg", "stim", "resp", "bio", "temperature", "gsr", "syst", "chpi", "ref_meg"}
 
 
 def analysed(recording: Recording, parameters: ArtifactParameters) -> Signal:
-    """The channels asked for; else those on the brain. Beside intracranial ones, scalp EEG is left out."""
-    if names := recording.channel_names.choose(parameters.channels, "--channels"):
-        return recording.select(names)
-    signal, ekg = recording.select(), recording.channel_names.find(parameters.ekg, "--ekg")
-    kinds = set(signal.types)
-    unwanted = _OFF_BRAIN | ({"eeg"} if kinds & _INTRACRANIAL else set())
-    unwanted |= {"misc"} if kinds & {"eeg", *_INTRACRANIAL} else set()
+    """The channels asked for, else those on the brain, with NaN in their bad spans."""
+    default = partial(_on_the_brain, parameters.ekg)
+    return masked(open_signal(recording, parameters.channels, default=default, conditions=parameters.events))
+
+
+def _on_the_brain(ekg: Sequence[str], recording: Recording) -> list[str]:
+    """Beside intracranial channels, scalp EEG is left out."""
+    brain, types = brain_channels(recording), recording.channels["type"]
+    lead = recording.channel_names.find(ekg, "--ekg")
+    has_depth = not _INTRACRANIAL.isdisjoint(types[brain])
     kept = [
-        position
-        for position, (name, kind) in enumerate(zip(signal.names, signal.types, strict=True))
-        if name not in ekg and kind not in unwanted and not is_ekg(name, kind)
+        n
+        for n in brain
+        if n not in lead and not is_ekg(n, types[n]) and not (has_depth and types[n] == "eeg")
     ]
     if not kept:
-        raise InputError(f"none of {listing(signal.names)} lies on the brain; name some with --channels")
-    return signal.take(kept)
+        raise InputError(f"none of {listing(types.index)} lies on the brain; name some with --channels")
+    return kept
 
 
 def bad_reasons(

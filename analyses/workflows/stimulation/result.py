@@ -138,8 +138,9 @@ def _channels(recording: Recording, parameters: StimulationParameters, context: 
     result["good"] = ("channel", reasons == "", {"units": "1"})
     result["bad_reason"] = ("channel", reasons, {"units": "1"})
     if parameters.ekg:
-        artifact = context.inputs["stimulation-artifact"]
-        result = result.assign(artifact[["artifact_magnitude_r", "artifact_waveform_r"]].compute())
+        artifact = context.inputs["stimulation-artifact"][["artifact_magnitude_r", "artifact_waveform_r"]]
+        # It is measured on the recorded channels, so a bipolar pair that the cleaning made has none.
+        result = result.assign(artifact.compute().reindex(channel=names))
     return result
 
 

@@ -5,7 +5,7 @@ Planning imports this module, so it loads no array library.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, model_validator
@@ -18,6 +18,7 @@ from ephyslake.analyses.workflows.stimulation.band_envelopes.step import (
     ChannelParameters,
     MainsParameters,
 )
+from ephyslake.store.model.marks import is_bad
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,6 +52,9 @@ class CycleParameters(MainsParameters):
         if self.events and self.onsets_s:
             raise ValueError("give --events or --onsets-s, not both")
         return self
+
+    def condition_labels(self) -> Collection[str]:
+        return self.events
 
     @property
     def cycle_s(self) -> float:
@@ -129,8 +133,27 @@ class StimulationParameters(SpectraParameters):
         return first, last, self.kl_window_s or (10.0 if self.ekg else self.side_s / 3)
 
 
+def _uncleaned(parameters: CycleParameters) -> dict[str, Any]:
+    """The pulse artefact and the heartbeat are sought in the recorded samples, which a filter would spoil."""
+    ignored = parameters.clean is not None and parameters.clean.bad_spans == "ignore"
+    return {"clean": "bad_spans=ignore" if ignored else None}
+
+
+def _for_envelopes(parameters: StimulationParameters) -> dict[str, Any]:
+    return {
+        "pulse_hz": parameters.notched_pulse_hz,
+        "phase": True,
+        "flat_is_missing": not parameters.compat,
+        "conditions": tuple(filter(is_bad, parameters.events)),
+    }
+
+
+_CYCLES = Input("stimulation-cycles", given=_uncleaned)
+
+
 @analysis(
     "stimulation-cycles",
+    version=2,
     reads=lambda parameters: ["events"] if parameters.events else [],
     main_table="cycle",
     summary=late("workflows.stimulation.summary:cycles_summary"),
@@ -146,8 +169,8 @@ def stimulation_cycles_step(
 
 @analysis(
     "stimulation-spectra",
-    version=2,
-    inputs=["stimulation-cycles"],
+    version=3,
+    inputs=[_CYCLES],
     tables=("cycle",),
     summary=late("workflows.stimulation.summary:spectra_summary"),
 )
@@ -162,8 +185,8 @@ def stimulation_spectra_step(
 
 @analysis(
     "stimulation-artifact",
-    version=2,
-    inputs=["stimulation-cycles"],
+    version=3,
+    inputs=[_CYCLES],
     summary=late("workflows.stimulation.summary:artifact_summary"),
 )
 def stimulation_artifact_step(
@@ -177,15 +200,17 @@ def stimulation_artifact_step(
 
 @analysis(
     "stimulation",
+    version=2,
     inputs=[
-        "stimulation-cycles",
-        Input(
-            "band-envelopes",
-            given=lambda p: {"pulse_hz": p.notched_pulse_hz, "phase": True, "flat_is_missing": not p.compat},
-        ),
+        _CYCLES,
+        Input("band-envelopes", given=_for_envelopes),
         "stimulation-spectra",
-        Input("stimulation-artifact", when=lambda p: bool(p.ekg)),
-        Input("heart-rate", when=lambda p: p.heart, given=lambda p: {"pulse_hz": p.notched_pulse_hz}),
+        Input("stimulation-artifact", when=lambda p: bool(p.ekg), given=_uncleaned),
+        Input(
+            "heart-rate",
+            when=lambda p: p.heart,
+            given=lambda p: {"pulse_hz": p.notched_pulse_hz, **_uncleaned(p)},
+        ),
     ],
     reads=["bad_channels", "electrodes", "mesh"],
     tables=("cycle", "bad_time", "vertex", "triangle"),

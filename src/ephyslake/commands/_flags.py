@@ -90,7 +90,7 @@ def add_fields(parser: argparse.ArgumentParser, title: str, options: Any) -> Non
             continue  # --encoding serves recordings and side files alike
         if "bool" in kind:
             group.add_argument(flag(field.name), action="store_true", default=None, help=help)
-        elif field.name in ("bad", "mesh"):
+        elif field.name in ("bad", "good", "mesh"):
             group.add_argument(flag(field.name), nargs="+", action="extend", help=help)
         elif "tuple" in kind:
             group.add_argument(

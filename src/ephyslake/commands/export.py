@@ -51,6 +51,8 @@ def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) ->
         parser.add_argument(
             "--channels", nargs="+", metavar="NAME", help="only these channels of the recording"
         )
+    if "clean" not in fields:
+        parser.add_argument("--clean", metavar="RECIPE", help="clean the recording, as in `analyze`")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -73,6 +75,8 @@ def run(arguments: argparse.Namespace) -> int:
     parameters |= {
         n: ",".join(words) for n in ("variables", "channels") if (words := getattr(arguments, n, None))
     }
+    if clean := getattr(arguments, "clean", None):
+        parameters["clean"] = clean
     parameters |= {n: value for n in _FIGURE_FLAGS if (value := getattr(arguments, n, None)) is not None}
     write = export
     if arguments.out.suffix.lower() in FIGURE_FORMATS:

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from ephyslake.store.errors import InputError, Skip, listing, warn
+from ephyslake.store.model.channel_types import channel_types
 from ephyslake.store.model.source import Channel, Source, Stream
 from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.readers.annotations import events, with_triggers
 from ephyslake.store.readers.edf.header import Header, SignalHeader, read_header
 from ephyslake.store.readers.edf.records import Records, SampleReader
 from ephyslake.store.readers.edf.tal import read_annotations, segment_starts
-from ephyslake.store.readers.labels import channel_types
 from ephyslake.store.readers.options import ReadOptions
 
 

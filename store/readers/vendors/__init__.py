@@ -11,10 +11,10 @@ import mne
 
 from ephyslake.store.errors import InputError
 from ephyslake.store.files.libraries import require
+from ephyslake.store.model.channel_types import channel_types
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.readers.discovery import parts_of
-from ephyslake.store.readers.labels import channel_types
 from ephyslake.store.readers.mne_objects import raw_source, reading
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.vendors import corrections, opening

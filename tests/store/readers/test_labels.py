@@ -1,6 +1,6 @@
 import pytest
 
-from ephyslake.store.readers.labels import channel_types
+from ephyslake.store.model.channel_types import channel_types
 
 
 @pytest.mark.parametrize(

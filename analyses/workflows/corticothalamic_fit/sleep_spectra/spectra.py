@@ -6,18 +6,19 @@ import numpy as np
 import xarray as xr
 
 from ephyslake.analyses.core.context import Context
+from ephyslake.analyses.signal.cleaning.reporting import warn_of_removed
 from ephyslake.analyses.signal.stages import check_hypnogram
+from ephyslake.analyses.signal.usable import masked, warn_of_untyped, with_marks
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra import passes
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.rejection import rules
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.scoring import block_stages
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.step import SleepSpectraParameters
-from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.windows import Windows, moving_sum
+from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.windows import TOP_HZ, Windows, moving_sum
 from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.model.channel_names import ChannelNames
-from ephyslake.store.model.recording import BRAIN_TYPES, Recording
+from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.stages import UNSCORED
-from ephyslake.store.model.units import UNKNOWN
 
 _LONGEST_GAPS_S = 14 * 86_400
 _ATTRIBUTES = {
@@ -45,6 +46,7 @@ def block_spectra_of(
     recording: Recording, parameters: SleepSpectraParameters, context: Context
 ) -> xr.Dataset:
     signal = sleep_signal(recording, parameters.channels)
+    warn_of_removed(recording, {"the spectra": (1, TOP_HZ)})
     windows = Windows(signal.clock, parameters.window_s, parameters.taper)
     n_windows, n_blocks = _counts(recording, windows, parameters)
     if not parameters.partial_stages:
@@ -131,7 +133,7 @@ def sleep_signal(recording: Recording, wanted: Sequence[str] | None) -> Signal:
     good = table[~table.index.isin(recording.bad_channels)]
     chosen = good_names(recording, wanted)
     if chosen is None and len(table):
-        brain = good[good["type"].isin(BRAIN_TYPES) & good["unit"].isin(["V", UNKNOWN])]
+        brain = good[good.index.isin(recording.brain_channels())]
         if brain.empty:
             raise InputError(f"no good EEG channel among {listing(table.index)}; name some with --channels")
         usable = brain[(brain["sfreq"] >= MIN_SFREQ) & (brain["unit"] == "V")]
@@ -140,9 +142,10 @@ def sleep_signal(recording: Recording, wanted: Sequence[str] | None) -> Signal:
         typed = pool[pool["type"] != "unknown"]
         rate = (typed if len(typed) else pool)["sfreq"].mode().max()
         chosen = list(pool.index[pool["sfreq"] == rate])
+        warn_of_untyped(recording)
         if left_out := [name for name in brain.index if name not in chosen]:
             warn(f"left out {listing(left_out)} (another rate, or no known unit); name them with --channels")
-    signal = recording.select(chosen)
+    signal = masked(with_marks(recording.select(chosen), recording))
     if signal.sfreq < MIN_SFREQ:
         raise InputError(
             f"the sampling rate of {listing(signal.names)} is {signal.sfreq:g} Hz, and spectra up to 45 Hz "

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
+from ephyslake.analyses.core.cleaning import SignalParameters
 from ephyslake.analyses.core.declaration import analysis
-from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.analyses.core.registry import late
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ephyslake.store.model.recording import Recording
 
 
-class SleepSpectraParameters(Parameters):
+class SleepSpectraParameters(SignalParameters):
     channels: tuple[str, ...] | None = None
     """Channel names, or `vertex` for the one nearest to Cz. By default, all good brain channels."""
     window_s: int = Field(4, ge=1, le=60)
@@ -30,7 +30,7 @@ class SleepSpectraParameters(Parameters):
     taper: Literal["boxcar", "hann"] = "boxcar"
     """The taper of a window. Published fits use none (boxcar); hann leaks less slow power upward."""
     reject: bool = True
-    """Leave out windows with artifacts. Windows with missing samples are always left out."""
+    """Leave out windows with artifacts. Those with missing or marked samples are always left out."""
     amplitude_sd: PositiveFloat = 4.5
     """Reject a window whose SD lies this many SDs above that of the channel's mean window."""
     high_frequency_sd: PositiveFloat = 3.0
@@ -65,6 +65,7 @@ class SleepSpectraParameters(Parameters):
 
 @analysis(
     "sleep-spectra",
+    version=2,
     reads=("stages", "bad_channels"),
     summary=late("workflows.corticothalamic_fit.sleep_spectra.spectra:summarise"),
 )

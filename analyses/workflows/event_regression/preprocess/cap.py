@@ -5,15 +5,20 @@ import pandas as pd
 
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.channel_names import ChannelNames
+from ephyslake.store.model.channel_types import is_ear
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.model.recording import Recording
 
-_CAP_TYPES = ("eeg", "eog", "ecog", "seeg", "unknown")
+_CAP_TYPES = ("eeg", "eog", "ecog", "seeg", "dbs", "lfp", "unknown")
 _HEAD_RADIUS_M = 0.095
 
 
 def find_cap(
-    recording: Recording, channels: tuple[str, ...] | None, ocular: tuple[str, ...] | None, others: list[str]
+    recording: Recording,
+    channels: tuple[str, ...] | None,
+    ocular: tuple[str, ...] | None,
+    others: list[str],
+    compat: bool = False,
 ) -> pd.DataFrame:
     """By name, in cap order: `x`, `y`, `z`, `ocular` and `present`. `others` are known to be no EEG."""
     table, stored = recording.channels, recording.attachment("cap")
@@ -27,6 +32,13 @@ def find_cap(
         cap = recording.electrodes.assign(type=table["type"])
         if channels is None:
             usable = table["type"].isin(_CAP_TYPES) & ~table.index.isin(others)
+            if not compat:  # the original takes every channel
+                usable &= (
+                    table.index.isin(recording.brain_channels())
+                    | (table["type"] == "eog")
+                    | table.index.isin(recording.channel_names.find(ocular, "--ocular"))
+                    | table.index.map(is_ear)
+                )
             usable &= table["unit"] == ("V" if (table["unit"][usable] == "V").any() else "unknown")
             if not usable.any():
                 raise InputError("has no EEG channels; name the channels to use with --channels")

@@ -4,7 +4,9 @@ import numpy as np
 import xarray as xr
 
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.signal.decomposition import SOLVER, Decomposition, fit_ica, thinned
+from ephyslake.analyses.signal.decomposition import SOLVER, Decomposition, fit_ica, rounding_sd, thinned
+from ephyslake.analyses.signal.eyes import degrees_from_eyes, frontal_contrast
+from ephyslake.analyses.signal.usable import masked, open_signal
 from ephyslake.analyses.stats.moments import pearson_matrix
 from ephyslake.analyses.workflows.event_regression.align_clocks.step import PRESS, TAP, are_touches
 from ephyslake.analyses.workflows.event_regression.preprocess import review
@@ -27,7 +29,8 @@ def summary(result: xr.Dataset) -> str:
 
 def decompose(recording: Recording, parameters: IcaParameters, context: Context) -> xr.Dataset:
     cap, stored, events = cap_of(recording), recording.attachment("ica"), recording.events
-    signal = recording.select(list(cap.index[cap["present"]]))
+    names = list(cap.index[cap["present"]])
+    signal = masked(open_signal(recording, names, conditions=parameters.review_events or ()))
     known = sorted(set(events["label"]))
     labels = parameters.review_events or next(([name] for name in (PRESS, TAP) if name in known), known)
     for label in set(labels) - set(known):
@@ -39,7 +42,10 @@ def decompose(recording: Recording, parameters: IcaParameters, context: Context)
     try:
         if reuse and stored is None:
             raise InputError("the file holds no ICA; use --decomposition fit")
-        found = Decomposition.of(stored) if reuse else fit_ica(samples, signal.names, parameters.ica_seed)
+        noise = rounding_sd(recording, names, np.eye(len(names)), np.ones(1))
+        found = (
+            Decomposition.of(stored) if reuse else fit_ica(samples, signal.names, parameters.ica_seed, noise)
+        )
         rows = found.rows_in(signal.names)
     except (InputError, np.linalg.LinAlgError) as error:
         raise Skip("ica_failed", f"the ICA failed: {error}") from None
@@ -59,6 +65,7 @@ def decompose(recording: Recording, parameters: IcaParameters, context: Context)
         "ocular_peak": ocular[rows][weights.argmax(axis=0)],
         "ocular_correlation": np.abs(np.nan_to_num(with_eyes)).max(axis=1, initial=0),
         "focality": weights.max(axis=0),
+        "frontal_contrast": frontal_contrast(found.mixing, degrees_from_eyes(recording, found.names)),
     }
     result = result.assign({name: ("component", values) for name, values in scores.items()})
     premotor = are_touches(labels) if parameters.suggest == "auto" else parameters.suggest == "premotor"

@@ -5,19 +5,24 @@ import pandas as pd
 
 from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.signal.blinks import blink_components
-from ephyslake.analyses.signal.decomposition import Decomposition, blocks_of, fit_ica, thinned
+from ephyslake.analyses.signal.cleaning.recipe import mixed_spans
+from ephyslake.analyses.signal.cleaning.spread import widened
+from ephyslake.analyses.signal.decomposition import Decomposition, fit_ica, rounding_sd, thinned
 from ephyslake.analyses.signal.filtered import Filtered, band_passed
 from ephyslake.analyses.signal.fir import Floats, windowed_sinc
 from ephyslake.analyses.signal.runs import Runs, as_runs, intersect_runs, merge_runs, run_of
+from ephyslake.analyses.signal.usable import dead_channels, masked, warn_of_untyped, with_marks
 from ephyslake.analyses.workflows.event_regression.align_clocks.sensors import ORIGINAL_SFREQ
 from ephyslake.analyses.workflows.event_regression.align_clocks.step import PRESS, TAP
 from ephyslake.analyses.workflows.event_regression.preprocess.cap import find_cap
 from ephyslake.analyses.workflows.event_regression.preprocess.step import IcaParameters, PreprocessParameters
 from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.model.channel_names import ChannelNames
+from ephyslake.store.model.channel_types import bipolar_sites
 from ephyslake.store.model.clock import Clock
+from ephyslake.store.model.marks import BAD_SPANS, is_bad
 from ephyslake.store.model.positions import AXES
-from ephyslake.store.model.recording import BRAIN_TYPES, Recording
+from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.source import Channel, Source, Stream
 from ephyslake.store.model.units import UNKNOWN
@@ -26,7 +31,9 @@ _ORIGINAL_REFERENCE_ROWS = 62
 _SHORT_SHARE = 0.05  # a few scraps between gaps are not worth a warning
 
 
-def cleaned(recording: Recording, parameters: PreprocessParameters, context: Context, dtype: str) -> Source:
+def preprocessed(
+    recording: Recording, parameters: PreprocessParameters, context: Context, dtype: str
+) -> Source:
     alignment = context.inputs.get("align-clocks")
     aligned = alignment is not None and bool(alignment["accepted"].values)
     why_not = "not needed or not wanted" if alignment is None else str(alignment["failed_rule"].values)
@@ -43,7 +50,9 @@ def cleaned(recording: Recording, parameters: PreprocessParameters, context: Con
         events = pd.concat([*kept, pd.DataFrame(found).assign(duration=0.0)])
         sensors = alignment.attrs.get("sensor_channels", [])
 
-    cap = find_cap(recording, parameters.channels, parameters.ocular, sensors)
+    cap = find_cap(recording, parameters.channels, parameters.ocular, sensors, parameters.compat)
+    if parameters.channels is None and not (parameters.compat or sensors):
+        warn_of_untyped(recording)
     present = cap[cap["present"]]
     stored = None if recording.attachment("ica") is None else Decomposition.of(recording.attachment("ica"))
     # A stored ICA needs all of its channels, even those that are left out of the output.
@@ -52,7 +61,7 @@ def cleaned(recording: Recording, parameters: PreprocessParameters, context: Con
         coefficients = windowed_sinc(signal.sfreq, parameters.highpass or None, parameters.lowpass or None)
     except InputError as error:
         raise InputError(f"{error}; change --highpass or --lowpass") from None
-    unblink, note = _blink_removal(signal, present, stored, aligned, parameters, context)
+    unblink, note = _blink_removal(recording, signal, present, stored, aligned, parameters, context)
     spatial = _reference(signal.take(slice(len(present))), present, parameters) @ unblink[: len(present)]
     edges = f"{parameters.highpass or 0:g}–{parameters.lowpass or signal.sfreq / 2:g} Hz"
     notes += [note, f"filtered {edges}" if len(coefficients) > 1 else "not filtered"]
@@ -69,12 +78,22 @@ def cleaned(recording: Recording, parameters: PreprocessParameters, context: Con
     samples = signal.clock.nearest(events["onset"])
     events = events.assign(stretch=signal.clock.segment_of(samples))
     events = events[run_of(pieces, samples) >= 0] if crop else events
+    spans = widened(recording.bad_spans, signal, np.flatnonzero(~present["ocular"]).tolist(), coefficients)
+    spans = mixed_spans(
+        spans[spans["channel"].isin(["", *signal.names])], signal.names, list(present.index), spatial
+    )
+    if "channel" in events:  # marks on single channels go on in `bad_spans`, under the new reference
+        events = events[~events["label"].map(is_bad).astype(bool) | events["channel"].fillna("").eq("")]
     attachments = {"events": events.sort_values("onset", kind="stable", ignore_index=True)}
+    if len(spans) or recording.attachment(BAD_SPANS) is not None:
+        attachments[BAD_SPANS] = spans
+    if parameters.clean:  # they replace the marked ones, which this recording would otherwise inherit
+        attachments["bad_channels"] = []
     attachments["full_cap"] = cap.rename_axis("name").reset_index()
     if recording.attachment("cap") is not None:
         attachments["electrodes"] = present[AXES].rename_axis("name").reset_index().assign(frame="head")
     described = zip(present.index, signal.units, signal.types, present["ocular"], strict=False)
-    clock = reader.clock
+    clock, noise = reader.clock, rounding_sd(recording, signal.names, spatial, coefficients)
     return Source(
         format="preprocess",
         channels=tuple(
@@ -86,10 +105,11 @@ def cleaned(recording: Recording, parameters: PreprocessParameters, context: Con
         segment_onsets=clock.onsets,
         attrs={
             key: recording.attrs[key]
-            for key in ("start_time", "first_time_s", "tmin_s")
+            for key in ("start_time", "first_time_s", "tmin_s", "cleaning", "marks_ignored")
             if key in recording.attrs
         }
-        | {"processing": "; ".join(notes), "filter_length": len(coefficients), "regions": len(pieces)},
+        | {"processing": "; ".join(notes), "filter_length": len(coefficients), "regions": len(pieces)}
+        | {"rounding_sd": dict(zip(present.index, noise.tolist(), strict=True))},
         attachments=attachments,
     )
 
@@ -108,8 +128,8 @@ def _warn_of_narrow_average(
     recording: Recording, present: pd.DataFrame, parameters: PreprocessParameters
 ) -> None:
     if parameters.channels and [name.casefold() for name in parameters.reference or ()] == ["average"]:
-        used, kinds = (~present["ocular"]).sum(), recording.channels["type"]
-        if used <= kinds.isin(BRAIN_TYPES).sum() / 2:
+        used = (~present["ocular"]).sum()
+        if used <= len(recording.brain_channels()) / 2:
             warn(
                 f"the average reference is of the {used} chosen channels alone, which removes what they "
                 "share; leave out --channels, or give another --reference"
@@ -121,6 +141,7 @@ def _type(kind: str, ocular: bool) -> str:
 
 
 def _blink_removal(
+    recording: Recording,
     signal: Signal,
     present: pd.DataFrame,
     ica: Decomposition | None,
@@ -141,10 +162,11 @@ def _blink_removal(
         if ica is None:
             if parameters.compat:
                 raise InputError("the file holds no ICA")
-            steady = band_passed(signal, windowed_sinc(signal.sfreq, 1, None))
-            fit = IcaParameters.read({})
+            highpass, fit = windowed_sinc(signal.sfreq, 1, None), IcaParameters.read({})
+            steady = masked(with_marks(band_passed(signal, highpass), recording))
+            samples = thinned(steady, fit.ica_rate_hz, fit.ica_max_samples, context)
             ica = fit_ica(
-                thinned(steady, fit.ica_rate_hz, fit.ica_max_samples, context), signal.names, fit.ica_seed
+                samples, signal.names, fit.ica_seed, rounding_sd(recording, signal.names, matrix, highpass)
             )
         bad = blink_components(signal, ocular, ica, context)
     except InputError as error:
@@ -167,6 +189,7 @@ def _reference(signal: Signal, present: pd.DataFrame, parameters: PreprocessPara
             f"its channels differ in unit ({listing(dict.fromkeys(signal.units))}), so they can share no "
             "reference; choose some with --channels, or use --reference none"
         )
+    bipolar: list[str] = []
     if wanted != ["average"]:
         flag = "--reference takes good channels among --channels"
         used = present.index.isin(ChannelNames(list(present.index)).find(parameters.reference, flag))
@@ -174,30 +197,19 @@ def _reference(signal: Signal, present: pd.DataFrame, parameters: PreprocessPara
         used = np.arange(len(present)) < _ORIGINAL_REFERENCE_ROWS
     else:
         used = ~present["ocular"].to_numpy(bool)
+        if bipolar := list(bipolar_sites(list(present.index[used]))):
+            warn(f"{listing(bipolar, 6)}: already bipolar, so not given a new reference")
+            used &= ~present.index.isin(bipolar)
+            if not used.any():
+                return identity
     if wanted == ["average"] and used.sum() < 2:
         raise InputError("the average reference would erase its only scalp channel; use --reference none")
-    if dead := _dead_channels(signal):
+    if dead := [name for names in dead_channels(signal) for name in names]:
         warn(
             f"channel {listing(dead)} is flat or empty, which the new reference hides; unless it was the "
             "amplifier's own reference, mark it with `ephyslake annotate --bad`"
         )
-    return np.asarray(identity - used / used.sum())
-
-
-def _dead_channels(signal: Signal) -> tuple[str, ...]:
-    """Those with no two different samples. Each is read only until it changes, which is mostly at once."""
-    low, high = np.full((2, len(signal.names)), np.nan)
-    for block in [slice(0, min(1000, signal.n_samples)), *blocks_of(signal)]:
-        if not signal.names:
-            break
-        values = signal.read(block.start, block.stop)
-        low, high = (
-            np.fmin(low, np.fmin.reduce(values, axis=1)),
-            np.fmax(high, np.fmax.reduce(values, axis=1)),
-        )
-        still = np.flatnonzero(~(low < high))
-        signal, low, high = signal.take(still.tolist()), low[still], high[still]
-    return signal.names
+    return np.asarray(identity - np.outer(~present.index.isin(bipolar), used / used.sum()))
 
 
 def _step(sfreq: float, resample_hz: float | None) -> int:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.signal.decomposition import Floats, blocks_of
 from ephyslake.analyses.signal.epochs import epoch_batches, find_epochs, trial_tasks
+from ephyslake.analyses.signal.eyes import looks_ocular
 from ephyslake.analyses.signal.runs import as_runs, clip_runs
 from ephyslake.analyses.signal.spectra import frames, periodograms, taper
 from ephyslake.analyses.stats.two_sample import t_tail
@@ -99,6 +100,7 @@ def _sum_windows(signal: Signal, unmixing: Floats, length: int, block: slice) ->
 def objections(scores: xr.Dataset, premotor: bool) -> list[str]:
     """For each component, why it is not suggested; empty if it is."""
     ocular = (scores["ocular_share"] >= 0.3) | scores["ocular_peak"] | (scores["ocular_correlation"] >= 0.5)
+    ocular |= looks_ocular(scores["frontal_contrast"].values, scores["autocorrelation"].values)
     rules = {"ocular": ocular, "one channel": scores["focality"] > 0.6}
     if premotor:
         rules["noisy"] = ~(scores["autocorrelation"] >= 0.3)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ephyslake.analyses.core.cleaning import SignalParameters
 from ephyslake.analyses.core.declaration import Input, analysis
 from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.analyses.core.registry import late
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from ephyslake.store.model.source import Source
 
 
-class PreprocessParameters(Parameters):
+class PreprocessParameters(SignalParameters):
     channels: tuple[str, ...] | None = None
     """The channels to keep. By default, all EEG and ocular ones that are not marked bad."""
     ocular: tuple[str, ...] | None = None
@@ -94,23 +95,24 @@ def _cleaned_summary(result: xr.Dataset) -> str:
 
 @analysis(
     "preprocess",
-    version=2,
+    version=3,
     summary=_cleaned_summary,
     inputs=[Input("align-clocks", when=lambda parameters: parameters.align is not False)],
     reads=("events", "electrodes", "bad_channels", "cap", "ica"),
 )
 def preprocess_step(recording: Recording, parameters: PreprocessParameters, context: Context) -> Source:
     """Remove blinks, filter, re-reference and crop idle time. The output reads like any recording."""
-    from ephyslake.analyses.workflows.event_regression.preprocess.preprocessing import cleaned
+    from ephyslake.analyses.workflows.event_regression.preprocess.preprocessing import preprocessed
 
     precise = any(stream.dtype == "float64" for stream in recording.source.streams)
-    return cleaned(recording, parameters, context, "float64" if precise else "float32")
+    return preprocessed(recording, parameters, context, "float64" if precise else "float32")
 
 
 @analysis(
     "ica",
+    version=2,
     inputs=["preprocess"],
-    reads=("ica",),
+    reads=("ica", "electrodes"),
     summary=late("workflows.event_regression.preprocess.components:summary"),
 )
 def ica_step(recording: Recording, parameters: IcaParameters, context: Context) -> xr.Dataset:

@@ -9,11 +9,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import Context, Region
+from ephyslake.analyses.signal.cleaning.reporting import warn_of_removed
 from ephyslake.analyses.signal.frames import Frames, Size, Spectra
 from ephyslake.analyses.signal.notch import Notches
 from ephyslake.analyses.signal.reading import Samples
 from ephyslake.analyses.signal.scope import Stretches, in_scope, source_files
 from ephyslake.analyses.signal.stretch_moments import stretch_moments
+from ephyslake.analyses.signal.usable import all_channels, masked, open_signal
 from ephyslake.analyses.workflows.stimulation.band_envelopes.bank import Gaussians, bands_below_nyquist
 from ephyslake.analyses.workflows.stimulation.band_envelopes.step import EnvelopeParameters
 from ephyslake.store.errors import listing, warn
@@ -42,8 +44,11 @@ def _read(envelope: xr.Variable, rows: slice, span: slice) -> NDArray[Any]:
 
 
 def envelopes(recording: Recording, parameters: EnvelopeParameters, context: Context) -> xr.Dataset:
-    names = recording.channel_names.choose(parameters.channels, "--channels")
-    signal, runs = in_scope(recording, recording.select(names), parameters, compat=parameters.compat)
+    signal = open_signal(
+        recording, parameters.channels, default=all_channels, conditions=parameters.conditions
+    )
+    warn_of_removed(recording, parameters.bands)
+    signal, runs = in_scope(recording, masked(signal), parameters, compat=parameters.compat)
     bands = bands_below_nyquist(parameters.bands, signal.sfreq)
     notches = Notches(parameters.pulse_hz, parameters.mains_hz, parameters.compat)
     frames = Frames(signal, periodic=parameters.compat, flat_is_missing=parameters.flat_is_missing)

@@ -6,11 +6,13 @@ Planning imports this module, so it loads no array library.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field, field_validator
 
 from ephyslake.analyses.core.declaration import analysis
+from ephyslake.analyses.core.parameters import AddedLater
 from ephyslake.analyses.signal.parameters import LOWEST_LINE_HZ, FileParameters
 from ephyslake.store.errors import listing
 
@@ -67,6 +69,11 @@ class EnvelopeParameters(BandParameters):
     """Also keep each band's phase."""
     flat_is_missing: bool = False
     """Take samples that stay constant for 1 s or more as a dropout, like NaN."""
+    conditions: Annotated[tuple[str, ...], AddedLater] = ()
+    """Event labels that start with bad, but name a condition and are no marks."""
+
+    def condition_labels(self) -> Collection[str]:
+        return self.conditions
 
 
 def centres(edges: Edges) -> list[float]:
@@ -84,7 +91,7 @@ def _summary(result: xr.Dataset) -> str:
     return f"Envelopes of {result.sizes['channel']} channels at 100 Hz: {bands}."
 
 
-@analysis("band-envelopes", tables=("stretch", "file"), summary=_summary)
+@analysis("band-envelopes", version=2, tables=("stretch", "file"), summary=_summary)
 def band_envelopes_step(recording: Recording, parameters: EnvelopeParameters, context: Context) -> xr.Dataset:
     """The amplitude of each channel in each band at 100 Hz, from a bank of Gaussian filters."""
     from ephyslake.analyses.workflows.stimulation.band_envelopes.envelope import envelopes
