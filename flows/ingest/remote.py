@@ -138,6 +138,7 @@ class RemoteSources:
             beside = self._beside(local.parent)
             files += beside.get(self._recordings.get(local, local.stem).lower(), [])
             files += [file for file in beside.get("", []) if not is_side_file(file)]
+            files += _named_in(local) if local.suffix.lower() in _HEADERS else []
         if local.name.startswith("sub-"):
             for folder in local.parents[: _BIDS_LEVELS + 1]:
                 if folder.is_relative_to(self._outline.root):
@@ -164,6 +165,15 @@ class RemoteSources:
 
 def _files_below(folder: Path) -> list[Path]:
     return [path for path in folder.rglob("*") if path.is_file()]
+
+
+def _named_in(header: Path) -> list[Path]:
+    """The files beside a header that it mentions, since they need not share its stem."""
+    words = set()
+    for line in header.read_text("utf-8", "replace").splitlines():
+        words |= {*line.split()[:1], re.split(r"[=\\/]", line)[-1].strip()}
+    names = (word for word in sorted(words) if "/" not in word and len(word.encode()) < 256)
+    return [header.parent / name for name in names if (header.parent / name).is_file()]
 
 
 def _tells_parts(path: Path, size: int) -> bool:

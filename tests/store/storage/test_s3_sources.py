@@ -1,6 +1,7 @@
 """Source files on S3 give the recordings that the same files give from a disk."""
 
 import json
+import shutil
 import tempfile
 
 import numpy as np
@@ -83,8 +84,10 @@ def test_a_folder_is_ingested_once_and_again_where_it_changes(
 
 def test_named_files_globs_and_tables_and_repair(bucket, raw, lake, cli, tmp_path):
     (raw / "people.csv").write_text("file,site\nb.vhdr,north\n")
+    shutil.copy(raw / "b.vhdr", raw / "renamed.vhdr")
     upload(bucket, raw, "raw")
     url = f"s3://{bucket.name}/raw"
+    assert lake.ingest(f"{url}/renamed.vhdr", dry_run=True) == ["renamed"]
     assert lake.ingest(f"{url}/b.vhdr", metadata=f"{url}/people.csv", events=f"{url}/a_events.csv") == ["b"]
     assert lake.recording("b").metadata == {"site": "north"} and "lights" in set(
         lake.recording("b").events.label
