@@ -72,18 +72,20 @@ def works(lake: ephyslake.Lake, folder: Path, count: int) -> dict[str, Callable[
     }
 
 
-def seconds(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
+def seconds(work: Callable[[], object]) -> tuple[float, float]:
+    """The CPU time of all threads, and the wall time."""
     gc.collect()
-    started = clock()
+    cpu_s, wall_s = time.process_time(), time.perf_counter()
     work()
-    return clock() - started
+    return time.process_time() - cpu_s, time.perf_counter() - wall_s
 
 
 def growth(folder: Path, few: int) -> None:
     small, large = (works(cohort(folder, count), folder, count) for count in (few, 10 * few))
     for name in small:
         small[name]()  # loads the code
-        before, after = np.median([[seconds(small[name]), seconds(large[name])] for _ in range(3)], axis=0)
+        turns = [[seconds(side[name])[0] for side in (small, large)] for _ in range(3)]
+        before, after = np.median(turns, axis=0)
         harness.figure(
             f"{name}, {few} and {10 * few} recordings",
             f"{before:.3g} and {after:.3g} s of CPU; {after / before:.1f}×",
@@ -118,11 +120,10 @@ def far_away(folder: Path, count: int) -> None:
             ("opening the results", partial(lake.results, "band-power")),
             ("`gc`", partial(collect, lake._store, 3600)),
         ):
-            cpu_s = time.process_time()
-            wall_s = seconds(work, time.perf_counter)
+            cpu_s, wall_s = seconds(work)
             harness.figure(
                 f"{name}, {count} recordings on {'MinIO' if program else 'moto'} at {DELAY_S * 1000:g} ms",
-                f"{wall_s:.2f} s, with {time.process_time() - cpu_s:.2f} s of CPU in the client",
+                f"{wall_s:.2f} s, with {cpu_s:.2f} s of CPU in the client",
                 "3 s",
             )
 
@@ -130,7 +131,7 @@ def far_away(folder: Path, count: int) -> None:
 def main(folder: Path, quick: bool) -> None:
     growth(folder, 20 if quick else 300)
     count = 400 if quick else 10_000
-    took = seconds(partial(open_and_average, cohort(folder, count)))
+    took, _ = seconds(partial(open_and_average, cohort(folder, count)))
     harness.figure(f"opening and averaging {count} results", f"{took:.2f} s of CPU", "10 s")
     far_away(folder, 100 if quick else 1000)
 
