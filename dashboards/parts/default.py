@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.groups import groups
 from ephyslake.dashboards.parts.series import coarse, curves_with_spread
-from ephyslake.dashboards.parts.text import axis_label, plain, value_text
+from ephyslake.dashboards.parts.text import axis_label, value_text
 from ephyslake.store.errors import listing
 
 _MOST_FIGURES = 8
@@ -37,7 +37,11 @@ def default_figures(result: xr.Dataset) -> dict[str, Any]:
         elif not _is_numeric(values[axes[0]]):
             averaged = [str(dim) for dim in values.dims if dim not in axes[:2]] if len(axes) > 1 else []
             shown = values.mean(averaged)
-            figure = _image(shown, axes[0], axes[1], label) if len(axes) > 1 else _dots(shown, axes[0], label)
+            figure = (
+                charts.heat_map(shown, x=axes[0], y=axes[1], label=label)
+                if len(axes) > 1
+                else _dots(shown, axes[0], label)
+            )
         elif axes[0] not in values.coords and len(axes) == 1:
             figure, averaged = _histogram(values, axes[0], label), []
         elif "recording" in values.dims:
@@ -45,7 +49,7 @@ def default_figures(result: xr.Dataset) -> dict[str, Any]:
             figure = _group_curves(result, values.mean(averaged), axes[0], label)
         elif len(axes) > 1 and values.sizes[axes[1]] > len(palette.CATEGORIES):
             averaged = axes[2:]
-            figure = _image(values.mean(averaged), axes[0], axes[1], label)
+            figure = charts.heat_map(values.mean(averaged), x=axes[0], y=axes[1], label=label)
         else:
             averaged = axes[2:]
             figure = _curves(values.mean(averaged), axes[0], label)
@@ -87,14 +91,16 @@ def _dots(values: xr.DataArray, x: str, label: str) -> Any:
     mean = hv.Scatter(columns, "place", ["value", "name"], label="mean" if layers else "")
     layers.append(mean.opts(color=palette.BLUE, size=8, tools=["hover"]))
     return hv.Overlay(layers).opts(
-        **look.options("", _axis(values, x), label, legend_position="right", **look.named_x_axis(names))
+        **look.options("", _axis(values, x), label, legend_position="right", **look.sized_for(names))
     )
 
 
 def _histogram(values: xr.DataArray, rows: str, label: str) -> Any:
     finite = values.values[np.isfinite(values.values)]
     bars = hv.Histogram(np.histogram(finite, bins=min(60, 1 + math.isqrt(finite.size))))
-    return bars.opts(color=palette.BLUE, line_color="white", **look.options("", label, f"Count ({rows})"))
+    return bars.opts(
+        color=palette.BLUE, line_color="white", **look.options("", label, f"Count ({rows})", **look.NARROW)
+    )
 
 
 def _group_curves(result: xr.Dataset, values: xr.DataArray, x: str, label: str) -> Any:
@@ -106,26 +112,5 @@ def _group_curves(result: xr.Dataset, values: xr.DataArray, x: str, label: str) 
 
 
 def _curves(values: xr.DataArray, x: str, label: str) -> Any:
-    values = coarse(values, x, _MOST_POINTS)
-    series = next((dim for dim in values.dims if dim != x), None)
-    lines = {value_text(v[series].item()): v for v in values.transpose(series, x)} if series else {"": values}
-    colours = palette.colours(lines)
-    layers = [
-        hv.Curve((line[x].values, line.values), "x", "value", label=plain(name)).opts(color=colours[name])
-        for name, line in lines.items()
-    ]
-    return hv.Overlay(layers).opts(**look.options("", _axis(values, x), label, legend_position="right"))
-
-
-def _image(values: xr.DataArray, x: str, y: str, label: str) -> Any:
-    for dim, most in ((x, 600), (y, 200)):
-        values = coarse(values, dim, most) if _is_numeric(values[dim]) else values
-    ticks = {
-        "xticks": look.named_ticks(values[x].values.tolist(), 10 if _is_numeric(values[x]) else 70),
-        "yticks": look.named_ticks(values[y].values.tolist(), 20),
-    }
-    bounds = (-0.5, -0.5, values.sizes[x] - 0.5, values.sizes[y] - 0.5)
-    image = hv.Image(values.transpose(y, x).values[::-1].astype(np.float32), bounds=bounds)
-    rotation = 90 if len(ticks["xticks"]) > 12 else 0
-    common = look.options("", _axis(values, x), _axis(values, y), height=380, xrotation=rotation, **ticks)
-    return image.opts(cmap=palette.SEQUENTIAL, colorbar=True, clabel=label, **common)
+    series = next((str(dim) for dim in values.dims if dim != x), None)
+    return charts.lines(coarse(values, x, _MOST_POINTS), x=x, series=series, ylabel=label)

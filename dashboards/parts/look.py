@@ -39,6 +39,11 @@ def options(
     return chosen | more
 
 
+def with_layers(figure: Any, layers: Sequence[Any]) -> Any:
+    """An overlay with more layers on top. Unlike `*`, it keeps the overlay's options."""
+    return hv.Overlay([*figure, *layers]).opts(**options_of(figure))
+
+
 def panels(plots: Sequence[Any], columns: int) -> Any:
     """One figure of several plots, in rows of `columns`. A file has one legend for them all."""
     return hv.Layout(list(plots)).cols(max(1, min(columns, len(plots)))).opts(shared_axes=False)
@@ -134,6 +139,11 @@ def named_x_axis(names: Collection[object], width_px: float = PAGE_PX) -> dict[s
     ticks = named_ticks(names, int(width_px / 16))
     letters = len(ticks) * (2 + max((len(text) for _, text in ticks), default=0))
     return {"xticks": ticks, "xlim": (-0.6, len(names) - 0.4), "xrotation": 60 * (letters > width_px / 8)}
+
+
+def sized_for(names: Collection[object]) -> dict[str, Any]:
+    """`named_x_axis`, in a narrow frame if the names are few."""
+    return named_x_axis(names) if len(names) > 12 else NARROW | named_x_axis(names, NARROW["frame_width"])
 
 
 def style(made: Any) -> Any:

@@ -91,7 +91,8 @@ def _page(figure: Any, title: str, width_mm: float | None) -> Figure:
 
 
 def _wrapped(text: str, inches: float) -> str:
-    return textwrap.fill(text, max(12, int(inches / _LETTER_INCHES)), break_on_hyphens=False)
+    letters = max(12, int(inches / _LETTER_INCHES))
+    return "\n".join(textwrap.fill(line, letters, break_on_hyphens=False) for line in text.split("\n"))
 
 
 def _one_legend(page: Figure, axes: list[Any]) -> None:

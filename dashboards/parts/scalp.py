@@ -21,7 +21,7 @@ from ephyslake.store.errors import counted
 from ephyslake.store.model.positions import AXES, standard_positions
 
 Floats = NDArray[np.float64]
-Limits = Literal["all", "column", "row", "each"] | tuple[float, float]
+Limits = Literal["all", "column", "span", "row", "each"] | tuple[float, float]
 
 _RADIUS = 0.41  # of a head, in a cell that is one unit wide
 _INTRACRANIAL = ("ecog", "seeg", "dbs", "lfp")
@@ -48,7 +48,8 @@ def scalp_maps(
         `x`, `y`, `z` by channel name. By default the coordinates of those names, else standard positions.
         With fewer than three placed channels, the values are drawn as a heat map, on one scale.
     limits
-        Which maps share a colour scale, or its two ends. `diverging` centres it on zero.
+        Which maps share a colour scale, or its two ends. `diverging` centres it on zero. With `span`,
+        each column has its own middle, but a step of colour is the same amount in all.
     label
         Of the colour bar, where all maps share one; by default the unit.
     """
@@ -107,7 +108,7 @@ def scalp_maps(
         shown = maps[r, c] if one_scale else (maps[r, c] - ends[0]) / (ends[1] - ends[0])
         picture[top : top + size, left : left + size] = shown
         centres[r, c] = c + 0.5, -top / size - 0.5
-        has_bar = {"each": True, "column": r == n_rows - 1, "row": c == n_columns // 2}.get(str(limits))
+        has_bar = {"each": True, "row": c == n_columns // 2}.get(str(limits), r == n_rows - 1)
         if has_bar and not one_scale:
             start, thick, margin = top + size, max(2, under // 4), size // 8
             ramp = np.linspace(0, 1, size - 2 * margin)
@@ -229,8 +230,11 @@ def _limits(data: Floats, limits: Limits, diverging: bool) -> tuple[Floats, Floa
     low: Any
     high: Any
     if isinstance(limits, str):
-        axes = {"all": (0, 1, 2), "column": (0, 2), "row": (1, 2), "each": (2,)}[limits]
+        axes = {"all": (0, 1, 2), "column": (0, 2), "span": (0, 2), "row": (1, 2), "each": (2,)}[limits]
         low, high = (np.nan_to_num(end.reduce(data, axis=axes, keepdims=True)) for end in (np.fmin, np.fmax))
+        if limits == "span":
+            middle, half = (low + high) / 2, (high - low).max() / 2
+            low, high = middle - half, middle + half
         if diverging:
             high = np.maximum(np.abs(low), np.abs(high))
             low = -high

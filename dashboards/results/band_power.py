@@ -6,7 +6,8 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts import charts, look, palette
+from ephyslake.dashboards.parts.channels import good_brain
 from ephyslake.dashboards.parts.groups import groups
 from ephyslake.dashboards.parts.scalp import scalp_maps
 from ephyslake.dashboards.parts.series import course, curves_with_spread, named_lines, time_unit
@@ -17,12 +18,16 @@ _MOST_COURSE_POINTS = 1500
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
-    result, several = _comparable(result), "recording" in result.dims
+    result, several = _comparable(good_brain(result)), "recording" in result.dims
     members = groups(result) if several else {}
     figures = {"Spectra": _spectra(result, members)}
 
     maps = _decibels(result["band_power"].compute())
     relative = (100 * result["relative_power"].compute()).assign_attrs(units="%")
+    if several:
+        figures["Band power of each recording"] = _recordings(
+            maps, members, _decibel_label("Power", result["band_power"])
+        )
     kinds = (
         ("Band power", maps, _decibel_label("Power", result["band_power"])),
         ("Relative power", relative, "Share of the channel's power (%)"),
@@ -91,8 +96,25 @@ def _spectra(result: xr.Dataset, members: dict[str, Any]) -> Any:
         {"xlim": (0, top), "ylim": (float(seen.min()) - 2, float(seen.max()) + 2)} if seen.count() else {}
     )
     ylabel = _decibel_label("Power", result["psd"])
-    common = look.options(title, "Frequency (Hz)", ylabel, height=360, legend_position="right", **limits)
+    common = look.options(title, "Frequency (Hz)", ylabel, legend_position="right", **look.NARROW, **limits)
     return hv.Overlay(layers).opts(**common)
+
+
+def _recordings(decibels: xr.DataArray, members: dict[str, Any], label: str) -> Any:
+    means, places = (
+        decibels.mean("channel"),
+        xr.DataArray(np.arange(decibels.sizes["recording"]), dims="recording"),
+    )
+    by_group = xr.concat([means.where(places.isin(rows)) for rows in members.values()], "group")
+    return charts.people(
+        by_group.assign_coords(group=list(members)),
+        over="recording",
+        x="band",
+        series="group",
+        title="A point a recording (mean over channels), beside their mean and its 95 % interval",
+        ylabel=label,
+        **(look.NARROW if len(members) * decibels.sizes["band"] <= 12 else {}),
+    )
 
 
 def _course(result: xr.Dataset) -> Any:

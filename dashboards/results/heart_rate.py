@@ -32,5 +32,5 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
         "Heart rate": hv.Overlay(curves).opts(
             **look.options(title, xlabel, "Beats a minute", legend_position="right")
         ),
-        "Intervals between beats": bars.opts(**look.options("", "RR interval (s)", "Beats", height=240)),
+        "Intervals between beats": bars.opts(**look.options("", "RR interval (s)", "Beats", **look.NARROW)),
     }

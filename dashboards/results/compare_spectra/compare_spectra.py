@@ -1,4 +1,4 @@
-"""Figures of `compare-spectra`: maps, band power, scalp spectra and null distributions."""
+"""Figures of `compare-spectra`: maps, each person's band power, scalp spectra and null distributions."""
 
 from itertools import cycle
 from typing import Any
@@ -8,13 +8,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.scalp import scalp_maps
 from ephyslake.dashboards.parts.text import plain
 
 _MOST_CONTRASTS = 12
 _HISTOGRAM_BINS = 41
 _MARKS = "white dots: significant channels"
+_PEOPLE = "A point a person, beside their mean and its 95 % interval"
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
@@ -32,47 +33,52 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
 
 
 def _within(result: xr.Dataset) -> dict[str, Any]:
-    difference, what = result.difference_db, "in dB"
+    difference, what = result.difference_db, "Change (dB)"
     if _compat(result):
         first, second = (result.band_power.sel(condition=result[side]) for side in ("first", "second"))
         difference = result.difference_db.copy(data=second.values - first.values)
-        difference, what = difference.assign_attrs(units=result.band_power.attrs["units"]), "in linear power"
-    passed = result.scalp_significant
-    stars = [(str(passed["second"].values[c]), int(band)) for c, band in np.argwhere(passed.values)]
+        difference, what = (
+            difference.assign_attrs(units=result.band_power.attrs["units"]),
+            "Change in linear power",
+        )
     levels = [f"{result.attrs['factor']} {level}" for level in result.condition.values]
     power = _named(result.band_power, result).assign_coords(condition=levels)
+    if not _compat(result):
+        power = _decibels(power).assign_attrs(units="dB re 1 µV²/Hz")
     return {
         "Difference maps": scalp_maps(
             _named(difference, result),
             row="contrast",
+            column="band",
             marked=_named(result.channel_significant, result),
             diverging=not _compat(result),
-            title=f"Change {what}; {_MARKS}{_caveat(result)}",
-            column="band",
-            limits="column",
+            # Linear power falls a hundredfold over the bands, so there each band needs a scale of its own.
+            limits="column" if _compat(result) else "all",
+            title=f"{what}; {_MARKS}{_caveat(result)}",
+            label=what,
         ),
+        "Change in each person": _changes(result),
+        "Scalp band power": _band_power(result, paired=True),
         "Scalp spectra": _spectra(result),
-        "Scalp band power": _bars(result, stars, "differs from the level it is compared with"),
-        "Power maps": scalp_maps(power, row="condition", column="band", limits="column"),
+        "Power maps": scalp_maps(power, row="condition", column="band", limits="column" if _compat(result) else "span", title="Band power"),
     }
 
 
 def _between(result: xr.Dataset) -> dict[str, Any]:
-    made = {}
+    made, limits = {}, charts.colour_limits(result.difference_db, diverging=True)
     for number, label in enumerate(result.contrast.values):
         contrast = result.isel(contrast=number)
-        levels = [contrast["first"].item(), contrast["second"].item()]
-        pair = contrast.sel(condition=levels)
-        stars = [(levels[0], int(band)) for band in np.flatnonzero(contrast.scalp_significant)]
+        pair = contrast.sel(condition=[contrast["first"].item(), contrast["second"].item()])
         made[f"{label}: difference maps"] = scalp_maps(
             _named(contrast.difference_db, result),
             column="band",
             marked=_named(contrast.channel_significant, result),
-            limits="each",
-            diverging=not _compat(result),
-            title=f"Difference in dB; {_MARKS}{_caveat(contrast)}",
+            limits=limits,
+            diverging=True,
+            title=f"Difference (dB); {_MARKS}{_caveat(contrast)}",
+            label="Difference (dB)",
         )
-        made[f"{label}: scalp band power"] = _bars(pair, stars, "the groups differ")
+        made[f"{label}: scalp band power"] = _band_power(pair, stars=contrast.scalp_significant)
         made[f"{label}: scalp spectra"] = _spectra(pair)
     return made
 
@@ -135,41 +141,61 @@ def _spectra(result: xr.Dataset) -> Any:
             xticks=[(edge, f"{edge:g}") for edge in edges],
             legend_position="right",
             show_grid=False,
+            **look.NARROW,
         )
     )
 
 
-def _bars(result: xr.Dataset, stars: list[tuple[str, int]], meaning: str) -> Any:
-    """The tests are in dB, so the axis is logarithmic, except in the original's picture."""
-    power, inks = result.scalp_band_power, _inks(result)
-    floor = 0.0 if _compat(result) else 10 ** np.floor(np.log10(float(power.min()) / 1.5))
-    width, places = 0.8 / len(inks), np.arange(power.sizes["band"])
-    left = {level: places - 0.4 + number * width for number, level in enumerate(inks)}
-    heights = {level: power.sel(condition=level).values for level in inks}
-    layers = [
-        hv.Rectangles(
-            (left[level], np.full(len(places), floor), left[level] + width, heights[level]),
-            label=_legend(result, level),
-        ).opts(color=ink, line_color="white", show_legend=True)
-        for level, ink in inks.items()
-    ]
-    if stars:
-        points = [(left[level][band] + width / 2, 1.1 * heights[level][band]) for level, band in stars]
-        layers.append(hv.Points(points).opts(marker="star", size=13, color=palette.RED, line_color="white"))
-    ticks = [plain(f"{name} {low:g}–{high:g} Hz") for name, low, high in result.attrs["bands"]]
-    top = 1.3 * float(power.max())
-    rounds = [floor * 10**decade * step for decade in range(12) for step in (1, 2, 5)]
-    scale = {"logy": True, "yticks": [(at, f"{at:g}") for at in rounds if at <= top]} if floor else {}
-    return hv.Overlay(layers).opts(
-        **look.options(
-            f"Star: {meaning}, at a threshold of {result.attrs['threshold']:.3g}{_caveat(result)}",
-            "",
-            "Band power (µV²/Hz)",
-            ylim=(floor, top),
-            xticks=list(zip(places.tolist(), ticks, strict=True)),
-            legend_position="right",
-            **scale,
-        )
+def _people_db(result: xr.Dataset) -> xr.DataArray:
+    """(subject, condition, band): each person's mean over channels. An imported result has no people."""
+    if "subject_band_db" in result:
+        return result.subject_band_db.mean("channel")
+    return _decibels(result.scalp_band_power).expand_dims(subject=["mean"])
+
+
+def _decibels(power: xr.DataArray) -> xr.DataArray:
+    return power.copy(data=10 * np.log10(power.where(power > 0).values))
+
+
+def _star_note(result: xr.Dataset) -> str:
+    return f". Star: significant at {result.attrs['threshold']:.3g}{_caveat(result)}"
+
+
+def _changes(result: xr.Dataset) -> Any:
+    people, inks = _people_db(result), _inks(result)
+    first, second = (
+        people.sel(condition=result[side]).drop_vars("condition") for side in ("first", "second")
+    )
+    return charts.people(
+        second - first,
+        over="subject",
+        x="band",
+        series="contrast",
+        colours={
+            label: inks[level]
+            for label, level in zip(result.contrast.values, result["second"].values, strict=True)
+        },
+        stars=result.scalp_significant,
+        hlines=[0],
+        title=_PEOPLE + _star_note(result),
+        ylabel="Change over the whole scalp (dB)",
+        **(look.NARROW if result.sizes["contrast"] == 1 else {}),
+    )
+
+
+def _band_power(result: xr.Dataset, paired: bool = False, stars: xr.DataArray | None = None) -> Any:
+    inks = {_legend(result, level): ink for level, ink in _inks(result).items()}
+    return charts.people(
+        _named(_people_db(result), result).assign_coords(condition=list(inks)),
+        over="subject",
+        x="band",
+        series="condition",
+        paired=paired,
+        colours=inks,
+        stars=None if stars is None else _named(stars, result),
+        title=_PEOPLE + ("" if stars is None else _star_note(result)),
+        ylabel="Band power (dB re 1 µV²/Hz)",
+        height=380,
     )
 
 
@@ -192,14 +218,15 @@ def _nulls(contrast: xr.Dataset) -> Any:
     return hv.Overlay(
         [
             hv.Rectangles(np.concatenate(boxes)).opts(color=palette.GREY, line_color="white"),
-            hv.Segments(lines).opts(color="red", line_dash="dashed", line_width=2),
+            hv.Segments(lines).opts(color=palette.RED, line_dash="dashed", line_width=2),
         ]
     ).opts(
         **look.options(
             f"Dashed: observed. Bars: with {contrast.shuffled.item()} shuffled",
             label,
             "",
-            height=110 + 44 * len(ticks),
+            frame_width=400,
+            frame_height=20 + 44 * len(ticks),
             yticks=ticks,
             padding=0.02,
             show_grid=False,

@@ -1,7 +1,8 @@
-"""What the sleep plots share: the spectrum's axes, the hypnogram, and the channel shown first."""
+"""What the sleep plots share: their axes, the stages of the blocks, and the channel shown first."""
 
 from typing import Any
 
+import holoviews as hv
 import numpy as np
 import pandas as pd
 import panel as pn
@@ -9,11 +10,14 @@ import xarray as xr
 from bokeh.models import CustomJSTickFormatter
 
 from ephyslake.dashboards.parts import look
-from ephyslake.dashboards.parts.palette import stage_colour
+from ephyslake.dashboards.parts.palette import stage_colour, stages_among
+from ephyslake.dashboards.parts.series import time_unit
 from ephyslake.dashboards.parts.text import plain, unit_text
-from ephyslake.dashboards.parts.timeline import TimeAxis, stage_label
+from ephyslake.dashboards.parts.timeline import stage_label
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.positions import nearest_to_vertex
+
+_TICKS_HZ = [0.25, 0.5, 1, 2, 4, 8, 12, 20, 30, 45]
 
 
 def stage_colours(result: xr.Dataset) -> list[str]:
@@ -43,12 +47,26 @@ def channel_menu(result: xr.Dataset) -> Any:
     return pn.widgets.Select(label="Channel", options=names, value=first_channel(names), width=150)
 
 
+def spectrum_options(lowest: float, unit: str = "1/Hz") -> dict[str, Any]:
+    """The `look.options` of a spectrum on logarithmic axes."""
+    return {
+        "xlabel": "Frequency (Hz)",
+        "ylabel": f"Power density ({unit_text(unit)})",
+        "logx": True,
+        "logy": True,
+        "xlim": (lowest, 45),
+        "xticks": [(hz, f"{hz:g}") for hz in _TICKS_HZ],
+        "legend_position": "bottom_left",
+    }
+
+
 def spectrum_plot(height: int = 320, lowest: float = 1.0, unit: str = "1/Hz") -> Any:
+    """The same axes as an empty Bokeh figure, for a live page."""
     axes = {"x_axis_type": "log", "y_axis_type": "log", "x_range": (lowest, 45), "title": ""}
     made = look.plot(
         height, "Frequency (Hz)", f"Power density ({unit_text(unit)})", min_border_right=12, **axes
     )
-    made.xaxis.update(ticker=[0.25, 0.5, 1, 2, 4, 8, 12, 20, 30, 45])
+    made.xaxis.update(ticker=_TICKS_HZ)
     made.xaxis.formatter = CustomJSTickFormatter(code="return String(tick)")
     return made
 
@@ -66,9 +84,30 @@ def step_of(result: xr.Dataset) -> float:
     return float(np.median(np.diff(result["time"].values))) if result.sizes["time"] > 1 else 30.0
 
 
-def hypnogram_strip(result: xr.Dataset, axis: TimeAxis) -> Any:
+def block_stages(result: xr.Dataset) -> pd.DataFrame:
+    """The blocks as a table for a hypnogram."""
     step = step_of(result)
-    stages = pd.DataFrame(
+    return pd.DataFrame(
         {"onset": centres(result) - step / 2, "duration": step, "stage": result["stage"].values}
     )
-    return axis.hypnogram(stages)
+
+
+def time_span(result: xr.Dataset) -> tuple[float, float]:
+    times, step = centres(result), step_of(result)
+    return float(times[0] - step), float(times[-1] + step)
+
+
+def time_options(result: xr.Dataset) -> tuple[int, dict[str, Any]]:
+    """The seconds in the time axis's unit, and the axis's `look.options`."""
+    start, stop = time_span(result)
+    seconds, label = time_unit(stop - start)
+    return seconds, {"xlabel": label, "xlim": (start / seconds, stop / seconds)}
+
+
+def stage_dots(x: Any, y: Any, stages: Any) -> list[Any]:
+    """A layer of dots for each stage."""
+    points = np.column_stack([x, y]).astype(np.float32)
+    return [
+        hv.Scatter(points[stages == stage], label=stage_label(stage)).opts(color=stage_colour(stage), size=4)
+        for stage in stages_among(stages)
+    ]

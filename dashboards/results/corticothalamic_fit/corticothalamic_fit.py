@@ -4,15 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import holoviews as hv
 import numpy as np
 import pandas as pd
 import xarray as xr
-from bokeh.models import HoverTool
-from bokeh.transform import jitter
 
 from ephyslake.analyses.workflows.corticothalamic_fit.fields import FITTED
-from ephyslake.analyses.workflows.corticothalamic_fit.model import LOOPS, MEANINGS, PARAMETERS
-from ephyslake.dashboards.parts import look
+from ephyslake.analyses.workflows.corticothalamic_fit.model import LOOPS, MEANINGS
+from ephyslake.dashboards.parts import charts, look
 from ephyslake.dashboards.parts.palette import INK, stage_colour, stages_among
 from ephyslake.dashboards.parts.scalp import scalp_maps
 from ephyslake.dashboards.parts.timeline import stage_label
@@ -33,7 +32,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
         return {"Fits": look.notice("No spectrum could be fitted; the Table tab gives each one's reason.")}
     if "recording" in result.dims:
         medians = fits.groupby(["recording", "stage"])[list(LOOPS)].median().reset_index()
-        return {"X, Y and Z by stage: a dot is a recording's median": _by_stage(medians)}
+        return {"X, Y and Z by stage": _by_recording(medians)}
 
     channel = common.first_channel([str(name) for name in fits["channel"].unique()])
     track = (
@@ -68,17 +67,12 @@ def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Ca
 
 
 def _one_fit(fit: xr.Dataset) -> dict[str, Any]:
-    made = {"Fit over data": fit_plots.FitPlot(fit).plot}
+    made = {"Fit over data": fit_plots.fit_over_data(fit)}
     if fit["status"] != FITTED:
         return made
-    tent = state_space.Tent()
-    tent.boundary(float(fit["Alpha"]), float(fit["Beta"]), float(fit["t0"]))
-    tent.mark([float(fit[name]) for name in LOOPS])
-    made |= {"Marginals": fit_plots.Marginals(fit).layout, "The fit and the stability boundary": tent.plot}
-    if "samples" in fit:
-        tent.cloud(fit["samples"].sel(step=slice(0, None), quantity=list(LOOPS)).values.reshape(-1, 3))
-        made |= fit_plots.chain_figures(fit)
-    return made
+    made["Marginals"] = fit_plots.marginal_panels(fit)
+    made["The fit and the stability boundary"] = state_space.fit_in_tent(fit)
+    return made | (fit_plots.chain_figures(fit) if "samples" in fit else {})
 
 
 def _track(track: xr.Dataset, channel: str) -> dict[str, Any]:
@@ -87,20 +81,20 @@ def _track(track: xr.Dataset, channel: str) -> dict[str, Any]:
         return {}
     stages = fitted["stage"].values
     typical = [_median_fit(fitted.isel(time=stages == stage)) for stage in stages_among(stages)]
-    spectra = [fit_plots.FitPlot(fit, height=260).plot for fit in typical]
+    spectra = [fit_plots.fit_over_data(fit, height=280) for fit in typical]
     middle = _median_fit(fitted)
     return {
         f"X, Y and Z on channel {channel}: fits as dots, sample means in grey": fit_plots.loop_courses(track),
-        f"X, Y and Z by stage on channel {channel}": _by_stage(fitted[[*LOOPS, "stage"]].to_dataframe()),
+        f"X, Y and Z by stage on channel {channel}": _by_stage(fitted),
         "The path and the stability boundary": state_space.path_in_tent(track),
         "The path from three sides": state_space.planes(track),
-        "Fit over data: each stage's fit of median χ²": fit_plots.panels(
+        "Fit over data: each stage's fit of median χ²": look.panels(
             spectra, 2 if len(spectra) in (2, 4) else 3
         ),
-        f"Marginals of the fit at {float(middle['time']):g} s, of median χ²": fit_plots.Marginals(
+        f"Marginals of the fit at {float(middle['time']):g} s, of median χ²": fit_plots.marginal_panels(
             middle
-        ).layout,
-        "The nine parameters": fit_plots.panels(fit_plots.time_courses(track, PARAMETERS), 3),
+        ),
+        "The nine parameters": fit_plots.parameter_courses(track),
         "Goodness of fit and chain diagnostics": fit_plots.convergence(track),
     }
 
@@ -109,18 +103,38 @@ def _median_fit(fits: xr.Dataset) -> xr.Dataset:
     return fits.isel(time=int(np.argsort(fits["chisq"].values)[fits.sizes["time"] // 2]))
 
 
-def _by_stage(table: pd.DataFrame) -> Any:
-    order = [stage_label(stage) for stage in stages_among(table["stage"])]
-    data = table.assign(colour=table["stage"].map(stage_colour), stage=table["stage"].map(stage_label))
-    plots = []
+def _by_recording(medians: pd.DataFrame) -> Any:
+    order = stages_among(medians["stage"])
+    values = medians.set_index(["recording", "stage"]).to_xarray().sel(stage=order)
+    values["stage"] = [stage_label(stage) for stage in order]
+    colours = {stage_label(stage): stage_colour(stage) for stage in order}
+    plots = [
+        charts.people(
+            values[name],
+            over="recording",
+            x="stage",
+            paired=True,
+            colours=colours,
+            title="" if name != LOOPS[1] else "Each recording's median; mean and 95 % interval",
+            ylabel=f"{name}, {MEANINGS[name]}",
+        )
+        for name in LOOPS
+    ]
+    return look.panels(plots, 3)
+
+
+def _by_stage(fits: xr.Dataset) -> Any:
+    """Fits of one night are not independent, so they get a median and no interval."""
+    stages = fits["stage"].values
+    order = stages_among(stages)
+    places = (
+        np.array([order.index(stage) for stage in stages]) + (np.arange(len(stages)) * 0.618 % 1 - 0.5) / 2
+    )
+    axis, plots = look.named_x_axis([stage_label(stage) for stage in order], 300), []
     for name in LOOPS:
-        made = look.plot(280, "", f"{name}, {MEANINGS[name]}", x_range=order, toolbar_location=None, tools="")
-        source = {key: data[key].tolist() for key in (name, "stage", "colour", "recording") if key in data}
-        across = jitter("stage", 0.5, range=made.x_range)
-        dots = made.scatter(across, name, source=source, color="colour", size=5, alpha=0.6)
-        medians = data.groupby("stage")[name].median()[order].to_numpy()
-        made.scatter(order, medians, marker="dash", size=44, line_width=2, color=INK)
-        if "recording" in source:
-            made.add_tools(HoverTool(renderers=[dots], tooltips=[("recording", "@recording")]))
-        plots.append(made)
-    return fit_plots.panels(plots, 3)
+        medians = [np.median(fits[name].values[stages == stage]) for stage in order]
+        bars = hv.Segments([(at - 0.35, median, at + 0.35, median) for at, median in enumerate(medians)])
+        layers = [*common.stage_dots(places, fits[name].values, stages), bars.opts(color=INK, line_width=2)]
+        chosen = look.options("", "", f"{name}, {MEANINGS[name]}", height=280, show_legend=False, **axis)
+        plots.append(hv.Overlay(layers).opts(**chosen))
+    return look.panels(plots, 3)

@@ -14,12 +14,19 @@ from ephyslake.analyses.workflows.corticothalamic_fit.fields import FITTED
 from ephyslake.analyses.workflows.corticothalamic_fit.model import LOOPS, LOWER, PARAMETERS, UPPER, with_loops
 from ephyslake.analyses.workflows.corticothalamic_fit.target import Target, is_viable
 from ephyslake.analyses.workflows.corticothalamic_fit.tracking import replay
+from ephyslake.dashboards.parts import look
 from ephyslake.dashboards.parts.messages import note_html
 from ephyslake.dashboards.parts.palette import GREY
 from ephyslake.dashboards.parts.panes import figures_pane, html_pane, plot_pane
 from ephyslake.dashboards.parts.text import escape
-from ephyslake.dashboards.results.corticothalamic_fit import fit_plots, state_space
-from ephyslake.dashboards.results.corticothalamic_fit.common import centres, channel_menu, channel_names
+from ephyslake.dashboards.parts.timeline import TimeAxis
+from ephyslake.dashboards.results.corticothalamic_fit import fit_plots, live_plots, state_space
+from ephyslake.dashboards.results.corticothalamic_fit.common import (
+    centres,
+    channel_menu,
+    channel_names,
+    time_span,
+)
 
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 _TRAIL = 100
@@ -93,8 +100,8 @@ class Viewer(_Page):
         )
         self.scrub = pn.widgets.Checkbox(label="Follow the pointer", align="center")
         self.tent, self.timeline = state_space.Tent(400), pn.pane.Bokeh(**_WIDE)
-        self.spectrum = fit_plots.FitPlot(self.fit, "second track" * (len(others) > 2), height=400)
-        self.marginals = fit_plots.Marginals(self.fit)
+        self.spectrum = live_plots.FitPlot(self.fit, "second track" * (len(others) > 2), height=400)
+        self.marginals = live_plots.Marginals(self.fit)
         self.player.link(self.position, value="value", bidirectional=True)
         self.other.param.watch(lambda event: self.show(), "value")
         self._charted = None
@@ -117,8 +124,8 @@ class Viewer(_Page):
     @pn.io.hold()
     def show(self) -> None:
         if self._charted != self.channel.value:
-            self._charted, self.axis = self.channel.value, fit_plots.time_axis(self.track)
-            chart = fit_plots.chisq_course(self.track, self.axis)
+            self._charted, self.axis = self.channel.value, TimeAxis(*time_span(self.track))
+            chart = live_plots.chisq_course(self.track, self.axis)
             chart.on_event(Tap, self._go_to)
             chart.on_event(MouseMove, self._go_to)
             self.timeline.object = chart
@@ -156,7 +163,7 @@ class Explorer(_Page):
             for name, low, high in zip(PARAMETERS, LOWER.tolist(), UPPER.tolist(), strict=True)
         }
         self.reset = pn.widgets.Button(label="Back to the fit", on_click=lambda event: self.show())
-        self.tent, self.spectrum = state_space.Tent(480), fit_plots.FitPlot(self.fit, "sliders", height=480)
+        self.tent, self.spectrum = state_space.Tent(480), live_plots.FitPlot(self.fit, "sliders", height=480)
         self.guides = ColumnDataSource({"hz": [], "text": [], "y": []})
         self.spectrum.plot.vspan(x="hz", source=self.guides, line_color=GREY, line_dash="dotted")
         self.spectrum.plot.text(
@@ -266,12 +273,14 @@ class WholeTrack(_Page):
         courses = fit_plots.time_courses(
             track, fit_plots.LOOPS_FIRST, by_stage=self.by_stage.value, average=average
         )
-        self.body.objects = [
-            plot_pane(state_space.path_in_tent(track, average, self.turn.value or 0)),
-            plot_pane(state_space.planes(track, self.kind.value, average)),
-            html_pane("<h3>Time courses: fits as dots, means of the samples in grey</h3>"),
-            plot_pane(fit_plots.panels(courses, 3)),
-        ]
+        figures = {
+            "The path and the stability boundary": state_space.path_in_tent(
+                track, average, self.turn.value or 0
+            ),
+            "The path from three sides": state_space.planes(track, self.kind.value, average),
+            "Time courses: fits as dots, means of the samples in grey": look.panels(courses, 3),
+        }
+        self.body.objects = [figures_pane(figures)]
 
 
 PAGES: dict[str, type[_Page]] = {

@@ -3,22 +3,21 @@
 from collections.abc import Callable
 from typing import Any
 
+import holoviews as hv
 import numpy as np
 import xarray as xr
-from bokeh.models import HoverTool
 
-from ephyslake.dashboards.parts import look
+from ephyslake.dashboards.parts import charts, look
 from ephyslake.dashboards.parts.groups import members
-from ephyslake.dashboards.parts.palette import BLUE, colours, stage_colour, stages_among
-from ephyslake.dashboards.parts.text import plain
+from ephyslake.dashboards.parts.palette import BLUE, LIGHT, colours, stage_colour, stages_among
+from ephyslake.dashboards.parts.series import named_lines
 from ephyslake.dashboards.parts.timeline import stage_label
 from ephyslake.dashboards.results.corticothalamic_fit import common
-from ephyslake.dashboards.results.corticothalamic_fit.night import Night
+from ephyslake.dashboards.results.corticothalamic_fit.night import night_figure
 from ephyslake.store.catalog.lake import LakeStore
 
 # Averaging by stage reads a whole channel of each recording.
 _MOST_NIGHTS = 12
-_MOST_LABELS = 80
 _MARKERS = ("circle", "square", "triangle", "diamond", "x", "cross")
 
 
@@ -38,7 +37,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
         return {"Spectrum of each channel": _by_channel(result.isel(time=0))}
     channel = common.first_channel(common.channel_names(result))
     made = {
-        f"The night on channel {channel}": Night(result, channel).layout,
+        f"The night on channel {channel}": night_figure(result, channel),
         f"Mean spectrum by stage on channel {channel}": _by_stage([result]),
     }
     return made | ({"Rejected windows": _rejections(result, "channel")} if "rejected" in result else {})
@@ -56,7 +55,6 @@ def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Ca
 def _by_stage(nights: list[xr.Dataset]) -> Any:
     """In µV²/Hz where the power before scaling is known."""
     scaled = all("band_power" in night and night["band_power"].notnull().any() for night in nights)
-    made = common.spectrum_plot(360, float(nights[0]["frequency"][0]), "µV²/Hz" if scaled else "1/Hz")
     curves: dict[str, list[tuple[Any, Any]]] = {}
     for night in nights:
         # Among several recordings, a channel that this one lacks is NaN throughout.
@@ -73,42 +71,45 @@ def _by_stage(nights: list[xr.Dataset]) -> Any:
         for stage in stages_among(stages[known]):
             mean = power.values[known & (stages == stage)].mean(axis=0)
             curves.setdefault(stage, []).append((power["frequency"].values, common.positive(mean)))
+    if not curves:
+        return look.notice("No block has a clean window.")
+    layers = []
     for stage in stages_among(curves):
-        xs, ys = map(list, zip(*curves[stage], strict=True))
-        line = {"line_width": 2 if len(nights) == 1 else 1, "legend_label": stage_label(stage)}
-        made.multi_line(xs, ys, color=stage_colour(stage), **line)
-    return look.style(made) if curves else look.notice("No block has a clean window.")
+        points = np.concatenate([np.r_[np.column_stack(curve), [[np.nan] * 2]] for curve in curves[stage]])
+        line = hv.Curve(points, "hz", "power", label=stage_label(stage))
+        layers.append(line.opts(color=stage_colour(stage), line_width=2 if len(nights) == 1 else 1))
+    axes = common.spectrum_options(float(nights[0]["frequency"][0]), "µV²/Hz" if scaled else "1/Hz")
+    return hv.Overlay(layers).opts(**look.options(**axes, **look.NARROW))
 
 
 def _by_channel(result: xr.Dataset) -> Any:
-    made, names = common.spectrum_plot(400, float(result["frequency"][0])), common.channel_names(result)
-    power = common.positive(result["s"].transpose("channel", "frequency").values)
-    data = {"xs": [result["frequency"].values] * len(names), "ys": list(power), "name": names}
-    made.multi_line("xs", "ys", source=data | {"colour": list(colours(names).values())}, color="colour")
-    made.add_tools(HoverTool(tooltips=[("channel", "@name")]))
-    return made
+    lines = named_lines(result["s"].where(result["s"] > 0), "frequency", "channel")
+    axes = common.spectrum_options(float(result["frequency"][0]))
+    return hv.Overlay([lines.opts(color=BLUE)]).opts(**look.options(show_legend=False, **axes, **look.NARROW))
 
 
 def _rejections(result: xr.Dataset, dim: str) -> Any:
-    names = [plain(name) for name in result[dim].values]
-    made = look.plot(
-        300, dim.capitalize(), "Windows rejected (%)", x_range=names, max_width=360 + 60 * len(names)
-    )
     counts = result[["n_reject", "n_windows"]].compute()
     counts = counts.where(counts["n_windows"] > 0).sum(
         [other for other in counts.dims if other != dim], min_count=1
     )
-    total = (100 * counts["n_reject"] / counts["n_windows"]).values
-    made.vbar(x=names, top=total, width=0.7, color=BLUE, alpha=0.3, legend_label="any rule")
-    if dim == "channel":
-        shares = 100 * result["rejected"].mean("window").compute()
-        for (rule, colour), marker in zip(colours(shares["rule"].values).items(), _MARKERS, strict=False):
-            values = shares.sel(rule=rule).values
-            made.scatter(
-                names, values, color=colour, marker=marker, size=9, legend_label=rule.replace("_", " ")
-            )
-    made.add_layout(made.legend[0], "right")
-    made.xaxis.major_label_orientation = np.pi / 4 if len(names) > 10 else 0
-    made.xaxis.visible = len(names) <= _MOST_LABELS
-    made.xgrid.visible = False
-    return look.style(made)
+    total = 100 * counts["n_reject"] / counts["n_windows"]
+    figure = charts.bars(
+        total,
+        colours=[LIGHT] * total.size,
+        title="Bars: by any rule",
+        xlabel=dim.capitalize(),
+        ylabel="Windows rejected (%)",
+        legend_position="right",
+        **(look.NARROW if total.size <= 12 else {}),
+    )
+    if dim != "channel":
+        return figure
+    shares = 100 * result["rejected"].mean("window").compute()
+    marks = [
+        hv.Scatter((np.arange(total.size), shares.sel(rule=rule).values), label=rule.replace("_", " ")).opts(
+            color=colour, marker=marker, size=8
+        )
+        for (rule, colour), marker in zip(colours(shares["rule"].values).items(), _MARKERS, strict=False)
+    ]
+    return look.with_layers(figure, marks)

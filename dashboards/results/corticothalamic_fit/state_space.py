@@ -3,6 +3,7 @@
 import itertools
 from typing import Any
 
+import holoviews as hv
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -15,13 +16,29 @@ from ephyslake.analyses.signal.runs import find_runs
 from ephyslake.analyses.workflows.corticothalamic_fit.model import LOOPS, MEANINGS, Floats, stability_boundary
 from ephyslake.dashboards.parts import look
 from ephyslake.dashboards.parts.palette import GREEN, GREY, INK, LIGHT, RED, stage_colour, stages_among
-from ephyslake.dashboards.parts.timeline import stage_label
-from ephyslake.dashboards.results.corticothalamic_fit.fit_plots import panels, smoothed
+from ephyslake.dashboards.parts.series import broken
+from ephyslake.dashboards.results.corticothalamic_fit.common import stage_dots
+from ephyslake.dashboards.results.corticothalamic_fit.fit_plots import smoothed
 
 STYLES = ("points and hulls", "path", "density", "mean steps")
 _TILT = np.radians(22)
 _CUBE = 0.025
 _STEP_GRID = 0.05
+_TURN = 20
+_RATES = ("Alpha", "Beta", "t0")
+_UNSTABLE = "Unstable at (Hz)"
+_GAP = (np.nan,) * 3
+_FLOOR = [(0, -1, 0), (1, -1, 0), (1, 1, 0), (0, 1, 0), (0, -1, 0), _GAP, (0, 0, 0), (1, 0, 0)]
+_FRAME = [*_FLOOR, _GAP, (0, -1, 0), (0, -1, 1)]
+_AXIS_NAMES = {
+    "X = 0": (0, -1.2, 0),
+    "X = 1": (1, -1.2, 0),
+    "Y = −1": (1.2, -0.9, 0),
+    "Y = 0": (1.2, 0, 0),
+    "Y = 1": (1.2, 1, 0),
+    "Z = 1": (0, -1, 1.07),
+    "Z = 0.5": (0, -1.18, 0.5),
+}
 
 
 def path_of(track: xr.Dataset, average: int = 1) -> Floats:
@@ -54,10 +71,24 @@ def _boundary_strips(alpha: float, beta: float, t0: float) -> list[Floats]:
     return strips
 
 
-class Tent:
-    """A view of X, Y, Z from the side. States under the tent-shaped boundary are stable."""
+def _project(points: Any, turn: float) -> tuple[Any, Any]:
+    """Points (X, Y, Z) as seen from the side and a little above, turned by some degrees."""
+    x, y, z = np.reshape(points, (-1, 3)).T
+    cosine, sine = np.cos(np.radians(turn)), np.sin(np.radians(turn))
+    across, away = y * cosine + x * sine, y * sine - x * cosine
+    return across.astype(np.float32), (z * np.cos(_TILT) + away * np.sin(_TILT)).astype(np.float32)
 
-    def __init__(self, height: int = 480, turn: float = 20) -> None:
+
+def _in_cubes(samples: Floats) -> tuple[Floats, Floats]:
+    """The middles of the small cubes that hold samples, and their counts as shares of the largest."""
+    cubes, counts = np.unique(np.floor(samples / _CUBE), axis=0, return_counts=True)
+    return (cubes + 0.5) * _CUBE, counts / counts.max(initial=1)
+
+
+class Tent:
+    """A view of X, Y, Z for a live page. States under the tent-shaped boundary are stable."""
+
+    def __init__(self, height: int = 480, turn: float = _TURN) -> None:
         self.plot = made = look.plot(height, match_aspect=True, title="")
         made.axis.visible = made.grid.visible = False
         self.turn = turn
@@ -79,29 +110,14 @@ class Tent:
         made.scatter("u", "v", source=sources["cloud"], color=GREY, size=7, fill_alpha="alpha", line_alpha=0)
         made.line("u", "v", source=sources["trail"], color=RED, alpha=0.7)
         made.scatter("u", "v", source=sources["marker"], color="colour", size=13, line_color=INK)
-        bar = ColorBar(color_mapper=hz, width=10, title="Unstable at (Hz)")
+        bar = ColorBar(color_mapper=hz, width=10, title=_UNSTABLE)
         made.add_layout(bar, "right")
 
-        gap = [np.nan] * 3
-        floor = [(0, -1, 0), (1, -1, 0), (1, 1, 0), (0, 1, 0), (0, -1, 0), gap, (0, 0, 0), (1, 0, 0), gap]
-        self._place("frame", [*floor, (0, -1, 0), (0, -1, 1)])
-        names: dict[str, tuple[float, ...]] = {
-            "X = 0": (0, -1.2, 0),
-            "X = 1": (1, -1.2, 0),
-            "Y = −1": (1.2, -0.9, 0),
-            "Y = 0": (1.2, 0, 0),
-        }
-        names |= {"Y = 1": (1.2, 1, 0), "Z = 1": (0, -1, 1.07), "Z = 0.5": (0, -1.18, 0.5)}
-        self._place("names", list(names.values()), text=list(names))
+        self._place("frame", _FRAME)
+        self._place("names", list(_AXIS_NAMES.values()), text=list(_AXIS_NAMES))
 
     def project(self, points: Floats) -> dict[str, Any]:
-        x, y, z = np.reshape(points, (-1, 3)).T
-        cosine, sine = np.cos(np.radians(self.turn)), np.sin(np.radians(self.turn))
-        across, away = y * cosine + x * sine, y * sine - x * cosine
-        return {
-            "u": across.astype(np.float32),
-            "v": (z * np.cos(_TILT) + away * np.sin(_TILT)).astype(np.float32),
-        }
+        return dict(zip("uv", _project(points, self.turn), strict=True))
 
     def _place(self, name: str, points: Any, **columns: Any) -> None:
         self._points[name] = np.asarray(points, np.float64)
@@ -129,49 +145,93 @@ class Tent:
         self._place("trail", points)
 
     def cloud(self, samples: Floats) -> None:
-        """The samples, counted in small cubes."""
-        cubes, counts = np.unique(np.floor(samples / _CUBE), axis=0, return_counts=True)
-        self._place("cloud", (cubes + 0.5) * _CUBE, alpha=0.4 * counts / counts.max(initial=1))
+        middles, shares = _in_cubes(samples)
+        self._place("cloud", middles, alpha=0.4 * shares)
 
 
-def path_in_tent(track: xr.Dataset, average: int = 1, turn: float = 20) -> Any:
-    """The whole track, with the boundary for its median α, β and t0."""
-    tent, points, stages = Tent(520, turn), path_of(track, average), track["stage"].values
-    alpha, beta, t0 = (float(track[name].median()) for name in ("Alpha", "Beta", "t0"))
-    tent.boundary(alpha, beta, t0)
-    tent.plot.title.text = (
-        f"Boundary for the median α = {alpha:.0f} /s, β = {beta:.0f} /s, t0 = {t0 * 1e3:.0f} ms"
+def _tent_figure(rates: list[float], layers: list[Any], title: str, turn: float) -> Any:
+    """The boundary for α, β and t0, under layers that are already projected."""
+    strips = [
+        dict(zip("xy", _project(strip[:, :3], turn), strict=True), hz=strip[:, 3].mean())
+        for strip in _boundary_strips(*rates)
+    ]
+    boundary = hv.Polygons(strips, vdims="hz").opts(
+        color="hz",
+        cmap=list(Turbo256),
+        clim=(0, 60),
+        fill_alpha=0.25,
+        line_alpha=0,
+        colorbar=True,
+        clabel=_UNSTABLE,
+        colorbar_opts={"width": 12},
+        show_legend=False,
     )
-    tent.plot.line(*tent.project(points).values(), color=GREY, alpha=0.5)
-    for stage in stages_among(stages):
-        places = tent.project(points[stages == stage]).values()
-        tent.plot.scatter(*places, color=stage_colour(stage), size=5, legend_label=stage_label(stage))
-    return look.style(tent.plot)
+    names = hv.Labels((*_project(list(_AXIS_NAMES.values()), turn), list(_AXIS_NAMES)), vdims="text")
+    frame = hv.Curve(_project(_FRAME, turn)).opts(color=GREY, line_width=1)
+    figure = hv.Overlay([frame, boundary, names.opts(text_font_size="12px", text_color=INK), *layers])
+    (left, right), (bottom, top) = figure.range("x"), figure.range("y")
+    shape = {"frame_width": 520, "frame_height": int(520 * (top - bottom + 0.2) / (right - left + 0.4))}
+    limits = {"xlim": (left - 0.2, right + 0.2), "ylim": (bottom - 0.1, top + 0.1)}
+    return figure.opts(**look.options(title, xaxis=None, yaxis=None, show_grid=False, **shape, **limits))
+
+
+def fit_in_tent(fit: xr.Dataset) -> Any:
+    """One fit, with the cloud of its samples where it has them."""
+    layers = []
+    if "samples" in fit:
+        samples = fit["samples"].sel(step=slice(0, None), quantity=list(LOOPS)).values.reshape(-1, 3)
+        middles, shares = _in_cubes(samples)
+        cloud = hv.Points((*_project(middles, _TURN), 0.4 * shares), vdims="share")
+        layers.append(cloud.opts(color=GREY, size=7, fill_alpha="share", line_alpha=0))
+    mark = hv.Points(_project([float(fit[name]) for name in LOOPS], _TURN))
+    layers.append(mark.opts(color=GREEN, size=13, line_color=INK))
+    return _tent_figure([float(fit[name]) for name in _RATES], layers, "", _TURN)
+
+
+def path_in_tent(track: xr.Dataset, average: int = 1, turn: float = _TURN) -> Any:
+    """The whole track, with the boundary for its median α, β and t0."""
+    alpha, beta, t0 = rates = [float(track[name].median()) for name in _RATES]
+    title = f"Boundary for the median α = {alpha:.0f} /s, β = {beta:.0f} /s, t0 = {t0 * 1e3:.0f} ms"
+    across, up = _project(path_of(track, average), turn)
+    path = hv.Curve((across, up)).opts(color=GREY, alpha=0.5, line_width=1)
+    return _tent_figure(rates, [path, *stage_dots(across, up, track["stage"].values)], title, turn)
 
 
 def planes(track: xr.Dataset, kind: str = STYLES[0], average: int = 1) -> Any:
     """The three flat views of the track, by stage."""
     points, stages, plots = path_of(track, average), track["stage"].values, []
     for pair in itertools.combinations(range(3), 2):
-        made = look.plot(320, *(f"{LOOPS[i]}, {MEANINGS[LOOPS[i]]}" for i in pair))
         flat = points[:, pair]
-        if kind == "mean steps":
-            _mean_steps(made, flat)
-        for stage in stages_among(stages) if kind != "mean steps" else ():
-            chosen, colour = (stages == stage) & np.isfinite(flat).all(axis=1), stage_colour(stage)
-            if kind == "path":
-                made.segment(*flat[:-1][chosen[:-1]].T, *flat[1:][chosen[:-1]].T, color=colour)
-            elif kind == "density":
-                cells, counts = np.unique(np.floor(flat[chosen] / _CUBE), axis=0, return_counts=True)
-                shades = 0.8 * counts / counts.max(initial=1)
-                made.rect(
-                    *((cells + 0.5) * _CUBE).T, _CUBE, _CUBE, color=colour, fill_alpha=shades, line_alpha=0
-                )
-            else:
-                made.patch(*_hull(flat[chosen]).T, color=colour, fill_alpha=0.08, line_alpha=0.5)
-                made.scatter(*flat[chosen].T, color=colour, size=4)
-        plots.append(made)
-    return panels(plots, 3)
+        layers = _mean_steps(flat) if kind == "mean steps" else _by_stage(flat, stages, kind)
+        labels = (f"{LOOPS[i]}, {MEANINGS[LOOPS[i]]}" for i in pair)
+        plots.append(
+            hv.Overlay(layers).opts(**look.options("", *labels, padding=0.05, show_legend=not plots))
+        )
+    return look.panels(plots, 3)
+
+
+def _by_stage(flat: Floats, stages: Any, kind: str) -> list[Any]:
+    layers = []
+    for stage in stages_among(stages):
+        chosen, colour = (stages == stage) & np.isfinite(flat).all(axis=1), stage_colour(stage)
+        if not chosen.any():
+            continue
+        if kind == "path":
+            layers.append(_steps(flat[:-1][chosen[:-1]], flat[1:][chosen[:-1]], colour))
+        elif kind == "density":
+            middles, shares = _in_cubes(flat[chosen])
+            cells = hv.Rectangles(
+                np.c_[middles - _CUBE / 2, middles + _CUBE / 2, 0.8 * shares], vdims="share"
+            )
+            layers.append(cells.opts(color=colour, fill_alpha="share", line_alpha=0))
+        else:
+            hull = hv.Polygons([_hull(flat[chosen])])
+            layers.append(hull.opts(color=colour, line_color=colour, fill_alpha=0.08, line_alpha=0.5))
+    return layers + (stage_dots(flat[:, 0], flat[:, 1], stages) if kind == STYLES[0] else [])
+
+
+def _steps(starts: Floats, ends: Floats, colour: str) -> Any:
+    return hv.Curve(broken(np.stack([starts.T, ends.T], axis=-1)).T).opts(color=colour, line_width=1)
 
 
 def _hull(points: Floats) -> Floats:
@@ -181,10 +241,12 @@ def _hull(points: Floats) -> Floats:
         return points
 
 
-def _mean_steps(made: Any, points: Floats) -> None:
+def _mean_steps(points: Floats) -> list[Any]:
     """From the middle of each cell (a dot), the mean step that the track takes from there."""
     steps = pd.DataFrame(np.column_stack([np.floor(points[:-1] / _STEP_GRID), np.diff(points, axis=0)]))
     means = steps.dropna().groupby([0, 1]).mean().reset_index().to_numpy()
     starts = (means[:, :2] + 0.5) * _STEP_GRID
-    made.segment(*starts.T, *(starts + means[:, 2:]).T, color=INK)
-    made.scatter(*starts.T, color=LIGHT, line_color=INK, size=4)
+    return [
+        _steps(starts, starts + means[:, 2:], INK),
+        hv.Scatter(starts).opts(color=LIGHT, line_color=INK, size=4),
+    ]

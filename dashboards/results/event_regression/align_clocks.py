@@ -33,7 +33,13 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     starts, _, highest = bin_extremes(shown["score"].values, 1200)
     figures = {
         "Sensors around the corrected taps": hv.Overlay([look.zero_line(), *means]).opts(
-            **look.options(title, "Time from the tap (s)", "Mean (SD of the trace)", legend_position="right")
+            **look.options(
+                title,
+                "Time from the tap (s)",
+                "Mean (SD of the trace)",
+                legend_position="right",
+                **look.NARROW,
+            )
         )
     }
     if np.isfinite(highest).any():
@@ -48,7 +54,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
             color=palette.BLUE,
             size=7,
             tools=["hover"],
-            **look.options("", "Offset (s)", "Drift (ppm)", padding=0.05),
+            **look.options("", "Offset (s)", "Drift (ppm)", padding=0.05, **look.NARROW),
         )
     return figures
 

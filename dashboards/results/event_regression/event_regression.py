@@ -6,29 +6,32 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 import panel as pn
 import xarray as xr
 
 from ephyslake.analyses.stats.trimmed import trim_count
-from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.grid import channel_grid
 from ephyslake.dashboards.parts.messages import problem_html
 from ephyslake.dashboards.parts.panes import figures_pane, html_pane
 from ephyslake.dashboards.parts.scalp import scalp_maps, stated_positions
 from ephyslake.dashboards.parts.series import coarse, microvolts
-from ephyslake.dashboards.parts.text import axis_label, plain
+from ephyslake.dashboards.parts.text import axis_label
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import unknown_name
 
 _MOST_LINES, _GRID_POINTS = 24, 6000  # over all panels of a grid, for each line
 _TRIM = 0.2
+_NEVER_CUT = 3  # of the leading channels
+_NOISY = 4  # times the size that three quarters of the channels usually stay within
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
     beta = for_grid(result["beta"])
-    figures = beta_grids(beta, "recording", _TRIM)
     maps = microvolts(at_map_times(result["beta"]))
-    figures["Betas over the scalp"] = time_maps(trimmed_mean(maps, "recording", _TRIM), result)
+    figures = {"Betas over the scalp": time_maps(trimmed_mean(maps, "recording", _TRIM), result)}
+    figures |= beta_grids(beta, "recording", _TRIM)
     figures["Trials"] = _counts(result["trial_counts"])
     names = result["coefficient"].values.tolist()
     if "tm1" in names and "t1" in names:
@@ -80,12 +83,24 @@ def trimmed_mean(values: xr.DataArray, over: str, trim: float) -> xr.DataArray:
     return values.isel({over: 0}, drop=True).copy(data=mean)
 
 
+def largest_first(curves: xr.DataArray) -> list[str]:
+    """The channels of (channel, time) by falling peak. A noisy one, large throughout, comes last."""
+    size = pd.DataFrame(abs(curves).transpose("channel", "time").values, curves["channel"].values)
+    usual = size.median(axis=1)
+    peaks = size.max(axis=1).where(usual <= _NOISY * usual.quantile(0.75, "lower"))
+    return [str(name) for name in peaks.sort_values(ascending=False, kind="stable").index]
+
+
 def beta_grids(beta: xr.DataArray, over: str, trim: float) -> dict[str, Any]:
     """A grid for each coefficient: a thin line for each of `over`, under their trimmed mean."""
     grids = {}
     for name in beta["coefficient"].values.tolist():
         values = beta.sel(coefficient=name).reset_coords(drop=True).dropna("time", how="all")
+        order = largest_first(trimmed_mean(values, over, trim))
+        values = values.sel(channel=order)
         options: dict[str, Any] = {
+            "title": "The largest responses come first",
+            "first": order[:_NEVER_CUT],
             "xlabel": "Time (s)",
             "ylabel": axis_label("beta", beta.attrs.get("units")),
         }
@@ -118,6 +133,7 @@ def time_maps(values: xr.DataArray, result: xr.Dataset, marked: xr.DataArray | N
     labels = {"time": [f"{1000 * time + 0:.0f} ms" for time in values["time"].values]}
     marked = None if marked is None else marked.assign_coords(labels)
     options: dict[str, Any] = {"column": "time", "row": "coefficient", "limits": "row", "diverging": True}
+    options["title"] = "Beta" if marked is None else "White dots are in a significant cluster. Beta"
     return scalp_maps(
         values.assign_coords(labels), marked=marked, positions=stated_positions(result), **options
     )
@@ -125,10 +141,8 @@ def time_maps(values: xr.DataArray, result: xr.Dataset, marked: xr.DataArray | N
 
 def _counts(counts: xr.DataArray) -> Any:
     totals = counts.sum("recording") if "recording" in counts.dims else counts
-    rows = [(f"{plain(reason).replace('_', ' ')} ({n:.0f})", n) for reason, n in totals.to_series().items()]
-    return hv.Bars(rows, "reason", "trials").opts(
-        color=palette.BLUE, line_alpha=0, **look.options("", "", "Trials", height=220)
-    )
+    names = [f"{reason.replace('_', ' ')} ({n:.0f})" for reason, n in totals.to_series().items()]
+    return charts.bars(xr.DataArray(totals.values, {"reason": names}), ylabel="Trials", **look.NARROW)
 
 
 def _intervals(logs: Any) -> dict[str, Any]:
@@ -147,7 +161,7 @@ def _intervals(logs: Any) -> dict[str, Any]:
             color=palette.BLUE,
             line_alpha=0,
             xticks=ticks,
-            **look.options("", "Interval (s)", "Events", height=240),
+            **look.options("", "Interval (s)", "Events", **look.NARROW),
         ),
         "Successive intervals": joint.opts(
             cmap=palette.SEQUENTIAL, colorbar=True, clabel="Density", xticks=ticks, yticks=ticks, **square

@@ -18,33 +18,25 @@ from ephyslake.dashboards.results.event_regression.event_regression import descr
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import counted
 
-_MOST_NAMED = 7
+_MOST_NAMED, _MOST_LEADING = 7, 6
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
     names = result["coefficient"].values.tolist()
-    figures = {f"Clusters of {describe(name)}": _clusters(result, name) for name in names}
+    # The intercept is only the mean response, so the predictors come first.
+    names.sort(key=lambda name: (name == "intercept", not (result["mask"].sel(coefficient=name) > 0).any()))
+    figures = {}
+    for name in names:
+        if result.sizes["channel"] > _MOST_LEADING:
+            figures[f"Strongest channels of {describe(name)}"] = _mean_grid(result, name, _MOST_LEADING)
+        figures[f"Clusters of {describe(name)}"] = _clusters(result, name)
     maps, marked = (
         microvolts(first_level.at_map_times(result["mean"])),
         first_level.at_map_times(result["mask"]) > 0,
     )
-    figures["Trimmed mean over the scalp; marked channels are in a cluster"] = first_level.time_maps(
-        maps, result, marked
-    )
+    figures["Trimmed mean over the scalp"] = first_level.time_maps(maps, result, marked)
     for name in names:
-        one = result.sel(coefficient=name)
-        mean, low, high = (for_grid(one[part]) for part in ("mean", "ci_low", "ci_high"))
-        clustered = one["channel"].values[(one["mask"] > 0).any("time").values]
-        figures[f"Trimmed mean and 95 % interval of {describe(name)}"] = channel_grid(
-            mean,
-            x="time",
-            spread=(low, high),
-            frames=dict.fromkeys(clustered, palette.RED),
-            vlines=[0],
-            hlines=[0],
-            title="Framed channels are in a significant cluster" if len(clustered) else "",
-            ylabel=axis_label("beta", mean.attrs["units"]),
-        )
+        figures[f"Trimmed mean and 95 % interval of {describe(name)}"] = _mean_grid(result, name)
     return figures | first_level.beta_grids(for_grid(result["subject_beta"]), "subject", _trim(result))
 
 
@@ -52,6 +44,28 @@ def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Ca
     return {
         "Chosen channels": lambda: first_level.channel_page(result["subject_beta"], "subject", _trim(result))
     }
+
+
+def _mean_grid(result: xr.Dataset, name: str, most: int | None = None) -> Any:
+    """Channels in a cluster come first, by the size of their effect within it."""
+    one = result.sel(coefficient=name)
+    weight = abs(one["mean"]).where(one["mask"] > 0).sum("time").compute()
+    clustered = weight[weight > 0].sortby(-weight[weight > 0])["channel"].values.tolist()
+    order = first_level.largest_first(for_grid(one["mean"]))
+    one = one.sel(channel=list(dict.fromkeys([*clustered, *order]))[:most])
+    mean, low, high = (for_grid(one[part]) for part in ("mean", "ci_low", "ci_high"))
+    framed = "framed channels are in a significant cluster" if clustered else "no cluster is significant"
+    return channel_grid(
+        mean,
+        x="time",
+        spread=(low, high),
+        first=clustered,
+        frames=dict.fromkeys(clustered, palette.RED),
+        vlines=[0],
+        hlines=[0],
+        title=f"Trimmed mean and 95 % interval; {framed}",
+        ylabel=axis_label("beta", mean.attrs["units"]),
+    )
 
 
 def _trim(result: xr.Dataset) -> float:

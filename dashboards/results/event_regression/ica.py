@@ -10,12 +10,12 @@ import pandas as pd
 import panel as pn
 import xarray as xr
 
-from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.grid import channel_grid
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.panes import figures_pane, html_pane, plot_pane
 from ephyslake.dashboards.parts.scalp import scalp_maps, stated_positions
-from ephyslake.dashboards.parts.text import escape, html_table, plain
+from ephyslake.dashboards.parts.text import escape, html_table
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import EphyslakeError, listing
 from ephyslake.store.labs.event_regression.model import ATTACHMENT, Choice, check_numbers, parse_numbers
@@ -33,16 +33,19 @@ _SCORES = {
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
     if "recording" in result.dims:
-        ids = [plain(id) for id in result["recording"].values]
-        counts = {"all": result["variance_share"].notnull(), "suggested": result["suggested"] == 1}
-        bars = [
-            hv.Bars((ids, marks.sum("component").values), "recording", "components", label=label).opts(
-                color=colour, line_alpha=0
+        every = result["variance_share"].notnull().sum("component").compute()
+        figure = charts.bars(
+            every,
+            colours=[palette.LIGHT] * every.size,
+            title="Bars: all components; green dots: the suggested ones",
+            ylabel="Components",
+        )
+        suggested = hv.Scatter((np.arange(every.size), (result["suggested"] == 1).sum("component").values))
+        return {
+            "Components of each recording": look.with_layers(
+                figure, [suggested.opts(color=palette.GREEN, size=9)]
             )
-            for (label, marks), colour in zip(counts.items(), (palette.LIGHT, palette.GREEN), strict=True)
-        ]
-        options = look.options("", "", "Components", xrotation=60, legend_position="right", height=360)
-        return {"Components of each recording": hv.Overlay(bars).opts(**options)}
+        }
     ica = result.compute()
     return _maps(ica) | ({"Event-locked means": _means(ica)} if ica["n_trials"] else {})
 
@@ -71,6 +74,7 @@ def _means(ica: xr.Dataset) -> Any:
         ica["mean"],
         x="time",
         panel="component",
+        first=_suggested(ica),
         frames={str(number): palette.GREEN for number in _suggested(ica)},
         vlines=[0],
         hlines=[0],

@@ -16,7 +16,7 @@ from ephyslake.dashboards.parts import look, palette
 from ephyslake.dashboards.parts.series import keep_extremes
 from ephyslake.dashboards.results.off_periods.statistics import ADJUSTED, COLOURS, ORIGINAL
 
-_COPPER = interp_palette(("#20140D", "#A0643F", "#FFC77F"), GROUPS)
+COPPER = interp_palette(("#20140D", "#A0643F", "#FFC77F"), GROUPS)
 _LONGEST_MS = 200
 _NO_TOOLS: dict[str, Any] = {"tools": [], "toolbar_location": None}
 _FLOOR = 0.6  # where an empty bin lies on the log axis
@@ -71,7 +71,7 @@ class OnsetAverage:
         self.plot.add_layout(Span(location=0, dimension="height", line_color=palette.GREY))
         self.plot.multi_line("xs", "ys", line_color="colour", line_width=1.5, source=self.source)
         self.bar = ColorBar(
-            color_mapper=LinearColorMapper(palette=_COPPER, low=-0.5, high=GROUPS - 0.5),
+            color_mapper=LinearColorMapper(palette=COPPER, low=-0.5, high=GROUPS - 0.5),
             ticker=FixedTicker(ticks=list(range(0, GROUPS, 3))),
             title="Duration (ms)",
             width=12,
@@ -86,7 +86,7 @@ class OnsetAverage:
         self.source.data = {
             "xs": [lags.astype(np.float32)] * GROUPS,
             "ys": list(means.astype(np.float32)),
-            "colour": list(_COPPER),
+            "colour": list(COPPER),
         }
         self.bar.major_label_overrides = {
             group: f"{ms:.0f}" if np.isfinite(ms) else "" for group, ms in enumerate(durations_ms)

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ephyslake.analyses.workflows.off_periods import saved
+from ephyslake.dashboards.parts import look
 from ephyslake.dashboards.parts.groups import members
-from ephyslake.dashboards.results.off_periods.clusters import cluster_grid, cluster_plot
+from ephyslake.dashboards.results.off_periods.clusters import cluster_plot
 from ephyslake.store.catalog.lake import LakeStore
 
 _MOST_CHANNELS = 16
@@ -28,7 +29,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     if result.sizes["electrode"] > _MOST_CHANNELS:
         title += f", first {_MOST_CHANNELS} channels"
     return (
-        {f"NREM clusters (red should cover the dense one near the origin){title}": cluster_grid(plots)}
+        {f"NREM clusters (red should cover the dense one near the origin){title}": look.panels(plots, 4)}
         if plots
         else {}
     )

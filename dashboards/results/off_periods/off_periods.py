@@ -7,14 +7,14 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 import xarray as xr
-from bokeh.layouts import column
 
 from ephyslake.analyses.signal import runs as rs
 from ephyslake.analyses.workflows.off_periods import tables
-from ephyslake.dashboards.parts import look, palette
-from ephyslake.dashboards.parts.timeline import TimeAxis
+from ephyslake.dashboards.parts import charts, look, palette
+from ephyslake.dashboards.parts.series import keep_extremes, time_unit
+from ephyslake.dashboards.parts.timeline import hypnogram
 from ephyslake.dashboards.results.off_periods import statistics
-from ephyslake.dashboards.results.off_periods.live import OnsetAverage
+from ephyslake.dashboards.results.off_periods.live import COPPER
 from ephyslake.store.catalog.lake import LakeStore
 
 _TIME_BINS = 300
@@ -45,10 +45,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
             result, "Duration", versions
         )
     if "onset_lfp" in result:
-        average = OnsetAverage(height=300)
-        means = result[["onset_lfp", "onset_duration_ms"]].mean("electrode")
-        average.show(result["lag"].values, means["onset_lfp"].values, means["onset_duration_ms"].values)
-        shown["LFP around the onset, by tenth of the durations; mean of channels"] = average.plot
+        shown["LFP around the onset"] = _onset_average(result)
     return shown
 
 
@@ -74,14 +71,15 @@ def _by_state(values: xr.DataArray, names: list[str], xlabel: str, ylabel: str) 
         if np.isfinite(row).any()
     ]
     return hv.Overlay(layers or [hv.Scatter([])]).opts(
-        **look.options("", xlabel, ylabel, legend_position="right", height=280, **look.named_x_axis(names))
+        **look.options("", xlabel, ylabel, legend_position="right", **look.sized_for(names))
     )
 
 
 def _over_time(result: xr.Dataset) -> Any:
     clock = tables.result_clock(result)
     end_s = float(clock.times(clock.n_samples))
-    axis = TimeAxis(clock.onsets[0], end_s, left_px=115)
+    seconds, xlabel = time_unit(end_s - clock.onsets[0])
+    xlim = (clock.onsets[0] / seconds, end_s / seconds)
     times = np.linspace(clock.onsets[0], end_s, int(np.clip(end_s // 10, 2, _TIME_BINS)) + 1)
     edges = clock.first_from(times)
     off, usable = (
@@ -91,8 +89,8 @@ def _over_time(result: xr.Dataset) -> Any:
         for table in ("period", "usable")
     )
     share = (100 * off / np.where(usable > 0, usable, np.nan)).astype(np.float32)
-    plot = axis.plot(230, "OFF (%)", labelled=True)
-    plot.line((times[1:] + times[:-1]) / 2 / axis.seconds, share, color=palette.RED, line_width=2)
+    line = hv.Curve(((times[1:] + times[:-1]) / 2 / seconds, share))
+    plot = line.opts(color=palette.RED, **look.options("", xlabel, "OFF (%)", height=230, xlim=xlim))
     bouts, states = tables.table_runs(result, "bout"), result["bout_state"].values
     if (states != "?").any():
         stages = {
@@ -100,5 +98,21 @@ def _over_time(result: xr.Dataset) -> Any:
             "duration": rs.run_lengths(bouts) / clock.sfreq,
             "stage": states,
         }
-        return column(axis.hypnogram(pd.DataFrame(stages)), plot, sizing_mode="stretch_width")
+        return look.stack([hypnogram(pd.DataFrame(stages), seconds, xlim=xlim), plot])
     return plot
+
+
+def _onset_average(result: xr.Dataset) -> Any:
+    means = result[["onset_lfp", "onset_duration_ms"]].mean("electrode")
+    lags, rows = keep_extremes(1000 * result["lag"].values, means["onset_lfp"].values, 600)
+    curves = [
+        hv.Curve((lags, row), "lag", "lfp", label=f"{ms:.0f} ms").opts(color=colour, line_width=1.5)
+        for row, ms, colour in zip(rows, means["onset_duration_ms"].values, COPPER, strict=True)
+        if np.isfinite(ms)
+    ]
+    if not curves:
+        return look.notice("There are too few periods to average.")
+    title = "A line for each tenth of the periods, by duration; mean of channels"
+    labels = "Time from OFF onset (ms)", "Mean LFP (µV)"
+    chosen = look.options(title, *labels, xlim=(-500, 500), legend_position="right", **look.NARROW)
+    return hv.Overlay([*curves, *charts.guides([0])]).opts(**chosen)

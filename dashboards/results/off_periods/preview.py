@@ -13,7 +13,7 @@ from ephyslake.analyses.workflows.off_periods.scoring import read_scoring
 from ephyslake.analyses.workflows.off_periods.step import COMPONENTS, MixtureParameters
 from ephyslake.analyses.workflows.off_periods.training import Trained, train_channel
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
-from ephyslake.dashboards.parts.panes import html_pane
+from ephyslake.dashboards.parts.panes import html_pane, plot_pane
 from ephyslake.dashboards.results.off_periods.clusters import cluster_plot
 from ephyslake.dashboards.results.off_periods.review import Review
 
@@ -85,7 +85,7 @@ class Preview:
             title = f"K = {self.shown_k}, {how}; {origin}"
             off = mixture.off_component(self.review.parameters.get("compat", False))
             plots.append(cluster_plot(title, outcome.limits, _SIZE_PX, mixture=mixture, off=off))
-        self.plots.objects = [pn.pane.Bokeh(plot) for plot in plots]
+        self.plots.objects = [plot_pane(plot) for plot in plots]
 
     def _draw(self, name: str) -> Trained:
         attrs, store = self.review.result.attrs, self.review.store

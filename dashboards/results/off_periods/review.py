@@ -10,7 +10,7 @@ import panel as pn
 import xarray as xr
 
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
-from ephyslake.dashboards.parts.render import to_bokeh
+from ephyslake.dashboards.parts.panes import figures_pane
 from ephyslake.dashboards.results.off_periods import statistics
 from ephyslake.dashboards.results.off_periods.draft import Draft
 from ephyslake.flows.analysis.analyze import analyze
@@ -83,13 +83,14 @@ def statistics_page(review: Review) -> Any:
     statistic = pn.widgets.RadioButtonGroup(options=statistics.available(review.result))
     versions = [statistics.ADJUSTED, statistics.ORIGINAL]
     version = pn.widgets.RadioButtonGroup(options=[_BOTH, *versions], margin=(5, 40))
-    plot = pn.pane.Bokeh(sizing_mode="stretch_width")
+    plot = pn.Column(sizing_mode="stretch_width")
 
     def draw(*changes: Any) -> None:
         version.visible = curated = statistics.is_curated(review.result)
         chosen = versions[::-1] if version.value == _BOTH else [version.value]
         shown = chosen if curated else [statistics.ORIGINAL]
-        plot.object = to_bokeh(statistics.statistic_plot(review.result, statistic.value, shown, height=460))
+        figure = statistics.statistic_plot(review.result, statistic.value, shown)
+        plot.objects = [figures_pane({statistic.value: figure})]
 
     for widget in (statistic, version):
         widget.param.watch(draw, "value")

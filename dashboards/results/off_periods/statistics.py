@@ -23,11 +23,13 @@ LABELS = {
     "Number": "Number of periods",
     "Occupancy": "Time in OFF periods (h)",
     "Outlier score": "Outlier score (mean z²)",
+    "Mahalanobis distance": "Mahalanobis distance",
 }
 _POINTS = {
     "Number": ("n_periods", 1),
     "Occupancy": ("occupancy_s", 3600),
     "Outlier score": ("outlier_score", 1),
+    "Mahalanobis distance": ("mahalanobis", 1),
 }
 
 
@@ -44,8 +46,13 @@ def channel_names(result: xr.Dataset) -> list[str]:
     return [f"{name}{' (failed)' * (status != 'ok')}" for name, status in pairs]
 
 
-def statistic_plot(result: xr.Dataset, statistic: str, versions: Sequence[str], height: int = 320) -> Any:
+def statistic_plot(result: xr.Dataset, statistic: str, versions: Sequence[str]) -> Any:
     """Violins with their medians, or points."""
+    if (
+        statistic == "Mahalanobis distance"
+        and not result["mahalanobis"].count() + result["mahalanobis_original"].count()
+    ):
+        return look.notice("It needs two more channels than there are statistics; see the outlier score.")
     count, layers, highest = result.sizes["electrode"], [], 0.0
     width, logarithmic = 0.8 / len(versions), statistic == "Duration"
     for number, version in enumerate(versions):
@@ -54,6 +61,7 @@ def statistic_plot(result: xr.Dataset, statistic: str, versions: Sequence[str], 
         if statistic in _POINTS:
             name, divisor = _POINTS[statistic]
             marks = result[name + suffix].values / divisor
+            marks = np.sqrt(marks) if name == "mahalanobis" else marks  # the result holds its square
             highest = float(np.fmax.reduce(marks, initial=highest))
         else:
             samples = [part[np.isfinite(part)] for part in _samples(result, statistic, suffix)]
@@ -73,8 +81,7 @@ def statistic_plot(result: xr.Dataset, statistic: str, versions: Sequence[str], 
             ylim=(0, 1.1 * highest or 1) if statistic in _POINTS else (np.nan, np.nan),
             logy=logarithmic,
             legend_position="right",
-            height=height,
-            **look.named_x_axis(channel_names(result)),
+            **look.sized_for(channel_names(result)),
         )
     )
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import xarray as xr
 
+from ephyslake.dashboards.parts.channels import good_brain
 from ephyslake.dashboards.parts.grid import image_grid
 from ephyslake.dashboards.parts.groups import members
 from ephyslake.dashboards.parts.scalp import scalp_maps
@@ -16,7 +17,7 @@ _POINTS = 250
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
     weights = result["stretch_samples"].compute()
-    means = result["envelope_mean"].compute().weighted(weights).mean("stretch")
+    means = good_brain(result[["envelope_mean"]])["envelope_mean"].compute().weighted(weights).mean("stretch")
     means = microvolts(means.assign_attrs(units=result["envelope_mean"].attrs.get("units")))
     ending, one = next(members(result, 1))
     shown = one["envelope"].isel(channel=slice(_MOST_CHANNELS), time=slice(_MOST_SAMPLES))

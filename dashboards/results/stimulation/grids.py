@@ -1,4 +1,4 @@
-"""The figures with a panel a channel, for one recording. Panels are in order of region."""
+"""The figures with a panel a channel, for one recording. Framed panels lead; the rest go by region."""
 
 import math
 from typing import Any
@@ -47,7 +47,16 @@ def _saved_as(plot: Any, stem: str, result: xr.Dataset) -> Any:
     return plot.opts(hooks=[*plot.opts.get("plot").kwargs.get("hooks", []), name_file])
 
 
+def _strongest(result: xr.Dataset, chosen: xr.DataArray) -> list[str]:
+    """The chosen channels, by falling size of their largest effect."""
+    size = abs(result["effect"].sel(measure="mean")).compute()
+    size = size.max([dim for dim in size.dims if dim != "channel"])[chosen.values]
+    return [str(name) for name in size["channel"].values[np.argsort(-size.values, kind="stable")]]
+
+
 def quality(result: xr.Dataset) -> Any:
+    if "good" in result:  # bad channels lead, but must not set the scale
+        result = result.isel(channel=np.argsort(result["good"].values == 1, kind="stable"))
     bad = result["good"].values != 1 if "good" in result else np.zeros(result.sizes["channel"], bool)
     layout = _layout(result, bad, palette.RED)
     reasons = result["bad_reason"].values if "good" in result else [""] * len(bad)
@@ -62,7 +71,7 @@ def quality(result: xr.Dataset) -> Any:
     return channel_grid(psd, x="frequency", logy=True, ylabel="Power (z²/Hz)", title=title, **layout)
 
 
-def responses(result: xr.Dataset, band: str) -> Any:
+def responses(result: xr.Dataset, band: str, most: int | None = None) -> Any:
     one = result.sel(band=band)
     curves = one[["response", "response_sem"]].compute().dropna("lag", how="all")
     mean, sem = (coarse(curve, "lag", _RESPONSE_POINTS) for curve in curves.values())
@@ -76,7 +85,9 @@ def responses(result: xr.Dataset, band: str) -> Any:
         title="Mean ± SEM over trials; a blue frame is a significant change in the mean",
         xlabel="Time from onset (s)",
         ylabel="Envelope (z)",
-        **_layout(result, significant(one), palette.BLUE),
+        first=_strongest(one, significant(one)),
+        most=most,
+        **(_layout(result, significant(one), palette.BLUE) | ({"columns": 3} if most else {})),
     )
 
 
@@ -100,6 +111,7 @@ def phases(result: xr.Dataset, band: str) -> Any:
         title="A red frame is a significant change",
         xlabel="A trial's mean phase (rad)",
         ylabel="Trials",
+        first=_strongest(one, significant(one, "phase_mean")),
         **_layout(result, significant(one, "phase_mean"), palette.RED),
     )
 
@@ -121,6 +133,7 @@ def kl_images(result: xr.Dataset) -> Any:
         y="band",
         vlines=_cycle_lines(result),
         title="Red lines are onset and offset; a blue frame is a significant change in some band",
+        first=_strongest(result, significant(result).any("band")),
         **_layout(result, significant(result).any("band"), palette.BLUE),
     )
     return _saved_as(plot, "KL_Divergence_Spectrograms", result)
@@ -141,6 +154,7 @@ def kl_curves(result: xr.Dataset, only_significant: bool = False) -> Any:
         series="channel",
         colours=np.repeat(_SIDES[-len(parts) :], kl.sizes["channel"] + 1).tolist(),
         vlines=_cycle_lines(result),
+        first=kl["band"].values.tolist(),
         columns=3,
         title="A line a channel; blue where its mean changes significantly",
         xlabel="Time from onset (s)",

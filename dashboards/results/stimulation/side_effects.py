@@ -56,7 +56,7 @@ def heart_figures(result: xr.Dataset) -> dict[str, Any]:
         float(result[name].sel(heart_measure="rr_mean")) for name in ("heart_change", "heart_p_adjusted")
     )
     title = f"The mean interval changes by {1000 * change:+.0f} ms (adjusted p = {p:.2g})"
-    common = {"height": 260, "legend_position": "right"}
+    common = {"legend_position": "right", **look.NARROW}
     return {
         "Intervals between heartbeats": hv.Overlay(histograms).opts(
             **look.options(title, "RR interval (s)", "Beats", **common)

@@ -8,20 +8,18 @@ import holoviews as hv
 import numpy as np
 import panel as pn
 import xarray as xr
-from bokeh.models.widgets.markups import Div
 
-from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts import charts, look, palette
+from ephyslake.dashboards.parts.brain import brain_map
 from ephyslake.dashboards.parts.groups import members
-from ephyslake.dashboards.parts.panes import figures_pane
+from ephyslake.dashboards.parts.panes import figures_pane, html_pane
 from ephyslake.dashboards.parts.scalp import scalp_maps
-from ephyslake.dashboards.parts.text import plain
+from ephyslake.dashboards.parts.text import escape
 from ephyslake.dashboards.results.stimulation import grids
-from ephyslake.dashboards.results.stimulation.brain import brain_map
 from ephyslake.dashboards.results.stimulation.side_effects import artifact_figures, heart_figures
 from ephyslake.store.catalog.lake import LakeStore
 
-_MOST_MAPS = 4
-_SHADES = ["#FFFFFF", "#DDEEF8", "#BBDDF2", "#99CCEC", palette.SKY]
+_MOST_MAPS, _MOST_LEADING = 4, 6
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
@@ -38,6 +36,9 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     one = grids.by_region(result)
     good = one.isel(channel=one["good"].values == 1)
     found |= _brain(one)
+    if good.sizes["channel"] > _MOST_LEADING and grids.significant(good).any():
+        busiest = _busiest_first(good)[0]
+        found[f"Strongest responses: {busiest}"] = grids.responses(good, busiest, _MOST_LEADING)
     if one["psd"].count():
         found["Channel quality"] = grids.quality(one)
     found |= {f"Envelope response: {band}": grids.responses(good, band) for band in one["band"].values}
@@ -77,8 +78,14 @@ def significant_figures(result: xr.Dataset, band: str) -> dict[str, Any]:
 
 def _significant_page(result: xr.Dataset) -> Any:
     def draw(band: str) -> Any:
-        made, none = significant_figures(result, band), "No channel is significant."
-        return figures_pane({title: Div(text=none) if plot is None else plot for title, plot in made.items()})
+        made = significant_figures(result, band)
+        empty = (
+            f"<h3>{escape(title)}</h3><p>No channel is significant.</p>"
+            for title in made
+            if made[title] is None
+        )
+        drawn = figures_pane({title: plot for title, plot in made.items() if plot is not None})
+        return pn.Column(drawn, html_pane("".join(empty)), sizing_mode="stretch_width")
 
     choice = pn.widgets.Select(label="Band", options=_busiest_first(result))
     return pn.Column(choice, pn.bind(draw, choice), sizing_mode="stretch_width")
@@ -116,18 +123,28 @@ def _shares(result: xr.Dataset) -> Any:
         "pooled phase": result["pooled_phase_table"].sel(pooled_column="mean"),
         "peak frequency": 100 * result["peak_frequency_table"].sel(pooled_column="mean"),
     }
-    cells = [
-        (name, plain(band), float(share))
-        for name, shares in columns.items()
-        for band, share in (shares.mean("recording") if "recording" in shares.dims else shares)
-        .to_series()
-        .items()
+    means = [
+        shares.mean("recording") if "recording" in shares.dims else shares for shares in columns.values()
     ]
-    texts = hv.Labels(
-        [(x, y, "" if np.isnan(share) else f"{share:.0f}") for x, y, share in cells], vdims="text"
+    table = xr.DataArray(
+        np.array([mean.values for mean in means], float),
+        {"measure": list(columns), "band": result["band"].values},
     )
-    layers = hv.HeatMap(cells).opts(cmap=_SHADES, clim=(0, 50))
-    title = "% of good channels, or of their pairs" + ", mean over recordings" * ("recording" in result.dims)
-    height = 80 + 28 * result.sizes["band"]
-    common = look.options(title, "", "", height=height, show_grid=False)
-    return (layers * texts.opts(text_font_size="12px", text_color=palette.INK)).opts(**common)
+    x, y = np.indices(table.shape).reshape(2, -1)
+    shares = table.values.ravel()
+    texts = ["" if np.isnan(share) else f"{share:.0f}" for share in shares]
+    printed = hv.Labels((x, y, texts, np.where(shares > 30, palette.INK, "white")), vdims=["text", "ink"])
+    figure = charts.heat_map(
+        table,
+        x="measure",
+        y="band",
+        limits=(0, 50),
+        label="Significant (%)",
+        title="% of good channels, or of their pairs"
+        + (", mean over recordings" if "recording" in result.dims else ""),
+        xlabel="",
+        ylabel="",
+        frame_width=480,
+        frame_height=max(120, 34 * result.sizes["band"]),
+    )
+    return look.with_layers(figure, [printed.opts(text_font_size="12px", text_color="ink")])

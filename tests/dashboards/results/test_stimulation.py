@@ -11,9 +11,9 @@ from support.browser import browser_page, served, wait_until_drawn
 import ephyslake
 from ephyslake.analyses.workflows.stimulation.result import anatomy
 from ephyslake.dashboards.findings import open_set, with_positions
+from ephyslake.dashboards.parts.brain import PALETTES, brain_map, colour_scale
 from ephyslake.dashboards.parts.render import bokeh_scripts, to_bokeh
 from ephyslake.dashboards.results import figures_of
-from ephyslake.dashboards.results.stimulation.brain import PALETTES, brain_map, colour_scale
 from ephyslake.dashboards.results.stimulation.grids import grid_columns
 from ephyslake.dashboards.results.stimulation.stimulation import significant_figures
 from ephyslake.demo import stimulation as demo

@@ -1,10 +1,11 @@
-"""Electrodes on the cortex, in a plain Bokeh figure that the browser redraws as it is dragged."""
+"""Electrodes on the cortex, in a Bokeh figure that the browser redraws as it is dragged, or from one side."""
 
 import math
 from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
 
+import holoviews as hv
 import numpy as np
 import xarray as xr
 from bokeh.core.property.vectorization import Field
@@ -18,11 +19,15 @@ from bokeh.models import (
     SaveTool,
 )
 from bokeh.models.annotations import ColorBar
-from bokeh.models.widgets import Select
+from bokeh.models.widgets import Select, Slider
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 
-_PIXELS = 600
+from ephyslake.dashboards.parts import look, palette
+from ephyslake.dashboards.parts.text import plain
+from ephyslake.store.errors import UsageError, unknown_name
+
+_PIXELS, _STILL_PIXELS = 600, 1000
 _SHIFT_M = 0.005
 _STEPS = 500
 _BLUE, _GREY, _RED, _PURE_RED = (0, 0, 0.8), (0.5, 0.5, 0.5), (0.8, 0, 0), (1, 0, 0)
@@ -63,10 +68,13 @@ def colour_scale(values: NDArray[Any]) -> tuple[float, float, str]:
     return low if low < high else 0.0, high or 1.0, "positive"
 
 
-def brain_map(result: xr.Dataset, maps: Mapping[str, xr.DataArray]) -> Any:
+def brain_map(
+    result: xr.Dataset, maps: Mapping[str, xr.DataArray], opacity: float = 0.5, hemisphere: str | None = None
+) -> Any:
     """One of `maps` at a time, the first to begin with, joined to `position` by channel name.
 
-    NaN is an empty ring. Without `mesh_vertices`, the electrodes are drawn alone.
+    NaN is an empty ring. Without `mesh_vertices`, the electrodes are drawn alone. A file shows the map,
+    the hemisphere and the cortex's opacity that are chosen on the page.
     """
     position = result["position"].transpose("channel", "axis").compute().dropna("channel")
     places = position.values
@@ -85,6 +93,11 @@ def brain_map(result: xr.Dataset, maps: Mapping[str, xr.DataArray]) -> Any:
     columns |= {"name": position["channel"].values.tolist(), "region": regions.tolist(), "value": values[0]}
     electrodes, view = ColumnDataSource(scaled(places) | columns), ColumnDataSource()
     side = _side_choice(places, is_right)
+    if hemisphere not in (None, *side.options):
+        raise UsageError(unknown_name("hemisphere", str(hemisphere), side.options))
+    side.value = hemisphere or side.value
+    fade = Slider(title="Opacity of the cortex", start=0, end=1, step=0.05, value=opacity, width=180)
+    fade.visible = bool(len(vertices))
     view.data = {"angle": list(_VIEWS[side.value])}
     code = files(__package__).joinpath("brain.js").read_text("utf-8")
 
@@ -104,10 +117,13 @@ def brain_map(result: xr.Dataset, maps: Mapping[str, xr.DataArray]) -> Any:
         triangles = ColumnDataSource(dict(zip("abc", corners, strict=True)))
         sources.append(ColumnDataSource({"image": [np.zeros((1, 1), np.uint32)]}))
         image = seen("image", "image", points=points, triangles=triangles, size=_PIXELS)
-        plot.image_rgba(image=image, x=-1, y=-1, dw=2, dh=2, global_alpha=0.5, source=sources[-1])
+        cortex = plot.image_rgba(
+            image=image, x=-1, y=-1, dw=2, dh=2, global_alpha=opacity, source=sources[-1]
+        )
+        fade.js_link("value", cortex.glyph, "global_alpha")
     scales = [colour_scale(each) for each in values]
-    low, high, palette = scales[0]
-    mapper = LinearColorMapper(palette=PALETTES[palette], low=low, high=high, nan_color="#0000")
+    low, high, kind = scales[0]
+    mapper = LinearColorMapper(palette=PALETTES[kind], low=low, high=high, nan_color="#0000")
     placed = {"points": electrodes, "shift": _SHIFT_M / radius if len(vertices) else 0}
     dots = plot.scatter(
         **{what: seen("x", what, **placed) for what in ("x", "y")},
@@ -139,7 +155,86 @@ def brain_map(result: xr.Dataset, maps: Mapping[str, xr.DataArray]) -> Any:
     choice = Select(title="Colour", options=titles, value=titles[0])
     colours = {"choice": choice, "scales": scales, "palettes": PALETTES, "mapper": mapper}
     choice.js_on_change("value", CustomJS(args=colours | {"electrodes": electrodes}, code=_RECOLOUR))
-    return column(row(choice, side), plot)
+
+    def still() -> Any:
+        mesh = None
+        if len(vertices):
+            faces = result["mesh_triangles"].values
+            wanted = (is_right[faces[:, 0]] == (side.value == "rh")) | (side.value == "both")
+            mesh = vertices, faces[wanted]
+        shown = values[titles.index(choice.value)]
+        return _from_one_side(places, shown, choice.value, side.value, mesh, fade.value)
+
+    return look.with_still(column(row(choice, side, fade), plot), still)
+
+
+def _from_one_side(
+    places: NDArray[Any],
+    values: NDArray[Any],
+    label: str,
+    side: str,
+    mesh: tuple[NDArray[Any], NDArray[Any]] | None,
+    opacity: float,
+) -> Any:
+    """The view that the map starts with, as a HoloViews figure. `mesh` is its vertices and triangles."""
+    yaw, pitch = _VIEWS[side]
+    right = np.array([math.cos(yaw), math.sin(yaw), 0])
+    near = np.array([math.sin(yaw) * math.cos(pitch), -math.cos(yaw) * math.cos(pitch), math.sin(pitch)])
+    axes = np.column_stack([right, np.cross(near, right), near])  # across, up, and towards the viewer
+    outward = 0 if mesh is None else -_SHIFT_M if side == "lh" else _SHIFT_M
+    dots = (places + np.array([outward, 0, 0])) @ axes
+    outline = dots if mesh is None else np.r_[dots, mesh[0][np.unique(mesh[1])] @ axes]
+    margin = 0.06 * np.ptp(outline[:, :2], axis=0).max() or 0.01
+    (left, bottom), (end, top) = outline[:, :2].min(axis=0) - margin, outline[:, :2].max(axis=0) + margin
+    layers = []
+    if mesh is not None:
+        light = _shaded(mesh[0] @ axes, mesh[1], (left, bottom, end, top))
+        cortex = hv.Image(1 - opacity * (1 - light), bounds=(left, bottom, end, top))
+        layers.append(cortex.opts(cmap="gray", clim=(0, 1)))
+    low, high, kind = colour_scale(values)
+    size, known = 12 if len(places) <= 150 else 8, np.isfinite(values)
+    table = np.c_[dots[:, :2], values][known]
+    coloured = hv.Points(table[np.argsort(dots[known, 2])], vdims="value")
+    layers += [
+        hv.Points(dots[~known, :2]).opts(color=palette.INK, fill_alpha=0, size=size),
+        coloured.opts(
+            color="value",
+            cmap=PALETTES[kind],
+            clim=(low, high),
+            colorbar=True,
+            clabel=plain(label),
+            line_color=palette.INK,
+            size=size,
+        ),
+    ]
+    seen_from = {"lh": "From the left", "rh": "From the right", "both": "From above, front up"}[side]
+    scale = 460 / max(end - left, top - bottom)
+    frame = {"frame_width": round(scale * (end - left)), "frame_height": round(scale * (top - bottom))}
+    title = seen_from + ("" if known.all() else "; an empty ring has no value")
+    limits = {"xlim": (left, end), "ylim": (bottom, top), "xaxis": None, "yaxis": None}
+    return hv.Overlay(layers).opts(**look.options(title, show_grid=False, **frame, **limits))
+
+
+def _shaded(vertices: NDArray[Any], triangles: NDArray[Any], bounds: tuple[float, ...]) -> NDArray[Any]:
+    """A picture (row, column) of a mesh that is lit from the viewer's side, from 0 to 1 and white outside."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    corners, normals = vertices[triangles], np.zeros(vertices.shape)
+    faces = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    np.add.at(normals, triangles, faces[:, None])
+    light = 0.92 * normals[:, 2] ** 2 / np.maximum((normals**2).sum(axis=1), 1e-30)
+    far_first = triangles[np.argsort(corners[..., 2].mean(axis=1))]
+    left, bottom, right, top = bounds
+    inches = np.array([right - left, top - bottom]) / max(right - left, top - bottom)
+    canvas: Any = FigureCanvasAgg(Figure(tuple(inches), dpi=_STILL_PIXELS, facecolor="white"))
+    axes = canvas.figure.add_axes((0, 0, 1, 1), xlim=(left, right), ylim=(bottom, top))
+    axes.set_axis_off()
+    axes.tripcolor(
+        *vertices[:, :2].T, light, triangles=far_first, shading="gouraud", cmap="gray", clim=(0, 1)
+    )
+    canvas.draw()
+    return np.asarray(np.asarray(canvas.buffer_rgba())[..., 0] / np.float32(255))
 
 
 def _side_choice(places: NDArray[Any], is_right: NDArray[np.bool_]) -> Any:
