@@ -43,7 +43,7 @@ def view(recording: Recording, store: LakeStore | None = None) -> Any:
     from ephyslake.dashboards.traces.marks import bad_channel_saver
     from ephyslake.dashboards.traces.viewer import TraceViewer
 
-    _prepare_notebook()
+    prepare_notebook()
     return TraceViewer(recording, save_bad=bad_channel_saver(store, recording.id)).panel()
 
 
@@ -60,14 +60,14 @@ def inline_figures(result: xr.Dataset, group_by: str | None) -> Figures:
     from ephyslake.dashboards.parts.translate import add_matplotlib_options
     from ephyslake.dashboards.results import figures_of
 
-    _prepare_notebook()
+    prepare_notebook()
     return Figures(
         {title: add_matplotlib_options(made) for title, made in figures_of(result, group_by).items()}
     )
 
 
 @functools.cache
-def _prepare_notebook() -> None:
+def prepare_notebook() -> None:
     """Put the plotting scripts into the notebook itself, so that it asks no other host for them."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if shell is None:

@@ -8,9 +8,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import counted
+from ephyslake.store.model.recording import BRAIN_TYPES
 
 _TYPE_NAMES = {"eeg": "EEG", "ecog": "ECoG", "seeg": "sEEG", "dbs": "DBS", "lfp": "LFP"}
-BRAIN_TYPES = (*_TYPE_NAMES, "unknown")
+
+
+def channel_types(result: xr.Dataset | xr.DataArray) -> xr.DataArray | None:
+    """The coordinate of the channels' types. It is `channel_type` where the lab has a column `type`."""
+    names = (name for name in ("type", "channel_type") if name in result.coords)
+    return next((result[name].compute() for name in names if "channel" in result[name].dims), None)
 
 
 def good_brain(result: xr.Dataset) -> xr.Dataset:
@@ -24,9 +30,12 @@ def good_brain(result: xr.Dataset) -> xr.Dataset:
     good = xr.DataArray(np.ones(result.sizes["channel"], bool), dims="channel")
     if "bad" in result and "channel" in result["bad"].dims:
         good = good & (result["bad"].variable.compute() != 1)
-    if "type" in result.coords and "channel" in result["type"].dims:
-        brain = good & result["type"].compute().isin(BRAIN_TYPES).variable
-        good = brain if brain.any() else good
+    brain = good
+    if "brain" in result and "channel" in result["brain"].dims:  # the analysis's own verdict
+        brain = good & (result["brain"].variable.compute() == 1)
+    elif (types := channel_types(result)) is not None:
+        brain = good & types.isin(BRAIN_TYPES).variable
+    good = brain if brain.any() else good
     wanted = good.any([dim for dim in good.dims if dim != "channel"]).values
     if good.all() or not wanted.any():
         return result
@@ -46,13 +55,8 @@ def kinds(result: xr.Dataset) -> dict[str, xr.Dataset]:
     held = _held(result)
     if held is None or held.all():
         return {"": result}
-    types = np.full(held.shape, "", object)
-    if "type" in result.coords and "channel" in result["type"].dims:
-        types = (
-            result["type"]
-            .variable.set_dims(dict(zip(("recording", "channel"), held.shape, strict=True)))
-            .values
-        )
+    stated = channel_types(result)
+    types = np.broadcast_to("" if stated is None else stated.transpose(..., "channel").values, held.shape)
     found: list[tuple[str, list[int]]] = []
     for number, own in enumerate(held):
         commonest = Counter(types[number][own]).most_common(1)

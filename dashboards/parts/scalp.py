@@ -13,6 +13,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from ephyslake.dashboards.parts import look
+from ephyslake.dashboards.parts.channels import channel_types
 from ephyslake.dashboards.parts.charts import heat_map
 from ephyslake.dashboards.parts.palette import DIVERGING, INK, SEQUENTIAL
 from ephyslake.dashboards.parts.series import round_ticks
@@ -66,8 +67,8 @@ def scalp_maps(
 
     xyz = _positions(values, positions)
     placed = np.isfinite(xyz).all(axis=1)
-    if "type" in values.coords and values["type"].dims == ("channel",):
-        placed &= ~values["type"].isin(_INTRACRANIAL).values  # a grid's C3 is not the scalp's
+    if (types := channel_types(values)) is not None and types.ndim == 1:
+        placed &= ~types.isin(_INTRACRANIAL).values  # a grid's C3 is not the scalp's
     if len(np.unique(xyz[placed], axis=0)) < 3:
         cells = [f"{r} {c}".strip() for r in row_names for c in column_names]
         table = xr.DataArray(
@@ -162,7 +163,7 @@ def scalp_maps(
             xlim=(0, n_columns),
             ylim=(bottom, top_room),
             xaxis=None,
-            yaxis="left" if row else None,
+            yaxis="left" if any(row_names) else None,
             yticks=[(centres[r, 0, 1], plain(name)) for r, name in enumerate(row_names)],
             show_grid=False,
             show_legend=False,

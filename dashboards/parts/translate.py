@@ -5,6 +5,7 @@ back end, with the line widths and type sizes of a journal's page.
 """
 
 import re
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -46,19 +47,23 @@ def add_matplotlib_options(figure: Any) -> Any:
     if not isinstance(figure, hv.core.Dimensioned):  # an interactive Bokeh figure
         return figure
     if isinstance(figure, hv.Layout):
-        _add(figure, {"sublabel_format": "", "hspace": 0.45, "vspace": 0.45, "fig_inches": 3.3})
+        spacing = {"sublabel_format": "", "hspace": 0.45, "vspace": 0.45, "fig_inches": 3.3}
+        figure.opts(backend="matplotlib", **(spacing | _own(figure)))
     for panel in look.panels_of(figure):
-        if any(getattr(hook, "func", None) is _finish for hook in _own(panel).get("hooks", ())):
-            continue
-        for element in panel.traverse(specs=[hv.Element]):
-            given = look.options_of(element)
-            _add(element, _plot_options(given) | _style(element, given) | {"colorbar": False})
-        given = look.options_of(panel)
-        width, height = look.frame_of(panel)
-        size = {"aspect": width / height, "fig_inches": width / 160, "axiswise": True}
-        _add(panel, _plot_options(given) | size)
-        hooks = [partial(_finish, given), *_own(panel).get("hooks", ())]
-        panel.opts(hooks=hooks, backend="matplotlib")
+        earlier = _earlier_hook(panel)
+        derived = _derive(panel)
+        for number, item in enumerate(_items(panel)):
+            # What an earlier call derived is derived anew, since the figure may have been changed since.
+            stale = earlier.derived[number] if earlier and number < len(earlier.derived) else {}
+            own = {
+                name: value
+                for name, value in _own(item).items()
+                if name not in stale or stale[name] is not value
+            }
+            derived[number] = {name: value for name, value in derived[number].items() if name not in own}
+            item.opts(backend="matplotlib", **derived[number])
+        others = [hook for hook in _own(panel).get("hooks", ()) if hook is not earlier]
+        panel.opts(hooks=[_Finish(look.options_of(panel), derived), *others], backend="matplotlib")
     return figure
 
 
@@ -66,14 +71,36 @@ def _own(item: Any) -> dict[str, Any]:
     return look.options_of(item, "matplotlib")
 
 
-def _add(item: Any, options: dict[str, Any]) -> None:
+def _items(panel: Any) -> list[Any]:
+    """The panel itself, and then any layers."""
+    return [panel, *(element for element in panel.traverse(specs=[hv.Element]) if element is not panel)]
+
+
+def _earlier_hook(panel: Any) -> "_Finish | None":
+    return next((hook for hook in _own(panel).get("hooks", ()) if isinstance(hook, _Finish)), None)
+
+
+def _derive(panel: Any) -> list[dict[str, Any]]:
+    """The Matplotlib options of each of the panel's `_items`."""
+    width, height = look.frame_of(panel)
+    derived = []
+    for item in _items(panel):
+        given = look.options_of(item)
+        options = _plot_options(given)
+        if isinstance(item, hv.Element):
+            options |= _style(item, given) | {"colorbar": False}  # `_Finish` draws it
+        if item is panel:
+            options |= {"aspect": width / height, "fig_inches": width / 160, "axiswise": True}
+        derived.append(_allowed(item, options))
+    return derived
+
+
+def _allowed(item: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Those that the back end has for this kind of element. None means the default, with a few exceptions."""
     groups = hv.Store.options(backend="matplotlib")[type(item).__name__].groups.values()
     allowed = {name for group in groups for name in group.allowed_keywords}
-    chosen = {name: value for name, value in options.items() if name in allowed and value is not None}
-    for name in ("xaxis", "yaxis", "alpha", "color"):  # for these, None is not the same as the default
-        if name in options and name in allowed and (name != "color" or "facecolor" in chosen):
-            chosen[name] = options[name]
-    item.opts(backend="matplotlib", **(chosen | _own(item)))
+    meant = {"xaxis", "yaxis", "alpha", "color"} if options.get("facecolor") else {"xaxis", "yaxis", "alpha"}
+    return {n: value for n, value in options.items() if n in allowed and (value is not None or n in meant)}
 
 
 def _plot_options(given: dict[str, Any]) -> dict[str, Any]:
@@ -101,10 +128,18 @@ def _style(element: Any, given: dict[str, Any]) -> dict[str, Any]:
             "facecolors": "none" if hollow else None,
             "edgecolors": given.get("line_color", colour if hollow else None),
             "linewidth": 0 if unlined and not hollow else width,
-            "alpha": alpha if hollow else given.get("fill_alpha", alpha),
+            "alpha": _number(alpha if hollow else given.get("fill_alpha", alpha)),
             "s": _points(size) ** 2 * (2 if marker == "star" else 1),
             "marker": _MARKERS.get(str(marker)),
             "cmap": cmap,
+        }
+    if isinstance(element, _AREAS) and cmap is not None and _is_column(element, colour):
+        outlined = given.get("line_alpha", alpha) != 0
+        return {
+            "color": colour,
+            "cmap": cmap,
+            "alpha": given.get("fill_alpha", alpha),
+            "linewidth": width * outlined,
         }
     if isinstance(element, _AREAS):
         return {
@@ -112,8 +147,7 @@ def _style(element: Any, given: dict[str, Any]) -> dict[str, Any]:
             "facecolor": _faded(element, given.get("fill_color", colour), given.get("fill_alpha", alpha)),
             "edgecolor": _faded(element, given.get("line_color", colour), given.get("line_alpha", alpha)),
             "linewidth": width,
-            "alpha": given.get("fill_alpha", alpha) if _is_column(element, colour) else None,
-            "cmap": cmap,
+            "alpha": None if _is_plain(element, colour) else _number(given.get("fill_alpha", alpha)),
         }
     if isinstance(element, _LINES):
         dash = given.get("line_dash")
@@ -143,17 +177,39 @@ def _is_column(element: Any, colour: Any) -> bool:
     return isinstance(colour, hv.dim) or (isinstance(colour, str) and colour in element.dimensions())
 
 
+def _is_plain(element: Any, colour: Any) -> bool:
+    return isinstance(colour, str) and not _is_column(element, colour)
+
+
+def _number(alpha: Any) -> float | None:
+    """An opacity that Matplotlib can take: one below 1, and not a column's."""
+    return alpha if isinstance(alpha, int | float) and alpha < 1 else None
+
+
 def _faded(element: Any, colour: Any, alpha: Any) -> Any:
     """The colour with its opacity in it, since Matplotlib has one `alpha` for both fill and outline."""
     if alpha == 0:
         return "none"
-    if _is_column(element, colour) or not isinstance(colour, str) or not isinstance(alpha, int | float):
+    if not _is_plain(element, colour) or _number(alpha) is None:
         return colour
     return colors.to_hex(colors.to_rgba(colour, alpha), keep_alpha=True)
 
 
+@dataclass(frozen=True, eq=False)
+class _Finish:
+    """A hook for what options cannot say: the axes' look, colour bars, and text that stays text.
+
+    It holds the panel's Bokeh options, and the Matplotlib ones that were derived for it and its layers.
+    """
+
+    given: dict[str, Any]
+    derived: list[dict[str, Any]]
+
+    def __call__(self, plot: Any, panel: Any) -> None:
+        _finish(self.given, plot, panel)
+
+
 def _finish(given: dict[str, Any], plot: Any, panel: Any) -> None:
-    """What the back end's options cannot say: the axes' look, colour bars, and text that stays text."""
     axes = plot.handles["axis"]
     axes.set_aspect("auto")
     if not plot.handles["fig"].get_constrained_layout():  # `paper` fits the panels itself
@@ -166,7 +222,7 @@ def _finish(given: dict[str, Any], plot: Any, panel: Any) -> None:
         if not isinstance(element, hv.Element) or artist is None:
             continue
         options = look.options_of(element)
-        if options.get("colorbar") or _own(element).get("colorbar"):
+        if options.get("colorbar") and not layer.colorbar:
             texts += _colour_bar(axes, artist, element, options).ax.findobj(Text)
         if isinstance(element, hv.Points | hv.Scatter) and len(element) > _MOST_VECTOR_POINTS:
             artist.set_rasterized(True)
@@ -225,13 +281,11 @@ def _colour_bar(axes: Any, artist: Any, element: Any, options: dict[str, Any]) -
     holder = axes.inset_axes([1, 0, 0.02, 1])
     holder.set_axes_locator(partial(_beside, axes, 1.0 if axes.xaxis.get_visible() else 0.8))
     bar = axes.figure.colorbar(artist, cax=holder)
-    label = options.get("clabel", _own(element).get("clabel"))
+    label = options.get("clabel")
     bar.set_label(element.vdims[0].pprint_label if label is None else label, fontsize=TEXT_PT, labelpad=3)
     bar.outline.set_linewidth(0.4)
     holder.tick_params(labelsize=6, length=2, width=0.4, pad=1.5)
-    if ticks := options.get("cticks"):
-        bar.set_ticks([at for at, _ in ticks], labels=[text for _, text in ticks])
-    elif isinstance(artist.norm, colors.LogNorm):
+    if isinstance(artist.norm, colors.LogNorm):
         _plain_log_ticks(holder.yaxis)
     return bar
 

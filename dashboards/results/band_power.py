@@ -4,12 +4,13 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.channels import good_brain
 from ephyslake.dashboards.parts.groups import groups
-from ephyslake.dashboards.parts.scalp import scalp_maps
+from ephyslake.dashboards.parts.scalp import Limits, scalp_maps
 from ephyslake.dashboards.parts.series import course, curves_with_spread, named_lines, time_unit
 from ephyslake.dashboards.parts.text import plain, unit_text
 
@@ -18,33 +19,67 @@ _MOST_COURSE_POINTS = 1500
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
-    result, several = _comparable(good_brain(result)), "recording" in result.dims
-    members = groups(result) if several else {}
-    figures = {"Spectra": _spectra(result, members)}
-
-    maps = _decibels(result["band_power"].compute())
-    relative = (100 * result["relative_power"].compute()).assign_attrs(units="%")
-    if several:
-        figures["Band power of each recording"] = _recordings(
-            maps, members, _decibel_label("Power", result["band_power"])
-        )
-    kinds = (
-        ("Band power", maps, _decibel_label("Power", result["band_power"])),
-        ("Relative power", relative, "Share of the channel's power (%)"),
-    )
-    for title, values, scale in kinds:
-        if several:
-            means = [
-                values.isel(recording=rows).mean("recording", keep_attrs=True) for rows in members.values()
-            ]
-            values = xr.concat(means, "group").assign_coords(group=list(members))
-        row = "group" if several else None
-        figures[f"{title} over the scalp"] = scalp_maps(
-            values, column="band", row=row, limits="column", title=scale
-        )
+    result = _comparable(good_brain(result))
+    parts, label = _parts(result), _decibel_label("Power", result["band_power"])
+    figures = {"Spectra": _spectra(parts)}
+    power = {name: _decibels(part["band_power"].compute()) for name, part in parts.items()}
+    shares = {
+        name: (100 * part["relative_power"].compute()).assign_attrs(units="%") for name, part in parts.items()
+    }
+    if "recording" in result.dims:
+        figures["Band power of each person"] = _people(power, label)
+    # In decibels, a step of colour is the same ratio in every band, so noise does not look like an effect.
+    figures["Band power over the scalp"] = _maps(power, "span", label)
+    figures["Relative power over the scalp"] = _maps(shares, "column", "Share of the channel's power (%)")
     if "band_power_course" in result:
         figures["Time course"] = _course(result)
     return figures
+
+
+def _parts(result: xr.Dataset) -> dict[str, xr.Dataset]:
+    """What is compared, by label: conditions within recordings, groups of recordings, or both."""
+    by_condition, parts = "condition" in result["band_power"].dims, {"": result}
+    if "recording" in result.dims and (result.attrs.get("group_by") or not by_condition):
+        parts = {name: result.isel(recording=rows) for name, rows in groups(result).items()}
+    if not by_condition:
+        return parts
+    return {
+        f"{condition}, {name}" if name else str(condition): part.sel(condition=condition, drop=True)
+        for name, part in parts.items()
+        for condition in result["condition"].values
+    }
+
+
+def _maps(parts: dict[str, xr.DataArray], limits: Limits, title: str) -> Any:
+    means = [v.mean("recording", keep_attrs=True) if "recording" in v.dims else v for v in parts.values()]
+    values = xr.concat(means, "part", coords="minimal", compat="override").assign_coords(part=list(parts))
+    return scalp_maps(values, column="band", row="part", limits=limits, title=title)
+
+
+def _people(parts: dict[str, xr.DataArray], label: str) -> Any:
+    """A person's recordings within one group are averaged, since they are not independent."""
+    tables = {}
+    for name, decibels in parts.items():
+        ids = pd.Series(decibels["recording"].values)
+        who = ids
+        if "subject" in decibels.coords:
+            who = (
+                pd.Series(np.broadcast_to(decibels["subject"].values, len(ids))).replace("", None).fillna(ids)
+            )
+        means = decibels.mean("channel").transpose("recording", "band").to_pandas()
+        tables[name] = means.groupby(who.astype(str).to_numpy()).mean()
+    people = pd.concat(tables, names=["part", "person"]).stack().to_xarray()
+    bands = next(iter(parts.values()))["band"].values
+    return charts.people(
+        people.sel(part=list(parts), band=bands),
+        over="person",
+        x="band",
+        series="part",
+        paired=True,
+        title="A point a person (mean over channels), beside their mean and its 95 % interval",
+        ylabel=label,
+        **(look.NARROW if len(parts) * len(bands) <= 12 else {}),
+    )
 
 
 def _comparable(result: xr.Dataset) -> xr.Dataset:
@@ -78,43 +113,27 @@ def _decibel_label(name: str, power: xr.DataArray) -> str:
     return f"{name} (dB re 1 {'µ' * _in_volts(power)}{unit_text(power.attrs.get('units'))})"
 
 
-def _spectra(result: xr.Dataset, members: dict[str, Any]) -> Any:
-    decibels = _decibels(result["psd"].isel(frequency=result["frequency"].values > 0))
-    if members:
-        by_recording = decibels.mean("channel").compute()
-        rows = {name: by_recording.isel(recording=positions) for name, positions in members.items()}
-        layers = curves_with_spread(rows, "frequency")
-        title, shown = "Mean over channels; mean ± SD over recordings", by_recording
-    else:
-        shown = decibels.compute().transpose("channel", "frequency")
-        layers = curves_with_spread({"mean ± SD": shown}, "frequency")
-        layers.insert(0, named_lines(shown, "frequency", "channel").opts(color=palette.GREY))
-        title = "Each channel, and the mean ± SD over channels"
+def _spectra(parts: dict[str, xr.Dataset]) -> Any:
+    result = next(iter(parts.values()))
     top = min(float(result["frequency"].max()), _SHOWN_HZ)
-    seen = shown.sel(frequency=slice(0, top))
-    limits = (
-        {"xlim": (0, top), "ylim": (float(seen.min()) - 2, float(seen.max()) + 2)} if seen.count() else {}
-    )
+    positive = result["frequency"].values > 0
+    decibels = {name: _decibels(part["psd"].isel(frequency=positive)) for name, part in parts.items()}
+    if "recording" in result.dims:
+        rows = {name: values.mean("channel").compute() for name, values in decibels.items()}
+        layers, title = curves_with_spread(rows, "frequency"), "Mean over channels; mean ± SD over recordings"
+    else:
+        rows = {name or "mean ± SD": values.compute() for name, values in decibels.items()}
+        layers, title = curves_with_spread(rows, "frequency"), "Mean ± SD over channels"
+        if len(rows) == 1:
+            each = next(iter(rows.values())).sel(frequency=slice(0, 2 * top))  # more would be thinned
+            layers.insert(0, named_lines(each, "frequency", "channel").opts(color=palette.GREY))
+            title = "Each channel, and the mean ± SD over channels"
+    seen = np.concatenate([values.sel(frequency=slice(0, top)).values.ravel() for values in rows.values()])
+    low, high = charts.colour_limits(seen)
+    limits = {"xlim": (0, top), "ylim": (low - 2, high + 2)}
     ylabel = _decibel_label("Power", result["psd"])
     common = look.options(title, "Frequency (Hz)", ylabel, legend_position="right", **look.NARROW, **limits)
     return hv.Overlay(layers).opts(**common)
-
-
-def _recordings(decibels: xr.DataArray, members: dict[str, Any], label: str) -> Any:
-    means, places = (
-        decibels.mean("channel"),
-        xr.DataArray(np.arange(decibels.sizes["recording"]), dims="recording"),
-    )
-    by_group = xr.concat([means.where(places.isin(rows)) for rows in members.values()], "group")
-    return charts.people(
-        by_group.assign_coords(group=list(members)),
-        over="recording",
-        x="band",
-        series="group",
-        title="A point a recording (mean over channels), beside their mean and its 95 % interval",
-        ylabel=label,
-        **(look.NARROW if len(members) * decibels.sizes["band"] <= 12 else {}),
-    )
 
 
 def _course(result: xr.Dataset) -> Any:

@@ -336,7 +336,8 @@ class Lake:
             Select recordings by their metadata, as in `'group == "control" and age > 40'`.
         **parameters
             Choose among several stored sets of results, and a result's `variables` or a recording's
-            `channels`. For figures, also `title`, `width_mm` and `group_by`.
+            `channels`. For figures, also `title`, `width_mm` and `group_by`; for a recording's traces,
+            `start_s` and `span_s`.
 
         Returns
         -------

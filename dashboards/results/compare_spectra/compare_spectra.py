@@ -60,7 +60,13 @@ def _within(result: xr.Dataset) -> dict[str, Any]:
         "Change in each person": _changes(result),
         "Scalp band power": _band_power(result, paired=True),
         "Scalp spectra": _spectra(result),
-        "Power maps": scalp_maps(power, row="condition", column="band", limits="column" if _compat(result) else "span", title="Band power"),
+        "Power maps": scalp_maps(
+            power,
+            row="condition",
+            column="band",
+            limits="column" if _compat(result) else "span",
+            title="Band power",
+        ),
     }
 
 

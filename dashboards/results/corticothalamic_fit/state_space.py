@@ -85,6 +85,10 @@ def _in_cubes(samples: Floats) -> tuple[Floats, Floats]:
     return (cubes + 0.5) * _CUBE, counts / counts.max(initial=1)
 
 
+def _faded(colour: str, opacities: Floats) -> list[str]:
+    return [f"{colour}{round(255 * opacity):02x}" for opacity in opacities]
+
+
 class Tent:
     """A view of X, Y, Z for a live page. States under the tent-shaped boundary are stable."""
 
@@ -181,8 +185,8 @@ def fit_in_tent(fit: xr.Dataset) -> Any:
     if "samples" in fit:
         samples = fit["samples"].sel(step=slice(0, None), quantity=list(LOOPS)).values.reshape(-1, 3)
         middles, shares = _in_cubes(samples)
-        cloud = hv.Points((*_project(middles, _TURN), 0.4 * shares), vdims="share")
-        layers.append(cloud.opts(color=GREY, size=7, fill_alpha="share", line_alpha=0))
+        cloud = hv.Points((*_project(middles, _TURN), _faded(GREY, 0.4 * shares)), vdims="shade")
+        layers.append(cloud.opts(color="shade", size=7, line_alpha=0))
     mark = hv.Points(_project([float(fit[name]) for name in LOOPS], _TURN))
     layers.append(mark.opts(color=GREEN, size=13, line_color=INK))
     return _tent_figure([float(fit[name]) for name in _RATES], layers, "", _TURN)
@@ -220,11 +224,10 @@ def _by_stage(flat: Floats, stages: Any, kind: str) -> list[Any]:
             layers.append(_steps(flat[:-1][chosen[:-1]], flat[1:][chosen[:-1]], colour))
         elif kind == "density":
             middles, shares = _in_cubes(flat[chosen])
-            cells = hv.Rectangles(
-                np.c_[middles - _CUBE / 2, middles + _CUBE / 2, 0.8 * shares], vdims="share"
-            )
-            layers.append(cells.opts(color=colour, fill_alpha="share", line_alpha=0))
-        else:
+            corners = np.c_[middles - _CUBE / 2, middles + _CUBE / 2].T
+            cells = hv.Rectangles((*corners, _faded(colour, 0.8 * shares)), vdims="shade")
+            layers.append(cells.opts(color="shade", line_alpha=0))
+        elif chosen.sum() > 2:
             hull = hv.Polygons([_hull(flat[chosen])])
             layers.append(hull.opts(color=colour, line_color=colour, fill_alpha=0.08, line_alpha=0.5))
     return layers + (stage_dots(flat[:, 0], flat[:, 1], stages) if kind == STYLES[0] else [])
@@ -236,7 +239,7 @@ def _steps(starts: Floats, ends: Floats, colour: str) -> Any:
 
 def _hull(points: Floats) -> Floats:
     try:
-        return points[ConvexHull(points).vertices] if len(points) > 2 else points
+        return points[ConvexHull(points).vertices]
     except QhullError:  # all on one line
         return points
 

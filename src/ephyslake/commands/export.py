@@ -14,6 +14,11 @@ _FIGURE_FLAGS = {
     "title": (str, "TEXT", "printed above each figure"),
     "width_mm": (float, "MM", "the figures' width (default: 89 or 183, a journal's one or two columns)"),
     "group_by": (str, "COLUMN", "the metadata that groups recordings (default: one with few values)"),
+    "start_s": (float, "S", "where a recording's page of traces starts (default: 0)"),
+    "span_s": (float, "S", "how long that page is (default: 10)"),
+    "values": (Path, "FILE", "a table of channels and values, to draw on a recording's electrodes"),
+    "opacity": (float, "0-1", "of the cortex under those electrodes (default: 0.5)"),
+    "hemisphere": (str, "lh|rh|both", "the side to show (default: that of most electrodes)"),
 }
 
 

@@ -2,6 +2,8 @@ import holoviews as hv
 import numpy as np
 import pytest
 import xarray as xr
+from bokeh.models import ColorBar
+from support.figures import drawn_texts
 from support.spectra import BETWEEN, WITHIN, compared, groups, pairs
 
 from ephyslake.dashboards.parts.render import to_bokeh
@@ -10,23 +12,26 @@ from ephyslake.dashboards.results.compare_spectra import compare_spectra, restin
 
 def drawn(module, result):
     made = module.figures(result)
-    for figure in made.values():
-        to_bokeh(figure)
+    drawn_texts(made)
     return made
 
 
 def test_within_figures_mark_what_was_found():
     result, _ = compared(pairs(np.random.default_rng(0), 14, [4] * 6 + [0] * 10, width=16), **WITHIN)
     made = drawn(compare_spectra, result)
-    titles = ["Difference maps", "Scalp spectra", "Scalp band power", "Power maps"]
+    titles = ["Difference maps", "Change in each person", "Scalp band power", "Scalp spectra", "Power maps"]
     assert list(made) == [*titles, "post - pre: null distributions"]
     assert (
         len(made["Difference maps"].traverse(specs=[hv.Points])[-1]) == result.channel_significant.sum() == 6
     )
-    (star,) = made["Scalp band power"].traverse(specs=[hv.Points])
-    assert star["y"] == pytest.approx(
-        1.1 * result.scalp_band_power.sel(condition="post", band="alpha").item()
-    )
+    scale = to_bokeh(made["Difference maps"]).select_one(ColorBar).color_mapper
+    assert (-scale.low, scale.high) == pytest.approx((abs(result.difference_db).max().item(),) * 2)
+    people, intervals, means, stars, _ = made["Change in each person"]
+    assert len(people) == 14 * 7 and stars["place"].tolist() == [2]
+    tested = result.isel(contrast=0)
+    np.testing.assert_allclose(means["value"], tested.scalp_difference_db)
+    ends = np.c_[tested.scalp_difference_low_db, tested.scalp_difference_high_db]
+    np.testing.assert_allclose(intervals["value"].reshape(-1, 3)[:, :2], ends)
     baseline = made["Scalp spectra"].traverse(specs=[hv.Curve])[0]
     assert baseline.range("frequency") == (2, 45) and baseline.opts.get().kwargs["color"] == "#000000"
 

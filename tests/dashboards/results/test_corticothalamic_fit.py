@@ -3,6 +3,7 @@ import pytest
 from bokeh.models import GlyphRenderer
 from playwright.sync_api import expect
 from support.browser import served, visit
+from support.figures import drawn_texts
 from support.files import write_mat
 
 import ephyslake
@@ -60,7 +61,9 @@ def test_every_figure_holds_data(study, name, module, recording):
 
 def test_a_plain_fit_is_drawn_with_its_chains():
     fit = fit_corticothalamic(simulate_spectrum(WAKE), n_samples=400, n_chains=2, hold={"t0": 0.085})
-    assert sum("samples" in title or "Chains" in title for title in corticothalamic_fit.figures(fit)) == 2
+    texts = drawn_texts(corticothalamic_fit.figures(fit))
+    assert sum("samples" in title or "Chains" in title for title in texts) == 2
+    assert {"data", "fit"} <= set(texts["Fit over data"])
 
 
 def test_the_cursor_shows_its_block_and_limits_are_previewed(study):
@@ -93,7 +96,7 @@ def test_the_pages_follow_their_controls_also_where_there_is_no_fit(study):
     assert "too few clean windows" in viewer.spectrum.plot.title.text and len(chains.body) == 1
     whole = fit_pages.WholeTrack(result)
     for kind in state_space.STYLES:
-        assert state_space.planes(whole.track, kind).select({"type": GlyphRenderer})
+        assert list(to_bokeh(state_space.planes(whole.track, kind)).select({"type": GlyphRenderer}))
 
 
 def test_the_pages_work_in_a_browser(study):

@@ -2,6 +2,7 @@ import pytest
 from bokeh.models import Legend
 from playwright.sync_api import expect
 from support.browser import served
+from support.figures import drawn_texts
 
 import ephyslake
 from ephyslake.dashboards.parts.render import to_bokeh
@@ -28,7 +29,7 @@ def study(tmp_path_factory):
 )
 def test_figures_draw(study, module, name, recording):
     figures = module.figures(study.results(name, recording=recording))
-    assert figures and all(to_bokeh(figure).renderers for figure in figures.values())
+    assert figures and all(len(texts) > 2 for texts in drawn_texts(figures).values())
 
 
 def test_the_cluster_panel_names_each_p_or_says_that_there_is_none(study):

@@ -1,6 +1,7 @@
 import asyncio
 
 import numpy as np
+import panel as pn
 import pytest
 from playwright.sync_api import expect
 from scipy import stats
@@ -125,6 +126,34 @@ def test_a_previewed_k_is_kept(mouse, tmp_path, lake):
     assert page.keep.label == "Keep K = 3"
     asyncio.run(page.keep_k())
     assert lake.results("off-mixtures", recording="mua", components=None)["n_components"].item() == 3
+
+
+def test_typed_scales_change_the_traces(lake, result):
+    page = Scroll(Review(lake._store, result, read_only=False))
+    boxes = {box.label: box for box in page.panel().select(pn.widgets.FloatInput)}
+    sources = page.viewer.canvas.sources
+
+    def swing(name):
+        ys = sources[name].data["ys"][0]
+        return np.nanmax(ys) - np.nanmin(ys)
+
+    for label, name in (("MUA ± (µV)", "traces"), ("LFP ± (µV)", "overlay")):
+        boxes[label].value *= 2
+        before = swing(name)
+        boxes[label].value *= 2
+        assert swing(name) == pytest.approx(before / 2, rel=1e-3)
+
+
+def test_the_statistics_page_shows_the_mahalanobis_distance_where_there_is_one(result):
+    assert (
+        "needs two more channels"
+        in statistics.statistic_plot(result, "Mahalanobis distance", ["Original"]).text
+    )
+    squared = result.assign(mahalanobis_original=("electrode", [4.0, 9.0]))
+    assert statistics.statistic_plot(squared, "Mahalanobis distance", ["Original"]).get(0)["y"].tolist() == [
+        2,
+        3,
+    ]
 
 
 def test_an_ellipse_holds_99_percent():

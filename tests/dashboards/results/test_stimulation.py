@@ -98,16 +98,20 @@ def centre_of(page, colour):
     return marked.mean(axis=0) if len(marked) else None, ((red == blue) & (red > 120) & (red < 250)).sum()
 
 
-def test_a_real_brain_turns_in_the_browser_with_no_network(lake, data_dir, tmp_path):
-    from bokeh.embed import components
-
+def real_brain(lake, data_dir, tmp_path):
     folder = data_dir / "studies/ecog_grid_mesh"
     known = json.loads((data_dir / "known_answers.json").read_text())["ecog_grid_mesh"]["sample_ecog"]
     np.savetxt(tmp_path / "head_to_mesh.txt", known["head_mm_to_mesh_mm"])
     lake.ingest(
         folder / "sample_ecog_ieeg.fif", mesh=folder / "rh.pial", transform=tmp_path / "head_to_mesh.txt"
     )
-    result = anatomy(lake.recording("sample_ecog_ieeg"), [f"G{n}" for n in range(1, 257)], expected=True)
+    return lake.recording("sample_ecog_ieeg")
+
+
+def test_a_real_brain_turns_in_the_browser_with_no_network(lake, data_dir, tmp_path):
+    from bokeh.embed import components
+
+    result = anatomy(real_brain(lake, data_dir, tmp_path), [f"G{n}" for n in range(1, 257)], expected=True)
     assert 30_000 < result.sizes["triangle"] <= 60_000
     front = (result.position.sel(axis="y") > np.sort(result.position.values[:, 1])[-10]) * 1.0
     maps = {"front": front.where(front > 0), "back": (front - 1).where(front == 0)}
@@ -127,6 +131,22 @@ def test_a_real_brain_turns_in_the_browser_with_no_network(lake, data_dir, tmp_p
         page.locator("select").first.select_option("back")
         page.wait_for_timeout(500)
         assert centre_of(page, "red")[0] is None and centre_of(page, "blue")[0] is not None
+
+
+def test_any_values_are_drawn_on_a_real_brain_as_a_file(lake, data_dir, cli, tmp_path):
+    places = real_brain(lake, data_dir, tmp_path).electrodes
+    front, back = places["y"].idxmax(), places["y"].idxmin()
+    (tmp_path / "t.csv").write_text(f"contact;t\n{front};2,5\n{back};-2,5\n")
+    darkest = []
+    for opacity in (0.2, 1):
+        flags = ("--recording", "sample_ecog_ieeg", "--values", tmp_path / "t.csv", "--opacity", opacity)
+        assert cli("export", lake.location, tmp_path / "brain.png", *flags)[0] == 0
+        pixels = np.asarray(Image.open(tmp_path / "brain.png"))[:, :850, :3].astype(int)  # without the bar
+        red, green, blue = np.moveaxis(pixels, -1, 0)
+        # From the right, the front is on the right.
+        assert np.nonzero(red - green > 150)[1].mean() > np.nonzero(blue - green > 150)[1].mean() + 400
+        darkest.append(np.percentile(green, 30))
+    assert darkest[0] > darkest[1] + 30
 
 
 def test_the_served_pages(demo_lake):
