@@ -59,7 +59,7 @@ def trace_page(
         if row == 0 or group[name] != group[names[row - 1]]:  # a bar holds down to the next
             factor, unit = readable_unit(height / 2, table["unit"][name])
             bars.append((bar_s, -row - 0.25, bar_s, -row + 0.25))
-            texts.append((2 * bar_s - stop_s, -row, plain(f"{factor * height / 2:g} {unit}")))
+            texts.append((2 * bar_s - stop_s, float(-row), plain(f"{factor * height / 2:g} {unit}")))
     events = recording.events
     events = events[events["onset"].between(start_s, stop_s, "left")].head(_MOST_EVENTS)
     layers += [hv.VLine(onset).opts(color=palette.GREEN, line_width=1) for onset in events["onset"]]

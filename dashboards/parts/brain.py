@@ -209,9 +209,12 @@ def _from_one_side(
     ]
     seen_from = {"lh": "From the left", "rh": "From the right", "both": "From above, front up"}[side]
     scale = 460 / max(end - left, top - bottom)
-    frame = {"frame_width": round(scale * (end - left)), "frame_height": round(scale * (top - bottom))}
+    frame: dict[str, Any] = {
+        "frame_width": round(scale * (end - left)),
+        "frame_height": round(scale * (top - bottom)),
+    }
     title = seen_from + ("" if known.all() else "; an empty ring has no value")
-    limits = {"xlim": (left, end), "ylim": (bottom, top), "xaxis": None, "yaxis": None}
+    limits: dict[str, Any] = {"xlim": (left, end), "ylim": (bottom, top), "xaxis": None, "yaxis": None}
     return hv.Overlay(layers).opts(**look.options(title, show_grid=False, **frame, **limits))
 
 

@@ -16,7 +16,7 @@ from ephyslake.dashboards.parts.text import plain, value_text
 
 PAGE_PX = 1040  # the widest frame that fits a laptop's screen
 NARROW_PX = 520  # a figure up to this wide is one column of a journal, and any other is two
-NARROW = {"frame_width": 480, "frame_height": 300}  # for `options`
+NARROW: dict[str, Any] = {"frame_width": 480, "frame_height": 300}  # for `options`
 _MARGIN_PX = 60  # about what axes and their labels take
 
 

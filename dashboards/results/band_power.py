@@ -130,7 +130,7 @@ def _spectra(parts: dict[str, xr.Dataset]) -> Any:
             title = "Each channel, and the mean ± SD over channels"
     seen = np.concatenate([values.sel(frequency=slice(0, top)).values.ravel() for values in rows.values()])
     low, high = charts.colour_limits(seen)
-    limits = {"xlim": (0, top), "ylim": (low - 2, high + 2)}
+    limits: dict[str, Any] = {"xlim": (0, top), "ylim": (low - 2, high + 2)}
     ylabel = _decibel_label("Power", result["psd"])
     common = look.options(title, "Frequency (Hz)", ylabel, legend_position="right", **look.NARROW, **limits)
     return hv.Overlay(layers).opts(**common)

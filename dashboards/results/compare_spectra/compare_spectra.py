@@ -155,7 +155,7 @@ def _spectra(result: xr.Dataset) -> Any:
 def _people_db(result: xr.Dataset) -> xr.DataArray:
     """(subject, condition, band): each person's mean over channels. An imported result has no people."""
     if "subject_band_db" in result:
-        return result.subject_band_db.mean("channel")
+        return result["subject_band_db"].mean("channel")
     return _decibels(result.scalp_band_power).expand_dims(subject=["mean"])
 
 

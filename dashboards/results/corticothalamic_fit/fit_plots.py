@@ -20,7 +20,7 @@ from ephyslake.dashboards.results.corticothalamic_fit import common
 
 LOOPS_FIRST = LOOPS + PARAMETERS
 _TRACE_POINTS = 1500
-_LEGEND_ABOVE = {"legend_position": "top"}
+_LEGEND_ABOVE: dict[str, Any] = {"legend_position": "top"}
 
 
 def label(name: str) -> str:
@@ -49,7 +49,13 @@ def fit_over_data(fit: xr.Dataset, **size: Any) -> Any:
 
 def _densities(name: str, layers: list[Any], title: str = "") -> Any:
     nodes = NODES[QUANTITIES.index(name)]
-    chosen = {"xlim": (nodes[0], nodes[-1]), "ylim": (0, None), "yaxis": None, "xticks": 3, "toolbar": None}
+    chosen: dict[str, Any] = {
+        "xlim": (nodes[0], nodes[-1]),
+        "ylim": (0, None),
+        "yaxis": None,
+        "xticks": 3,
+        "toolbar": None,
+    }
     return hv.Overlay(layers).opts(**look.options(title, label(name), height=150, show_grid=False, **chosen))
 
 

@@ -64,7 +64,11 @@ def night_figure(result: xr.Dataset, channel: str) -> Any:
         ]
         boxes = [(a, -row - 0.35, b, -row + 0.35) for row, part in enumerate(spans) for a, b in part]
         ticks = [(-row, rule.replace("_", " ")) for row, rule in enumerate(rules)]
-        rows = {"frame_height": 18 * len(rules), "ylim": (0.4 - len(rules), 0.6), "yticks": ticks}
+        rows: dict[str, Any] = {
+            "frame_height": 18 * len(rules),
+            "ylim": (0.4 - len(rules), 0.6),
+            "yticks": ticks,
+        }
         plots.append(
             hv.Rectangles(boxes).opts(
                 color=RED, line_color=RED, line_width=0.5, **look.options(ylabel="Rejected", **rows, **upper)

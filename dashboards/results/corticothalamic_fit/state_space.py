@@ -174,8 +174,11 @@ def _tent_figure(rates: list[float], layers: list[Any], title: str, turn: float)
     frame = hv.Curve(_project(_FRAME, turn)).opts(color=GREY, line_width=1)
     figure = hv.Overlay([frame, boundary, names.opts(text_font_size="12px", text_color=INK), *layers])
     (left, right), (bottom, top) = figure.range("x"), figure.range("y")
-    shape = {"frame_width": 520, "frame_height": int(520 * (top - bottom + 0.2) / (right - left + 0.4))}
-    limits = {"xlim": (left - 0.2, right + 0.2), "ylim": (bottom - 0.1, top + 0.1)}
+    shape: dict[str, Any] = {
+        "frame_width": 520,
+        "frame_height": int(520 * (top - bottom + 0.2) / (right - left + 0.4)),
+    }
+    limits: dict[str, Any] = {"xlim": (left - 0.2, right + 0.2), "ylim": (bottom - 0.1, top + 0.1)}
     return figure.opts(**look.options(title, xaxis=None, yaxis=None, show_grid=False, **shape, **limits))
 
 
@@ -203,7 +206,8 @@ def path_in_tent(track: xr.Dataset, average: int = 1, turn: float = _TURN) -> An
 
 def planes(track: xr.Dataset, kind: str = STYLES[0], average: int = 1) -> Any:
     """The three flat views of the track, by stage."""
-    points, stages, plots = path_of(track, average), track["stage"].values, []
+    points, stages = path_of(track, average), track["stage"].values
+    plots: list[Any] = []
     for pair in itertools.combinations(range(3), 2):
         flat = points[:, pair]
         layers = _mean_steps(flat) if kind == "mean steps" else _by_stage(flat, stages, kind)
@@ -239,7 +243,7 @@ def _steps(starts: Floats, ends: Floats, colour: str) -> Any:
 
 def _hull(points: Floats) -> Floats:
     try:
-        return points[ConvexHull(points).vertices]
+        return np.asarray(points[ConvexHull(points).vertices])
     except QhullError:  # all on one line
         return points
 

@@ -49,6 +49,11 @@ def cluster_plot(
                     color=colour, line_color=colour, fill_alpha=fill, line_width=width
                 )
             )
-    frame = {"xlim": (left, right), "ylim": (bottom, top), "frame_width": size, "frame_height": size}
+    frame: dict[str, Any] = {
+        "xlim": (left, right),
+        "ylim": (bottom, top),
+        "frame_width": size,
+        "frame_height": size,
+    }
     labels = "Heavy smoothing (µV)", "Light smoothing (µV)"
     return hv.Overlay(layers).opts(**look.options(title, *labels, show_grid=density is None, **frame))
