@@ -35,7 +35,7 @@ def ncs(path, counts, onsets_s, lengths=None, *, name=None, rate=RATE):
         f"-SamplingFrequency {rate}",
         "-ADBitVolts 0.000001",
         f"-AcqEntName {name or path.stem}",
-        "-ADChannel 1",
+        f"-ADChannel {path.stem.partition('CSC')[2] or 0}",
         "-InputRange 32767",
         "-InputInverted True",
     )

@@ -40,6 +40,16 @@ def _release(maps: set[mmap.mmap]) -> None:
             mapped.madvise(mmap.MADV_DONTNEED)
 
 
+def column(records: NDArray[Any], field: str) -> NDArray[Any]:
+    """A copy of one small field of a mapped file's records."""
+    out, maps = np.empty(len(records), records.dtype[field]), set(_maps_in(records))
+    step = max(1, _VALUES_A_READ // records.itemsize)
+    for start in range(0, len(records), step):
+        out[start : start + step] = records[field][start : start + step]
+        _release(maps)
+    return out
+
+
 @contextmanager
 def releasing(reader: Any) -> Iterator[None]:
     """Hand back a reader's mapped pages again and again, during work that goes through its whole files."""

@@ -17,7 +17,7 @@ from ephyslake.store.readers.blocks import Joined, Samples, Span
 from ephyslake.store.readers.multistream import Group, Session
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.rawio.adapter import field_text, stream_group, with_records
-from ephyslake.store.readers.rawio.handles import Handle, parsed, releasing
+from ephyslake.store.readers.rawio.handles import Handle, column, parsed
 from ephyslake.store.readers.sessions import in_natural_order, session_files
 
 _HEADER_BYTES, _RECORD_SAMPLES = 16_384, 512
@@ -28,15 +28,25 @@ _DATES_FROM_S = 1e9  # newer systems count from 1970, in local time; older ones 
 
 
 class _Reader(NeuralynxRawIO):  # type: ignore[misc]
-    """neo's reader for one file as one segment. It refuses a folder whose channels pause at other times."""
+    """neo's reader for one file, giving all its records as one segment, with their invalid samples.
+
+    Left to itself, neo refuses a folder whose channels pause at other times, and misreads what follows
+    a record that is not full. So it is shown only the first record while it looks for segments.
+    """
 
     def __init__(self, path: Path) -> None:
-        super().__init__(str(path.parent), include_filenames=[path.name], gap_tolerance_ms=1e15)
+        super().__init__(str(path.parent), include_filenames=[path.name])
         count = (path.stat().st_size - _HEADER_BYTES) // _RECORD.itemsize
         self.records = np.memmap(path, _RECORD, "r", _HEADER_BYTES, (count,))
 
     def _get_file_map(self, filename: str) -> Any:
-        return self.records
+        return self.records[:1]
+
+    def _parse_header(self) -> None:
+        super()._parse_header()
+        (channel,) = self.ncs_filenames
+        self._sigs_memmaps[0][channel] = self.records
+        self._sigs_length[0][channel] = len(self.records) * _RECORD_SAMPLES
 
 
 def _open(path: Path) -> Any:
@@ -84,20 +94,15 @@ def sessions(path: Path, options: ReadOptions) -> list[Session]:
 
 def _file(handle: Handle) -> _File:
     reader = handle.reader
-    with releasing(reader):
-        onsets = np.array(reader.records["timestamp"]) / 1e6
-        lengths = np.array(reader.records["nb_valid"], np.int64)
+    onsets = column(reader.records, "timestamp") / 1e6
+    lengths = column(reader.records, "nb_valid").astype(np.int64)
     if lengths.max() > _RECORD_SAMPLES:
         raise InputError(
             f"a record of {reader.include_filenames[0]} claims {lengths.max()} samples; copy it again"
         )
     group = stream_group(handle, 0)
-    # neo counts only the valid samples, but reads as if every record were full.
-    (valid,) = group.samples.parts  # type: ignore[attr-defined]
-    stored = replace(valid, array=replace(valid.array, shape=(len(lengths) * _RECORD_SAMPLES, 1)))
-    return _File(
-        replace(group, name=group.channels[0].label, samples=_valid(stored, lengths)), onsets, lengths
-    )
+    group = replace(group, name=group.channels[0].label, samples=_valid(group.samples, lengths))
+    return _File(group, onsets, lengths)
 
 
 def _valid(stored: Samples, lengths: NDArray[np.int64]) -> Samples:

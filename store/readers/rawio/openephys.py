@@ -29,7 +29,7 @@ from ephyslake.store.readers.rawio.adapter import (
     with_channels,
     with_records,
 )
-from ephyslake.store.readers.rawio.handles import Handle, parsed, releasing
+from ephyslake.store.readers.rawio.handles import Handle, column, parsed
 from ephyslake.store.readers.sessions import in_natural_order, session_files
 
 _OTHER_INPUTS = ("ADC", "AUX")
@@ -139,10 +139,9 @@ def _continuous_sessions(folder: Path) -> list[Session]:
     reader = handle.reader
     for segment, (number, channel_files) in enumerate(sorted(reader._info["continuous"].items())):
         records = reader._sigs_memmap[segment]
-        with releasing(reader):
-            stamps = np.array(records[0]["timestamp"])
-            if not all(np.array_equal(channel["timestamp"], stamps) for channel in records.values()):
-                raise InputError("its Open Ephys channels have gaps at different times; ingest them apart")
+        stamps = column(records[0], "timestamp")
+        if not all(np.array_equal(column(channel, "timestamp"), stamps) for channel in records.values()):
+            raise InputError("its Open Ephys channels have gaps at different times; ingest them apart")
         if len({file.stat().st_size for file in channel_files}) > 1:
             warn("its .continuous files differ in length; kept the time that all of them cover")
         sfreq, groups = reader.get_signal_sampling_rate(0), []
