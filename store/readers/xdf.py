@@ -6,7 +6,6 @@ where each chunk lies, and read the samples from there when they are asked for.
 
 import logging
 import re
-import struct
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,13 +14,13 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.store.errors import InputError, warn
+from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.files.libraries import as_input_errors, passing_warnings, require
 from ephyslake.store.files.ondisk import Box, bounds
 from ephyslake.store.files.ondisk.streams import Plain
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import MAX_CHANNELS, Channel, Source, channel_names
-from ephyslake.store.readers.annotations import Events, events
+from ephyslake.store.readers.annotations import Events, events, with_triggers
 from ephyslake.store.readers.assembly import given_labels, plain_channels
 from ephyslake.store.readers.blocks import CHANNEL, TIME, Matrix
 from ephyslake.store.readers.labels import standard_type
@@ -75,8 +74,10 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
     require("pyxdf", "XDF")
     streams, chunks = _load(path)
     filled = [stream for stream in streams if len(stream["time_stamps"])]
-    markers = [_markers(stream) for stream in filled if not _is_sampled(stream)]
+    markers = [_markers(stream) for stream in filled if _holds_markers(stream)]
     sampled = [stream for stream in filled if _is_sampled(stream)]
+    if others := [_field(s["info"], "name") for s in filled if not (_is_sampled(s) or _holds_markers(s))]:
+        warn(f"left out {listing(others)}, whose samples come at no regular rate")
     if not sampled:
         raise InputError(
             "holds no stream with a sampling rate; check that the amplifier's stream was recorded"
@@ -99,7 +100,9 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
                 part=name if found else "",
                 attrs={"nominal_sfreq": float(_field(stream["info"], "nominal_srate"))},
             )
-            found += session_sources(session, replace(options, variable=()))
+            (source,) = session_sources(session, replace(options, variable=()))
+            own = source.attachments.get("events", events([], [], []))
+            found.append(with_triggers(source, dict(own)))
     return found
 
 
@@ -122,6 +125,15 @@ def _is_sampled(stream: dict[str, Any]) -> bool:
     return _field(info, "channel_format") != "string" and float(_field(info, "nominal_srate")) > 0
 
 
+def _holds_markers(stream: dict[str, Any]) -> bool:
+    """Whether a stream is of texts or of occasional codes. An eye tracker may state no rate either."""
+    info = stream["info"]
+    if _is_sampled(stream):
+        return False
+    is_named_so = "marker" in _field(info, "type").lower()
+    return is_named_so or _field(info, "channel_format") == "string" or _width(stream) == 1
+
+
 def _load(path: Path) -> tuple[list[dict[str, Any]], dict[int, list[tuple[Any, ...]]]]:
     """pyxdf's streams without their samples, and by stream each chunk's (first byte, end, samples, type)."""
     import pyxdf
@@ -133,7 +145,7 @@ def _load(path: Path) -> tuple[list[dict[str, Any]], dict[int, list[tuple[Any, .
         def note_place(values: Any, stamps: Any, stream: Any, id: int) -> tuple[Any, Any, Any]:
             if (start := starts.pop(file.tell(), None)) is None:  # it is cut short, or lies past a fault
                 values, stamps = values[:0], stamps[:0]
-            if not _is_sampled(stream):
+            if _holds_markers(stream):
                 return values, stamps, stream
             if len(stamps):
                 chunks[id].append((start, file.tell(), len(stamps), values.dtype))
@@ -151,37 +163,50 @@ def _load(path: Path) -> tuple[list[dict[str, Any]], dict[int, list[tuple[Any, .
 def _sample_chunks(file: BinaryIO, size: int) -> dict[int, int]:
     """Where each chunk of samples begins, by where it ends. On the way, check what pyxdf would trust."""
     starts, at = {}, 4
+    widths: dict[bytes, int] = {}
     while at < size:
         file.seek(at)
-        head = file.read(11)
-        digits = head[0]
-        end = at + 1 + digits + int.from_bytes(head[1 : 1 + digits], "little")
-        if digits not in (1, 4, 8) or not at + digits + 3 <= end <= size:
+        length = _number(file)
+        end = file.tell() + length
+        if length < 2 or end > size:
             warn(f"its last {size - at} bytes are cut short or out of order, and were left out")
             break
-        (tag,) = struct.unpack_from("<H", head, 1 + digits)
+        tag, stream = int.from_bytes(file.read(2), "little"), file.read(4)
         if tag == _SAMPLES:
-            starts[end] = at + digits + 7  # past the length, the tag and the stream's number
+            starts[end] = file.tell()
+            if _number(file) * widths.get(stream, 1) > length:
+                raise InputError(f"claims more samples than it holds, at byte {at}; copy it again")
         elif tag in _XML_TAGS:
-            file.seek(at)
-            _check_xml(file.read(min(end - at, _MOST_XML_BYTES + 1)))
+            width = _checked_width(stream + file.read(min(max(length - 6, 0), _MOST_XML_BYTES)))
+            widths[stream] = max(width, widths.get(stream, 1))
         at = end
     return starts
 
 
-def _check_xml(text: bytes) -> None:
-    if len(text) > _MOST_XML_BYTES or b"<!DOCTYPE" in text.replace(b"\0", b""):
+def _number(file: BinaryIO) -> int:
+    """A number that follows its own size in bytes; 0 if there is none."""
+    size = int.from_bytes(file.read(1))
+    return int.from_bytes(file.read(size), "little") if size in (1, 4, 8) else 0
+
+
+def _checked_width(xml: bytes) -> int:
+    """The number of channels that a header states, once it is known to be safe to parse."""
+    if len(xml) > _MOST_XML_BYTES or b"<!DOCTYPE" in xml.replace(b"\0", b""):
         raise InputError("has an XML header of over 16 MB, or one that defines entities; these are not read")
-    if any(int(count) > MAX_CHANNELS for count in re.findall(rb"<channel_count>\s*(\d{1,99})", text)):
+    width = max(map(int, re.findall(rb"<channel_count>\s*(\d{1,99})", xml)), default=1)
+    if width > MAX_CHANNELS:
         raise InputError(f"has a stream of over {MAX_CHANNELS} channels; record it again without that stream")
+    return width
 
 
 def _markers(stream: dict[str, Any]) -> Events:
     rows = stream["time_series"]
     if isinstance(rows, np.ndarray):
         rows = [[f"{value:.10g}" for value in row] for row in rows.tolist()]
-    labels = ["/".join(row) for row in rows]
-    return events(stream["time_stamps"], 0.0, labels, stream=[_field(stream["info"], "name")] * len(labels))
+    marked = [number for number, row in enumerate(rows) if any(row)]  # a stream with a rate is mostly empty
+    labels = ["/".join(rows[number]) for number in marked]
+    names = [_field(stream["info"], "name")] * len(marked)
+    return events(stream["time_stamps"][marked], 0.0, labels, stream=names)
 
 
 def _group(

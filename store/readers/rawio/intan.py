@@ -27,6 +27,8 @@ from ephyslake.store.readers.rawio.adapter import (
 from ephyslake.store.readers.rawio.handles import Handle, parsed, releasing
 from ephyslake.store.readers.sessions import file_set, session_files
 
+_STAMP = re.compile(r"\d{6}_\d{6}$")  # the date and time that end a name
+
 
 class _Reader(IntanRawIO):  # type: ignore[misc]
     """neo's reader without its two copies of whole columns."""
@@ -56,7 +58,9 @@ def sessions(path: Path, options: ReadOptions) -> list[Session]:
         headers = [file for file in files if file.stem == "info"][:1]
     else:
         headers = file_set(path)
-        files = [*headers, path.parent]  # so that a further file is noticed
+        files = list(headers)
+        if _STAMP.search(path.stem):
+            files.append(path.parent)  # so that a further file of the series is noticed
     key = uuid.uuid4()
     series: list[tuple[Path, list[list[Group]]]] = []
     for header in headers:
@@ -69,7 +73,7 @@ def sessions(path: Path, options: ReadOptions) -> list[Session]:
     for header, parts in series:
         groups = [_joined(same) for same in zip(*parts, strict=True)]
         session = Session(format="intan", groups=groups, files=files, events=_digital_events(groups))
-        if stamp := re.search(r"\d{6}_\d{6}$", header.stem if header.stem != "info" else header.parent.name):
+        if stamp := _STAMP.search(header.stem if header.stem != "info" else header.parent.name):
             began = datetime.strptime(stamp[0], "%y%m%d_%H%M%S")
             origin = began - timedelta(seconds=groups[0].clock.onsets[0])
             session = replace(session, origin=origin, part=stamp[0] if found else "")

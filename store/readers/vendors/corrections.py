@@ -1,5 +1,6 @@
 """What MNE's readers get wrong or leave out. Each function takes a `Source` and its Raw."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -22,11 +23,14 @@ _GDF_BLOCK = 256
 _ANT_DAY_ZERO = datetime(1899, 12, 30, tzinfo=UTC)
 
 
-def _with_units(source: Source, units: Sequence[str | None]) -> Source:
-    """Give each channel the unit that MNE's numbers are really in. Trigger codes have none."""
+def _with_units(source: Source, units: Sequence[str | None], factors: Sequence[float] = ()) -> Source:
+    """Give each channel the file's own unit, and undo the `factors` by which MNE converted from it.
+
+    The unit that a user reads in the header is then the one that `--unit` and `--overrule` compare with.
+    """
     channels = tuple(
-        channel if channel.type == "stim" else replace(channel, unit=unit or None)
-        for channel, unit in zip(source.channels, units, strict=True)
+        channel if channel.type == "stim" else replace(channel, unit=unit or None, gain=1 / factor)
+        for channel, unit, factor in zip(source.channels, units, factors or [1.0] * len(units), strict=True)
     )
     return replace(source, channels=channels)
 
@@ -51,11 +55,12 @@ def nihon_kohden(source: Source, raw: Any, options: ReadOptions) -> Source:
 
 def curry(source: Source, raw: Any, options: ReadOptions) -> Source:
     """MNE converts only µV and fT, and takes the unit from a channel's group whatever it did."""
-    converted = {1e-6: "V", 1e-15: "T"}
-    stated = [raw._orig_units.get(name) for name in raw.ch_names]
-    return _with_units(
-        source, [converted.get(cal, unit) for cal, unit in zip(raw._cals, stated, strict=True)]
-    )
+    factors = raw._cals.tolist()
+    units = [
+        {1e-6: "uV", 1e-15: "T"}.get(factor, raw._orig_units.get(name))
+        for factor, name in zip(factors, raw.ch_names, strict=True)
+    ]
+    return _with_units(source, units, [1e-6 if factor == 1e-6 else 1.0 for factor in factors])
 
 
 def gdf(source: Source, raw: Any, options: ReadOptions) -> Source:
@@ -101,7 +106,8 @@ def _mff_track(file: Path) -> list[dict[str, Any]]:
 def ant(source: Source, raw: Any, options: ReadOptions) -> Source:
     """MNE converts only µV, gives the bipolar inputs no unit, and joins what was recorded between pauses."""
     stated = raw._raw_extras[0]["orig_ch_units"]
-    source = _with_units(source, ["V" if unit in ("uv", "µv") else unit for unit in stated])
+    factors = [1e-6 if unit in ("uv", "µv") else 1.0 for unit in stated]
+    source = _with_units(source, [re.sub("v$", "V", unit) for unit in stated], factors)  # antio lowers them
     path = Path(raw.filenames[0])
     if (listed := beside(path, f"{path.stem}.seg")) is None:
         return source

@@ -88,7 +88,8 @@ def test_giving_the_unit_that_the_file_has_changes_nothing(case, name):
     path, _ = case(name)
     source, warned = opened(path)
     assert "unit" not in warned
-    assert opened(path, unit="uV")[0].channels == source.channels
+    with_flag, warned = opened(path, unit="uV")
+    assert with_flag.channels == source.channels and "--unit" not in warned
 
 
 @pytest.mark.parametrize(("unit", "factor"), [("uV", 1), ("mV", 1000)])

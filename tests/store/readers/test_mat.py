@@ -167,6 +167,17 @@ def test_side_files_name_their_flag(read, saved, flag):
 
 
 @pytest.mark.parametrize("version", ["7", "7.3"])
+def test_a_fieldtrip_average_is_one_epoch(tmp_path, version):
+    average = np.arange(100.0).reshape(2, 50)
+    fields = {"avg": average, "var": average**2, "dof": np.full((2, 50), 12.0), "dimord": "chan_time"}
+    fields |= {"time": np.arange(-10, 40) / 250, "label": ["Cz", "Pz"]}
+    source, _ = opened(write_mat(tmp_path / "a.mat", {"erp": fields}, version), unit="uV")
+    np.testing.assert_allclose(values_of(source), average * 1e-6)
+    assert (source.streams[0].sfreq, source.attrs) == (250, {"tmin_s": -0.04, "n_averaged": [12]})
+    check_contract(source)
+
+
+@pytest.mark.parametrize("version", ["7", "7.3"])
 def test_fieldtrip_trials_keep_their_places_units_and_codes(read, version):
     struct = {
         "trial": [DATA[:, :1500], DATA[:, 1500:]],

@@ -177,6 +177,19 @@ def test_blackrock_events_follow_a_clock_that_restarts(tmp_path):
     assert "left out the events of a.nev" in opened(path)[1]
 
 
+def test_blackrock_3_with_a_timestamp_in_nanoseconds_for_each_sample(tmp_path):
+    head = bytearray(files.nsx(tmp_path / "a.ns2", [(0, COUNTS)]).read_bytes()[: 314 + 66 * 3])
+    head[:10], head[290:294] = b"BRSMPGRP\3\0", (10**9).to_bytes(4, "little")
+    packets = np.ones(COUNTS.shape[1], "u1, <u8, <u4, (3,)<i2")
+    packets["f1"], packets["f3"] = 1_600_000_000 * 10**9 + files.ticks(range(len(packets))) * 10**6, COUNTS.T
+    (tmp_path / "a.ns2").write_bytes(head + packets.tobytes())
+    source, _ = opened(tmp_path / "a.ns2")
+    assert (source.segment_onsets, source.streams[0].segment_lengths) == ((0, RESUMES_S), (FIRST, 1024))
+    assert source.attrs["start_time"] == "2020-01-02T10:00:00+00:00"
+    np.testing.assert_allclose(values_of(source), COUNTS * 0.25e-6)
+    check_contract(source)
+
+
 def test_blackrock_through_mne_gains_no_zero_at_a_pause(tmp_path):
     source, _ = opened(files.blackrock(tmp_path).rename(tmp_path / "b.NS2"))
     assert source.format == "mne-ns2"
@@ -226,6 +239,29 @@ def test_open_ephys_files_that_neo_would_misread_or_follow(tmp_path):
         opened(tmp_path / "node")
 
 
+def test_xdf_trigger_channels_give_events_and_irregular_measurements_do_not(tmp_path):
+    counts = np.vstack([COUNTS[0, :500], np.repeat(np.int16([0, 5, 0]), [200, 10, 290])])
+    labels = (
+        "<channels><channel><label>Oz</label></channel><channel><label>Trig1</label></channel></channels>"
+    )
+    more = files.xdf_stream(3, "Two", "EEG", RATE, counts, 103.25 + np.arange(500) / RATE, description=labels)
+    more += files.xdf_stream(4, "Eyes", "Gaze", 0, COUNTS[:, :9], 100 + np.arange(9.0))
+    (_, second), warned = all_sources(files.xdf(tmp_path, more))
+    assert marks(second) == [[0.2, "5"], [0.25, "go"]]
+    assert "left out Eyes" in warned
+
+
+def test_a_session_folder_named_like_a_bids_subject(tmp_path):
+    (tmp_path / "sub-01").mkdir()
+    assert opened(files.neuralynx(tmp_path / "sub-01"))[0].names() == ["CSC1", "CSC2", "CSC10"]
+
+
+def test_an_open_ephys_session_without_events(tmp_path):
+    events = files.openephys_continuous(tmp_path) / "all_channels.events"
+    events.write_bytes(events.read_bytes()[:1024])
+    assert marks(opened(tmp_path)[0]) == []
+
+
 def test_xdf_streams_are_recordings_with_the_eeg_first(tmp_path):
     audio = files.xdf_stream(3, "Mic", "Audio", 4000, np.tile(COUNTS, 2), 103 + np.arange(6144) / 4000)
     (eeg, mic), _ = all_sources(files.xdf(tmp_path, audio))
@@ -256,6 +292,11 @@ def test_xdf_markers_keep_their_sample_whatever_the_rate(tmp_path, stated, given
 def test_xdf_headers_beyond_the_limits(tmp_path, xml, message):
     with pytest.raises(InputError, match=message):
         opened(files.xdf(tmp_path, files.xdf_chunk(2, b"\x09\0\0\0" + xml)))
+
+
+def test_an_xdf_chunk_that_claims_too_many_samples(tmp_path):
+    with pytest.raises(InputError, match="claims more samples than it holds"):
+        opened(files.xdf(tmp_path, files.xdf_chunk(3, b"\1\0\0\0\4\xff\xff\xff\x7f")))
 
 
 @pytest.mark.parametrize(
