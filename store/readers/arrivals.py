@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _LAG = 256  # samples; more than a packet
+_NEAR = 64
 # How many samples ahead to look for the line. A longer look needs the better step that a shorter one gave.
 _HORIZONS = (256, 1024, 4096)
 
@@ -40,7 +41,7 @@ def fit_line(times: NDArray[np.float64]) -> Line | None:
         late = times - step * samples
         floor = _least_ahead(late, horizon)
         jitter = float(np.quantile(late - floor, 0.9))
-        firsts = _stretch_starts(late, floor, max(2 * jitter, 0.75 * step))
+        firsts = _stretch_starts(late, floor, max(jitter, 0.25 * step))
         lengths = np.diff(firsts, append=len(times))
         # One slope for all stretches, each with its own level.
         places = _centred(samples, firsts, lengths)
@@ -61,13 +62,19 @@ def _least_ahead(values: NDArray[np.float64], horizon: int) -> NDArray[np.float6
     return np.asarray(minimum_filter1d(values, horizon, mode="nearest", origin=-(horizon // 2)))
 
 
-def _stretch_starts(late: NDArray[np.float64], floor: NDArray[np.float64], least: float) -> NDArray[np.int64]:
-    """The first sample, and those at which the floor rises by more than `least`."""
+def _stretch_starts(late: NDArray[np.float64], floor: NDArray[np.float64], noise: float) -> NDArray[np.int64]:
+    """The first sample, and those at which the floor rises by clearly more than `noise`."""
+    from scipy.ndimage import maximum_filter1d
+
     rises = np.diff(floor)
+    # A late packet just before a gap splits the rise in two, so the largest rise takes its neighbours'.
+    places = np.arange(len(rises))
+    totals = floor[np.minimum(places + _NEAR, len(rises))] - floor[np.maximum(places - _NEAR, 0)]
+    is_largest = (rises == maximum_filter1d(rises, 2 * _NEAR + 1)) & (rises > 0.25 * totals)
+    is_gap = (rises > 3 * noise) | (is_largest & (totals > 1.5 * noise))
     # The last packets have had no time to return to the line.
-    limits = np.full(len(rises), least)
-    limits[-_LAG:] = max(least, float((late - floor).max()))
-    return np.concatenate([[0], np.flatnonzero(rises > limits) + 1])
+    is_gap[-_LAG:] &= rises[-_LAG:] > (late - floor).max()
+    return np.concatenate([[0], np.flatnonzero(is_gap) + 1])
 
 
 def _centred(

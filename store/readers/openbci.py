@@ -36,9 +36,13 @@ def openbci_source(
     if not sfreq:
         raise InputError(NO_RATE)
     numeric = [column for column in columns if column.is_numeric]
-    counter, *signals = numeric if layout.has_header else _named(numeric, layout)
-    stamps = [column for column in signals if fold(column.name).startswith("timestamp")]
-    signals = [column for column in signals if column not in stamps]
+    if not numeric:
+        raise InputError("holds no samples; check that it was saved whole")
+    named = numeric if layout.has_header else _named(numeric, layout)
+    counter = next((column for column in named if fold(column.name) == "sampleindex"), named[0])
+    stamps = [column for column in named if fold(column.name).startswith("timestamp")]
+    signals = [column for column in named if column not in (counter, *stamps)]
+    signals.sort(key=lambda column: not _is_exg(column.name))
     kept = [column.number for column in [counter, *stamps[:1]]]
     array, held, _ = scan(path, layout, [column.number for column in signals], kept)
     clock = _clock(held[:, 0], held[:, 1] if stamps else None, sfreq)
@@ -62,9 +66,13 @@ def _named(columns: list[Column], layout: Layout) -> list[Column]:
     return [replace(column, name=name) for column, name in zip(columns, names, strict=True)]
 
 
+def _is_exg(name: str) -> bool:
+    return not re.match("accel|aux|other|analog|digital|marker|notused", fold(name))
+
+
 def _channels(names: list[str], options: ReadOptions) -> list[Channel]:
     """The EXG channels come first. They bear only numbers, so `--channel-names` may name them."""
-    n_exg = sum(not re.match("accel|aux|other|analog|digital|marker|notused", fold(name)) for name in names)
+    n_exg = sum(map(_is_exg, names))
     exg = plain_channels(given_labels(n_exg, options, names[:n_exg]), "uV", options)
     channels = [replace(channel, type="eeg") if channel.type == "unknown" else channel for channel in exg]
     for name in names[n_exg:]:
@@ -90,10 +98,11 @@ def _clock(counter: NDArray[np.float64], stamps: NDArray[np.float64] | None, sfr
 
 def _counted_steps(counter: NDArray[np.float64]) -> NDArray[np.float64]:
     """How many samples each row is after the last: all 1, if the counter does not count evenly."""
+    counter = np.nan_to_num(counter, posinf=0, neginf=0)
     steps = np.diff(counter)
     usual = np.median(steps) if len(steps) else 0  # 2 with a Daisy board
     if not usual > 0 or np.mean(steps == usual) < 0.9:
         return np.ones(len(steps))
     # A Ganglion wraps at 200, a Cyton at 256. A short file may show neither.
     wrap = min(counter.max() + usual - counter.min(), _COUNTER_RANGE)
-    return np.asarray(np.maximum(np.nan_to_num(steps % wrap) // usual, 1))
+    return np.asarray(np.maximum(steps % wrap // usual, 1))

@@ -216,12 +216,14 @@ def _clock_times(cells: list[str], name: str) -> tuple[Any, dict[str, Any]]:
             return seconds, {}
         if re.match(r"\d+ days? ", texts[0]):
             return pd.to_timedelta(texts).total_seconds().to_numpy(), {}
-        stamps = pd.to_datetime(texts, format="ISO8601")
+        start = pd.to_datetime(texts[0], format="ISO8601")
+        # With offsets from UTC, the times stay even when the clocks change.
+        stamps = pd.to_datetime(texts, format="ISO8601", utc=start.tzinfo is not None)
     except ValueError as error:
         raise InputError(
             f"its column {name!r} holds neither numbers nor ISO times; write it in seconds"
         ) from error
-    return (stamps - stamps[0]).total_seconds().to_numpy(), {"start_time": stamps[0].isoformat()}
+    return (stamps - stamps[0]).total_seconds().to_numpy(), {"start_time": start.isoformat()}
 
 
 def _with_numeric_markers(source: Source, signals: list[Column]) -> Source:
@@ -249,7 +251,7 @@ def _with_text_markers(source: Source, path: Path, layout: Layout, columns: list
     for column in cells.T:
         starts = np.flatnonzero(np.concatenate([[True], column[1:] != column[:-1]]))
         lengths = np.diff(starts, append=len(column))
-        filled = [not is_missing(cell) for cell in column[starts]]
+        filled = [cell != "0" and not is_missing(cell) for cell in column[starts]]
         starts, lengths = starts[filled], lengths[filled]
         found.append(events(clock.times(starts), lengths / clock.sfreq, column[starts].tolist()))
     return replace(source, attachments=event_attachments(*found))

@@ -21,7 +21,7 @@ STAMP = re.compile(r"(\d{4}-\d\d-\d\d[ T]|\d+ days? )\d\d:\d\d:\d\d")
 _MOST_STAGE_CODES = 10
 _COUNTERS = {"", "index", "idx", "sample", "samples", "sampleindex", "samplenumber", "n", "row", "unnamed0"}
 _COUNTERS |= {"timesamples", "counter", "eegcounter"}
-_MARKER = re.compile(r"(event|marker|annotation|label|comment)s?(channel|code|id|value|valueint)?\d*")
+_MARKER = re.compile(r"(event|marker|annotation|label|comment|element)s?(channel|code|id|value|valueint)?\d*")
 _CHANNEL_COLUMNS = {"channel", "chan", "channelname", "chname", "electrode", "sensor", "variable"}
 _EVENTS = "a table of events; attach it with --events"
 _METADATA = "a table of metadata; give it with --metadata, or name its signals with --variable"
@@ -44,6 +44,8 @@ class Column:
 
     @cached_property
     def is_numeric(self) -> bool:
+        if self.names_markers:  # words among zeros are text
+            return bool(self.cells) and all(map(is_number, self.cells))
         return 2 * sum(map(is_number, self.cells)) > len(self.cells)
 
     @property

@@ -161,11 +161,11 @@ def _is_jittery(ticks: Ticks, times: Samples) -> bool:
     """Whether the short gaps are late packets, and no lost samples."""
     gaps = ticks.gaps()
     short = gaps[np.abs(gaps) < _LARGEST_PACKET]
-    if times.length < _FEWEST_ARRIVALS or not (short > 0).any():
-        return False
-    if (short < 0).any():  # time that was lost is made up again
+    is_made_up = (gaps[:-1] > 0) & (gaps[1:] < 0) & (ticks.lengths[1:-1] < _LARGEST_PACKET)
+    if times.length >= _FEWEST_ARRIVALS and (is_made_up & (gaps[1:] > -_LARGEST_PACKET)).any():
         return True
-    if len(short) <= _MANY:
+    # A few gaps are believed, unless time runs back or to count them would change the rate.
+    if len(short) < 2 or (len(short) <= _MANY and short.min() > 0 and short.sum() < 0.01 * times.length):
         return False
     # Between its gaps an even clock has one step, or two if its times are rounded.
     head = times.read([0], 0, min(times.length, _HEAD))[0]

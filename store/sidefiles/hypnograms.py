@@ -59,6 +59,11 @@ def read_stages(path: Path, recording: Recording, side: SideFiles) -> pd.DataFra
 
 def _from_scoring(path: Path, recording: Recording, side: SideFiles, scoring: pd.DataFrame) -> pd.DataFrame:
     stages, others = scoring[scoring["stage"] != ""], scoring[scoring["stage"] == ""]
+    if stages.empty and len(others):
+        raise InputError(
+            f"{path}: holds no sleep stages, only {listing(sorted(set(others['label'])), 6)}; "
+            "if any is a stage, say which with --stage-codes"
+        )
     if stages.empty:
         return stages
     # A stage in another language shows as epochs that have no other.

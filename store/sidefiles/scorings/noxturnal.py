@@ -18,7 +18,7 @@ from ephyslake.store.sidefiles import times
 from ephyslake.store.sidefiles.options import CLOCK, SideFiles
 
 _EVENT = ("event", "événement", "évènement", "ereignis", "evento", "gebeurtenis", "händelse", "hendelse")
-_UNITS_ROW = re.compile(rb'(?m)(?:^|\r)[\s,;|"]*\[\][\s,;|"]+\[\w*\]')
+_UNITS_ROW = re.compile(rb'(?:^|[\r\n])[ \t,;|"]*(\[\w*\][ \t,;|"]+)*\[\][ \t,;|"]+\[\w*\]')
 
 
 def is_noxturnal(path: Path) -> bool:
@@ -42,6 +42,9 @@ def noxturnal_rows(path: Path, recording: Recording, side: SideFiles) -> pd.Data
     if not (timed and worded):
         raise InputError(f"{path}: has no start time and event among {listing(table.columns)}; export both")
     label = find_column(worded, *_EVENT) or worded[0]
+    # An end can only come first where the columns were moved about.
+    if len(timed) > 1 and _is_mostly_later(table[timed[0]], table[timed[1]]):
+        timed[:2] = timed[1::-1]
     roles = dict(zip(timed, ("onset", "end"), strict=False))
     # The times may be cut to whole seconds, where the duration is not.
     if length := next((name for name in table if units[name].iloc[0] == "[s]"), None):
@@ -58,3 +61,8 @@ def noxturnal_rows(path: Path, recording: Recording, side: SideFiles) -> pd.Data
             "label": list(table[label]),
         }
     )
+
+
+def _is_mostly_later(one: pd.Series, other: pd.Series) -> bool:
+    """Compares as text, which holds but for the few rows that cross a change of the hour."""
+    return bool((one > other).mean() > 0.5)

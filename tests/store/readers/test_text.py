@@ -214,3 +214,20 @@ def test_a_damaged_gzipped_table_is_refused(tmp_path, damage, cause):
     (tmp_path / "a.csv.gz").write_bytes(damage(gzip.compress(table(["a", "b"], *DATA).encode())))
     with pytest.raises(InputError, match=cause):
         opened(tmp_path / "a.csv.gz", sfreq=100)
+
+
+def test_words_among_the_zeros_of_a_marker_column(read):
+    marks = ["go" if row == 512 else "0" for row in range(2560)]
+    source, _ = read(table(["t", "a", "Marker"], TIMES, DATA[0], marks))
+    assert (source.names(), Recording("a", source).events.to_numpy().tolist()) == (
+        ["a"],
+        [[2, 1 / 256, "go"]],
+    )
+
+
+def test_times_with_offsets_run_on_when_the_clocks_change(read):
+    before = [f"2021-03-28T01:59:{55 + t:011.8f}+01:00" for t in TIMES[:1280]]
+    after = [f"2021-03-28T03:00:{t:011.8f}+02:00" for t in TIMES[:1280]]
+    source, _ = read(table(["time", "a"], before + after, DATA[0]))
+    assert (source.streams[0].sfreq, source.segment_onsets) == (256, (0,))
+    assert source.attrs["start_time"] == "2021-03-28T01:59:55+01:00"

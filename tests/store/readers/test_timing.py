@@ -143,3 +143,16 @@ def test_many_lost_samples_in_even_times_stay_gaps():
     samples = np.delete(np.arange(30_000), np.arange(50, 30_000, 100))
     found, _, warned = clock((samples / 256).round(3))
     assert (found.sfreq, len(found.onsets), warned) == (256, 301, "")
+
+
+def test_a_few_seconds_of_late_packets_are_not_read_at_a_higher_rate():
+    found, _, _ = clock(bluetooth(60, 0))
+    assert (found.sfreq, found.onsets) == (pytest.approx(256, abs=1), (0,))
+    with pytest.raises(InputError, match="--sfreq"):
+        clock(bluetooth(30, 0))
+
+
+def test_even_blocks_that_overlap_or_part_a_little_stay_segments():
+    times = np.concatenate([start + np.arange(2000) / 1000 for start in (0, 2.01, 4.0, 5.99)])
+    found, _, warned = clock(times)
+    assert (found.sfreq, found.lengths, "runs back" in warned) == (1000, (2000,) * 4, True)
