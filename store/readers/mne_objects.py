@@ -44,6 +44,7 @@ _SUMMED_TRIGGERS = ("STI101", "STI 014")  # each holds the bits of the other STI
 _SKIP, _CUTS = GAP.lower(), ("edge", "edge boundary", "bad boundary", "boundary")
 # MNE puts the edges of a pause between two samples, and rounds their times to microseconds.
 _EDGE_SLACK = 0.1
+_NEDF_RECORD = 5
 
 
 @contextmanager
@@ -73,8 +74,11 @@ class _RawSpan:
 
     def read(self, rows: Sequence[int], start: int, stop: int) -> NDArray[Any]:
         picks, order = np.unique(rows, return_inverse=True)
+        first = self.first + start
+        # MNE's NEDF reader fails unless it starts at one of the file's records.
+        early = first % _NEDF_RECORD if type(self.raw).__name__ == "RawNedf" else 0
         with as_input_errors("MNE", "its samples cannot be read"):
-            block = self.raw.get_data(picks, self.first + start, self.first + stop)
+            block = self.raw.get_data(picks, first - early, self.first + stop)[:, early:]
         if self.dtype != np.float64:
             block /= self.gains[picks, None]
             block = (np.rint(block, out=block) if self.dtype.kind == "i" else block).astype(self.dtype)

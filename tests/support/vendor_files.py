@@ -18,7 +18,7 @@ def placed(size, fields):
     return bytes(data)
 
 
-def gdf(folder, version="2.10", units=("uV",) * 3, per_record=(RATE,) * 3):
+def gdf(folder, version="2.10", units=("uV",) * 3, per_record=(RATE,) * 3, names=NAMES, counts=COUNTS):
     def each(code, value):
         return np.broadcast_to(np.array(value, code), 3).tobytes()
 
@@ -29,7 +29,7 @@ def gdf(folder, version="2.10", units=("uV",) * 3, per_record=(RATE,) * 3):
     )
     texts = [unit.encode("latin-1") for unit in units]
     head += (
-        each("S16", NAMES)
+        each("S16", names)
         + bytes(240)
         + (each("S8", texts) if is_old else each("S6", texts) + each("<u2", codes))
     )
@@ -38,7 +38,7 @@ def gdf(folder, version="2.10", units=("uV",) * 3, per_record=(RATE,) * 3):
     rows = (
         row[record * n : (record + 1) * n]
         for record in (0, 1)
-        for row, n in zip(COUNTS, per_record, strict=True)
+        for row, n in zip(counts, per_record, strict=True)
     )
     table = struct.pack("<BHxI", 1, RATE, 1) if is_old else struct.pack("<BHxf", 1, 1, RATE)
     samples = np.concatenate(list(rows)).astype("<i2").tobytes()
@@ -62,6 +62,21 @@ def neuroscan(folder, size=2, stated_length=500):
     )
     (folder / "a.cnt").write_bytes(head + COUNTS.T.astype(f"<i{size}").tobytes() + table)
     return folder / "a.cnt"
+
+
+def nedf(folder):
+    """Records of five samples of 24 bits, each with a trigger code, after the accelerometer's values."""
+    montage = "".join(f"<Channel>{name}</Channel>" for name in NAMES)
+    settings = f"<TotalNumberOfChannels>3</TotalNumberOfChannels><EEGSamplingRate>{RATE}</EEGSamplingRate>"
+    settings += f"<NumberOfRecordsOfEEG>500</NumberOfRecordsOfEEG><EEGMontage>{montage}</EEGMontage>"
+    head = "<nedf><NEDFversion>1.4</NEDFversion><PatientID>Haagse</PatientID>"
+    head += f"<NumberOfChannelsOfAccelerometer>3</NumberOfChannelsOfAccelerometer><EEGSettings>{settings}"
+    data = (head + "</EEGSettings></nedf>").encode().ljust(10_240, b"\0")
+    for number, values in enumerate(COUNTS.T.tolist()):
+        data += bytes(0 if number % 5 else 6) + b"".join(value.to_bytes(3, signed=True) for value in values)
+        data += struct.pack(">i", 7 if number == EVENT_SAMPLE else 0)
+    (folder / "a.nedf").write_bytes(data)
+    return folder / "a.nedf"
 
 
 def nihon_kohden(folder):

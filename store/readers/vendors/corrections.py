@@ -11,7 +11,7 @@ import numpy as np
 
 from ephyslake.store.errors import warn
 from ephyslake.store.model.source import Source
-from ephyslake.store.readers.annotations import event_attachments, events
+from ephyslake.store.readers.annotations import event_attachments, events, with_triggers
 from ephyslake.store.readers.assembly import beside
 from ephyslake.store.readers.labels import decode
 from ephyslake.store.readers.mne_objects import reading
@@ -64,7 +64,7 @@ def curry(source: Source, raw: Any, options: ReadOptions) -> Source:
 
 
 def gdf(source: Source, raw: Any, options: ReadOptions) -> Source:
-    """MNE calls every channel volts, but converts only a few spellings."""
+    """MNE calls every channel volts, but converts only a few spellings. Triggers are told here too."""
     count = len(source.channels)
     with Path(raw.filenames[0]).open("rb") as file:
         is_old = float(file.read(_GDF_BLOCK)[4:8]) < 1.9
@@ -76,7 +76,14 @@ def gdf(source: Source, raw: Any, options: ReadOptions) -> Source:
         _GDF_UNITS.get(code, text) if factor == 1 else "V"
         for factor, code, text in zip(raw._raw_extras[0]["units"], codes, texts, strict=True)
     ]
-    return _with_units(source, units)
+    source = _with_units(source, units)
+    channels = list(source.channels)
+    for position, factor in enumerate(raw._raw_extras[0]["units"]):
+        if channels[position].label.lower() in ("status", "trigger"):
+            unit = _GDF_UNITS.get(codes[position], texts[position]) or None
+            channels[position] = replace(channels[position], type="stim", unit=unit, gain=1 / factor)
+    own = source.attachments.get("events", events([], [], []))
+    return with_triggers(replace(source, channels=tuple(channels)), dict(own))
 
 
 def mff(source: Source, raw: Any, options: ReadOptions) -> Source:

@@ -27,7 +27,7 @@ def curry(path: Path) -> Any:
 
 
 def gdf(path: Path) -> Any:
-    raw = mne.io.read_raw_gdf(path)
+    raw = mne.io.read_raw_gdf(path, stim_channel=None)  # or an analog input named Trigger would be rounded
     if len(set(raw._raw_extras[0]["n_samps"])) > 1:
         warn(f"its channels differ in rate, and MNE resampled them all to {raw.info['sfreq']:g} Hz")
         raw.load_data()  # block by block, each block's edges would ring

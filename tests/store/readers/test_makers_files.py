@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support.files import check_contract, opened
+from support.files import check_contract, opened, values_of
 
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.recording import Recording
@@ -104,6 +104,19 @@ def test_curry_units_and_sample_order(case, tmp_path, unit, factor):
     header.write_bytes(header.read_bytes().replace(b"= SAMP", b"= CHAN"))
     with pytest.raises(InputError, match="channel after channel"):
         opened(header.with_suffix(".dat"))
+
+
+def test_a_binary_curry_file_made_from_the_text_one(case, tmp_path):
+    path, right = case("curry7_ascii")
+    shutil.copytree(path.parent, tmp_path / "copy", copy_function=shutil.copyfile)
+    copy = tmp_path / "copy" / path.name
+    np.loadtxt(path).astype("<f4").tofile(copy)
+    header = copy.with_suffix(".dap")
+    header.write_bytes(header.read_bytes().replace(b"= ASCII", b"= FLOAT", 1).replace(b"= ASCII", b"= INTEL"))
+    source, _ = opened(copy)
+    np.testing.assert_allclose(values_of(source), values_of(opened(path)[0]), rtol=1e-7)
+    assert len(source.attachments["events"]) == right["n_events"]
+    check_contract(source)
 
 
 def test_xdf_markers_fall_on_the_samples_that_pyxdf_dates_alike(case):

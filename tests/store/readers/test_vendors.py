@@ -18,6 +18,7 @@ EXPECTED = {
     "gdf": (1e-6, SCALP, "7"),
     "neuroscan": (1e-6, SCALP, "7"),
     "nihon_kohden": (6399.902e-6 / 65535, SCALP, "7"),
+    "nedf": (0.4 / 8388607, SCALP, "7"),
     "persyst": (1e-6, SCALP, "7"),
     "nicolet": (1e-6, SCALP, None),
     "egi": (1e-6, ["eeg"] * 3, "DIN7"),
@@ -56,6 +57,15 @@ def test_gdf_units_that_mne_takes_for_volts(tmp_path, version, units, factors, r
     source, _ = opened(vendor_files.gdf(tmp_path, version, units))
     np.testing.assert_allclose(values_of(source), COUNTS * np.array(factors)[:, None])
     assert Recording("a", source).channels["unit"].tolist() == read_in
+
+
+@pytest.mark.parametrize("is_analog", [False, True])
+def test_a_gdf_channel_named_trigger_gives_events_only_if_it_holds_codes(tmp_path, is_analog):
+    trigger = COUNTS[2] if is_analog else np.repeat([0, 9, 0], [100, 5, 395])
+    counts = np.vstack([COUNTS[:2], trigger])
+    source, _ = opened(vendor_files.gdf(tmp_path, names=["Fz", "Cz", "Trigger"], counts=counts))
+    np.testing.assert_allclose(values_of(source)[2], trigger * (1e-6 if is_analog else 1))
+    assert source.attachments["events"]["label"].tolist() == (["7"] if is_analog else ["9", "7"])
 
 
 def test_gdf_of_mixed_rates_does_not_depend_on_the_blocks(tmp_path):
