@@ -18,7 +18,7 @@ from ephyslake.dashboards.parts.text import axis_label, plain
 from ephyslake.dashboards.traces.lines import Filters, middle, read_lines, readable_unit, usual_height
 from ephyslake.store.errors import InputError, UsageError, listing, warn
 from ephyslake.store.files.tables import read_table
-from ephyslake.store.model.recording import BRAIN_TYPES, Recording
+from ephyslake.store.model.recording import Recording
 
 _MOST_LANES, _MOST_EVENTS = 64, 40
 
@@ -42,9 +42,8 @@ def trace_page(
         warn(f"only the first {_MOST_LANES} of {len(names)} channels are drawn; choose with --channels")
     names, stop_s = names[:_MOST_LANES], min(start_s + span_s, duration_s)
     lines = read_lines(recording, names, start_s, stop_s, Filters())
-    group = {
-        n: (table["type"][n] if table["type"][n] in BRAIN_TYPES else (n,), table["unit"][n]) for n in names
-    }
+    brain = set(recording.brain_channels())
+    group = {n: (table["type"][n] if n in brain else (n,), table["unit"][n]) for n in names}
     heights = {
         key: usual_height(recording, [name for name in names if group[name] == key][:9])
         for key in dict.fromkeys(group.values())

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import counted
-from ephyslake.store.model.recording import BRAIN_TYPES
+from ephyslake.store.model.channel_types import BRAIN_TYPES
 
 _TYPE_NAMES = {"eeg": "EEG", "ecog": "ECoG", "seeg": "sEEG", "dbs": "DBS", "lfp": "LFP"}
 
@@ -34,7 +34,9 @@ def good_brain(result: xr.Dataset) -> xr.Dataset:
     if "brain" in result and "channel" in result["brain"].dims:  # the analysis's own verdict
         brain = good & (result["brain"].variable.compute() == 1)
     elif (types := channel_types(result)) is not None:
-        brain = good & types.isin(BRAIN_TYPES).variable
+        stated = types.isin(BRAIN_TYPES)
+        # Beside channels that are known to be brain, one of unknown type is not.
+        brain = good & (stated | ((types == "unknown") & ~stated.any("channel"))).variable
     good = brain if brain.any() else good
     wanted = good.any([dim for dim in good.dims if dim != "channel"]).values
     if good.all() or not wanted.any():
