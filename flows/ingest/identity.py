@@ -8,8 +8,9 @@ from typing import Any
 
 from ephyslake.flows.ingest.conversion import Conversion, Converted, unchanged
 from ephyslake.store.catalog import columns
-from ephyslake.store.catalog.entries import Entry, Origin, Reading
+from ephyslake.store.catalog.entries import Entry, Origin, Reading, StoreRef
 from ephyslake.store.errors import InputError, UsageError
+from ephyslake.store.model.marks import EVENT_MARKS
 from ephyslake.store.storage import remote
 
 MAX_ID_LENGTH = 300
@@ -56,11 +57,7 @@ class Choice:
         said = old.origin["metadata"]
         fresh = {column: value for column, value in text.items() if said.get(column) != value}
         origin["metadata"] = {**said, **text}
-        given = dict(old.given)
-        for name, ref in (converted.given or {}).items():
-            is_news = origin["side"] != old.origin["side"] or name in converted.corrected
-            if is_news and (name not in given or given[name].digest != ref.digest):
-                given[name] = ref
+        given = {**old.given, **_new_side_files(old, converted)}
         if converted.is_stored:
             origin = {**old.origin, "metadata": origin["metadata"], "side": origin["side"]}
         entry = replace(old, text=columns.merged(old.text, fresh), given=given, origin=origin)
@@ -147,6 +144,19 @@ class Identities:
     def _live(self, id: str) -> Entry | None:
         entry = self._by_id.get(id)
         return None if entry is None or entry.removed else entry
+
+
+def _new_side_files(old: Entry, converted: Converted) -> dict[str, StoreRef]:
+    """The attachments that replace the recording's: from changed side files, or read better now."""
+    read, changed = converted.given or {}, converted.origin["side"] != old.origin["side"]
+    new = {}
+    for name, ref in read.items():
+        differs = name not in old.given or old.given[name].digest != ref.digest
+        if name != EVENT_MARKS and differs and (changed or name in converted.corrected):
+            new[name] = ref
+    if "events" in new:
+        new[EVENT_MARKS] = read[EVENT_MARKS]
+    return new
 
 
 def _is_steady(entry: Entry) -> bool:

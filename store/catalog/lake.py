@@ -291,8 +291,9 @@ class LakeStore:
 
     def discard(self, written: Iterable[StoreRef], keep: Iterable[StoreRef] = ()) -> None:
         """Delete stores that this process wrote and then did not publish."""
-        for ref in set(written) - set(keep):
-            self.storage.delete_folder(ref.path)
+        # By path, since events and their marks are two references to one store.
+        for path in {ref.path for ref in written} - {ref.path for ref in keep}:
+            self.storage.delete_folder(path)
 
     def analyses(self) -> list[str]:
         """The names under which results are stored."""

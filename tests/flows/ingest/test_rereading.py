@@ -89,3 +89,11 @@ def test_a_ruling_holds_until_it_is_ended(lake, edf, cli):
     ]:
         assert cli("ingest", lake.location, edf, *flags)[0] == 0
         assert list(lake.catalog().sfreq) == [sfreq]
+
+
+def test_a_changed_table_of_events_is_kept_though_its_marks_are_the_same(lake, edf, cli):
+    for label in ("left", "right"):
+        edf.with_name("a_events.csv").write_text(f"onset,label\n5,{label}\n")
+        lake.ingest(edf)
+    assert list(lake.recording("a").events.label) == ["go", "right"]
+    assert cli("verify", lake.location)[0] == 0
