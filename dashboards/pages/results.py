@@ -20,16 +20,17 @@ from ephyslake.dashboards.findings import (
 from ephyslake.dashboards.pages.link import Link, anchor
 from ephyslake.dashboards.pages.widgets import menu, where_box
 from ephyslake.dashboards.parts.groups import grouping_columns
-from ephyslake.dashboards.parts.messages import note_html
+from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.panes import PAINTER, figures_pane, guarded, html_pane
 from ephyslake.dashboards.parts.text import escape, frame_html
 from ephyslake.dashboards.results import figures_of, pages_of, provides
-from ephyslake.dashboards.tables import first_rows, n_rows, table_parts, whole_table
+from ephyslake.dashboards.tables import first_rows, table_parts, whole_table
 from ephyslake.flows.analysis.derived import derived_entry
-from ephyslake.flows.results.stored import ResultSet, result_sets
+from ephyslake.flows.results.stored import ResultSet, remove_set, result_sets
 from ephyslake.store.catalog.lake import LakeStore, select
-from ephyslake.store.errors import UsageError, collect_warnings, counted
-from ephyslake.store.exporters.table import MAX_ROWS, to_csv
+from ephyslake.store.errors import EphyslakeError, UsageError, collect_warnings, counted
+from ephyslake.store.exporters.table import MAX_ROWS, n_rows, to_csv
+from ephyslake.store.exporters.units import with_units
 
 _FIGURES, _TABLE, _METHOD = "Figures", "Table", "Parameters and provenance"
 _PREVIEW_ROWS = 200
@@ -79,11 +80,11 @@ class _ResultsPage:
         if not sets:
             cause = "has no current result: it was not run, or what it read has changed since."
             return html_pane(f"<p>{escape(name)} {cause} {anchor('Run it', page='run', analysis=name)}</p>")
-        chosen = add("set", "Parameters", {found.id: found.label for found in sets}, 270)
+        chosen = add("set", "Parameters", {found.id: found.label for found in sets}, 340)
         found = next(found for found in sets if found.id == chosen)
         recording = ""
         if not found.group:
-            menus.append(where_box(link, self.refresh, 300))
+            menus.append(where_box(link, self.refresh, 260))
             found = found.only([entry.id for entry in select(current, link.text("where"))])
             if not found.results:
                 raise UsageError(f"no recording that matches has a current {name} result; clear the box")
@@ -109,8 +110,10 @@ class _ResultsPage:
         }
         tabs |= pages_of(self.store, result) if single else {}
         tabs[_TABLE] = lambda: self._table(result)
-        tabs[_METHOD] = lambda: html_pane(
-            f"{method_html(result)}<h3>Provenance</h3>{provenance_html(result)}"
+        tabs[_METHOD] = lambda: pn.Column(
+            html_pane(f"{method_html(result)}<h3>Provenance</h3>{provenance_html(result)}"),
+            self._remover(found),
+            sizing_mode="stretch_width",
         )
         first = self.link.text("tab") if self.link.text("tab") in tabs else _FIGURES
         buttons = pn.widgets.RadioButtonGroup(
@@ -130,6 +133,28 @@ class _ResultsPage:
             aside = '<span class="note">Choose one recording for its review pages.</span>'
         row = pn.Row(buttons, html_pane(aside, align="center"), sizing_mode="stretch_width")
         return pn.Column(row, content, sizing_mode="stretch_width")
+
+    def _remover(self, found: ResultSet) -> Any:
+        """A button that removes the set, after asking once more."""
+        whose = counted(len(found.recordings), "recording")
+        ask = pn.widgets.Button(
+            label="Remove these results…", disabled=self.store.read_only or found.imported
+        )
+        confirm = pn.widgets.Button(label=f"Yes, remove those of {whose}", color="danger", visible=False)
+        message = html_pane()
+
+        def remove(event: Any) -> None:
+            try:
+                remove_set(found)
+            except (EphyslakeError, OSError) as error:
+                message.object = problem_html(explain(error))
+            else:
+                self.link.update(set=None, tab=None)
+                self.refresh()
+
+        ask.on_click(lambda event: setattr(confirm, "visible", not confirm.visible))
+        confirm.on_click(remove)
+        return pn.Row(ask, confirm, message, sizing_mode="stretch_width")
 
     def _later(self, make: Callable[[], Any]) -> Any:
         """A place that is filled from another thread, so that no visitor's page waits for it."""
@@ -151,6 +176,8 @@ class _ResultsPage:
 
         def preview() -> Any:
             part = parts[chooser.value]
+            with collect_warnings():  # a table without voltages stays as it is
+                part = with_units(part, "uV") if micro.value else part
             rows, name = n_rows(part), f"{result.attrs['analysis']}-{chooser.value}.csv"
 
             async def csv() -> io.BytesIO:
@@ -176,8 +203,10 @@ class _ResultsPage:
                 self.link.update(table=key)
         choices = {key: ", ".join(map(str, held.data_vars)) for key, held in parts.items()}
         chooser = menu(self.link, "table", "Variables", choices, refresh, 500)
+        micro = pn.widgets.Checkbox(label="Add columns in µV and µV²", align="end", margin=(5, 10, 12, 10))
+        micro.param.watch(lambda event: refresh(), "value")
         refresh()
-        return pn.Column(chooser, place, sizing_mode="stretch_width")
+        return pn.Column(pn.Row(chooser, micro), place, sizing_mode="stretch_width")
 
 
 def _figures(found: ResultSet, result: xr.Dataset, group_by: str) -> Any:

@@ -34,9 +34,7 @@ def good_brain(result: xr.Dataset) -> xr.Dataset:
     if "brain" in result and "channel" in result["brain"].dims:  # the analysis's own verdict
         brain = good & (result["brain"].variable.compute() == 1)
     elif (types := channel_types(result)) is not None:
-        stated = types.isin(BRAIN_TYPES)
-        # Beside channels that are known to be brain, one of unknown type is not.
-        brain = good & (stated | ((types == "unknown") & ~stated.any("channel"))).variable
+        brain = good & types.isin([*BRAIN_TYPES, "unknown"]).variable
     good = brain if brain.any() else good
     wanted = good.any([dim for dim in good.dims if dim != "channel"]).values
     if good.all() or not wanted.any():

@@ -126,14 +126,18 @@ def _recording_writers(
 def _result_writers(
     store: LakeStore, out: Path, name: str, recording: str | None, where: str | None, options: dict[str, Any]
 ) -> dict[str, Writer]:
-    variables = _names(options.pop("variables", None))
+    variables, units = _names(options.pop("variables", None)), options.pop("units", None)
     result = open_results(store, name, where, recording, options)
     if variables:
         for variable in variables:
             if variable not in result.data_vars:
                 raise UsageError(f"{name}: {unknown_name('variable', variable, map(str, result.data_vars))}")
         result = result[variables]
-    if out.suffix.lower() != ".mat" or variables or struct_builder(name) is None:
+    if units:
+        from ephyslake.store.exporters.units import with_units
+
+        result = with_units(result, units)
+    if out.suffix.lower() != ".mat" or variables or units or struct_builder(name) is None:
         return {name: partial(_write_result, result, whole=bool(variables))}
     made = json.loads(result.attrs["provenance"])
     if isinstance(made, dict):

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 from ephyslake.flows.analysis import templates
 from ephyslake.flows.analysis.lookup import available, chain, find_if_known
 from ephyslake.flows.analysis.plan import imported_result
+from ephyslake.flows.results.wording import parameter_words
 from ephyslake.store.catalog.documents import digest, to_json
 from ephyslake.store.catalog.entries import Entry, ResultEntry, outdated_facets
-from ephyslake.store.catalog.lake import LakeStore, select, select_some
+from ephyslake.store.catalog.lake import RESULT_ENTRIES, LakeStore, result_path, select, select_some
 from ephyslake.store.errors import UsageError, listing, unknown_name, warn
 from ephyslake.store.model.source import IMPORTED
 
@@ -63,8 +64,8 @@ class ResultSet:
         model = self._model
         if self.imported:
             return f"imported from {listing(self.recordings, 3)}"
-        changed = ", ".join(f"{name}={model.request.get(name)!r}" for name in model.changed) or "the defaults"
-        return f"{changed} where {model.where}" if model.where else changed
+        changed = "; ".join(parameter_words(name, model.request.get(name)) for name in model.changed)
+        return (changed or "the defaults") + (f", where {model.where}" if model.where else "")
 
     def only(self, ids: Sequence[str]) -> ResultSet:
         wanted = set(ids)
@@ -151,6 +152,18 @@ def open_results(
     *,
     dask: bool = True,
 ) -> xr.Dataset:
+    chosen = find_set(store, name, where, recording, parameters)
+    return chosen.open(recording if not chosen.group else None, dask=dask)
+
+
+def find_set(
+    store: LakeStore,
+    name: str,
+    where: str | None = None,
+    recording: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+) -> ResultSet:
+    """The one current set that the selection and the parameters mean. It warns of what the set lacks."""
     current = store.current()
     known = _stored_names(store, current)
     if name not in known and name not in available():
@@ -173,7 +186,26 @@ def open_results(
         raise UsageError(f"there is no current {name} result: {cause}; run `ephyslake analyze LAKE {name}`")
     chosen = _choose(name, sets, parameters or {})
     warn_of_holes(chosen, ids if where else stale)
-    return chosen.open(recording if not chosen.group else None, dask=dask)
+    return chosen
+
+
+def remove_set(found: ResultSet) -> None:
+    """Remove a set's results, also its outdated ones. The files stay until `gc`."""
+    store, made = found.store, [result for result in found.results if result.versions]
+    store.require_writable()
+    if not made:
+        raise UsageError(
+            f"this {found.name} result was imported with {listing(found.recordings, 3)}; "
+            "remove the recording instead"
+        )
+    ids, parameter_set = set(found.recordings), made[0].parameter_set
+    doomed = [
+        result
+        for result in store.results(found.name)
+        if result.parameter_set == parameter_set and (found.group or result.recordings[0] in ids)
+    ]
+    store.storage.each(store.storage.delete, map(result_path, doomed))
+    store.storage.sync_folders({f"{RESULT_ENTRIES}/{found.name}"})
 
 
 def _group_sets(

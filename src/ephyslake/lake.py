@@ -12,7 +12,7 @@ from ephyslake.flows.execution.executors import Cluster
 from ephyslake.flows.execution.runs import Run, runs_frame
 from ephyslake.keywords import AnnotateFlags, IngestFlags
 from ephyslake.store.catalog.lake import LakeStore
-from ephyslake.store.errors import InputError, UsageError, unknown_name, warn
+from ephyslake.store.errors import InputError, UsageError, collect_warnings, unknown_name, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -298,6 +298,33 @@ class Lake:
 
         return open_results(self._store, analysis, where, recording, parameters)
 
+    def remove_results(
+        self, analysis: str, /, *, where: str | None = None, recording: str | None = None, **parameters: Any
+    ) -> None:
+        """Remove the set of results that `results` would give. `ephyslake gc` then frees its space.
+
+        Parameters
+        ----------
+        analysis : str
+            The analysis's name.
+        where : str or None
+            Select recordings by their metadata, as in `'group == "control" and age > 40'`.
+        recording : str or None
+            One recording's id.
+        **parameters
+            Choose among several stored sets of results.
+
+        Examples
+        --------
+        >>> _ = lake.run("band-power", window_s=4)
+        >>> lake.remove_results("band-power", window_s=4)
+        """
+        from ephyslake.flows.results.stored import find_set, remove_set
+
+        with collect_warnings():  # what the set lacks no longer matters
+            found = find_set(self._store, analysis, where, recording, parameters)
+        remove_set(found)
+
     def runs(self) -> pd.DataFrame:
         """List what each run did.
 
@@ -337,7 +364,7 @@ class Lake:
         **parameters
             Choose among several stored sets of results, and a result's `variables` or a recording's
             `channels`. For figures, also `title`, `width_mm` and `group_by`; for a recording's traces,
-            `start_s` and `span_s`.
+            `start_s` and `span_s`. `units="uV"` adds a result's voltages and powers in µV and µV².
 
         Returns
         -------

@@ -1,5 +1,6 @@
 """A result as tables: a row for each combination of a group of variables' dimensions."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ import xarray as xr
 
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.exporters.output import beside, flattened
+from ephyslake.store.zarrio.joining import HELD
 
 MAX_ROWS = 1_048_575  # what a spreadsheet holds below its header
 
@@ -25,6 +27,29 @@ def result_tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     """Tables by name, the main one first. Those too long for a spreadsheet are left out, with a warning."""
     parts = _fitting(_parts(result), "as NetCDF, or as CSV with --variables")
     return {name: pd.concat(_blocks(part), ignore_index=True) for name, part in parts.items()}
+
+
+def n_rows(part: xr.Dataset) -> int:
+    """The rows in the table of variables that share their dimensions. The stack must not have been cut."""
+    return sum(
+        math.prod(len(places[dim]) if dim in places else size for dim, size in part.sizes.items())
+        for places in _own_places(part)
+    )
+
+
+def first_rows(part: xr.Dataset, most: int) -> pd.DataFrame:
+    """The top of that table. It reads little more than these rows."""
+    (part,) = _parts(part).values()
+    dims, blocks, room = list(next(iter(part.data_vars.values())).dims), [], most
+    for piece in _unpadded(_numbered(part)):
+        reach = room
+        for dim in reversed(dims):
+            piece = piece.isel({dim: slice(0, reach)})
+            reach = math.ceil(reach / max(piece.sizes[dim], 1))
+        blocks.append(pd.concat(_split(piece, dims)).iloc[:room])
+        if (room := room - len(blocks[-1])) == 0:
+            break
+    return pd.concat(blocks, ignore_index=True)
 
 
 def to_csv(table: pd.DataFrame, *, header: bool = True) -> str:
@@ -114,7 +139,7 @@ def _parts(result: xr.Dataset, main: str | None = None) -> dict[str, xr.Dataset]
 
 
 def _fitting(parts: dict[str, xr.Dataset], way: str, may_be_empty: bool = False) -> dict[str, xr.Dataset]:
-    kept = {name: part for name, part in parts.items() if math.prod(part.sizes.values()) <= MAX_ROWS}
+    kept = {name: part for name, part in parts.items() if n_rows(part) <= MAX_ROWS}
     if long := [variable for name, part in parts.items() if name not in kept for variable in part.data_vars]:
         cause = f"{listing(long)} would take more than {MAX_ROWS} rows"
         if not kept and not may_be_empty:
@@ -126,8 +151,39 @@ def _fitting(parts: dict[str, xr.Dataset], way: str, may_be_empty: bool = False)
 def _blocks(part: xr.Dataset) -> Iterator[pd.DataFrame]:
     """The table's rows in order, some at a time."""
     dims = list(next(iter(part.data_vars.values())).dims)
-    numbered = part.assign_coords({dim: np.arange(part.sizes[dim]) for dim in dims if dim not in part.coords})
-    yield from _split(numbered, dims)
+    for piece in _unpadded(_numbered(part)):
+        yield from _split(piece, dims)
+
+
+def _numbered(part: xr.Dataset) -> xr.Dataset:
+    return part.assign_coords(
+        {dim: np.arange(size) for dim, size in part.sizes.items() if dim not in part.coords}
+    )
+
+
+def _own_places(part: xr.Dataset) -> list[dict[Any, Any]]:
+    """What to select for each run of like recordings, so that no row is padding from their stacking."""
+    along = [
+        (dim, part[name].values)
+        for dim in part.dims
+        for name in ("per_recording", "recording", f"{dim}_recording")
+        if name in part.coords and part[name].dims == (dim,) and part.sizes[dim]
+    ]
+    held = {dim: sources for dim, sources in part.encoding.get(HELD, {}).items() if dim in part.dims}
+    if not along or not held:
+        return [{}]
+    (outer, ids), selections, start = along[0], [], 0
+    # Like recordings share one array of sources, so its identity tells them apart.
+    for _, run in itertools.groupby(ids, lambda name: [id(sources[name]) for sources in held.values()]):
+        stop = start + len(list(run))
+        own = {dim: np.flatnonzero(sources[ids[start]] >= 0) for dim, sources in held.items()}
+        selections.append(own | {outer: np.arange(start, stop)})
+        start = stop
+    return selections
+
+
+def _unpadded(part: xr.Dataset) -> Iterator[xr.Dataset]:
+    return (part.isel(places) for places in _own_places(part))
 
 
 def _split(part: xr.Dataset, dims: list[Any]) -> Iterator[pd.DataFrame]:

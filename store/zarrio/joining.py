@@ -12,6 +12,8 @@ from ephyslake.store.errors import listing, warn
 
 Positions = NDArray[np.intp]
 Labels = NDArray[Any]
+# In a padded stack's `encoding`: for each such dimension, each recording's `Axis.sources` by its id.
+HELD = "ephyslake_held"
 UNKNOWN_TYPE = "unknown"
 _INTRACRANIAL = frozenset({"ecog", "seeg", "dbs", "lfp"})
 

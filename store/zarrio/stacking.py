@@ -76,6 +76,11 @@ def stack(
     coordinates |= cohort.id_coordinates(variables)
     coordinates |= cohort.metadata_coordinates(taken={*variables, *coordinates, *cohort.sizes})
     dataset = assemble(variables, coordinates, _common([group_attrs(group) for group in cohort.groups]))
+    if ragged := {dim: axis for dim, axis in cohort.axes.items() if not axis.complete}:
+        ids = [member.id for member in members]
+        dataset.encoding[joining.HELD] = {
+            dim: dict(zip(ids, axis.sources, strict=True)) for dim, axis in ragged.items()
+        }
     return dataset.assign_coords(time_coordinate(cohort.clock)) if cohort.clock else dataset
 
 

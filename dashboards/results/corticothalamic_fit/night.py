@@ -38,7 +38,7 @@ def night_figure(result: xr.Dataset, channel: str) -> Any:
     starts, times = np.arange(0, len(power), width), centres(result) / seconds
     middles = times[0] + (starts + (width - 1) / 2) * step_of(result) / seconds
     levels = xr.DataArray(_log_means(power, starts), {"time": middles, "frequency": one["frequency"].values})
-    upper = axis | {"xlabel": ""}
+    upper: dict[str, Any] = axis | {"xlabel": ""}
     spectrogram = charts.heat_map(
         levels,
         x="time",

@@ -75,6 +75,8 @@ def responses(result: xr.Dataset, band: str, most: int | None = None) -> Any:
     one = result.sel(band=band)
     curves = one[["response", "response_sem"]].compute().dropna("lag", how="all")
     mean, sem = (coarse(curve, "lag", _RESPONSE_POINTS) for curve in curves.values())
+    layout = _layout(result, significant(one), palette.BLUE)
+    layout["columns"] = grid_columns(most or result.sizes["channel"])
     return channel_grid(
         mean,
         x="lag",
@@ -87,7 +89,7 @@ def responses(result: xr.Dataset, band: str, most: int | None = None) -> Any:
         ylabel="Envelope (z)",
         first=_strongest(one, significant(one)),
         most=most,
-        **(_layout(result, significant(one), palette.BLUE) | ({"columns": 3} if most else {})),
+        **layout,
     )
 
 

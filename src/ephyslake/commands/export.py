@@ -56,6 +56,8 @@ def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) ->
         parser.add_argument(
             "--channels", nargs="+", metavar="NAME", help="only these channels of the recording"
         )
+    if "units" not in fields:
+        parser.add_argument("--units", metavar="uV", help="add a result's voltages and powers in µV and µV²")
     if "clean" not in fields:
         parser.add_argument("--clean", metavar="RECIPE", help="clean the recording, as in `analyze`")
 
@@ -80,8 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
     parameters |= {
         n: ",".join(words) for n in ("variables", "channels") if (words := getattr(arguments, n, None))
     }
-    if clean := getattr(arguments, "clean", None):
-        parameters["clean"] = clean
+    parameters |= {name: text for name in ("clean", "units") if (text := getattr(arguments, name, None))}
     parameters |= {n: value for n in _FIGURE_FLAGS if (value := getattr(arguments, n, None)) is not None}
     write = export
     if arguments.out.suffix.lower() in FIGURE_FORMATS:
