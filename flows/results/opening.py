@@ -3,7 +3,6 @@
 import gc
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,10 +10,10 @@ import xarray as xr
 
 from ephyslake.flows.analysis.derived import derived_entry
 from ephyslake.store.catalog.documents import to_json
-from ephyslake.store.catalog.entries import Entry, ResultEntry
+from ephyslake.store.catalog.entries import EDITS_FACET, Entry, ResultEntry
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import DamageError
-from ephyslake.store.zarrio.group import Group, open_group
+from ephyslake.store.zarrio.group import Group, GroupReader
 from ephyslake.store.zarrio.stacking import Member, open_single, stack
 
 
@@ -44,7 +43,7 @@ def open_entries(
     if model.derived:
         dataset = _derived_dataset(store, results, single)
     elif single or model.group:
-        dataset = open_single(_group(store, model), dask=dask)
+        dataset = open_single(_group(GroupReader(store.storage), model), dask=dask)
     else:
         dataset = stack(_members(store, results, current), model.tables, model.main_table, dask=dask)
     provenance = [_provenance(result) for result in results]
@@ -58,32 +57,41 @@ def open_entries(
     return dataset
 
 
-def _group(store: LakeStore, result: ResultEntry) -> Group:
+def _group(reader: GroupReader, result: ResultEntry) -> Group:
     assert result.store is not None
-    return open_group(store.storage, result.store, result.owner)
+    return reader.open(result.store, result.owner)
 
 
 def _members(store: LakeStore, results: Sequence[ResultEntry], current: Mapping[str, Entry]) -> list[Member]:
     stored = {result.recordings[0]: result for result in results if result.store}
-    previous: Any = None
-
-    def member(id: str) -> Member:
-        nonlocal previous
-        group, content = _group(store, stored[id]), previous
-        if group.content == content:  # most have the same coordinates, which are then held once
-            group = replace(group, content=content)
-        previous = group.content
-        return Member(id, group, current[id].metadata, partial(_channel_types, store, current[id]))
-
-    return store.storage.each(member, stored)
+    groups = store.storage.each(partial(_group, GroupReader(store.storage)), stored.values())
+    types = _ChannelTypes(store)
+    return [
+        Member(id, group, current[id].metadata, partial(types.of, current[id]))
+        for id, group in zip(stored, groups, strict=True)
+    ]
 
 
-def _channel_types(store: LakeStore, entry: Entry) -> dict[str, str]:
-    try:
-        source = store.open_entry(entry).source
-    except DamageError:  # its result is whole, and stays readable
-        return {}
-    return dict(zip(source.names(), (channel.type for channel in source.channels), strict=True))
+class _ChannelTypes:
+    """Recordings' channel types by name. They are worked out once for each montage."""
+
+    def __init__(self, store: LakeStore) -> None:
+        self._store, self._reader = store, GroupReader(store.storage)
+        self._known: dict[Any, dict[str, str]] = {}
+
+    def of(self, entry: Entry) -> dict[str, str]:
+        if entry.samples is None:
+            return {}
+        try:
+            stored = self._reader.open(entry.samples, f"recording {entry.id}").content["channels"]
+            montage = (*((c["label"], c["type"]) for c in stored), entry.facet(EDITS_FACET))
+            if montage not in self._known:
+                source = self._store.open_entry(entry).source
+                kinds = (channel.type for channel in source.channels)
+                self._known[montage] = dict(zip(source.names(), kinds, strict=True))
+        except DamageError:  # its result is whole, and stays readable
+            return {}
+        return self._known[montage]
 
 
 def _provenance(result: ResultEntry) -> dict[str, Any]:

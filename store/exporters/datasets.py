@@ -18,7 +18,7 @@ from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.timeindex import time_coordinate
 from ephyslake.store.storage import open_storage
-from ephyslake.store.zarrio.dataset import OuterArray, write_dataset
+from ephyslake.store.zarrio.dataset import BLOCKS, OuterArray, write_dataset
 from ephyslake.store.zarrio.group import GroupWriter
 from ephyslake.store.zarrio.samples import CHUNK_SAMPLES
 
@@ -51,7 +51,7 @@ class _Samples(OuterArray):
 def recording_dataset(
     recording: Recording, channels: Sequence[str] | None = None, *, lazy_time: bool = False
 ) -> xr.Dataset:
-    """`signal` (channel, time) in volts and seconds, with the events, stages and segments as tables.
+    """`signal` (channel, time) in volts and seconds, with tables of events, stages, bad spans and segments.
 
     Each further rate has the same names, ending in `_2`, `_3` and so on. With `lazy_time`, even a short
     recording's times are worked out only when they are used.
@@ -70,7 +70,8 @@ def recording_dataset(
             times = signal.clock.times(np.arange(signal.n_samples))
             coordinates[f"time{suffix}"] = (f"time{suffix}", times, {"units": "s"})
     stages = recording.stages.rename(columns={"stage": "label"})
-    for dim, table in (("event", recording.events), ("stage", stages), ("segment", recording.segments)):
+    tables = {"event": recording.events, "stage": stages, "bad_span": recording.bad_spans}
+    for dim, table in (tables | {"segment": recording.segments}).items():
         if len(table) or dim == "event":
             variables |= _table_variables(dim, table)
     attrs = {name: value for name, value in recording.attrs.items() if isinstance(value, str | int | float)}
@@ -83,7 +84,9 @@ def _signal_variable(signal: Signal, dims: tuple[str, str]) -> xr.Variable:
     rows = min(len(signal.names), 128)
     length = CHUNK_SAMPLES * max(BLOCK_VALUES // (rows * CHUNK_SAMPLES), 1)
     attrs = {"units": signal.unit, "sfreq": signal.sfreq, "segment_onsets": list(signal.clock.onsets)}
-    encoding = {"preferred_chunks": dict(zip(dims, (rows, length), strict=True))}
+    # A block spans the channels, since under a reference one channel costs as much as all.
+    blocks = dict(zip(dims, (rows, length), strict=True))
+    encoding = {"preferred_chunks": blocks, BLOCKS: blocks}
     return xr.Variable(dims, indexing.LazilyIndexedArray(_Samples(signal)), attrs, encoding)
 
 

@@ -21,6 +21,8 @@ from ephyslake.store.zarrio.layout import plan_layout
 
 # Coordinates up to this length are repeated in the group's metadata, so that opening reads no array.
 _INLINE_LENGTH = 4097
+# In a variable's encoding: the length of a shard along each dimension, where the default would be slow.
+BLOCKS = "ephyslake_blocks"
 
 
 class OuterArray(BackendArray):
@@ -118,7 +120,7 @@ def write_dataset(
 
 def _add(writer: GroupWriter, name: str, variable: xr.Variable) -> None:
     # A lazy `time` takes several arrays of a block's length to work out.
-    blocks = {"time": 2**19} if variable.dims == (name,) == ("time",) else None
+    blocks = {"time": 2**19} if variable.dims == (name,) == ("time",) else variable.encoding.get(BLOCKS)
     layout = plan_layout([str(dim) for dim in variable.dims], variable.shape, variable.dtype, blocks)
     writer.add(writer.array(name, layout, variable.attrs), lambda region: _values(variable[region]))
 

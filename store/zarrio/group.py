@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -20,6 +20,7 @@ from ephyslake.store.zarrio.layout import SHARD_BYTES, Layout, plan_layout
 from ephyslake.store.zarrio.shards import ShardRecord, shard_name
 
 _OURS = "ephyslake"
+_parse_at = json.JSONDecoder().raw_decode
 
 
 @dataclass(frozen=True)
@@ -126,20 +127,51 @@ def new_group(storage: Storage, folder: str, hint: str, owner: str) -> Iterator[
 
 
 def open_group(storage: Storage, ref: StoreRef, owner: str) -> Group:
-    root = json.loads(_read_checked(storage, owner, f"{ref.path}/zarr.json", ref.checksum))
-    ours = json.loads(root["attributes"].pop(_OURS))
-    for name, hidden in ours.get("hidden_by_about", {}).items():
-        root["attributes"][name] = hidden
-        if hidden is None:
-            del root["attributes"][name]
-    arrays = {}
-    for name, metadata in root["consolidated_metadata"]["metadata"].items():
-        shards = {shard: ShardRecord(*record) for shard, record in ours["shards"][name].items()}
-        layout = Layout.from_metadata(metadata)
-        arrays[name] = StoredArray(
-            storage, f"{ref.path}/{name}", layout, owner, shards, metadata["attributes"]
-        )
-    return Group(root["attributes"], ours["content"], arrays)
+    return GroupReader(storage).open(ref, owner)
+
+
+class GroupReader:
+    """Opens many stores. Those of a cohort mostly have the same arrays and coordinates, word for word.
+
+    Such parts are parsed and held once, so the groups of one reader must not be changed.
+    """
+
+    def __init__(self, storage: Storage) -> None:
+        self._storage = storage
+        self._arrays = lru_cache(maxsize=64)(_parse_arrays)
+        self._last_content: tuple[str, Any] = ("", None)
+
+    def open(self, ref: StoreRef, owner: str) -> Group:
+        document = _read_checked(self._storage, owner, f"{ref.path}/zarr.json", ref.checksum).decode()
+        # `GroupWriter.finish` fixes the order of the keys, and the checksum vouches that it wrote this.
+        attrs, end = _parse_at(document, document.index('"attributes":') + len('"attributes":'))
+        content, ours = self._split(attrs.pop(_OURS))
+        for name, hidden in ours.get("hidden_by_about", {}).items():
+            attrs[name] = hidden
+            if hidden is None:
+                del attrs[name]
+        arrays = {}
+        for name, layout, own_attrs in self._arrays(document[end:]):
+            shards = {shard: ShardRecord(*record) for shard, record in ours["shards"][name].items()}
+            arrays[name] = StoredArray(self._storage, f"{ref.path}/{name}", layout, owner, shards, own_attrs)
+        return Group(attrs, content, arrays)
+
+    def _split(self, text: str) -> tuple[Any, dict[str, Any]]:
+        """Our attribute's `content`, which comes first, and its other keys."""
+        start, content = self._last_content
+        if not (start and text.startswith(start)):
+            content, end = _parse_at(text, len('{"content":'))
+            start = text[: end + len(",")]
+            self._last_content = start, content
+        return content, json.loads("{" + text[len(start) :])
+
+
+def _parse_arrays(tail: str) -> list[tuple[str, Layout, Mapping[str, Any]]]:
+    """Each array's name, layout and attributes, from what follows the attributes in a `zarr.json`."""
+    arrays = json.loads("{" + tail.removeprefix(","))["consolidated_metadata"]["metadata"]
+    return [
+        (name, Layout.from_metadata(metadata), metadata["attributes"]) for name, metadata in arrays.items()
+    ]
 
 
 def check_group(

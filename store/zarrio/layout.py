@@ -4,8 +4,8 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -82,10 +82,10 @@ class Layout:
             "attributes": attributes,
         }
 
-    @staticmethod
-    def from_metadata(metadata: Mapping[str, Any]) -> "Layout":
+    @classmethod
+    def from_metadata(cls, metadata: Mapping[str, Any]) -> Self:
         sharding = metadata["codecs"][0]["configuration"] if metadata["shape"] else metadata
-        return _shared_layout(
+        return cls(
             dims=tuple(metadata["dimension_names"]),
             shape=tuple(metadata["shape"]),
             data_type=metadata["data_type"],
@@ -93,10 +93,6 @@ class Layout:
             chunk=tuple(sharding.get("chunk_shape", ())),
             tight=sharding["codecs"][1]["configuration"]["cname"] == "zstd",
         )
-
-
-# The results of a cohort mostly have the same layouts, which are then held and worked out once.
-_shared_layout = lru_cache(maxsize=1024)(Layout)
 
 
 def data_type_of(dtype: DTypeLike) -> str:

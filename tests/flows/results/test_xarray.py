@@ -111,6 +111,16 @@ def test_exports_open_in_plain_xarray(lake, volts, cli, tmp_path):
     np.testing.assert_array_equal(power.psd.groupby("group").max(), stored.psd.groupby("group").max())
 
 
+def test_a_cleaned_recording_is_exported_with_its_marks(tmp_path):
+    (tmp_path / "marks.csv").write_text("onset,duration,label\n20,2,BAD_blink\n")
+    marked = ephyslake.open_lake(tmp_path / "marked", create=True)
+    marked.ingest(LONG, id="x", events=tmp_path / "marks.csv")
+    marked.export(tmp_path / "x.zarr", recording="x", clean="reference=average")
+    exported = xr.open_zarr(tmp_path / "x.zarr")
+    np.testing.assert_allclose(exported.signal, LONG - LONG.mean("channel"), atol=1e-11)
+    assert list(exported.bad_span_onset) == [20]
+
+
 def test_an_export_replaces_an_earlier_one_and_no_other_folder(lake, tmp_path):
     lake.export(tmp_path / "out.zarr", recording="a")
     lake.export(tmp_path / "out.zarr", result="band-power")

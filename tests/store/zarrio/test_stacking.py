@@ -18,12 +18,14 @@ from ephyslake.store.zarrio.dataset import write_dataset
 from ephyslake.store.zarrio.group import new_group, open_group
 
 
-def stacked(folder, results, **options):
+def stacked(folder, results, own_types=(), **options):
     storage, members = open_storage(folder), []
     for number, result in enumerate(results):
         with new_group(storage, "results", "x", "x") as writer:
             ref = write_dataset(writer, result)
-        members.append(stacking.Member(f"r{number}", open_group(storage, ref, "x"), {}, dict))
+        members.append(
+            stacking.Member(f"r{number}", open_group(storage, ref, "x"), {}, lambda: dict(own_types))
+        )
     return stacking.stack(members, **options)
 
 
@@ -82,6 +84,13 @@ def test_contacts_are_kept_apart_from_scalp_channels_of_their_name(tmp_path):
         result.link.sel(channel="G1", other_channel="C1 (ecog)"), [2, np.nan, np.nan]
     )
     assert list(result.of_channel) == ["G1", "C1 (ecog)", "C1", "Cz", "C1", "C1"]
+
+
+def test_a_released_result_gets_its_types_from_the_recording_beside_a_new_one(tmp_path):
+    released = links(["C1", "G1"], ["", ""]).drop_vars("type")
+    with pytest.warns(ephyslake.EphyslakeWarning, match="C1: on the scalp"):
+        result = stacked(tmp_path, [links(["C1"], ["eeg"]), released], own_types={"C1": "seeg", "G1": "seeg"})
+    assert result.type.to_series().to_dict() == {"C1": "eeg", "C1 (seeg)": "seeg", "G1": "seeg"}
 
 
 def test_types_that_differ_are_given_for_each_recording(tmp_path):
