@@ -7,8 +7,10 @@ import signal
 import socket
 from collections.abc import Callable, Sequence
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
+from ephyslake.dashboards.passwords import accepted_passwords
 from ephyslake.flows.execution.executors import Cluster
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import UsageError, unknown_name
@@ -28,18 +30,20 @@ def serve(
     port: int,
     origins: Sequence[str] = (),
     password: str | None = None,
+    password_file: Path | None = None,
     oauth_provider: str | None = None,
     cluster: Cluster | None = None,
     announce: Callable[[str], object] = print,
 ) -> None:
     """Serve until Ctrl-C, after giving the URL to `announce`. Port 0 takes any free one."""
-    if not (password or oauth_provider):
+    passwords = accepted_passwords(password, password_file)
+    if not (passwords or oauth_provider):
         way_out = "set EPHYSLAKE_PASSWORD or give --oauth-provider"
         if not is_loopback(address):
             raise UsageError(f"others could reach the lake at {address or 'every address'}; {way_out}")
         if any("*" in origin for origin in origins):
             raise UsageError(f"with a * in --allow-origin, other sites could read the lake; {way_out}")
-    sign_in = _authentication(password, oauth_provider)
+    sign_in = _authentication(passwords, oauth_provider)
     port = _free_port(address, port)
     everywhere = address in ("", "0.0.0.0", "::")
     host = "localhost" if everywhere or ":" in address else address
@@ -74,7 +78,7 @@ def serve(
         raise KeyboardInterrupt
 
 
-def _authentication(password: str | None, oauth_provider: str | None) -> dict[str, Any]:
+def _authentication(password: str | dict[str, str] | None, oauth_provider: str | None) -> dict[str, Any]:
     if not (password or oauth_provider):
         return {}
     # Panel's own pages fetch fonts and pictures from other hosts.

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from pathlib import Path
 
 from ephyslake.commands import _flags
 
@@ -25,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="another name that browsers use for it",
     )
     add("--password", help="asked of every visitor; EPHYSLAKE_PASSWORD keeps it out of the process list")
+    add("--password-file", type=Path, metavar="FILE", help="a JSON file with each person's name and password")
     add(
         "--oauth-provider",
         metavar="NAME",
@@ -48,6 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         port=arguments.port,
         origins=arguments.allow_origin,
         password=arguments.password or os.environ.get("EPHYSLAKE_PASSWORD"),
+        password_file=arguments.password_file,
         oauth_provider=arguments.oauth_provider,
         cluster=Cluster(workers=arguments.workers, scheduler=arguments.scheduler),
         announce=lambda url: print(f"The dashboard is at {url} (Ctrl-C stops it)", flush=True),
