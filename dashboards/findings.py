@@ -10,7 +10,6 @@ import xarray as xr
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.text import escape, frame_html, html_table, prose, value_text
 from ephyslake.flows.analysis.lookup import chain_parameters, find_if_known
-from ephyslake.flows.execution.runs import runs_frame
 from ephyslake.flows.results.findings import finding_of
 from ephyslake.flows.results.stored import ResultSet, warn_of_holes
 from ephyslake.store.catalog.lake import LakeStore
@@ -18,7 +17,6 @@ from ephyslake.store.errors import collect_warnings, counted, listing
 
 _MOST_WARNINGS = 5
 _MOST_PROVENANCE_ROWS = 500
-_RECENT_RUNS = 200
 
 
 def open_set(found: ResultSet, recording: str | None = None) -> xr.Dataset:
@@ -126,12 +124,6 @@ def provenance_html(result: xr.Dataset) -> str:
     ]
     header = ("Recordings", "Computed (UTC)", "Took (s)", "Key", "Depends on", "Earlier results")
     return software_html(result) + frame_html(pd.DataFrame(rows, columns=header), _MOST_PROVENANCE_ROWS)
-
-
-def open_failures(store: LakeStore) -> pd.DataFrame:
-    """The rows of the runs where a step's latest attempt on an item failed."""
-    latest = runs_frame(store, _RECENT_RUNS).drop_duplicates(["step", "recording"], keep="last")
-    return latest[latest["status"] == "failed"]
 
 
 def _pairs(values: Mapping[str, Any]) -> str:

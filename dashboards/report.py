@@ -11,7 +11,6 @@ from ephyslake.dashboards.findings import (
     asked_for_first,
     finding_html,
     method_html,
-    open_failures,
     open_set,
     software_html,
     with_positions,
@@ -21,6 +20,7 @@ from ephyslake.dashboards.parts.panes import CSS
 from ephyslake.dashboards.parts.render import bokeh_scripts, to_bokeh
 from ephyslake.dashboards.parts.text import duration_text, escape, frame_html
 from ephyslake.dashboards.results import figures_of, provides
+from ephyslake.flows.execution.runs import open_failures
 from ephyslake.flows.results.catalog import catalog_frame
 from ephyslake.flows.results.stored import ResultSet, result_sets
 from ephyslake.store.catalog.documents import now

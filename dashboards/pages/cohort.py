@@ -8,12 +8,13 @@ import panel as pn
 from bokeh.models.widgets.tables import NumberFormatter
 
 from ephyslake.dashboards.descriptions import empty_lake_html
-from ephyslake.dashboards.findings import asked_for_first, open_failures
+from ephyslake.dashboards.findings import asked_for_first
 from ephyslake.dashboards.pages.link import Link, anchor
 from ephyslake.dashboards.pages.widgets import where_box
 from ephyslake.dashboards.parts.messages import note_html
 from ephyslake.dashboards.parts.panes import guarded, html_pane
 from ephyslake.dashboards.parts.text import duration_text, escape, value_text
+from ephyslake.flows.execution.runs import open_failures
 from ephyslake.flows.results.catalog import catalog_frame
 from ephyslake.flows.results.stored import result_sets
 from ephyslake.store.catalog.lake import LakeStore

@@ -13,7 +13,8 @@ from ephyslake.dashboards.parts.panes import guarded, html_pane
 from ephyslake.dashboards.parts.text import escape, frame_html, prose
 from ephyslake.dashboards.runner import Runner, Started
 from ephyslake.flows.analysis.lookup import available, chain_parameters, find
-from ephyslake.flows.execution.runs import STATUSES, runs_frame
+from ephyslake.flows.execution.records import long_lists, read_records
+from ephyslake.flows.execution.runs import STATUSES, rows_frame
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import UsageError, counted, listing
 
@@ -138,17 +139,19 @@ def _ending_html(started: Started) -> str:
 
 
 def _history_html(store: LakeStore) -> str:
-    runs = [rows for _, rows in runs_frame(store, _PAST_RUNS).groupby("run", sort=False)]
+    runs = sorted(read_records(store.storage, _PAST_RUNS), key=lambda run: run.started)
     items = []
-    for number, rows in enumerate(reversed(runs)):
-        counts = rows["status"].value_counts()
+    for number, run in enumerate(reversed(runs)):
+        counts = run.counts()
+        routine = long_lists(store.storage, run) if "skipped" in run.left_out else []
+        rows = rows_frame([(run, [*run.rows, *routine])])
         summary = ", ".join(
             f'<span class="{status}">{counts[status]} {status}</span>'
             for status in STATUSES
             if status in counts
         )
-        when = f'<span class="note">{rows["started"].iloc[0]:%Y-%m-%d %H:%M} UTC</span>'
-        head = f"{when}&ensp;<b>{escape(rows['command'].iloc[0])}</b>: {summary}"
+        when = f'<span class="note">{escape(run.started[:16].replace("T", " "))} UTC</span>'
+        head = f"{when}&ensp;<b>{escape(run.command)}</b>: {summary}"
         trouble = rows[rows["status"].isin(["failed", "skipped"])].sort_values("status", kind="stable")
         if trouble.empty:
             items.append(f"<p>{head}</p>")

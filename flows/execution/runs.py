@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-import secrets
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Self
 
 from ephyslake.flows.execution.executors import Cluster, LazyExecutor
-from ephyslake.flows.execution.jobs import Attempt, Executor, Job, Progress
-from ephyslake.store.catalog.documents import now, seal, unseal
+from ephyslake.flows.execution.jobs import Attempt, ClusterError, Executor, Job, Progress
+from ephyslake.flows.execution.records import COLUMNS, Record, Row, long_lists, read_records, write_record
+from ephyslake.store.catalog.documents import now
 from ephyslake.store.catalog.entries import Entry
 from ephyslake.store.catalog.lake import LakeStore
-from ephyslake.store.errors import DamageError, EphyslakeError, listing, warn
+from ephyslake.store.errors import EphyslakeError, listing, warn
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FOLDER = "runs"
 STATUSES = ("computed", "reused", "skipped", "failed")
-_COLUMNS = ("step", "recording", "status", "code", "message", "duration_s", "key")
+_RECENT_RUNS = 200
 
 
 class BatchError(EphyslakeError):
@@ -103,17 +102,14 @@ class Run:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self.executor.close()
+        if isinstance(error, ClusterError):
+            self.outcomes.append(Outcome(step="run", recording="(all)", status="failed", message=str(error)))
         if self.outcomes and not (self.dry or self.store.read_only):
-            id = f"{self.started[:19].replace(':', '')}-{secrets.token_hex(4)}"
-            rows = [
-                [*(getattr(outcome, name) for name in _COLUMNS), list(outcome.warnings)]
-                for outcome in self.outcomes
-            ]
-            record = {"run": id, "command": self.command, "started": self.started, "rows": rows}
+            rows = [[getattr(outcome, name) for name in COLUMNS] for outcome in self.outcomes]
             with suppress(OSError):  # a full or read-only disk has been reported by the items that needed it
-                self.store.storage.create(f"{FOLDER}/{id}.json", seal(record))
+                write_record(self.store.storage, self.command, self.started, rows)
 
     def execute(self, label: str, jobs: Sequence[Job]) -> Iterator[Attempt]:
         if jobs:
@@ -155,20 +151,48 @@ class Run:
 
 
 def runs_frame(store: LakeStore, last: int | None = None) -> pd.DataFrame:
-    """A row for each item of each run, oldest first; or of the `last` few runs."""
+    """A row for each item that the records list, oldest run first; or those of the `last` few runs."""
+    records = list(read_records(store.storage, last))
+    latest = {record.command: record for record in records}
+    runs = []
+    for record in records:
+        routine = long_lists(store.storage, record) if latest[record.command] is record else []
+        runs.append((record, [*routine, *record.rows]))
+    return rows_frame(runs)
+
+
+def open_failures(store: LakeStore) -> pd.DataFrame:
+    """The rows of recent runs where a step's latest attempt on an item failed.
+
+    A study's run covers all of the study, so it also ends the failures of items that have left it.
+    """
+    failed: dict[tuple[str, str], tuple[Record, Row]] = {}
+    for record in read_records(store.storage, _RECENT_RUNS):
+        rows = [*long_lists(store.storage, record), *record.rows] if failed else record.rows
+        for item, (earlier, _) in list(failed.items()):
+            if earlier.command == record.command and (
+                record.command.startswith("run ") or item[1] == "(all)"
+            ):
+                del failed[item]
+        for row in rows:
+            step, recording, status = row[:3]
+            if status == "failed":
+                failed[step, recording] = replace(record, rows=()), row
+            else:
+                failed.pop((step, recording), None)
+    return rows_frame((record, [row]) for record, row in failed.values())
+
+
+def rows_frame(runs: Iterable[tuple[Record, Sequence[Row]]]) -> pd.DataFrame:
     import pandas as pd
 
-    rows = []
-    names = sorted(store.storage.files(FOLDER).items(), key=lambda item: (item[0][:17], item[1].modified))
-    for name, _ in names[-last if last else 0 :]:
-        if name.endswith(".json") and not name.startswith("."):
-            try:
-                record = unseal(store.storage.read(f"{FOLDER}/{name}"), f"{FOLDER}/{name}")
-            except DamageError as error:
-                warn(f"left out a run: {error}; it can be deleted")
-                continue
-            head = [record["run"], record["started"], record["command"]]
-            rows += [[*head, *row[:-1], "\n".join(row[-1])] for row in record["rows"]]
-    table = pd.DataFrame(rows, columns=["run", "started", "command", *_COLUMNS, "warnings"])
+    table = pd.DataFrame(
+        [
+            [run.run, run.started, run.command, *row[:-1], "\n".join(row[-1])]
+            for run, rows in runs
+            for row in rows
+        ],
+        columns=["run", "started", "command", *COLUMNS],
+    )
     table["started"] = pd.to_datetime(table["started"], utc=True)
     return table.sort_values("started", kind="stable", ignore_index=True)

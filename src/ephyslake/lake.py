@@ -332,6 +332,8 @@ class Lake:
         -------
         pandas.DataFrame
             A row for each item of each run, with its `status`, `code`, `message` and `duration_s`.
+            More than 50 reused or skipped items are listed only for a command's latest run, and of its
+            runs that computed nothing, only the last 10 are kept.
 
         Examples
         --------

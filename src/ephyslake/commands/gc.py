@@ -24,12 +24,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from ephyslake.flows.execution.records import shrink_records
     from ephyslake.store.catalog.collect import collect
     from ephyslake.store.catalog.lake import LakeStore
 
     if not 0 <= arguments.grace_hours < 1e6:
         raise UsageError("--grace-hours must be a number of hours, 0 or more")
-    done = collect(LakeStore.open(arguments.lake), arguments.grace_hours * 3600, dry=arguments.dry_run)
+    store = LakeStore.open(arguments.lake)
+    done = collect(store, arguments.grace_hours * 3600, dry=arguments.dry_run)
+    if not arguments.dry_run:
+        shrink_records(store.storage)
     verb = "Would free" if arguments.dry_run else "Freed"
     print(f"{verb} {done.size / 1e6:.1f} MB in {done.stores} stores, {done.results} results among them.")
     if done.waiting:
