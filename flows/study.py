@@ -18,6 +18,9 @@ from ephyslake.flows.analysis.plan import check_request
 from ephyslake.flows.execution.executors import Cluster
 from ephyslake.flows.execution.runs import Outcome, Run
 from ephyslake.flows.ingest.batch import IngestRequest, keyword_names, run_ingest
+from ephyslake.flows.ingest.conversion import origin_path
+from ephyslake.flows.ingest.sources import check_sources
+from ephyslake.flows.scheduling.addresses import check_address
 from ephyslake.store.catalog.query import check_syntax
 from ephyslake.store.errors import EmptySelectionError, InputError, UsageError, unknown_name
 from ephyslake.store.readers import ReadOptions
@@ -34,11 +37,14 @@ class Schedule(Parameters):
     settle_s: float = Field(default=15.0, ge=0)
     retries: int = Field(default=2, ge=0)
     retry_delay_s: float = Field(default=10.0, ge=0)
+    notify: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.cron and self.interval_s:
             raise ValueError("give cron or interval_s, not both")
+        for address in self.notify:
+            check_address(address)
         if self.cron and not self.cron.startswith("@") and len(self.cron.split()) not in (5, 6):
             raise ValueError(f'cron {self.cron!r} needs five fields, as in "0 2 * * *" for 02:00 every day')
         try:
@@ -78,8 +84,10 @@ class Study:
 
 def run_study(run: Run, study: Study, *, settle_s: float = 0.0) -> list[Analyzed]:
     for request in study.ingests:
-        paths = [found for path in request.paths for found in _expanded(path)]
-        run_ingest(run, replace(request, paths=paths, settle_s=settle_s))
+        _ingest(run, replace(request, settle_s=settle_s))
+    check_sources(
+        run, [path for request in study.ingests if not request.may_be_empty for path in request.paths]
+    )
     analyzed = []
     for asked in study.analyses:
         try:
@@ -103,6 +111,13 @@ def run_study(run: Run, study: Study, *, settle_s: float = 0.0) -> list[Analyzed
                 Outcome(step=asked.name, recording="(all)", status="failed", message=str(error))
             )
     return analyzed
+
+
+def _ingest(run: Run, request: IngestRequest) -> None:
+    matches = {path: _expanded(path) for path in request.paths}
+    globbed = {origin_path(match) for path, found in matches.items() for match in found if match != path}
+    paths = [match for found in matches.values() for match in found]
+    run_ingest(run, replace(request, paths=paths, globbed=frozenset(globbed)))
 
 
 def _expanded(path: Path) -> list[Path]:
@@ -150,7 +165,7 @@ class _Loader:
             cluster = Cluster(**dict(ClusterTable.read(table)))
         with self._at("schedule", 0, table := document.get("schedule", {})):
             _known_keys(table, Schedule.model_fields)
-            schedule = Schedule.read(table)
+            schedule = Schedule.read({**table, "notify": _texts(table, "notify")})
         return Study(
             path=self._path.resolve(),
             lake=lake if "://" in lake else str(self._resolved(lake)),
@@ -162,12 +177,18 @@ class _Loader:
 
     def _ingest(self, number: int, table: Mapping[str, Any]) -> IngestRequest:
         with self._at("ingest", number, table):
-            _known_keys(table, ["path", "paths", *keyword_names()])
+            _known_keys(table, ["path", "paths", "may_be_empty", *keyword_names()])
             paths = [self._resolved(path) for key in ("path", "paths") for path in _texts(table, key)]
             if not paths:
                 raise UsageError('it names no files; add path = "raw"')
             kinds = {option.name: str(option.type) for option in (*fields(ReadOptions), *fields(SideFiles))}
-            kinds |= {"metadata": "Path", "pattern": "str", "id": "str", "set": "dict"}
+            kinds |= {
+                "metadata": "Path",
+                "pattern": "str",
+                "id": "str",
+                "set": "dict",
+                "may_be_empty": "bool",
+            }
             keywords = {key: self._typed(table, key, kinds[key]) for key in table if key in kinds}
             return IngestRequest.from_keywords(paths, keywords)
 

@@ -22,6 +22,7 @@ from ephyslake.flows.ingest.conversion import (
 )
 from ephyslake.flows.ingest.identity import Identities, check_id
 from ephyslake.flows.ingest.remote import RemoteConversion, RemoteSources, fetched
+from ephyslake.flows.ingest.strays import skip_if_notes, skip_if_unfinished
 from ephyslake.store.catalog import columns
 from ephyslake.store.catalog.entries import Entry
 from ephyslake.store.catalog.pattern import NamePattern
@@ -49,6 +50,8 @@ class IngestRequest:
     options: ReadOptions = field(default_factory=ReadOptions)
     side: SideFiles = field(default_factory=SideFiles)
     settle_s: float = 0.0
+    may_be_empty: bool = False  # in a study: its folders may lose the files that were ingested from them
+    globbed: frozenset[Path] = frozenset()  # these paths count as met in a folder, not as asked for by name
 
     def __post_init__(self) -> None:
         columns.as_text(self.set)
@@ -94,6 +97,7 @@ def _run_ingest(
     found = discover([origin_path(path) for path in request.paths if not url_of(path)])
     found += remote.found if remote else []
     side_paths = {origin_path(path) for path in [*request.side.paths(), *filter(None, [request.metadata])]}
+    found = [replace(item, named=False) if item.path in request.globbed else item for item in found]
     found = [item for item in found if item.named or not (item.path in side_paths or is_side_file(item.path))]
     if request.id and len(found) + len(sources) > 1:
         raise UsageError(
@@ -182,6 +186,10 @@ class _Ingest:
             for entry in known:
                 self._publish(conversion, Converted.of(entry), Attempt())
             return None
+        if not found.named or len(request.paths) > 1:  # a shell's `raw/*` names every file
+            skip_if_unfinished(path)
+        if not (found.named or known):
+            skip_if_notes(path, request.options)
         if request.settle_s and (age := self._age_s(path, files)) < request.settle_s:
             raise Skip(
                 "still_changing",

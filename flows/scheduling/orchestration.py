@@ -14,14 +14,16 @@ from typing import Any
 from prefect import Task, flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.logging.loggers import flow_run_logger
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from ephyslake.flows.analysis.analyze import Analyzed, run_analysis
 from ephyslake.flows.execution.executors import Cluster, LazyExecutor
-from ephyslake.flows.execution.jobs import Attempt, Job
+from ephyslake.flows.execution.jobs import Attempt, Job, describe
 from ephyslake.flows.execution.runs import STATUSES, BatchError, Run
 from ephyslake.flows.ingest.batch import IngestRequest, run_ingest
 from ephyslake.flows.results.findings import finding
+from ephyslake.flows.scheduling import notifying
 from ephyslake.flows.study import Schedule, load_study, run_study
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import EphyslakeError
@@ -160,7 +162,22 @@ def run_as_flow(run: Run, policy: Schedule, work: Callable[[Run], Sequence[Analy
     return analyzed
 
 
-@flow(name="ephyslake-study", **_options())
+def _addresses(study: Path) -> Sequence[str]:
+    """Whom to tell of a run that stopped, perhaps because its study file can no longer be read."""
+    try:
+        return load_study(study).schedule.notify
+    except Exception:
+        return notifying.addresses_at_start()
+
+
+def _tell_of_crash(flow: Any, flow_run: Any, state: Any) -> None:
+    """The schedule calls this when a run's process has died, as it does when memory runs out."""
+    study = Path(flow_run.parameters["study"])
+    cause = f"it crashed. {state.message or ''}".strip()
+    notifying.tell(study, _addresses(study), flow_run_logger(flow_run, flow), stopped_by=cause)
+
+
+@flow(name="ephyslake-study", on_crashed=[_tell_of_crash], **_options())
 def study_flow(
     study: Path, *, workers: int | None = None, scheduler: str | None = None, settle_s: float | None = 0.0
 ) -> dict[str, int]:
@@ -174,6 +191,7 @@ def study_flow(
         As in `Lake.run`.
     settle_s : float or None
         Files that changed in the last so many seconds wait for the next run. None takes it from `[schedule]`.
+    Those in its `notify` are told what newly failed, and what recovered.
 
     Returns
     -------
@@ -186,11 +204,21 @@ def study_flow(
     >>> study_flow("study.toml")["failed"]
     0
     """
-    loaded = load_study(Path(study))
-    cluster = loaded.cluster.overruled(workers, scheduler)
-    settle = loaded.schedule.settle_s if settle_s is None else settle_s
-    run = Run.start(LakeStore.open(loaded.lake, create=True), f"run {loaded.path.name}", cluster)
-    return _orchestrate(run, loaded.schedule, lambda run: run_study(run, loaded, settle_s=settle))
+    study, logger = Path(study), get_run_logger()
+    try:
+        loaded = load_study(study)
+        settle = loaded.schedule.settle_s if settle_s is None else settle_s
+        store = LakeStore.open(loaded.lake, create=True)
+        run = Run.start(store, f"run {loaded.path.name}", loaded.cluster.overruled(workers, scheduler))
+        counts = _orchestrate(run, loaded.schedule, lambda run: run_study(run, loaded, settle_s=settle))
+    except BatchError:
+        notifying.tell(study, loaded.schedule.notify, logger, run.outcomes)
+        raise
+    except Exception as error:
+        notifying.tell(study, _addresses(study), logger, stopped_by=describe(error))
+        raise
+    notifying.tell(study, loaded.schedule.notify, logger, run.outcomes)
+    return counts
 
 
 @flow(name="ephyslake-ingest", **_options())

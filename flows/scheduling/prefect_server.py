@@ -59,7 +59,17 @@ def local_server(port: int | None = None) -> Iterator[str]:
     importlib.import_module("ephyslake.flows.scheduling.telemetry")
     port = _free_port(port)
     url = f"http://127.0.0.1:{port}/api"
-    command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
+    command = [
+        sys.executable,
+        "-m",
+        f"{__package__}.server_process",
+        "server",
+        "start",
+        "--host",
+        "127.0.0.1",
+        "--port",
+        str(port),
+    ]
     with tempfile.TemporaryFile("w+", errors="replace") as log, tempfile.TemporaryDirectory() as pages:
         # Prefect copies its UI into its own package unless told otherwise, and an install may be read-only.
         settings = {"PREFECT_API_URL": url, "PREFECT_UI_STATIC_DIRECTORY": pages}
@@ -67,7 +77,7 @@ def local_server(port: int | None = None) -> Iterator[str]:
         server = subprocess.Popen(
             command,
             env=os.environ | settings,
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE,
             stdout=log,
             stderr=log,
             start_new_session=True,
@@ -86,7 +96,7 @@ def local_server(port: int | None = None) -> Iterator[str]:
         finally:
             server.terminate()
             try:
-                server.wait(20)
+                server.communicate(timeout=20)
             except subprocess.TimeoutExpired:
                 server.kill()
                 server.wait()

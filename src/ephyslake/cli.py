@@ -7,6 +7,7 @@ import os
 import pkgutil
 import re
 import signal
+import stat
 import sys
 import traceback
 import warnings
@@ -105,10 +106,21 @@ def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> 
     print(f"warning: {kind}{message}", file=sys.stderr)
 
 
+def _on_hangup(*_: Any) -> None:
+    """The terminal has closed, as at the end of an SSH session: stop in good order, as on SIGTERM."""
+    for stream in (1, 2):
+        if stat.S_ISCHR(os.fstat(stream).st_mode):  # writing to it would now fail
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the shell sends a second one
+    signal.raise_signal(signal.SIGTERM)
+
+
 def entry() -> NoReturn:
     """For a process of our own."""
     threads.limit_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # `nohup` ignores it
+        signal.signal(signal.SIGHUP, _on_hangup)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")  # a console may lack µ
     status = main()

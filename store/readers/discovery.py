@@ -18,6 +18,12 @@ _CLUTTER = re.compile(
     r"|(sha\d+|md5)sums(\.txt)?",
     re.DOTALL,
 )
+# What WinSCP, browsers, rclone, torrent clients and the AWS command line add to a name while they copy.
+_UNFINISHED = re.compile(
+    r".*\.(filepart|part|partial|crdownload|opdownload|download|tmp|temp|incomplete|!qb|!ut)"
+    r"|.*\.[a-z]\w{1,3}\.(?=\d*[a-f])[0-9a-f]{8}",
+    re.DOTALL,
+)
 _BIDS_TABLES = re.compile(
     r"(participants|samples)\.tsv|(sub|task)-.*_(channels|electrodes|scans|sessions|physio|stim|beh)\.tsv(\.gz)?"
     r"|task-.*_events\.tsv"
@@ -105,7 +111,7 @@ def _walk(folder: Path, named: bool, visited: set[str], in_bids: bool = False) -
         return
     visited.add(real)
     own_name = _own_name(folder)
-    if own_name.lower().endswith(_FOLDER_FORMATS):
+    if own_name.lower().endswith(_FOLDER_FORMATS) or (not named and is_unfinished_copy(own_name)):
         yield Found(folder, named, _stem(own_name))
         return
     try:
@@ -147,6 +153,10 @@ def parts_of(path: Path) -> list[Path]:
         for stem in (path.stem, path.name)
     }
     return sorted(file for file in path.parent.iterdir() if file.name.lower() in names)
+
+
+def is_unfinished_copy(name: str) -> bool:
+    return _UNFINISHED.fullmatch(name.lower()) is not None
 
 
 def _is_clutter(name: str) -> bool:

@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ephyslake.commands._console import say
     from ephyslake.flows.scheduling import prefect_server
+    from ephyslake.flows.scheduling.addresses import with_secrets
     from ephyslake.flows.study import load_study
 
     study = load_study(arguments.study)
@@ -30,6 +31,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise UsageError(
             f'{arguments.study} has no schedule; add [schedule] with cron = "0 2 * * *" or interval_s = 600'
         )
+    for address in settings.notify:
+        with_secrets(address)  # a missing variable is found before the server is started
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         if url := prefect_server.configured():
             prefect_server.require(url)
@@ -38,8 +41,10 @@ def run(arguments: argparse.Namespace) -> int:
             url = os.environ["PREFECT_API_URL"] = stack.enter_context(
                 prefect_server.local_server(arguments.port)
             )
+        from ephyslake.flows.scheduling import notifying
         from ephyslake.flows.scheduling.deployment import deployment_of, serve_deployment
 
+        notifying.prepare(settings.notify)
         deployment = deployment_of(study, arguments.workers, arguments.scheduler)
         when = (
             f"at {settings.cron} ({settings.timezone})"
