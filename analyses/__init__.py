@@ -11,6 +11,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "toolbox.band_power.functions": ["band_power"],
         "toolbox.heart_rate.functions": ["heart_rate"],
         "toolbox.quality.functions": ["quality"],
+        "toolbox.spectral_peaks.functions": ["spectral_peaks"],
         "workflows.compare_spectra.functions": ["resting_spectrum", "compare_spectra"],
         "workflows.corticothalamic_fit.functions": [
             "sleep_spectra",

@@ -138,6 +138,8 @@ def band_envelopes(
 def band_power(
     signal: AnySignal,
     *,
+    events: pd.DataFrame | None = None,
+    stages: pd.DataFrame | None = None,
     clean: Cleaning | Mapping[str, Any] | str | None = None,
     window_s: float = 2.0,
     overlap: float = 0.5,
@@ -151,6 +153,7 @@ def band_power(
     },
     channels: Iterable[str] | str | None = None,
     epoch_s: float | None = None,
+    by: Iterable[str] | str | None = None,
 ) -> xr.Dataset:
     r"""Estimate each channel's spectrum by Welch's method (1967), and its power in bands.
 
@@ -158,6 +161,10 @@ def band_power(
     ----------
     signal : xarray.DataArray or Recording
         Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    events : pandas.DataFrame or None
+        The events (`onset`, `duration`, `label`) whose labels `by` names.
+    stages : pandas.DataFrame or None
+        The hypnogram (`onset`, `duration`, `stage`) for `by="stage"`.
     clean : Cleaning | Mapping[str, Any] | str | None
         How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
         highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
@@ -173,12 +180,16 @@ def band_power(
         Channels of one rate; by default, all of the main rate.
     epoch_s : float | None
         Also give band power over time, in epochs of this many seconds.
+    by : Iterable[str] | str | None
+        Give a spectrum for each condition: `stage` for the sleep stages, or the labels of events, as in
+        rest,task. An event without a duration lasts until the next one.
 
     Returns
     -------
     xarray.Dataset
         `psd` (channel, frequency); `band_power` and `relative_power` (channel, band); `n_windows` and
         `n_dropped` (channel). With `epoch_s`, also `band_power_course` (time, channel, band).
+        With `by`, the first five also have the dimension `condition`.
 
     Examples
     --------
@@ -1229,6 +1240,96 @@ def sleep_spectra(
     >>> signal = xr.DataArray([eeg], dims=("channel", "time"), attrs={"sfreq": 200, "units": "uV"})
     >>> sleep_spectra(signal)["s"].mean("time").idxmax("frequency").item()
     13.0
+    """
+
+def spectral_peaks(
+    signal: AnySignal,
+    *,
+    events: pd.DataFrame | None = None,
+    stages: pd.DataFrame | None = None,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
+    fmin: float = 2.0,
+    fmax: float = 40.0,
+    knee: bool = False,
+    max_peaks: int = 6,
+    min_peak_height: float = 0.1,
+    peak_threshold: float = 2.0,
+    peak_width_hz: Iterable[float] | str = (1.0, 8.0),
+    alpha_hz: Iterable[float] | str = (7.0, 14.0),
+    channels: Iterable[str] | str | None = None,
+    window_s: float = 2.0,
+    overlap: float = 0.5,
+    window: str = "hann",
+    bands: Mapping[str, Iterable[float] | str] | str = {
+        "delta": (1, 4),
+        "theta": (4, 8),
+        "alpha": (8, 13),
+        "beta": (13, 30),
+        "gamma": (30, 45),
+    },
+    epoch_s: float | None = None,
+    by: Iterable[str] | str | None = None,
+) -> xr.Dataset:
+    r"""Split each spectrum into an aperiodic background and peaks (Donoghue et al. 2020).
+
+    Parameters
+    ----------
+    signal : xarray.DataArray or Recording
+        Samples (channel, time), as for `band_power`. Or spectra that are ready: densities, not in dB, with
+        the coordinate `frequency` in Hz.
+    events, stages : pandas.DataFrame or None
+        The events or the hypnogram that `by` refers to, as for `band_power`.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
+    fmin : float
+        The lowest frequency of the fit, in Hz. The exponent depends on the range, so report it.
+    fmax : float
+        The highest frequency of the fit, in Hz.
+    knee : bool
+        Let the background bend, as it does over wide ranges and in intracranial recordings.
+    max_peaks : int
+        The most peaks in one spectrum.
+    min_peak_height : float
+        How far a peak must rise above the background, in log10 of power.
+    peak_threshold : float
+        The same, in standard deviations of what is not yet fitted.
+    peak_width_hz : Iterable[float] | str
+        The least and the greatest width of a peak. A width is two standard deviations.
+    alpha_hz : Iterable[float] | str
+        The highest peak in this range is the alpha peak.
+    channels : Iterable[str] | str | None
+        Channels of one rate; by default, the good brain channels.
+    window_s : float
+        Length of a window in seconds; the frequency step is its inverse.
+    overlap : float
+        Share of a window that the next one repeats.
+    window : str
+        The taper, by SciPy's name.
+    bands : Mapping[str, Iterable[float] | str] | str
+        Names and edges in Hz, as in alpha=8-13,beta=13-30.
+    epoch_s : float | None
+        Also give band power over time, in epochs of this many seconds.
+    by : Iterable[str] | str | None
+        Give a spectrum for each condition: `stage` for the sleep stages, or the labels of events, as in
+        rest,task. An event without a duration lasts until the next one.
+
+    Returns
+    -------
+    xarray.Dataset
+        `exponent`, `offset`, `r_squared` and `alpha_peak_hz` (channel); `log_power`, `aperiodic_fit` and
+        `full_fit` (channel, frequency); and a table of the peaks: `peak_channel`, `peak_hz`, `peak_height`
+        and `peak_width_hz`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import spectral_peaks
+    >>> hz = np.arange(1, 50, 0.5)
+    >>> psd = xr.DataArray(hz**-1.5 * 10 ** np.exp(-((hz - 10) ** 2) / 2), {"frequency": hz})
+    >>> result = spectral_peaks(psd)
+    >>> round(result["exponent"].item(), 1), round(result["alpha_peak_hz"].item(), 1)
+    (1.5, 10.0)
     """
 
 def stimulation_artifact(

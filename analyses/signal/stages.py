@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from ephyslake.analyses.signal.runs import Runs, as_runs
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.clock import Clock
-from ephyslake.store.model.stages import UNSCORED
+from ephyslake.store.model.stages import STAGES, UNSCORED
 
 # Onsets and durations that were written as text rarely add up exactly.
 _SLACK_S = 1e-6
@@ -38,6 +39,15 @@ def stage_spans(stages: pd.DataFrame, clock: Clock) -> pd.DataFrame:
     begins[1:] |= labels[1:] != labels[:-1]
     starts = starts[begins]
     return pd.DataFrame({"start": starts, "stop": [*starts[1:], clock.n_samples], "stage": labels[begins]})
+
+
+def runs_by_stage(stages: pd.DataFrame, clock: Clock) -> dict[str, Runs]:
+    """The samples of each scored stage that occurs, in the usual order. N4 counts as N3."""
+    if stages.empty:
+        return {}
+    table = stage_spans(stages.replace({"stage": {"N4": "N3"}}), clock)
+    found = {str(name): as_runs(rows[["start", "stop"]]) for name, rows in table.groupby("stage")}
+    return {name: found[name] for name in (*STAGES, *found) if name in found and name != UNSCORED}
 
 
 def check_hypnogram(stages: pd.DataFrame, end_s: float, epoch_s: float = 30.0, way_out: str = "") -> None:

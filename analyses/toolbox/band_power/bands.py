@@ -11,13 +11,17 @@ from ephyslake.analyses.signal.cleaning.reporting import warn_of_removed
 from ephyslake.analyses.signal.spectra import taper
 from ephyslake.analyses.signal.usable import all_channels, open_signal, require_windows
 from ephyslake.analyses.signal.welch import Welch
+from ephyslake.analyses.toolbox.band_power.conditions import condition_means, condition_windows
 from ephyslake.analyses.toolbox.band_power.step import BandPowerParameters
 from ephyslake.store.errors import InputError, counted, listing, warn
 from ephyslake.store.model.recording import Recording
+from ephyslake.store.model.signal import Signal
 
 
 def spectrum_and_bands(recording: Recording, parameters: BandPowerParameters, context: Context) -> xr.Dataset:
-    signal = open_signal(recording, parameters.channels, default=all_channels)
+    signal = open_signal(
+        recording, parameters.channels, default=all_channels, conditions=parameters.condition_labels()
+    )
     warn_of_removed(recording, parameters.bands)
     sfreq = signal.sfreq
     length, longest = round(parameters.window_s * sfreq), max(signal.clock.lengths)
@@ -30,23 +34,29 @@ def spectrum_and_bands(recording: Recording, parameters: BandPowerParameters, co
     welch = Welch(signal, taper(parameters.window, length))
     frequencies = np.fft.rfftfreq(length, 1 / sfreq).astype(float)
     weights, total_weights, measurable = _band_weights(frequencies, parameters.bands, sfreq)
-    starts = welch.starts(length - int(length * parameters.overlap))
-    psd, used, _ = welch.mean(starts, context)
-    require_windows(used, len(starts), signal)
-    if empty := [name for name, count in zip(signal.names, used, strict=True) if count == 0]:
-        warn(f"every window of {listing(empty)} holds NaN or is marked bad, so their power is NaN")
+    step = length - int(length * parameters.overlap)
+    starts = welch.starts(step)
+    windows = condition_windows(recording, parameters.by, signal.clock, length, step) if parameters.by else {}
+    if windows:
+        psd, used = condition_means(welch, list(windows.values()), context)
+        offered = np.array([[len(own)] for own in windows.values()])
+    else:
+        psd, used, _ = welch.mean(starts, context)
+        offered = np.array(len(starts))
+    _check_windows(signal, list(windows), np.atleast_2d(used), offered.ravel())
+    each = ("condition", "channel") if windows else ("channel",)
     with np.errstate(invalid="ignore"):
         in_bands = np.where(measurable, psd @ weights, np.nan)
-        relative = in_bands / (psd @ total_weights)[:, None]
+        relative = in_bands / (psd @ total_weights)[..., None]
     squared = "unit²" if signal.unit == "mixed" else f"{signal.unit}²"
     edges = np.array(list(parameters.bands.values()))
     result = xr.Dataset(
         {
-            "psd": (("channel", "frequency"), psd, {"units": f"{squared}/Hz"}),
-            "band_power": (("channel", "band"), in_bands, {"units": squared, "edges_hz": edges.tolist()}),
-            "relative_power": (("channel", "band"), relative, {"units": "1"}),
-            "n_windows": ("channel", used, {"units": "1"}),
-            "n_dropped": ("channel", len(starts) - used, {"units": "1"}),
+            "psd": ((*each, "frequency"), psd, {"units": f"{squared}/Hz"}),
+            "band_power": ((*each, "band"), in_bands, {"units": squared, "edges_hz": edges.tolist()}),
+            "relative_power": ((*each, "band"), relative, {"units": "1"}),
+            "n_windows": (each, used, {"units": "1"}),
+            "n_dropped": (each, offered - used, {"units": "1"}),
             "bad": ("channel", np.isin(signal.names, recording.bad_channels), {"units": "1"}),
             "brain": ("channel", np.isin(signal.names, recording.brain_channels()), {"units": "1"}),
         },
@@ -57,6 +67,8 @@ def spectrum_and_bands(recording: Recording, parameters: BandPowerParameters, co
             "band": list(parameters.bands),
         },
     )
+    if windows:
+        result.coords["condition"] = list(windows)
     if signal.unit == "mixed":
         result.coords["unit"] = ("channel", list(signal.units))
     if parameters.epoch_s:
@@ -65,6 +77,18 @@ def spectrum_and_bands(recording: Recording, parameters: BandPowerParameters, co
         result["band_power_course"] = (("time", "channel", "band"), values, {"units": squared})
         result.coords["time"] = ("time", times, {"units": "s"})
     return result
+
+
+def _check_windows(
+    signal: Signal, conditions: list[str], used: NDArray[np.int64], offered: NDArray[np.int64]
+) -> None:
+    """Say where few windows are left. `used` is (condition, channel), and has one row without `by`."""
+    require_windows(used.sum(axis=0), int(offered.sum()), signal)
+    for condition, counts, count in zip(conditions or [""], used, offered, strict=True):
+        empty = [name for name, own in zip(signal.names, counts, strict=True) if own == 0]
+        if empty and count:
+            where = f" in {condition}" if condition else ""
+            warn(f"every window of {listing(empty)}{where} holds NaN or is marked bad, so their power is NaN")
 
 
 def _course(
@@ -123,8 +147,15 @@ def summary(result: xr.Dataset) -> str:
             subject = (
                 f"{counted(count, 'recording')}, {kept} good brain channels of {result.sizes['channel']}"
             )
+    if "condition" not in relative.dims:
+        return f"{subject}: {_strongest(relative)}"
+    names = relative["condition"].values
+    return "\n".join([f"{subject}.", *(f"{n}: {_strongest(relative.sel(condition=n))}" for n in names)])
+
+
+def _strongest(relative: xr.DataArray) -> str:
     shares = relative.mean([dim for dim in relative.dims if dim != "band"]).to_series().dropna()
     if shares.empty:
-        return f"{subject}: no band holds any power."
+        return "no band holds any power."
     parts = ", ".join(f"{band} {share:.0%}" for band, share in shares.items())
-    return f"{subject}: {shares.idxmax()} is the strongest band. Mean share of power: {parts}."
+    return f"{shares.idxmax()} is the strongest band. Mean share of power: {parts}."

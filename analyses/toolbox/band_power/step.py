@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Self
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
 from ephyslake.analyses.core.cleaning import SignalParameters
 from ephyslake.analyses.core.declaration import analysis
-from ephyslake.analyses.core.parameters import check_bands
+from ephyslake.analyses.core.parameters import AddedLater, check_bands
 from ephyslake.analyses.core.registry import late
 
 if TYPE_CHECKING:
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
     from ephyslake.analyses.core.context import Context
     from ephyslake.store.model.recording import Recording
+
+BY_STAGE = ("stage",)
 
 _BANDS: dict[str, tuple[float, float]] = {
     "delta": (1, 4),
@@ -39,6 +42,12 @@ class BandPowerParameters(SignalParameters):
     """Channels of one rate; by default, all of the main rate."""
     epoch_s: float | None = Field(default=None, gt=0)
     """Also give band power over time, in epochs of this many seconds."""
+    by: Annotated[tuple[str, ...] | None, AddedLater] = None
+    """Give a spectrum for each condition: `stage` for the sleep stages, or the labels of events, as in
+    rest,task. An event without a duration lasts until the next one."""
+
+    def condition_labels(self) -> Collection[str]:
+        return () if self.by == BY_STAGE else self.by or ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -54,7 +63,13 @@ class BandPowerParameters(SignalParameters):
         return self
 
 
-@analysis("band-power", version=2, reads=("bad_channels",), summary=late("toolbox.band_power.bands:summary"))
+def _reads(parameters: BandPowerParameters) -> tuple[str, ...]:
+    if not parameters.by:
+        return ("bad_channels",)
+    return "bad_channels", "stages" if parameters.by == BY_STAGE else "events"
+
+
+@analysis("band-power", version=2, reads=_reads, summary=late("toolbox.band_power.bands:summary"))
 def band_power_step(recording: Recording, parameters: BandPowerParameters, context: Context) -> xr.Dataset:
     """Welch's spectrum of each channel, and its power in bands."""
     from ephyslake.analyses.toolbox.band_power.bands import spectrum_and_bands

@@ -1,14 +1,17 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
-from scipy.signal import butter, sosfilt, welch
+from scipy.signal import butter, sosfilt, spectrogram, welch
 from support.lab import labelled, noise
+from support.messy import marks
 
 import ephyslake
 from ephyslake.analyses import band_power
 from ephyslake.analyses.signal import welch as blocks
+from ephyslake.analyses.toolbox.band_power.simulate import resting_eeg
 
 
 def counts(kind, length):
@@ -116,3 +119,40 @@ def test_closing_the_eyes_gives_the_known_alpha_ratios(data_dir, tmp_path, cli):
         for folder in (place / "recordings", raw)
     )
     assert stored < 0.6 * source
+
+
+def welch_of(values, *stretches):
+    """SciPy's mean over the windows of several stretches, given in seconds at 100 Hz."""
+    parts = [spectrogram(values[:, 100 * a : 100 * b], 100, "hann", 200, 100)[2] for a, b in stretches]
+    return np.concatenate(parts, axis=-1).mean(axis=-1)
+
+
+def test_by_stage_gives_each_stage_its_own_windows():
+    eeg = resting_eeg(150, channels=["C3", "C4"], sfreq=100)
+    stages = pd.DataFrame(
+        {"onset": 30.0 * np.arange(5), "duration": 30, "stage": ["N3", "N4", "W", "?", "N3"]}
+    )
+    result = band_power(eeg, by="stage", stages=stages, events=marks((130, 5, "bad")))
+    assert result["condition"].values.tolist() == ["W", "N3"]
+    np.testing.assert_allclose(result["psd"][0], welch_of(eeg.values, (60, 90)), rtol=1e-9)
+    np.testing.assert_allclose(
+        result["psd"][1], welch_of(eeg.values, (0, 60), (120, 130), (135, 150)), rtol=1e-9
+    )
+    assert result["n_dropped"].values.tolist() == [[0, 0], [6, 6]]
+    with pytest.raises(ephyslake.InputError, match="annotate --stages"):
+        band_power(eeg, by="stage")
+
+
+def test_by_event_labels_takes_blocks_that_overlap_and_markers():
+    eeg = resting_eeg(60, channels=["C3"], sfreq=100)
+    events = marks((0, 20, "task"), (10, 20, "bad news"), (35, 0, "rest"), (45, 1, "tone"), (50, 0, "rest"))
+    with pytest.warns(ephyslake.EphyslakeWarning) as caught:
+        result = band_power(eeg, by="task,bad news,rest,tone", events=events)
+    assert ["until the next event" in str(caught[0].message), "of tone" in str(caught[1].message)] == [
+        True
+    ] * 2
+    expected = [welch_of(eeg.values, *own) for own in ([(0, 20)], [(10, 30)], [(35, 45), (50, 60)])]
+    np.testing.assert_allclose(result["psd"][:3], expected, rtol=1e-9)
+    assert result["psd"].sel(condition="tone").isnull().all()
+    with pytest.raises(ephyslake.InputError, match="did you mean 'task'"):
+        band_power(eeg, by="tsak", events=events)

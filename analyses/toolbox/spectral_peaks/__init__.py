@@ -1,0 +1,1 @@
+"""A spectrum as an aperiodic background and peaks."""
