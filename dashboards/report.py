@@ -22,7 +22,7 @@ from ephyslake.dashboards.parts.text import duration_text, escape, frame_html
 from ephyslake.dashboards.results import figures_of, provides
 from ephyslake.flows.execution.runs import open_failures
 from ephyslake.flows.results.catalog import catalog_frame
-from ephyslake.flows.results.stored import ResultSet, result_sets
+from ephyslake.flows.results.stored import ResultSet, derived_from, result_sets
 from ephyslake.store.catalog.documents import now
 from ephyslake.store.catalog.lake import LakeStore, select_some
 from ephyslake.store.errors import UsageError, counted, unknown_name, warn
@@ -77,8 +77,12 @@ def write_report(
             f"{path} does not end in .html; name the report such as {path.parent / 'report.html'}"
         )
     ids = list(catalog.index)
-    sets = [found.only(ids) for found in asked_for_first(result_sets(store))]
-    sets = [found for found in sets if found.results and set(found.recordings) <= set(ids)]
+    # Results on derived recordings stand apart, so that no mean counts a recording twice.
+    derived, stored = derived_from(ids, store.current()), asked_for_first(result_sets(store))
+    sets = [found.only(ids) for found in stored] + [
+        found.only(derived) for found in stored if not found.group
+    ]
+    sets = [found for found in sets if found.results and set(found.recordings) <= {*ids, *derived}]
     sections = _Sections(catalog[group_by] if group_by else None)
     for found in sets:
         sections.add(found)
@@ -135,7 +139,7 @@ class _Sections:
                 figures = self._figures(found, result)
         except Exception as error:
             figures = self._problem(found.name, error)
-        place = f"set-{found.id}"
+        place = f"set-{found.id}-{len(self.details)}" if found.on_derived else f"set-{found.id}"
         self.findings.append(f'<h3><a href="#{place}">{name}</a>&ensp;{about}</h3>{finding}')
         self.details.append(
             f'<section id="{place}"><h2>{name}&ensp;{about}</h2>{finding}{figures}{method}</section>'

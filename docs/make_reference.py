@@ -19,7 +19,7 @@ from ephyslake.flows.analysis.lookup import chain, find
 MEMBERS = {
     "Context": "map",
     "Lake": "location ingest annotate catalog recording run results runs export report",
-    "Recording": "signal channels events segments stages electrodes bad_channels attrs to_mne view",
+    "Recording": "signal channels events segments stages electrodes bad_channels bad_spans attrs to_mne view",
 }
 HEAD = """# Reference
 

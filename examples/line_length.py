@@ -13,7 +13,7 @@ class LineLength(ephyslake.Parameters):
 @ephyslake.analysis("line-length")
 def line_length(recording: ephyslake.Recording, parameters: LineLength) -> xr.Dataset:
     """The mean absolute slope of each channel."""
-    signal = recording.signal(parameters.channels)  # lazy: it is read block by block
+    signal = recording.signal(parameters.channels, mask_bad=True)  # lazy, and NaN in bad spans
     half_a_sample = 0.5 / signal.sfreq
     steps = [
         abs(signal.sel(time=slice(onset, onset + duration - half_a_sample)).drop_vars("time").diff("time"))

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, model_validator
 
+from ephyslake.analyses.core.cleaning import Cleaning, read_cleaning
 from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.flows.analysis.analyze import Analyzed, run_analysis
 from ephyslake.flows.analysis.lookup import chain_parameters, find, load_plugin
@@ -27,7 +28,7 @@ from ephyslake.store.readers import ReadOptions
 from ephyslake.store.sidefiles import SideFiles
 from ephyslake.store.storage.remote import url_of
 
-TOP_KEYS = ("lake", "plugins", "ingest", "analysis", "cluster", "schedule")
+TOP_KEYS = ("lake", "plugins", "ingest", "analysis", "clean", "cluster", "schedule")
 
 
 class Schedule(Parameters):
@@ -166,11 +167,14 @@ class _Loader:
         with self._at("schedule", 0, table := document.get("schedule", {})):
             _known_keys(table, Schedule.model_fields)
             schedule = Schedule.read({**table, "notify": _texts(table, "notify")})
+        cleanings = {
+            name: self._cleaning(name, table) for name, table in self._named_cleanings(document).items()
+        }
         return Study(
             path=self._path.resolve(),
             lake=lake if "://" in lake else str(self._resolved(lake)),
             ingests=[self._ingest(number, table) for number, table in enumerate(ingests)],
-            analyses=[self._analysis(number, table) for number, table in enumerate(analyses)],
+            analyses=[self._analysis(number, table, cleanings) for number, table in enumerate(analyses)],
             cluster=cluster,
             schedule=schedule,
         )
@@ -208,7 +212,20 @@ class _Loader:
             raise UsageError(f"{key} must be text, in quotes")
         return value
 
-    def _analysis(self, number: int, table: Mapping[str, Any]) -> AnalysisRequest:
+    def _named_cleanings(self, document: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+        with self._at("", 0, {}, key="clean"):
+            tables = document.get("clean", {})
+            if not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
+                raise UsageError("write each cleaning as a table with a name, as under [clean.mine]")
+        return tables
+
+    def _cleaning(self, name: str, table: Mapping[str, Any]) -> str:
+        with self._at(f"clean.{name}", 0, table):
+            return str(read_cleaning(table) or Cleaning())
+
+    def _analysis(
+        self, number: int, table: Mapping[str, Any], cleanings: Mapping[str, str]
+    ) -> AnalysisRequest:
         with self._at("analysis", number, table):
             name, where = table.get("name"), table.get("where")
             if not isinstance(name, str) or not isinstance(where, str | None):
@@ -219,6 +236,9 @@ class _Loader:
             parameters = {
                 key: value for key, value in table.items() if key not in ("name", "where", "recordings")
             }
+            if isinstance(clean := parameters.get("clean"), str):  # a name, and then any changes to it
+                first, comma, changes = clean.partition(",")
+                parameters["clean"] = cleanings.get(first.strip(), first) + comma + changes
             check_request(name, parameters)
             return AnalysisRequest(name, parameters, where, _texts(table, "recordings") or None)
 
@@ -242,7 +262,7 @@ class _Loader:
     def _line(self, table: str, number: int, key: str) -> int:
         """TOML's parser keeps no positions, so the key is looked for under its table's header."""
         lines = list(enumerate(self._lines, 1))
-        headers = [n for n, line in lines if re.match(rf"\s*\[+\s*{table}\s*\]", line)]
+        headers = [n for n, line in lines if re.match(rf"\s*\[+\s*{re.escape(table)}\s*\]", line)]
         start = headers[number] if number < len(headers) else 1
         named = re.compile(rf"""[\s\["']*{re.escape(key)}\b""")
         return next((n for n, line in lines[start - 1 :] if key and named.match(line)), start)

@@ -13,6 +13,7 @@ PURPLE, SKY, YELLOW, BLACK = "#CC79A7", "#56B4E9", "#F0E442", "#000000"
 INK, GREY, LIGHT = "#1F2933", "#8A94A0", "#D9DEE4"
 CATEGORIES = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK, GREY)
 SEQUENTIAL = list(Viridis256)
+FAULTS = "OrRd"  # pale where all is well
 DIVERGING = list(colorcet.CET_D1A)
 
 # In the order of a hypnogram's rows, from the top.

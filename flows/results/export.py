@@ -127,7 +127,7 @@ def _result_writers(
     store: LakeStore, out: Path, name: str, recording: str | None, where: str | None, options: dict[str, Any]
 ) -> dict[str, Writer]:
     variables, units = _names(options.pop("variables", None)), options.pop("units", None)
-    result = open_results(store, name, where, recording, options)
+    result = open_results(store, name, where, recording, options, with_derived=True)
     if variables:
         for variable in variables:
             if variable not in result.data_vars:

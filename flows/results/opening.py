@@ -52,6 +52,8 @@ def open_entries(
         "parameters": to_json(model.parameters if single or model.group else model.request),
         "provenance": to_json(provenance[0] if single or model.group else provenance),
     }
+    if "clean" in model.parameters:
+        dataset.attrs["cleaning"] = (model.parameters if single else model.request).get("clean") or "none"
     if single and not model.group:
         dataset.attrs["recording"] = model.recordings[0]
     return dataset

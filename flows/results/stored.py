@@ -51,12 +51,16 @@ class ResultSet:
         return [id for result in self.results for id in result.recordings]
 
     @property
+    def on_derived(self) -> bool:
+        """Whether all its recordings are outputs of steps."""
+        return all(id in self.current and self.current[id].derived for id in self.recordings)
+
+    @property
     def id(self) -> str:
         """Short and stable, for a link."""
         model = self._model
-        return digest([self.name, model.parameter_set, self.imported and self.group and model.recordings])[
-            :10
-        ]
+        about = [self.name, model.parameter_set, self.imported and self.group and model.recordings]
+        return digest(about)[:10]
 
     @property
     def label(self) -> str:
@@ -65,7 +69,10 @@ class ResultSet:
         if self.imported:
             return f"imported from {listing(self.recordings, 3)}"
         changed = "; ".join(parameter_words(name, model.request.get(name)) for name in model.changed)
-        return (changed or "the defaults") + (f", where {model.where}" if model.where else "")
+        changed = changed or "the defaults"
+        if self.on_derived:
+            changed += f", on {listing(self.recordings, 3)}"
+        return f"{changed}, where {model.where}" if model.where else changed
 
     def only(self, ids: Sequence[str]) -> ResultSet:
         wanted = set(ids)
@@ -151,8 +158,9 @@ def open_results(
     parameters: Mapping[str, Any] | None = None,
     *,
     dask: bool = True,
+    with_derived: bool = False,
 ) -> xr.Dataset:
-    chosen = find_set(store, name, where, recording, parameters)
+    chosen = find_set(store, name, where, recording, parameters, with_derived=with_derived)
     return chosen.open(recording if not chosen.group else None, dask=dask)
 
 
@@ -162,8 +170,13 @@ def find_set(
     where: str | None = None,
     recording: str | None = None,
     parameters: Mapping[str, Any] | None = None,
+    *,
+    with_derived: bool = False,
 ) -> ResultSet:
-    """The one current set that the selection and the parameters mean. It warns of what the set lacks."""
+    """The one current set that the selection and the parameters mean. It warns of what the set lacks.
+
+    `with_derived` adds the results on recordings that were derived from the selected ones.
+    """
     current = store.current()
     known = _stored_names(store, current)
     if name not in known and name not in available():
@@ -171,10 +184,11 @@ def find_set(
     ids = [entry.id for entry in select_some(current, where, [recording] if recording else None)]
     stored = store.results(name)
     sets = _sets(store, name, stored, current)
+    derived = derived_from(ids, current) if with_derived and not recording else []
     if sets and sets[0].group:
         sets = _group_sets(sets, ids, where, recording)
     elif where or recording or any(one.only(ids).results for one in sets):
-        sets = [narrowed for one in sets if (narrowed := one.only(ids)).results]
+        sets = [one.only([*ids, *derived]) for one in sets if one.only(ids).results]
     outdated = (result for result in stored if result.store and outdated_facets(result.needs, current))
     stale = sorted({id for result in outdated for id in result.recordings} & set(ids))
     if not sets:
@@ -206,6 +220,16 @@ def remove_set(found: ResultSet) -> None:
     ]
     store.storage.each(store.storage.delete, map(result_path, doomed))
     store.storage.sync_folders({f"{RESULT_ENTRIES}/{found.name}"})
+
+
+def derived_from(ids: Sequence[str], current: Mapping[str, Entry]) -> list[str]:
+    """The other recordings that steps have made from these."""
+    chosen = set(ids)
+    return [
+        id
+        for id, entry in current.items()
+        if entry.derived and entry.derived["parent"] in chosen and id not in chosen
+    ]
 
 
 def _group_sets(

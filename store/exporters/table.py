@@ -199,4 +199,7 @@ def _split(part: xr.Dataset, dims: list[Any]) -> Iterator[pd.DataFrame]:
         [*(["recording"] if "recording" in part.coords else []), *dims, *part.coords, *part]
     )
     loaded = part.compute()
-    yield pd.DataFrame({name: loaded[name].variable.set_dims(sizes).values.ravel() for name in names})
+    table = pd.DataFrame({name: loaded[name].variable.set_dims(sizes).values.ravel() for name in names})
+    if "cleaning" in part.attrs and "cleaning" not in table:
+        table["cleaning"] = part.attrs["cleaning"]
+    yield table

@@ -114,6 +114,14 @@ def _in_volts(channel: Channel) -> bool:
     return standard_unit(channel.unit)[0] in ("V", UNKNOWN)
 
 
+@lru_cache(maxsize=64)
+def numbered_contacts(names: tuple[str, ...]) -> list[str]:
+    """The names in series that count 1, 2, 3 and on, as the contacts of a grid or shaft do."""
+    numbers = _numbers_by_prefix(names)
+    series = ((name, _NUMBERED.fullmatch(name)) for name in names)
+    return [name for name, found in series if found and numbers[found[1]] >= {1, 2, 3}]
+
+
 def is_ear(name: str) -> bool:
     """Whether a channel is a mastoid or an ear lobe."""
     return bool(re.fullmatch(_EAR, site_name(name)))

@@ -9,13 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import listing, warn
+from ephyslake.store.model.channel_types import numbered_contacts
 
 Positions = NDArray[np.intp]
 Labels = NDArray[Any]
 # In a padded stack's `encoding`: for each such dimension, each recording's `Axis.sources` by its id.
 HELD = "ephyslake_held"
 UNKNOWN_TYPE = "unknown"
-_INTRACRANIAL = frozenset({"ecog", "seeg", "dbs", "lfp"})
+_INTRACRANIAL = frozenset({"ecog", "seeg", "dbs", "lfp", "contact"})
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,7 @@ def intracranial_labels(types: Sequence[Mapping[str, str]]) -> list[dict[str, st
     `types` gives each recording's channel types by name. A grid's C1 to C6 are not the 10-10 system's.
     """
     pairs: set[tuple[str, str]] = set()
+    types = [_with_contacts(own) for own in types]
     for own in types:
         pairs.update(own.items())
     clashes = sorted((name, kind) for name, kind in pairs if kind in _INTRACRANIAL and (name, "eeg") in pairs)
@@ -99,6 +101,14 @@ def intracranial_labels(types: Sequence[Mapping[str, str]]) -> list[dict[str, st
             f'intracranial in others, so they are kept apart, as in "{clashes[0][0]} ({clashes[0][1]})"'
         )
     return [{name: f"{name} ({kind})" for name, kind in clashes if own.get(name) == kind} for own in types]
+
+
+def _with_contacts(types: Mapping[str, str]) -> Mapping[str, str]:
+    """The numbered contacts of a grid or shaft often have no type, but they are not scalp sites."""
+    if UNKNOWN_TYPE not in types.values():
+        return types
+    contacts = numbered_contacts(tuple(name for name, kind in types.items() if kind == UNKNOWN_TYPE))
+    return {**types, **dict.fromkeys(contacts, "contact")}
 
 
 def relabelled(names: Labels, new: Mapping[str, str]) -> Labels:

@@ -94,6 +94,7 @@ def assess(recording: Recording, context: Context) -> xr.Dataset:
     )
     result["amplitude"].attrs["units"] = signal.unit
     result["usable_share"] = 0.0 if bad.all() else 1 - shares[~bad].mean()
+    result["end_s"] = (), recording.source.duration_s, {"units": "s"}
     result["line_hz"] = (), float(line_hz or np.nan), {"units": "Hz"}
     result["line_db"] = (), line_db, {"units": "dB"}
     for column, values in _span_rows(signal, found).items():
