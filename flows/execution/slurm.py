@@ -4,12 +4,13 @@ import signal
 import threading
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import dask.config
 from dask.utils import parse_timedelta
 
+from ephyslake.flows.execution.jobs import ClusterError
 from ephyslake.store.errors import UsageError
 
 _POLL_S = 1.0
@@ -29,16 +30,39 @@ def slurm_cluster(settings: Mapping[str, Any]) -> Iterator[Any]:
         cluster = SLURMCluster(**options)
     except (ValueError, TypeError, RuntimeError) as error:
         raise UsageError(f"[cluster.slurm]: {' '.join(str(error).split())}") from None
-    with cluster:
-        cluster.scale(jobs=jobs)
+    with ExitStack() as stack:
+        stack.callback(_close, cluster)
+        _submit(cluster, jobs)
         closing = threading.Event()
         keeper = threading.Thread(target=_replace_ended, args=(cluster, jobs, closing), daemon=True)
         keeper.start()
-        try:
-            yield cluster
-        finally:
-            closing.set()
-            keeper.join()
+        stack.callback(keeper.join)
+        stack.callback(closing.set)
+        yield cluster
+
+
+def _close(cluster: Any) -> None:
+    # Dask ends by asserting that each job says it has closed, which those of dask-jobqueue never do.
+    # Left in this set, a job that is still referred to would fail that.
+    cluster._created.clear()
+    cluster.close()
+
+
+def _submit(cluster: Any, jobs: int) -> None:
+    """Submit the first jobs. `scale` would only log a refusal, and leave us waiting for their workers."""
+
+    async def submitted() -> None:
+        await cluster
+
+    for _ in range(jobs):
+        cluster.worker_spec.update(cluster.new_worker_spec())
+    try:
+        cluster.sync(submitted)
+    except (OSError, RuntimeError, ValueError) as error:
+        cause = " ".join(str(error).rpartition("stderr:")[2].split())
+        raise ClusterError(
+            f"SLURM took no job ({cause}); check [cluster.slurm], and that sbatch works"
+        ) from None
 
 
 def _replace_ended(cluster: Any, jobs: int, closing: threading.Event) -> None:

@@ -1,6 +1,7 @@
 """Workers and schedulers that die, join late or run out of time. All are real processes."""
 
 import os
+import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
@@ -201,3 +202,19 @@ def test_a_slurm_job_that_reaches_its_time_limit_is_replaced(lab, monkeypatch, p
     log = (lab.folder / "log").read_text()
     assert status == 0 and "2 computed" in log, log
     assert len(jobs.read_text().split()) == 2
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+def test_a_job_that_slurm_refuses_fails_the_run_at_once(lab, monkeypatch):
+    (lab.folder / "sbatch").write_text("#!/bin/sh\necho invalid partition >&2\nexit 1\n")
+    (lab.folder / "sbatch").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{lab.folder}{os.pathsep}{os.environ['PATH']}")
+    settings = """[cluster.slurm]
+        cores = 1
+        memory = "2GB"
+        scheduler_options = { host = "127.0.0.1", dashboard_address = "127.0.0.1:0" }
+    """
+    on_ctrl_c = signal.getsignal(signal.SIGINT)
+    status, _, errors = lab.cli("run", lab.study(1, settings))
+    assert status == 1 and "SLURM took no job (invalid partition)" in errors
+    assert signal.getsignal(signal.SIGINT) is on_ctrl_c
