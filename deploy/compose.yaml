@@ -66,6 +66,7 @@ services:
     command: ["ephyslake", "schedule", "/study/study.toml", "--scheduler", "tcp://scheduler:8786"]
     environment:
       PREFECT_API_URL: "http://prefect:4200/api"
+      NOTIFY_URL: "${NOTIFY_URL:-}"  # for notify = "${NOTIFY_URL}" in the study file
     depends_on:
       prefect:
         condition: service_healthy

@@ -12,6 +12,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 from ephyslake.flows.ingest.conversion import Conversion, Converted
+from ephyslake.flows.ingest.strays import skip_if_notes
 from ephyslake.store.catalog.entries import Stamps
 from ephyslake.store.errors import EphyslakeError, InputError, StorageError, collect_warnings, warn
 from ephyslake.store.readers import Found, discover
@@ -229,6 +230,8 @@ class RemoteConversion(Conversion):
                 side=_with_paths(self.side, mirror.local),
                 spread=not self.files,  # other workers cannot see this one's copies
             )
+            if local.found and not (local.found.named or self.stored):
+                skip_if_notes(local.found.path, self.options)
             converted = local()
         for one in converted:
             one.origin["side"] = side

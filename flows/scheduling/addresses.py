@@ -8,7 +8,7 @@ from ephyslake.store.errors import UsageError
 
 SAVED_BLOCK = re.compile(r"[a-z0-9-]+/[a-z0-9-]+")
 _VARIABLE = re.compile(r"\$\{(\w+)\}|\$([A-Za-z_]\w*)")
-_SIGN_IN = re.compile(r"\w+://([^/@:]*):([^/@]*)@")
+_SIGN_IN = re.compile(r"\w+://([^/?@:]*):([^/?@]*)@")
 
 
 def check_address(address: str) -> None:

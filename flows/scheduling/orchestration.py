@@ -60,11 +60,10 @@ class PrefectExecutor:
         if not jobs:
             return
         executor = self._inner.start(len(jobs))
-        at_once = min(executor.slots() + 1, _MOST_TASKS)
         waiting: deque[Callable[[], Attempt]] = deque()
         for job in jobs:
             waiting.append(self._submit(job, executor.run))
-            if len(waiting) > at_once:
+            if len(waiting) > min(executor.slots() + 1, _MOST_TASKS):  # a cluster may have grown
                 yield waiting.popleft()()
         for wait in waiting:
             yield wait()

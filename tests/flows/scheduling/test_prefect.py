@@ -2,14 +2,17 @@
 
 import itertools
 import os
+import signal
 import subprocess
 import sys
 
 import httpx
 import pytest
+from support.inboxes import Mail, Webhook, inbox
 from support.lab import command, free_port, listens, running, wait_for, write_edf
 
 import ephyslake
+from ephyslake.flows.scheduling.addresses import with_secrets
 
 STUDY = """
 lake = "lake"
@@ -189,7 +192,113 @@ def test_a_server_that_is_not_there(tmp_path, cli, monkeypatch, dead_port):
     assert status == 2 and "no Prefect server answers" in errors and "hunter2" not in errors
 
 
+NOTIFIED = """
+import contextlib, pathlib
+from ephyslake.flows import study_flow
+from ephyslake.flows.scheduling import notifying
+from prefect.blocks.notifications import CustomWebhookNotificationBlock
+
+def run():
+    with contextlib.suppress(Exception):
+        study_flow("study.toml")
+
+slack = notifying.block_for("https://hooks.slack.com/services/T0/B0/x")  # made, and never sent to
+assert type(slack).__name__ == "SlackWebhook"
+CustomWebhookNotificationBlock(name="n", url={saved!r}, json_data=dict(text="{{{{body}}}}")).save("lab")
+bad = pathlib.Path("raw/<b>.edf")
+bad.write_text("no EDF")
+run()
+run()
+bad.unlink()
+run()
+run()
+"""
+
+
+def test_people_are_told_once_of_a_failure_and_once_of_its_end(server, tmp_path):
+    (tmp_path / "raw").mkdir()
+    with inbox(Webhook, refusals=1) as hook, inbox(Mail) as mail, inbox(Webhook) as saved:
+        addresses = [
+            "${LAB_HOOK}",
+            f"mailto://127.0.0.1:{mail.port}?smtp=127.0.0.1&from=lake@lab.test&to=ann@lab.test",
+            "custom-webhook/lab",
+        ]
+        (tmp_path / "study.toml").write_text(
+            f'lake = "lake"\n[[ingest]]\npath = "raw"\n[schedule]\nnotify = {addresses}\n'
+        )
+        (tmp_path / "own.py").write_text(NOTIFIED.format(saved=f"http://127.0.0.1:{saved.port}/"))
+        env = os.environ | server.env | {"LAB_HOOK": f"http://127.0.0.1:{hook.port}/hunter2"}
+        done = subprocess.run(
+            [sys.executable, "own.py"], cwd=tmp_path, env=env, capture_output=True, text=True
+        )
+    assert done.returncode == 0, done.stderr
+    news = ["1 newly failed", "all recovered"]
+    assert [message["Subject"].rpartition(": ")[2] for message in mail.received] == news, done.stderr
+    assert mail.received[0].get_content_type() == "text/plain"
+    assert "<b>.edf: is named like EDF" in mail.received[0].get_content()
+    # The webhook was down at first, and heard after the second run.
+    assert [message["subject"].rpartition(": ")[2] for message in hook.received] == news
+    assert hook.received[0]["path"] == "/hunter2" and "Recovered: ingest" in hook.received[1]["text"]
+    assert len(saved.received) == 2
+    assert "${LAB_HOOK} could not be notified" in done.stderr and "hunter2" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("address", "message"),
+    [
+        ("${NO_SUCH_HOOK}", "needs the environment variable NO_SUCH_HOOK"),
+        ("mailtos://ann:hunter2@lab.test", "put it in the environment"),
+        ("ann@lab.test", "notify takes URLs"),
+    ],
+)
+def test_a_schedule_does_not_start_with_an_address_that_cannot_work(tmp_path, cli, address, message):
+    study = write_study(tmp_path, "band-power")
+    study.write_text(f'{study.read_text()}notify = "{address}"\n')
+    status, _, errors = cli("schedule", study)
+    assert status == 2 and message in errors and "hunter2" not in errors
+
+
+def test_a_secret_may_hold_any_sign(monkeypatch):
+    monkeypatch.setenv("MAIL", "p@ss/w:rd")
+    assert with_secrets("mailtos://ann:${MAIL}@lab.test") == "mailtos://ann:p%40ss%2Fw%3Ard@lab.test"
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
-def test_the_server_stops_with_the_command(server):
-    server.process.terminate()
+def test_the_server_stops_when_the_terminal_hangs_up(server):
+    nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN  # the command has then inherited that
+    server.process.send_signal(signal.SIGTERM if nohup else signal.SIGHUP)
     assert server.process.wait(180) == 0 and not listens(server.port)
+
+
+DIES = """
+import os, pathlib, signal
+import ephyslake
+
+@ephyslake.analysis("dies")
+def dies(recording):
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+@pytest.mark.validate
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+def test_a_schedule_tells_of_a_crash_and_of_a_broken_study_file_and_takes_its_server_along(tmp_path):
+    study, port = write_study(tmp_path, "dies"), free_port()
+    (tmp_path / "plugin.py").write_text(DIES)
+    write_edf(tmp_path / "raw/a.edf")
+    text = study.read_text().replace("settle_s = 1", "settle_s = 0") + 'notify = "${LAB_HOOK}"\n'
+    study.write_text(text)
+    with inbox(Webhook) as hook:
+        env = {"PREFECT_HOME": str(tmp_path / "prefect"), "LAB_HOOK": f"http://127.0.0.1:{hook.port}/"}
+        with running(
+            "ephyslake", "schedule", study, "--port", port, log=tmp_path / "log", env=env
+        ) as process:
+            wait_for(lambda: len(hook.received) == 1, "news of the crash", 400)
+            study.write_text(text.replace('"dies"', '"band-power"'))
+            wait_for(lambda: len(hook.received) == 2, "news of the recovery")
+            study.write_text("lake = ")
+            wait_for(lambda: len(hook.received) == 3, "news of the study file")
+            process.kill()
+            wait_for(lambda: not listens(port), "the server's end", 120)
+    crash, recovery, broken = (message["text"] for message in hook.received)
+    assert "it crashed" in crash and "Recovered: the run" in recovery and "not valid TOML" in broken

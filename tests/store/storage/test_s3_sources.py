@@ -152,3 +152,12 @@ def test_mistakes_name_the_address_and_stop_no_other_file(bucket, raw, lake, cli
         assert (
             status == 2 and "s3://" in errors and SECRET not in errors and not (tmp_path / "other").exists()
         )
+
+
+def test_notes_and_unfinished_copies_are_skipped(bucket, gate, lake, cli, tmp_path):
+    write_edf(tmp_path / "raw/a.edf")
+    write_edf(tmp_path / "raw/b.edf.part", seed=1)
+    (tmp_path / "raw/notes.txt").write_text("Ask about the second session\n")
+    upload(bucket, tmp_path / "raw", "raw")
+    status, output, _ = cli("ingest", lake.location, f"s3://{bucket.name}/raw")
+    assert status == 0 and "1 computed, 0 reused, 2 skipped" in output
