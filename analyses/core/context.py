@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -80,6 +81,31 @@ class Context:
         Also for use inside a mapped function: a context can be pickled.
         """
         return compute()
+
+
+class DaskContext(Context):
+    """For a plain function whose tasks are heavy enough to be worth Dask."""
+
+    def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
+        return on_dask(function, items)
+
+
+def on_dask(function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
+    """`function` of each item, in order, on the Dask scheduler that is in use."""
+    from dask import config, threaded
+    from dask.base import compute
+    from dask.delayed import delayed
+
+    # One node holds the data, so that it is sent once and not with every task.
+    shared = delayed([function], traverse=False)
+    # Looking for a cluster would import `distributed`; where that is not loaded, there is none.
+    local = "distributed" not in sys.modules and config.get("scheduler", None) is None
+    tasks = [delayed(_call)(shared, item) for item in items]
+    return iter(compute(*tasks, scheduler=threaded.get if local else None))
+
+
+def _call(function: list[Callable[[Item], Value]], item: Item) -> Value:
+    return function[0](item)
 
 
 def regions(sizes: Mapping[str, int], blocks: Mapping[str, int]) -> Iterator[dict[str, slice]]:

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ephyslake.analyses.core.context import Member
 from ephyslake.analyses.core.signatures import plain_function
 from ephyslake.analyses.signal.sphere import directions
 from ephyslake.store.errors import InputError, listing, warn
@@ -61,6 +62,19 @@ def channel_neighbours(electrodes: pd.DataFrame, *, angle_deg: float | None = No
                 "may form no cluster; give --neighbour-angle-deg (53 suits the 10–20 cap)"
             )
     return xr.DataArray(links, {"channel": names, "neighbour": names}, attrs={"units": "1"})
+
+
+def stored_neighbours(members: Sequence[Member]) -> pd.DataFrame | None:
+    """The neighbour matrix that was given to a group's recordings, if one was."""
+    stored = [found for member in members if (found := member.recording.attachment("neighbours"))]
+    if not stored:
+        return None
+    if any(other != stored[0] for other in stored):
+        raise InputError(
+            "the recordings have different neighbour matrices; give one to all with --neighbours"
+        )
+    matrix = pd.DataFrame({name: dict.fromkeys(near, 1.0) for name, near in stored[0].items()})
+    return matrix.reindex(matrix.columns).fillna(0)
 
 
 def read_adjacency(adjacency: Any, names: Sequence[Any], labelled: bool) -> NDArray[np.bool_]:

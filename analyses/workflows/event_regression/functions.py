@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ephyslake.analyses.core.context import Context
+from ephyslake.analyses.core.context import Context, on_dask
 from ephyslake.analyses.core.plain import AnySignal, Labels, chosen_labels, for_parameters, recording_of
 from ephyslake.analyses.core.signatures import plain_function
 from ephyslake.analyses.signal.neighbours import read_adjacency
@@ -22,7 +22,6 @@ from ephyslake.analyses.workflows.event_regression.group_clusters.group import (
     run_tests,
 )
 from ephyslake.analyses.workflows.event_regression.group_clusters.inference import (
-    on_dask,
     require_people,
     run_test,
     warn_of_lone_channels,

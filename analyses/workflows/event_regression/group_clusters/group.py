@@ -1,7 +1,6 @@
 """The group test of every coefficient, on arrays or on a lake's people."""
 
-from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import Context, Member
-from ephyslake.analyses.signal.neighbours import channel_neighbours, read_adjacency
+from ephyslake.analyses.signal.neighbours import channel_neighbours, read_adjacency, stored_neighbours
+from ephyslake.analyses.signal.spelling import spelt_alike
 from ephyslake.analyses.workflows.event_regression.group_clusters.inference import (
     SIGNS,
     Mapper,
@@ -21,7 +21,7 @@ from ephyslake.analyses.workflows.event_regression.group_clusters.inference impo
 from ephyslake.analyses.workflows.event_regression.group_clusters.null import FEWEST_ON_CHANNEL
 from ephyslake.analyses.workflows.event_regression.group_clusters.step import GroupParameters, StudyParameters
 from ephyslake.store.errors import InputError, listing, warn
-from ephyslake.store.model.positions import AXES, standard_positions
+from ephyslake.store.model.positions import AXES
 
 Beta = TypeVar("Beta")
 
@@ -130,28 +130,10 @@ def compare_members(members: list[Member], parameters: StudyParameters, context:
 
 
 def _named_alike(fits: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    """`FP1` and `EEG Fp1-REF` are the `Fp1` of other recordings. The commonest spelling wins."""
-    layouts = {id: tuple(map(str, fit["channel"].values)) for id, fit in fits.items()}
-    known: dict[str, Hashable] = {}
-    spelt, renamed = {}, []
-    for layout, _ in Counter(layouts.values()).most_common():
-        sites = _sites(layout)
-        free = {site: name for name, site in known.items() if name not in layout}
-        spelt[layout] = [name if name in known else free.get(site, name) for name, site in sites.items()]
-        for (old, site), new in zip(sites.items(), spelt[layout], strict=True):
-            known.setdefault(new, site)
-            renamed += [f"{old} for {new}"] * (old.casefold() != new.casefold())
-    if renamed:
-        warn(f"the recordings name their channels differently; took {listing(dict.fromkeys(renamed), 4)}")
-    return {id: fit.assign_coords(channel=spelt[layouts[id]]) for id, fit in fits.items()}
-
-
-def _sites(names: Sequence[str]) -> dict[str, Hashable]:
-    """What identifies each channel: its standard position, else its name in any case, else its name."""
-    places = standard_positions(names)[AXES].dropna().drop_duplicates(keep=False)
-    folded = Counter(name.casefold() for name in names)
-    by_name = {name: name.casefold() if folded[name.casefold()] == 1 else (name,) for name in names}
-    return {name: tuple(places.loc[name]) if name in places.index else by_name[name] for name in names}
+    spelt = spelt_alike([fit["channel"].values for fit in fits.values()])
+    return {
+        id: fit.assign_coords(channel=names) for (id, fit), names in zip(fits.items(), spelt, strict=True)
+    }
 
 
 def _joined_cap(fits: list[xr.Dataset]) -> pd.DataFrame:
@@ -186,15 +168,8 @@ def _at_times(beta: xr.DataArray, times: NDArray[np.float64]) -> xr.DataArray:
 def _links(members: list[Member], cap: pd.DataFrame, parameters: StudyParameters) -> NDArray[np.bool_]:
     # A channel too rare to be tested must not set the usual spacing, nor need a position.
     scalp = ~cap["ocular"].to_numpy(bool) & (cap["people"].to_numpy() >= FEWEST_ON_CHANNEL)
-    stored = [found for member in members if (found := member.recording.attachment("neighbours"))]
-    if stored and parameters.neighbour_angle_deg is None:
-        if any(other != stored[0] for other in stored):
-            raise InputError(
-                "the recordings have different neighbour matrices; give one to all with --neighbours"
-            )
-        matrix = pd.DataFrame({name: dict.fromkeys(near, 1.0) for name, near in stored[0].items()})
-        matrix = matrix.reindex(matrix.columns).fillna(0)
-    else:
+    matrix = stored_neighbours(members) if parameters.neighbour_angle_deg is None else None
+    if matrix is None:
         matrix = channel_neighbours(cap[scalp], angle_deg=parameters.neighbour_angle_deg).to_pandas()
     links = np.zeros((len(cap), len(cap)), bool)
     links[np.ix_(scalp, scalp)] = read_adjacency(matrix, list(cap.index[scalp]), True)

@@ -1,6 +1,5 @@
 """The cluster test of one coefficient (Pernet, Latinus, Nichols and Rousselet 2015)."""
 
-import sys
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -39,23 +38,6 @@ def warn_of_lone_channels(
             f"channels {listing(names[lone])} have too few neighbours ever to be in a cluster; "
             "lower --min-channels, or link more channels"
         )
-
-
-def on_dask(function: Task, items: list[nulls.Counts]) -> Iterable[Floats]:
-    from dask import config, threaded
-    from dask.base import compute
-    from dask.delayed import delayed
-
-    # One node holds the data, so that it is sent once and not with every task.
-    shared = delayed([function], traverse=False)
-    # Looking for a cluster would import `distributed`; where that is not loaded, there is none.
-    local = "distributed" not in sys.modules and config.get("scheduler", None) is None
-    tasks = [delayed(_call)(shared, item) for item in items]
-    return list(compute(*tasks, scheduler=threaded.get if local else None))
-
-
-def _call(function: list[Task], item: nulls.Counts) -> Floats:
-    return function[0](item)
 
 
 def run_test(
