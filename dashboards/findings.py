@@ -13,7 +13,7 @@ from ephyslake.flows.analysis.lookup import chain_parameters, find_if_known
 from ephyslake.flows.results.findings import finding_of
 from ephyslake.flows.results.stored import ResultSet, warn_of_holes
 from ephyslake.store.catalog.lake import LakeStore
-from ephyslake.store.errors import collect_warnings, counted, listing
+from ephyslake.store.errors import UsageError, collect_warnings, counted, listing
 
 _MOST_WARNINGS = 5
 _MOST_PROVENANCE_ROWS = 500
@@ -83,9 +83,12 @@ def method_html(result: xr.Dataset, folded: bool = False) -> str:
     """What the analysis does, and every parameter of its chain; `folded`, a click away."""
     name = result.attrs["analysis"]
     declared = find_if_known(name)
-    fields = chain_parameters(name) if declared else {}
-    meanings = {key: (field.description or "").replace("`", "") for key, field in fields.items()}
     parameters = json.loads(result.attrs["parameters"])
+    try:
+        fields = chain_parameters(name, parameters)
+    except UsageError:  # a lab's own step, whose code is not loaded
+        fields = {}
+    meanings = {key: (field.description or "").replace("`", "") for key, field in fields.items()}
     rows = [(key, value, meanings.get(key, "")) for key, value in parameters.items()]
     about = declared.description if declared else "Its code is not loaded here; name its file with --plugin."
     paragraphs = "".join(f"<p>{prose(paragraph)}</p>" for paragraph in about.split("\n\n"))

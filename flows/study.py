@@ -230,7 +230,7 @@ class _Loader:
             name, where = table.get("name"), table.get("where")
             if not isinstance(name, str) or not isinstance(where, str | None):
                 raise UsageError('it needs a name, and any where as text, as in name = "band-power"')
-            known = chain_parameters(find(name).name)
+            known = chain_parameters(find(name).name, table)
             _known_keys(table, ["name", "where", "recordings", *known])
             check_syntax(where or "")
             parameters = {

@@ -24,12 +24,15 @@ class ActiveInput(NamedTuple):
     fixed: Mapping[str, Any]
 
 
-def steps_of(name: str, find: Callable[[str], Analysis]) -> list[Analysis]:
-    """An analysis and every step that it may read, itself first."""
+def steps_of(
+    name: str, find: Callable[[str], Analysis], request: Mapping[str, Any] | None = None
+) -> list[Analysis]:
+    """An analysis and every step that it may read, itself first. The `request` may choose some of them."""
     steps = {name: find(name)}
     waiting = [name]
     while waiting:
-        for needed in steps[waiting.pop(0)].inputs:
+        for declared in steps[waiting.pop(0)].inputs:
+            needed = declared.resolved(request or {})
             if needed.step and needed.step not in steps:
                 steps[needed.step] = find(needed.step)
                 waiting.append(needed.step)
@@ -49,7 +52,7 @@ def active_inputs(step: Analysis, parameters: Parameters, attachments: Collectio
     for needed in step.inputs:
         if needed.when is None or call_with(needed.when, parameters, attachments):
             fixed = call_with(needed.given, parameters, attachments) if needed.given else {}
-            active.append(ActiveInput(needed, fixed))
+            active.append(ActiveInput(needed.resolved(vars(parameters)), fixed))
     return active
 
 

@@ -4,7 +4,7 @@ import inspect
 import re
 import typing
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -33,6 +33,8 @@ class Input:
         Parameters that this step fixes for the input and for the steps before it.
     recording
         The id of another recording to take the input from.
+    chosen_by
+        In place of `step`, the parameter that names it, as in `band-power.band_power`.
     """
 
     step: str | None
@@ -40,6 +42,13 @@ class Input:
     when: Callable[..., bool] | None = None
     given: Callable[..., Mapping[str, Any]] | None = None
     recording: Callable[[Any], str] | None = None
+    chosen_by: str = ""
+
+    def resolved(self, values: Mapping[str, Any]) -> "Input":
+        """The input with the step that these parameter values choose for it, if they choose one."""
+        if choice := values.get(self.chosen_by):
+            return replace(self, step=str(choice).partition(".")[0].strip())
+        return self
 
     @property
     def key(self) -> str:

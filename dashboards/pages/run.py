@@ -12,7 +12,7 @@ from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.panes import guarded, html_pane
 from ephyslake.dashboards.parts.text import escape, frame_html, prose
 from ephyslake.dashboards.runner import Runner, Started
-from ephyslake.flows.analysis.lookup import available, chain_parameters, find
+from ephyslake.flows.analysis.lookup import available, chain_parameters, choosing_parameters, find
 from ephyslake.flows.execution.records import long_lists, read_records
 from ephyslake.flows.execution.runs import STATUSES, rows_frame
 from ephyslake.store.catalog.lake import LakeStore
@@ -74,13 +74,19 @@ class _RunPage:
 
     def _make_form(self) -> Any:
         name = self.chooser.value
-        fields = chain_parameters(name)
+        choices = {key: self.link.text(_FIELD + key) for key in choosing_parameters(name)}
+        try:
+            fields = chain_parameters(name, choices)
+        except UsageError:  # a mistyped step, which Run will explain
+            fields = chain_parameters(name)
         given = {key: self.link.text(_FIELD + key) for key in fields if self.link.texts(_FIELD + key)}
         self.form = form = Form(fields, given)
 
         def remember(event: Any) -> None:
             changed = {key: value or "none" for key, value in form.changed().items()}
             self.link.update(**{_FIELD + key: changed.get(key) for key in fields})
+            if any(event.obj is form.widgets[key] for key in choices):  # that step brings its own fields
+                self.fields[:] = [guarded(self._make_form)]
 
         for widget in form.widgets.values():
             widget.param.watch(remember, "value")

@@ -6,12 +6,13 @@ import hashlib
 import importlib.util
 import inspect
 import sys
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ephyslake.analyses.core import registry
 from ephyslake.flows.execution.jobs import describe
@@ -63,20 +64,25 @@ def find_if_known(name: str) -> Analysis | None:
     return None
 
 
-def chain(name: str) -> list[Analysis]:
-    """An analysis and every step that it may read, itself first."""
+def chain(name: str, request: Mapping[str, Any] | None = None) -> list[Analysis]:
+    """An analysis and every step that it may read, itself first. The `request` may choose some of them."""
     from ephyslake.analyses.core.chains import steps_of
 
-    return steps_of(name, find)
+    return steps_of(name, find, request)
 
 
-def chain_parameters(name: str) -> dict[str, FieldInfo]:
+def chain_parameters(name: str, request: Mapping[str, Any] | None = None) -> dict[str, FieldInfo]:
     """Every parameter that a request for this analysis can set."""
     fields: dict[str, FieldInfo] = {}
-    for step in chain(name):
+    for step in chain(name, request):
         for parameter, field in step.parameters.model_fields.items():
             fields.setdefault(parameter, field)
     return fields
+
+
+def choosing_parameters(name: str) -> list[str]:
+    """The parameters whose values choose an earlier step, and so bring more parameters."""
+    return [needed.chosen_by for needed in find(name).inputs if needed.chosen_by]
 
 
 def register(declared: Analysis, code: str | None = None) -> str:

@@ -87,7 +87,7 @@ def imported_result(entry: Entry, name: str, declared: Analysis | None) -> Resul
 
 def check_request(name: str, request: Mapping[str, Any]) -> None:
     """Refuse what would be wrong for any recording."""
-    known = chain_parameters(name)
+    known = chain_parameters(name, request)
     for parameter in request:
         if parameter not in known:
             raise UsageError(f"{name}: {unknown_name('parameter', parameter, known)}")
@@ -95,7 +95,7 @@ def check_request(name: str, request: Mapping[str, Any]) -> None:
         if not templates.columns_in(request):
             Planner(name, request, None).member_inputs(Entry(id=""))
             return
-        for step in chain(name):
+        for step in chain(name, request):
             for parameter in step.parameters.model_fields.keys() & request.keys():
                 if not templates.columns_in(request[parameter]):
                     step.parameters.read_one(parameter, request[parameter])

@@ -20,6 +20,8 @@ from ephyslake.store.model.source import IMPORTED
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ephyslake.analyses.core.declaration import Analysis
+
 
 @dataclass(frozen=True)
 class ResultSet:
@@ -118,7 +120,7 @@ def _sets(
     store: LakeStore, name: str, stored: Sequence[ResultEntry], current: Mapping[str, Entry]
 ) -> list[ResultSet]:
     declared = find_if_known(name)
-    versions = _versions(name)
+    versions = _versions(name, stored)
     by_set: dict[str, dict[str, ResultEntry]] = {}
     for result in stored:
         if not outdated_facets(result.needs, current):
@@ -137,8 +139,15 @@ def _sets(
     return [ResultSet(store, name, results, current) for results in sets if results]
 
 
-def _versions(name: str) -> dict[str, str]:
-    return {step.name: step.version for step in chain(name)} if find_if_known(name) else {}
+def _steps(name: str, results: Sequence[ResultEntry]) -> list[Analysis]:
+    """The analysis's chain and the steps that these results chose, as far as their code is here."""
+    steps = chain(name) if find_if_known(name) else []
+    chosen = {step for result in results for step in result.versions} - {name, *(step.name for step in steps)}
+    return steps + [step for step in map(find_if_known, sorted(chosen)) if step]
+
+
+def _versions(name: str, results: Sequence[ResultEntry]) -> dict[str, str]:
+    return {step.name: step.version for step in _steps(name, results)}
 
 
 def _is_by_present_code(result: ResultEntry, versions: Mapping[str, str]) -> bool:
@@ -271,7 +280,7 @@ def _contrast(one: ResultSet, sets: Sequence[ResultSet]) -> str:
 
 
 def _as_stored(name: str, parameter: str, value: Any, sets: Sequence[ResultSet]) -> Any:
-    steps = chain(name) if find_if_known(name) else []
+    steps = _steps(name, [one.results[0] for one in sets])
     known = [
         *(key for step in steps for key in step.parameters.model_fields),
         *(key for s in sets for key in s.parameters),
@@ -285,7 +294,7 @@ def _as_stored(name: str, parameter: str, value: Any, sets: Sequence[ResultSet])
 
 
 def warn_of_holes(chosen: ResultSet, expected: Sequence[str]) -> None:
-    versions, name = _versions(chosen.name), chosen.name
+    versions, name = _versions(chosen.name, chosen.results), chosen.name
     if older := [id for r in chosen.results if not _is_by_present_code(r, versions) for id in r.recordings]:
         warn(f"the {name} results of {listing(older, 4)} are by another version of its code; run it again")
     if chosen.group:

@@ -24,6 +24,16 @@ def look_ahead(words: Sequence[str], *valued: str) -> tuple[argparse.Namespace, 
     return known, [word for word in rest if not word.startswith("-")]
 
 
+def fields_of(name: str, words: Sequence[str]) -> dict[str, FieldInfo]:
+    """The parameters of an analysis and its earlier steps, also of a step that the words choose (`--of`)."""
+    from ephyslake.flows.analysis.lookup import chain_parameters, choosing_parameters
+
+    early = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    for parameter in choosing_parameters(name):
+        early.add_argument(flag(parameter), nargs="?")
+    return chain_parameters(name, vars(early.parse_known_args(words)[0]))
+
+
 def add_parameters(parser: argparse.ArgumentParser, title: str, fields: Mapping[str, FieldInfo]) -> None:
     """A flag for each parameter. Values stay text: the parameter class reads them, templates included."""
     from ephyslake.analyses.core.parameters import alternatives, is_sequence

@@ -23,13 +23,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
     """The analysis that the words name brings its own flags."""
-    from ephyslake.flows.analysis.lookup import available, chain_parameters, find
+    from ephyslake.flows.analysis.lookup import available, find
 
     _, bare = _parameters.look_ahead(words, "--where", "--recording", "--workers", "--scheduler")
     known = [word for word in [*bare[1:], *bare[:1]] if word in available()]
     if name := next(iter([*known, *bare[1:]]), None):
         parser.description = find(name).description
-        _parameters.add_parameters(parser, f"parameters of {name}", chain_parameters(name))
+        fields = _parameters.fields_of(name, words)
+        parser.set_defaults(fields=fields)
+        _parameters.add_parameters(parser, f"parameters of {name}", fields)
     elif {"-h", "--help"} & set(words):
         parser.formatter_class, parser.epilog = argparse.RawDescriptionHelpFormatter, _overview()
 
@@ -51,13 +53,13 @@ def _overview() -> str:
 def run(arguments: argparse.Namespace) -> int:
     from ephyslake.commands._working import carry_out
     from ephyslake.flows.analysis.analyze import run_analysis
-    from ephyslake.flows.analysis.lookup import available, chain_parameters
+    from ephyslake.flows.analysis.lookup import available, find
     from ephyslake.store.catalog.lake import LakeStore
 
     if arguments.name not in available() and arguments.lake in available():
         raise UsageError(f"the lake comes first: ephyslake analyze {arguments.name} {arguments.lake}")
-    parameters = _parameters.parameters_of(arguments, chain_parameters(arguments.name))
-    name, where, ids = arguments.name, arguments.where, arguments.recording
+    name, where, ids = find(arguments.name).name, arguments.where, arguments.recording
+    parameters = _parameters.parameters_of(arguments, arguments.fields)
     return carry_out(
         arguments,
         LakeStore.open(arguments.lake),
