@@ -9,6 +9,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
     submod_attrs={
         "signal.neighbours": ["channel_neighbours"],
         "toolbox.band_power.functions": ["band_power"],
+        "toolbox.erp.functions": ["erp"],
         "toolbox.heart_rate.functions": ["heart_rate"],
         "toolbox.quality.functions": ["quality"],
         "toolbox.spectral_peaks.functions": ["spectral_peaks"],

@@ -464,6 +464,73 @@ def curate_off_periods(
     (40, 0)
     """
 
+def erp(
+    signal: AnySignal,
+    events: pd.DataFrame | None = None,
+    *,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
+    conditions: Iterable[str] | str | None = None,
+    tmin: float = -0.2,
+    tmax: float = 0.8,
+    baseline: Iterable[float | None] | str | None = (None, 0.0),
+    reject_uv: float | None = None,
+    channels: Iterable[str] | str | None = None,
+    windows: Mapping[str, Iterable[float] | str] | str | None = None,
+    polarity: Mapping[str, Literal["positive", "negative"]] | str | None = None,
+    differences: Iterable[str] | str | None = None,
+) -> xr.Dataset:
+    r"""Average the signal around each condition's events, and measure the averages in windows.
+
+    Parameters
+    ----------
+    signal : xarray.DataArray or Recording
+        Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    events : pandas.DataFrame or None
+        `onset` in seconds and `label`. By default, the recording's own.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
+    conditions : Iterable[str] | str | None
+        Each is an event label, a glob, or name=label+label. By default, every label is a condition.
+    tmin : float
+        The epoch's start, in seconds from the event.
+    tmax : float
+        The epoch's end, in seconds from the event.
+    baseline : Iterable[float | None] | str | None
+        The baseline's start and end in seconds, or none. By default, from the epoch's start to 0.
+    reject_uv : float | None
+        Drop a trial in which a good channel spans more than this many µV, peak to peak.
+    channels : Iterable[str] | str | None
+        Channels of one rate; by default, the good brain channels.
+    windows : Mapping[str, Iterable[float] | str] | str | None
+        Measurement windows in seconds, as in N1=0.08-0.14,P3=0.3-0.6. By default, each 100 ms from 0.
+    polarity : Mapping[str, Literal['positive', 'negative']] | str | None
+        The sign of the peak and the area in a window, as in N1=negative. By default, either sign
+        counts.
+    differences : Iterable[str] | str | None
+        Difference waves to add to the conditions, as in target-standard.
+
+    Returns
+    -------
+    xarray.Dataset
+        `erp` and `standard_error` (condition, channel, time); `mean_amplitude`, its standardised
+        measurement error `sme` (Luck et al. 2021), `peak_amplitude`, `peak_latency` and `half_area_latency`
+        (condition, channel, window), in volts and seconds; `n_trials`, and `n_dropped` by reason.
+
+    Examples
+    --------
+    Each tone is followed by 5 µV from 0.3 to 0.5 s.
+
+    >>> import numpy as np, pandas as pd, xarray as xr
+    >>> from ephyslake.analyses import erp
+    >>> values = np.tile(np.repeat([0, 5, 0], [130, 21, 49]), 10)
+    >>> signal = xr.DataArray(values, dims="time", attrs={"sfreq": 100, "units": "uV"})
+    >>> events = pd.DataFrame({"onset": np.arange(1, 20, 2), "label": "tone"})
+    >>> result = erp(signal, events, windows={"P3": (0.3, 0.5)})
+    >>> round(result["mean_amplitude"].item() * 1e6, 3), result["n_trials"].item()
+    (5.0, 10)
+    """
+
 def event_regression(
     signal: AnySignal,
     events: pd.DataFrame,

@@ -23,6 +23,14 @@ def microvolts(values: xr.DataArray) -> xr.DataArray:
     return (values * 1e6).assign_attrs(units="uV") if values.attrs.get("units") == "V" else values
 
 
+def without_holes(values: xr.DataArray, dim: str) -> xr.DataArray:
+    """Recordings of different rates are stacked on the union of their times. Fill each in between its own."""
+    steps = np.diff(values[dim].values)
+    if "recording" not in values.dims or np.allclose(steps, steps[:1]):
+        return values
+    return values.compute().interpolate_na(dim)
+
+
 def time_unit(span_s: float) -> tuple[int, str]:
     """The seconds in the unit that suits an axis of this length, and the axis's label."""
     seconds, unit = (3600, "h") if span_s > 7200 else (60, "min") if span_s > 300 else (1, "s")

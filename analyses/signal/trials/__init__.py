@@ -1,0 +1,1 @@
+"""The trials of conditions, for the analyses that average around events."""

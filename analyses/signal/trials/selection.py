@@ -1,0 +1,204 @@
+"""The trials of a request: where they lie, which are dropped and why, and their time axis."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ephyslake.analyses.signal.epochs import ACROSS_GAP, MARKED, OUTSIDE, clear_epochs, round_half_away
+from ephyslake.analyses.signal.trials.conditions import find_conditions, holds_averages, time_zeros
+from ephyslake.analyses.signal.trials.parameters import TrialParameters
+from ephyslake.analyses.signal.usable import dead_channels, open_signal
+from ephyslake.store.errors import InputError, counted, listing, warn
+from ephyslake.store.model.recording import Recording
+from ephyslake.store.model.signal import Signal
+
+MISSING = "has missing samples"
+TOO_LARGE = "exceeds reject_uv"
+_WAYS_OUT = {
+    OUTSIDE: "shorten the epoch with --tmin and --tmax, or check the events' times",
+    ACROSS_GAP: "shorten the epoch with --tmin and --tmax",
+    MARKED: "check the marks, or use --clean bad_spans=ignore",
+    MISSING: "leave out the channels that lack them with --channels",
+    TOO_LARGE: "raise --reject-uv, mark the bad channels, or filter with --clean",
+}
+_FEW_TRIALS = 5
+_CLOCK_DRIFT = 2e-4
+
+
+@dataclass(frozen=True)
+class Trials:
+    """The events of all conditions, in order of time, dropped ones included.
+
+    weights
+        (condition, event): 0 outside the condition, else 1, or the number of trials in a stored average.
+    zeros, reasons
+        Each event's sample, and why it is dropped, or "" where it is kept.
+    offsets, rate
+        The epoch's samples relative to the event, and the rate in Hz that labels them.
+    judged, limit
+        The channels whose samples can drop a trial, and their largest span in volts.
+    """
+
+    signal: Signal
+    names: tuple[str, ...]
+    weights: NDArray[np.float64]
+    zeros: NDArray[np.int64]
+    reasons: NDArray[np.object_]
+    offsets: range
+    rate: float
+    judged: NDArray[np.bool_]
+    limit: float
+
+    @property
+    def kept(self) -> NDArray[np.intp]:
+        return np.flatnonzero(self.reasons == "")
+
+    @property
+    def counts(self) -> NDArray[np.float64]:
+        """The kept trials of each condition."""
+        return np.asarray(self.weights[:, self.kept].sum(axis=1))
+
+    def faults(self, epochs: NDArray[Any], margin: int = 0) -> NDArray[np.object_]:
+        """Why each of `epochs` (trial, channel, time) is to be dropped. Its margins need only be there."""
+        with np.errstate(invalid="ignore"):
+            spans = np.ptp(epochs[..., margin : epochs.shape[-1] - margin], axis=-1)[:, self.judged]
+            whole = np.isfinite(epochs.sum(axis=-1)[:, self.judged]).all(axis=1)
+        return np.where(whole, np.where((spans > self.limit).any(axis=1), TOO_LARGE, ""), MISSING).astype(
+            object
+        )
+
+    def without(self, faults: list[NDArray[np.object_]]) -> "Trials":
+        """The trials less those with `faults`, given in runs for the kept ones. It tells if few are left."""
+        reasons = self.reasons.copy()
+        reasons[self.kept] = np.concatenate([np.empty(0, object), *faults])
+        trials = replace(self, reasons=reasons)
+        for name, count, dropped in zip(self.names, trials.counts, trials.dropped(), strict=True):
+            reason, total = list(_WAYS_OUT)[dropped.argmax()], int(count + dropped.sum())
+            cause = f" of {total}: the usual one that is dropped {reason}; {_WAYS_OUT[reason]}"
+            if not len(trials.kept):
+                raise InputError(f"condition {name} keeps no trial{cause}")
+            if count < _FEW_TRIALS or count < total / 2:
+                ending = cause if dropped.any() else "; check --conditions, or pool labels as in name=a+b"
+                warn(f"condition {name} has only {counted(int(count), 'trial')}{ending}")
+        return trials
+
+    def dropped(self) -> NDArray[np.int64]:
+        """The number of dropped trials (condition, reason)."""
+        return np.stack([self.weights @ (self.reasons == reason) for reason in _WAYS_OUT], 1).astype(np.int64)
+
+    def tally(self) -> xr.Dataset:
+        """`n_trials` and `n_dropped`, for the result."""
+        return xr.Dataset(
+            {
+                "n_trials": ("condition", self.counts.astype(np.int64), {"units": "1"}),
+                "n_dropped": (("condition", "reason"), self.dropped(), {"units": "1"}),
+            },
+            {"condition": list(self.names), "reason": list(_WAYS_OUT)},
+        )
+
+
+def choose_trials(recording: Recording, parameters: TrialParameters, margin_s: float = 0.0) -> Trials:
+    """The trials that can be cut clear of gaps and marks, with `margin_s` more on each side.
+
+    A file of epochs has nothing beyond them, so it needs no margin. No trial's samples are judged yet.
+    """
+    events, conditions = find_conditions(recording, parameters.conditions)
+    members = np.array(list(conditions.values()))
+    events, members = events[members.any(axis=0)], members[:, members.any(axis=0)]
+    signal = open_signal(recording, parameters.channels, conditions=set(events["label"]))
+    signal.require_volts()
+    rate = _nominal_rate(signal.sfreq)
+    first, last = round_half_away(np.array([parameters.tmin, parameters.tmax]) * rate).tolist()
+    margin = int(np.ceil(margin_s * signal.sfreq))
+    if len(zeros := time_zeros(recording)):
+        (first, last), margin = _within_stored(signal, zeros, first, last), 0
+    ends = (first - margin) / signal.sfreq, (last + margin) / signal.sfreq
+    epochs = clear_epochs(signal, events["onset"].to_numpy(), *ends)
+
+    weights, limit = members.astype(np.float64), (parameters.reject_uv or np.inf) * 1e-6
+    for name, row in zip(conditions, weights, strict=True):
+        own = np.flatnonzero(row * epochs.kept)
+        if len(repeats := own[1:][np.diff(epochs.zeros[own]) == 0]):
+            warn(f"condition {name} lists {counted(len(repeats), 'event')} twice; each counts once")
+            row[repeats] = 0
+    if holds_averages(recording):
+        weights *= np.asarray(recording.attrs["n_averaged"])[signal.clock.segment_of(epochs.zeros)]
+        if parameters.reject_uv:
+            warn("it holds averages, whose trials cannot be rejected any more; reject_uv was not applied")
+        limit = np.inf
+    flat, empty = dead_channels(signal)
+    if flat or empty:
+        warn(f"{listing(flat + empty)}: flat or without numbers; mark with `ephyslake annotate --bad`")
+    judged = ~np.isin(signal.names, [*empty, *recording.bad_channels])
+    reasons, offsets = epochs.reasons.astype(object), range(first, last + 1)
+    return Trials(signal, tuple(conditions), weights, epochs.zeros, reasons, offsets, rate, judged, limit)
+
+
+def _nominal_rate(sfreq: float) -> float:
+    """A rate measured from time stamps, such as 256.03 Hz, differs from run to run. Their times must not."""
+    return float(round(sfreq)) if abs(round(sfreq) / sfreq - 1) < _CLOCK_DRIFT else sfreq
+
+
+def _within_stored(signal: Signal, zeros_s: NDArray[np.float64], first: int, last: int) -> tuple[int, int]:
+    """The part of the epoch, in samples, that a file of epochs holds."""
+    starts = round_half_away((np.array(signal.clock.onsets) - zeros_s) * signal.sfreq)
+    low, high = int(starts.min()), int((starts + signal.clock.lengths).max()) - 1
+    held = f"its epochs run from {low / signal.sfreq:.4g} to {high / signal.sfreq:.4g} s"
+    if min(last, high) <= max(first, low):
+        raise InputError(f"{held}; choose --tmin and --tmax within them")
+    if first < low or last > high + 1:
+        warn(f"{held}, so the result ends there")
+    return max(first, low), min(last, high)
+
+
+def baseline_samples(times: NDArray[np.float64], baseline: tuple[float | None, float | None]) -> slice:
+    """The samples between the baseline's ends, both included, as in MNE."""
+    start, end = baseline
+    first = 0 if start is None else int(np.searchsorted(times, start - 1e-9))
+    stop = len(times) if end is None else int(np.searchsorted(times, end + 1e-9))
+    if stop - first < 2:
+        raise InputError(
+            f"the baseline holds under two samples of the epoch from {times[0]:.4g} to {times[-1]:.4g} s; "
+            "change it, or use --baseline none"
+        )
+    return slice(first, stop)
+
+
+def window_samples(times: NDArray[np.float64], windows: Mapping[str, tuple[float, float]]) -> list[slice]:
+    """For each window, the samples from the one nearest to its start to the one nearest to its end."""
+    if len(times) < 2:
+        raise InputError("the epoch holds under two samples; lengthen it with --tmin and --tmax")
+    step, found = times[1] - times[0], []
+    for name, ends in windows.items():
+        first, last = (np.round(np.array(ends) / step) - round(times[0] / step)).astype(int).tolist()
+        if first < -1 or last > len(times):
+            raise InputError(
+                f"window {name} reaches beyond the epochs, which run from {times[0]:.4g} to "
+                f"{times[-1]:.4g} s; change --windows"
+            )
+        found.append(slice(min(max(first, 0), len(times) - 1), max(last, 0) + 1))
+    return found
+
+
+def window_coordinates(windows: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
+    starts, ends = np.array(list(windows.values()), np.float64).T
+    return {
+        "window": list(windows),
+        "window_start": ("window", starts, {"units": "s"}),
+        "window_end": ("window", ends, {"units": "s"}),
+    }
+
+
+def trials_in_words(result: xr.Dataset, conditions: list[str]) -> str:
+    """The start of a finding: the recordings, and the trials that were kept and dropped."""
+    tally = result[["n_trials", "n_dropped"]].sel(condition=conditions).compute()
+    kept = (f"{int(tally['n_trials'].sel(condition=name).sum())} of {name}" for name in conditions)
+    words = f"{counted(result.sizes.get('recording', 1), 'recording')}; trials: {listing(kept, 6)}"
+    dropped = {reason: int(tally["n_dropped"].sel(reason=reason).sum()) for reason in _WAYS_OUT}
+    if reasons := [f"{reason}: {count}" for reason, count in dropped.items() if count]:
+        words += f"; {sum(dropped.values())} dropped ({', '.join(reasons)})"
+    return f"{words}."

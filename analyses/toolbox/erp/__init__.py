@@ -1,0 +1,1 @@
+"""Event-related potentials: averages by condition, difference waves and window measures."""

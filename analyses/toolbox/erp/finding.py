@@ -1,0 +1,43 @@
+"""The finding of `erp`, for one recording or many."""
+
+import xarray as xr
+
+from ephyslake.analyses.signal.summaries import channels_that_count, grand_mean, where_largest
+from ephyslake.analyses.signal.trials.selection import trials_in_words
+from ephyslake.store.errors import listing
+
+
+def averaged_conditions(result: xr.Dataset) -> list[str]:
+    """The conditions that are no difference waves."""
+    is_difference = (result["difference"] == 1).compute()
+    if "recording" in is_difference.dims:
+        is_difference = is_difference.any("recording")
+    return [str(name) for name in result["condition"].values[~is_difference.values]]
+
+
+def effect_sizes(result: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """The grand mean amplitudes, and (channel, window) their range over conditions, or a lone one's size."""
+    amplitudes = result["mean_amplitude"].compute().where(channels_that_count(result))
+    means = grand_mean(amplitudes, result["n_trials"])
+    compared = means.sel(condition=averaged_conditions(result)).dropna("condition", how="all")
+    if compared.sizes["condition"] > 1:
+        return means, compared.max("condition") - compared.min("condition")
+    return means, abs(compared).sum("condition", min_count=1)
+
+
+def summary(result: xr.Dataset) -> str:
+    conditions = averaged_conditions(result)
+    trials, (means, sizes) = trials_in_words(result, conditions), effect_sizes(result)
+    if sizes.isnull().all():
+        return f"{trials} No channel has an average."
+    place = where_largest(sizes)
+    found = means.sel(place).to_series().dropna()
+    lead = "differs most between conditions" if found.index.isin(conditions).sum() > 1 else "is largest"
+    amplitudes = listing((f"{value * 1e6:+.2f} µV for {name}" for name, value in found.items()), 6)
+    words = (
+        f"{trials} The mean amplitude {lead} at {place['channel']} in window {place['window']}: {amplitudes}"
+    )
+    errors = result["sme"].sel(place).sel(condition=conditions).to_series().dropna()
+    if len(errors):
+        words += f" (median measurement error of one average: {errors.median() * 1e6:.2f} µV)"
+    return f"{words}."

@@ -1,0 +1,108 @@
+"""Conditions overlaid with their error bands, butterfly plots, and a scalp map for each window."""
+
+from typing import Any
+
+import holoviews as hv
+import xarray as xr
+
+from ephyslake.analyses.signal.summaries import grand_mean, person_means, where_largest
+from ephyslake.analyses.toolbox.erp.finding import averaged_conditions, effect_sizes
+from ephyslake.dashboards.parts import charts, grid, look, palette
+from ephyslake.dashboards.parts.channels import good_brain
+from ephyslake.dashboards.parts.scalp import scalp_maps
+from ephyslake.dashboards.parts.series import microvolts, named_lines, without_holes
+
+_AXES: dict[str, Any] = {"xlabel": "Time from the event (s)", "ylabel": "Amplitude (µV)"}
+_MOST_CONDITIONS, _MOST_CHANNELS = 8, 64
+
+
+def figures(result: xr.Dataset) -> dict[str, Any]:
+    result = good_brain(result)
+    means, sizes = effect_sizes(result)
+    place, conditions = where_largest(sizes), averaged_conditions(result)
+    differences = [name for name in result["condition"].values.tolist() if name not in conditions]
+    erp, counts = without_holes(microvolts(result["erp"]), "time"), result["n_trials"].compute()
+    grand = grand_mean(erp, counts)
+    one = result.sel(channel=place["channel"])
+    figures = {"Conditions": _waves(one, conditions, place["window"])}
+    if differences:
+        figures["Difference waves"] = _waves(one, differences, place["window"])
+    shown = [*conditions[: _MOST_CONDITIONS - len(differences[:2])], *differences[:2]]
+    figures["Butterfly"] = _butterflies(grand.sel(condition=shown), place["channel"])
+    figures["Scalp maps"] = scalp_maps(
+        microvolts(means.sel(condition=shown)),
+        column="window",
+        row="condition",
+        diverging=True,
+        title="Mean amplitude in each window",
+    )
+    figures["Every channel"] = grid.channel_grid(
+        grand.sel(condition=conditions),
+        x="time",
+        series="condition",
+        first=[place["channel"]],
+        most=_MOST_CHANNELS,
+        vlines=[0],
+        hlines=[0],
+        **_AXES,
+    )
+    if grand.size < erp.size:
+        amplitudes = microvolts(one["mean_amplitude"].sel(window=place["window"]))
+        figures["Amplitude of each person"] = charts.people(
+            person_means(amplitudes.compute(), counts),
+            over="person",
+            x="condition",
+            paired=True,
+            hlines=[0],
+            title=f"{place['channel']}, {place['window']}: each person, and the mean with its 95 % interval",
+            ylabel="Mean amplitude (µV)",
+            **look.NARROW,
+        )
+    return figures
+
+
+def _waves(channel: xr.Dataset, conditions: list[str], window: str) -> Any:
+    """One channel's averages. The band is the standard error: over people if there are several."""
+    colours = palette.colours(channel["condition"].values.tolist())
+    chosen = channel[["erp", "standard_error", "n_trials"]].sel(condition=conditions).compute()
+    people = person_means(without_holes(microvolts(chosen["erp"]), "time"), chosen["n_trials"])
+    mean, error = people.mean("person"), microvolts(chosen["standard_error"])
+    if people.sizes["person"] > 1:
+        count = people.count("person")
+        error = (((people - mean) ** 2).sum("person") / (count * (count - 1)).where(count > 1)) ** 0.5
+        about = f"mean ± standard error over {people.sizes['person']} people"
+    else:
+        if "recording" in error.dims:  # one person's runs, pooled
+            shares = chosen["n_trials"] / chosen["n_trials"].sum("recording")
+            error = ((without_holes(error, "time") * shares) ** 2).sum("recording", min_count=1) ** 0.5
+        about = "mean ± standard error over trials" if error.notnull().any() else "average"
+    ends = channel[["window_start", "window_end"]].sel(window=window)
+    return charts.lines(
+        mean,
+        x="time",
+        series="condition",
+        band=(mean - error, mean + error),
+        colours=colours,
+        vlines=[0],
+        hlines=[0],
+        shaded=[(float(ends["window_start"].min()), float(ends["window_end"].max()))],
+        title=f"{channel['channel'].item()}: {about}",
+        **_AXES,
+        **look.NARROW,
+    )
+
+
+def _butterflies(grand: xr.DataArray, channel: str) -> Any:
+    """For each condition every channel, all on one scale."""
+    low, high = charts.colour_limits(grand.values)
+    times, plots = grand["time"].values, []
+    limits = {"xlim": (times[0], times[-1]), "ylim": (low - (high - low) / 20, high + (high - low) / 20)}
+    for name, values in zip(grand["condition"].values, grand.transpose("condition", ...), strict=True):
+        layers = [
+            named_lines(values, "time", "channel").opts(color=palette.GREY),
+            hv.Curve((times, values.sel(channel=channel).values), "time", "value").opts(color=palette.BLUE),
+            *charts.guides(vlines=[0]),
+        ]
+        size: dict[str, Any] = {"frame_width": 400, "frame_height": 220, **limits, **_AXES}
+        plots.append(hv.Overlay(layers).opts(**look.options(f"{name} ({channel} in blue)", **size)))
+    return look.panels(plots, 2)
