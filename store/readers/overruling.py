@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ephyslake.store.errors import listing, warn
 from ephyslake.store.model.channel_names import ChannelNames
+from ephyslake.store.model.channel_types import BRAIN_TYPES
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.readers.options import Ruling
@@ -18,7 +19,6 @@ _NO_UNIT = ("", "?", "n/a", "unknown")
 _GARBLED_MICRO = re.compile(r"(\?{1,3}|[^\x00-\x7f]{1,4})V")
 _CYRILLIC = {"мкВ": "uV", "мВ": "mV"}
 
-_BRAIN = ("eeg", "ecog", "seeg", "dbs")
 _USUAL_SPREAD_V = 20e-6
 # The spread of a typical channel, and the wider range that any one channel keeps to.
 _TYPICAL_V, _POSSIBLE_V = (5e-8, 5e-3), (1e-10, 1.0)
@@ -64,7 +64,7 @@ def _chosen(source: Source, ruling: Ruling) -> list[int]:
         if not positions:
             warn(f"--overrule {ruling.key}: no channel is a voltage; name the channels, or * for all")
         return positions
-    brain = [name for name, channel in zip(names, channels, strict=True) if channel.type in _BRAIN]
+    brain = [name for name, channel in zip(names, channels, strict=True) if channel.type in BRAIN_TYPES]
     finder = ChannelNames(names, [c.label for c in channels], [c.type for c in channels], lambda: brain)
     chosen = set()
     for word in ruling.channels:
@@ -76,7 +76,7 @@ def _chosen(source: Source, ruling: Ruling) -> list[int]:
 
 def _may_be_voltage(channel: Channel) -> bool:
     has_other_unit = channel.unit not in (None, "count") and not volts_per_unit(channel.unit)
-    return channel.type in _BRAIN or not (has_other_unit or channel.type == "stim")
+    return channel.type in BRAIN_TYPES or not (has_other_unit or channel.type == "stim")
 
 
 def _rescaled(source: Source, ruling: Ruling) -> Source:
@@ -112,7 +112,7 @@ def _stretched(source: Source, number: int, sfreq: float) -> Source:
 
 def warn_of_implausible(source: Source) -> None:
     """Warn where the brain channels' unit gives them a size that no brain has, or is no voltage."""
-    brain = [p for p, channel in enumerate(source.channels) if channel.type in _BRAIN]
+    brain = [p for p, channel in enumerate(source.channels) if channel.type in BRAIN_TYPES]
     candidates = brain or [p for p, channel in enumerate(source.channels) if channel.type == "unknown"]
     groups: dict[tuple[int, str], list[int]] = {}
     for position in candidates:

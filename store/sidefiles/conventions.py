@@ -44,12 +44,12 @@ def with_conventions(side: SideFiles, recording_path: Path) -> SideFiles:
     folder, name = os.path.split(recording_path)
     index = _index(folder)
     stem = name.casefold().removesuffix(".gz").rsplit(".", 1)[0]
-    if not index and not name.casefold().endswith((".h5", ".hdf5")):
+    found: dict[str, Any] = _nsrr_scoring(recording_path)
+    if not (index or found or name.casefold().endswith((".h5", ".hdf5"))):
         return side
     stems = [stem, re.sub(r"[-_](?:data|psg|raw)$", "", stem)]
     if sleep_edf := _SLEEP_EDF.fullmatch(stem):
         stems.append(sleep_edf[1])
-    found: dict[str, Any] = {}
     # A BIDS tree's reader attaches its own tables.
     for kind in () if re.fullmatch(r"sub-.+_(?:i?eeg|meg|emg)", stem) else _NAMES:
         keys = [(kind, key) for key in stems]
@@ -71,6 +71,16 @@ def with_conventions(side: SideFiles, recording_path: Path) -> SideFiles:
         return side
     found["found"] = (*getattr(side, "found", ()), *found)
     return FoundSideFiles(**vars(side) | found)
+
+
+def _nsrr_scoring(recording_path: Path) -> dict[str, Any]:
+    """The NSRR's downloads mirror `edfs/` in `annotations-events-nsrr/`."""
+    for folder in recording_path.parents[:2]:
+        if folder.name == "edfs":
+            mirrored = folder.with_name("annotations-events-nsrr") / recording_path.relative_to(folder)
+            if (scoring := mirrored.with_name(f"{recording_path.stem}-nsrr.xml")).is_file():
+                return {"stages": scoring, "events": scoring}
+    return {}
 
 
 def _brainplot(subject_folder: str) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from ephyslake.store.files.tables.cells import find_column, is_missing, is_numbe
 MAX_COLUMNS = 65_536
 SAMPLE_ROWS = 200
 SPACES = " "
+COMMENT_SIGNS = ("#", "//", "% ", "```")
 ONE_COLUMN = "\0"
 
 
@@ -76,7 +77,7 @@ def _unwrapped(cell: str) -> str:
 def is_comment(row: Row) -> bool:
     first = row.cells[0]
     return (
-        first.startswith(("#", "//", "% ", "```"))
+        first.startswith(COMMENT_SIGNS)
         and not is_missing(first)
         and not re.fullmatch(r"#\d+|#[A-Z/0]+[!?]", first)  # a number, or a spreadsheet's #DIV/0!
     )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import codecs
 import io
-import re
 from collections.abc import Collection
 from contextlib import suppress
 from itertools import islice
@@ -15,6 +14,7 @@ from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.files.tables.cells import decimal_marks, find_column, numbers
 from ephyslake.store.files.tables.decoding import decode, find_encoding, read_bytes
 from ephyslake.store.files.tables.layout import (
+    COMMENT_SIGNS,
     ONE_COLUMN,
     SAMPLE_ROWS,
     SPACES,
@@ -107,19 +107,33 @@ def number_lines(
 
 
 def _plain_block(lines: list[str], layout: Layout, places: list[int]) -> NDArray[np.float64] | None:
-    """NumPy's fast parser, for a block whose cells at `places` are plain numbers or empty; else None."""
+    """NumPy's fast parser, for a block whose cells at `places` are plain numbers; else None."""
     import numpy as np
 
     delimiter = None if layout.delimiter == SPACES else layout.delimiter
     text = "".join(lines)
-    if not text.strip() or '"' in text or re.search(r"(?m)^\s*(#|//|% |```)", text):
+    if not text.strip():
         return None
     if layout.decimal == ",":
         if delimiter == ",":
             return None
         # A point may then mark thousands. Without its meaning it fails, unless its column is not read.
         text = text.replace(".", "?").replace(",", ".")
+    with suppress(ValueError):
+        values = np.loadtxt(io.StringIO(text), delimiter=delimiter, comments=None, ndmin=2)
+        if max(places) < values.shape[1] <= max(layout.positions) + 1:
+            return values[:, places]
+    return _chosen_cells(text, layout, places)
+
+
+def _chosen_cells(text: str, layout: Layout, places: list[int]) -> NDArray[np.float64] | None:
+    """Like `_plain_block`, for rows that also hold text or empty cells. NumPy then checks less for us."""
+    import numpy as np
+
+    delimiter = None if layout.delimiter == SPACES else layout.delimiter
     rows = [row for row in text.split("\n") if row.strip(f" \t{layout.delimiter}")]
+    if '"' in text or any(row.lstrip().startswith(COMMENT_SIGNS) for row in rows):
+        return None
     if delimiter is None:
         widths = [len(row.split()) for row in rows]
     else:

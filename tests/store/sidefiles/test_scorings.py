@@ -99,11 +99,16 @@ def test_a_movement_is_a_stage_only_in_an_epoch_without_another(tmp_path):
     assert list(load(tmp_path / "a.annot", stage_codes="Vigília=W")[0]["stages"].stage) == ["N2", "MT", "W"]
 
 
-@pytest.mark.parametrize("name", ["a-nsrr.xml", "a.edf.XML", "a.annot"])
-def test_a_scoring_beside_its_recording_is_found(lake, tmp_path, name):
-    (tmp_path / "raw").mkdir()
-    write_edf(tmp_path / "raw/a.edf", {"Cz": np.zeros(120)}, n_records=120)
-    written(tmp_path / "raw" / name, FILES[name])
+@pytest.mark.parametrize(
+    "place",
+    ["edfs/v1/a-nsrr.xml", "edfs/v1/a.edf.XML", "edfs/v1/a.annot", "annotations-events-nsrr/v1/a-nsrr.xml"],
+)
+def test_a_scoring_is_found_by_its_name(lake, tmp_path, place):
+    edf, scoring = tmp_path / "raw/edfs/v1/a.edf", tmp_path / "raw" / place
+    for path in (edf, scoring):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    write_edf(edf, {"Cz": np.zeros(120)}, n_records=120)
+    written(scoring, FILES[scoring.name])
     assert lake.ingest(tmp_path / "raw") == ["a"]
     assert (lake.recording("a").stages.duration.sum(), len(lake.recording("a").events)) == (120, 1)
 
