@@ -79,7 +79,7 @@ class SideFiles:
             given[name] = None if given[name] is None else Path(given[name])
         for name, kind in (("mesh", Path), ("bad", str), ("good", str)):
             several = [given[name]] if isinstance(given[name], str | int | os.PathLike) else given[name]
-            given[name] = () if several is None else tuple(map(kind, several))
+            given[name] = () if several is None else tuple(map(convert, several))
         if isinstance(codes := given["stage_codes"], Mapping):
             given["stage_codes"] = ",".join(f"{code}={stage}" for code, stage in codes.items())
         for name in ("channel_types", "rename_channels"):
