@@ -77,7 +77,7 @@ class SideFiles:
         given: dict[str, Any] = dict(vars(self))
         for name in ("stages", "events", "electrodes", "transform"):
             given[name] = None if given[name] is None else Path(given[name])
-        for name, kind in (("mesh", Path), ("bad", str), ("good", str)):
+        for name, convert in (("mesh", Path), ("bad", str), ("good", str)):
             several = [given[name]] if isinstance(given[name], str | int | os.PathLike) else given[name]
             given[name] = () if several is None else tuple(map(convert, several))
         if isinstance(codes := given["stage_codes"], Mapping):
