@@ -6,12 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ephyslake.analyses.core.cleaning import read_cleaning
 from ephyslake.dashboards.findings import with_positions
 from ephyslake.dashboards.parts import paper
 from ephyslake.dashboards.parts.messages import explain
 from ephyslake.dashboards.parts.text import file_stem
 from ephyslake.dashboards.recording_figures import electrode_map, trace_page
 from ephyslake.dashboards.results import figures_of
+from ephyslake.flows.analysis.decisions import open_cleaned
 from ephyslake.flows.execution.runs import BatchError
 from ephyslake.flows.results.export import FIGURE_FORMATS, target_check
 from ephyslake.flows.results.stored import open_results
@@ -85,13 +87,16 @@ def _of_recording(store: LakeStore, id: str | None, options: dict[str, Any]) -> 
     """The brain map of any `values`, or else a page of traces."""
     if id is None:
         raise UsageError("say what to draw: --result NAME, or --recording ID")
+    recording = store.recording(id)
+    if "values" not in options and (cleaning := read_cleaning(options.pop("clean", None))):
+        recording = open_cleaned(store, store.entry(id), cleaning)
     draw: Any = electrode_map if "values" in options else trace_page
     known = list(inspect.signature(draw).parameters)[1:]
     for name in options:
         if name not in known:
             what = "a brain map" if "values" in options else "traces (a brain map needs --values)"
             raise UsageError(f"{name} does not apply to {what}; those that do are {listing(known)}")
-    return draw(store.recording(id), **options)
+    return draw(recording, **options)
 
 
 def _check_width(given: Any) -> None:

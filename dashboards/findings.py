@@ -11,6 +11,8 @@ from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.text import escape, frame_html, html_table, prose, value_text
 from ephyslake.flows.analysis.lookup import chain_parameters, find_if_known
 from ephyslake.flows.results.findings import finding_of
+from ephyslake.flows.results.methods import methods_paragraph
+from ephyslake.flows.results.references import cited_in
 from ephyslake.flows.results.stored import ResultSet, warn_of_holes
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import UsageError, collect_warnings, counted, listing
@@ -98,6 +100,13 @@ def method_html(result: xr.Dataset, folded: bool = False) -> str:
     if folded:
         table = f"<details><summary>{counted(len(rows), 'parameter')}</summary>{table}</details>"
     return paragraphs + table
+
+
+def paper_methods_html(found: ResultSet) -> str:
+    """The methods as a paragraph to paste into a paper, with the references that it cites."""
+    paragraph = methods_paragraph(found)
+    references = "".join(f"<li>{escape(entry)}</li>" for entry in cited_in(paragraph))
+    return f"<p>{escape(paragraph)}</p>" + (f'<ul class="note">{references}</ul>' if references else "")
 
 
 def software_html(result: xr.Dataset) -> str:

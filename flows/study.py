@@ -23,12 +23,19 @@ from ephyslake.flows.ingest.conversion import origin_path
 from ephyslake.flows.ingest.sources import check_sources
 from ephyslake.flows.scheduling.addresses import check_address
 from ephyslake.store.catalog.query import check_syntax
-from ephyslake.store.errors import EmptySelectionError, InputError, UsageError, unknown_name
+from ephyslake.store.errors import (
+    EmptySelectionError,
+    EphyslakeError,
+    InputError,
+    UsageError,
+    collect_warnings,
+    unknown_name,
+)
 from ephyslake.store.readers import ReadOptions
 from ephyslake.store.sidefiles import SideFiles
 from ephyslake.store.storage.remote import url_of
 
-TOP_KEYS = ("lake", "plugins", "ingest", "analysis", "clean", "cluster", "schedule")
+TOP_KEYS = ("lake", "plugins", "ingest", "analysis", "clean", "cluster", "schedule", "report")
 
 
 class Schedule(Parameters):
@@ -65,6 +72,12 @@ class ClusterTable(Parameters):
     slurm: dict[str, Any] | None = None
 
 
+class ReportTable(Parameters):
+    path: str = "report.html"
+    title: str | None = None
+    group_by: str | None = None
+
+
 @dataclass(frozen=True)
 class AnalysisRequest:
     name: str
@@ -81,6 +94,7 @@ class Study:
     analyses: Sequence[AnalysisRequest] = ()
     cluster: Cluster = field(default_factory=Cluster)
     schedule: Schedule = field(default_factory=Schedule)
+    report: ReportTable | None = None
 
 
 def run_study(run: Run, study: Study, *, settle_s: float = 0.0) -> list[Analyzed]:
@@ -111,7 +125,27 @@ def run_study(run: Run, study: Study, *, settle_s: float = 0.0) -> list[Analyzed
             run.outcomes.append(
                 Outcome(step=asked.name, recording="(all)", status="failed", message=str(error))
             )
+    if study.report and not run.dry:
+        _rewrite_report(run, study.report, analyzed)
     return analyzed
+
+
+def _rewrite_report(run: Run, report: ReportTable, analyzed: Sequence[Analyzed]) -> None:
+    """With just these analyses. A report that cannot be written fails the run, but loses no result."""
+    from ephyslake.dashboards.report import write_report
+    from ephyslake.flows.results.stored import ResultSet
+
+    current = run.store.current()
+    sets = [ResultSet(run.store, one.name, one.results, current) for one in analyzed if one.results]
+    try:
+        with collect_warnings():  # they come back as `problems`
+            problems = write_report(
+                run.store, Path(report.path), group_by=report.group_by, sets=sets, title=report.title, run=run
+            )
+    except EphyslakeError as error:
+        problems = [str(error)]
+    for problem in problems:
+        run.outcomes.append(Outcome(step="report", recording=report.path, status="failed", message=problem))
 
 
 def _ingest(run: Run, request: IngestRequest) -> None:
@@ -156,8 +190,9 @@ class _Loader:
             if not isinstance(lake := document.get("lake"), str):
                 raise UsageError('it names no lake; begin it with lake = "lake"')
             ingests, analyses = (_tables(document, name) for name in ("ingest", "analysis"))
-            if not all(isinstance(document.get(name, {}), dict) for name in ("cluster", "schedule")):
-                raise UsageError("write cluster and schedule as tables, under [cluster] and [schedule]")
+            for name in ("cluster", "schedule", "report"):
+                if not isinstance(document.get(name, {}), dict):
+                    raise UsageError(f"write {name} as a table, under [{name}]")
         with self._at("", 0, {}, key="plugins"):
             for plugin in _texts(document, "plugins"):
                 load_plugin(self._resolved(plugin))
@@ -177,7 +212,17 @@ class _Loader:
             analyses=[self._analysis(number, table, cleanings) for number, table in enumerate(analyses)],
             cluster=cluster,
             schedule=schedule,
+            report=self._report(document["report"]) if "report" in document else None,
         )
+
+    def _report(self, table: Mapping[str, Any]) -> ReportTable:
+        from ephyslake.flows.results.export import check_report_path
+
+        with self._at("report", 0, table):
+            _known_keys(table, ReportTable.model_fields)
+            path = self._resolved(ReportTable.read(table).path)
+            check_report_path(path)
+            return ReportTable.read({**table, "path": str(path)})
 
     def _ingest(self, number: int, table: Mapping[str, Any]) -> IngestRequest:
         with self._at("ingest", number, table):

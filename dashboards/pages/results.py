@@ -14,6 +14,7 @@ from ephyslake.dashboards.findings import (
     finding_html,
     method_html,
     open_set,
+    paper_methods_html,
     provenance_html,
     with_positions,
 )
@@ -111,7 +112,8 @@ class _ResultsPage:
         tabs |= pages_of(self.store, result) if single else {}
         tabs[_TABLE] = lambda: self._table(result)
         tabs[_METHOD] = lambda: pn.Column(
-            html_pane(f"{method_html(result)}<h3>Provenance</h3>{provenance_html(result)}"),
+            html_pane(f"<h3>For a paper</h3>{paper_methods_html(found)}<h3>Method</h3>{method_html(result)}"),
+            html_pane(f"<h3>Provenance</h3>{provenance_html(result)}"),
             self._remover(found),
             sizing_mode="stretch_width",
         )

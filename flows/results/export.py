@@ -92,6 +92,15 @@ def _check_target(store: LakeStore, sources: set[str | None], path: Path) -> Non
         raise UsageError(f"{path} is a file that the lake was made from; export under another name")
 
 
+def check_report_path(path: Path) -> None:
+    if path.is_dir():
+        raise UsageError(f"{path} is a folder; name the file to write, such as {path / 'report.html'}")
+    if path.suffix.lower() not in (".html", ".htm"):  # a slip must not replace a recording or a table
+        raise UsageError(
+            f"{path} does not end in .html; name the report such as {path.parent / 'report.html'}"
+        )
+
+
 def _names(given: str | Sequence[str] | None) -> list[str] | None:
     names = given.split(",") if isinstance(given, str) else given or ()
     return [name.strip() for name in names] or None

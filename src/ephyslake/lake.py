@@ -388,8 +388,15 @@ class Lake:
             self._store, Path(out), recording=recording, result=result, where=where, parameters=parameters
         )
 
-    def report(self, out: PathLike, *, where: str | None = None, group_by: str | None = None) -> None:
-        """Write the catalog and every result as one HTML file that works offline.
+    def report(
+        self,
+        out: PathLike,
+        *,
+        where: str | None = None,
+        group_by: str | None = None,
+        analysis: str | Sequence[str] = (),
+    ) -> None:
+        """Write the findings, figures, methods and catalog as one HTML file that works offline.
 
         Parameters
         ----------
@@ -399,6 +406,8 @@ class Lake:
             Select recordings by their metadata, as in `'group == "control" and age > 40'`.
         group_by : str or None
             The metadata column by which figures group recordings. By default, one with few values.
+        analysis : str or sequence of str
+            Only these analyses, each with all its sets of parameters. By default, the latest run of each.
 
         Examples
         --------
@@ -406,7 +415,9 @@ class Lake:
         """
         from ephyslake.dashboards.report import write_report
 
-        write_report(self._store, Path(out), where=where, group_by=group_by)
+        write_report(
+            self._store, Path(out), where, group_by, [analysis] if isinstance(analysis, str) else analysis
+        )
 
 
 def _is_path(item: Any) -> bool:

@@ -16,6 +16,8 @@ from support.cohort import MARKUP, cohort_lake, resting
 import ephyslake
 from ephyslake.dashboards import figures, report
 from ephyslake.dashboards.parts.render import bokeh_scripts, to_bokeh
+from ephyslake.dashboards.report.choosing import arranged
+from ephyslake.flows.results.stored import result_sets
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "cohort.ipynb"
 
@@ -27,19 +29,63 @@ def study(tmp_path_factory):
     return lake
 
 
-def test_the_report_opens_offline_with_finding_figures_method_and_catalog(study, cli, tmp_path):
+def test_the_report_opens_offline_with_one_screen_and_unfolds_the_rest(study, cli, tmp_path):
     status, output, _ = cli("report", study.location, tmp_path / "report.html", "--group-by", "eyes")
     assert status == 0 and "report.html" in output
     with browser_page() as page:
         page.context.set_offline(True)
         page.goto((tmp_path / "report.html").as_uri())
+        expect(page.locator("article .finding")).to_contain_text("5 recordings")
+        assert page.locator("article img").evaluate("image => image.naturalWidth") > 400
+        assert page.evaluate("document.documentElement.scrollHeight") <= 768
+        assert page.evaluate("Bokeh.documents.length") == 0
+        page.locator(".contents").get_by_text("band-power").click()
         wait_until_drawn(page)
-        assert page.evaluate("Bokeh.documents.length") == 3
-        expect(page.locator(".finding").first).to_contain_text("5 recordings")
+        assert page.evaluate("Bokeh.documents.length") == 4
         page.locator("summary", has_text="parameters").click()
         expect(page.get_by_role("row", name="window_s").first).to_contain_text("4")
+        page.locator(".contents").get_by_text("Recordings").click()
         expect(page.get_by_role("row", name="odd")).to_contain_text(MARKUP[:40])
         assert page.locator("img[onerror]").count() == 0
+
+
+def test_a_replaced_run_is_set_aside_unless_its_analysis_is_asked_for(lake, cli, tmp_path):
+    lake.ingest([resting("a", True, 8), resting("b", False, 8)])
+    lake.run("band-power", recording="a", window_s=1)
+    lake.run("band-power", window_s=4)
+    lake.run("band-power", recording="b", overlap=0)  # later, but it does not cover `a`
+    lake.run("resting-spectrum", recording="a")
+    plan = arranged(result_sets(lake._store), keep_all=False)
+    assert [found.label for found in plan.main] == ["window 4 s", "overlap 0", "the defaults"]
+    assert [found.label for found in plan.earlier] == ["window 1 s"]
+    assert cli("report", lake.location, tmp_path / "r.html", "--analysis", "resting-spectrum")[0] == 0
+    text = (tmp_path / "r.html").read_text("utf-8")
+    assert text.count("<article>") == 1 and "band-power" not in text and "1 recording," in text
+    status, _, errors = cli("report", lake.location, tmp_path / "r.html", "--analysis", "band-powr")
+    assert status == 2 and "band-power" in errors
+
+
+def test_a_study_rewrites_its_report_with_just_its_own_analyses(lake, cli, tmp_path):
+    lake.ingest([resting("a", True, 8), resting("short", False, 2)])
+    lake.run("band-power", window_s=1)
+    lines = [
+        "lake = 'lake'",
+        "[[analysis]]",
+        "name = 'band-power'",
+        "window_s = 4",
+        "[report]",
+        "title = 'Alpha'",
+    ]
+    (study := tmp_path / "study.toml").write_text("\n".join(lines))
+    cli("run", study, "--dry-run")
+    assert not (tmp_path / "report.html").exists()
+    assert cli("run", study)[0] == 1  # `short` is too short
+    text = (tmp_path / "report.html").read_text("utf-8")
+    assert "<title>Alpha<" in text and "window 4 s" in text and "window 1 s" not in text
+    assert "1 item failed" in text and "does not fit" in text
+    study.write_text("\n".join([*lines, "path = 'lake.edf'"]))
+    status, _, errors = cli("run", study)
+    assert status == 2 and "[report]" in errors and ".html" in errors
 
 
 def test_a_figure_that_was_squeezed_keeps_no_sliver(study, tmp_path):
@@ -94,7 +140,7 @@ def test_figures_beyond_the_size_limit_are_left_out_with_a_note(study, tmp_path,
     monkeypatch.setattr(report, "FIGURE_BYTES", 0)
     study.report(tmp_path / "r.html", where='eyes == "open"')
     text = (tmp_path / "r.html").read_text("utf-8")
-    assert text.count("Left out to keep this file small") == 3 and "01-closed" not in text
+    assert text.count("Left out to keep this file small") == 4 and "01-closed" not in text
 
 
 def test_notebook_displays_keep_markup_as_text(study):

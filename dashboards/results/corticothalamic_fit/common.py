@@ -104,9 +104,12 @@ def time_options(result: xr.Dataset) -> tuple[int, dict[str, Any]]:
     return seconds, {"xlabel": label, "xlim": (start / seconds, stop / seconds)}
 
 
-def stage_dots(x: Any, y: Any, stages: Any) -> list[Any]:
-    """A layer of dots for each stage."""
+def stage_dots(x: Any, y: Any, stages: Any, legend: bool = False) -> list[Any]:
+    """Dots in their stages' colours. A legend takes a layer for each stage, which is slower to draw."""
     points = np.column_stack([x, y]).astype(np.float32)
+    if not legend:
+        dots = hv.Scatter((*points.T, [stage_colour(stage) for stage in stages]), "x", ["y", "colour"])
+        return [dots.opts(color="colour", size=4, show_legend=False)]
     return [
         hv.Scatter(points[stages == stage], label=stage_label(stage)).opts(color=stage_colour(stage), size=4)
         for stage in stages_among(stages)

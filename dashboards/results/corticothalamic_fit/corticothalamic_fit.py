@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ephyslake.analyses.workflows.corticothalamic_fit.fields import FITTED
-from ephyslake.analyses.workflows.corticothalamic_fit.model import LOOPS, MEANINGS
+from ephyslake.analyses.workflows.corticothalamic_fit.model import LOOPS, MEANINGS, PARAMETERS
 from ephyslake.dashboards.parts import charts, look
 from ephyslake.dashboards.parts.palette import INK, stage_colour, stages_among
 from ephyslake.dashboards.parts.scalp import scalp_maps
@@ -94,7 +94,7 @@ def _track(track: xr.Dataset, channel: str) -> dict[str, Any]:
         f"Marginals of the fit at {float(middle['time']):g} s, of median χ²": fit_plots.marginal_panels(
             middle
         ),
-        "The nine parameters": fit_plots.parameter_courses(track),
+        "The nine parameters": look.panels(fit_plots.time_courses(track, PARAMETERS), 3),
         "Goodness of fit and chain diagnostics": fit_plots.convergence(track),
     }
 

@@ -125,34 +125,34 @@ def smoothed(values: Any, points: int) -> Any:
 
 
 def time_courses(
-    track: xr.Dataset, names: Sequence[str], *, by_stage: bool = True, average: int = 1
+    track: xr.Dataset, names: Sequence[str], *, by_stage: bool = True, average: int = 1, legend: bool = True
 ) -> list[Any]:
     """A plot for each quantity: the fits as dots, and the mean of the samples as a line."""
     seconds, axis = common.time_options(track)
     times, plots = common.centres(track) / seconds, []
     for name in names:
+        named = legend and name == names[0]
         fits = smoothed(track[name].values, average)
         means = smoothed(track["posterior_mean"].sel(quantity=name).values, average)
         layers = [hv.Curve((times, means.astype(np.float32))).opts(color=GREY, line_width=1)]
         if by_stage:
-            layers += common.stage_dots(times, fits, track["stage"].values)
+            layers += common.stage_dots(times, fits, track["stage"].values, named)
         else:
             layers.append(hv.Scatter((times, fits)).opts(color=BLUE, size=4))
         plots.append(
-            hv.Overlay(layers).opts(**look.options(ylabel=label(name), height=170, show_legend=False, **axis))
+            hv.Overlay(layers).opts(
+                **look.options(ylabel=label(name), height=170, show_legend=named, **_LEGEND_ABOVE, **axis)
+            )
         )
     return plots
 
 
-def parameter_courses(track: xr.Dataset) -> Any:
-    plots = time_courses(track, PARAMETERS)
-    plots[0].opts(show_legend=True, **_LEGEND_ABOVE)
-    return look.panels(plots, 3)
-
-
 def loop_courses(track: xr.Dataset) -> Any:
     seconds, axis = common.time_options(track)
-    plots = [hypnogram(common.block_stages(track), seconds, xlim=axis["xlim"]), *time_courses(track, LOOPS)]
+    plots = [
+        hypnogram(common.block_stages(track), seconds, xlim=axis["xlim"]),
+        *time_courses(track, LOOPS, legend=False),
+    ]
     for upper in plots[:-1]:
         upper.opts(xlabel="")
     return look.stack(plots)
@@ -174,7 +174,8 @@ def convergence(track: xr.Dataset) -> Any:
     }
     plots = []
     for name, values in measures.items():
-        layers, first = common.stage_dots(times, values, track["stage"].values), values is chisq
+        first = values is chisq
+        layers = common.stage_dots(times, values, track["stage"].values, legend=first)
         if first and (odd := track["outlier"].values == 1).any():
             rings = hv.Scatter((times[odd], chisq[odd]), label="outlier")
             layers.append(rings.opts(size=10, fill_alpha=0, color=INK))

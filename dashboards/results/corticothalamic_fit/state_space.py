@@ -201,7 +201,9 @@ def path_in_tent(track: xr.Dataset, average: int = 1, turn: float = _TURN) -> An
     title = f"Boundary for the median α = {alpha:.0f} /s, β = {beta:.0f} /s, t0 = {t0 * 1e3:.0f} ms"
     across, up = _project(path_of(track, average), turn)
     path = hv.Curve((across, up)).opts(color=GREY, alpha=0.5, line_width=1)
-    return _tent_figure(rates, [path, *stage_dots(across, up, track["stage"].values)], title, turn)
+    return _tent_figure(
+        rates, [path, *stage_dots(across, up, track["stage"].values, legend=True)], title, turn
+    )
 
 
 def planes(track: xr.Dataset, kind: str = STYLES[0], average: int = 1) -> Any:
@@ -210,7 +212,9 @@ def planes(track: xr.Dataset, kind: str = STYLES[0], average: int = 1) -> Any:
     plots: list[Any] = []
     for pair in itertools.combinations(range(3), 2):
         flat = points[:, pair]
-        layers = _mean_steps(flat) if kind == "mean steps" else _by_stage(flat, stages, kind)
+        layers = (
+            _mean_steps(flat) if kind == "mean steps" else _by_stage(flat, stages, kind, legend=not plots)
+        )
         labels = (f"{LOOPS[i]}, {MEANINGS[LOOPS[i]]}" for i in pair)
         plots.append(
             hv.Overlay(layers).opts(**look.options("", *labels, padding=0.05, show_legend=not plots))
@@ -218,7 +222,7 @@ def planes(track: xr.Dataset, kind: str = STYLES[0], average: int = 1) -> Any:
     return look.panels(plots, 3)
 
 
-def _by_stage(flat: Floats, stages: Any, kind: str) -> list[Any]:
+def _by_stage(flat: Floats, stages: Any, kind: str, legend: bool) -> list[Any]:
     layers = []
     for stage in stages_among(stages):
         chosen, colour = (stages == stage) & np.isfinite(flat).all(axis=1), stage_colour(stage)
@@ -234,7 +238,7 @@ def _by_stage(flat: Floats, stages: Any, kind: str) -> list[Any]:
         elif chosen.sum() > 2:
             hull = hv.Polygons([_hull(flat[chosen])])
             layers.append(hull.opts(color=colour, line_color=colour, fill_alpha=0.08, line_alpha=0.5))
-    return layers + (stage_dots(flat[:, 0], flat[:, 1], stages) if kind == STYLES[0] else [])
+    return layers + (stage_dots(flat[:, 0], flat[:, 1], stages, legend) if kind == STYLES[0] else [])
 
 
 def _steps(starts: Floats, ends: Floats, colour: str) -> Any:

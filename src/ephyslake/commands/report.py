@@ -17,6 +17,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="the metadata that groups the figures (default: one with few values)",
     )
+    parser.add_argument(
+        "--analysis",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME",
+        help="only these analyses, each with all its sets of parameters",
+    )
     _flags.add_plugin(parser)
 
 
@@ -28,6 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     from ephyslake.dashboards.report import write_report
 
-    problems = write_report(store, arguments.out, arguments.where, arguments.group_by)
+    names = [name for words in arguments.analysis for name in words.split(",")]
+    problems = write_report(store, arguments.out, arguments.where, arguments.group_by, names)
     print(f"Wrote {arguments.out} ({arguments.out.stat().st_size / 1e6:.1f} MB); open it in a browser.")
     return 1 if problems else 0

@@ -1,0 +1,42 @@
+import re
+
+import pytest
+from support.cohort import resting
+
+from ephyslake import Cleaning
+from ephyslake.flows.analysis.lookup import find
+from ephyslake.flows.results.methods import methods_paragraph
+from ephyslake.flows.results.references import REFERENCES, cited_in
+from ephyslake.flows.results.sentences import CLEANING, STEPS
+from ephyslake.flows.results.stored import result_sets
+
+
+def test_the_paragraph_says_what_was_done_and_names_every_changed_setting(lake):
+    for name in ("a", "b"):
+        lake.ingest(resting(name, True, 12), set={"subject": "01"})
+    lake.run(
+        "band-power", window_s=4, bands="alpha=8-12.5", channels="O1,O2", clean="highpass=1,reference=Cz"
+    )
+    text = methods_paragraph(*result_sets(lake._store, "band-power"))
+    wanted = [
+        "We analysed 2 recordings of 1 participant, sampled at 128 Hz.",
+        "re-referenced (Cz)",
+        "high-pass filter was applied at 1 Hz",
+        "were 4 s long, overlapped by 50 %",
+        "alpha 8–12.5",
+        "Further settings were: channels O1, O2.",
+        "Analyses used ephyslake 0.",
+    ]
+    assert re.search(".*".join(map(re.escape, wanted)), text), text
+    assert "low-pass" not in text and "epochs" not in text and not set("[]{}") & set(text)
+    assert [entry[:13] for entry in cited_in(text)] == ["Welch (1967)."]
+
+
+@pytest.mark.parametrize("step", [*STEPS, "cleaning"])
+def test_sentences_name_real_parameters_and_listed_papers(step):
+    text = " ".join(STEPS.get(step, CLEANING))
+    fields = (find(step).parameters if step in STEPS else Cleaning).model_fields
+    assert set(re.findall(r"{(\w+)", text)) <= set(fields)
+    others = {name for other in STEPS for name in find(other).parameters.model_fields}
+    assert set(re.findall(r"\[(\w+)", text)) <= {*fields, *others}
+    assert set(re.findall(r"\(([A-Z][^()]*, \d{4})\)", text)) <= set(REFERENCES)
