@@ -4,6 +4,7 @@ import functools
 import math
 import textwrap
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,6 +21,7 @@ from ephyslake.store.errors import InputError, warn
 
 SINGLE_COLUMN_MM, DOUBLE_COLUMN_MM = 89, 183
 DPI = 300
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _MM_PER_INCH = 25.4
 _LETTER_INCHES = 0.5 * TEXT_PT / 72
 
@@ -37,11 +39,24 @@ def save(
 
     By default a narrow figure is one column wide, and any other two. `title` is printed above it.
     """
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
+    save_all(figure, {format: target}, title=title, width_mm=width_mm, dpi=dpi)
+
+
+def save_all(
+    figure: Any,
+    targets: Mapping[str, Path | IO[bytes]],
+    *,
+    title: str = "",
+    width_mm: float | None = None,
+    dpi: int = DPI,
+) -> None:
+    """As `save`, with a target for each format. The figure is laid out once."""
     with mpl.rc_context(_settings()), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing from")
-        _page(figure, title, width_mm).savefig(target, format=format, dpi=dpi, metadata=undated)
-    if format != "svg" and any("missing from" in str(warning.message) for warning in caught):
+        page = _page(figure, title, width_mm)
+        for format, target in targets.items():
+            page.savefig(target, format=format, dpi=dpi, metadata=_UNDATED.get(format))
+    if set(targets) != {"svg"} and any("missing from" in str(warning.message) for warning in caught):
         warn("the font lacks some letters of a figure's labels; as SVG, the figure keeps them")
 
 
@@ -130,3 +145,5 @@ def _fit_height(page: Figure, first_column: list[Any], shapes: list[float]) -> N
         boxes = [place.get_position() for place in first_column]
         wanted = sum(shapes) * boxes[0].width * page.get_figwidth()
         page.set_figheight(page.get_figheight() * (1 - sum(box.height for box in boxes)) + wanted)
+    engine.execute(page)
+    page.set_layout_engine("none")  # every format then has the same layout, at no further cost

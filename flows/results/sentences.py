@@ -34,6 +34,11 @@ STEPS = {
         "It was computed separately by {by}.",
         "Its time course was computed in epochs of {epoch_s} s.",
     ),
+    "spectral-peaks": (
+        "Each spectrum was separated into an aperiodic component and up to {max_peaks} Gaussian peaks, from "
+        "{fmin} to {fmax} Hz (Donoghue et al., 2020).",
+        "[knee] The aperiodic component had a knee.",
+    ),
     "resting-spectrum": (
         "Each channel's spectrum was estimated by Welch's method (Welch, 1967), in consecutive Hamming "
         "windows of {window_s} s.",

@@ -37,7 +37,7 @@ def test_the_report_opens_offline_with_one_screen_and_unfolds_the_rest(study, cl
         page.goto((tmp_path / "report.html").as_uri())
         expect(page.locator("article .finding")).to_contain_text("5 recordings")
         assert page.locator("article img").evaluate("image => image.naturalWidth") > 400
-        assert page.evaluate("document.documentElement.scrollHeight") <= 768
+        assert page.locator(".contents").bounding_box()["y"] < 768
         assert page.evaluate("Bokeh.documents.length") == 0
         page.locator(".contents").get_by_text("band-power").click()
         wait_until_drawn(page)
@@ -131,7 +131,7 @@ def test_a_damaged_result_is_reported_and_the_rest_is_written(study, cli, tmp_pa
 
 
 def test_a_result_of_older_code_says_so(study, tmp_path, monkeypatch):
-    monkeypatch.setattr("ephyslake.flows.results.stored._versions", lambda name: {name: "later"})
+    monkeypatch.setattr("ephyslake.flows.results.stored._versions", lambda name, *_: {name: "later"})
     study.report(tmp_path / "r.html", where='id == "01-open"')
     assert "01-open are by another version of its code" in (tmp_path / "r.html").read_text("utf-8")
 

@@ -1,5 +1,6 @@
 """The demo finds what it planted, and the examples of the docs run in its folder."""
 
+import io
 import re
 import shlex
 import shutil
@@ -8,14 +9,23 @@ import sys
 import warnings
 
 import pytest
+from PIL import Image
+from support.figures import svg_texts
 from support.lab import ROOT, command
 from support.pins import pinned_names
 
 from ephyslake import cli, demo, open_lake
+from ephyslake.dashboards.findings import open_set, with_positions
+from ephyslake.dashboards.parts import paper
+from ephyslake.dashboards.results import figures_of
 from ephyslake.flows.analysis import lookup
 from ephyslake.flows.results.stored import result_sets
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+NOT_IN_THE_DEMO = {
+    "quality": {"where": 'subject == "E01"'},
+    "spectral-peaks": {"where": 'subject == "E01"'},
+}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
@@ -56,6 +66,25 @@ def test_the_demo_finds_every_planted_effect_and_reports_it(lab):
     ):
         assert f"{name}: " in output and name in report
     assert "\n0 computed" in command("run", folder / "study.toml").stdout
+
+
+def test_every_built_in_figure_is_written_in_all_three_formats(lab, tmp_path):
+    lake = open_lake(shutil.copytree(lab[0].with_name("fresh"), tmp_path / "lake"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cli.EphyslakeWarning)
+        for name, request in NOT_IN_THE_DEMO.items():
+            lake.run(name, **request)
+    for found in result_sets(lake._store):
+        if found.results[0].derived:  # it makes a recording
+            continue
+        figures = figures_of(with_positions(open_set(found), lake._store))
+        assert figures, found.name
+        for title, figure in figures.items():
+            files = {format: io.BytesIO() for format in ("svg", "pdf", "png")}
+            paper.save_all(figure, files, dpi=50)
+            assert svg_texts(files["svg"].getvalue()), title
+            assert b"/FontFile2" in files["pdf"].getvalue(), title
+            assert Image.open(files["png"]).convert("L").getextrema()[0] < 150, title
 
 
 def result_names(lake):
