@@ -7,7 +7,15 @@ import lazy_loader
 __getattr__, __dir__, __all__ = lazy_loader.attach(
     __name__,
     submod_attrs={
+        "signal.functions": ["cut_epochs"],
         "signal.neighbours": ["channel_neighbours"],
+        "stats.functions": [
+            "circular_mean",
+            "circular_variance",
+            "circular_sd",
+            "circular_correlation",
+            "kuiper_test",
+        ],
         "toolbox.band_power.functions": ["band_power"],
         "toolbox.erp.functions": ["erp"],
         "toolbox.heart_rate.functions": ["heart_rate"],

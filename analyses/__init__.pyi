@@ -72,8 +72,8 @@ def band_envelopes(
     files: Iterable[str] | str = (),
     time_of_day: str | None = None,
     time_zone: str | None = None,
+    mains_hz: float | Literal["auto"] | None = 60.0,
     compat: bool = False,
-    mains_hz: float | None = 60.0,
     channels: Iterable[str] | str = (),
     bands: Mapping[str, Iterable[float] | str] | str = {
         "theta": (4, 7),
@@ -102,10 +102,11 @@ def band_envelopes(
         Use only the files that start in this range, such as 22:00-06:00, both ends included.
     time_zone : str | None
         Its zone, such as Europe/Paris or UTC-7. By default the files' own; with compat, UTC-7.
+    mains_hz : float | Literal['auto'] | None
+        The mains frequency, whose harmonics are removed. auto looks for 50 or 60 Hz; none leaves them
+        in.
     compat : bool
         The original's arithmetic, file by file.
-    mains_hz : float | None
-        The mains frequency, whose harmonics are removed; none leaves them in.
     channels : Iterable[str] | str
         Names, or positions from 1 such as 1-136. By default all.
     bands : Mapping[str, Iterable[float] | str] | str
@@ -227,6 +228,109 @@ def channel_neighbours(electrodes: pd.DataFrame, *, angle_deg: float | None = No
     >>> links = channel_neighbours(pd.DataFrame(places, index=["C3", "Cz", "C4", "Oz"]), angle_deg=45)
     >>> links.sel(channel="Cz").values.tolist()
     [True, False, True, False]
+    """
+
+def circular_correlation(angles: xr.DataArray | ArrayLike, *, dim: str | None = None) -> xr.DataArray:
+    r"""The circular correlation of each pair of series, such as the phases of channels.
+
+    Parameters
+    ----------
+    angles : xarray.DataArray or array
+        Two dimensions, such as (channel, time), in radians. NaN is missing.
+    dim : str or None
+        The dimension of the samples; by default, the last.
+
+    Returns
+    -------
+    xarray.DataArray
+        A square matrix, such as (channel, other_channel).
+
+    Examples
+    --------
+    >>> from ephyslake.analyses import circular_correlation
+    >>> circular_correlation([[0.1, 0.5, 0.9], [1.9, 1.5, 1.1]]).values.round(2).tolist()
+    [[1.0, -1.0], [-1.0, 1.0]]
+    """
+
+def circular_mean(
+    angles: xr.DataArray | ArrayLike,
+    *,
+    dim: str | None = None,
+    weights: xr.DataArray | ArrayLike | None = None,
+) -> xr.DataArray:
+    r"""The mean direction of some angles, in radians from −π to π.
+
+    Parameters
+    ----------
+    angles : xarray.DataArray or array
+        In radians. NaN is missing.
+    dim : str or None
+        The dimension to average over; by default, the last.
+    weights : xarray.DataArray, array or None
+        One for each position along `dim`, such as the counts of a histogram.
+
+    Examples
+    --------
+    >>> from ephyslake.analyses import circular_mean
+    >>> round(circular_mean([6.2, 0.3]).item(), 2)
+    0.11
+    """
+
+def circular_sd(
+    angles: xr.DataArray | ArrayLike,
+    *,
+    dim: str | None = None,
+    weights: xr.DataArray | ArrayLike | None = None,
+    bin_width: float = 0.0,
+    logarithmic: bool = False,
+) -> xr.DataArray:
+    r"""The angular deviation √(2(1 − R)) in radians, where R is the length of the angles' mean vector.
+
+    Parameters
+    ----------
+    angles : xarray.DataArray or array
+        In radians. NaN is missing.
+    dim : str or None
+        The dimension to reduce; by default, the last.
+    weights : xarray.DataArray, array or None
+        One for each position along `dim`, such as the counts of a histogram.
+    bin_width : float
+        For angles that are the centres of bins, the bins' width in radians.
+    logarithmic : bool
+        Give √(−2 ln R) instead, as SciPy's `circstd` does.
+
+    Examples
+    --------
+    >>> from ephyslake.analyses import circular_sd
+    >>> round(circular_sd([-0.1, 0.1]).item(), 2)
+    0.1
+    """
+
+def circular_variance(
+    angles: xr.DataArray | ArrayLike,
+    *,
+    dim: str | None = None,
+    weights: xr.DataArray | ArrayLike | None = None,
+    bin_width: float = 0.0,
+) -> xr.DataArray:
+    r"""One less the length of the angles' mean vector: 0 if all are equal, and 1 if they cancel.
+
+    Parameters
+    ----------
+    angles : xarray.DataArray or array
+        In radians. NaN is missing.
+    dim : str or None
+        The dimension to reduce; by default, the last.
+    weights : xarray.DataArray, array or None
+        One for each position along `dim`, such as the counts of a histogram.
+    bin_width : float
+        For angles that are the centres of bins, the bins' width in radians.
+
+    Examples
+    --------
+    >>> from ephyslake.analyses import circular_variance
+    >>> round(circular_variance([0, 3.14159]).item(), 3)
+    1.0
     """
 
 def cluster_test(
@@ -462,6 +566,36 @@ def curate_off_periods(
     >>> found = off_periods(mua, stages, components=2, percent=20, min_duration_ms=50)
     >>> found.sizes["period"], curate_off_periods(found, min_duration_ms=300).sizes["period"]
     (40, 0)
+    """
+
+def cut_epochs(signal: AnySignal, onsets_s: ArrayLike, *, tmin: float, tmax: float) -> xr.DataArray:
+    r"""Cut an epoch around each onset, and hold them all in memory.
+
+    Parameters
+    ----------
+    signal : xarray.DataArray or Recording
+        Samples (channel, time), with `time` in seconds or `attrs["sfreq"]`.
+    onsets_s : array
+        The onsets in seconds. Each takes the nearest sample.
+    tmin : float
+        The epoch's first time, in seconds from the onset.
+    tmax : float
+        Its last time, which is included.
+
+    Returns
+    -------
+    xarray.DataArray
+        (trial, channel, time), in the order of the onsets. An epoch that leaves the recording, crosses a gap
+        or touches a bad span is NaN, and the coordinate `reason` says which.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import cut_epochs
+    >>> signal = xr.DataArray([np.arange(100.0)], dims=("channel", "time"), attrs={"sfreq": 10})
+    >>> epochs = cut_epochs(signal, [5, 0], tmin=-0.1, tmax=0.1)
+    >>> epochs[0, 0].values.tolist(), epochs["reason"].values.tolist()
+    ([49.0, 50.0, 51.0], ['', 'leaves the recording'])
     """
 
 def erp(
@@ -740,8 +874,8 @@ def heart_rate(
     files: Iterable[str] | str = (),
     time_of_day: str | None = None,
     time_zone: str | None = None,
+    mains_hz: float | Literal["auto"] | None = 60.0,
     compat: bool = False,
-    mains_hz: float | None = 60.0,
     ekg: Iterable[str] | str = (),
     pulse_hz: float | None = None,
     start_s: float | None = None,
@@ -763,10 +897,11 @@ def heart_rate(
         Use only the files that start in this range, such as 22:00-06:00, both ends included.
     time_zone : str | None
         Its zone, such as Europe/Paris or UTC-7. By default the files' own; with compat, UTC-7.
+    mains_hz : float | Literal['auto'] | None
+        The mains frequency, whose harmonics are removed. auto looks for 50 or 60 Hz; none leaves them
+        in.
     compat : bool
         Take a recording's files one by one, as `stimulation --compat` does.
-    mains_hz : float | None
-        The mains frequency, whose harmonics are removed; none leaves them in.
     ekg : Iterable[str] | str
         The EKG channel, or two to subtract. By default the first that is called EKG, ECG or II.
     pulse_hz : float | None
@@ -848,6 +983,35 @@ def ica(
     >>> signal = xr.DataArray(mixed, dims=("channel", "time"), attrs={"sfreq": 100, "units": "uV"})
     >>> ica(signal)["component"].values.tolist()
     [1, 2]
+    """
+
+def kuiper_test(
+    first: xr.DataArray | ArrayLike, second: xr.DataArray | ArrayLike, *, dim: str | None = None
+) -> xr.Dataset:
+    r"""Test whether two samples of angles come from one distribution (Kuiper 1960).
+
+    The angles must be independent. Successive phases of a signal are not, and give a p that is far too small.
+
+    Parameters
+    ----------
+    first : xarray.DataArray or array
+        In radians. NaN is missing.
+    second : xarray.DataArray or array
+        Likewise, of any length along `dim`.
+    dim : str or None
+        The dimension of the samples; by default, the last.
+
+    Returns
+    -------
+    xarray.Dataset
+        `statistic` (Kuiper's V) and `p`, by Stephens's (1970) approximation.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ephyslake.analyses import kuiper_test
+    >>> kuiper_test(np.linspace(0, 1, 20), np.linspace(2, 3, 30))["statistic"].item()
+    1.0
     """
 
 def multiunit_activity(
@@ -1408,8 +1572,8 @@ def stimulation_artifact(
     files: Iterable[str] | str = (),
     time_of_day: str | None = None,
     time_zone: str | None = None,
+    mains_hz: float | Literal["auto"] | None = 60.0,
     compat: bool = False,
-    mains_hz: float | None = 60.0,
     channels: Iterable[str] | str = (),
     ekg: Iterable[str] | str = (),
     onsets_s: Iterable[float] | str = (),
@@ -1437,10 +1601,11 @@ def stimulation_artifact(
         Use only the files that start in this range, such as 22:00-06:00, both ends included.
     time_zone : str | None
         Its zone, such as Europe/Paris or UTC-7. By default the files' own; with compat, UTC-7.
+    mains_hz : float | Literal['auto'] | None
+        The mains frequency, whose harmonics are removed. auto looks for 50 or 60 Hz; none leaves them
+        in.
     compat : bool
         The original's arithmetic, file by file.
-    mains_hz : float | None
-        The mains frequency, whose harmonics are removed; none leaves them in.
     channels : Iterable[str] | str
         Names, or positions from 1 such as 1-136. By default all but the EKG and other leads off the
         brain.
@@ -1486,8 +1651,8 @@ def stimulation_cycles(
     files: Iterable[str] | str = (),
     time_of_day: str | None = None,
     time_zone: str | None = None,
+    mains_hz: float | Literal["auto"] | None = 60.0,
     compat: bool = False,
-    mains_hz: float | None = 60.0,
     ekg: Iterable[str] | str = (),
     onsets_s: Iterable[float] | str = (),
     pulse_hz: float = 25.0,
@@ -1514,10 +1679,11 @@ def stimulation_cycles(
         Use only the files that start in this range, such as 22:00-06:00, both ends included.
     time_zone : str | None
         Its zone, such as Europe/Paris or UTC-7. By default the files' own; with compat, UTC-7.
+    mains_hz : float | Literal['auto'] | None
+        The mains frequency, whose harmonics are removed. auto looks for 50 or 60 Hz; none leaves them
+        in.
     compat : bool
         The original's arithmetic, file by file.
-    mains_hz : float | None
-        The mains frequency, whose harmonics are removed; none leaves them in.
     ekg : Iterable[str] | str
         The channel whose artefact shows the cycles, or two to subtract: names, or positions from 1.
     onsets_s : Iterable[float] | str
@@ -1559,8 +1725,8 @@ def stimulation_effects(
     files: Iterable[str] | str = (),
     time_of_day: str | None = None,
     time_zone: str | None = None,
+    mains_hz: float | Literal["auto"] | None = 60.0,
     compat: bool = False,
-    mains_hz: float | None = 60.0,
     channels: Iterable[str] | str = (),
     bands: Mapping[str, Iterable[float] | str] | str = {
         "theta": (4, 7),
@@ -1622,10 +1788,11 @@ def stimulation_effects(
         Use only the files that start in this range, such as 22:00-06:00, both ends included.
     time_zone : str | None
         Its zone, such as Europe/Paris or UTC-7. By default the files' own; with compat, UTC-7.
+    mains_hz : float | Literal['auto'] | None
+        The mains frequency, whose harmonics are removed. auto looks for 50 or 60 Hz; none leaves them
+        in.
     compat : bool
         The original's arithmetic, file by file.
-    mains_hz : float | None
-        The mains frequency, whose harmonics are removed; none leaves them in.
     channels : Iterable[str] | str
         Names, or positions from 1 such as 1-136. By default all but the EKG and other leads off the
         brain.
@@ -1721,8 +1888,8 @@ def stimulation_spectra(
     files: Iterable[str] | str = (),
     time_of_day: str | None = None,
     time_zone: str | None = None,
+    mains_hz: float | Literal["auto"] | None = 60.0,
     compat: bool = False,
-    mains_hz: float | None = 60.0,
     channels: Iterable[str] | str = (),
     bands: Mapping[str, Iterable[float] | str] | str = {
         "theta": (4, 7),
@@ -1760,10 +1927,11 @@ def stimulation_spectra(
         Use only the files that start in this range, such as 22:00-06:00, both ends included.
     time_zone : str | None
         Its zone, such as Europe/Paris or UTC-7. By default the files' own; with compat, UTC-7.
+    mains_hz : float | Literal['auto'] | None
+        The mains frequency, whose harmonics are removed. auto looks for 50 or 60 Hz; none leaves them
+        in.
     compat : bool
         The original's arithmetic, file by file.
-    mains_hz : float | None
-        The mains frequency, whose harmonics are removed; none leaves them in.
     channels : Iterable[str] | str
         Names, or positions from 1 such as 1-136. By default all but the EKG and other leads off the
         brain.

@@ -16,30 +16,24 @@ from ephyslake.analyses.workflows.compare_spectra.inference import two_sample_te
 
 PERMUTATIONS = 5000
 PATIENT = np.arange(37) >= 23
-CENTRE = 14 * 38 / 2
 
 
 def ours(values: np.ndarray, n: int) -> np.ndarray:
     return two_sample_test(values, PATIENT, n, np.random.default_rng(0)).p
 
 
-def rank_sum(controls: np.ndarray, patients: np.ndarray, axis: int) -> np.ndarray:
-    ranks = stats.rankdata(np.concatenate([controls, patients], axis=axis), axis=axis)
-    return np.abs(ranks[..., 23:].sum(axis=axis) - CENTRE)
+def brunner_munzel(controls: np.ndarray, patients: np.ndarray, axis: int) -> np.ndarray:
+    return np.abs(stats.brunnermunzel(controls, patients, axis=axis, distribution="normal").statistic)
 
 
-def sum_of_given_ranks(controls: np.ndarray, patients: np.ndarray, axis: int) -> np.ndarray:
-    return np.abs(patients.sum(axis=axis) - CENTRE)
-
-
-def peer(values: np.ndarray, n: int, *, ranked_once: bool = False) -> np.ndarray:
+def peer(values: np.ndarray, n: int) -> np.ndarray:
     """The same p-values through SciPy, with half of the draws on each of two threads."""
-    values = np.moveaxis(stats.rankdata(values, axis=0) if ranked_once else values, 0, -1).copy()
+    values = np.moveaxis(values, 0, -1).copy()
 
     def half(seed: int):
         return stats.permutation_test(
             (values[..., ~PATIENT], values[..., PATIENT]),
-            sum_of_given_ranks if ranked_once else rank_sum,
+            brunner_munzel,
             vectorized=True,
             n_resamples=n // 2,
             batch=50,
@@ -68,15 +62,12 @@ def main(folder: Path, quick: bool) -> None:
     n = 500 if quick else PERMUTATIONS
     our_time, our_p = timed(partial(ours, values, PERMUTATIONS), 15)
     work = "compare-spectra: 5,000 permutations, 37 people × 64 channels × 7 bands"
-    for name, ranked_once, target in (
-        ("scipy.stats.permutation_test", False, "at least 100×"),
-        ("the same on data ranked beforehand", True, "none"),
-    ):
-        peer_time, peer_p = timed(partial(peer, values, n, ranked_once=ranked_once), 1 if quick else 3)
-        mean = (our_p + peer_p) / 2
-        error = np.sqrt(mean * (1 - mean) * (1 / n + 1 / PERMUTATIONS))
-        assert (np.abs(our_p - peer_p) <= 4.5 * error + 2 / n).all(), "the p-values differ"
-        harness.compare(work, our_time, name, peer_time.scaled(PERMUTATIONS / n), target)
+    peer_time, peer_p = timed(partial(peer, values, n), 1)
+    mean = (our_p + peer_p) / 2
+    error = np.sqrt(mean * (1 - mean) * (1 / n + 1 / PERMUTATIONS))
+    assert (np.abs(our_p - peer_p) <= 4.5 * error + 2 / n).all(), "the p-values differ"
+    scaled = peer_time.scaled(PERMUTATIONS / n)
+    harness.compare(work, our_time, "scipy.stats.permutation_test", scaled, "at least 100×")
 
 
 if __name__ == "__main__":

@@ -1,18 +1,27 @@
 """Finding the mains frequency: a line at 50 or 60 Hz that stands above its neighbourhood."""
 
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
 import numpy as np
 
 from ephyslake.analyses.core.context import Context
+from ephyslake.analyses.signal.parameters import MainsParameters
 from ephyslake.analyses.signal.spectra import taper
+from ephyslake.analyses.signal.usable import main_brain_channels
 from ephyslake.analyses.signal.welch import Welch
+from ephyslake.store.errors import listing, warn
+from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 
 MAINS_HZ = (50, 60)
 _WINDOW_S, _EXCERPTS, _WINDOWS_AN_EXCERPT = 2.0, 6, 10
-_LEAST_DB = 3.0
+_LEAST_DB, _WORTH_A_WARNING_DB = 3.0, 6.0
+
+Chosen = TypeVar("Chosen", bound=MainsParameters)
 
 
-def find_mains(signal: Signal) -> tuple[int | None, float]:
+def find_mains(signal: Signal, among: Sequence[int] = MAINS_HZ) -> tuple[int | None, float]:
     """The mains frequency, or None if no line shows; and the line's height in dB.
 
     The height is the upper quartile over channels, in up to two minutes taken from across the recording.
@@ -25,7 +34,7 @@ def find_mains(signal: Signal) -> tuple[int | None, float]:
     density, used, _ = welch.mean(starts[chosen], Context())
     frequencies, heights = welch.frequencies, {}
     step = signal.sfreq / length
-    for line in MAINS_HZ:
+    for line in among:
         distance = np.abs(frequencies - line)
         on, around = distance <= step / 2 + 1e-9, (distance >= 2 * step) & (distance <= max(5, 4 * step))
         if line + step >= signal.sfreq / 2 or not around.any():
@@ -41,3 +50,39 @@ def find_mains(signal: Signal) -> tuple[int | None, float]:
     # The mean of few windows is noisy, so a line must stand higher to be believed.
     needed = max(_LEAST_DB, 10 * np.log10(1 + 4 / np.sqrt(max(np.median(used), 1))))
     return (best if heights[best] >= needed else None), heights[best]
+
+
+def with_mains(recording: Recording, parameters: Chosen) -> Chosen:
+    """The parameters with `mains_hz=auto` replaced by what the recording shows."""
+    if parameters.mains_hz != "auto":
+        return parameters
+    signal = _signal(recording)
+    found = find_mains(signal, _beside_the_pulses(parameters))[0] or find_mains(signal)[0]
+    return parameters.model_copy(update={"mains_hz": found and float(found)})
+
+
+def warn_of_hum(
+    recording: Recording, parameters: MainsParameters, bands: Mapping[str, tuple[float, float]]
+) -> None:
+    """Name a mains line that is left in one of the bands."""
+    notched = 60.0 if getattr(parameters, "compat", False) and parameters.line_hz else parameters.line_hz
+    lines = [line for line in _beside_the_pulses(parameters) if not notched or line % notched]
+    line, height_db = find_mains(_signal(recording), lines)
+    if line is None or height_db < _WORTH_A_WARNING_DB:
+        return
+    # A filter of the bank reaches about a tenth beyond its band.
+    if hit := [name for name, (low, high) in bands.items() if 1.1 * high // line * line >= 0.9 * low]:
+        warn(
+            f"a mains line at {line} Hz ({height_db:.0f} dB high) is not notched, and passes for power in "
+            f"{listing(hit)}; give --mains-hz {line}, or --mains-hz auto"
+        )
+
+
+def _signal(recording: Recording) -> Signal:
+    return recording.select(main_brain_channels(recording) or None)
+
+
+def _beside_the_pulses(parameters: MainsParameters) -> list[int]:
+    """A stimulator at 25 Hz has a line of its own at 50 Hz."""
+    pulse_hz = getattr(parameters, "pulse_hz", None)
+    return [line for line in MAINS_HZ if not pulse_hz or line % pulse_hz]

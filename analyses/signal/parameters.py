@@ -2,9 +2,10 @@
 
 import re
 from datetime import time, timedelta, timezone, tzinfo
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from ephyslake.analyses.core.cleaning import SignalParameters
 from ephyslake.store.model.channel_names import positions
@@ -59,3 +60,14 @@ def named_zone(text: str) -> tzinfo:
         return ZoneInfo(text)
     except (KeyError, OSError, ValueError):
         raise ValueError("give a zone such as Europe/Paris or UTC-7") from None
+
+
+class MainsParameters(FileParameters):
+    mains_hz: Annotated[float, Field(ge=LOWEST_LINE_HZ)] | Literal["auto"] | None = 60.0
+    """The mains frequency, whose harmonics are removed. auto looks for 50 or 60 Hz; none leaves them in."""
+
+    @property
+    def line_hz(self) -> float | None:
+        """`mains_hz` once `signal.mains.with_mains` has settled it."""
+        assert self.mains_hz != "auto"
+        return self.mains_hz

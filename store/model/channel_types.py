@@ -40,7 +40,7 @@ _MIDLINE = re.compile(r"fpz|fz|cz|pz|oz|fp[12]")
 _AGAINST_EAR = re.compile(rf"(eeg )?{_SITE}[-:_/ ]?{_EAR}$")
 _NUMBERED = re.compile(r"(.*?)[-_ ]?(\d{1,6})")
 _AUXILIARY = re.compile(r"(exg|ex|dc|aux|x|pg|adc|ain|bip|erg|ana(log)?|in|bp|mark(er)?|event)[-_ ]?\d*\b")
-_FEWEST_CONTACTS = 8
+_FEWEST_CONTACTS, _FEWEST_IN_CAP = 8, 2
 
 
 def channel_types(labels: Sequence[str]) -> list[str]:
@@ -95,7 +95,7 @@ def _is_scalp_montage(labels: Sequence[str], sites: Sequence[str], numbers: dict
 def brain_positions(channels: Sequence[Channel]) -> list[int]:
     """The positions of the channels that record the brain.
 
-    A channel of unknown type counts if it is one of many numbered contacts, or if nothing else does.
+    A channel of unknown type counts if it is one of many numbered contacts, or if there is no cap beside it.
     """
     typed = [n for n, channel in enumerate(channels) if channel.type in BRAIN_TYPES and _in_volts(channel)]
     untyped = {
@@ -107,7 +107,9 @@ def brain_positions(channels: Sequence[Channel]) -> list[int]:
     contacts = [n for n in possible if _NUMBERED.fullmatch(untyped[n])]
     if len(contacts) >= _FEWEST_CONTACTS:
         return sorted(typed + contacts)
-    return typed or possible or list(untyped)
+    if len(typed) >= _FEWEST_IN_CAP:
+        return typed
+    return sorted(typed + possible) or list(untyped)
 
 
 def _in_volts(channel: Channel) -> bool:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ephyslake.analyses.core.context import Context, spans
 from ephyslake.analyses.signal.frames import Frames
+from ephyslake.analyses.signal.mains import with_mains
 from ephyslake.analyses.signal.notch import Notches
 from ephyslake.analyses.signal.runs import covered_before
 from ephyslake.analyses.signal.scope import Stretches, in_scope
@@ -24,10 +26,12 @@ from ephyslake.store.model.timeindex import time_coordinate
 
 _BLOCK = 2**19
 _LOWEST_RATE_HZ = 50
+_NEIGHBOURS, _PLAUSIBLE = 61, (0.6, 1.6)
 _IRREGULAR = (0.15, 0.3)  # the change from one interval to the next: as a rule, and in the worst tenth
 
 
 def beats_and_rate(recording: Recording, parameters: HeartParameters, context: Context) -> xr.Dataset:
+    parameters = with_mains(recording, parameters)
     by_file, runs = in_scope(
         recording, ekg_lead(recording, parameters.ekg), parameters, compat=parameters.compat
     )
@@ -38,7 +42,7 @@ def beats_and_rate(recording: Recording, parameters: HeartParameters, context: C
         raise InputError(f"{name} has {lead.sfreq:g} Hz, too slow for R peaks; choose another with --ekg")
     blocks = [(s, b.start, b.stop) for s, n in enumerate(lead.clock.lengths) for b in spans(n, _BLOCK)]
     found: list[list[Any]] = [[] for _ in lead.clock.lengths]
-    search = partial(candidates, lead, Notches(parameters.pulse_hz, parameters.mains_hz))
+    search = partial(candidates, lead, Notches(parameters.pulse_hz, parameters.line_hz))
     for block, peaks in zip(blocks, context.map(search, blocks), strict=True):
         found[block[0]].append(peaks)
     start = -np.inf if parameters.start_s is None else parameters.start_s
@@ -57,17 +61,31 @@ def beats_and_rate(recording: Recording, parameters: HeartParameters, context: C
             f"the beats on {name} are very irregular; check that it is an EKG that stays attached, and "
             "choose it with --ekg"
         )
+    if not parameters.compat and (odd := _implausible(intervals)).sum() < np.isfinite(intervals).sum():
+        intervals[odd] = np.nan
+    else:
+        odd = np.zeros(len(intervals), bool)
     clock = Frames(by_file).clock
     return xr.Dataset(
         {
             "beat_s": ("beat", beats, {"units": "s"}),
             "rr_s": ("beat", intervals, {"units": "s"}),
             "mean_rate": ((), 60 / np.nanmean(intervals), {"units": "1/min"}),
+            "n_implausible": ((), int(odd.sum()), {"units": "1"}),
             "heart_rate": ("time", 60 / _interpolated(beats, intervals, clock), {"units": "1/min"}),
         },
         coords=time_coordinate(clock),
         attrs={"sfreq": clock.sfreq, "lead": name},
     )
+
+
+def _implausible(intervals: NDArray[Any]) -> NDArray[np.bool_]:
+    """Intervals so far from the median of their neighbours that a beat was missed, or noise taken for one."""
+    known = np.flatnonzero(np.isfinite(intervals))
+    times = intervals[known] / ndimage.median_filter(intervals[known], _NEIGHBOURS, mode="reflect")
+    odd = np.zeros(len(intervals), bool)
+    odd[known] = (times < _PLAUSIBLE[0]) | (times > _PLAUSIBLE[1])
+    return odd
 
 
 def _across_marks(

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Self
 from pydantic import Field, model_validator
 
 from ephyslake.analyses.core.declaration import analysis
-from ephyslake.analyses.signal.parameters import LOWEST_LINE_HZ, FileParameters
+from ephyslake.analyses.signal.parameters import LOWEST_LINE_HZ, MainsParameters
+from ephyslake.store.errors import counted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,11 +20,9 @@ if TYPE_CHECKING:
     from ephyslake.store.model.recording import Recording
 
 
-class HeartParameters(FileParameters):
+class HeartParameters(MainsParameters):
     compat: bool = False
     """Take a recording's files one by one, as `stimulation --compat` does."""
-    mains_hz: float | None = Field(default=60.0, ge=LOWEST_LINE_HZ)
-    """The mains frequency, whose harmonics are removed; none leaves them in."""
     ekg: tuple[str, ...] = Field(default=(), max_length=2)
     """The EKG channel, or two to subtract. By default the first that is called EKG, ECG or II."""
     pulse_hz: float | None = Field(default=None, ge=LOWEST_LINE_HZ)
@@ -45,10 +44,12 @@ class HeartParameters(FileParameters):
 def _summary(result: xr.Dataset) -> str:
     rates, beats = result["mean_rate"].values.ravel(), result.sizes["beat"]
     spread = f" (from {rates.min():.1f} to {rates.max():.1f} over recordings)" if len(rates) > 1 else ""
-    return f"{beats} beats, {rates.mean():.1f} a minute{spread}."
+    odd = int(result["n_implausible"].sum()) if "n_implausible" in result else 0
+    left_out = f" Left out {counted(odd, 'interval')} of a missed or false beat." if odd else ""
+    return f"{beats} beats, {rates.mean():.1f} a minute{spread}.{left_out}"
 
 
-@analysis("heart-rate", version=2, tables=("beat",), summary=_summary)
+@analysis("heart-rate", version=3, tables=("beat",), summary=_summary)
 def heart_rate_step(recording: Recording, parameters: HeartParameters, context: Context) -> xr.Dataset:
     """Heartbeats, their intervals and the heart rate, from an EKG lead (Pan and Tompkins, 1985)."""
     from ephyslake.analyses.toolbox.heart_rate.rate import beats_and_rate

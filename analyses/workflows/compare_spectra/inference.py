@@ -1,8 +1,9 @@
-"""Rank tests with the person as the unit. Values are ranked once; each draw is then a matrix product.
+"""Rank tests with the person as the unit. Values are ranked once, for all draws.
 
 Values are (unit, band, column). Column 0 is the whole scalp, and the others are the channels.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,7 +69,12 @@ def paired_test(differences: Floats, n_permutations: int, rng: np.random.Generat
     """Wilcoxon's signed-rank z, against sign flips of whole people."""
     ranks = signed_ranks(differences, axis=0)
     scores = _ratio(ranks, np.sqrt((ranks**2).sum(axis=0)))
-    return _permute(scores, np.ones(len(scores)), sign_flips(len(scores), n_permutations, rng))
+    flat = scores.reshape(len(scores), -1).T
+
+    def statistics(signs: Floats) -> Floats:
+        return (flat @ signs).reshape(*scores.shape[1:], -1)
+
+    return _permute(statistics, np.ones(len(scores)), sign_flips(len(scores), n_permutations, rng))
 
 
 def two_sample_test(
@@ -79,27 +85,38 @@ def two_sample_test(
     *,
     strata: ArrayLike | None = None,
 ) -> Test:
-    """The second group's rank sum as z, against shuffled labels. Its mean and SD are the shuffles'."""
-    ranks = mid_ranks(values, axis=0)
-    variance = np.zeros(ranks.shape[1:])
-    for units in stratum_masks(strata, len(values)):
-        ranks[units] -= ranks[units].mean(axis=0)
-        size, chosen = units.sum(), second[units].sum()
-        variance += chosen * (size - chosen) / max(size * (size - 1), 1) * (ranks[units] ** 2).sum(axis=0)
-    shuffles = label_shuffles(second, n_permutations, rng, strata=strata)
-    return _permute(_ratio(ranks, np.sqrt(variance)), second.astype(np.float64), shuffles)
+    """Brunner and Munzel's studentised rank statistic, against shuffled labels (Neubert and Brunner 2007).
+
+    A plain rank sum would take a smaller group that only varies more for one that differs.
+    """
+    from ephyslake.analyses.stats.rank_kernels import add_brunner_munzel
+
+    groups = [units for units in stratum_masks(strata, len(values)) if 0 < second[units].sum() < units.sum()]
+    ranks = [mid_ranks(values[units], axis=0).reshape(units.sum(), -1).T.copy() for units in groups]
+
+    def statistics(labels: Floats) -> Floats:
+        effect, variance = np.zeros((2, values[0].size, labels.shape[1]))
+        for units, own in zip(groups, ranks, strict=True):
+            add_brunner_munzel(own, np.ascontiguousarray(labels[units]), effect, variance)
+        return _ratio(effect, np.sqrt(variance)).reshape(*values.shape[1:], -1)
+
+    return _permute(
+        statistics, second.astype(np.float64), label_shuffles(second, n_permutations, rng, strata=strata)
+    )
 
 
-def _permute(scores: Floats, observed: Floats, arrangements: Arrangements) -> Test:
-    """Test `observed @ scores`. Channels are held against their band's maximum (Nichols and Holmes, 2002)."""
-    shape, n_draws = scores.shape[1:], len(arrangements.draws)
-    flat = scores.reshape(len(scores), -1)
-    statistic = (observed @ flat).reshape(shape)
+def _permute(statistics: Callable[[Floats], Floats], observed: Floats, arrangements: Arrangements) -> Test:
+    """`statistics` takes arrangements (person, draw) to (band, column, draw).
+
+    Channels are held against their band's maximum (Nichols and Holmes, 2002).
+    """
+    statistic = statistics(observed[:, None])[..., 0]
+    shape, n_draws = statistic.shape, len(arrangements.draws)
     floor = tie_floor(np.abs(statistic))
     reached = np.zeros(shape, np.int64)
     scalp_null, channel_null = np.empty((2, shape[0], n_draws))
     for part in spans(n_draws, _DRAWS_AT_ONCE):
-        null = (flat.T @ arrangements.draws[part].T.astype(np.float64)).reshape(*shape, -1)
+        null = statistics(arrangements.draws[part].T.astype(np.float64))
         scalp_null[:, part] = null[:, 0]
         np.abs(null, out=null)
         channel_null[:, part] = null[:, 1:].max(axis=1)

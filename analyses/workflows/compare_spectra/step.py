@@ -14,7 +14,7 @@ from ephyslake.analyses.core.cleaning import SignalParameters
 from ephyslake.analyses.core.declaration import Input, analysis
 from ephyslake.analyses.core.parameters import check_bands
 from ephyslake.analyses.core.registry import late
-from ephyslake.store.errors import counted
+from ephyslake.store.errors import UsageError, counted
 from ephyslake.store.labs.compare_spectra.model import BANDS
 
 if TYPE_CHECKING:
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
     from ephyslake.analyses.core.context import Context, Member
     from ephyslake.store.model.recording import Recording
+
+_MOST_NUMERIC_LEVELS = 4
 
 
 class RestingSpectrumParameters(SignalParameters):
@@ -93,6 +95,15 @@ class CompareSpectraParameters(SignalParameters):
         for name in (self.baseline, *(name for pair in self.contrast for name in pair)):
             if name is not None:
                 find_level(name, levels, self.factor)
+        people = {row.get("subject") for row in rows if level_of(row, self.factors)}
+        is_numeric = all(isinstance(row.get(self.factor, 0), int | float | None) for row in rows)
+        too_many = len(levels) > max(_MOST_NUMERIC_LEVELS, len(people) / 3)
+        if is_numeric and too_many and len(self.factors) == 1 and self.baseline and self.design == "between":
+            raise UsageError(
+                f"--factor {self.factor} is a number with {len(levels)} values among {len(people)} people, "
+                "and would get a contrast for each; make groups of it, or use "
+                f"`group-test --of band-power.band_power --transform db --predictor {self.factor}`"
+            )
 
     @property
     def threshold(self) -> float:
@@ -122,7 +133,7 @@ def resting_spectrum_step(
 
 @analysis(
     "compare-spectra",
-    version=2,
+    version=3,
     inputs=[Input("resting-spectrum", given=original_cleaning)],
     reads=("electrodes",),
     columns=lambda parameters: parameters.required_columns(),

@@ -20,7 +20,7 @@ from ephyslake.analyses.workflows.corticothalamic_fit.model import (
     Floats,
     with_loops,
 )
-from ephyslake.analyses.workflows.corticothalamic_fit.polish import polish
+from ephyslake.analyses.workflows.corticothalamic_fit.polish import polish, standard_errors
 from ephyslake.analyses.workflows.corticothalamic_fit.sampler import burn_in
 from ephyslake.analyses.workflows.corticothalamic_fit.step import FitParameters
 from ephyslake.analyses.workflows.corticothalamic_fit.target import Held, Target
@@ -101,7 +101,22 @@ def fit_spectrum(
         "skip_fit": flags,
         "status": fields.FITTED,
     }
+    if not settings.compat:
+        row |= _with_the_fit(row, with_loops(point), standard_errors(target, point, free) * settings.polish)
     return row, chains
+
+
+def _with_the_fit(row: Row, fit: Floats, errors: Floats) -> Row:
+    """The samples' interval, widened to take in the fit and its own 95 % margin, within the limits.
+
+    The samples alone will not do: they keep away from the limits, on which real fits often lie, and in a
+    track the carried prior holds them where the earlier fits were.
+    """
+    low, high = (np.clip(fit + sign * 1.96 * errors, NODES[:, 0], NODES[:, -1]) for sign in (-1, 1))
+    return {
+        "posterior_low": np.min([row["posterior_low"], low, fit], axis=0),
+        "posterior_high": np.max([row["posterior_high"], high, fit], axis=0),
+    }
 
 
 def labelled_fit(frequencies: Floats, row: Row, chains: Floats | None, settings: FitParameters) -> xr.Dataset:

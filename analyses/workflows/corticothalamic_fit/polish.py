@@ -7,7 +7,13 @@ real spectra often lie on them or on the stability boundary X + Y = 1.
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.analyses.workflows.corticothalamic_fit.model import LOWER, PARAMETERS, UPPER, Floats
+from ephyslake.analyses.workflows.corticothalamic_fit.model import (
+    LOWER,
+    PARAMETERS,
+    UPPER,
+    Floats,
+    with_loops,
+)
 from ephyslake.analyses.workflows.corticothalamic_fit.target import Target
 
 _SPAN = UPPER - LOWER
@@ -48,6 +54,23 @@ def polish(target: Target, start: Floats, free: NDArray[np.bool_]) -> Floats:
         if settled:
             break
     return point
+
+
+def standard_errors(target: Target, point: Floats, free: NDArray[np.bool_]) -> Floats:
+    """The standard errors of a polished fit's parameters and X, Y, Z, from the scatter about it.
+
+    This is the sandwich estimate, since χ² weights the bins by 1/f and not by their noise. A direction that
+    the spectrum does not determine gets the spread of a flat prior between the limits.
+    """
+    axes, values, weights = np.diag(_SPAN)[free], target.residuals(point), target.packed[3] ** 2
+    slopes = (np.array([target.residuals(near) for near in point + 1e-7 * axes]) - values) / 1e-7
+    gradients = (with_loops(point + 1e-7 * axes) - with_loops(point)) / 1e-7
+    noise = (values**2 / weights).sum() / max(len(values) - len(axes), 1)
+    typical = noise * (weights**2).sum() / weights.sum()
+    flat = 12 * typical * np.eye(len(axes))
+    influence = np.linalg.pinv(slopes @ slopes.T + flat, hermitian=True) @ gradients
+    scatter = noise * (slopes * weights) @ slopes.T + typical * flat
+    return np.asarray(np.sqrt(np.maximum(np.einsum("iq,ij,jq->q", influence, scatter, influence), 0)))
 
 
 def _slow_margin(point: Floats) -> tuple[float, Floats]:

@@ -68,7 +68,7 @@ class TrackParameters(FitParameters):
 
 @analysis(
     "corticothalamic-fit",
-    version=2,
+    version=3,
     inputs=("sleep-spectra",),
     summary=late("workflows.corticothalamic_fit.fields:summary"),
 )

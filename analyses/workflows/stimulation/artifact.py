@@ -11,6 +11,7 @@ from scipy import fft
 
 from ephyslake.analyses.core.context import Context, Region, regions
 from ephyslake.analyses.signal.frames import Frames, Size, Spectra, decimate
+from ephyslake.analyses.signal.mains import with_mains
 from ephyslake.analyses.signal.notch import Notches, comb_gain
 from ephyslake.analyses.signal.reading import Samples
 from ephyslake.analyses.signal.runs import Runs, as_runs, run_mask
@@ -83,6 +84,7 @@ def _sums(series: dict[str, xr.Variable], ekg: _Comb, on: Runs, region: Region) 
 
 
 def artifact_spread(recording: Recording, parameters: ArtifactParameters, context: Context) -> xr.Dataset:
+    parameters = with_mains(recording, parameters)
     if not parameters.ekg:
         raise UsageError("stimulation-artifact compares electrodes with the EKG lead; name it with --ekg")
     combs = []
@@ -90,7 +92,7 @@ def artifact_spread(recording: Recording, parameters: ArtifactParameters, contex
     # A dropout that they share would correlate. An EKG that is flat alone only shows no artefact.
     for signal, flat_is_missing in zip(signals, (not parameters.compat, False), strict=True):
         scoped, _ = in_scope(recording, signal, parameters, compat=parameters.compat)
-        notches = Notches(None, parameters.mains_hz, parameters.compat)
+        notches = Notches(None, parameters.line_hz, parameters.compat)
         frames = Frames(scoped, periodic=parameters.compat, flat_is_missing=flat_is_missing)
         combs.append(_Comb(frames, parameters.pulse_hz, notches, raw_moments(scoped, context)[1]))
     electrodes, ekg = combs

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import Context, spans
 from ephyslake.analyses.signal.frames import Frames
+from ephyslake.analyses.signal.mains import with_mains
 from ephyslake.analyses.signal.notch import Notches, multiples
 from ephyslake.analyses.signal.reading import Samples, pieces
 from ephyslake.analyses.signal.runs import run_lengths
@@ -52,7 +53,7 @@ class Lines:
 
 
 def pulse_lines(frames: Frames, parameters: CycleParameters) -> Lines:
-    lead, mains_hz = frames.signal, _ORIGINAL_MAINS_HZ if parameters.compat else parameters.mains_hz
+    lead, mains_hz = frames.signal, _ORIGINAL_MAINS_HZ if parameters.compat else parameters.line_hz
     lines = harmonics(parameters.pulse_hz, lead.sfreq, mains_hz)
     if len(lines) == 0:
         raise InputError(
@@ -85,6 +86,7 @@ def _standardised(on_lines: Lines, between: Lines, means: Floats, sds: Floats, s
 
 
 def find_cycles(recording: Recording, parameters: CycleParameters, context: Context) -> xr.Dataset:
+    parameters = with_mains(recording, parameters)
     if parameters.events or parameters.onsets_s:
         return _dataset(_given(recording, parameters))
     lead, runs = in_scope(

@@ -16,6 +16,7 @@ from ephyslake.analyses.signal.dropouts import without_dropouts
 from ephyslake.analyses.signal.epochs import Epochs, find_epochs
 from ephyslake.analyses.signal.fir import moving_mean
 from ephyslake.analyses.signal.frames import Piece
+from ephyslake.analyses.signal.mains import with_mains
 from ephyslake.analyses.signal.notch import Notches
 from ephyslake.analyses.signal.reading import Samples
 from ephyslake.analyses.signal.scope import in_scope
@@ -86,8 +87,8 @@ def _quality(raw: _Raw, epochs: Epochs, parameters: SpectraParameters, rows: sli
     """Each channel's `spectral_r`, and its PSD in few enough bins to draw."""
     width = rows.stop - rows.start
     r, shown = np.full(width, np.nan), np.full((width, _SHOWN_BINS), np.nan, np.float32)
-    trials = list(raw.epochs(rows, epochs, Notches(None, parameters.mains_hz, parameters.compat)))
-    mains_hz = 60.0 if parameters.compat else parameters.mains_hz
+    trials = list(raw.epochs(rows, epochs, Notches(None, parameters.line_hz, parameters.compat)))
+    mains_hz = 60.0 if parameters.compat else parameters.line_hz
     pulse_hz = parameters.pulse_hz if parameters.ekg else parameters.notched_pulse_hz
     spacings = [spacing for spacing in (mains_hz, pulse_hz) if spacing]
     for row in range(width):
@@ -114,6 +115,7 @@ def _peaks(raw: _Raw, epochs: Epochs, notches: Notches, bands: list[Edges], rows
 
 
 def epoch_spectra(recording: Recording, parameters: SpectraParameters, context: Context) -> xr.Dataset:
+    parameters = with_mains(recording, parameters)
     signal, _ = in_scope(recording, analysed(recording, parameters), parameters, compat=parameters.compat)
     bands = bands_below_nyquist(parameters.bands, signal.sfreq)
     onsets, width = context.inputs["stimulation-cycles"]["onset_s"].values, len(signal.names)
@@ -131,7 +133,7 @@ def epoch_spectra(recording: Recording, parameters: SpectraParameters, context: 
     )
 
     trials = find_epochs(signal.clock, onsets, -parameters.side_s, parameters.side_s)
-    notches = Notches(parameters.notched_pulse_hz, parameters.mains_hz, parameters.compat)
+    notches = Notches(parameters.notched_pulse_hz, parameters.line_hz, parameters.compat)
     peaks = context.map(partial(_peaks, raw, trials, notches, list(bands.values())), spans(width, 8))
     frequencies = (np.arange(_SHOWN_BINS) + 0.5) * signal.sfreq / 2 / _SHOWN_BINS
     result = xr.Dataset(

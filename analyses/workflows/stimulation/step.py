@@ -16,7 +16,7 @@ from ephyslake.analyses.signal.parameters import LOWEST_LINE_HZ
 from ephyslake.analyses.workflows.stimulation.band_envelopes.step import (
     BandParameters,
     ChannelParameters,
-    MainsParameters,
+    ScopeParameters,
 )
 from ephyslake.store.model.marks import is_bad
 
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 RESPONSE_S = 10.0
 
 
-class CycleParameters(MainsParameters):
+class CycleParameters(ScopeParameters):
     ekg: tuple[str, ...] = Field(default=(), max_length=2)
     """The channel whose artefact shows the cycles, or two to subtract: names, or positions from 1."""
     events: tuple[str, ...] = ()

@@ -2,9 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from ephyslake import UsageError, analyses
 from ephyslake.analyses.stats import circular
 from ephyslake.analyses.stats.permutation import sign_flips
 
@@ -75,3 +77,22 @@ def test_the_paired_test_is_that_of_all_swaps():
         circular.cdf_steps(post, pre), sign_flips(7, 999, np.random.default_rng(0))
     )
     assert found == pytest.approx((null[0], (null >= null[0] - 1e-9).mean()))
+
+
+def test_the_public_functions_equal_scipy_and_keep_their_labels():
+    values = np.random.default_rng(0).vonmises(1, 2, (50, 3))
+    angles = xr.DataArray(values, {"channel": list("abc")}, ("time", "channel"))
+    mean = analyses.circular_mean(angles, dim="time")
+    np.testing.assert_allclose(mean.sel(channel=list("abc")), stats.circmean(values, np.pi, -np.pi, axis=0))
+    np.testing.assert_allclose(analyses.circular_variance(angles, dim="time"), stats.circvar(values, axis=0))
+    np.testing.assert_allclose(
+        analyses.circular_sd(values.T, logarithmic=True), stats.circstd(values, axis=0)
+    )
+    assert analyses.circular_mean([0, 1, 2], weights=[0, 5, 0]) == pytest.approx(1)
+    assert analyses.circular_correlation(angles, dim="time").sel(
+        channel="a", other_channel="a"
+    ) == pytest.approx(1)
+    turned = analyses.kuiper_test(angles + 2 * np.pi, angles[:30] + 2, dim="time")
+    assert turned.p.dims == ("channel",) and (turned.p < 0.001).all()
+    with pytest.raises(UsageError, match="degrees"):
+        analyses.circular_mean(angles.assign_attrs(units="deg"))

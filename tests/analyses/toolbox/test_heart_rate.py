@@ -70,6 +70,8 @@ def test_a_real_lead_ii(lake, data_dir):
     result = lake.run("heart-rate", recording="a103l", ekg="II")
     beats = result.beat_s.values[result.beat_s.values < 200]
     assert len(beats) == 422
+    # The last two minutes are noisy, and must neither lower the rate nor leave long intervals.
+    assert float(result.mean_rate) == pytest.approx(126.6, abs=1) and result.rr_s.max() < 0.8
     assert 60 / np.diff(beats).mean() == pytest.approx(126.6, abs=1)
     assert float(lake.run("heart-rate", recording="a103l", stop_s=200).mean_rate) == pytest.approx(
         126.6, abs=1

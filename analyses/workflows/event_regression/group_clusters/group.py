@@ -20,13 +20,14 @@ from ephyslake.analyses.workflows.event_regression.group_clusters.inference impo
 )
 from ephyslake.analyses.workflows.event_regression.group_clusters.null import FEWEST_ON_CHANNEL
 from ephyslake.analyses.workflows.event_regression.group_clusters.step import GroupParameters, StudyParameters
-from ephyslake.store.errors import InputError, listing, warn
+from ephyslake.store.errors import InputError, counted, listing, warn
 from ephyslake.store.model.positions import AXES
 
 Beta = TypeVar("Beta")
 
 _FIRST_LEVEL = "event-regression"
-_MOST_LISTED, _FEW_PEOPLE = 10, 12
+_MOST_LISTED, _FEW_PEOPLE = 10, 14
+_MOST_OVERLAP = 0.1
 
 
 def by_person(
@@ -70,14 +71,15 @@ def run_tests(
     result["adjacency"] = ("channel", "neighbour"), links, {"units": "1"}
     result = result.assign_coords(neighbour=result["channel"].values)
     flat = sum(test.attrs["cells_without_spread"] for test in tests)
-    return result.assign_attrs(cells_without_spread=flat, compat=parameters.compat)
+    return result.assign_attrs(cells_without_spread=flat, compat=parameters.compat, null=parameters.null)
 
 
 def summary(result: xr.Dataset) -> str:
     table = result.drop_dims([dim for dim in result.dims if dim != "cluster"]).to_dataframe()
     found = table[table["cluster_significant"].astype(bool)].sort_values("cluster_mass", ascending=False)
+    unnamed = result.attrs.get("without_subject", 0)
     lines = [
-        f"{result.sizes['subject']} {'recordings' if result.attrs['compat'] else 'people'}, "
+        f"{result.sizes['subject']} {'recordings' if result.attrs['compat'] or unnamed else 'people'}, "
         f"{result.sizes['resample']} resamples: {len(found)} of {len(table)} clusters significant "
         f"at {result.attrs['alpha']:.3g}, each coefficient tested on its own."
     ]
@@ -89,8 +91,23 @@ def summary(result: xr.Dataset) -> str:
         )
     if len(found) > _MOST_LISTED:
         lines.append(f"  and {len(found) - _MOST_LISTED} more")
-    if found.empty and result.sizes["subject"] < _FEW_PEOPLE:
+    if result.sizes["subject"] < _FEW_PEOPLE and result.attrs.get("null") == "bootstrap":
+        lines.append(
+            f"With fewer than {_FEW_PEOPLE} people the bootstrap misses even large effects; "
+            "use --null sign-flip."
+        )
+    elif found.empty and result.sizes["subject"] < _FEW_PEOPLE:
         lines.append("With so few people, even a large effect can be missed; see `mean` and `t`.")
+    if unnamed:
+        lines.append(
+            f"{counted(unnamed, 'recording')} without a subject counted as one person each. If a person has "
+            "several, the p-values are too small: set `subject` with `ephyslake annotate`."
+        )
+    if (share := result.attrs.get("unmodelled_overlap", 0)) > _MOST_OVERLAP:
+        lines.append(
+            f"{share:.0%} of the epochs overlap another event's, whose response alone can make an effect "
+            "of the intervals; use --overlap to separate them."
+        )
     if result.attrs["selected_components"]:
         lines.append(
             "Components were selected for their mean response, so the intercept's test is descriptive."
@@ -126,7 +143,13 @@ def compare_members(members: list[Member], parameters: StudyParameters, context:
     result = run_tests(beta, links, parameters, context.map)
     result["position"] = ("channel", "axis"), cap[AXES].to_numpy(float), {"units": "m"}
     selected = any(str(fit["components"].values) for fit in fits.values())
-    return result.assign_coords(axis=AXES).assign_attrs(selected_components=selected)
+    # A fit with --overlap has no standard errors.
+    overlaps = [float(fit["overlap_share"]) if "se" in fit else 0.0 for fit in fits.values()]
+    return result.assign_coords(axis=AXES).assign_attrs(
+        selected_components=selected,
+        without_subject=sum(subject in (None, "") for subject in subjects),
+        unmodelled_overlap=float(np.mean(overlaps)),
+    )
 
 
 def _named_alike(fits: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:

@@ -52,7 +52,7 @@ class StudyParameters(GroupParameters):
 
 @analysis(
     "group-clusters",
-    version=2,
+    version=3,
     inputs=["event-regression"],
     reads=("neighbours",),
     columns=("subject",),

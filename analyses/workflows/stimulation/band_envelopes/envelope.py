@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ephyslake.analyses.core.context import Context, Region
 from ephyslake.analyses.signal.cleaning.reporting import warn_of_removed
 from ephyslake.analyses.signal.frames import Frames, Size, Spectra
+from ephyslake.analyses.signal.mains import warn_of_hum, with_mains
 from ephyslake.analyses.signal.notch import Notches
 from ephyslake.analyses.signal.reading import Samples
 from ephyslake.analyses.signal.scope import Stretches, in_scope, source_files
@@ -44,13 +45,15 @@ def _read(envelope: xr.Variable, rows: slice, span: slice) -> NDArray[Any]:
 
 
 def envelopes(recording: Recording, parameters: EnvelopeParameters, context: Context) -> xr.Dataset:
+    parameters = with_mains(recording, parameters)
     signal = open_signal(
         recording, parameters.channels, default=all_channels, conditions=parameters.conditions
     )
+    warn_of_hum(recording, parameters, parameters.bands)
     warn_of_removed(recording, parameters.bands)
     signal, runs = in_scope(recording, masked(signal), parameters, compat=parameters.compat)
     bands = bands_below_nyquist(parameters.bands, signal.sfreq)
-    notches = Notches(parameters.pulse_hz, parameters.mains_hz, parameters.compat)
+    notches = Notches(parameters.pulse_hz, parameters.line_hz, parameters.compat)
     frames = Frames(signal, periodic=parameters.compat, flat_is_missing=parameters.flat_is_missing)
     banks = tuple(Gaussians.of_band(edges, notches) for edges in bands.values())
     units = {"envelope": signal.unit} | ({"phase": "rad"} if parameters.phase else {})

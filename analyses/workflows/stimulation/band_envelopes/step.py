@@ -13,7 +13,7 @@ from pydantic import Field, field_validator
 
 from ephyslake.analyses.core.declaration import analysis
 from ephyslake.analyses.core.parameters import AddedLater
-from ephyslake.analyses.signal.parameters import LOWEST_LINE_HZ, FileParameters
+from ephyslake.analyses.signal.parameters import LOWEST_LINE_HZ, MainsParameters
 from ephyslake.store.errors import listing
 
 if TYPE_CHECKING:
@@ -34,17 +34,12 @@ BANDS: dict[str, Edges] = {
 _SKIPPED_HZ = ((340, 480), (720, 890))
 
 
-class ScopeParameters(FileParameters):
+class ScopeParameters(MainsParameters):
     compat: bool = False
     """The original's arithmetic, file by file."""
 
 
-class MainsParameters(ScopeParameters):
-    mains_hz: float | None = Field(default=60.0, ge=LOWEST_LINE_HZ)
-    """The mains frequency, whose harmonics are removed; none leaves them in."""
-
-
-class ChannelParameters(MainsParameters):
+class ChannelParameters(ScopeParameters):
     channels: tuple[str, ...] = ()
     """Names, or positions from 1 such as 1-136. By default all."""
 

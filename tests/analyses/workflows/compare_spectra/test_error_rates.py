@@ -40,6 +40,12 @@ def stratified(rng):
     return two_sample_test(with_scalp(values), PATIENT, 5000, rng, strata=site)
 
 
+def unequal(rng):
+    patient = np.arange(50) >= 40
+    values = band_power(rng, 50, 2, 1) * np.where(patient, 3, 1)[:, None, None]
+    return two_sample_test(with_scalp(values), patient, 5000, rng)
+
+
 def original(design, band, n_permutations):
     return CompareSpectraParameters(
         design=design,
@@ -52,7 +58,7 @@ def original(design, band, n_permutations):
     )
 
 
-@pytest.mark.parametrize("design", [within, between, stratified])
+@pytest.mark.parametrize("design", [within, between, stratified, unequal])
 def test_false_positives_of_the_default(design, report):
     rng = np.random.default_rng(1)
     p = np.array([design(rng).p for _ in range(1000)])

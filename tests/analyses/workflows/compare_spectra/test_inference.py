@@ -36,14 +36,10 @@ def test_published_limit_for_ten_pairs(rng, negative, significant):
 
 
 @pytest.mark.parametrize(("u", "significant"), [(23, True), (24, False)])
-def test_published_limit_for_ten_against_ten(rng, u, significant):
+def test_published_limit_for_ten_against_ten(u, significant):
     first, second = np.arange(10.0), np.r_[-np.arange(1, 8), 20, 21, u - 20.5]
     assert stats.mannwhitneyu(second, first).statistic == u
     assert (p_of(rank_sum, first, second) <= 0.05) == significant
-    values = inference.with_scalp(np.r_[first, second].reshape(20, 1, 1))
-    assert (
-        inference.two_sample_test(values, np.arange(20) >= 10, 200_000, rng).p[0, 0] <= 0.05
-    ) == significant
 
 
 @given(st.integers(2, 40), st.integers(0, 99))
@@ -97,21 +93,30 @@ def test_enumerated_groups_equal_scipy(rng):
     a, b = values[~second, 0], values[second, 0]
 
     def size(a, b, axis):
-        return abs(stats.mannwhitneyu(a, b, axis=axis, method="asymptotic").statistic - 12)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return abs(stats.brunnermunzel(a, b, axis=axis, distribution="normal").statistic).round(9)
 
     expected = stats.permutation_test((a, b), size, alternative="greater", n_resamples=np.inf)
     test = inference.two_sample_test(values, second, 5000, rng)
     np.testing.assert_array_equal(test.p_uncorrected[0], expected.pvalue)
-    normal = stats.mannwhitneyu(a, b, method="asymptotic", use_continuity=False).pvalue
-    np.testing.assert_allclose(2 * stats.norm.sf(abs(test.statistic[0])), normal, rtol=1e-10)
+    np.testing.assert_allclose(test.statistic[0], stats.brunnermunzel(a, b).statistic, rtol=1e-10)
 
 
-def test_stratified_z_is_standard_under_its_null(rng):
+def test_strata_are_shuffled_and_ranked_apart(rng):
     strata, second = np.repeat([0, 1], 6), np.array([1, 0, 0, 0, 0, 0, 1, 1, 1, 1, 0, 0], bool)
-    values = rng.normal(size=(12, 1, 2)) + 5 * strata[:, None, None]
-    null = inference.two_sample_test(values, second, 5000, rng, strata=strata).scalp_null
-    assert null.shape == (1, 6 * 15)
-    assert (null.mean(), null.std()) == pytest.approx((0, 1))
+    values = rng.normal(size=(12, 1, 2))
+    tests = [
+        inference.two_sample_test(values + shift * strata[:, None, None], second, 5000, rng, strata=strata)
+        for shift in (0, 5)
+    ]
+    assert tests[0].scalp_null.shape == (1, 6 * 15)
+    np.testing.assert_allclose(tests[0].scalp_null, tests[1].scalp_null)
+
+
+def test_a_small_group_that_varies_more_is_not_taken_to_differ(rng):
+    second = np.arange(50) >= 40
+    values = rng.normal(size=(50, 1500, 2)) * np.where(second, 3, 1)[:, None, None]
+    assert 0.035 < (inference.two_sample_test(values, second, 399, rng).p_uncorrected <= 0.05).mean() < 0.07
 
 
 def test_maximum_statistic_agrees_with_mne(rng):
@@ -121,7 +126,9 @@ def test_maximum_statistic_agrees_with_mne(rng):
     differences = rng.normal(0.5, 1, (18, 12)) + rng.normal(0, 0.5, (18, 1))
     # Under sign flips, t rises with the sum over the root of the sum of squares.
     scores = inference.with_scalp((differences / np.sqrt((differences**2).sum(axis=0)))[:, None])
-    ours = inference._permute(scores, np.ones(18), sign_flips(18, n, rng)).p[0, 1:]
+    ours = inference._permute(
+        lambda signs: scores.transpose(1, 2, 0) @ signs, np.ones(18), sign_flips(18, n, rng)
+    ).p[0, 1:]
     theirs = permutation_t_test(differences, n, seed=1, verbose="error")[1]
     mean = (ours + theirs) / 2
     assert (abs(ours - theirs) <= 4 * np.sqrt(2 * mean * (1 - mean) / n)).all()

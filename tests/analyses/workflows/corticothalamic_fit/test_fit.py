@@ -5,12 +5,14 @@ import xarray as xr
 from numba.extending import register_jitable
 from support.plain_model import plain
 
-from ephyslake.analyses import corticothalamic_spectrum, fit_corticothalamic
+from ephyslake.analyses import corticothalamic_spectrum, fit_corticothalamic, track_corticothalamic
 from ephyslake.analyses.workflows.corticothalamic_fit.model import FIRST_STEPS, LOOPS, PARAMETERS, with_loops
 from ephyslake.analyses.workflows.corticothalamic_fit.polish import polish
 from ephyslake.analyses.workflows.corticothalamic_fit.sampler import adaptive_metropolis
 from ephyslake.analyses.workflows.corticothalamic_fit.simulate import (
+    DREAMING,
     FREQUENCIES,
+    SLOW_WAVES,
     SPINDLES,
     WAKE,
     simulate_spectrum,
@@ -170,6 +172,23 @@ def test_a_spectrum_that_cannot_be_fitted_gives_nan_and_a_reason(value):
 def test_bad_input_names_its_cause(change, options, error, message):
     with pytest.raises(error, match=message):
         fit_corticothalamic(change(simulate_spectrum(WAKE)), **options)
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("point", [WAKE, SPINDLES, SLOW_WAVES, DREAMING])
+def test_the_intervals_hold_planted_states_in_a_track(point):
+    held = []
+    for seed in range(0, 100, 10):
+        spectra = xr.concat([simulate_spectrum(point, seed=seed + n) for n in range(10)], "time")
+        track = track_corticothalamic(
+            spectra.assign_coords(time=30.0 * np.arange(10)), n_samples=5000, seed=seed
+        )
+        low, high = (track[name].sel(XYZ).values for name in ("posterior_low", "posterior_high"))
+        held.append((low < loops(point)) & (loops(point) < high))
+    coverage = np.concatenate(held).mean(axis=0)
+    print(f"\nin a track, the intervals of X, Y, Z hold the truth in {coverage.round(2)}")
+    # In slow-wave sleep the fit often misses the small spindle peak, a limit that the docs state.
+    assert (coverage[:2] >= 0.9).all() and (point is SLOW_WAVES or coverage[2] >= 0.9)
 
 
 @pytest.mark.validate

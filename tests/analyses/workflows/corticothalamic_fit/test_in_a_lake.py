@@ -139,7 +139,11 @@ def test_one_bad_night_does_not_stop_the_rest(lake, cli, tmp_path):
     status, output, errors = cli(
         "analyze", lake.location, "corticothalamic-fit", "--channels", "Cz", "--n-samples", 200
     )
-    assert status == 1 and "other: unknown channel 'Cz'" in output + errors and "spectra fitted" in output
+    assert (
+        status == 1
+        and "other: --channels: unknown channel 'Cz'" in output + errors
+        and "spectra fitted" in output
+    )
 
 
 def test_a_real_sleep_cycle(lake, data_dir):
@@ -149,6 +153,9 @@ def test_a_real_sleep_cycle(lake, data_dir):
         folder / "segment_data.mat", unit="uV", stages=folder / "segment_stages.csv", stage_codes=codes
     )
     fits = lake.run("corticothalamic-fit", recording="segment_data", stride_s=90).isel(channel=0).compute()
+    for name in "XYZ":
+        low, high = (fits[end].sel(quantity=name) for end in ("posterior_low", "posterior_high"))
+        assert not ((fits[name] < low) | (fits[name] > high)).any()
     night = lake.results("sleep-spectra", recording="segment_data").isel(channel=0).compute()
     delta = (night["s"] * night["band_power"]).sel(frequency=slice(0.5, 4)).mean("frequency")
     by_stage = delta.to_series().groupby(night["stage"].values).mean()
