@@ -44,7 +44,12 @@ class RemoteSources:
                 self.errors[path] = error
         self._lay_out()
         named = [match for path in paths if path not in self.errors for match in self._matches(path)]
-        self.found = [replace(item, path=Path(outline.remote(item.path))) for item in discover(named)]
+        # What a pattern matches counts as met in a folder, so that a stray file among them is no failure.
+        exact = set(map(outline.local, set(paths) - self.errors.keys()))
+        self.found = [
+            replace(item, path=Path(outline.remote(item.path)), named=item.named and item.path in exact)
+            for item in discover(named)
+        ]
         self.found += [Found(path, True, path.stem) for path in self.errors]
         # Neighbours that were not asked for are recordings too, and no part of those that were.
         folders = [*outline.root.iterdir(), *dict.fromkeys(path.parent for path in named if path.is_file())]

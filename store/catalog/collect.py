@@ -82,7 +82,7 @@ class _Survey:
 
 
 def _undamaged(store: LakeStore, folder: str, earlier: Listing | None) -> Listing:
-    found = read_entries(store.storage, folder, trust=False, earlier=earlier)
+    found = read_entries(store.storage, folder, trust=False, trust_tags=True, earlier=earlier)
     if found.damaged:
         raise DamageError(
             f"nothing was collected, since {folder} has damaged entries ({listing(found.damaged, 3)}); "

@@ -16,7 +16,7 @@ _SAVE_FROM = 16
 class Listing(NamedTuple):
     documents: dict[str, Any]
     damaged: list[str]
-    stamped: dict[str, Any]  # each document after its file's size and time, as the catalog holds them
+    stamped: dict[str, Any]  # each document after its file's stamp, as the catalog holds them
 
 
 def read_entries(
@@ -26,20 +26,24 @@ def read_entries(
     choose: Callable[[Iterable[str]], Iterable[str]] = sorted,
     trust: bool = True,
     save: bool = True,
+    trust_tags: bool = False,
     earlier: Listing | None = None,
 ) -> Listing:
     """The chosen JSON files of a folder, by name.
 
-    With `trust=False` the catalog is not used. Files that are as in an `earlier` listing are not read again.
+    With `trust=False` the catalog is not used, unless `trust_tags` allows it for files whose content the
+    storage vouches for. Files that are as in an `earlier` listing are not read again.
     """
     path = f"catalog/{folder.removeprefix('entries/').replace('/', '.')}.json"
     known = earlier.stamped if earlier else {}
     if trust:
-        with suppress(OSError, DamageError):
-            known = unseal(storage.read(path), path)
+        known = _catalog(storage, path)
     stats = storage.files(folder)
+    if trust_tags and not known and stats and all(stat.tag for stat in stats.values()):
+        known = _catalog(storage, path)
+    stamps = {name: [*stat] if stat.tag else [stat.size, stat.modified] for name, stat in stats.items()}
     names = list(choose(name for name in stats if name.endswith(".json") and not name.startswith(".")))
-    new = [name for name in names if name not in known or known[name][0] != list(stats[name])]
+    new = [name for name in names if name not in known or known[name][0] != stamps[name]]
     read = dict(
         zip(
             new,
@@ -53,13 +57,19 @@ def read_entries(
             stamped[name] = known[name]
         elif (data := read.pop(name)) is not None:  # else it was collected since the listing
             try:
-                stamped[name] = [list(stats[name]), unseal(data, name)]
+                stamped[name] = [stamps[name], unseal(data, name)]
             except DamageError:
                 damaged.append(name)
     if save and trust and len(new) >= _SAVE_FROM:
         with suppress(OSError):  # a read-only lake works without
             storage.replace(path, seal(stamped))
     return Listing({name: document for name, (_, document) in stamped.items()}, damaged, stamped)
+
+
+def _catalog(storage: Storage, path: str) -> dict[str, Any]:
+    with suppress(OSError, DamageError):
+        return dict(unseal(storage.read(path), path))
+    return {}
 
 
 def read_if_there(storage: Storage, path: str) -> bytes | None:

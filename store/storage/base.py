@@ -11,8 +11,11 @@ Value = TypeVar("Value")
 
 
 class Stat(NamedTuple):
+    """`tag` changes with the content, where the storage gives such a thing."""
+
     size: int
     modified: float
+    tag: str = ""
 
 
 class Storage(Protocol):

@@ -23,7 +23,7 @@ def is_url(path: Path | str) -> bool:
 
 def url_of(path: Path | str) -> str | None:
     """The `s3://` address that a path stands for, or None for a local one. Any other URL is refused."""
-    if not (match := _URL.fullmatch(Path(path).as_posix())):
+    if ":" not in str(path) or not (match := _URL.fullmatch(Path(path).as_posix())):
         return None
     # Neither message repeats the address, which may hold a password or a token.
     if match[1].lower() != "s3":

@@ -105,7 +105,9 @@ class S3Storage:
         else:
             objects = self._level(folder)["objects"]
         return {
-            item["path"].removeprefix(f"{folder}/"): Stat(item["size"], item["last_modified"].timestamp())
+            item["path"].removeprefix(f"{folder}/"): Stat(
+                item["size"], item["last_modified"].timestamp(), item["e_tag"] or ""
+            )
             for item in objects
         }
 

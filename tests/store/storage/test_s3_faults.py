@@ -9,6 +9,9 @@ from support.s3 import KEY, upload
 
 import ephyslake
 from ephyslake.store.catalog.collect import collect
+from ephyslake.store.catalog.documents import seal
+from ephyslake.store.catalog.entries import Entry
+from ephyslake.store.catalog.lake import entry_path
 from ephyslake.store.errors import StorageError
 from ephyslake.store.storage import bucket as requests
 from ephyslake.store.storage import open_storage
@@ -77,6 +80,20 @@ def test_wrong_credentials_and_a_wrong_endpoint_are_told_at_once(storage, gate, 
         storage.read("x")
 
 
+def test_gc_takes_unchanged_entries_from_the_catalog_and_still_sees_damage(bucket, gate):
+    store = ephyslake.open_lake(f"s3://{bucket.name}", create=True)._store
+    entries = (Entry(id=f"r{n}", version=1) for n in range(20))
+    store.storage.write({entry_path(entry.id, 1): [seal(entry.document())] for entry in entries})
+    assert len(store.current()) == 20
+    gate.requests.clear()
+    collect(store, 0)
+    assert not [line for line in gate.requests if "/entries/" in line]
+    path = entry_path("r7", 1)
+    store.storage.replace(path, store.storage.read(path).replace(b"r7", b"r8"))
+    with pytest.raises(ephyslake.DamageError, match="nothing was collected"):
+        collect(store, 0)
+
+
 def test_a_cohort_is_read_many_requests_at_a_time(bucket, gate, lake, tmp_path):
     lake.ingest(noise(), id="r")
     mean = lake.run("band-power", bands={"alpha": (8, 13)}).psd.mean("recording").compute()
@@ -91,7 +108,7 @@ def test_a_cohort_is_read_many_requests_at_a_time(bucket, gate, lake, tmp_path):
         (far.catalog, 14),
         (lambda: far.results("band-power"), 54),
         (lambda: psd.mean("recording").compute(), 12),
-        (lambda: collect(far._store, 0), 38),
+        (lambda: collect(far._store, 0), 40),
     ):
         gate.requests.clear()
         gate.most_waiting = 0

@@ -71,12 +71,14 @@ def test_a_folder_is_ingested_once_and_again_where_it_changes(
     assert "0 computed, 5 reused" in cli("run", tmp_path / "study.toml")[1]
     assert len(gate.requests) <= 4 and downloads(gate) == ["b.vhdr"]
 
+    bucket.put_object(Key="raw/notes.txt", Body=b"the cap was loose\nask again on Monday\n")
+    bucket.put_object(Key="raw/a.edf.filepart", Body=(raw / "a.edf").read_bytes())
     write_edf(raw / "a.edf", seed=7)
     (raw / "b_events.csv").write_text("onset,label\n1,new\n")
     upload(bucket, raw, "raw", "a.edf")
     upload(bucket, raw, "raw", "b_events.csv")
-    assert "2 computed, 3 reused" in cli("run", tmp_path / "study.toml")[1]
-    assert downloads(gate) == ["a.edf", "a_events.csv", "b.vhdr", "b_events.csv"]
+    assert "2 computed, 3 reused, 2 skipped, 0 failed" in cli("run", tmp_path / "study.toml")[1]
+    assert downloads(gate) == ["a.edf", "a_events.csv", "b.vhdr", "b_events.csv", "notes.txt"]
     monkeypatch.setattr(conversion, "parallel_map", map)
     local.ingest(raw)
     assert contents(lake) == contents(local)
@@ -161,3 +163,16 @@ def test_notes_and_unfinished_copies_are_skipped(bucket, gate, lake, cli, tmp_pa
     upload(bucket, tmp_path / "raw", "raw")
     status, output, _ = cli("ingest", lake.location, f"s3://{bucket.name}/raw")
     assert status == 0 and "1 computed, 0 reused, 2 skipped" in output
+
+
+@pytest.mark.validate
+def test_a_worker_process_converts_from_bucket_to_bucket(bucket, tmp_path):
+    from distributed import Client, LocalCluster
+
+    volts = write_edf(tmp_path / "raw/a.edf")
+    upload(bucket, tmp_path / "raw", "raw")
+    (tmp_path / "raw/a.edf").unlink()
+    lake = ephyslake.open_lake(f"s3://{bucket.name}/lake", create=True)
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster):
+        assert lake.ingest(f"s3://{bucket.name}/raw") == ["a"]
+    np.testing.assert_allclose(lake.recording("a").signal(), volts, atol=1e-15)
