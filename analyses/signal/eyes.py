@@ -67,6 +67,6 @@ def frontal_contrast(mixing: Floats, degrees: Floats) -> Floats:
     return np.where(peaks_in_front, front / back, 0.0)
 
 
-def looks_ocular(contrast: Floats, autocorrelation: Floats) -> NDArray[np.bool_]:
+def looks_ocular(contrast: Floats, autocorrelation: NDArray[np.floating]) -> NDArray[np.bool_]:
     """Frontal, and slow: muscles of the forehead are frontal too. The `autocorrelation` is at 20 ms."""
     return np.asarray((contrast >= _LEAST_CONTRAST) & (autocorrelation >= _LEAST_SMOOTHNESS))

@@ -1,19 +1,22 @@
 """A signal that is mixed, filtered, cropped and thinned as it is read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ephyslake.analyses.core.context import spans
 from ephyslake.analyses.signal.fir import Floats, Padding, filter_block
+from ephyslake.analyses.signal.reading import pieces
 from ephyslake.analyses.signal.runs import Runs, as_runs, run_lengths
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.source import BlockReader
 
-_READ_VALUES = 1 << 21
+_READ_VALUES, _HELD_VALUES = 1 << 21, 1 << 23
 
 
 @dataclass(frozen=True)
@@ -48,27 +51,45 @@ class Filtered:
         matrix, inputs = matrix[:, used], self.signal.take(used)
         unmixed = np.array_equal(matrix, np.eye(len(used)))
 
-        def mixed(low: int, high: int) -> Floats:
-            if unmixed:
-                return inputs.read(low, high)
-            values, length = np.empty((len(matrix), high - low)), _READ_VALUES // len(used)
-            for at in range(low, high, length):
-                values[:, at - low : at - low + length] = _mixed(
-                    matrix, inputs.read(at, min(at + length, high))
-                )
-            return values
-
-        block, segments = np.empty((len(rows), stop - start), self.dtype), self.signal.clock.segments
-        for (first, end), origin in zip(self.clock.segments, self.pieces[:, 0].tolist(), strict=True):
-            low, high = max(start, first), min(stop, end)
-            length = max(4 * len(self.coefficients), _READ_VALUES // max(len(rows), 1)) // self.step + 1
-            for at in range(low, high, length):
-                count, begin = min(length, high - at), origin + (at - first) * self.step
-                last = begin + (count - 1) * self.step
-                own = [segments[int(self.signal.clock.segment_of(begin))]]
-                values = filter_block(mixed, own, self.coefficients, begin, last + 1, padding=self.padding)
-                block[:, at - start : at - start + count] = values[:, :: self.step]
+        block = np.empty((len(rows), stop - start), self.dtype)
+        half = len(self.coefficients) // 2
+        for piece, part in pieces(self.clock, slice(start, stop)) if stop > start else []:
+            begin = int(self.pieces[piece, 0] + (part.start - self.clock.borders[piece]) * self.step)
+            segment = int(self.signal.clock.segment_of(begin))
+            first, end = self.signal.clock.borders[segment : segment + 2].tolist()
+            target = block[:, part.start - start : part.stop - start]
+            # Counts are small and slow to decode, so more are read at once than are filtered at once.
+            held = max(4 * len(self.coefficients), _HELD_VALUES // len(used)) // self.step + 1
+            for outer in spans(target.shape[1], held):
+                low, high = begin + outer.start * self.step, begin + (outer.stop - 1) * self.step + 1
+                loaded = _loaded(inputs, max(low - half, first), min(high + half, end))
+                read = loaded.read if unmixed else partial(_read_mixed, matrix, loaded)
+                self._fill(target[:, outer], read, (first, end), low)
         return block
+
+    def _fill(
+        self, target: NDArray[Any], read: Callable[[int, int], Floats], segment: tuple[int, int], begin: int
+    ) -> None:
+        length = max(4 * len(self.coefficients), _READ_VALUES // len(target)) // self.step + 1
+        for part in spans(target.shape[1], length):
+            low, high = begin + part.start * self.step, begin + (part.stop - 1) * self.step + 1
+            values = filter_block(read, [segment], self.coefficients, low, high, padding=self.padding)
+            target[:, part] = values[:, :: self.step]
+
+
+def _loaded(signal: Signal, start: int, stop: int) -> Signal:
+    """The signal with samples `start` to `stop` in memory. Only those can be read, of all channels."""
+    counts = signal.counts(start, stop)
+    return replace(signal, reader=lambda stream, rows, low, high: counts[:, low - start : high - start])
+
+
+def _read_mixed(matrix: Floats, signal: Signal, start: int, stop: int) -> Floats:
+    length = max(_READ_VALUES // len(signal.names), 1)
+    if stop - start <= 2 * length:
+        return _mixed(matrix, signal.read(start, stop))
+    return np.hstack(
+        [_mixed(matrix, signal.read(at, min(at + length, stop))) for at in range(start, stop, length)]
+    )
 
 
 def _mixed(matrix: Floats, values: Floats) -> Floats:

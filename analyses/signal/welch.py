@@ -18,7 +18,7 @@ Integers = NDArray[np.int64]
 
 _BLOCK_SAMPLES = 2**20
 _BLOCK_VALUES = 2**23
-_MIXED_VALUES = 2**22
+_MIXED_VALUES = 2**23
 _FEW_WINDOWS = 250
 _BATCH_VALUES = 2**17  # stays in the processor's cache
 # Single precision errs by about 3e-7 × √(mean power / a bin's power / windows). Up to this ratio a window,

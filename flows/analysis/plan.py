@@ -234,9 +234,9 @@ class Planner:
             for name, source in inputs.items():
                 if isinstance(source, Entry):
                     keys[name] = source.facet("signal") or ""
-                    read = {"signal": keys[name], "marks": source.facet("marks"), **_edits(source)}
-                    needs.setdefault(source.id, {}).update(read)
-                    keys[name] = "+".join(filter(None, read.values()))
+                    beside = {"signal": keys[name], "marks": source.facet("marks"), **_edits(source)}
+                    needs.setdefault(source.id, {}).update(beside)
+                    keys[name] = "+".join(filter(None, beside.values()))
                     continue
                 earlier = source.result
                 keys[name] = earlier.key

@@ -188,7 +188,7 @@ def _annotations(recording: Recording, timeline: _Timeline) -> Any:
     if not inside.all():
         warn(f"{recording.id}: left out {(~inside).sum()} events or stages that lie outside its samples")
     events = with_marks(events[inside], marks)
-    rows = []
+    rows: list[tuple[float, float, str, list[str]]] = []
     for onset, duration, label in events.itertuples(index=False):
         channels = marked.get((onset, label), [""])
         if "" in channels:

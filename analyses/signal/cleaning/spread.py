@@ -25,7 +25,7 @@ def widened(spans: pd.DataFrame, signal: Signal, good: list[int], coefficients: 
         rows = [row_of[channel]] if channel in row_of else [] if channel else good
         runs = span_runs(spans.iloc[[number]], signal.clock)
         if rows and len(runs):
-            margins[number] = _margins(signal.take(rows), *runs[0].tolist(), coefficients)
+            margins[number] = _margins(signal.take(rows), int(runs[0, 0]), int(runs[0, 1]), coefficients)
     before, after = margins.T / signal.sfreq
     return spans.assign(onset=spans["onset"] - before, duration=spans["duration"] + before + after)
 

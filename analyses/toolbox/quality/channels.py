@@ -1,5 +1,7 @@
 """Which channels are bad: each one's typical second, judged against the other channels."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -54,14 +56,13 @@ def score_channels(
     }
     faults = pd.DataFrame(rules)
     for rows in groups:
-        peers = ~marked[rows] & ~faults.loc[rows, list(rules)].any(axis=1).to_numpy()
+        alive = ~faults.loc[rows, list(rules)].any(axis=1).to_numpy()
+        peers = ~marked[rows] & alive
         z_scores, failed = _against_peers(scores.loc[rows], peers, near_eyes[rows])
         for name, values in z_scores.items():
             scores.loc[rows, name] = values
-        for name, values in failed.items():
-            faults.loc[rows, name] = (
-                np.asarray(values) & ~faults.loc[rows, list(rules)].any(axis=1).to_numpy()
-            )
+        for name, failing in failed.items():
+            faults.loc[rows, name] = failing & alive
     reasons = [", ".join(faults.columns[row]) for row in faults.to_numpy(bool)]
     return scores.assign(reason=reasons)
 
@@ -71,7 +72,7 @@ def _against_peers(
 ) -> tuple[dict[str, Floats], dict[str, NDArray[np.bool_]]]:
     many = peers.sum() >= FEWEST_FOR_Z
 
-    def compared(name: str, least_z: float) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    def compared(name: str, least_z: float) -> tuple[NDArray[Any], NDArray[Any], NDArray[np.bool_]]:
         values = scores[name].to_numpy()
         middle, spread = median_and_spread(values[peers] if peers.sum() >= 3 else values[:0])
         z, times = ratio(values - middle, spread if many else np.nan), ratio(values, middle)

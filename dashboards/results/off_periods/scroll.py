@@ -86,7 +86,9 @@ class Scroll:
         attrs, store, overlay = self.review.result.attrs, self.review.store, None
         if attrs["lfp"]:
             overlay = store.recording(attrs["lfp"])
-            channels = pair_channels(overlay, self.draft.names, attrs["lfp_channels"], attrs["filter_lfp"])
+            channels = pair_channels(
+                overlay, self.draft.names, attrs["lfp_channels"], attrs["filter_lfp"], False
+            )
             self.lfp = dict(zip(self.draft.names, channels, strict=True))
             overlay = filtered_recording(channels) if attrs["filter_lfp"] else overlay
         if "signal" not in attrs:
