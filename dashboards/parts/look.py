@@ -152,9 +152,9 @@ def style(made: Any) -> Any:
         made.sizing_mode = None  # its frame gives the size
     made.frame_align = False  # aligning would push a plot of fixed width out of its box
     # Bokeh never clears a canvas's first column, so a plot that was once squeezed keeps a sliver there.
-    made.min_width = made.frame_width or (
-        made.width if made.sizing_mode in (None, "fixed") else 400 if made.right else 100
-    )
+    borders = (made.min_border_left or 0) + (made.min_border_right or 0)
+    fixed = made.frame_width or (made.width if made.sizing_mode in (None, "fixed") else None)
+    made.min_width = fixed or max(400 if made.right else 140, 140 + borders)
     made.toolbar.logo = None
     made.toolbar.autohide = True
     made.outline_line_color = None

@@ -53,7 +53,8 @@ def write_report(
     every = sets_on(store, catalog.index)
     shown = sets if sets is not None else only_named(store, every, analyses)
     if chosen:
-        catalog = catalog[catalog.index.isin([id for found in shown for id in found.recordings])]
+        entries = (found.current[id] for found in shown for id in found.recordings)
+        catalog = catalog[catalog.index.isin([(e.derived or {}).get("parent", e.id) for e in entries])]
     plan = arranged(shown, keep_all=chosen)
 
     sections = Sections(catalog[group_by] if group_by else None, FIGURE_BYTES)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ephyslake.dashboards.findings import asked_for_first
 from ephyslake.flows.analysis.lookup import available, find_if_known
-from ephyslake.flows.results.stored import ResultSet, result_sets
+from ephyslake.flows.results.stored import ResultSet, derived_from, result_sets
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import UsageError, unknown_name
 
@@ -24,8 +24,11 @@ class Plan:
 
 def sets_on(store: LakeStore, ids: Collection[str]) -> list[ResultSet]:
     """The current sets, cut down to these recordings. A group's result needs all its members among them."""
-    sets = [found.only(list(ids)) for found in result_sets(store)]
-    return [found for found in sets if found.results and set(found.recordings) <= set(ids)]
+    # Results on derived recordings stand apart, so that no mean counts a recording twice.
+    derived, stored = derived_from(list(ids), store.current()), result_sets(store)
+    sets = [found.only(list(ids)) for found in stored]
+    sets += [found.only(derived) for found in stored if not found.group]
+    return [found for found in sets if found.results and set(found.recordings) <= {*ids, *derived}]
 
 
 def only_named(store: LakeStore, sets: Sequence[ResultSet], names: Collection[str]) -> list[ResultSet]:

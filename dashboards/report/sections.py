@@ -50,7 +50,7 @@ class Sections:
         """A card with the finding beside the first figure, and a section with everything."""
         finding, figures = self._add(found, "main")
         picture = self._picture(found, *next(iter(figures.items()))) if figures else ""
-        name = f'<a href="#set-{found.id}">{escape(found.name)}</a>'
+        name = f'<a href="#{_place(found)}">{escape(found.name)}</a>'
         # A long finding scrolls, and would hide the warnings below it.
         warnings = finding.count('role="status"')
         flag = f' <span class="note failed">{counted(warnings, "warning")}</span>' if warnings else ""
@@ -105,7 +105,7 @@ class Sections:
         about = _about(found) + (
             f' <span class="note">on {last_made(found)[:10]}</span>' if kind == "earlier" else ""
         )
-        self._folds[kind].append((f"set-{found.id}", escape(found.name), about, finding + drawn + method))
+        self._folds[kind].append((_place(found), escape(found.name), about, finding + drawn + method))
         return finding, figures
 
     def _figures(self, found: ResultSet, result: xr.Dataset) -> dict[str, Any]:
@@ -113,7 +113,7 @@ class Sections:
         if self._grouping is not None and "recording" in result.dims and not found.group:
             column = str(self._grouping.name)
             if column not in result.coords:  # a built-in column, or one that these recordings lack
-                values = self._grouping[result["recording"].values].to_numpy()
+                values = self._grouping.reindex(result["recording"].values).to_numpy()
                 result = result.assign_coords({column: ("recording", values)})
         return figures_of(with_positions(result, found.store), column)
 
@@ -143,11 +143,16 @@ class Sections:
         image = f'<img alt="{escape(title)}" title="{escape(title)}" src="data:image/png;base64,{data}">'
         width, height = struct.unpack(">II", file.getvalue()[16:24])  # where PNG keeps them
         shape = "strip" if width > 3.5 * height else ""
-        return f'<a class="picture {shape}" href="#set-{found.id}">{image}</a>'
+        return f'<a class="picture {shape}" href="#{_place(found)}">{image}</a>'
 
     def _problem(self, what: str, error: Exception) -> str:
         self.problems.append(f"{what} could not be drawn: {explain(error)}")
         return problem_html(self.problems[-1])
+
+
+def _place(found: ResultSet) -> str:
+    """The id of its section. A set's results on derived recordings have a section of their own."""
+    return f"set-{found.id}-derived" if found.on_derived else f"set-{found.id}"
 
 
 def _about(found: ResultSet) -> str:

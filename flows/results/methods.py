@@ -13,7 +13,7 @@ from ephyslake.store.errors import counted, listing
 
 _CONDITION = re.compile(r"\[(\w+)(?:=([^\]]+))?\] ?")
 _PARAMETER = re.compile(r"\{(\w+)\}")
-_NOT_SET = (None, False, "", "auto", [], (), {})
+_NOT_SET: tuple[object, ...] = (None, False, "", "auto", [], (), {})
 _EVERY_ITEM = 100
 _SHARES = ("overlap", "trim")  # written as percentages
 

@@ -1,11 +1,15 @@
 import numpy as np
 import pandas as pd
+import panel as pn
 import pytest
 from support.cohort import NAMES, resting
 
+from ephyslake.dashboards.pages.link import Link
+from ephyslake.dashboards.pages.results import results_page
 from ephyslake.dashboards.tables import first_rows
 from ephyslake.flows.results.stored import result_sets
 from ephyslake.flows.results.wording import parameter_words
+from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import EphyslakeWarning, UsageError
 from ephyslake.store.exporters import table
 
@@ -78,3 +82,18 @@ def test_one_set_is_removed_and_its_space_is_freed(mixed, cli):
     assert "in 3 stores" in cli("gc", mixed.location, "--grace-hours", 0)[1]
     assert len(mixed.catalog()) == 3 and mixed.results("band-power")["psd"].count() > 0
     assert cli("verify", mixed.location)[0] == 0
+
+
+def test_the_results_page_removes_a_set_only_after_asking_and_never_when_read_only(mixed):
+    def buttons(store):
+        link = Link({"analysis": ["band-power"], "tab": ["Parameters and provenance"]})
+        return results_page(store, link).select(pn.widgets.Button)
+
+    ask, confirm = buttons(LakeStore.open(mixed.location, read_only=True))
+    confirm.clicks += 1  # as a browser could send it, though the button is hidden
+    assert ask.disabled and result_sets(mixed._store)
+    ask, confirm = buttons(mixed._store)
+    ask.clicks += 1
+    assert confirm.visible and result_sets(mixed._store)
+    confirm.clicks += 1
+    assert not result_sets(mixed._store)
