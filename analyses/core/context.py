@@ -40,8 +40,24 @@ class Context:
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
         """`function` of each item, in parallel, yielded in order.
 
-        The function and the items are pickled: use `functools.partial` of a module's function with light
-        handles (a `Signal`, a lazy input). A few dozen values are held at once, so keep them small.
+        Parameters
+        ----------
+        function : callable
+            It is pickled: use `functools.partial` of a module's function with light handles (a `Signal`, a
+            lazy input).
+        items : iterable
+            They are pickled too.
+
+        Returns
+        -------
+        iterator
+            The values. A few dozen are held at once, so keep them small.
+
+        Examples
+        --------
+        >>> import ephyslake
+        >>> list(ephyslake.Context().map(abs, [-1, -2]))
+        [1, 2]
         """
         return (function(item) for item in items)
 

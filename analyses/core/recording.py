@@ -55,7 +55,23 @@ class Recording(model.Recording):
     ) -> xr.DataArray:
         """A lazy float64 array (channel, time), in seconds and volts, at the channels' own rate.
 
-        `clean` is a `Cleaning`, a preset, text or a dict. With `mask_bad`, the bad spans are NaN.
+        Parameters
+        ----------
+        channels : str or list of str
+            Names, labels, globs, ranges or types, all at one rate. By default, those of the main rate.
+        clean : Cleaning, str or dict
+            A cleaning or a preset, applied as the samples are read. By default they are as recorded.
+        mask_bad : bool
+            Give NaN in the bad spans.
+
+        Returns
+        -------
+        xarray.DataArray
+
+        Examples
+        --------
+        >>> lake.recording("rest").signal("C3", clean="highpass=1").dims
+        ('channel', 'time')
         """
         recording = self.cleaned(clean)
         signal = recording.select(channels)
@@ -65,7 +81,24 @@ class Recording(model.Recording):
         return recording.labelled(signal)
 
     def to_mne(self, channels: Sequence[str] | None = None, *, clean: CleaningLike = None) -> Any:
-        """An `mne.io.Raw` with the events, marks, gaps, channel types and positions, cleaned by `clean`."""
+        """An `mne.io.Raw` with the events, marks, gaps, channel types and positions.
+
+        Parameters
+        ----------
+        channels : list of str
+            As for `signal`.
+        clean : Cleaning, str or dict
+            As for `signal`.
+
+        Returns
+        -------
+        mne.io.Raw
+
+        Examples
+        --------
+        >>> lake.recording("rest").to_mne().ch_names
+        ['C3', 'C4']
+        """
         self.marks_heeded = True
         return model.Recording.to_mne(self.cleaned(clean), channels)
 
@@ -82,6 +115,11 @@ class Recording(model.Recording):
         return {}
 
     def view(self) -> Any:
-        """The dashboard's trace viewer, for a notebook."""
+        """The dashboard's trace viewer, for a notebook.
+
+        Examples
+        --------
+        >>> viewer = lake.recording("rest").view()  # a notebook shows it as a cell's last value
+        """
         # The viewer is in a layer above this one, so `LakeRecording` supplies it.
         raise UsageError(f"only a lake can show a recording; call lake.recording({self.id!r}).view()")

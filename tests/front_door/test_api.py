@@ -26,13 +26,17 @@ FUNCTIONS |= {
     "ephyslake.open_lake": ephyslake.open_lake,
     "ephyslake.analysis": ephyslake.analysis,
     "ephyslake.dashboards.figures": dashboards.figures,
+    "Recording.signal": ephyslake.Recording.signal,
+    "Recording.to_mne": ephyslake.Recording.to_mne,
+    "Recording.view": ephyslake.Recording.view,
+    "Context.map": ephyslake.Context.map,
 }
 each_function = pytest.mark.parametrize("name", FUNCTIONS)
 
 PROGRAM = """
 import numpy as np, xarray as xr
 import ephyslake
-from ephyslake import Lake
+from ephyslake import Context, Lake, Recording
 
 def use(signal: xr.DataArray, lake: Lake, recording: ephyslake.Recording) -> xr.Dataset:
     ephyslake.analyses.bnad_power(signal)  # wrong
