@@ -21,6 +21,12 @@ CLEANING = (
     "[bad_spans=ignore] Marks of bad stretches were disregarded.",
 )
 
+_TRIALS = (
+    "The conditions were {conditions}.",
+    "The baseline was {baseline} s.",
+    "Trials in which a channel spanned more than {reject_uv} µV were rejected.",
+)
+
 STEPS = {
     "quality": (
         "Bad channels and bad stretches were identified from flatness, amplitude, high-frequency noise and "
@@ -38,6 +44,49 @@ STEPS = {
         "Each spectrum was separated into an aperiodic component and up to {max_peaks} Gaussian peaks, from "
         "{fmin} to {fmax} Hz (Donoghue et al., 2020).",
         "[knee] The aperiodic component had a knee.",
+    ),
+    "erp": (
+        "Epochs from {tmin} to {tmax} s around the events were averaged for each condition.",
+        *_TRIALS,
+        "Difference waves were computed for {differences}.",
+        "Mean amplitudes, peaks and half-area latencies were measured, with the standardised measurement "
+        "error (Luck et al., 2021).",
+        "The measurement windows were, in s: {windows}.",
+    ),
+    "time-frequency": (
+        "Power and inter-trial coherence were computed with Morlet wavelets, from {tmin} to {tmax} s around "
+        "the events.",
+        *_TRIALS,
+        "[frequencies=none] Frequencies ran from 4 to 40 Hz, as far as the sampling rate allowed.",
+        "The frequencies were {frequencies} Hz.",
+        "[cycles=none] Each wavelet had half as many cycles as its frequency in Hz.",
+        "The wavelets had {cycles} cycles.",
+        "Power was averaged over trials before its change from the baseline was taken in dB.",
+    ),
+    "connectivity": (
+        "Connectivity between all pairs of channels was computed in these bands, in Hz: {bands}.",
+        "[measures=wpli2_debiased] The measure was the debiased squared weighted phase lag index (Vinck et "
+        "al., 2011).",
+        "[measures=wpli] The measure was the weighted phase lag index (Vinck et al., 2011).",
+        "[measures=envelope] The measure was the correlation of orthogonalised envelopes (Hipp et al., "
+        "2012).",
+        "Spectral measures came from consecutive Hann windows of {window_s} s.",
+    ),
+    "sleep-architecture": (
+        "Sleep time, latencies, efficiency and the time in each stage were derived from the hypnogram.",
+        "The time in bed began at {lights_off_s} s.",
+        "The time in bed ended at {lights_on_s} s.",
+    ),
+    "spindles": (
+        "Spindles in the band {sigma_hz} Hz that lasted {spindle_s} s were detected with the A7 algorithm "
+        "(Lacourse et al., 2019).",
+        "The search covered the stages {in_stages}.",
+    ),
+    "slow-waves": (
+        "Slow waves were detected in the band {slow_hz} Hz by their amplitude ({amplitude_uv} µV from "
+        "trough to peak) and duration, as in YASA (Vallat and Walker, 2021).",
+        "The search covered the stages {in_stages}.",
+        "[coupling] Coupling was the slow wave's Hilbert phase at each spindle's peak.",
     ),
     "resting-spectrum": (
         "Each channel's spectrum was estimated by Welch's method (Welch, 1967), in consecutive Hamming "
@@ -143,5 +192,28 @@ STEPS = {
         "Band amplitude, phase and coupling were compared between the time after and the time before each "
         "onset.",
         "Tests were adjusted over channels by the Benjamini–Hochberg procedure, at a level of {alpha}.",
+    ),
+    "group-test": (
+        "The variable {of} was tested over people with a t statistic, in up to {permutations} permutations.",
+        "[transform=db] Values were first converted to dB.",
+        "The factor was {factor}.",
+        "Its levels were {levels}, the baseline first.",
+        "The predictor was {predictor}.",
+        "The test was adjusted for {covariates}, by permuting the residuals of the reduced model (Winkler "
+        "et al., 2014).",
+        "[correction=max] The family-wise error rate was held at {alpha} by the largest |t|.",
+        "[correction=cluster] The family-wise error rate was held at {alpha} by the largest cluster, formed "
+        "at p < {forming_alpha} (Maris and Oostenveld, 2007).",
+        "[correction=auto] The family-wise error rate was held at {alpha}: by the largest cluster, formed "
+        "at p < {forming_alpha}, for values over time or frequency (Maris and Oostenveld, 2007), and else "
+        "by the largest |t|.",
+    ),
+    "predict": (
+        "The variable {of} was used to predict {target}, by regularised linear models that were tuned "
+        "within the training folds.",
+        "[transform=db] Values were first converted to dB.",
+        "The score was averaged over {repeats} splits of the people into {folds} folds, so that no person "
+        "was in both training and test data.",
+        "Chance was estimated from {permutations} permutations of the labels.",
     ),
 }

@@ -7,6 +7,7 @@ from typing import Any
 from ephyslake.store.errors import listing
 
 _UNITS = {"s": "s", "ms": "ms", "hz": "Hz", "uv": "µV", "deg": "°", "sd": "SD", "ppm": "ppm", "min": "min"}
+_ENDS = ("start", "end")
 _NAME_UNITS = {"tmin": "s", "tmax": "s", "fmin": "Hz", "fmax": "Hz", "highpass": "Hz", "lowpass": "Hz"}
 
 
@@ -28,6 +29,9 @@ def value_words(value: Any, most: int = 4) -> str:
     if isinstance(value, Mapping):
         return listing((f"{key} {value_words(item, 2)}" for key, item in value.items()), most)
     if isinstance(value, list | tuple):
+        if len(value) == 2 and None in value:  # an open end of a baseline
+            ends = (word if end is None else value_words(end) for end, word in zip(value, _ENDS, strict=True))
+            return " to ".join(ends)
         if len(value) == 2 and all(isinstance(end, int | float) for end in value) and value[0] < value[1]:
             return (" to " if value[0] < 0 else "–").join(map(value_words, value))
         return listing((value_words(item, 2) for item in value), most)

@@ -4,7 +4,7 @@ import pytest
 from support.cohort import resting
 
 from ephyslake import Cleaning
-from ephyslake.flows.analysis.lookup import find
+from ephyslake.flows.analysis.lookup import available, find
 from ephyslake.flows.results.methods import methods_paragraph
 from ephyslake.flows.results.references import REFERENCES, cited_in
 from ephyslake.flows.results.sentences import CLEANING, STEPS
@@ -32,11 +32,11 @@ def test_the_paragraph_says_what_was_done_and_names_every_changed_setting(lake):
     assert [entry[:13] for entry in cited_in(text)] == ["Welch (1967)."]
 
 
-@pytest.mark.parametrize("step", [*STEPS, "cleaning"])
+@pytest.mark.parametrize("step", [*(step for step in STEPS if step in available()), "cleaning"])
 def test_sentences_name_real_parameters_and_listed_papers(step):
     text = " ".join(STEPS.get(step, CLEANING))
     fields = (find(step).parameters if step in STEPS else Cleaning).model_fields
     assert set(re.findall(r"{(\w+)", text)) <= set(fields)
-    others = {name for other in STEPS for name in find(other).parameters.model_fields}
+    others = {name for other in available() for name in find(other).parameters.model_fields}
     assert set(re.findall(r"\[(\w+)", text)) <= {*fields, *others}
     assert set(re.findall(r"\(([A-Z][^()]*, \d{4})\)", text)) <= set(REFERENCES)

@@ -61,6 +61,7 @@ def test_microvolts_are_added_under_names_that_say_so(mixed, cli, tmp_path):
         ("reject_uv", "auto", "reject auto"),
         ("bands", {"theta": [4.0, 8.0], "alpha": [8.0, 12.5]}, "bands theta 4–8, alpha 8–12.5"),
         ("baseline", [-0.2, 0.0], "baseline -0.2 to 0"),
+        ("baseline", [None, 0.0], "baseline start to 0"),
         ("interpolate", False, "no interpolate"),
         ("clean", "highpass=1,reference=average", "cleaning: highpass 1, reference average"),
     ],
