@@ -22,7 +22,7 @@ from lab import write_edf
 import ephyslake
 from ephyslake import cli
 from ephyslake.flows.analysis import compute  # noqa: F401
-from ephyslake.flows.execution import embedded  # noqa: F401
+from ephyslake.flows.execution import local  # noqa: F401
 from ephyslake.flows.ingest import annotate, batch, verify  # noqa: F401
 from ephyslake.flows.results import stored
 from ephyslake.store.catalog import collect  # noqa: F401
