@@ -20,7 +20,10 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "toolbox.erp.functions": ["erp"],
         "toolbox.heart_rate.functions": ["heart_rate"],
         "toolbox.quality.functions": ["quality"],
+        "toolbox.sleep_architecture.functions": ["sleep_architecture"],
+        "toolbox.slow_waves.functions": ["slow_waves"],
         "toolbox.spectral_peaks.functions": ["spectral_peaks"],
+        "toolbox.spindles.functions": ["spindles"],
         "workflows.compare_spectra.functions": ["resting_spectrum", "compare_spectra"],
         "workflows.corticothalamic_fit.functions": [
             "sleep_spectra",

@@ -11,6 +11,7 @@ from ephyslake import Cleaning
 from ephyslake.analyses.core.plain import AnySignal, Labels
 from ephyslake.analyses.workflows.corticothalamic_fit.functions import Point
 from ephyslake.analyses.workflows.off_periods.functions import Thresholds
+from ephyslake.store.model.recording import Recording
 
 def align_clocks(
     taps_s: ArrayLike,
@@ -1394,6 +1395,37 @@ def resting_spectrum(
     10.0
     """
 
+def sleep_architecture(
+    stages: pd.DataFrame | Recording, *, lights_off_s: float | None = None, lights_on_s: float | None = None
+) -> xr.Dataset:
+    r"""Compute the usual statistics of a night from its hypnogram.
+
+    Parameters
+    ----------
+    stages : pandas.DataFrame or Recording
+        The hypnogram (`onset` and `duration` in seconds, and `stage`), or a recording that has one.
+    lights_off_s : float | None
+        When the time in bed begins, in seconds of the recording; by default, where the hypnogram does.
+    lights_on_s : float | None
+        When it ends; by default, where the hypnogram does.
+
+    Returns
+    -------
+    xarray.Dataset
+        `tib_min`, `spt_min`, `tst_min`, `waso_min`, `sleep_latency_min`, `rem_latency_min`, `efficiency` in
+        percent, `n_awakenings` and `n_cycles`; `stage_min` and `stage_share` (stage); `transitions` (stage,
+        next_stage); and tables of the bouts and the cycles.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from ephyslake.analyses import sleep_architecture
+    >>> stages = {"onset": [0, 600, 1200, 1800], "duration": 600, "stage": ["W", "N2", "N3", "REM"]}
+    >>> result = sleep_architecture(pd.DataFrame(stages))
+    >>> result["tst_min"].item(), result["efficiency"].item(), result["rem_latency_min"].item()
+    (30.0, 75.0, 20.0)
+    """
+
 def sleep_spectra(
     signal: AnySignal,
     *,
@@ -1471,6 +1503,91 @@ def sleep_spectra(
     >>> signal = xr.DataArray([eeg], dims=("channel", "time"), attrs={"sfreq": 200, "units": "uV"})
     >>> sleep_spectra(signal)["s"].mean("time").idxmax("frequency").item()
     13.0
+    """
+
+def slow_waves(
+    signal: AnySignal,
+    *,
+    stages: pd.DataFrame | None = None,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
+    channels: Iterable[str] | str | None = None,
+    in_stages: Iterable[str] | str | None = ("N2", "N3"),
+    slow_hz: Iterable[float] | str = (0.3, 1.5),
+    trough_uv: Iterable[float] | str = (40.0, 200.0),
+    peak_uv: Iterable[float] | str = (10.0, 150.0),
+    amplitude_uv: Iterable[float] | str = (75.0, 350.0),
+    negative_s: Iterable[float] | str = (0.3, 1.5),
+    positive_s: Iterable[float] | str = (0.1, 1.0),
+    invert: bool = False,
+    coupling: bool = True,
+    sigma_hz: Iterable[float] | str = (11.0, 16.0),
+    spindle_s: Iterable[float] | str = (0.3, 2.5),
+    absolute_power: float = 1.25,
+    relative_power: float = 1.6,
+    covariance: float = 1.3,
+    correlation: float = 0.69,
+) -> xr.Dataset:
+    r"""Detect slow waves as YASA does (Vallat and Walker 2021), and measure how spindles couple to them.
+
+    Parameters
+    ----------
+    signal : xarray.DataArray or Recording
+        Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    stages : pandas.DataFrame or None
+        The hypnogram (`onset`, `duration`, `stage`); by default, the recording's own.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
+    channels : Iterable[str] | str | None
+        Channels of one rate; by default, the good brain channels.
+    in_stages : Iterable[str] | str | None
+        The sleep stages to search. `none` searches all the time, and needs no hypnogram.
+    slow_hz : Iterable[float] | str
+        The band of the slow waves, in Hz.
+    trough_uv : Iterable[float] | str
+        The least and the greatest depth of the trough, in µV, as positive numbers.
+    peak_uv : Iterable[float] | str
+        The least and the greatest height of the peak that follows.
+    amplitude_uv : Iterable[float] | str
+        The limits from trough to peak.
+    negative_s : Iterable[float] | str
+        The shortest and the longest negative half-wave, in seconds.
+    positive_s : Iterable[float] | str
+        The same for the positive half-wave.
+    invert : bool
+        Turn the signal over, if its down-states are positive. On the scalp, against an ear, they are
+        not.
+    coupling : bool
+        Detect spindles too, and give the slow wave's phase at their peaks.
+    sigma_hz : Iterable[float] | str
+        The band of the spindles, in Hz.
+    spindle_s : Iterable[float] | str
+        The shortest and the longest spindle, in seconds.
+    absolute_power : float
+        The threshold on log10 of sigma power in µV².
+    relative_power : float
+        The threshold on sigma's share of the power, as a z against the 30 s around it.
+    covariance : float
+        The threshold on the covariance of sigma with the broad signal, as such a z.
+    correlation : float
+        The threshold on their correlation.
+
+    Returns
+    -------
+    xarray.Dataset
+        A table (wave) with `channel`, `stage`, `start_s`, `end_s`, `amplitude_uv`, `spindle_phase_deg` and
+        more. Densities, means and `waveform` as from `spindles`; and `coupling_phase_deg`,
+        `coupling_strength` and `coupling_p` (per_channel).
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import slow_waves
+    >>> eeg = np.random.default_rng(0).normal(0, 5, 6000)
+    >>> eeg[3000:3120] -= 80 * np.sin(2 * np.pi * np.arange(120) / 120)
+    >>> signal = xr.DataArray(eeg, dims="time", attrs={"sfreq": 100, "units": "uV"})
+    >>> round(slow_waves(signal, in_stages=None)["trough_s"].item(), 1)
+    30.3
     """
 
 def spectral_peaks(
@@ -1561,6 +1678,67 @@ def spectral_peaks(
     >>> result = spectral_peaks(psd)
     >>> round(result["exponent"].item(), 1), round(result["alpha_peak_hz"].item(), 1)
     (1.5, 10.0)
+    """
+
+def spindles(
+    signal: AnySignal,
+    *,
+    stages: pd.DataFrame | None = None,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
+    channels: Iterable[str] | str | None = None,
+    in_stages: Iterable[str] | str | None = ("N2", "N3"),
+    sigma_hz: Iterable[float] | str = (11.0, 16.0),
+    spindle_s: Iterable[float] | str = (0.3, 2.5),
+    absolute_power: float = 1.25,
+    relative_power: float = 1.6,
+    covariance: float = 1.3,
+    correlation: float = 0.69,
+) -> xr.Dataset:
+    r"""Detect sleep spindles with A7 (Lacourse et al. 2019).
+
+    Parameters
+    ----------
+    signal : xarray.DataArray or Recording
+        Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    stages : pandas.DataFrame or None
+        The hypnogram (`onset`, `duration`, `stage`); by default, the recording's own.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
+    channels : Iterable[str] | str | None
+        Channels of one rate; by default, the good brain channels.
+    in_stages : Iterable[str] | str | None
+        The sleep stages to search. `none` searches all the time, and needs no hypnogram.
+    sigma_hz : Iterable[float] | str
+        The band of the spindles, in Hz.
+    spindle_s : Iterable[float] | str
+        The shortest and the longest spindle, in seconds.
+    absolute_power : float
+        The threshold on log10 of sigma power in µV².
+    relative_power : float
+        The threshold on sigma's share of the power, as a z against the 30 s around it.
+    covariance : float
+        The threshold on the covariance of sigma with the broad signal, as such a z.
+    correlation : float
+        The threshold on their correlation.
+
+    Returns
+    -------
+    xarray.Dataset
+        A table (spindle): `channel`, `stage`, `start_s`, `end_s`, `peak_s`, `duration_s`, `amplitude_uv` and
+        `frequency_hz`. `density` (per_channel) and `stage_density` (per_channel, per_stage), a minute, with
+        the counts and minutes behind them; the features' means; and `waveform` (per_channel, lag).
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import spindles
+    >>> eeg = np.random.default_rng(0).normal(0, 5, 6000)
+    >>> eeg[3000:3100] += 30 * np.hanning(100) * np.sin(2 * np.pi * 13 * np.arange(100) / 100)
+    >>> signal = xr.DataArray(eeg, dims="time", attrs={"sfreq": 100, "units": "uV"})
+    >>> result = spindles(signal, in_stages=None)
+    >>> round(result["start_s"].item()), round(result["frequency_hz"].item())
+    (30, 13)
     """
 
 def stimulation_artifact(

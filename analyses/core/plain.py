@@ -35,7 +35,7 @@ def recording_of(signal: AnySignal, **attachments: Any) -> Recording:
             f"the signal is a {type(signal).__name__}; give an xarray.DataArray (channel, time) with "
             'attrs={"sfreq": ..., "units": "V"}, or ingest it and give lake.recording(id)'
         )
-    given = {name: _checked(name, value) for name, value in attachments.items() if value is not None}
+    given = {name: checked_table(name, value) for name, value in attachments.items() if value is not None}
     if "electrodes" in given:
         given["electrodes"] = _spelt_as(given["electrodes"], as_recording(signal).source.names())
     return Recording.of(as_recording(signal, **given))
@@ -53,7 +53,8 @@ def _spelt_as(electrodes: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     return electrodes.assign(name=spelt)
 
 
-def _checked(name: str, table: Any) -> Any:
+def checked_table(name: str, table: Any) -> Any:
+    """An attachment that a person made, in the form that a recording holds."""
     if name not in _COLUMNS:
         return table
     if not isinstance(table, pd.DataFrame):

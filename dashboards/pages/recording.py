@@ -9,6 +9,7 @@ from ephyslake.dashboards.pages.link import Link, anchor
 from ephyslake.dashboards.pages.widgets import menu
 from ephyslake.dashboards.parts.panes import guarded, html_pane
 from ephyslake.dashboards.parts.text import escape
+from ephyslake.dashboards.traces.detected import detected_events
 from ephyslake.dashboards.traces.marks import bad_channel_saver
 from ephyslake.dashboards.traces.viewer import TraceViewer
 from ephyslake.store.catalog.lake import LakeStore
@@ -29,10 +30,12 @@ def recording_page(store: LakeStore, link: Link) -> Any:
         facts.object = ""
         recording = store.recording(link.text("recording"))
         results = anchor("Its results", page="results", recording=recording.id)
-        facts.object = f'{results}&emsp;<span class="note">{escape(recording_facts(recording))}</span>'
+        detected, legend = detected_events(store, recording.id)
+        notes = "&emsp;".join(escape(text) for text in (legend, recording_facts(recording)) if text)
+        facts.object = f'{results}&emsp;<span class="note">{notes}</span>'
         saver = bad_channel_saver(store, recording.id)
         viewer = TraceViewer(
-            recording, save_bad=saver, height=None, keys_need_pointer=False, **_view_in(link)
+            recording, save_bad=saver, height=None, keys_need_pointer=False, **detected, **_view_in(link)
         )
         viewer.param.watch(lambda *changes: link.update(**_view_of(viewer)), [*_NUMBERS, "channels"])
         return viewer.panel()

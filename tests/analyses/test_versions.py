@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from support.sleep import hypnogram, microvolts, planted_sleep
 
 import ephyslake
 from ephyslake.analyses.core import registry
@@ -36,6 +37,9 @@ CASES = {
     "sleep-spectra": {"recording": "night", "robust": True},
     "sleep-spectra compat": {"recording": "night", "compat": True},
     "corticothalamic-fit": {"recording": "night"},
+    "sleep-architecture": {"recording": "night"},
+    "spindles": {"recording": "nap"},
+    "slow-waves": {"recording": "nap"},
     "band-envelopes": {"recording": "patient", "phase": True},
     "stimulation-cycles": ON_PATIENT,
     "stimulation-spectra": ON_PATIENT,
@@ -84,6 +88,7 @@ def lab(tmp_path_factory):
         )
     night, stages = simulate_night(["W", "N2", "N3"], movements=2)
     add("night", night, stages=stages)
+    add("nap", microvolts(planted_sleep(5)[0], 100), stages=hypnogram(["N2", "N3"], 150.0))
     stimulator = vns.Stimulator(n_cycles=4, first_s=30, period_s=50, plateau_s=10, ramp_s=2)
     add("patient", vns.simulate(["increase", "null", "null"], stimulator, sfreq=400, heartbeat=True))
     mouse = simulate_mouse((0, 0), duration_s=400)

@@ -1,0 +1,1 @@
+"""Slow waves in sleep, and how spindles couple to them."""

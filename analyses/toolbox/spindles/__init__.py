@@ -1,0 +1,1 @@
+"""Sleep spindles, by the A7 detector."""
