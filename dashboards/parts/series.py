@@ -125,9 +125,11 @@ def named_lines(values: xr.DataArray, x: str, each: str) -> Any:
     return lines.opts(line_width=0.8, line_alpha=0.6, tools=["hover"], show_legend=False)
 
 
-def curves_with_spread(rows: Mapping[str, xr.DataArray], x: str) -> list[Any]:
+def curves_with_spread(
+    rows: Mapping[str, xr.DataArray], x: str, colours: Mapping[str, str] | None = None
+) -> list[Any]:
     """For each label, the mean of its rows (any dimension, x) within a band of one standard deviation."""
-    bands, curves, colours = [], [], palette.colours(rows)
+    bands, curves, colours = [], [], colours or palette.colours(rows)
     for label, values in rows.items():
         table = pd.DataFrame(
             values.transpose(..., x).values.reshape(-1, values.sizes[x]), columns=values[x].values

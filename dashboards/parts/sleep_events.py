@@ -10,6 +10,7 @@ from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.scalp import scalp_maps
 from ephyslake.dashboards.parts.series import time_unit
 from ephyslake.dashboards.parts.timeline import stage_label
+from ephyslake.store.errors import listing
 
 _MOST_LINES = 8
 _TIME_BINS = 60
@@ -29,11 +30,9 @@ def event_figures(result: xr.Dataset, events: str, anchor: str, means: dict[str,
         return figures
     figures["Mean waveform"] = _waveform(summaries, f"Time from {anchor} (s)")
     if summaries.sizes["channel"] > 2:
-        names = {"density": label} | means
-        measures = summaries[list(names)].rename(names).to_dataarray("measure").drop_attrs()
-        if "recording" in measures.dims:
-            measures = measures.mean("recording")
-        figures["Over the scalp"] = scalp_maps(measures, column="measure", limits="column")
+        mean = summaries.mean("recording", keep_attrs=True) if "recording" in summaries.dims else summaries
+        figures["Density over the scalp"] = scalp_maps(mean["stage_density"], column="stage", label=label)
+        figures |= {title: scalp_maps(mean[name]) for name, title in means.items()}
     if "recording" not in summaries.dims:
         figures["Over time"] = _over_time(result, events)
     return figures
@@ -44,16 +43,21 @@ def _density(summaries: xr.Dataset, label: str) -> Any:
     colours = {stage_label(stage): palette.stage_colour(stage) for stage in density["stage"].values}
     if "recording" in density.dims:
         density, over = density.mean("channel"), "recording"
-    top = 1.15 * float(density.fillna(0).max()) or 1
+    density = density.assign_coords(stage=list(colours))
+    if density.sizes[over] <= 2:  # too few for an interval
+        title = f"Mean of {listing(density[over].values)}" if density.sizes[over] > 1 else ""
+        mean = density.mean(over).dropna("stage")
+        shades = [colours[stage] for stage in mean["stage"].values]
+        return charts.bars(mean, colours=shades, title=title, ylabel=label, **look.NARROW)
     return charts.people(
-        density.assign_coords(stage=list(colours)),
+        density,
         over=over,
         x="stage",
         paired=True,
         colours=colours,
-        title=f"A point a {over}, and their mean",
+        title=f"A point a {over}, beside their mean and its 95 % interval",
         ylabel=label,
-        ylim=(-0.03 * top, top),
+        hlines=[0],
         **look.NARROW,
     )
 

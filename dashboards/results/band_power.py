@@ -1,5 +1,6 @@
 """Spectra by group, a scalp map for each band, and the bands over time."""
 
+from collections.abc import Collection
 from typing import Any
 
 import holoviews as hv
@@ -50,6 +51,13 @@ def _parts(result: xr.Dataset) -> dict[str, xr.Dataset]:
     }
 
 
+def _stage_colours(names: Collection[str]) -> dict[str, str] | None:
+    """Sleep stages have the same colours in every figure."""
+    if not set(names) <= palette.STAGE_COLOURS.keys():
+        return None
+    return {name: palette.stage_colour(name) for name in names}
+
+
 def _maps(parts: dict[str, xr.DataArray], limits: Limits, title: str) -> Any:
     means = [v.mean("recording", keep_attrs=True) if "recording" in v.dims else v for v in parts.values()]
     values = xr.concat(means, "part", coords="minimal", compat="override").assign_coords(part=list(parts))
@@ -76,6 +84,7 @@ def _people(parts: dict[str, xr.DataArray], label: str) -> Any:
         x="band",
         series="part",
         paired=True,
+        colours=_stage_colours(parts),
         title="A point a person (mean over channels), beside their mean and its 95 % interval",
         ylabel=label,
         **(look.NARROW if len(parts) * len(bands) <= 12 else {}),
@@ -118,12 +127,16 @@ def _spectra(parts: dict[str, xr.Dataset]) -> Any:
     top = min(float(result["frequency"].max()), _SHOWN_HZ)
     positive = result["frequency"].values > 0
     decibels = {name: _decibels(part["psd"].isel(frequency=positive)) for name, part in parts.items()}
+    colours = _stage_colours(parts)
     if "recording" in result.dims:
         rows = {name: values.mean("channel").compute() for name, values in decibels.items()}
-        layers, title = curves_with_spread(rows, "frequency"), "Mean over channels; mean ± SD over recordings"
+        layers, title = (
+            curves_with_spread(rows, "frequency", colours),
+            "Mean over channels; mean ± SD over recordings",
+        )
     else:
         rows = {name or "mean ± SD": values.compute() for name, values in decibels.items()}
-        layers, title = curves_with_spread(rows, "frequency"), "Mean ± SD over channels"
+        layers, title = curves_with_spread(rows, "frequency", colours), "Mean ± SD over channels"
         if len(rows) == 1:
             each = next(iter(rows.values())).sel(frequency=slice(0, 2 * top))  # more would be thinned
             layers.insert(0, named_lines(each, "frequency", "channel").opts(color=palette.GREY))

@@ -12,7 +12,7 @@ from ephyslake.dashboards.traces.detected import trace_pages as pages
 
 __all__ = ["figures", "pages"]
 
-_MEANS = {"mean_amplitude_uv": "Amplitude (µV)", "mean_slope_uv_per_s": "Slope (µV/s)"}
+_MEANS = {"mean_amplitude_uv": "Amplitude over the scalp", "mean_slope_uv_per_s": "Slope over the scalp"}
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:

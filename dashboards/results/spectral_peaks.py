@@ -11,7 +11,7 @@ from ephyslake.dashboards.parts.scalp import scalp_maps
 
 _CURVES = {"log_power": "spectrum", "full_fit": "full fit", "aperiodic_fit": "aperiodic fit"}
 _COLOURS = dict(zip(_CURVES.values(), (palette.INK, palette.RED, palette.BLUE), strict=True))
-_MAPPED = {"exponent": "Exponent", "offset": "Offset", "alpha_peak_hz": "Alpha peak (Hz)"}
+_MAPPED = {"exponent": "Exponent over the scalp", "alpha_peak_hz": "Alpha peak over the scalp"}
 _MOST_PANELS = 64
 
 
@@ -20,7 +20,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     curves = result[list(_CURVES)].rename(_CURVES).to_dataarray("curve")
     labels = {"xlabel": "Frequency (Hz)", "ylabel": f"Power, {result['log_power'].attrs['units']}"}
     figures = {"Fit": _mean_fit(curves, result["exponent"], labels)}
-    if curves.ndim == 3:
+    if curves.ndim == 3 and curves.sizes["channel"] > 1:
         titles = {
             str(name): f"{name}: {exponent:.2f}" for name, exponent in result["exponent"].to_series().items()
         }
@@ -35,11 +35,13 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
             xlabel=labels["xlabel"],
             ylabel=labels["ylabel"],
         )
-    measures = result[list(_MAPPED)].rename(_MAPPED).to_dataarray("measure").drop_attrs()
-    if "recording" in measures.dims:
-        measures = measures.mean("recording")
-    row = "condition" if "condition" in measures.dims else None
-    figures["Over the scalp"] = scalp_maps(measures, column="measure", row=row, limits="column")
+    column = "condition" if "condition" in result.dims else None
+    for name, title in _MAPPED.items():
+        values = (
+            result[name].mean("recording", keep_attrs=True) if "recording" in result.dims else result[name]
+        )
+        if int(values.notnull().sum()) > 1:
+            figures[title] = scalp_maps(values, column=column)
     return figures
 
 

@@ -136,7 +136,7 @@ def _integral(frequencies: NDArray[np.float64], low: float, high: float) -> NDAr
 
 def summary(result: xr.Dataset) -> str:
     relative, count = result["relative_power"].compute(), result.sizes.get("recording", 1)
-    subject = f"{counted(count, 'recording')}, {result.sizes['channel']} channels"
+    subject = f"{counted(count, 'recording')}, {counted(result.sizes['channel'], 'channel')}"
     if "bad" in result:  # results of the first version do not say
         # Where only other channels were asked for, the finding is about those.
         good, brain = (result["bad"] != 1).compute(), (result["brain"] == 1).compute()
