@@ -23,7 +23,6 @@ from ephyslake.analyses.signal.runs import (
     complement_runs,
     find_runs,
     run_lengths,
-    run_samples,
     union_runs,
 )
 from ephyslake.analyses.signal.stages import runs_by_stage
@@ -235,7 +234,8 @@ def _usable_microvolts(volts: Floats) -> Floats:
     """NaN replaces what is infinite, and what stays flat for a second: a lead that is off, or clipped."""
     values = np.where(np.isfinite(volts), volts * 1e6, np.nan)
     still = find_runs(np.abs(np.diff(values)) < _FLAT_UV)
-    values[run_samples(still[run_lengths(still) >= RATE] + [0, 1])] = np.nan
+    for start, stop in still[run_lengths(still) >= RATE]:
+        values[start : stop + 1] = np.nan
     return values
 
 

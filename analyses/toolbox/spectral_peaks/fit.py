@@ -86,7 +86,7 @@ def _without_doubtful(hz: Floats, peaks: Floats) -> Floats:
     for left, right in pairwise(range(len(peaks))):
         if centre[right] - centre[left] < _OVERLAP * (sd[left] + sd[right]):
             kept[left if height[left] <= height[right] else right] = False
-    return peaks[kept]
+    return np.asarray(peaks[kept])
 
 
 def _fit_peaks(hz: Floats, flattened: Floats, guesses: Floats, widths: tuple[float, float]) -> Floats:

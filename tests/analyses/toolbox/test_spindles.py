@@ -56,7 +56,8 @@ def test_planted_spindles_are_measured_in_their_stages():
     np.testing.assert_allclose(result["stage_density"], [[2.5, 2.5]], rtol=0.01)
     assert result["mean_frequency_hz"].item() == pytest.approx(13, abs=0.15)
     assert result["mean_amplitude_uv"].item() == pytest.approx(80, rel=0.08)
-    assert result["waveform"].sel(lag=slice(-0.3, 0.3)).idxmin("lag").item() == 0
+    one_cycle = result["waveform"].sel(lag=slice(-0.04, 0.04))
+    assert one_cycle.idxmin("lag").item() == 0 and np.ptp(one_cycle.values) > 60
 
 
 def test_marks_holes_and_dead_channels_are_not_searched():
