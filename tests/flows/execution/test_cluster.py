@@ -5,11 +5,10 @@ from contextlib import ExitStack
 
 import dask
 import httpx
-import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client
-from support.lab import ROOT, free_port, labelled, listens, running, wait_for, write_edf
+from support.lab import ROOT, free_port, listens, noise, running, wait_for, write_edf
 
 import ephyslake
 from ephyslake.flows.analysis import lookup
@@ -113,8 +112,8 @@ def test_results_equal_the_local_ones(cluster, tmp_path, cli):
 def test_the_users_client_is_used(cluster, lake, how):
     before = tasks_done(cluster).get("ingest", 0)
     with Client(cluster.scheduler.address) if how == "active" else dask.config.set(scheduler=cluster):
-        lake.ingest(labelled(np.arange(600.0).reshape(2, 300)), id="x")
-        assert lake.recording("x").signal().sum() == 599 * 300
+        lake.ingest(samples := noise(), id="x")
+        assert lake.recording("x").signal().max() == samples.max()
     assert tasks_done(cluster)["ingest"] == before + 1
 
 
@@ -123,7 +122,7 @@ def test_the_users_client_is_used(cluster, lake, how):
     [
         ("importlib.util.find_spec", "lambda name: None", "lack ephyslake"),
         ("importlib.metadata.version", "lambda name: '0.0.1'", "have ephyslake 0.0.1"),
-        ("pathlib.Path.read_bytes", "lambda path: open('no such mount')", "cannot see the lake"),
+        ("local.LocalStorage.read", "lambda *_: open('no such mount')", "cannot see the lake"),
     ],
 )
 def test_unfit_workers_are_reported_before_any_work(
@@ -132,7 +131,7 @@ def test_unfit_workers_are_reported_before_any_work(
     write_edf(tmp_path / "a.edf")
     worker, prelude = (
         next(iter(cluster.nthreads())),
-        "import importlib.metadata, importlib.util, pathlib, sys; ",
+        "import importlib.metadata, importlib.util, sys, ephyslake.store.storage.local as local; ",
     )
     cluster.run(lambda: exec(f"{prelude}sys.kept = {target}; {target} = {replacement}"), workers=[worker])
     try:
@@ -182,14 +181,14 @@ def test_a_local_cluster_prints_the_address_of_its_dashboard(tmp_path):
         (tmp_path / "seen").touch()
         assert process.wait(240) == 0
     assert page.status_code == 200 and "bokeh" in page.text.lower()
-    expected = ("ingest:", "waits:", "a: edf", "Dask dashboard", "2 computed")
+    expected = ("ingest:", "waits:", "a: edf", "Dask dashboard", "Cleaning", "2 computed")
     assert [line for line in log.read_text().splitlines() if not line.startswith(expected)] == []
 
 
 def test_a_worker_killed_mid_run_loses_nothing(cluster, lake, cli, tmp_path):
     """Last, since it leaves the cluster one worker short."""
     (tmp_path / "plugin.py").write_text(DIES_ONCE.format(marker=str(tmp_path / "died")))
-    lake.ingest(labelled(np.ones((1, 10))), id="x")
+    lake.ingest(noise(), id="x")
     status, _, errors = cli(
         "analyze",
         lake.location,
