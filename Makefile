@@ -9,7 +9,7 @@ PIN := $(BIN)/python -m pytest --quiet --update-pins
 # Git on Windows may check links out as plain files. Such a clone gets a copy installed, made anew each time.
 MODE := $(if $(wildcard src/ephyslake/store/__init__.py),--editable,--reinstall-package ephyslake)
 
-.PHONY: demo test test-oldest check tidy update update-api validate bench bench-quick install install-dev browser
+.PHONY: demo test test-oldest check tidy update update-api validate bench bench-quick install install-dev install-bench browser
 
 demo: install
 	$(BIN)/ephyslake demo demo
@@ -48,11 +48,14 @@ update-api: install-dev
 validate: install-dev
 	$(BIN)/python -m pytest -m validate -s $(ARGS)
 
-bench: install-dev browser
+bench: install-bench browser
 	$(BIN)/python benchmarks/run_all.py $(ARGS)
 
-bench-quick: install-dev browser
+bench-quick: install-bench browser
 	$(BIN)/python benchmarks/run_all.py --quick $(ARGS)
+
+install-bench: install-dev
+	$(INSTALL) $(MODE) '.[dev,bench]'
 
 install install-dev: $(VENV)/ready
 	$(INSTALL) $(MODE) '.[$(if $(filter install-dev,$@),dev,formats)]'

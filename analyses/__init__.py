@@ -17,6 +17,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
             "kuiper_test",
         ],
         "toolbox.band_power.functions": ["band_power"],
+        "toolbox.connectivity.functions": ["connectivity"],
         "toolbox.erp.functions": ["erp"],
         "toolbox.heart_rate.functions": ["heart_rate"],
         "toolbox.quality.functions": ["quality"],
@@ -24,6 +25,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "toolbox.slow_waves.functions": ["slow_waves"],
         "toolbox.spectral_peaks.functions": ["spectral_peaks"],
         "toolbox.spindles.functions": ["spindles"],
+        "toolbox.time_frequency.functions": ["time_frequency"],
         "workflows.compare_spectra.functions": ["resting_spectrum", "compare_spectra"],
         "workflows.corticothalamic_fit.functions": [
             "sleep_spectra",

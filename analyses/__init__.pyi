@@ -491,6 +491,64 @@ def compare_spectra(
     6.0
     """
 
+def connectivity(
+    signal: AnySignal,
+    *,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
+    measures: Iterable[Literal["wpli2_debiased", "coh", "imcoh", "plv", "wpli", "envelope"]] | str = (
+        "wpli2_debiased",
+    ),
+    bands: Mapping[str, Iterable[float] | str] | str = {
+        "delta": (1, 4),
+        "theta": (4, 8),
+        "alpha": (8, 13),
+        "beta": (13, 30),
+        "gamma": (30, 45),
+    },
+    window_s: float = 2.0,
+    envelope_window_s: float = 10.0,
+    channels: Iterable[str] | str | None = None,
+) -> xr.Dataset:
+    r"""Measure the coupling of all pairs of channels, by default as the debiased wPLI (Vinck et al. 2011).
+
+    Parameters
+    ----------
+    signal : xarray.DataArray or Recording
+        Samples (channel, time), with `time` in seconds or `attrs["sfreq"]`.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
+    measures : Iterable[Literal['wpli2_debiased', 'coh', 'imcoh', 'plv', 'wpli', 'envelope']] | str
+        Any of wpli2_debiased, coh, imcoh, plv, wpli and envelope. Only the first is 0 on any noise.
+    bands : Mapping[str, Iterable[float] | str] | str
+        Names and edges in Hz, as in alpha=8-13,beta=13-30.
+    window_s : float
+        Length of a window in seconds; the frequency step is its inverse.
+    envelope_window_s : float
+        Length in seconds of the windows within which envelopes are correlated.
+    channels : Iterable[str] | str | None
+        Two to 512 channels of one rate; by default, the good brain channels.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each measure (band, channel, other_channel), with NaN on the diagonal, and each
+        pair's `n_windows`, or `n_envelope_windows`.
+
+    Examples
+    --------
+    The second channel follows the first by 20 ms.
+
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import connectivity
+    >>> noise = np.random.default_rng(0).normal(0, 10, 6002)
+    >>> attrs = {"sfreq": 100, "units": "uV"}
+    >>> signal = xr.DataArray([noise[2:], noise[:-2]], dims=("channel", "time"), attrs=attrs)
+    >>> result = connectivity(signal, bands={"alpha": (8, 13)})
+    >>> round(result["wpli2_debiased"][0, 0, 1].item(), 2)
+    1.0
+    """
+
 def corticothalamic_spectrum(point: Point, frequency: ArrayLike) -> xr.DataArray:
     r"""Compute the spectrum that the corticothalamic model predicts.
 
@@ -2181,6 +2239,78 @@ def sync_sensors(
     >>> synced = sync_sensors(force, [5.5, 6.5], sensor_pulses_s=[0, 2], eeg_pulses_s=[5, 7])
     >>> synced.values.round(6).tolist()
     [5.0, 15.0]
+    """
+
+def time_frequency(
+    signal: AnySignal,
+    events: pd.DataFrame | None = None,
+    *,
+    clean: Cleaning | Mapping[str, Any] | str | None = None,
+    conditions: Iterable[str] | str | None = None,
+    tmin: float = -0.5,
+    tmax: float = 1.5,
+    baseline: Iterable[float | None] | str | None = (None, 0.0),
+    reject_uv: float | None = None,
+    channels: Iterable[str] | str | None = None,
+    windows: Mapping[str, Iterable[float] | str] | str | None = None,
+    frequencies: Iterable[float] | str | None = None,
+    cycles: Iterable[float] | str | None = None,
+    decimate: int | None = None,
+    bands: Mapping[str, Iterable[float] | str] | str = {"theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)},
+) -> xr.Dataset:
+    r"""Compute Morlet power and inter-trial coherence around events (Tallon-Baudry et al. 1997).
+
+    Parameters
+    ----------
+    signal : xarray.DataArray or Recording
+        Samples (channel, time), with `attrs["units"]`, and `time` in seconds or `attrs["sfreq"]`.
+    events : pandas.DataFrame or None
+        `onset` in seconds and `label`. By default, the recording's own.
+    clean : Cleaning | Mapping[str, Any] | str | None
+        How to clean the samples: a preset (rest, erp, sleep, ieeg) and/or fields, as in
+        highpass=1,lowpass=40,notch=auto,reference=average. By default, as recorded, less the bad marks.
+    conditions : Iterable[str] | str | None
+        Each is an event label, a glob, or name=label+label. By default, every label is a condition.
+    tmin : float
+        The epoch's start, in seconds from the event.
+    tmax : float
+        The epoch's end, in seconds from the event.
+    baseline : Iterable[float | None] | str | None
+        The baseline's start and end in seconds, or none. By default, from the epoch's start to 0.
+    reject_uv : float | None
+        Drop a trial in which a good channel spans more than this many µV, peak to peak.
+    channels : Iterable[str] | str | None
+        Channels of one rate; by default, the good brain channels.
+    windows : Mapping[str, Iterable[float] | str] | str | None
+        The windows of the table of means, in seconds, as in move=0.5-3.5. By default, all after the
+        event.
+    frequencies : Iterable[float] | str | None
+        In Hz: a list, or a series such as 4-40 or 4-40:2. By default 4-40, as far as the rate allows.
+    cycles : Iterable[float] | str | None
+        The wavelets' cycles: one number, or one for each frequency. By default, half the frequency.
+    decimate : int | None
+        Keep every so many samples of the result. By default, as few as leave 250 a second or more.
+    bands : Mapping[str, Iterable[float] | str] | str
+        The bands of the table of means, with their edges in Hz, as in alpha=8-13,beta=13-30.
+
+    Returns
+    -------
+    xarray.Dataset
+        `power` in V²/Hz, `change_db` and `itc` (condition, channel, frequency, time); `mean_power`,
+        `mean_change_db` and `mean_itc` (condition, channel, band, window); `n_trials` and `n_dropped`.
+
+    Examples
+    --------
+    A rhythm that halves its amplitude after each cue loses 6 dB.
+
+    >>> import numpy as np, pandas as pd, xarray as xr
+    >>> from ephyslake.analyses import time_frequency
+    >>> values = np.tile(np.repeat([20, 10], 200), 10) * np.sin(2 * np.pi * 10 * np.arange(4000) / 100)
+    >>> signal = xr.DataArray(values, dims="time", attrs={"sfreq": 100, "units": "uV"})
+    >>> events = pd.DataFrame({"onset": np.arange(2, 40, 4), "label": "cue"})
+    >>> result = time_frequency(signal, events, tmin=-1, baseline=(-1, -0.5))
+    >>> round(result["change_db"].sel(frequency=10, time=1).item())
+    -6
     """
 
 def track_corticothalamic(

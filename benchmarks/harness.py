@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+from threadpoolctl import threadpool_limits
 
 Command = Sequence[object]
 EPHYSLAKE = (sys.executable, "-m", "ephyslake")
@@ -64,6 +65,14 @@ def in_process(work: Callable[[Any], object], items: Iterable[Any]) -> Measured:
         work(item)
         times.append(time.perf_counter() - started)
     return Measured(statistics.median(times))
+
+
+def cpu_time(work: Callable[[], object]) -> Measured:
+    """The CPU seconds of one call in this process, with numerical libraries held to one thread."""
+    with threadpool_limits(1):
+        started = time.process_time()
+        work()
+        return Measured(time.process_time() - started)
 
 
 def _once(command: Command) -> Measured:

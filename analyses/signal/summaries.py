@@ -29,8 +29,8 @@ def channels_that_count(result: xr.Dataset) -> xr.DataArray:
     return good if good.any() else ~good
 
 
-def person_means(values: xr.DataArray, weights: xr.DataArray) -> xr.DataArray:
-    """The values over `person`, each the weighted mean of their recordings, passing over NaN.
+def person_means(values: xr.DataArray, weights: xr.DataArray | None = None) -> xr.DataArray:
+    """The values over `person`, each the (weighted) mean of their recordings, passing over NaN.
 
     The column `subject` says who is who. A recording without one stands for a person.
     """
@@ -45,13 +45,15 @@ def person_means(values: xr.DataArray, weights: xr.DataArray) -> xr.DataArray:
     if len(set(people)) == len(people):
         return values.rename(recording="person").assign_coords(person=people)
     person = xr.DataArray(people, dims="recording", name="person")
-    known = values.notnull() * weights.fillna(0).variable
+    known = values.notnull().astype(np.float64)
+    if weights is not None:
+        known = known * weights.reset_coords(drop=True).fillna(0).drop_vars("recording")
     totals = known.groupby(person).sum()
     means = (values.fillna(0) * known).groupby(person).sum() / totals.where(totals > 0)
     return means.assign_attrs(values.attrs).rename(values.name)
 
 
-def grand_mean(values: xr.DataArray, weights: xr.DataArray) -> xr.DataArray:
+def grand_mean(values: xr.DataArray, weights: xr.DataArray | None = None) -> xr.DataArray:
     """The mean of `person_means`, in which every person counts once. It is computed."""
     people = person_means(values, weights)
     count = people.count("person")

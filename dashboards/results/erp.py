@@ -31,8 +31,8 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     figures["Butterfly"] = _butterflies(grand.sel(condition=shown), place["channel"])
     figures["Scalp maps"] = scalp_maps(
         microvolts(means.sel(condition=shown)),
-        column="window",
-        row="condition",
+        column="window" if result.sizes["window"] > 1 else "condition",
+        row="condition" if result.sizes["window"] > 1 else "window",
         diverging=True,
         title="Mean amplitude in each window",
     )
@@ -46,15 +46,15 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
         hlines=[0],
         **_AXES,
     )
-    if grand.size < erp.size:
-        amplitudes = microvolts(one["mean_amplitude"].sel(window=place["window"]))
+    if "recording" in result.dims:
+        amplitudes = microvolts(one["mean_amplitude"].sel(window=place["window"], condition=conditions))
         figures["Amplitude of each person"] = charts.people(
             person_means(amplitudes.compute(), counts),
             over="person",
             x="condition",
             paired=True,
             hlines=[0],
-            title=f"{place['channel']}, {place['window']}: each person, and the mean with its 95 % interval",
+            title=f"{place['channel']}, {place['window']}: the mean with its 95 % interval",
             ylabel="Mean amplitude (µV)",
             **look.NARROW,
         )
@@ -70,7 +70,8 @@ def _waves(channel: xr.Dataset, conditions: list[str], window: str) -> Any:
     if people.sizes["person"] > 1:
         count = people.count("person")
         error = (((people - mean) ** 2).sum("person") / (count * (count - 1)).where(count > 1)) ** 0.5
-        about = f"mean ± standard error over {people.sizes['person']} people"
+        units = "people" if "subject" in channel.coords else "recordings"
+        about = f"mean ± standard error over {people.sizes['person']} {units}"
     else:
         if "recording" in error.dims:  # one person's runs, pooled
             shares = chosen["n_trials"] / chosen["n_trials"].sum("recording")

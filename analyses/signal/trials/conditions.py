@@ -32,7 +32,7 @@ def find_conditions(
         name, patterns = (text, [text]) if (events["label"] == text).any() else split_condition(text)
         if name in found:
             raise UsageError(f"two conditions are named {name!r}; pool labels as in {name}=a+b")
-        matches = [_matching(events, pattern, holds_averages(recording)) for pattern in patterns]
+        matches = [_matching(recording, events, pattern) for pattern in patterns]
         absent = [pattern for pattern, rows in zip(patterns, matches, strict=True) if not rows.any()]
         if len(absent) == len(patterns):
             known = sorted(set(events["name"]))
@@ -45,6 +45,10 @@ def find_conditions(
 
 def holds_averages(recording: Recording) -> bool:
     return "n_averaged" in recording.attrs
+
+
+def is_stored_difference(recording: Recording, label: str) -> bool:
+    return holds_averages(recording) and bool(_DIFFERENCE.fullmatch(label))
 
 
 def time_zeros(recording: Recording) -> NDArray[np.float64]:
@@ -81,14 +85,14 @@ def short_name(label: str) -> str:
     return "/".join(shared) or "+".join(names)
 
 
-def _matching(events: pd.DataFrame, pattern: str, averages: bool) -> NDArray[np.bool_]:
+def _matching(recording: Recording, events: pd.DataFrame, pattern: str) -> NDArray[np.bool_]:
     """A label as written comes first. A glob takes in no marks and no stored difference waves."""
     exact = (events["label"] == pattern) | (events["name"] == pattern)
     if exact.any():
         return np.asarray(exact)
     labels = []
     for label, name in set(zip(events["label"], events["name"], strict=True)):
-        if (_is_mark(label) and not _is_mark(pattern)) or (averages and _DIFFERENCE.fullmatch(label)):
+        if (_is_mark(label) and not _is_mark(pattern)) or is_stored_difference(recording, label):
             continue
         if fnmatchcase(label, pattern) or fnmatchcase(name, pattern):
             labels.append(label)

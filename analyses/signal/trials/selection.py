@@ -78,7 +78,7 @@ class Trials:
         trials = replace(self, reasons=reasons)
         for name, count, dropped in zip(self.names, trials.counts, trials.dropped(), strict=True):
             reason, total = list(_WAYS_OUT)[dropped.argmax()], int(count + dropped.sum())
-            cause = f" of {total}: the usual one that is dropped {reason}; {_WAYS_OUT[reason]}"
+            cause = f" of {total}: most often, a trial {reason}; {_WAYS_OUT[reason]}"
             if not len(trials.kept):
                 raise InputError(f"condition {name} keeps no trial{cause}")
             if count < _FEW_TRIALS or count < total / 2:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 BY_STAGE = ("stage",)
 
-_BANDS: dict[str, tuple[float, float]] = {
+BANDS: dict[str, tuple[float, float]] = {
     "delta": (1, 4),
     "theta": (4, 8),
     "alpha": (8, 13),
@@ -36,7 +36,7 @@ class BandPowerParameters(SignalParameters):
     """Share of a window that the next one repeats."""
     window: str = "hann"
     """The taper, by SciPy's name."""
-    bands: dict[str, tuple[float, float]] = Field(default=_BANDS, min_length=1)
+    bands: dict[str, tuple[float, float]] = Field(default=BANDS, min_length=1)
     """Names and edges in Hz, as in alpha=8-13,beta=13-30."""
     channels: tuple[str, ...] | None = None
     """Channels of one rate; by default, all of the main rate."""

@@ -12,7 +12,7 @@ from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.signal.epochs import epoch_batches, trial_tasks
 from ephyslake.analyses.signal.fir import Floats
 from ephyslake.analyses.signal.summaries import channel_facts
-from ephyslake.analyses.signal.trials.conditions import holds_averages
+from ephyslake.analyses.signal.trials.conditions import holds_averages, is_stored_difference
 from ephyslake.analyses.signal.trials.selection import (
     Trials,
     baseline_samples,
@@ -51,6 +51,7 @@ def averages(recording: Recording, parameters: ErpParameters, context: Context) 
 
     erp, polarities = means[..., : len(times)], [(parameters.polarity or {}).get(name) for name in windows]
     peak, peak_latency, half_area_latency = window_measures(erp, times, samples, polarities)
+    is_difference = [name in pairs or is_stored_difference(recording, name) for name in names]
     by_window, by_time = ("condition", "channel", "window"), ("condition", "channel", "time")
     result = xr.Dataset(
         {
@@ -62,7 +63,7 @@ def averages(recording: Recording, parameters: ErpParameters, context: Context) 
             "erp": (by_time, erp, _VOLTS),
             "standard_error": (by_time, errors[..., : len(times)], _VOLTS),
             "n_trials": ("condition", counts.astype(np.int64), {"units": "1"}),
-            "difference": ("condition", np.arange(len(names)) >= len(trials.names), {"units": "1"}),
+            "difference": ("condition", is_difference, {"units": "1"}),
             "n_dropped": trials.tally()["n_dropped"].reindex(condition=names, fill_value=0),
         },
         {"condition": names, "time": ("time", times, {"units": "s"}), **window_coordinates(windows)},

@@ -8,11 +8,12 @@ from ephyslake.store.errors import listing
 
 
 def averaged_conditions(result: xr.Dataset) -> list[str]:
-    """The conditions that are no difference waves."""
+    """The conditions that are no difference waves; all, if there are no others."""
     is_difference = (result["difference"] == 1).compute()
     if "recording" in is_difference.dims:
         is_difference = is_difference.any("recording")
-    return [str(name) for name in result["condition"].values[~is_difference.values]]
+    names = result["condition"].values
+    return [str(name) for name in (names if is_difference.all() else names[~is_difference.values])]
 
 
 def effect_sizes(result: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:

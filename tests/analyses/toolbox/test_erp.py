@@ -131,6 +131,7 @@ def test_erp_core_averages_have_the_same_short_names_in_every_file(data_dir):
         assert ours["n_trials"].values.tolist() == [average.nave for average in stored]
         np.testing.assert_allclose(ours["erp"], [average.data for average in stored], atol=1e-10)
         assert ours["sme"].isnull().all()
+        assert "trials: 40 of stimulus/target, 160 of stimulus/non-target." in summary(erp(open_file(path)))
 
 
 @pytest.mark.filterwarnings("ignore::ephyslake.EphyslakeWarning")

@@ -1,0 +1,1 @@
+"""Connectivity between all pairs of channels, by band."""

@@ -1,0 +1,1 @@
+"""Morlet power around events, its change from baseline, and inter-trial coherence."""

@@ -1,0 +1,62 @@
+"""Time-frequency maps of one channel by condition, and scalp maps of the bands."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ephyslake.analyses.signal.summaries import grand_mean
+from ephyslake.analyses.toolbox.time_frequency.finding import largest_effect
+from ephyslake.dashboards.parts import charts
+from ephyslake.dashboards.parts.channels import good_brain
+from ephyslake.dashboards.parts.scalp import scalp_maps
+from ephyslake.dashboards.parts.series import without_holes
+
+_MOST_CONDITIONS, _MOST_WINDOWS = 9, 4
+_POWER = "Power (dB re 1 µV²/Hz)"
+
+
+def figures(result: xr.Dataset) -> dict[str, Any]:
+    result = good_brain(result)
+    means, place = largest_effect(result)
+    channel, figures = str(place["channel"]), {}
+    one = result.sel(channel=channel).isel(condition=slice(_MOST_CONDITIONS))
+    has_baseline = means.name == "mean_change_db"
+    if has_baseline:
+        figures["Change from baseline"] = _maps(one, one["change_db"], "Change (dB)", diverging=True)
+    figures["Power"] = _maps(one, _decibels(one["power"]), _POWER)
+    figures["Inter-trial coherence"] = _maps(one, one["itc"], "Inter-trial coherence")
+    for window in means["window"].values[:_MOST_WINDOWS]:
+        values = means.sel(window=window).isel(condition=slice(_MOST_CONDITIONS))
+        figures[f"Scalp maps, {window}"] = scalp_maps(
+            values if has_baseline else _decibels(values),
+            column="band",
+            row="condition",
+            diverging=has_baseline,
+            limits="all" if has_baseline else "column",
+            title=f"{'Change from baseline' if has_baseline else _POWER}, {window}",
+        )
+    return figures
+
+
+def _decibels(power: xr.DataArray) -> xr.DataArray:
+    decibels: xr.DataArray = 10 * np.log10(power.where(power > 0)) + 120  # type: ignore[assignment]
+    return decibels.assign_attrs(units="dB")
+
+
+def _maps(channel: xr.Dataset, values: xr.DataArray, label: str, diverging: bool = False) -> Any:
+    """A map for each condition, of the mean over people."""
+    mean = grand_mean(without_holes(values, "time"), channel["n_trials"])
+    titles = [f"{name}, {channel['channel'].item()}" for name in mean["condition"].values]
+    return charts.heat_maps(
+        mean.assign_coords(condition=titles),
+        panel="condition",
+        x="time",
+        y="frequency",
+        diverging=diverging,
+        limits=charts.colour_limits(mean.values, diverging, robust=diverging),
+        vlines=[0],
+        label=label,
+        xlabel="Time from the event (s)",
+        ylabel="Frequency (Hz)",
+    )
