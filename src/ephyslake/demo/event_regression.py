@@ -16,13 +16,16 @@ if TYPE_CHECKING:
 FOLDER = "event_regression"
 PLANTED = (
     "From 600 to 100 ms before a phone tap, the EEG at the vertex rises with the interval since the last tap "
-    "(group-clusters)."
+    "(group-clusters). Before a press, it is 8 µV more negative (erp)."
 )
 _WHERE = 'study == "taps"'
 _PEOPLE = 12
+_PRESSES = 40
 
 
-def participant(seed: int, *, n_presses: int = 40, n_taps: int = 120, sfreq: float = 100.0) -> dict[str, Any]:
+def participant(
+    seed: int, *, n_presses: int = _PRESSES, n_taps: int = 120, sfreq: float = 100.0
+) -> dict[str, Any]:
     """The EEG struct of one person, with one outer channel deleted and an earlier ICA."""
     touches = simulator.simulate_touches(seed, n_presses=n_presses, n_taps=n_taps, sfreq=sfreq)
     names, points = simulator.cap()
@@ -68,7 +71,11 @@ def write_participant(
 
 def simulate(folder: Path) -> str:
     for number in range(1, _PEOPLE + 1):
-        write_participant(folder / f"DS{number:02}", f"13_09_{number:02}_03_19", participant(number))
+        own, stem = folder / f"DS{number:02}", f"13_09_{number:02}_03_19"
+        write_participant(own, stem, participant(number))
+        presses = simulator.simulate_touches(number, n_presses=_PRESSES, n_taps=1).presses_s
+        rows = [f"{onset:.2f},0,press\n" for onset in presses]
+        (own / f"{stem}_events.csv").write_text("".join(["onset,duration,label\n", *rows]), "utf-8")
     return f"""
 [[ingest]]
 path = "{folder.name}"
@@ -78,10 +85,21 @@ set = {{ study = "taps" }}
 name = "group-clusters"
 where = '{_WHERE}'
 null = "sign-flip"
+
+[[analysis]]
+name = "erp"
+where = '{_WHERE}'
+conditions = ["press"]
+tmin = -1.0
+tmax = 0.4
+baseline = [-1.0, -0.7]
+windows = {{ premotor = [-0.6, -0.1] }}
 """
 
 
 def found(lake: Lake) -> bool:
     start, end = simulator.EFFECT_S
     cells = lake.results("group-clusters").sel(coefficient="tm1", channel="E1", time=slice(start, end))
-    return bool(((cells["mask"] > 0) & (cells["mean"] > 0)).mean() >= 0.8)
+    premotor = lake.results("erp", where=_WHERE, conditions="press", tmin=-1)["mean_amplitude"]
+    premotor_uv = 1e6 * float(premotor.sel(channel="E1").mean())
+    return bool(((cells["mask"] > 0) & (cells["mean"] > 0)).mean() >= 0.8) and abs(premotor_uv + 8) < 1
