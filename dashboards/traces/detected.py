@@ -7,7 +7,7 @@ import pandas as pd
 import panel as pn
 import xarray as xr
 
-from ephyslake.dashboards.parts.panes import guarded, html_pane
+from ephyslake.dashboards.parts.panes import html_pane
 from ephyslake.dashboards.traces.painter import Intervals
 from ephyslake.dashboards.traces.viewer import TraceViewer
 from ephyslake.flows.results.stored import result_sets
@@ -32,30 +32,18 @@ def detected_events(store: LakeStore, id: str) -> tuple[dict[str, Any], str]:
         except DamageError:  # the samples can still be shown
             legend.append(f"The {analysis} result is damaged.")
         else:
-            legend.append(f"{words} ({latest.label}).")
+            legend.append(f"{words} ({latest.label})." if len(sets) > 1 else f"{words}.")
     return arguments, " ".join(legend)
 
 
 def trace_pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Callable[[], Any]]:
     """A result's `pages`: its events on the traces, one after another."""
-    return {"Traces": lambda: _browser(store, result)}
+    return {"Traces": lambda: _event_page(store, result)}
 
 
-def _browser(store: LakeStore, result: xr.Dataset) -> Any:
-    if "per_recording" not in result.dims:
-        return _event_page(store, result.attrs["recording"], result)
-    chooser = pn.widgets.Select(options=result["per_recording"].values.tolist())
-
-    def page(id: str) -> Any:
-        rows = {result["start_s"].dims[0]: result["recording"].values == id}
-        return guarded(lambda: _event_page(store, id, result.isel(rows)))
-
-    return pn.Column(chooser, pn.bind(page, chooser), sizing_mode="stretch_width")
-
-
-def _event_page(store: LakeStore, id: str, result: xr.Dataset) -> Any:
+def _event_page(store: LakeStore, result: xr.Dataset) -> Any:
     argument, words = _SHOWN_AS[result.attrs["analysis"]]
-    table, recording = _table(result), store.recording(id)
+    table, recording = _table(result), store.recording(result.attrs["recording"])
     channels = result["per_channel"].values.tolist()
     shown: dict[str, Any] = {argument: _intervals(table)}
     viewer = TraceViewer(recording, channels=channels, span=_WINDOW_S, **shown)

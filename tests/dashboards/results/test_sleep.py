@@ -54,7 +54,7 @@ def test_the_events_are_the_main_table_of_an_export(naps, tmp_path):
 
 def test_events_show_on_the_traces(naps):
     arguments, legend = detected_events(naps._store, "full")
-    assert legend == "Spindles are red (the defaults). Slow waves are shaded (the defaults)."
+    assert legend == "Spindles are red. Slow waves are shaded."
     sources = TraceViewer(naps.recording("full"), start=75, span=10, **arguments).canvas.sources
     red = sources["highlights"].data
     assert red["xs"][0][np.isfinite(red["ys"][0])].mean() == pytest.approx(78.6, abs=0.2)
