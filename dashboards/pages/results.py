@@ -81,7 +81,8 @@ class _ResultsPage:
         if not sets:
             cause = "has no current result: it was not run, or what it read has changed since."
             return html_pane(f"<p>{escape(name)} {cause} {anchor('Run it', page='run', analysis=name)}</p>")
-        chosen = add("set", "Parameters", {found.id: found.label for found in sets}, 340)
+        width = 760 if sets[0].group else 340  # a group's result has no further menus
+        chosen = add("set", "Parameters", {found.id: found.label for found in sets}, width)
         found = next(found for found in sets if found.id == chosen)
         recording = ""
         if not found.group:

@@ -58,6 +58,8 @@ def scalp_maps(
     shape = (values.sizes[row] if row else 1, values.sizes[column] if column else 1, -1)
     data = values.transpose(*extra, "channel").values.astype(np.float64).reshape(shape)
     data[~np.isfinite(data)] = np.nan
+    if np.isnan(data).all():
+        return look.notice("There are no values to map.")
     marks = np.zeros(data.shape, dtype=bool)
     if marked is not None:
         marks = (marked == 1).broadcast_like(values).transpose(*extra, "channel").values.reshape(shape)

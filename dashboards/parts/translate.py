@@ -19,6 +19,7 @@ from ephyslake.dashboards.parts.text import literal
 
 TEXT_PT, SMALL_PT = 7.0, 5.0
 _PT_PER_PX = 0.52  # a page of 1,000 px becomes a double column
+_PX_PER_INCH = 125  # where HoloViews sizes the figure, as in `hv.save`, and not `paper`
 _MOST_VECTOR_POINTS = 5000
 
 _SHARED_PLOT_OPTIONS = (
@@ -31,8 +32,8 @@ _MARKERS = {
     "square": "s",
     "triangle": "^",
     "diamond": "D",
-    "x": "x",
-    "cross": "+",
+    "x": "X",
+    "cross": "P",
     "star": "*",
 }
 _LINES = (hv.Curve, hv.Path, hv.Segments, hv.Spikes, hv.VLine, hv.HLine, hv.VLines, hv.HLines, hv.Slope)
@@ -47,7 +48,9 @@ def add_matplotlib_options(figure: Any) -> Any:
     if not isinstance(figure, hv.core.Dimensioned):  # an interactive Bokeh figure
         return figure
     if isinstance(figure, hv.Layout):
-        spacing = {"sublabel_format": "", "hspace": 0.45, "vspace": 0.45, "fig_inches": 3.3}
+        frames = [look.frame_of(panel, look.columns_of(figure)) for panel in look.panels_of(figure)]
+        inches = tuple(max(sizes) / _PX_PER_INCH for sizes in zip(*frames, strict=True))
+        spacing = {"sublabel_format": "", "hspace": 0.45, "vspace": 0.5, "fig_inches": inches}
         figure.opts(backend="matplotlib", **(spacing | _own(figure)))
     for panel in look.panels_of(figure):
         earlier = _earlier_hook(panel)
@@ -90,7 +93,8 @@ def _derive(panel: Any) -> list[dict[str, Any]]:
         if isinstance(item, hv.Element):
             options |= _style(item, given) | {"colorbar": False}  # `_Finish` draws it
         if item is panel:
-            options |= {"aspect": width / height, "fig_inches": width / 160, "axiswise": True}
+            inches = (width / _PX_PER_INCH, height / _PX_PER_INCH)
+            options |= {"aspect": "auto", "fig_inches": inches, "axiswise": True, "legend_position": "right"}
         derived.append(_allowed(item, options))
     return derived
 
@@ -119,10 +123,7 @@ def _style(element: Any, given: dict[str, Any]) -> dict[str, Any]:
         }
     if isinstance(element, hv.Scatter | hv.Points):
         size, marker = given.get("size", 5), given.get("marker")
-        hollow, unlined = (
-            given.get("fill_alpha") == 0,
-            "line_color" not in given and marker not in ("x", "cross"),
-        )
+        hollow, unlined = given.get("fill_alpha") == 0, "line_color" not in given
         return {
             "color": None if hollow else given.get("fill_color", colour),
             "facecolors": "none" if hollow else None,
@@ -206,15 +207,12 @@ class _Finish:
     derived: list[dict[str, Any]]
 
     def __call__(self, plot: Any, panel: Any) -> None:
-        _finish(self.given, plot, panel)
+        _finish(self.given, plot)
 
 
-def _finish(given: dict[str, Any], plot: Any, panel: Any) -> None:
+def _finish(given: dict[str, Any], plot: Any) -> None:
     axes = plot.handles["axis"]
     axes.set_aspect("auto")
-    if not plot.handles["fig"].get_constrained_layout():  # `paper` fits the panels itself
-        width, height = look.frame_of(panel)
-        axes.set_box_aspect(height / width)
     _style_axes(axes, given)
     texts = axes.findobj(Text)
     for layer in plot.traverse(lambda layer: layer):
