@@ -96,6 +96,8 @@ def _of_recording(store: LakeStore, id: str | None, options: dict[str, Any]) -> 
         if name not in known:
             what = "a brain map" if "values" in options else "traces (a brain map needs --values)"
             raise UsageError(f"{name} does not apply to {what}; those that do are {listing(known)}")
+    if isinstance(options.get("channels"), str):  # as the command gives them
+        options["channels"] = [name.strip() for name in options["channels"].split(",")]
     return draw(recording, **options)
 
 

@@ -27,7 +27,7 @@ def trace_page(
     recording: Recording,
     start_s: float = 0.0,
     span_s: float = 10.0,
-    channels: str | Sequence[str] | None = None,
+    channels: Sequence[str] | None = None,
 ) -> Any:
     """Stacked traces with their events. Brain channels of one unit share a scale, which a bar shows."""
     table, duration_s = recording.channels, recording.source.duration_s

@@ -77,10 +77,10 @@ def test_unlike_recordings_get_figures_of_their_own(lake):
 
 
 def test_a_page_of_traces_is_a_file(study, cli, tmp_path):
-    flags = ("--recording", "odd", "--start-s", 1, "--span-s", 4, "--channels", "O*")
+    flags = ("--recording", "odd", "--start-s", 1, "--span-s", 4, "--channels", "O*", "P3")
     assert cli("export", study.location, tmp_path / "page.svg", *flags)[0] == 0
     texts = svg_texts((tmp_path / "page.svg").read_bytes())
-    assert {"O1", "O2", "25 µV", f" {MARKUP}"} <= set(texts) and "Cz" not in texts
+    assert {"O1", "O2", "P3", "25 µV", f" {MARKUP}"} <= set(texts) and "Cz" not in texts
 
 
 @pytest.mark.parametrize(

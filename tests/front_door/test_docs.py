@@ -25,6 +25,10 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").r
 NOT_IN_THE_DEMO = {
     "quality": {"where": 'subject == "E01"'},
     "spectral-peaks": {"where": 'subject == "E01"'},
+    "connectivity": {"where": 'subject == "E01"'},
+    "sleep-architecture": {"recording": "nap"},
+    "spindles": {"recording": "nap"},
+    "slow-waves": {"recording": "nap"},
 }
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
