@@ -926,6 +926,81 @@ def group_clusters(
     [8, 9, 10, 11]
     """
 
+def group_test(
+    data: xr.DataArray | xr.Dataset,
+    *,
+    variable: str | None = None,
+    electrodes: pd.DataFrame | None = None,
+    transform: Literal["db", "log10", "log"] | None = None,
+    select: Mapping[str, str] | str = {},
+    factor: Iterable[str] | str = (),
+    levels: Iterable[str] | str = (),
+    predictor: str | None = None,
+    covariates: Iterable[str] | str = (),
+    correction: Literal["auto", "cluster", "max"] = "auto",
+    alpha: float = 0.05,
+    forming_alpha: float = 0.05,
+    neighbour_angle_deg: float | None = None,
+    permutations: int = 5000,
+    seed: int = 0,
+) -> xr.Dataset:
+    r"""Test values over people by permutation, corrected for all their cells (Winkler et al. 2014).
+
+    Parameters
+    ----------
+    data : xarray.DataArray or xarray.Dataset
+        Values over `recording` (or `subject`) and any other dimensions, as `Lake.results` gives them. The
+        coordinates along the recordings are their metadata, and `subject` says whose they are.
+    variable : str or None
+        The variable to test, if `data` is a Dataset. Its `bad` and `brain` then choose the channels.
+    electrodes : pandas.DataFrame or None
+        `x`, `y` and `z` by channel name, for clusters. By default, standard positions.
+    transform : Literal['db', 'log10', 'log'] | None
+        Take this of each recording's values first. `db` is 10 log10, and suits power.
+    select : Mapping[str, str] | str
+        Use only a part of the variable, as in band=alpha,channel=Cz+Pz,time=0.3-0.5.
+    factor : Iterable[str] | str
+        The metadata column, or the dimension such as `condition`, whose two levels are compared. With
+        one that changes within people and one between them, their interaction is tested.
+    levels : Iterable[str] | str
+        The two levels of each factor, the baseline first. A factor that has only two needs none.
+    predictor : str | None
+        A numeric metadata column, whose slope is tested. With no factor or predictor, the mean is
+        tested against zero.
+    covariates : Iterable[str] | str
+        Metadata columns to adjust for, of numbers or of categories.
+    correction : Literal['auto', 'cluster', 'max']
+        Correct by the largest cluster or the largest |t|; `auto` takes clusters where there is time or
+        frequency.
+    alpha : float
+        The corrected level at which an effect is reported.
+    forming_alpha : float
+        The uncorrected level at which a cell may join a cluster.
+    neighbour_angle_deg : float | None
+        Link channels less than this far apart. By default the stored matrix, else 1.35 × the usual
+        spacing.
+    permutations : int
+        How many rearrangements to draw. If no more than this exist, all are used.
+    seed : int
+        Seeds the rearrangements.
+
+    Returns
+    -------
+    xarray.Dataset
+        `effect`, `ci_low`, `ci_high`, `t`, `df`, `p`, `p_corrected` and `n_people`, over the other
+        dimensions; each person's `person_value`; and with clusters, `in_cluster` and a table of them.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> from ephyslake.analyses import group_test
+    >>> groups = {"group": ("subject", ["control"] * 4 + ["patient"] * 4)}
+    >>> alpha_hz = xr.DataArray([10.1, 9.8, 10.4, 10.1, 9.0, 8.7, 9.3, 9.0], groups, "subject")
+    >>> result = group_test(alpha_hz, factor="group", levels=["control", "patient"])
+    >>> round(result["effect"].item(), 2), round(result["p"].item(), 3)
+    (-1.1, 0.029)
+    """
+
 def heart_rate(
     signal: AnySignal,
     *,
@@ -1311,6 +1386,59 @@ def off_periods(
     >>> stages = pd.DataFrame({"onset": range(0, 60, 4), "duration": 4, "stage": ["W"] * 5 + ["NREM"] * 10})
     >>> off_periods(mua, stages, components=2, percent=20, min_duration_ms=50).sizes["period"]
     40
+    """
+
+def predict(
+    data: xr.DataArray | xr.Dataset,
+    *,
+    variable: str | None = None,
+    transform: Literal["db", "log10", "log"] | None = None,
+    select: Mapping[str, str] | str = {},
+    target: str,
+    levels: Iterable[str] | str = (),
+    folds: int = 5,
+    permutations: int = 200,
+    seed: int = 0,
+) -> xr.Dataset:
+    r"""Predict a class or a number from values, cross-validated in folds that never split a person.
+
+    Parameters
+    ----------
+    data : xarray.DataArray or xarray.Dataset
+        Values over `recording` (or `subject`) and any other dimensions, as `Lake.results` gives them. The
+        coordinates along the recordings are their metadata, and `subject` says whose they are.
+    variable : str or None
+        The variable to predict from, if `data` is a Dataset. Its `bad` and `brain` then choose the channels.
+    transform : Literal['db', 'log10', 'log'] | None
+        Take this of each recording's values first. `db` is 10 log10, and suits power.
+    select : Mapping[str, str] | str
+        Use only a part of the variable, as in band=alpha,channel=Cz+Pz,time=0.3-0.5.
+    target : str
+        The metadata column to predict. Text, or only two different values, makes classes.
+    levels : Iterable[str] | str
+        Predict only these classes. This also makes classes of numbers.
+    folds : int
+        Into how many parts the people are split. Each part is predicted from the others.
+    permutations : int
+        How often everything is repeated with shuffled labels, for `chance` and `p`.
+    seed : int
+        Seeds the folds and the shuffles.
+
+    Returns
+    -------
+    xarray.Dataset
+        `score` (the AUC or R²), `chance` and `p`; `observed`, `prediction` and `fold` (recording); and for
+        classes, `probability` (recording, level).
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from ephyslake.analyses import predict
+    >>> age = np.arange(20.0, 80, 2)
+    >>> alpha_hz = xr.DataArray(11 - age / 40 + np.sin(age) / 10, {"age": ("subject", age)}, "subject")
+    >>> result = predict(alpha_hz, target="age")
+    >>> round(result["score"].item(), 1), round(result["p"].item(), 3)
+    (1.0, 0.005)
     """
 
 def preprocess(

@@ -1,5 +1,7 @@
 """Clusters and TFCE scores of one map of t values (frame, channel)."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +24,26 @@ class Clustering:
     def of(cls, links: NDArray[np.bool_], min_channels: int, compat: bool) -> "Clustering":
         rows = np.sort(np.where(links, np.arange(len(links)), len(links)))
         return cls(rows[:, : links.sum(axis=1).max()].astype(np.uint32), min_channels, compat)
+
+    @classmethod
+    def on_grid(cls, links: Sequence[NDArray[np.bool_] | int]) -> "Clustering":
+        """For an array with any axes, which is then given as a single frame: (1, cell).
+
+        An axis is a matrix of which positions are neighbours, or the length of one that is in order.
+        """
+        shape = [axis if isinstance(axis, int) else len(axis) for axis in links]
+        cells = np.arange(math.prod(shape)).reshape(shape)
+        columns = []
+        for number, axis in enumerate(links):
+            if isinstance(axis, int):
+                near = np.c_[np.r_[axis, 0 : axis - 1], 1 : axis + 1]
+            else:
+                near = cls.of(axis, 0, False).neighbours
+            widths = [(0, int(other == number)) for other in range(len(shape))]
+            padded = np.pad(cells, widths, constant_values=cells.size).astype(np.uint32)
+            columns += [padded.take(positions, axis=number).ravel() for positions in near.T]
+        table = np.array(columns, np.uint32).reshape(len(columns), cells.size)
+        return cls(np.ascontiguousarray(np.sort(table.T)), 0, False)
 
     def _roots(self, cells: Indices, t: Floats) -> tuple[NDArray[np.intp], Indices]:
         """Which of the listed cells the minimum-channel rule keeps, and a name for the cluster of each."""

@@ -16,7 +16,7 @@ _TIE = 1e-10
 class Arrangements:
     """`draws` is (arrangement, unit). `total` is how many different ones exist."""
 
-    draws: NDArray[np.int8]
+    draws: NDArray[np.signedinteger]
     total: int
 
     @property
@@ -76,6 +76,30 @@ def label_shuffles(
         for units in groups:
             draws[:, units] = rng.permuted(np.tile(marks[units], (n_permutations, 1)), axis=1)
     return Arrangements(draws, total)
+
+
+def orderings(n_units: int, n_permutations: int, rng: np.random.Generator) -> Arrangements:
+    """The place that each unit moves to: all orders if there are at most `n_permutations`, else random."""
+    total = math.factorial(n_units)
+    if total <= n_permutations:
+        return Arrangements(np.array(list(itertools.permutations(range(n_units))), np.int32), total)
+    places = np.tile(np.arange(n_units, dtype=np.int32), (n_permutations, 1))
+    return Arrangements(rng.permuted(places, axis=1), total)
+
+
+def orderings_among(places: NDArray[np.signedinteger], present: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Orderings (arrangement, unit) of all units as orderings of those `present`, counted among themselves.
+
+    A unit that would take an absent one's place goes where that one would have gone. The orderings stay
+    equally likely, and all other units move as before.
+    """
+    kept = places[:, present]
+    rows, columns = np.nonzero(~present[kept])
+    while len(rows):
+        kept[rows, columns] = places[rows, kept[rows, columns]]
+        absent = ~present[kept[rows, columns]]
+        rows, columns = rows[absent], columns[absent]
+    return np.asarray((np.cumsum(present) - 1)[kept])
 
 
 def _subsets(size: int, chosen: int) -> NDArray[np.int8]:

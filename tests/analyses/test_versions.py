@@ -29,6 +29,7 @@ ON_REST = {"recording": "rest"}
 ON_PATIENT = {"recording": "patient", "ekg": "4", "pulse_hz": 25, "plateau_s": 10, "ramp_s": 2}
 ON_TAPS = {"where": "subject == 'DS01'"}
 COMPARED = {"where": "study == 'pairs'", "design": "within", "factor": "visit", "baseline": "1"}
+OF_PAIRS = {"where": "study == 'pairs'", "transform": "db"}
 CASES = {
     "band-power": {**ON_REST, "epoch_s": 10},
     "heart-rate": {"recording": "patient", "ekg": "4"},
@@ -52,6 +53,15 @@ CASES = {
     "event-regression": ON_TAPS,
     "event-regression compat": {**ON_REST, "events": "a,b", "compat": True},
     "group-clusters": {"where": "study == 'taps'", "null": "sign-flip"},
+    "group-test": {**OF_PAIRS, "of": "band-power.psd", "factor": "visit"},
+    "predict": {
+        **OF_PAIRS,
+        "of": "band-power.band_power",
+        "target": "visit",
+        "folds": 3,
+        "repeats": 2,
+        "permutations": 2,
+    },
     "multiunit": {"recording": "spikes"},
     "off-mixtures": {"recording": "mouse"},
     "off-detect": {"recording": "mouse"},

@@ -1,0 +1,1 @@
+"""A test over people of any result, corrected for its many cells."""

@@ -1,0 +1,159 @@
+"""Each person where the effect is strongest and along time or frequency, and the effect everywhere."""
+
+import math
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ephyslake.analyses.toolbox.group_test.result import ORDERED_DIMS
+from ephyslake.analyses.toolbox.group_test.summary import in_usual_unit, leading, peak_of, place_of
+from ephyslake.dashboards.parts import charts, look, palette
+from ephyslake.dashboards.parts.scalp import scalp_maps
+from ephyslake.dashboards.parts.series import broken
+
+_MOST_PLACES, _MOST_MAPS, _MOST_LINES = 3, 8, 100
+
+
+def figures(result: xr.Dataset) -> dict[str, Any]:
+    result = result.assign(result.drop_vars("person_value").compute().data_vars)
+    places = leading(result, _MOST_PLACES)
+    size = look.NARROW if len(places) == 1 else {"frame_width": 760 // len(places), "frame_height": 280}
+    made = {"People": look.panels([_people(result, cells, size) for cells in places], _MOST_PLACES)}
+    peak, spread = peak_of(result, places[0]), [str(d) for d in result["t"].dims if result.sizes[d] > 1]
+    ordered = [dim for dim in ORDERED_DIMS if dim in spread and result[dim].dtype.kind in "iuf"]
+    if ordered:
+        made[f"Over {ordered[0]}"] = _course(result, peak, ordered[0])
+    if effect := _effect(result, peak, spread, ordered):
+        made["Effect"] = effect
+    return made
+
+
+def _values(result: xr.Dataset, at: dict[Any, Any]) -> xr.DataArray:
+    return in_usual_unit(result["person_value"].isel(at).compute()).rename(result.attrs["variable"])
+
+
+def _by_group(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    """With a dimension `group`, NaN for those who are not in it."""
+    names = sorted(
+        set(result["person_group"].values), key=lambda name: name != result.attrs["baseline_group"]
+    )
+    return values.where(result["person_group"] == xr.DataArray(names, {"group": names}, "group"))
+
+
+def _difference(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    if "level" not in values.dims:
+        return values
+    first, second = result["level"].values
+    change = values.isel(level=1, drop=True) - values.isel(level=0, drop=True)
+    return change.assign_attrs(values.attrs).rename(f"{result.attrs['within']} {second} minus {first}")
+
+
+def _people(result: xr.Dataset, cells: NDArray[np.bool_], size: dict[str, Any]) -> Any:
+    """Each person's value in a cell, or their mean over a cluster."""
+    dims = result["t"].dims
+    box = {dim: np.unique(at) for dim, at in zip(dims, np.argwhere(cells).T, strict=True)}
+    inside = xr.DataArray(cells, dims=dims).isel(box)
+    step = max(1, (1 << 22) // inside.size)
+    blocks = (
+        _values(result, box | {"person": slice(at, at + step)})
+        for at in range(0, result.sizes["person"], step)
+    )
+    values = xr.concat([block.where(inside).mean(dims, keep_attrs=True) for block in blocks], "person")
+    p = float(result["p_corrected"].isel(peak_of(result, cells)))
+    title = f"{place_of(result, cells, 2)}: p = {p:.2g}".removeprefix(": ")
+    about, paired = result.attrs, "level" in values.dims
+    if "person_predictor" in result.coords:
+        return _slope(result, _difference(result, values), title, size)
+    more: dict[str, Any] = {"over": "person", "paired": paired, "title": title, **size}
+    if "person_group" in result.coords:
+        series = "level" if paired else None
+        return charts.people(
+            _by_group(result, values), x="group", series=series, xlabel=about["between"], **more
+        )
+    if paired:
+        return charts.people(values, x="level", xlabel=about["within"], **more)
+    return charts.people(values.expand_dims(group=["all"]), x="group", hlines=[0], **more)
+
+
+def _slope(result: xr.Dataset, values: xr.DataArray, title: str, size: dict[str, Any]) -> Any:
+    """The line is the plain regression, without covariates."""
+    known = values.notnull().values
+    x, y = result["person_predictor"].values[known], values.values[known]
+    dots = hv.Scatter((x, y, result["person"].values[known]), "x", ["y", "name"])
+    ends = np.array([x.min(), x.max()])
+    layers = [
+        dots.opts(color=palette.BLUE, size=6, alpha=0.7, hover_tooltips=[("", "@name"), ("value", "@y")]),
+        hv.Curve((ends, np.polynomial.Polynomial.fit(x, y, 1)(ends)), "x", "y").opts(color=palette.INK),
+    ]
+    labels = result.attrs["predictor"], charts.label_of(values)
+    return hv.Overlay(layers).opts(**look.options(title, *labels, padding=0.06, **size))
+
+
+def _course(result: xr.Dataset, peak: dict[Any, int], along: str) -> Any:
+    """Through the peak: a thin line for each person, and the mean of each group with its interval."""
+    at = {dim: position for dim, position in peak.items() if dim != along}
+    values = _difference(result, _values(result, at))
+    values = (
+        _by_group(result, values) if "person_group" in result.coords else values.expand_dims(group=["mean"])
+    )
+    inks, x = palette.colours(values["group"].values.tolist()), result[along].values.astype(float)
+    line = result.isel(at)
+    significant = line["p_corrected"].values <= result.attrs["alpha"]
+    edges = np.flatnonzero(np.diff(significant, prepend=False, append=False)).reshape(-1, 2)
+    mean, band = charts.mean_and_interval(values, "person")
+    where = ", ".join(_label(line[dim]) for dim in at)
+    figure = charts.lines(
+        mean,
+        x=along,
+        series="group",
+        band=band,
+        colours=inks,
+        hlines=[0] if "level" in result.dims or result.attrs["design"] == "one sample" else [],
+        shaded=[(x[start], x[stop - 1]) for start, stop in edges],
+        title=f"{where}: each person{', and significant stretches' if len(edges) else ''}".removeprefix(": "),
+        **look.NARROW,
+    )
+    thin = []
+    for name, ink in inks.items():
+        rows = values.sel(group=name).transpose("person", along).dropna("person", how="all").values
+        rows = rows[:: math.ceil(len(rows) / _MOST_LINES)]
+        curve = hv.Curve((broken(np.tile(x, (len(rows), 1))), broken(rows)), along, "value")
+        thin.append(curve.opts(color=ink, alpha=0.3, line_width=0.6))
+    return look.with_layers(figure, thin)
+
+
+def _label(coordinate: xr.DataArray) -> str:
+    value = coordinate.item()
+    return (
+        f"{value:.4g} {coordinate.attrs.get('units', '')}".strip() if isinstance(value, float) else str(value)
+    )
+
+
+def _effect(result: xr.Dataset, peak: dict[Any, int], spread: list[str], ordered: list[str]) -> Any:
+    """The effect over two of its dimensions, through the peak in any others."""
+    shown = [*ordered, *sorted((dim for dim in spread if dim not in ordered), key=lambda d: d != "channel")][
+        :2
+    ]
+    if not shown:
+        return None
+    part = result.isel({dim: position for dim, position in peak.items() if dim not in shown})
+    effect, marked = in_usual_unit(part["effect"]), part["p_corrected"] <= result.attrs["alpha"]
+    where = ", ".join(_label(part[dim]) for dim in spread if dim not in shown)
+    title = f"Effect at {where}" if where else "Effect"
+    title += "; marked where significant" if marked.any() else "; nowhere significant"
+    if shown[0] == "channel" and effect.size <= _MOST_MAPS * effect.sizes["channel"]:
+        column = shown[1] if len(shown) > 1 else None
+        return scalp_maps(effect, column=column, marked=marked, diverging=True, title=title)
+    if len(shown) == 2:
+        return charts.heat_map(effect, x=shown[0], y=shown[1], marked=marked, diverging=True, title=title)
+    if ordered:
+        band = in_usual_unit(part["ci_low"]), in_usual_unit(part["ci_high"])
+        title = "Effect and its uncorrected 95 % interval"
+        return charts.lines(effect, x=shown[0], band=band, hlines=[0], title=title, **look.NARROW)
+    row = effect.expand_dims(row=[""])
+    return charts.heat_map(
+        row, x=shown[0], y="row", marked=marked, diverging=True, title=title, ylabel="", frame_height=90
+    )
