@@ -1397,7 +1397,8 @@ def predict(
     target: str,
     levels: Iterable[str] | str = (),
     folds: int = 5,
-    permutations: int = 200,
+    repeats: int = 10,
+    permutations: int = 99,
     seed: int = 0,
 ) -> xr.Dataset:
     r"""Predict a class or a number from values, cross-validated in folds that never split a person.
@@ -1419,16 +1420,18 @@ def predict(
         Predict only these classes. This also makes classes of numbers.
     folds : int
         Into how many parts the people are split. Each part is predicted from the others.
+    repeats : int
+        Over how many different splits the score is averaged, so that it does not hang on one.
     permutations : int
-        How often everything is repeated with shuffled labels, for `chance` and `p`.
+        How often the first split is run with shuffled labels, for `chance` and `p`.
     seed : int
         Seeds the folds and the shuffles.
 
     Returns
     -------
     xarray.Dataset
-        `score` (the AUC or R²), `chance` and `p`; `observed`, `prediction` and `fold` (recording); and for
-        classes, `probability` (recording, level).
+        `score` (the AUC or R²), `chance` and `p`; `observed` and `prediction` (recording); `fold` (repeat,
+        recording); and for classes, `probability` (recording, level).
 
     Examples
     --------
@@ -1438,7 +1441,7 @@ def predict(
     >>> alpha_hz = xr.DataArray(11 - age / 40 + np.sin(age) / 10, {"age": ("subject", age)}, "subject")
     >>> result = predict(alpha_hz, target="age")
     >>> round(result["score"].item(), 1), round(result["p"].item(), 3)
-    (1.0, 0.005)
+    (1.0, 0.01)
     """
 
 def preprocess(
