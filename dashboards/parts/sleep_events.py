@@ -31,7 +31,8 @@ def event_figures(result: xr.Dataset, events: str, anchor: str, means: dict[str,
     figures["Mean waveform"] = _waveform(summaries, f"Time from {anchor} (s)")
     if summaries.sizes["channel"] > 2:
         mean = summaries.mean("recording", keep_attrs=True) if "recording" in summaries.dims else summaries
-        figures["Density over the scalp"] = scalp_maps(mean["stage_density"], column="stage", label=label)
+        density = mean["stage_density"].assign_coords(stage=[stage_label(s) for s in mean["stage"].values])
+        figures["Density over the scalp"] = scalp_maps(density, column="stage", label=label)
         figures |= {title: scalp_maps(mean[name]) for name, title in means.items()}
     if "recording" not in summaries.dims:
         figures["Over time"] = _over_time(result, events)
@@ -41,6 +42,8 @@ def event_figures(result: xr.Dataset, events: str, anchor: str, means: dict[str,
 def _density(summaries: xr.Dataset, label: str) -> Any:
     density, over = summaries["stage_density"], "channel"
     colours = {stage_label(stage): palette.stage_colour(stage) for stage in density["stage"].values}
+    if len(colours) == 1:  # the colour of unscored time is too pale to stand alone
+        colours = dict.fromkeys(colours, palette.BLUE)
     if "recording" in density.dims:
         density, over = density.mean("channel"), "recording"
     density = density.assign_coords(stage=list(colours))

@@ -8,10 +8,11 @@ from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.channels import good_brain
 from ephyslake.dashboards.parts.grid import channel_grid
 from ephyslake.dashboards.parts.scalp import scalp_maps
+from ephyslake.dashboards.parts.text import axis_label
 
 _CURVES = {"log_power": "spectrum", "full_fit": "full fit", "aperiodic_fit": "aperiodic fit"}
 _COLOURS = dict(zip(_CURVES.values(), (palette.INK, palette.RED, palette.BLUE), strict=True))
-_MAPPED = {"exponent": "Exponent over the scalp", "alpha_peak_hz": "Alpha peak over the scalp"}
+_MAPPED = {"exponent": "Exponent", "alpha_peak_hz": "Alpha peak"}
 _MOST_PANELS = 64
 
 
@@ -41,7 +42,8 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
             result[name].mean("recording", keep_attrs=True) if "recording" in result.dims else result[name]
         )
         if int(values.notnull().sum()) > 1:
-            figures[title] = scalp_maps(values, column=column)
+            label = axis_label(title, values.attrs["units"])
+            figures[f"{title} over the scalp"] = scalp_maps(values, column=column, label=label)
     return figures
 
 

@@ -2,10 +2,12 @@ import numpy as np
 import pandas as pd
 import panel as pn
 import pytest
+import xarray as xr
 from support.figures import drawn_texts
 from support.sleep import hypnogram, microvolts, planted_sleep
 
 import ephyslake
+from ephyslake.analyses import slow_waves
 from ephyslake.dashboards.results import figures_of, pages_of
 from ephyslake.dashboards.traces.detected import detected_events
 from ephyslake.dashboards.traces.viewer import TraceViewer
@@ -43,6 +45,12 @@ def test_findings_and_figures(naps, recording, analysis, finding, title, text):
     result = naps.results(analysis, recording=recording)
     assert finding in finding_of(result)
     assert text in drawn_texts(figures_of(result))[title]
+
+
+def test_a_lake_gives_the_plain_functions_numbers(naps):
+    stored = naps.results("slow-waves", recording="full").compute()
+    assert (stored["n_coupled"] == 15).all()
+    xr.testing.assert_equal(stored, slow_waves(naps.recording("full")))
 
 
 def test_the_events_are_the_main_table_of_an_export(naps, tmp_path):
