@@ -40,7 +40,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
 
 
 def _decibels(power: xr.DataArray) -> xr.DataArray:
-    decibels: xr.DataArray = 10 * np.log10(power.where(power > 0)) + 120  # type: ignore[assignment]
+    decibels: xr.DataArray = 10 * np.log10(power.where(power > 0)) + 120
     return decibels.assign_attrs(units="dB")
 
 

@@ -82,8 +82,8 @@ class TrialParameters(SignalParameters):
         for name, (start, end) in (self.windows or {}).items():
             self._check_within(f"window {name}", start, end, "change it or the epoch")
         if self.baseline:
-            start, end = self.baseline
-            start, end = self.tmin if start is None else start, self.tmax if end is None else end
+            start = self.tmin if self.baseline[0] is None else self.baseline[0]
+            end = self.tmax if self.baseline[1] is None else self.baseline[1]
             self._check_within("the baseline", start, end, "change it, or use --baseline none")
         return self
 

@@ -35,7 +35,8 @@ def matrices(recording: Recording, parameters: ConnectivityParameters, context: 
         warn(
             f"interpolation inflates the connectivity of {listing(rebuilt)}; add interpolate=false to --clean"
         )
-    measures, found = list(dict.fromkeys(parameters.measures)), {}
+    measures = list(dict.fromkeys(parameters.measures))
+    found: Sums = {}
     if spectral := [name for name in measures if name != "envelope"]:
         tiles = spectral_tiles(signal, spectral, bands, parameters.window_s, context)
         found |= _joined(tiles, signal, "n_windows", "--window-s")
@@ -87,7 +88,7 @@ def _joined(tiles: Iterable[tuple[slice, slice, Sums]], signal: Signal, count: s
         raise InputError(
             f"every pair has {cause}; check the marks, shorten {flag}, or use --clean bad_spans=ignore"
         )
-    paired = enough.reshape(-1, width).any(axis=0)
+    paired = np.asarray(enough.reshape(-1, width).any(axis=0))
     if alone := [name for name, has_partner in zip(signal.names, paired, strict=True) if not has_partner]:
         warn(f"{listing(alone)}: {cause}, so their connectivity is NaN")
     return {name: np.where(enough, values, np.nan) for name, values in whole.items()} | {count: counts}

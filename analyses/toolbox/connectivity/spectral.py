@@ -86,7 +86,8 @@ def _sums(
         if "cross" in sums:
             kernels.add_cross_spectra(spectra, units, columns.start, sums["cross"])
         if "powers" in sums:
-            kernels.add_powers(spectra, units, usable, usable.all(axis=0), columns.start, sums["powers"])
+            complete = np.asarray(usable.all(axis=0))
+            kernels.add_powers(spectra, units, usable, complete, columns.start, sums["powers"])
         if "phase" in sums:
             sizes = np.sqrt(spectra[:, :, :1] ** 2 + spectra[:, :, 1:] ** 2)
             spectra /= np.maximum(sizes, 1e-30)

@@ -51,10 +51,11 @@ def maps(recording: Recording, parameters: TimeFrequencyParameters, context: Con
     signal, offsets = trials.signal, trials.offsets
     step = parameters.decimate or max(1, int(trials.rate // _LEAST_RATE))
     kept_offsets = offsets[-offsets.start % step :: step]  # so that time zero is among them
+    if len(kept_offsets) < 2:
+        raise InputError("the epoch keeps under two samples; lengthen it, or lower --decimate")
     times = np.array(kept_offsets) / trials.rate
 
-    after = max(parameters.tmin, 0) if parameters.tmax > 0 else parameters.tmin
-    windows = parameters.windows or {f"{after:g} to {parameters.tmax:g} s": (after, times[-1])}
+    windows = parameters.windows or _after_the_event(parameters, times, step / trials.rate)
     samples = window_samples(times, windows)
     baseline = baseline_samples(times, parameters.baseline) if parameters.baseline else None
     margin = int(np.ceil(reach * signal.sfreq))
@@ -103,6 +104,15 @@ def _frequencies(sfreq: float, parameters: TimeFrequencyParameters) -> tuple[Flo
             "frequencies; raise --cycles"
         )
     return frequencies[possible], cycles[possible]
+
+
+def _after_the_event(
+    parameters: TimeFrequencyParameters, times: Floats, step_s: float
+) -> dict[str, tuple[float, float]]:
+    """The default window. It ends early where a file's epochs do."""
+    start = max(parameters.tmin, 0) if parameters.tmax > 0 else parameters.tmin
+    end = parameters.tmax if parameters.tmax - times[-1] <= step_s else round(float(times[-1]), 3)
+    return {f"{start:g} to {end:g} s": (start, end)}
 
 
 def _band_weights(frequencies: Floats, bands: dict[str, tuple[float, float]]) -> dict[str, Floats]:
@@ -195,4 +205,5 @@ class _Block:
 
     def _means(self, values: Floats) -> Floats:
         """From (..., frequency, time) to (..., band, window)."""
-        return self.bands @ np.stack([values[..., window].mean(axis=-1) for window in self.windows], axis=-1)
+        in_windows = np.stack([values[..., window].mean(axis=-1) for window in self.windows], axis=-1)
+        return np.asarray(self.bands @ in_windows)

@@ -52,6 +52,8 @@ def test_a_file_of_epochs_equals_mne_and_warns_of_its_edges(tmp_path):
         ours = time_frequency(open_file(path), frequencies=FREQUENCIES)
     power, _ = mne_maps(cut["b"].get_data(), FREQUENCIES / 2)
     np.testing.assert_allclose(ours["power"].sel(condition="b"), power, rtol=1e-4)
+    with pytest.warns(ephyslake.EphyslakeWarning):
+        assert time_frequency(open_file(path), tmax=3)["window"].item() == "0 to 1.5 s"
 
 
 def test_power_is_a_density():
