@@ -11,6 +11,13 @@ function show(centre, span) {
   range.setv({start, end: start + span})
 }
 
+// On a scored night, a window of one epoch moves from epoch to epoch.
+function page(centre, span) {
+  if (!grids.length || Math.abs(span - epoch) > 1e-6) return show(centre, span)
+  const origin = grids.findLast((grid) => grid <= centre) ?? grids[0]
+  show(origin + (Math.floor((centre - origin) / epoch) + 0.5) * epoch, span)
+}
+
 // A drag moves the range at every frame; the server is asked at most ten times a second, and last of all.
 function ask() {
   state.timer ??= setTimeout(() => {
@@ -24,10 +31,11 @@ function press(event) {
   const span = range.end - range.start
   const centre = range.start + span / 2
   const step = event.shiftKey ? span / 4 : span
+  const move = event.shiftKey ? show : page
   const send = (name) => () => (command.tags = [name, Math.random()])
   const act = {
-    ArrowLeft: () => show(centre - step, span),
-    ArrowRight: () => show(centre + step, span),
+    ArrowLeft: () => move(centre - step, span),
+    ArrowRight: () => move(centre + step, span),
     "+": () => show(centre, span / 2),
     "=": () => show(centre, span / 2),
     "-": () => show(centre, span * 2),
@@ -38,6 +46,11 @@ function press(event) {
     ArrowDown: send("next"),
     "]": send("larger"),
     "[": send("smaller"),
+    m: send("mark"),
+    n: send("later"),
+    p: send("earlier"),
+    u: send("undo"),
+    Delete: send("delete"),
   }[event.key]
   if (act) {
     event.preventDefault()
@@ -74,4 +87,4 @@ function listen() {
 
 if (action === "listen") listen()
 else if (action === "ask") ask()
-else if (action === "jump") show(cb_obj.x, range.end - range.start)
+else if (action === "jump") page(cb_obj.x, range.end - range.start)

@@ -1,14 +1,13 @@
 """The viewer's two Bokeh plots. They are made once; a new window only replaces their data."""
 
+import math
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from bokeh import events, models
-from bokeh.core.property.vectorization import Value
-from bokeh.models.annotations.geometry import BoxAnnotation, Whisker
-from bokeh.models.annotations.labels import LabelSet
+from bokeh.models.annotations.geometry import BoxAnnotation
 from bokeh.plotting import figure
 from bokeh.transform import transform
 
@@ -21,11 +20,14 @@ _COLUMNS = {
     "overlay": "xs ys",
     "highlights": "xs ys",
     "shades": "left right top bottom",
+    "spans": "left right top bottom colour shown",
     "lanes": "top bottom name centre scale unit binned stored",
     "events": "start stop label shown height about",
     "bars": "top bottom middle text colour",
 }
-_LEFT_PX, _RIGHT_PX = 110, 24
+_LEFT_PX, _RIGHT_PX = 110, 84
+_BAR_AT = 1.008  # in widths of the frame, so just beyond its right edge
+EPOCH_S = 30.0
 
 # Times are half of the bytes, so a trace with none has those of the trace above.
 _REPEAT_TIMES = "let last = []; return xs.map((times) => (last = times.length ? times : last))"
@@ -74,6 +76,13 @@ class Canvas:
             min_interval=self.shortest,
             name="window",
         )
+        self.pan: Any = models.PanTool(dimensions="width")
+        # It selects no data. The server hears of the stretch through the event `SelectionGeometry`.
+        self.marker: Any = models.BoxSelectTool(dimensions="width", renderers=[])
+        self.outline: Any = BoxAnnotation(visible=False, fill_alpha=0, line_color=palette.INK, line_alpha=1)
+        self.outline.update(line_width=2, line_dash="dashed")
+        self.ticks: Any = models.ColumnDataSource({"left": [], "right": [], "colour": []}, syncable=False)
+        self.grids = _epoch_grids(recording.stages)
         self.plot = self._traces(height)
         self.strip = self._strip(recording)
         self._mark_gaps(recording.segments)
@@ -84,6 +93,8 @@ class Canvas:
             "request": self.request,
             "command": self.command,
             "pointed": keys_need_pointer,
+            "grids": self.grids,
+            "epoch": EPOCH_S,
         }
         listen, ask, jump = (
             models.CustomJS(code=code, args=shared | {"action": action})
@@ -96,13 +107,30 @@ class Canvas:
         self.strip.js_on_event(events.Tap, jump)
         self.strip.js_on_event(events.Pan, jump)
 
+    def epoch_start(self, time: float) -> float:
+        """The start of the scored epoch that holds this time."""
+        origin = max((grid for grid in self.grids if grid <= time), default=self.grids[0])
+        return origin + (time - origin) // EPOCH_S * EPOCH_S
+
+    def summarize(self, events: pd.DataFrame, spans: pd.DataFrame) -> None:
+        """Show in the strip where the events and the spans, which have a `colour`, lie."""
+        onsets = events["onset"].to_numpy()
+        onsets = onsets[one_a_pixel(onsets, self.first, self.last)].tolist()
+        spans = distinct_spans(spans.assign(channel=""), self.first, self.last)
+        self.ticks.data = {
+            "left": [*onsets, *spans["onset"]],
+            "right": [*onsets, *(spans["onset"] + spans["duration"])],
+            "colour": [palette.GREEN] * len(onsets) + list(spans["colour"]),
+        }
+
     def _traces(self, height: int | None) -> Any:
         zoom = models.WheelZoomTool(dimensions="width", maintain_focus=False)
         plot: Any = figure(
             name="plot",
             x_range=self.window,
             y_range=models.Range1d(start=-1, end=1),
-            tools=[models.PanTool(dimensions="width"), zoom],
+            tools=[self.pan, self.marker, zoom],
+            active_drag=self.pan,
             active_scroll=zoom,
             toolbar_location=None,
             sizing_mode="stretch_width" if height else "stretch_both",
@@ -119,12 +147,15 @@ class Canvas:
         plot.ygrid.grid_line_color = None
         source = self.sources
         plot.quad(source=source["shades"], color=palette.RED, fill_alpha=0.18, line_alpha=0)
+        plot.quad(source=source["spans"], color="colour", fill_alpha=0.22, line_alpha=0.6)
+        plot.add_layout(self.outline)
         plot.segment(
             "start", "height", "stop", "height", source=source["events"], color=palette.GREEN, line_width=7
         )
         onsets = plot.vspan("start", source=source["events"], line_color=palette.GREEN, line_alpha=0.7)
         shared_times = transform("xs", models.CustomJSTransform(v_func=_REPEAT_TIMES))
-        plot.multi_line(shared_times, "ys", source=source["traces"], line_color="colour")
+        traces = plot.multi_line(shared_times, "ys", source=source["traces"], line_color="colour")
+        zoom.renderers = [traces]  # so that it leaves the scale bars' range alone
         plot.multi_line("xs", "ys", source=source["highlights"], line_color=palette.RED, line_width=1.5)
         plot.multi_line("xs", "ys", source=source["overlay"], line_color=palette.BLUE)
         label: dict[str, Any] = {
@@ -144,28 +175,30 @@ class Canvas:
             **label,
         )
 
-        # Placed in pixels, the scale bars stay at the left edge while the traces move.
-        bar = Whisker(
-            source=source["bars"],
-            base=Value(8, units="screen"),
-            lower="bottom",
-            upper="top",
-            line_color="colour",
+        plot.text(
+            "left",
+            "bottom",
+            "shown",
+            source=source["spans"],
+            x_offset=3,
+            y_offset=-2,
+            text_color=palette.INK,
+            **label,
         )
-        bar.update(line_width=3, lower_head=None, upper_head=None, level="annotation")
-        plot.add_layout(bar)
-        plot.add_layout(
-            LabelSet(
-                source=source["bars"],
-                x=13,
-                x_units="screen",
-                y="middle",
-                text="text",
-                text_baseline="middle",
-                text_color="colour",
-                text_font_style="bold",
-                **label,
-            )
+
+        # The scale bars stand in the right margin, clear of the traces, on a range that never moves.
+        plot.extra_x_ranges["frame"] = models.Range1d(start=0, end=1, bounds=(0, 1))
+        beside = {"source": source["bars"], "x_range_name": "frame", "level": "annotation"}
+        plot.segment(_BAR_AT, "bottom", _BAR_AT, "top", color="colour", line_width=3, **beside)
+        plot.text(
+            _BAR_AT,
+            "middle",
+            "text",
+            x_offset=7,
+            text_baseline="middle",
+            text_color="colour",
+            text_font_size="11px",
+            **beside,
         )
         lanes = plot.hstrip("bottom", "top", source=source["lanes"], alpha=0)
         reading = models.CustomJSHover(
@@ -207,9 +240,7 @@ class Canvas:
             strip.xaxis.formatter = models.CustomJSTickFormatter(code=_CLOCK)
         else:
             strip.xaxis.formatter = models.PrintfTickFormatter(format="%.6g s")
-        onsets = recording.events["onset"].to_numpy()
-        onsets = onsets[one_a_pixel(onsets, self.first, self.last)]
-        strip.segment(onsets, 0.7 if rows else lowest, onsets, 1.4, color=palette.GREEN, alpha=0.6)
+        strip.quad(top=1.4, bottom=0.7 if rows else lowest, source=self.ticks, color="colour", alpha=0.6)
         cursor = BoxAnnotation(fill_color=palette.RED, line_color=palette.RED, line_alpha=1, fill_alpha=0.15)
         cursor.syncable = False
         self.cursor: Any = cursor
@@ -239,6 +270,25 @@ def one_a_pixel(times: Any, start: float, stop: float, pixels: int = 1200) -> An
     return np.unique(
         np.floor((np.maximum(times, start) - start) / (stop - start) * pixels), return_index=True
     )[1]
+
+
+def distinct_spans(spans: pd.DataFrame, start: float, stop: float, pixels: int = 600) -> pd.DataFrame:
+    """The spans that meet a window, less those that would be drawn on the pixels of an earlier one."""
+    onsets, ends = spans["onset"].to_numpy(), (spans["onset"] + spans["duration"]).to_numpy()
+    seen = (onsets <= stop) & (ends >= start)
+    spans = spans[seen]
+    left, right = ((times[seen] - start) * pixels // (stop - start) for times in (onsets, ends))
+    return spans[~spans[["channel", "colour"]].assign(left=left, right=right).duplicated()]
+
+
+def _epoch_grids(stages: pd.DataFrame) -> list[float]:
+    """The times from which scored epochs are counted: the first, and any at which the count starts anew."""
+    grids: list[float] = []
+    for onset in sorted(stages["onset"]):
+        if not grids or abs(math.remainder(onset - grids[-1], EPOCH_S)) > 0.01:
+            grids.append(onset)
+    # Epochs of another length are off the grid time and again, and then pages of 30 s should run on.
+    return grids if len(grids) <= 1 + len(stages) / 4 else grids[:1]
 
 
 def _clock_ticks(first: float, last: float) -> list[float]:

@@ -7,6 +7,7 @@ from typing import Any
 import panel as pn
 
 from ephyslake.dashboards.parts.text import escape
+from ephyslake.dashboards.traces.canvas import EPOCH_S
 
 SIDEBAR_PX = 216
 _KEYS = {
@@ -28,12 +29,13 @@ def toolbar(viewer: Any) -> Any:
         widget = pn.widgets.FloatInput(label=label, width=96, margin=(0, 2, 0, 14), format="0.[000]", **more)
         return _tie(viewer, name, widget)
 
+    scored = [button("30 s", "epoch", 50), _epoch_label(viewer)] if viewer.canvas.grids else []
     position = pn.pane.HTML(align="end", margin=(0, 6, 6, 6), disable_math=True)
 
     def count(*changes: Any) -> None:
         position.object = f"{viewer.first + 1}–{viewer.first + len(viewer.shown)} of {len(viewer.chosen)}"
 
-    viewer.param.watch(count, ["first", "rows", "channels"])
+    viewer.param.watch(count, ["first", "rows", "channels", "span", "cleaned"])
     count()
     return pn.Row(
         number("start", "Start (s)"),
@@ -43,6 +45,7 @@ def toolbar(viewer: Any) -> Any:
         button("−", "out"),
         button("+", "in"),
         button("All", "whole", 44),
+        *scored,
         number("gain", "Gain", start=0.001, end=1e6, step=0.25),
         _tie(
             viewer,
@@ -58,6 +61,24 @@ def toolbar(viewer: Any) -> Any:
     )
 
 
+def _epoch_label(viewer: Any) -> Any:
+    """The number and the stage of the epoch in the middle of the window."""
+    label = pn.pane.HTML(align="end", width=110, margin=(0, 0, 6, 6), disable_math=True)
+    label.css_classes = ["traces-stage"]
+    stages = viewer.recording.stages
+    onsets, ends = stages["onset"].to_numpy(), (stages["onset"] + stages["duration"]).to_numpy()
+
+    def follow(*changes: Any) -> None:
+        centre = viewer.start + viewer.span / 2
+        held = stages["stage"][(onsets <= centre) & (centre < ends)]
+        number = int((centre - onsets.min()) // EPOCH_S) + 1
+        label.object = f"Epoch {number}: <b>{escape(held.iloc[0])}</b>" if len(held) else "Not scored"
+
+    viewer.param.watch(follow, ["start", "span"])
+    follow()
+    return label
+
+
 def sidebar(viewer: Any) -> Any:
     wide: dict[str, Any] = {"width": SIDEBAR_PX - 20, "margin": (2, 10, 8, 10)}
     # Unlike other widgets, this one takes its options as HTML.
@@ -71,6 +92,14 @@ def sidebar(viewer: Any) -> Any:
         label="Bad channels", placeholder="mark…", disabled=not viewer.save_bad, **listed
     )
     picker.css_classes, bad.css_classes = ["traces-channels"], ["traces-bad"]
+
+    def offer_pairs(*changes: Any) -> None:
+        names = [*viewer.names, *(viewer.cleaned.source.names() if viewer.cleaned else ())]
+        picker.options = {html.escape(name): name for name in names}
+        picker.value = [name for name in viewer.channels if name in names]
+
+    viewer.param.watch(offer_pairs, "cleaned")
+    offer_pairs()
 
     def mark(marked: list[str]) -> None:
         for name in set(marked) ^ (set(viewer.bad) & set(viewer.names)):
@@ -111,7 +140,7 @@ def _tie(
     def wanted() -> Any:
         value = getattr(viewer, name)
         if isinstance(value, list):
-            return [item for item in value if item in viewer.names]
+            return [item for item in value if item in widget.values]
         return None if value == off else round(value, 4)
 
     def follow(*changes: Any) -> None:

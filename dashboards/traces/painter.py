@@ -4,13 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ephyslake.dashboards.parts import palette
 from ephyslake.dashboards.parts.messages import note_html
 from ephyslake.dashboards.parts.series import Floats, round_down
 from ephyslake.dashboards.parts.text import plain
-from ephyslake.dashboards.traces.canvas import Canvas, one_a_pixel
+from ephyslake.dashboards.traces.canvas import Canvas, distinct_spans, one_a_pixel
 from ephyslake.dashboards.traces.lines import (
     Filters,
     Line,
@@ -21,6 +22,7 @@ from ephyslake.dashboards.traces.lines import (
     usual_height,
     whole_height,
 )
+from ephyslake.store.model.marks import is_bad
 from ephyslake.store.model.recording import Recording
 
 Intervals = Callable[[str, float, float], ArrayLike]
@@ -28,6 +30,7 @@ Intervals = Callable[[str, float, float], ArrayLike]
 _BAD_COLOUR, _BAR_COLOUR = "#B9C0C9", "#A8327A"
 _ALIKE_TYPES = ("eeg", "ecog", "seeg", "dbs", "eog", "unknown")
 _NAME_LETTERS = 15
+MARKED_COLOUR, FOUND_COLOUR = palette.ORANGE, palette.SKY
 
 
 class _Scales:
@@ -76,9 +79,17 @@ class Painter:
         self.overlay_names = overlay_names or {
             name: name for name in (self.overlay.unit if self.overlay else ())
         }
-        self.events = recording.events.sort_values("onset")
-
         self._sent: dict[str, list[tuple[Any, ...]]] = {}
+        self.set_marks(recording)
+
+    def set_marks(self, recording: Recording, found: pd.DataFrame | None = None) -> None:
+        """Take the events and bad spans from this version of the recording, and add the `found` spans."""
+        events = recording.events
+        self.events = events[~events["label"].map(is_bad).astype(bool)].sort_values("onset")
+        self.spans = recording.bad_spans.assign(colour=MARKED_COLOUR)
+        if found is not None:
+            self.spans = pd.concat([found.assign(colour=FOUND_COLOUR), self.spans], ignore_index=True)
+        self.canvas.summarize(self.events, self.spans)
 
     def clear(self) -> None:
         self._sent = {}
@@ -89,7 +100,10 @@ class Painter:
         """Draw the viewer's window, and give any note for its user as HTML."""
         names, start, stop = view.shown, view.start, view.start + view.span
         filters = Filters(view.highpass, view.lowpass, view.notch)
-        lines = read_lines(self.scales.recording, names, start, stop, filters)
+        if self.scales.recording is not view.drawn:
+            self.scales = _Scales(view.drawn)
+        lines = read_lines(view.drawn, names, start, stop, filters)
+        remarks = view.remarks()
         rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in self.canvas.sources}
         heights, last_scale, last_times = self.scales.heights(lines), None, None
         for row, name in enumerate(names):
@@ -99,7 +113,7 @@ class Painter:
             times, path = self._path(line, ys, row)
             # Given no times, the canvas repeats those of the row above.
             times, last_times = [] if times is last_times else times, times
-            rows["traces"].append((times, path, _BAD_COLOUR if name in view.bad else palette.INK))
+            rows["traces"].append((times, path, _BAD_COLOUR if name in remarks else palette.INK))
             centre = float(middle(line.stored[None])[0])
             stored = ((line.stored - centre) * factor).astype(np.float32)
             stored = np.repeat(stored, 3) if self.stems and not line.binned else stored
@@ -117,14 +131,17 @@ class Painter:
         self._add_overlay(view, rows)
         headroom = 0.045 * len(names)
         rows["events"] = self._events(start, stop, 0.5 + headroom)
+        rows["spans"] = self._spans(names, start, stop, headroom)
 
         for name, source in self.canvas.sources.items():
             if not _same(rows[name], self._sent.get(name, [])):  # so that a new highlight travels alone
                 source.data = {column: [row[i] for row in rows[name]] for i, column in enumerate(source.data)}
         self._sent = rows
-        self._label_lanes(names, view.bad, headroom)
+        self._label_lanes(names, remarks, headroom)
         filtered = [line.filtered for line in lines.values()]
         self.canvas.filtered.tags = [any(filtered)]
+        if view.cleaned and view.drawn is not view.cleaned:
+            return note_html("This window is too long to clean, and is shown as recorded. Zoom in to clean.")
         if filters and not all(filtered):
             return note_html("This window is too long to filter, and is shown unfiltered. Zoom in to filter.")
         return ""
@@ -166,11 +183,29 @@ class Painter:
             rows.append((onset, onset + duration, label, shown, height, about))
         return rows
 
-    def _label_lanes(self, names: list[str], bad: list[str], headroom: float) -> None:
+    def _spans(self, names: list[str], start: float, stop: float, headroom: float) -> list[tuple[Any, ...]]:
+        if self.spans.empty:
+            return []
+        # Each channel's tops and bottoms. A span on an electrode also shows on the pairs that it is part of.
+        places = {"": [(0.5, 0.5 - len(names) - headroom / 2)]}
+        for row, name in enumerate(names):
+            for channel in {name, *name.split("-")} - {""}:
+                places.setdefault(channel, []).append((0.5 - row, -0.5 - row))
+        spans = distinct_spans(self.spans[self.spans["channel"].isin(places)], start, stop)
+        rows, free = [], start
+        for onset, duration, label, channel, colour in spans.sort_values("onset").itertuples(index=False):
+            left = max(onset, start)
+            shown = label[:24] if left >= free and not channel else ""
+            if shown:
+                free = left + (len(shown) + 1) * (stop - start) / 150
+            rows += [(left, onset + duration, *place, colour, shown) for place in places[channel]]
+        return rows
+
+    def _label_lanes(self, names: list[str], remarks: dict[str, str], headroom: float) -> None:
         plot, labels = self.canvas.plot, {}
         for row, name in enumerate(names):
             short = name if len(name) <= _NAME_LETTERS else name[: _NAME_LETTERS - 1] + "…"
-            labels[-row] = plain(short + (" (bad)" if name in bad else ""))
+            labels[-row] = plain(short + (f" ({remarks[name]})" if name in remarks else ""))
         plot.y_range.update(start=0.5 - len(names) - headroom / 2, end=0.5 + headroom)
         plot.yaxis.ticker.ticks = list(labels)
         plot.yaxis.major_label_overrides = labels
@@ -194,7 +229,10 @@ def _lane(line: Line, height: float, row: int, centred: bool) -> Any:
 def _bar(row: float, height: float, unit: str, colour: str, most: float = 1) -> tuple[Any, ...]:
     size = round_down(height * min(most, 0.9))
     half = size / height / 2
-    return half - row, -half - row, -row, f"{size:g} {unit}", colour
+    text = f"{size:g} {unit}"
+    if len(text) > 11:  # the margin's width
+        text = text.replace(" ", "\n")
+    return half - row, -half - row, -row, text, colour
 
 
 def _covered(line: Line, intervals: ArrayLike) -> Any:

@@ -8,10 +8,11 @@ import panel as pn
 import param
 from bokeh.events import DoubleTap
 
-from ephyslake.dashboards.parts.messages import explain, problem_html
+from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.panes import html_pane
 from ephyslake.dashboards.traces import controls
-from ephyslake.dashboards.traces.canvas import Canvas
+from ephyslake.dashboards.traces.canvas import EPOCH_S, Canvas
+from ephyslake.dashboards.traces.lines import MOST_FILTERED
 from ephyslake.dashboards.traces.painter import Intervals, Painter
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.recording import Recording
@@ -30,6 +31,8 @@ _DRAWN = (
     "bad",
     "scale",
     "overlay_scale",
+    "cleaned",
+    "faults",
 )
 
 
@@ -67,6 +70,8 @@ class TraceViewer(param.Parameterized):
         None, doc="A lane's height in the channels' unit; by default it fits the signal."
     )
     overlay_scale: Any = param.Number(None)
+    cleaned: Any = param.Parameter(None, doc="The recording after a cleaning, to draw in its place.")
+    faults: Any = param.Dict({}, doc="What `quality` found wrong, by channel.")
 
     def __init__(
         self,
@@ -89,7 +94,7 @@ class TraceViewer(param.Parameterized):
         super().__init__(**{"bad": recording.bad_channels} | view)  # type: ignore[no-untyped-call]
         self.recording, self.names, self.save_bad = recording, recording.source.names(), save_bad
         self.canvas = Canvas(recording, height, keys_need_pointer)
-        self._painter = Painter(self.canvas, recording, highlight, shade, overlay, overlay_names, stems)
+        self.painter = Painter(self.canvas, recording, highlight, shade, overlay, overlay_names, stems)
         self.plot = pn.pane.Bokeh(self.canvas.plot, margin=0)
         self.strip = pn.pane.Bokeh(self.canvas.strip, margin=0)
         self.message = html_pane(visible=False, margin=(0, 10))
@@ -101,25 +106,55 @@ class TraceViewer(param.Parameterized):
         self.redraw()
 
     @property
+    def drawn(self) -> Recording:
+        """The cleaned recording, unless the window is too long: it has no overview, so all is computed."""
+        if self.cleaned is None:
+            return self.recording
+        source = self.recording.source
+        read = len(self.names) if self.cleaned.source.mixed else min(self.rows, len(self.names))
+        samples = self.span * source.streams[source.main_stream].sfreq * read
+        return self.cleaned if samples <= MOST_FILTERED or self.span <= EPOCH_S else self.recording
+
+    @property
     def chosen(self) -> list[str]:
-        known = set(self.names)
-        return [name for name in dict.fromkeys(self.channels) if name in known] or self.names
+        names = self.names if self.drawn is self.recording else self.drawn.source.names()
+        known = set(names)
+        return [name for name in dict.fromkeys(self.channels) if name in known] or names
+
+    @property
+    def by_epoch(self) -> bool:
+        """Whether the window is one epoch of a scored night, and so moves from epoch to epoch."""
+        return bool(self.canvas.grids) and abs(self.span - EPOCH_S) < 1e-6
+
+    def remarks(self) -> dict[str, str]:
+        """A word for each channel that is not as it should be."""
+        remarks = self.faults | dict.fromkeys(self.bad, "bad")
+        if self.drawn is not self.recording:
+            remarks = dict.fromkeys(self.drawn.bad_channels, "bad") | remarks
+            remarks |= dict.fromkeys(self.drawn.attrs.get("interpolated", ()), "rebuilt")
+        return dict(remarks)
+
+    def start_for(self, centre: float) -> float:
+        """The start of the window that shows this time in its middle, or in its epoch."""
+        return self.canvas.epoch_start(centre) if self.by_epoch else float(centre - self.span / 2)
 
     @property
     def shown(self) -> list[str]:
         return self.chosen[self.first : self.first + self.rows]
 
-    def panel(self) -> Any:
+    def panel(self, *above: Any, sidebar: Any = None) -> Any:
+        """The whole viewer. `above` goes between the toolbar and the traces."""
         sizing = self.canvas.plot.sizing_mode
-        main = pn.Column(controls.toolbar(self), self.message, self.plot, self.strip, sizing_mode=sizing)
-        return pn.Row(main, controls.sidebar(self), sizing_mode=sizing)
+        parts = (controls.toolbar(self), *above, self.message, self.plot, self.strip)
+        side = controls.sidebar(self) if sidebar is None else sidebar
+        return pn.Row(pn.Column(*parts, sizing_mode=sizing), side, sizing_mode=sizing)
 
     def obey(self, command: str) -> None:
         """Do what a key or a button asks."""
         centre = self.start + self.span / 2
         changes: dict[str, dict[str, float]] = {
-            "back": {"start": self.start - self.span},
-            "forward": {"start": self.start + self.span},
+            "back": {"start": self.start_for(centre - self.span)},
+            "forward": {"start": self.start_for(centre + self.span)},
             "in": {"start": centre - self.span / 4, "span": self.span / 2},
             "out": {"start": centre - self.span, "span": self.span * 2},
             "whole": {"start": self.canvas.first, "span": self.canvas.last - self.canvas.first},
@@ -128,10 +163,15 @@ class TraceViewer(param.Parameterized):
             "larger": {"gain": min(1e6, float(f"{self.gain * _GAIN_STEP:.3g}"))},
             "smaller": {"gain": max(1e-6, float(f"{self.gain / _GAIN_STEP:.3g}"))},
         }
+        if self.canvas.grids:
+            changes["epoch"] = {"start": self.canvas.epoch_start(centre), "span": EPOCH_S}
         self.param.update(changes.get(command, {}))
 
     def mark(self, channel: str, is_bad: bool) -> None:
-        if self.save_bad is None or channel not in self.names:
+        if self.save_bad is None:
+            return
+        if channel not in self.names:
+            self._say(note_html(f"{channel} is a pair. Choose its bad electrode under Bad channels."))
             return
         try:
             self.save_bad(channel, is_bad)
@@ -148,9 +188,9 @@ class TraceViewer(param.Parameterized):
         with pn.io.hold(self.canvas.plot.document):
             try:
                 self._keep_inside()
-                self._say(self._painter.paint(self))
+                self._say(self.painter.paint(self))
             except Exception as error:
-                self._painter.clear()
+                self.painter.clear()
                 self._say(problem_html(explain(error)))
             finally:
                 self._drawing = False
@@ -181,5 +221,5 @@ class TraceViewer(param.Parameterized):
 
     def _on_double_tap(self, event: Any) -> None:
         row = round(-event.y)
-        if 0 <= row < len(self.shown):
+        if 0 <= row < len(self.shown) and self.canvas.plot.toolbar.active_drag is self.canvas.pan:
             self.mark(self.shown[row], self.shown[row] not in self.bad)

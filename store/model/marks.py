@@ -42,11 +42,16 @@ def span_table(rows: Iterable[tuple[float, float, str, str]] = ()) -> pd.DataFra
     return pd.DataFrame(list(rows), columns=COLUMNS).astype(types)
 
 
+def channel_column(events: pd.DataFrame) -> str | None:
+    """The column that says which channels an event concerns, if there is one."""
+    return next((name for name in ("channel", "channels", "ch_names") if name in events), None)
+
+
 def marks_among(events: pd.DataFrame) -> pd.DataFrame:
     """The events that mark a stretch as bad or good, as a table of spans."""
     labels = events["label"].astype(str)
     rows = events[labels.isin([label for label in set(labels) if is_bad(label) or is_good(label)])]
-    column = next((name for name in ("channel", "channels", "ch_names") if name in rows), None)
+    column = channel_column(rows)
     channels = [""] * len(rows) if column is None else rows[column].astype(object).fillna("").map(str)
     return span_table(zip(rows["onset"], rows["duration"].fillna(0), rows["label"], channels, strict=True))
 
