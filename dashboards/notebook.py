@@ -39,14 +39,15 @@ def recording_html(recording: Recording) -> str:
 
 
 def view(recording: Recording, store: LakeStore | None = None) -> Any:
-    """The trace viewer. With the store, channels that are marked bad are saved, and detections show."""
+    """The trace viewer. With the store, it can also mark and clean, and detections show."""
     from ephyslake.dashboards.traces.detected import detected_events
-    from ephyslake.dashboards.traces.marks import bad_channel_saver
+    from ephyslake.dashboards.traces.review import Review
     from ephyslake.dashboards.traces.viewer import TraceViewer
 
     prepare_notebook()
-    detected = detected_events(store, recording.id)[0] if store else {}
-    return TraceViewer(recording, save_bad=bad_channel_saver(store, recording.id), **detected).panel()
+    if store is None:
+        return TraceViewer(recording).panel()
+    return Review(store, recording, **detected_events(store, recording.id)[0]).panel()
 
 
 class Figures(dict[str, Any]):

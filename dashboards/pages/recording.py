@@ -9,8 +9,9 @@ from ephyslake.dashboards.pages.link import Link, anchor
 from ephyslake.dashboards.pages.widgets import menu
 from ephyslake.dashboards.parts.panes import guarded, html_pane
 from ephyslake.dashboards.parts.text import escape
+from ephyslake.dashboards.traces.canvas import EPOCH_S
 from ephyslake.dashboards.traces.detected import detected_events
-from ephyslake.dashboards.traces.marks import bad_channel_saver
+from ephyslake.dashboards.traces.review import Review
 from ephyslake.dashboards.traces.viewer import TraceViewer
 from ephyslake.store.catalog.lake import LakeStore
 
@@ -33,12 +34,14 @@ def recording_page(store: LakeStore, link: Link) -> Any:
         detected, legend = detected_events(store, recording.id)
         notes = "&emsp;".join(escape(text) for text in (legend, recording_facts(recording)) if text)
         facts.object = f'{results}&emsp;<span class="note">{notes}</span>'
-        saver = bad_channel_saver(store, recording.id)
-        viewer = TraceViewer(
-            recording, save_bad=saver, height=None, keys_need_pointer=False, **detected, **_view_in(link)
-        )
+        view = _view_in(link) | detected
+        if len(recording.stages) and not view.keys() & {"start", "span"}:
+            view["span"] = EPOCH_S
+        review = Review(store, recording, link.text("clean"), height=None, keys_need_pointer=False, **view)
+        viewer = review.viewer
         viewer.param.watch(lambda *changes: link.update(**_view_of(viewer)), [*_NUMBERS, "channels"])
-        return viewer.panel()
+        review.clean.param.watch(lambda event: link.update(clean=event.new.strip()), "value")
+        return review.panel()
 
     def switch() -> None:
         link.update(start=None, first=None)
@@ -67,4 +70,6 @@ def _view_of(viewer: TraceViewer) -> dict[str, Any]:
     changed = {
         n: None if value == TraceViewer.param[n].default else round(value, 6) for n, value in values.items()
     }
+    if viewer.canvas.grids:  # a scored night has another default
+        changed["span"] = round(viewer.span, 6)
     return changed | {"channel": viewer.channels}

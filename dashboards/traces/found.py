@@ -48,5 +48,7 @@ def found_by_quality(store: LakeStore, id: str) -> Found:
         return Found("The result of `quality` is damaged; run it again.")
     faults = {str(name): str(reason) for name, bad, reason in rows if bad and reason != "marked"}
     names = f" ({listing(faults, 4)})" if faults else ""
-    summary = f"`quality` found {counted(len(faults), 'bad channel')}{names} and {counted(len(spans), 'span')}"
+    summary = (
+        f"`quality` found {counted(len(faults), 'bad channel')}{names} and {counted(len(spans), 'span')}"
+    )
     return Found(summary + ("." if current else ", before the latest changes."), faults, spans)

@@ -91,7 +91,9 @@ class MarkList:
         """Go on from the selected mark if it is in sight, and otherwise from the window's start."""
         viewer, mark = self.viewer, self.selected
         if mark and mark.onset <= viewer.start + viewer.span and mark.onset + mark.duration >= viewer.start:
-            position = bisect_right(self.listed, mark) if direction > 0 else bisect_left(self.listed, mark) - 1
+            position = (
+                bisect_right(self.listed, mark) if direction > 0 else bisect_left(self.listed, mark) - 1
+            )
         else:
             position = self._first_from(viewer.start) - (direction < 0)
         if 0 <= position < len(self.listed):
@@ -140,7 +142,9 @@ class MarkList:
     def _show_editor(self) -> None:
         mark, outline = self.selected, self.viewer.canvas.outline
         self.editor.visible = outline.visible = mark is not None
-        self.note.object = f'<span class="note">{prose(_WHY_FIXED.get(mark.origin, "") if mark else "")}</span>'
+        self.note.object = (
+            f'<span class="note">{prose(_WHY_FIXED.get(mark.origin, "") if mark else "")}</span>'
+        )
         if mark is None:
             return
         outline.update(left=mark.onset, right=mark.onset + mark.duration)
@@ -166,7 +170,9 @@ class MarkList:
 
     def _save(self) -> None:
         if self.selected:
-            times = (math.nan if box.value is None else float(box.value) for box in (self.onset, self.duration))
+            times = (
+                math.nan if box.value is None else float(box.value) for box in (self.onset, self.duration)
+            )
             onset, duration = times
             edited = Mark(onset, duration, self.label.value.strip(), self.channel.value)
             self.change(None if self.selected.origin == FOUND else self.selected, edited)

@@ -15,7 +15,9 @@ class RecipeMenus:
 
     def __init__(self, box: Any, **layout: Any) -> None:
         self.box = box
-        self.preset = pn.widgets.Select(label="Cleaning", options={"none": ""} | {p: p for p in PRESETS}, **layout)
+        self.preset = pn.widgets.Select(
+            label="Cleaning", options={"none": ""} | {p: p for p in PRESETS}, **layout
+        )
         self.montage = pn.widgets.Select(label="Montage", options=dict(_MONTAGES), **layout)
         self._following = False
         self._follow()

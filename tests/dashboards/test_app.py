@@ -123,6 +123,59 @@ def test_filter_open_zoom_mark_and_reload(page, study):
     expect(ids).to_have_count(2)
 
 
+def drag(page, start, stop):
+    page.mouse.move(*point_at(page, start, lane=1))
+    page.mouse.down()
+    page.mouse.move(*point_at(page, stop, lane=1), steps=3)
+    page.mouse.up()
+
+
+def wait_for_spans(page, count):
+    page.wait_for_function(f'{SOURCE}("spans").data.left.length == {count}')
+
+
+def test_a_dragged_span_outlasts_a_reload_and_band_power_is_stale_and_then_changed(page, study):
+    def power():
+        return study.results("band-power", recording="02-open")["band_power"].values
+
+    before = power()
+    visit(page, page="recording", recording="02-open")
+    page.get_by_role("button", name="Bad span").click()
+    page.wait_for_function(f'{SOURCE}("plot").toolbar.active_drag.type == "BoxSelectTool"')
+    drag(page, 2, 7)
+    wait_for_spans(page, 1)
+    enter(page.get_by_label("Length (s)"), "6")
+    page.get_by_role("button", name="Save").click()
+    page.wait_for_function(f'{SOURCE}("spans").data.right[0] > 7.9')
+    drag(page, 9, 9.5)
+    wait_for_spans(page, 2)
+    page.keyboard.press("u")
+    wait_for_spans(page, 1)
+
+    page.reload()
+    wait_until_drawn(page)
+    wait_for_spans(page, 1)
+    (span,) = study.recording("02-open").bad_spans.itertuples(index=False)
+    assert tuple(span) == (pytest.approx(2, abs=0.03), 6, "BAD_manual", "")
+    visit(page, page="results", analysis="band-power", recording="02-open", tab="Table")
+    expect(page.get_by_text("02-open is not among these results")).to_be_visible()
+
+    visit(page, page="run", analysis="band-power", **{"p.epoch_s": 10})
+    page.get_by_role("button", name="Run").click()
+    expect(page.get_by_text("band-power: 1 computed, 4 reused")).to_be_visible()
+    assert (power() != before).all()
+
+
+def test_a_montage_is_drawn_and_kept_in_the_link(page):
+    visit(page, page="recording", recording="01-closed")
+    page.get_by_label("Montage").select_option("bipolar")
+    page.wait_for_function(f'{SOURCE}("lanes").data.name.includes("F3-C3")')
+    expect(page).to_have_url(re.compile("clean=reference%3Dbipolar"))
+    enter(page.get_by_label("Recipe"), "lowpass=900")
+    expect(page.get_by_role("alert")).to_contain_text("Shown as recorded: lowpass=900")
+    page.wait_for_function(f'{SOURCE}("lanes").data.name.includes("F3")')
+
+
 def test_hover_gives_the_stored_value_whatever_the_gain_and_filters(page, study):
     visit(page, page="recording", recording="01-open", start=4, span=0.5, gain=3, lowpass=20, channel="Cz")
     sample = round(4.25 * SFREQ)
@@ -203,6 +256,14 @@ def test_password_read_only_and_damage(page, study, tmp_path):
         wait_for_window(page, 0, 10)
         wait_until_drawn(page)
         page.mouse.dblclick(*point_at(page, 5, lane=0))
+        expect(page.get_by_role("button", name="Bad span")).to_be_disabled()
+        # Even if the page offered the tool, the server would refuse.
+        page.evaluate(
+            f"""() => {{ const bar = {SOURCE}("plot").toolbar
+            bar.active_drag = bar.tools.find((tool) => tool.type == "BoxSelectTool") }}"""
+        )
+        drag(page, 2, 7)
+        expect(page.get_by_role("alert")).to_contain_text("was opened read-only")
         page.get_by_role("button", name="All").click()
         wait_for_window(page, 0, 60)  # so the double click has been dealt with
         visit(page, page="run")

@@ -13,7 +13,7 @@ from ephyslake.flows.results.stored import result_sets
 
 KEYS = {
     "cohort": "where sort order",
-    "recording": "recording start span channel first rows gain highpass lowpass notch",
+    "recording": "recording start span channel first rows gain highpass lowpass notch clean",
     "results": "analysis set where recording group_by tab table",
     "run": "analysis where p.NAME",
 }
