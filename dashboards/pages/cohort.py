@@ -86,18 +86,22 @@ def _table(
     }
     if failed.keys() & set(ids):
         marked_up["failed"] = ["; ".join(failed.get(id, [])) for id in ids]
+    for row, id in enumerate(ids):
+        if id in failed:  # its column may lie beyond the screen's edge
+            marked_up["id"][row] += ' <span class="failed" title="see the column failed">⚠</span>'
     # Fields are numbered, so that no column's name can clash with another or be read as code.
-    frame, titles = pd.DataFrame(marked_up), {name: name for name in marked_up}
+    frame, titles = pd.DataFrame({"id": marked_up["id"]}), {name: name for name in marked_up}
     formatters: dict[str, Any] = {name: {"type": "html"} for name in marked_up}
-    for number, (name, values) in enumerate(
-        sorted(catalog.items(), key=lambda column: column[0] == "source")
-    ):
+    for number, (name, values) in enumerate(catalog.items()):
         field, numeric = f"c{number}", values.dtype.kind in "fiu"
         frame[field] = values.to_numpy() if numeric else ["" if v is None else value_text(v) for v in values]
         formatters[field] = (
             NumberFormatter(format="0.[000000]", nan_format="") if numeric else {"type": "plaintext"}
         )
         titles[field] = escape(name)
+    # The metadata comes first. Links and messages are wide, and a file's path is wider still.
+    frame = frame.assign(**marked_up)
+    frame = frame[sorted(frame.columns, key=lambda field: titles[field] == "source")]
     sortable = {name: field for field, name in titles.items()}
     sorters = [
         {"field": sortable[escape(name)], "dir": link.text("order", "asc")}

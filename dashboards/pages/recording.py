@@ -6,7 +6,7 @@ import panel as pn
 
 from ephyslake.dashboards.descriptions import empty_lake_html, recording_facts
 from ephyslake.dashboards.pages.link import Link, anchor
-from ephyslake.dashboards.pages.widgets import menu
+from ephyslake.dashboards.pages.widgets import menu, replace
 from ephyslake.dashboards.parts.panes import guarded, html_pane
 from ephyslake.dashboards.parts.text import escape
 from ephyslake.dashboards.traces.canvas import EPOCH_S
@@ -45,7 +45,7 @@ def recording_page(store: LakeStore, link: Link) -> Any:
 
     def switch() -> None:
         link.update(start=None, first=None)
-        body[:] = [guarded(traces)]
+        replace(body, traces)
 
     body[:] = [guarded(traces)]
     choices = {id: id for id in [*ids, link.text("recording")]}

@@ -19,7 +19,7 @@ from ephyslake.dashboards.findings import (
     with_positions,
 )
 from ephyslake.dashboards.pages.link import Link, anchor
-from ephyslake.dashboards.pages.widgets import menu, where_box
+from ephyslake.dashboards.pages.widgets import menu, replace, where_box
 from ephyslake.dashboards.parts.groups import grouping_columns
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.panes import PAINTER, figures_pane, guarded, html_pane
@@ -47,12 +47,16 @@ class _ResultsPage:
         self.menus = pn.Row()
         self.body = pn.Column(sizing_mode="stretch_width")
         self.layout = pn.Column(self.menus, self.body, sizing_mode="stretch_width")
-        self.refresh()
+        self.body[:] = [self._view()]
 
     def refresh(self) -> None:
+        replace(self.body, self._view)
+
+    def _view(self) -> Any:
         menus: list[Any] = []
-        self.body[:] = [guarded(lambda: self._choose(menus))]
+        view = guarded(lambda: self._choose(menus))
         self.menus[:] = menus
+        return view
 
     def _changed(self, key: str) -> None:
         if key == "analysis":
@@ -126,7 +130,7 @@ class _ResultsPage:
 
         def switch(event: Any) -> None:
             self.link.update(tab=event.new)
-            content[:] = [guarded(tabs[event.new])]
+            replace(content, tabs[event.new])
 
         buttons.param.watch(switch, "value")
         aside = ""
@@ -198,7 +202,7 @@ class _ResultsPage:
             return pn.Column(top, table, sizing_mode="stretch_width")
 
         def refresh() -> None:
-            place[:] = [guarded(preview)]
+            replace(place, preview)
 
         # Any of its variables names a table, so a link outlasts the addition of another.
         for key, held in parts.items():
@@ -208,7 +212,7 @@ class _ResultsPage:
         chooser = menu(self.link, "table", "Variables", choices, refresh, 500)
         micro = pn.widgets.Checkbox(label="Add columns in µV and µV²", align="end", margin=(5, 10, 12, 10))
         micro.param.watch(lambda event: refresh(), "value")
-        refresh()
+        place[:] = [guarded(preview)]
         return pn.Column(pn.Row(chooser, micro), place, sizing_mode="stretch_width")
 
 

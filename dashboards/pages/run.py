@@ -5,6 +5,7 @@ from typing import Any
 import panel as pn
 
 from ephyslake.dashboards.descriptions import empty_lake_html
+from ephyslake.dashboards.pages.fields import field_groups, offers
 from ephyslake.dashboards.pages.form import Form
 from ephyslake.dashboards.pages.link import Link, anchor
 from ephyslake.dashboards.pages.widgets import menu, where_box
@@ -50,6 +51,7 @@ class _RunPage:
         self.button.on_click(lambda event: self._start())
         self.selection = html_pane(align="end", margin=(0, 10, 8, 10))
         self.status = html_pane()
+        self._count()
         self.fields = pn.Column(guarded(self._make_form), sizing_mode="stretch_width")
         top = pn.Row(
             self.chooser,
@@ -63,7 +65,6 @@ class _RunPage:
         self.layout = pn.Column(
             top, pn.Row(left, history, sizing_mode="stretch_width"), sizing_mode="stretch_width"
         )
-        self._count()
         if runner.latest and not runner.latest.ended:
             self._follow(runner.latest)
 
@@ -76,11 +77,12 @@ class _RunPage:
         name = self.chooser.value
         choices = {key: self.link.text(_FIELD + key) for key in choosing_parameters(name)}
         try:
-            fields = chain_parameters(name, choices)
+            fields, chosen = chain_parameters(name, choices), choices
         except UsageError:  # a mistyped step, which Run will explain
-            fields = chain_parameters(name)
+            fields, chosen = chain_parameters(name), {}
         given = {key: self.link.text(_FIELD + key) for key in fields if self.link.texts(_FIELD + key)}
-        self.form = form = Form(fields, given)
+        self.form = form = Form(fields, given, field_groups(name, chosen, fields))
+        form.offer(self.offers)
 
         def remember(event: Any) -> None:
             changed = {key: value or "none" for key, value in form.changed().items()}
@@ -96,12 +98,15 @@ class _RunPage:
         return pn.Column(intro, form.layout, sizing_mode="stretch_width")
 
     def _count(self) -> None:
+        """Say how many recordings are selected, and offer their labels and channels."""
         try:
-            self.selection.object = (
-                f"on {counted(len(self.store.entries(self.link.text('where'))), 'recording')}"
-            )
+            entries = self.store.entries(self.link.text("where"))
+            self.selection.object = f"on {counted(len(entries), 'recording')}"
         except UsageError as error:
+            entries = []
             self.selection.object = f'<span class="failed">{escape(error)}</span>'
+        self.offers = offers(self.store, entries)
+        self.form.offer(self.offers)
 
     def _start(self) -> None:
         try:

@@ -1,11 +1,28 @@
 """Pieces that several pages use."""
 
+import asyncio
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import panel as pn
 
 from ephyslake.dashboards.pages.link import Link
+from ephyslake.dashboards.parts.panes import guarded, html_pane
+
+_SENDING_S = 0.05
+
+
+def replace(place: Any, make: Callable[[], Any]) -> None:
+    """Clear a layout at once, and fill it when `make` is done, so that old content never passes for new."""
+    notice = html_pane("Loading…", css_classes=["busy"])
+    place[:] = [notice]
+
+    async def fill() -> None:
+        await asyncio.sleep(_SENDING_S)  # lets the server send the notice before it gets busy
+        if notice in place.objects:  # or a later choice has taken over
+            place[:] = [guarded(make)]
+
+    pn.state.execute(fill)
 
 
 def where_box(link: Link, changed: Callable[[], None], width: int = 420) -> Any:

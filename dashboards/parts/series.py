@@ -17,6 +17,7 @@ Floats = NDArray[np.float64]
 
 _BLOCK = 2**20
 _MOST_POINTS = 60_000  # over all of `named_lines`
+_MOST_PATHS = 128  # HoloViews' time goes with the number of paths, and hardly with their points
 
 
 def microvolts(values: xr.DataArray) -> xr.DataArray:
@@ -115,14 +116,25 @@ def broken(rows: ArrayLike) -> NDArray[Any]:
 
 
 def named_lines(values: xr.DataArray, x: str, each: str) -> Any:
-    """A thin line for each label of `each`, which hovering names."""
+    """A thin line for each label of `each`, which hovering names. Of very many, it names a few together."""
     bins, paths = max(100, _MOST_POINTS // (2 * values.sizes[each])), []
     for name, row in zip(values[each].values, values.transpose(each, x).values, strict=True):
         if (known := np.isfinite(row)).any():  # where rates differ, the joined axis has holes
             xs, ys = keep_extremes(values[x].values[known], row[known], bins)
             paths.append({x: xs.astype(np.float32), "value": ys.astype(np.float32), each: str(name)})
+    if len(paths) > _MOST_PATHS:
+        size = math.ceil(len(paths) / _MOST_PATHS)
+        paths = [_joined(paths[first : first + size], each) for first in range(0, len(paths), size)]
     lines = hv.Contours(paths, [x, "value"], each)
     return lines.opts(line_width=0.8, line_alpha=0.6, tools=["hover"], show_legend=False)
+
+
+def _joined(paths: list[dict[str, Any]], name: str) -> dict[str, Any]:
+    """Several paths as one, with NaN between them, under the first and the last one's names."""
+    gap = np.float32([np.nan])
+    columns = (column for column in paths[0] if column != name)
+    joined = {c: np.concatenate([part for path in paths for part in (gap, path[c])])[1:] for c in columns}
+    return joined | {name: " to ".join(dict.fromkeys([paths[0][name], paths[-1][name]]))}
 
 
 def curves_with_spread(

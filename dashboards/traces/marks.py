@@ -131,9 +131,12 @@ def bad_channel_saver(store: LakeStore | None, id: str) -> Callable[[str, bool],
 
     def save(channel: str, bad: bool) -> None:
         # A function of the stored list, so that a colleague's marks since this page was opened are kept.
-        def change(stored: list[str] | None) -> list[str]:
+        def change(stored: list[str] | None) -> list[str] | None:
             marked = store.recording(id).bad_channels if stored is None else stored
-            return [name for name in marked if name != channel] + [channel] * bad
+            changed = [name for name in marked if name != channel] + [channel] * bad
+            entry = store.find(id)
+            # With no list at all, results from before the first mark are current again.
+            return changed if changed or entry.derived or "bad_channels" in entry.found else None
 
         store.annotate(id, attachments={"bad_channels": change})
 
