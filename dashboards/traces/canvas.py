@@ -26,11 +26,11 @@ _COLUMNS = {
     "bars": "top bottom middle text colour",
 }
 _LEFT_PX, _RIGHT_PX = 110, 84
-_BAR_AT = 1.008  # in widths of the frame, so just beyond its right edge
 EPOCH_S = 30.0
 
 # Times are half of the bytes, so a trace with none has those of the trace above.
 _REPEAT_TIMES = "let last = []; return xs.map((times) => (last = times.length ? times : last))"
+_BEYOND_THE_WINDOW = "return Array.from(xs, () => shown.end + 0.008 * (shown.end - shown.start))"
 _VALUE_AT_POINTER = """
 const row = special_vars.index, lane = (name) => lanes.data[name][row]
 const times = traces.data.xs.slice(0, row + 1).findLast((xs) => xs.length) ?? []
@@ -154,8 +154,7 @@ class Canvas:
         )
         onsets = plot.vspan("start", source=source["events"], line_color=palette.GREEN, line_alpha=0.7)
         shared_times = transform("xs", models.CustomJSTransform(v_func=_REPEAT_TIMES))
-        traces = plot.multi_line(shared_times, "ys", source=source["traces"], line_color="colour")
-        zoom.renderers = [traces]  # so that it leaves the scale bars' range alone
+        plot.multi_line(shared_times, "ys", source=source["traces"], line_color="colour")
         plot.multi_line("xs", "ys", source=source["highlights"], line_color=palette.RED, line_width=1.5)
         plot.multi_line("xs", "ys", source=source["overlay"], line_color=palette.BLUE)
         label: dict[str, Any] = {
@@ -186,12 +185,17 @@ class Canvas:
             **label,
         )
 
-        # The scale bars stand in the right margin, clear of the traces, on a range that never moves.
-        plot.extra_x_ranges["frame"] = models.Range1d(start=0, end=1, bounds=(0, 1))
-        beside = {"source": source["bars"], "x_range_name": "frame", "level": "annotation"}
-        plot.segment(_BAR_AT, "bottom", _BAR_AT, "top", color="colour", line_width=3, **beside)
+        # The scale bars stand in the right margin, clear of the traces, and follow the window's end.
+        margin = transform(
+            "middle", models.CustomJSTransform(args={"shown": self.window}, v_func=_BEYOND_THE_WINDOW)
+        )
+        follow = models.CustomJS(args={"bars": source["bars"]}, code="bars.change.emit()")
+        self.window.js_on_change("start", follow)
+        self.window.js_on_change("end", follow)
+        beside = {"source": source["bars"], "level": "annotation"}  # this level is not clipped
+        plot.segment(margin, "bottom", margin, "top", color="colour", line_width=3, **beside)
         plot.text(
-            _BAR_AT,
+            margin,
             "middle",
             "text",
             x_offset=7,

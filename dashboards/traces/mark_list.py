@@ -36,7 +36,7 @@ class MarkList:
 
         wide: dict[str, Any] = {"width": SIDEBAR_PX - 20, "margin": (2, 10, 4, 10)}
         half: dict[str, Any] = {"width": SIDEBAR_PX // 2 - 12, "margin": (2, 2, 4, 2)}
-        self.kind = pn.widgets.Select(options={"All labels": None}, css_classes=["marks-kind"], **wide)
+        self.kind = pn.widgets.Select(options={"All labels": ""}, css_classes=["marks-kind"], **wide)
         self.rows = pn.widgets.Select(size=8, height=150, css_classes=["marks-list"], **wide)
         self.earlier = pn.widgets.Button(label="Previous", **half)
         self.later = pn.widgets.Button(label="Next", **half)
@@ -68,8 +68,8 @@ class MarkList:
         kinds = {f"{label} ({count})": label for label, count in sorted(counts.most_common(_MOST_LABELS))}
         self._filling = True
         try:
-            kind = self.kind.value if self.kind.value in kinds.values() else None
-            self.kind.param.update(options={f"All labels ({len(self.marks)})": None} | kinds, value=kind)
+            kind = self.kind.value if self.kind.value in kinds.values() else ""
+            self.kind.param.update(options={f"All labels ({len(self.marks)})": ""} | kinds, value=kind)
         finally:
             self._filling = False
         self.select(selected if selected in self.marks else None)
@@ -79,9 +79,9 @@ class MarkList:
         self.selected, self._filling = mark, True
         try:
             with pn.io.hold(self.viewer.canvas.plot.document):
-                if mark and self.kind.value not in (None, mark.label):
-                    self.kind.value = None
-                self.listed = [other for other in self.marks if self.kind.value in (None, other.label)]
+                if mark and self.kind.value not in ("", mark.label):
+                    self.kind.value = ""
+                self.listed = [other for other in self.marks if self.kind.value in ("", other.label)]
                 self._show_rows()
                 self._show_editor()
         finally:

@@ -6,7 +6,7 @@ import panel as pn
 
 from ephyslake.analyses.core.cleaning import PRESETS
 
-_MONTAGES = {"as the preset": "", "as recorded": "none", "average": "average", "bipolar": "bipolar"}
+_MONTAGES = {"default": "", "as recorded": "none", "average": "average", "bipolar": "bipolar"}
 _REFERENCE = "reference="
 
 

@@ -30,7 +30,7 @@ _PAN, _BAD, _EVENT = "Pan", "Bad span", "Event"
 _BAD_LABEL = "BAD_manual"
 # A recipe may have to compute `quality` or an ICA first, which no visitor's page should wait for.
 _CLEANER = ThreadPoolExecutor(2, thread_name_prefix="cleaning")
-_KEYS = "<b>m</b> mark or pan, <b>n</b> next, <b>p</b> previous, <b>u</b> undo, <b>Delete</b>"
+_KEYS = "<b>m</b>&ensp;mark or pan<br><b>n p</b>&ensp;next, previous<br><b>u</b>&ensp;undo"
 
 
 class Review:

@@ -119,6 +119,9 @@ def test_filter_open_zoom_mark_and_reload(page, study):
 
     page.mouse.click(*np.add(point_at(page, 15, lane=10), (0, 82)))  # the middle of the strip
     wait_for_window(page, 27.5, 32.5)
+    page.mouse.move(*point_at(page, 30, lane=1))
+    page.mouse.wheel(0, 200)
+    page.wait_for_function(f'{SOURCE}("window").end - {SOURCE}("window").start > 5.5')
     page.go_back()
     expect(ids).to_have_count(2)
 
