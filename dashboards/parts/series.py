@@ -117,7 +117,7 @@ def broken(rows: ArrayLike) -> NDArray[Any]:
 
 def named_lines(values: xr.DataArray, x: str, each: str) -> Any:
     """A thin line for each label of `each`, which hovering names. Of very many, it names a few together."""
-    bins, paths = max(100, _MOST_POINTS // (2 * values.sizes[each])), []
+    bins, paths = max(25, _MOST_POINTS // (2 * values.sizes[each])), []
     for name, row in zip(values[each].values, values.transpose(each, x).values, strict=True):
         if (known := np.isfinite(row)).any():  # where rates differ, the joined axis has holes
             xs, ys = keep_extremes(values[x].values[known], row[known], bins)
