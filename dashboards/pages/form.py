@@ -33,7 +33,7 @@ class Form:
         self.layout = pn.Column(sizing_mode="stretch_width")
         for step, names in (groups or {"": list(fields)}).items():
             cells = [self._cell(name, fields[name], given.get(name, self.defaults[name])) for name in names]
-            box = pn.FlexBox(*cells, sizing_mode="stretch_width")
+            box: Any = pn.FlexBox(*cells, sizing_mode="stretch_width")
             if step:
                 title = f"More for <b>{escape(step)}</b> ({len(names)})"
                 box = pn.Card(
@@ -56,7 +56,7 @@ class Form:
         common = sized | {"label": name, "css_classes": [f"field-{name}"]}
         if choices := _choices(field.annotation):
             options = {text or "none": text for text in [*choices, self.defaults[name], value]}
-            widget = pn.widgets.Select(options=options, value=value, **common)
+            widget: Any = pn.widgets.Select(options=options, value=value, **common)
         else:
             hint = "required" if field.is_required() else "none"
             widget = pn.widgets.TextInput(value=value, placeholder=hint, **common)

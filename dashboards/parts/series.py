@@ -131,7 +131,7 @@ def named_lines(values: xr.DataArray, x: str, each: str) -> Any:
 
 def _joined(paths: list[dict[str, Any]], name: str) -> dict[str, Any]:
     """Several paths as one, with NaN between them, under the first and the last one's names."""
-    gap = np.float32([np.nan])
+    gap = np.full(1, np.nan, np.float32)
     columns = (column for column in paths[0] if column != name)
     joined = {c: np.concatenate([part for path in paths for part in (gap, path[c])])[1:] for c in columns}
     return joined | {name: " to ".join(dict.fromkeys([paths[0][name], paths[-1][name]]))}

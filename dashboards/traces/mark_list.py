@@ -174,5 +174,5 @@ class MarkList:
                 math.nan if box.value is None else float(box.value) for box in (self.onset, self.duration)
             )
             onset, duration = times
-            edited = Mark(onset, duration, self.label.value.strip(), self.channel.value)
+            edited = Mark(onset, duration, (self.label.value or "").strip(), self.channel.value)
             self.change(None if self.selected.origin == FOUND else self.selected, edited)

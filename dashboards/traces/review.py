@@ -169,7 +169,7 @@ class Review:
         canvas = self.viewer.canvas
         digits = 3 if self.viewer.span >= 1 else 6
         onset, end = np.clip(sorted(ends), canvas.first, canvas.last).round(digits).tolist()
-        label = self.event_label.value.strip() if self.mode.value == _EVENT else _BAD_LABEL
+        label = (self.event_label.value or "").strip() if self.mode.value == _EVENT else _BAD_LABEL
         self.change(None, Mark(onset, round(end - onset, digits), label))
 
     def _start_cleaning(self, *changes: Any) -> None:
