@@ -117,7 +117,8 @@ def on_dask(function: Callable[[Item], Value], items: Iterable[Item]) -> Iterato
     # Looking for a cluster would import `distributed`; where that is not loaded, there is none.
     local = "distributed" not in sys.modules and config.get("scheduler", None) is None
     tasks = [delayed(_call)(shared, item) for item in items]
-    return iter(compute(*tasks, scheduler=threaded.get if local else None))
+    values: list[Value] = list(compute(*tasks, scheduler=threaded.get if local else None))
+    return iter(values)
 
 
 def _call(function: list[Callable[[Item], Value]], item: Item) -> Value:

@@ -75,7 +75,7 @@ class Fit:
         self,
         residuals: Floats,
         *,
-        signs: NDArray[np.number] | None = None,
+        signs: NDArray[np.number] | float = 1.0,
         places: NDArray[np.intp] | None = None,
     ) -> Statistics:
         """With the residuals multiplied by `signs`, or else moved to `places` (arrangement, person)."""

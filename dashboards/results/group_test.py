@@ -66,7 +66,8 @@ def _people(result: xr.Dataset, cells: NDArray[np.bool_], size: dict[str, Any]) 
     title = f"{place_of(result, cells, 2)}: p = {p:.2g}".removeprefix(": ")
     about, paired = result.attrs, "level" in values.dims
     if "person_predictor" in result.coords:
-        return _slope(result, _difference(result, values), title, size)
+        slope = float(in_usual_unit(result["effect"]).values[cells].mean())
+        return _slope(result, _difference(result, values), slope, title, size)
     more: dict[str, Any] = {"over": "person", "paired": paired, "title": title, **size}
     if "person_group" in result.coords:
         series = "level" if paired else None
@@ -78,15 +79,15 @@ def _people(result: xr.Dataset, cells: NDArray[np.bool_], size: dict[str, Any]) 
     return charts.people(values.expand_dims(group=["all"]), x="group", hlines=[0], **more)
 
 
-def _slope(result: xr.Dataset, values: xr.DataArray, title: str, size: dict[str, Any]) -> Any:
-    """The line is the plain regression, without covariates."""
+def _slope(result: xr.Dataset, values: xr.DataArray, slope: float, title: str, size: dict[str, Any]) -> Any:
+    """The points are as measured. The line has the tested slope, which is adjusted for any covariates."""
     known = values.notnull().values
     x, y = result["person_predictor"].values[known], values.values[known]
     dots = hv.Scatter((x, y, result["person"].values[known]), "x", ["y", "name"])
     ends = np.array([x.min(), x.max()])
     layers = [
         dots.opts(color=palette.BLUE, size=6, alpha=0.7, hover_tooltips=[("", "@name"), ("value", "@y")]),
-        hv.Curve((ends, np.polynomial.Polynomial.fit(x, y, 1)(ends)), "x", "y").opts(color=palette.INK),
+        hv.Curve((ends, y.mean() + slope * (ends - x.mean())), "x", "y").opts(color=palette.INK),
     ]
     labels = result.attrs["predictor"], charts.label_of(values)
     return hv.Overlay(layers).opts(**look.options(title, *labels, padding=0.06, **size))

@@ -49,6 +49,6 @@ def _chance(result: xr.Dataset) -> Any:
         hv.Histogram((edges, counts)).opts(color=palette.GREY, line_alpha=0),
         hv.Curve([(score, 0), (score, top)], "x", "y").opts(color=palette.RED, line_width=2),
     ]
-    title = f"The true labels (red) among shuffled ones: p = {float(result['p']):.2g}"
+    title = f"The true labels (line) among shuffled ones: p = {float(result['p']):.2g}"
     chosen = look.options(title, result.attrs["measure"], "Shuffles", padding=(0.06, 0), **look.NARROW)
     return hv.Overlay(layers).opts(**chosen)

@@ -235,7 +235,7 @@ def _labels(measured: Mapping[str, Measured], dim: str) -> dict[str, NDArray[Any
     if dim not in CHANNEL_DIMS:
         return {id: labels.round(9) if labels.dtype.kind == "f" else labels for id, labels in own.items()}
     for (id, one), names in zip(measured.items(), spelt_alike(own.values()), strict=True):
-        unusable = [] if one.usable is None else one.values["channel"].values[~one.usable]
+        unusable: Any = [] if one.usable is None else one.values["channel"].values[~one.usable]
         labels = np.array(names, object)
         labels[np.isin(own[id], unusable)] = None
         own[id] = labels

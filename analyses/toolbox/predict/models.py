@@ -77,7 +77,7 @@ class CrossValidation:
                     losses[number] += self._loss(targets[:, tuning], guess) @ self.plan.weights[tuning]
             best = losses.argmin(axis=0)
             for number in np.unique(best):
-                guess = fit(features, targets[best == number], training, ~training, penalties[number])
+                guess = fit(features, targets[best == number], training, ~training, float(penalties[number]))
                 predicted[np.ix_(best == number, ~training)] = guess
         return predicted
 
