@@ -53,6 +53,7 @@ def save_all(
     """As `save`, with a target for each format. The figure is laid out once."""
     with mpl.rc_context(_settings()), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing from")
+        warnings.filterwarnings("ignore", "All-NaN")  # HoloViews' remark on a blank panel
         page = _page(figure, title, width_mm)
         for format, target in targets.items():
             page.savefig(target, format=format, dpi=dpi, metadata=_UNDATED.get(format))

@@ -76,9 +76,14 @@ def scalp_maps(
         table = xr.DataArray(
             data.reshape(len(cells), -1), {"map": cells, "channel": names}, ("map", "channel")
         )
+        x, xlabel = "channel", "Channel"
+        if len(names) == 1 and row and column:  # one channel, as in many sleep studies
+            x, xlabel, cells = "column", f"Channel {names[0]}", row_names
+            table = xr.DataArray(data[..., 0], {"map": cells, x: column_names}, ("map", x))
         return heat_map(
             table,
-            x="channel",
+            x=x,
+            xlabel=xlabel,
             y="map",
             diverging=diverging,
             limits=None if isinstance(limits, str) else limits,
@@ -87,7 +92,7 @@ def scalp_maps(
             title=f"{title or 'By channel'} (no scalp positions)",
             ylabel="",
             frame_height=max(90, 24 * len(cells)),
-            frame_width=480 if len(names) <= 16 else look.PAGE_PX - 80,
+            frame_width=480 if table.sizes[x] <= 16 else look.PAGE_PX - 80,
         )
     if not placed.all():
         title = f"{title} (no position for {counted(int((~placed).sum()), 'channel')})".strip()

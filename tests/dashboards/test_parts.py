@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from bokeh.models import ColorBar, Plot
 from support.cohort import NAMES, resting
+from support.figures import drawn_texts
 
 from ephyslake.analyses import band_power
 from ephyslake.dashboards import figures
@@ -51,6 +52,8 @@ def test_scalp_maps_share_limits_as_asked():
 def test_channels_without_positions_still_show_their_values():
     values = noise(channel=["probe 1", "probe 2"], band=["x"])
     assert scalp_maps(values, column="band").Image.I["value"] == pytest.approx(values.values.ravel())
+    one = noise(stage=["W", "N2"], band=["x", "y", "z"], channel=["EEG"])
+    assert scalp_maps(one, row="stage", column="band").Image.I[2, 1] == pytest.approx(one[1, 2].item())
     grid = noise(channel=["C1", "C2", "C3", "F3"]).assign_coords(type=("channel", ["ecog"] * 4))
     assert "no scalp positions" in to_bokeh(scalp_maps(grid)).title.text
 
@@ -144,7 +147,9 @@ def test_any_result_gets_default_figures(recordings):
     )
     result = result.drop_vars("event").assign(v_event=lambda ds: ds.v_event * np.nan, text="words")
     plots = [to_bokeh(figure) for figure in figures(result).values()]
-    assert len(plots) == len(shapes) and all(plot.renderers for plot in plots)
+    assert len(drawn_texts(figures(result))) == len(plots) == len(shapes) and all(
+        plot.renderers for plot in plots
+    )
 
 
 def test_a_preview_is_the_top_of_the_table():

@@ -26,6 +26,16 @@ NOT_IN_THE_DEMO = {
     "quality": {"where": 'subject == "E01"'},
     "spectral-peaks": {"where": 'subject == "E01"'},
     "connectivity": {"where": 'subject == "E01"'},
+    "erp": {"recording": "E01_open"},
+    "time-frequency": {"recording": "E01_open"},
+    "group-test": {"of": "band-power.band_power", "factor": "eyes", "where": 'study == "eyes"'},
+    "predict": {
+        "of": "band-power.band_power",
+        "target": "eyes",
+        "where": 'study == "eyes"',
+        "repeats": 1,
+        "permutations": 5,
+    },
     "sleep-architecture": {"recording": "nap"},
     "spindles": {"recording": "nap"},
     "slow-waves": {"recording": "nap"},
@@ -76,6 +86,10 @@ def test_every_built_in_figure_is_written_in_all_three_formats(lab, tmp_path):
     lake = open_lake(shutil.copytree(lab[0].with_name("fresh"), tmp_path / "lake"))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cli.EphyslakeWarning)
+        (tmp_path / "cues.csv").write_text(
+            "onset,label\n" + "".join(f"{n},{'ab'[n % 2]}\n" for n in range(5, 55))
+        )
+        lake.annotate("E01_open", events=tmp_path / "cues.csv")
         for name, request in NOT_IN_THE_DEMO.items():
             lake.run(name, **request)
     for found in result_sets(lake._store):
