@@ -196,7 +196,7 @@ def _scores(
     for block in cells.blocks():
         values = cells.read(block)
         for alike, present, fit in cells.fits(values):
-            signs = draws[:, present] if flips else None
+            signs = draws[:, present] if flips else 1.0
             places = None if flips else permutation.orderings_among(draws, present)
             wanted = alike[tested[block][alike]]
             for part in spans(len(wanted), max(_CELLS_AT_ONCE, len(present))):

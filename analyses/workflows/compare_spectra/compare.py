@@ -56,6 +56,8 @@ def _test(contrast: Contrast, power: GroupPower, context: Context, note: Note) -
         return Outcome(contrast, "bins", sizes, _bare(difference), test)
     if min(sizes) > 1:
         outcome = _test_people(contrast, first, second, power, rng)
+        if parameters.design == "between":
+            _note_unequal_spread(contrast, first, second, note)
     else:
         bare = Outcome(contrast, "none", sizes, _bare(second.mean(axis=0) - first.mean(axis=0)), None)
         outcome = _test_lone(bare, power, rng, context, note)
@@ -135,6 +137,20 @@ def _note_copies(contrast: Contrast, first: Floats, second: Floats, note: Note) 
     ]
     if copies:
         note(f"{contrast.words}: identical spectra for {listing(copies, 6)}; check that no file is a copy")
+
+
+def _note_unequal_spread(contrast: Contrast, first: Floats, second: Floats, note: Note) -> None:
+    """Warn where a much smaller group varies much more, since shuffled labels then give p too low."""
+    small, large = sorted([first, second], key=len)
+    if len(large) < 2 * len(small):
+        return
+    small_sd, large_sd = (np.median(side.std(axis=0, ddof=1)) for side in (small, large))
+    if small_sd > 2 * large_sd:
+        note(
+            f"{contrast.words}: the group of {len(small)} varies far more than that of {len(large)} (SD "
+            f"{small_sd:.2g} against {large_sd:.2g} dB), so p-values are somewhat too small; confirm with "
+            "`group-test --of band-power.band_power --transform db`"
+        )
 
 
 def _out_of_reach(outcome: Outcome, test: Test, parameters: CompareSpectraParameters) -> str:

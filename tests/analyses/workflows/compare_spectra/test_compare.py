@@ -183,6 +183,14 @@ def test_a_saved_channel_without_power_counts_as_flat(rng):
     assert "channel Iz is flat in P1_pre" in compared(spectra, **WITHIN)[1]
 
 
+def test_a_small_group_that_varies_far_more_draws_a_warning(rng):
+    spectra = groups(rng, 16, 6)
+    assert "varies far more" not in compared(spectra, **BETWEEN)[1]
+    for patient in spectra[16:]:
+        patient.power_db[:] += rng.normal(0, 3)
+    assert "the group of 6 varies far more than that of 16" in compared(spectra, **BETWEEN)[1]
+
+
 def test_copies_and_people_in_both_groups_are_noticed(rng):
     before = people(rng, 9, condition="pre")
     result, said = compared(before + [each.assign_coords(condition="post") for each in before], **WITHIN)
