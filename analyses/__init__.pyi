@@ -659,8 +659,8 @@ def cut_epochs(signal: AnySignal, onsets_s: ArrayLike, *, tmin: float, tmax: flo
 
 def erp(
     signal: AnySignal,
-    events: pd.DataFrame | None = None,
     *,
+    events: pd.DataFrame | None = None,
     clean: Cleaning | Mapping[str, Any] | str | None = None,
     conditions: Iterable[str] | str | None = None,
     tmin: float = -0.2,
@@ -719,7 +719,7 @@ def erp(
     >>> values = np.tile(np.repeat([0, 5, 0], [130, 21, 49]), 10)
     >>> signal = xr.DataArray(values, dims="time", attrs={"sfreq": 100, "units": "uV"})
     >>> events = pd.DataFrame({"onset": np.arange(1, 20, 2), "label": "tone"})
-    >>> result = erp(signal, events, windows={"P3": (0.3, 0.5)})
+    >>> result = erp(signal, events=events, windows={"P3": (0.3, 0.5)})
     >>> round(result["mean_amplitude"].item() * 1e6, 3), result["n_trials"].item()
     (5.0, 10)
     """
@@ -2374,8 +2374,8 @@ def sync_sensors(
 
 def time_frequency(
     signal: AnySignal,
-    events: pd.DataFrame | None = None,
     *,
+    events: pd.DataFrame | None = None,
     clean: Cleaning | Mapping[str, Any] | str | None = None,
     conditions: Iterable[str] | str | None = None,
     tmin: float = -0.5,
@@ -2439,7 +2439,7 @@ def time_frequency(
     >>> values = np.tile(np.repeat([20, 10], 200), 10) * np.sin(2 * np.pi * 10 * np.arange(4000) / 100)
     >>> signal = xr.DataArray(values, dims="time", attrs={"sfreq": 100, "units": "uV"})
     >>> events = pd.DataFrame({"onset": np.arange(2, 40, 4), "label": "cue"})
-    >>> result = time_frequency(signal, events, tmin=-1, baseline=(-1, -0.5))
+    >>> result = time_frequency(signal, events=events, tmin=-1, baseline=(-1, -0.5))
     >>> round(result["change_db"].sel(frequency=10, time=1).item())
     -6
     """

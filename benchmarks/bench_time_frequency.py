@@ -23,7 +23,7 @@ def main(folder: Path, quick: bool) -> None:
     epochs = np.ascontiguousarray(signal.values[:, samples].swapaxes(0, 1))
 
     def ours(width: int, decimate: int) -> np.ndarray:
-        result = time_frequency(signal[:width], events, frequencies=FREQUENCIES, decimate=decimate)
+        result = time_frequency(signal[:width], events=events, frequencies=FREQUENCIES, decimate=decimate)
         return result["power"].values[0]
 
     def peer(width: int, decimate: int) -> np.ndarray:

@@ -100,7 +100,7 @@ class Analysis:
 
 
 def _is_ours(function: Callable[..., Any]) -> bool:
-    return function.__module__.startswith("ephyslake.")
+    return (function.__module__ or "").startswith("ephyslake.")  # code run by `exec` may have no module
 
 
 def _with_clean(kind: type[Parameters]) -> type[Parameters]:

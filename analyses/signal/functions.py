@@ -1,17 +1,27 @@
 """The epoch cutter, as a plain function on xarray objects."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.analyses.core.plain import AnySignal, recording_of
 from ephyslake.analyses.core.signatures import plain_function
 from ephyslake.analyses.signal.epochs import clear_epochs, epoch_batches
 from ephyslake.analyses.signal.usable import all_channels, open_signal
 
 
-@plain_function()
-def cut_epochs(signal: AnySignal, onsets_s: ArrayLike, *, tmin: float, tmax: float) -> xr.DataArray:
+class EpochSpan(Parameters):
+    tmin: float
+    """The epoch's first time, in seconds from the onset."""
+    tmax: float
+    """Its last time, which is included."""
+
+
+@plain_function(EpochSpan)
+def cut_epochs(signal: AnySignal, onsets_s: ArrayLike, **options: Any) -> xr.DataArray:
     """Cut an epoch around each onset, and hold them all in memory.
 
     Parameters
@@ -20,10 +30,6 @@ def cut_epochs(signal: AnySignal, onsets_s: ArrayLike, *, tmin: float, tmax: flo
         Samples (channel, time), with `time` in seconds or `attrs["sfreq"]`.
     onsets_s : array
         The onsets in seconds. Each takes the nearest sample.
-    tmin : float
-        The epoch's first time, in seconds from the onset.
-    tmax : float
-        Its last time, which is included.
 
     Returns
     -------
@@ -41,8 +47,9 @@ def cut_epochs(signal: AnySignal, onsets_s: ArrayLike, *, tmin: float, tmax: flo
     ([49.0, 50.0, 51.0], ['', 'leaves the recording'])
     """
     opened = open_signal(recording_of(signal), default=all_channels)
+    span = EpochSpan.read(options)
     onsets = np.atleast_1d(np.asarray(onsets_s, np.float64))
-    epochs = clear_epochs(opened, onsets, tmin, tmax)
+    epochs = clear_epochs(opened, onsets, span.tmin, span.tmax)
     values = np.full((len(onsets), len(opened.names), len(epochs.offsets)), np.nan)
     kept = np.flatnonzero(epochs.kept)
     kept = kept[np.argsort(epochs.zeros[kept])]

@@ -106,9 +106,8 @@ def as_text(value: Any) -> str:
         )
         return ", ".join(f"{key}={text}" for key, text in pairs)
     if isinstance(value, tuple | list):
-        return ("; " if any(isinstance(item, tuple | list) for item in value) else ", ").join(
-            map(as_text, value)
-        )
+        separator = "; " if any(isinstance(item, tuple | list) for item in value) else ", "
+        return separator.join("none" if item is None else as_text(item) for item in value)
     if isinstance(value, bool):
         return str(value).lower()
     return "" if value is None else repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -79,7 +79,8 @@ def test_a_type_checker_refuses_the_mistakes_and_nothing_else(mypy_says):
 def test_help_the_type_checker_and_the_reference_show_the_same_arguments(name, mypy_says):
     revealed = dict(zip(FUNCTIONS, (text for _, kind, text in mypy_says if kind != "error"), strict=True))
     typed = revealed[name]
-    if name in ("Lake.run", "Lake.results"):  # mypy drops the name of a positional-only argument
+    if name in ("Lake.run", "Lake.results", "Lake.remove_results"):
+        # mypy drops the name of a positional-only argument
         typed = "analysis: " + typed
     typed_names = re.findall(r"""(\w+)['"]?\??: """, typed)
     assert set(typed_names) - {"self", "flags"} == set(arguments(name))

@@ -10,7 +10,7 @@ from ephyslake.analyses.core.signatures import plain_function
 
 
 @plain_function("erp")
-def erp(signal: AnySignal, events: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
+def erp(signal: AnySignal, *, events: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
     """Average the signal around each condition's events, and measure the averages in windows.
 
     Parameters
@@ -36,7 +36,7 @@ def erp(signal: AnySignal, events: pd.DataFrame | None = None, **options: Any) -
     >>> values = np.tile(np.repeat([0, 5, 0], [130, 21, 49]), 10)
     >>> signal = xr.DataArray(values, dims="time", attrs={"sfreq": 100, "units": "uV"})
     >>> events = pd.DataFrame({"onset": np.arange(1, 20, 2), "label": "tone"})
-    >>> result = erp(signal, events, windows={"P3": (0.3, 0.5)})
+    >>> result = erp(signal, events=events, windows={"P3": (0.3, 0.5)})
     >>> round(result["mean_amplitude"].item() * 1e6, 3), result["n_trials"].item()
     (5.0, 10)
     """

@@ -10,7 +10,7 @@ from ephyslake.analyses.core.signatures import plain_function
 
 
 @plain_function("time-frequency")
-def time_frequency(signal: AnySignal, events: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
+def time_frequency(signal: AnySignal, *, events: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
     """Compute Morlet power and inter-trial coherence around events (Tallon-Baudry et al. 1997).
 
     Parameters
@@ -35,7 +35,7 @@ def time_frequency(signal: AnySignal, events: pd.DataFrame | None = None, **opti
     >>> values = np.tile(np.repeat([20, 10], 200), 10) * np.sin(2 * np.pi * 10 * np.arange(4000) / 100)
     >>> signal = xr.DataArray(values, dims="time", attrs={"sfreq": 100, "units": "uV"})
     >>> events = pd.DataFrame({"onset": np.arange(2, 40, 4), "label": "cue"})
-    >>> result = time_frequency(signal, events, tmin=-1, baseline=(-1, -0.5))
+    >>> result = time_frequency(signal, events=events, tmin=-1, baseline=(-1, -0.5))
     >>> round(result["change_db"].sel(frequency=10, time=1).item())
     -6
     """

@@ -22,7 +22,7 @@ OF_SIGNALS = [name for name, arguments in SIGNATURES.items() if "signal" in argu
 
 
 def call(name, signal, **options):
-    tables = {"events": EVENTS, "stages": STAGES}
+    tables = {"events": EVENTS, "stages": STAGES, "onsets_s": [2.0]}
     needed = [tables[k] for k, p in SIGNATURES[name].items() if k in tables and p.default is p.empty]
     return getattr(analyses, name)(signal, *needed, **options)
 

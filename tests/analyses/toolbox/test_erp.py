@@ -32,7 +32,7 @@ def mne_epochs(raw, **options):
 
 
 def run(values, rows=ROWS, **options):
-    return erp(recording(values, NAMES, SFREQ), marks(*rows), **options)
+    return erp(recording(values, NAMES, SFREQ), events=marks(*rows), **options)
 
 
 @pytest.mark.parametrize("baseline", [(None, 0), (-0.1, 0), None])

@@ -20,7 +20,7 @@ VALUES = resting_eeg(40, channels=NAMES, sfreq=SFREQ).values
 
 def run(values=VALUES, rows=ROWS, **options):
     options = {"frequencies": FREQUENCIES, **options}
-    return time_frequency(recording(values, NAMES, SFREQ), marks(*rows), **options)
+    return time_frequency(recording(values, NAMES, SFREQ), events=marks(*rows), **options)
 
 
 def mne_maps(trials, cycles):
