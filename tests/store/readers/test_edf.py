@@ -122,7 +122,7 @@ def test_trigger_codes_are_no_microvolts(tmp_path):
 
 
 def test_a_clinical_prefix_hides_no_type(tmp_path):
-    labels = ["EEG FP1-REF", "EEG EKG1-REF", "EEG ROC-REF", "POL EMG1", "E1-M2", "E1"]
+    labels = ["EEG FP1-REF", "EEG EKG1-REF", "EEG ROC-REF", "POL EMG1", "E1-M2", "E17"]
     source, _ = opened(write_edf(tmp_path / "a.edf", dict.fromkeys(labels, COUNTS[0])))
     assert [channel.type for channel in source.channels] == ["eeg", "ecg", "eog", "emg", "eog", "unknown"]
 

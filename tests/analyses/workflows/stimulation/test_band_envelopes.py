@@ -83,6 +83,7 @@ def test_a_gamma_filter_is_a_morlet_wavelet():
 
 
 @pytest.mark.parametrize("line", [50.0, 70.4, 100.0, 129.6])
+@pytest.mark.filterwarnings("ignore:a mains line at 50 Hz")  # the comparison leaves it in on purpose
 def test_the_notches_take_off_40_db_at_the_given_rates(line):
     cosine = labelled(np.cos(2 * np.pi * line * np.arange(30_000) / 1000), 1000)
     left, whole = (

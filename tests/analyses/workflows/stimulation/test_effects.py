@@ -145,6 +145,7 @@ def test_bad_times_are_left_out_on_all_channels_and_of_kl_but_in_the_original(co
 
 
 @quietly
+@pytest.mark.filterwarnings("ignore:a mains line at 50 Hz")  # the second harmonic of pulses that are left in
 def test_the_notch_keeps_the_artefact_from_passing_for_a_response():
     notched = stimulation_effects(SIGNAL, **WITH_EKG, heart=True)
     bare = stimulation_effects(SIGNAL, **WITH_EKG, pulse_notch=False)
