@@ -29,7 +29,11 @@ def lab(tmp_path, cli, monkeypatch):
         ),
         ("ls lake --where subject == 1", 2, "in quotes"),
         ("ls lake --where subject!=1", 0, "did you mean '001'"),
-        ("analyze lake band-power --channels Q", 1, "error: band-power S001, S002: unknown channel 'Q'"),
+        (
+            "analyze lake band-power --channels Q",
+            1,
+            "error: band-power S001, S002: --channels: unknown channel 'Q'",
+        ),
     ],
 )
 def test_a_mistake_is_explained(lab, cli, words, status, message):

@@ -45,7 +45,7 @@ def test_microvolts_are_added_under_names_that_say_so(mixed, cli, tmp_path):
     assert cli("export", mixed.location, tmp_path / "a.csv", *flags)[0] == 0
     assert cli("export", mixed.location, tmp_path / "b.csv", *flags, "--units", "µV")[0] == 0
     plain, micro = pd.read_csv(tmp_path / "a.csv"), pd.read_csv(tmp_path / "b.csv")
-    pd.testing.assert_frame_equal(micro.iloc[:, :-1], plain)
+    pd.testing.assert_frame_equal(micro.drop(columns="psd_uV2_per_Hz"), plain)
     assert micro["psd_uV2_per_Hz"].mean() == pytest.approx(10**2 / 64, rel=0.05)  # white noise of 10 µV
     with pytest.raises(UsageError, match="takes uV"):
         mixed.export(tmp_path / "c.csv", result="band-power", units="kV")
