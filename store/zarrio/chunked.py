@@ -20,7 +20,17 @@ _METHODS = (
 )
 
 
-class ResultArray(da.Array):
+class _CountsAsDask(type):
+    """Makes a class equal to `da.Array`, since xarray refuses to compute unequal array classes together."""
+
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other is da.Array
+
+    def __hash__(cls) -> int:
+        return hash(da.Array)
+
+
+class ResultArray(da.Array, metaclass=_CountsAsDask):
     """A Dask array whose selections read only their own values, and which has a median over all its axes.
 
     Dask would read a whole chunk, which holds many recordings. And it refuses that median, since it needs all

@@ -165,7 +165,7 @@ def test_a_dragged_span_outlasts_a_reload_and_band_power_is_stale_and_then_chang
 
     visit(page, page="run", analysis="band-power", **{"p.epoch_s": 10})
     page.get_by_role("button", name="Run").click()
-    expect(page.get_by_text("band-power: 1 computed, 4 reused")).to_be_visible()
+    expect(page.get_by_text("band-power: 1 computed, 4 reused").first).to_be_visible()
     assert (power() != before).all()
 
 

@@ -150,7 +150,7 @@ def test_a_file_that_changes_while_it_is_read_is_not_stored(lake, tmp_path, monk
 
 
 class LakeMachine(RuleBasedStateMachine):
-    """The model: each recording's samples and notes, and the windows that its samples were analysed with."""
+    """The model: each recording's samples and notes, and the windows that it was analysed with."""
 
     def __init__(self):
         super().__init__()
@@ -181,7 +181,7 @@ class LakeMachine(RuleBasedStateMachine):
     @rule(window_s=st.sampled_from([0.5, 1.0]))
     def analyse(self, window_s):
         self.lake.run("band-power", window_s=window_s)
-        self.analysed |= {(name, held["edition"], window_s) for name, held in self.model.items()}
+        self.analysed |= {(name, self.inputs(name), window_s) for name in self.model}
 
     @precondition(lambda self: self.model)
     @rule(data=st.data())
@@ -194,8 +194,12 @@ class LakeMachine(RuleBasedStateMachine):
         collect(self.lake._store, 0)
         self.analysed = set(self.current())
 
+    def inputs(self, name):
+        """What a recording's band power depends on."""
+        return self.model[name]["edition"], *self.model[name]["bad"]
+
     def current(self):
-        return {item for item in self.analysed if self.model.get(item[0], {}).get("edition") == item[1]}
+        return {item for item in self.analysed if item[0] in self.model and self.inputs(item[0]) == item[1]}
 
     @invariant()
     def agrees(self):
@@ -210,7 +214,7 @@ class LakeMachine(RuleBasedStateMachine):
                 window_s = found.parameters["window_s"]
                 expected = welch(self.model[name]["samples"], 128, nperseg=int(128 * window_s))[1]
                 np.testing.assert_allclose(found.open(name).psd, expected, rtol=1e-9)
-                seen.add((name, self.model[name]["edition"], window_s))
+                seen.add((name, self.inputs(name), window_s))
         assert seen == self.current()
 
 

@@ -98,3 +98,9 @@ def test_the_results_page_removes_a_set_only_after_asking_and_never_when_read_on
     assert confirm.visible and result_sets(mixed._store)
     confirm.clicks += 1
     assert not result_sets(mixed._store)
+
+
+def test_a_result_computes_beside_plain_dask_arrays(mixed):
+    psd = mixed.results("band-power", recording="c")["psd"]
+    both = psd.to_dataset().assign(other=psd.compute().chunk(), positive=psd > 0).compute()
+    assert both["psd"].equals(both["other"]) and both["positive"].any()

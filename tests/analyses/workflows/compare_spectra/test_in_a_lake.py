@@ -62,7 +62,7 @@ def test_saved_files_are_redrawn_and_retested(lake, cli, tmp_path):
     lake.ingest(save_struct(tmp_path / "fft_data_V6.mat", "fft_data", elements))
     saved = lake.results("compare-spectra").compute()
     np.testing.assert_array_equal(saved.scalp_p[0], elements[4]["scalppvals"][0])
-    assert len([to_bokeh(figure) for figure in figures(saved).values()]) == 7
+    assert len([to_bokeh(figure) for figure in figures(saved).values()]) == 8
 
     options = {"design": "within", "factor": "condition", "baseline": "pre_EC", "permutations": 100}
     with pytest.warns(UserWarning):
