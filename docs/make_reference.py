@@ -18,7 +18,7 @@ from ephyslake.flows.analysis.lookup import chain, find
 # Of the classes, only these members are public.
 MEMBERS = {
     "Context": "map",
-    "Lake": "location ingest annotate catalog recording run results runs export report",
+    "Lake": "location ingest annotate catalog recording run results remove_results runs export report",
     "Recording": "signal channels events segments stages electrodes bad_channels bad_spans attrs to_mne view",
 }
 HEAD = """# Reference
