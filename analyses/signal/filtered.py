@@ -9,14 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import spans
-from ephyslake.analyses.signal.fir import Floats, Padding, filter_block
+from ephyslake.analyses.signal.fir import Floats, Padding, convolve_valid, frame_step, read_with_margins
+from ephyslake.analyses.signal.mixing import Mixer
 from ephyslake.analyses.signal.reading import pieces
 from ephyslake.analyses.signal.runs import Runs, as_runs, run_lengths
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.source import BlockReader
 
-_READ_VALUES, _HELD_VALUES = 1 << 21, 1 << 23
+_DECODED_VALUES = 1 << 23  # counts are small and slow to decode, so many are read at once
+_FILTERED_VALUES = 1 << 20  # floats are large, and these stay in the processor's cache
+_MOST_VALUES = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -43,38 +46,46 @@ class Filtered:
         return Clock(self.signal.sfreq / self.step, tuple(onsets.tolist()), tuple(lengths.tolist()))
 
     def __call__(self, stream: int, rows: Sequence[int], start: int, stop: int, /) -> NDArray[np.floating]:
-        if len(rows) > 1 and len(rows) * len(self.coefficients) > _READ_VALUES:  # a very long filter
+        if len(rows) > 1 and len(rows) * len(self.coefficients) > _MOST_VALUES:  # a very long filter
             halves = rows[: len(rows) // 2], rows[len(rows) // 2 :]
             return np.vstack([self(stream, half, start, stop) for half in halves])
         matrix = self.spatial[list(rows)]
         used = np.flatnonzero(matrix.any(axis=0)).tolist() or [0]
-        matrix, inputs = matrix[:, used], self.signal.take(used)
-        unmixed = np.array_equal(matrix, np.eye(len(used)))
+        inputs, mixer = self.signal.take(used), Mixer(matrix[:, used])
 
         block = np.empty((len(rows), stop - start), self.dtype)
+        if block.size == 0:
+            return block
         half = len(self.coefficients) // 2
-        for piece, part in pieces(self.clock, slice(start, stop)) if stop > start else []:
+        at_once = max(4 * len(self.coefficients), _DECODED_VALUES // len(used)) // self.step + 1
+        for piece, part in pieces(self.clock, slice(start, stop)):
             begin = int(self.pieces[piece, 0] + (part.start - self.clock.borders[piece]) * self.step)
             segment = int(self.signal.clock.segment_of(begin))
             first, end = self.signal.clock.borders[segment : segment + 2].tolist()
             target = block[:, part.start - start : part.stop - start]
-            # Counts are small and slow to decode, so more are read at once than are filtered at once.
-            held = max(4 * len(self.coefficients), _HELD_VALUES // len(used)) // self.step + 1
-            for outer in spans(target.shape[1], held):
-                low, high = begin + outer.start * self.step, begin + (outer.stop - 1) * self.step + 1
+            for some in spans(target.shape[1], at_once):
+                low, high = self._inputs_of(some, begin)
                 loaded = _loaded(inputs, max(low - half, first), min(high + half, end))
-                read = loaded.read if unmixed else partial(_read_mixed, matrix, loaded)
-                self._fill(target[:, outer], read, (first, end), low)
+                self._fill(target[:, some], partial(_read_mixed, mixer, loaded), (first, end), low)
         return block
+
+    def _inputs_of(self, outputs: slice, begin: int) -> tuple[int, int]:
+        """The start and stop in `signal` of some kept samples, which are counted from its sample `begin`."""
+        return begin + outputs.start * self.step, begin + (outputs.stop - 1) * self.step + 1
 
     def _fill(
         self, target: NDArray[Any], read: Callable[[int, int], Floats], segment: tuple[int, int], begin: int
     ) -> None:
-        length = max(4 * len(self.coefficients), _READ_VALUES // len(target)) // self.step + 1
-        for part in spans(target.shape[1], length):
-            low, high = begin + part.start * self.step, begin + (part.stop - 1) * self.step + 1
-            values = filter_block(read, [segment], self.coefficients, low, high, padding=self.padding)
-            target[:, part] = values[:, :: self.step]
+        """Filter into `target` from sample `begin` on, a few FFT frames at a time."""
+        taps = len(self.coefficients)
+        length = max(1, _FILTERED_VALUES // len(target) // frame_step(taps)) * frame_step(taps)
+        for part in spans(target.shape[1], max(1, length // self.step)):
+            low, high = self._inputs_of(part, begin)
+            padded = read_with_margins(read, segment, low, high, taps // 2, self.padding)
+            if self.step == 1:
+                convolve_valid(padded, self.coefficients, out=target[:, part])
+            else:
+                target[:, part] = convolve_valid(padded, self.coefficients)[:, :: self.step]
 
 
 def _loaded(signal: Signal, start: int, stop: int) -> Signal:
@@ -83,21 +94,12 @@ def _loaded(signal: Signal, start: int, stop: int) -> Signal:
     return replace(signal, reader=lambda stream, rows, low, high: counts[:, low - start : high - start])
 
 
-def _read_mixed(matrix: Floats, signal: Signal, start: int, stop: int) -> Floats:
-    length = max(_READ_VALUES // len(signal.names), 1)
+def _read_mixed(mixer: Mixer, signal: Signal, start: int, stop: int) -> Floats:
+    """Mixed samples. Where few channels are made from many, the many are never all in memory as floats."""
+    length = max(_MOST_VALUES // len(signal.names), 1)
     if stop - start <= 2 * length:
-        return _mixed(matrix, signal.read(start, stop))
-    return np.hstack(
-        [_mixed(matrix, signal.read(at, min(at + length, stop))) for at in range(start, stop, length)]
-    )
-
-
-def _mixed(matrix: Floats, values: Floats) -> Floats:
-    """A missing sample spoils only the rows that use its channel, whichever others are read with them."""
-    known = np.isfinite(values)
-    if known.all():
-        return matrix @ values
-    return np.where(np.abs(matrix) @ ~known > 0, np.nan, matrix @ np.where(known, values, 0))
+        return mixer(signal.read(start, stop))
+    return np.hstack([mixer(signal.read(at, min(at + length, stop))) for at in range(start, stop, length)])
 
 
 def computed(like: Signal, reader: BlockReader, *, clock: Clock | None = None) -> Signal:

@@ -6,14 +6,13 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from ephyslake.store.errors import InputError
 
 Floats = NDArray[np.float64]
 Padding = Literal["edge", "reflect", "odd", "constant"]  # odd is a reflection about the last sample's value
 _FRAME_SAMPLES = 1 << 13  # the shortest FFT worth its overhead
-_WORK_SAMPLES = 1 << 19  # transformed at once: small enough to stay in the cache
+_WORK_SAMPLES = 1 << 17  # transformed at once: small enough to stay in the cache
 
 
 def sinc_lowpass(cutoff: float, sfreq: float, order: int) -> Floats:
@@ -45,37 +44,57 @@ def windowed_sinc(sfreq: float, fmin: float | None, fmax: float | None) -> Float
     return coefficients if fmin is None else coefficients - sinc_lowpass(fmin - width / 2, sfreq, order)
 
 
-def convolve_valid(values: NDArray[Any], coefficients: Floats) -> Floats:
-    """The part of the convolution of each row (row, sample) that needs no padding.
+def fast_length(length: int) -> int:
+    """The first length from this one on whose FFT is fast, which is a product of 2, 3 and 5."""
+    odd_factors = (3**threes * 5**fives for threes in range(4) for fives in range(4))
+    return min(odd << (math.ceil(length / odd) - 1).bit_length() for odd in odd_factors)
 
-    A sample that is not finite makes NaN of exactly the outputs that it reaches.
+
+def frame_step(taps: int) -> int:
+    """How many samples one FFT gives best for a filter of this length. A multiple of it wastes no work."""
+    return fast_length(max(6 * taps, _FRAME_SAMPLES)) - taps + 1
+
+
+def convolve_valid(values: NDArray[Any], coefficients: Floats, out: NDArray[Any] | None = None) -> Floats:
+    """The part of the convolution of each row (row, sample) that needs no padding, by overlap-save.
+
+    It is written to `out`, or to a new array. A sample that is not finite makes NaN of exactly the outputs
+    that it reaches.
     """
     taps = len(coefficients)
     length = values.shape[1] - taps + 1
+    filtered = np.empty((len(values), length)) if out is None else out
     if taps == 1:
-        return np.asarray(values * coefficients[0], dtype=np.float64)
-    frames = math.ceil(length / max(5 * taps, _FRAME_SAMPLES))
-    hop = math.ceil(length / frames)
-    size = fft.next_fast_len(hop + taps - 1, real=True)
-    response = fft.rfft(coefficients, size)
-    filtered = np.empty((len(values), length))
-    height = max(1, _WORK_SAMPLES // size)
-    for top in range(0, len(values), height):
-        rows, target = np.asarray(values[top : top + height], np.float64), filtered[top : top + height]
-        missing = ~np.isfinite(rows)
-        if has_gaps := missing.any():
-            rows = np.where(missing, 0.0, rows)
+        return np.multiply(values, coefficients[0], filtered)
+    hop = math.ceil(length / math.ceil(length / frame_step(taps)))
+    size = fast_length(hop + taps - 1)
+    response = np.fft.rfft(coefficients, size)
+    height = min(len(values), 2 * max(1, _WORK_SAMPLES // (2 * size)))  # NumPy transforms rows in pairs
+    frames, spectra = np.empty((height, size)), np.empty((height, len(response)), complex)
+    for top in range(0, len(values), max(height, 1)):
         for start in range(0, length, hop):
-            stop = min(start + hop, length)
-            spectrum = fft.rfft(rows[:, start : stop + taps - 1], size)
+            target = filtered[top : top + height, start : start + hop]
+            source = values[top : top + height, start : start + hop + taps - 1]
+            frame, spectrum = frames[: len(source)], spectra[: len(source)]
+            missing = _transform(source, frame, spectrum)
             spectrum *= response
-            target[:, start:stop] = fft.irfft(spectrum, size, overwrite_x=True)[:, taps - 1 :][
-                :, : stop - start
-            ]
-        if has_gaps:
-            seen = np.pad(np.cumsum(missing, axis=1), ((0, 0), (1, 0)))
-            target[seen[:, taps:] > seen[:, :length]] = np.nan
+            target[:] = np.fft.irfft(spectrum, size, out=frame)[:, taps - 1 : source.shape[1]]
+            if missing is not None:
+                seen = np.pad(np.cumsum(missing, axis=1), ((0, 0), (1, 0)))
+                target[seen[:, taps:] > seen[:, :-taps]] = np.nan
     return filtered
+
+
+def _transform(source: NDArray[Any], frame: Floats, spectrum: NDArray[Any]) -> NDArray[np.bool_] | None:
+    """Fill `spectrum` with the FFT of `source`. Missing samples count as 0; if there are any, say where."""
+    frame[:, : source.shape[1]] = source
+    frame[:, source.shape[1] :] = 0
+    with np.errstate(invalid="ignore"):
+        np.fft.rfft(frame, out=spectrum)
+    if np.isfinite(spectrum[:, 0]).all():  # this bin is the sum of the samples
+        return None
+    np.fft.rfft(np.nan_to_num(frame, copy=False, posinf=0, neginf=0), out=spectrum)
+    return ~np.isfinite(source)
 
 
 def read_with_margins(

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import DTypeLike, NDArray
 
 from ephyslake.store.errors import UsageError
 from ephyslake.store.model.clock import Clock
 
-_BATCH_VALUES = 2**17  # stays in the processor's cache
+_BATCH_VALUES = 2**18  # stays in the processor's cache
 _COSINE_TAPERS = {"boxcar": (1.0, 0.0), "hann": (0.5, 0.5), "hamming": (0.54, 0.46)}
 
 
@@ -68,16 +67,24 @@ def tapered_fft(
     """The real FFT of each window (..., sample) under the taper `window`, in the taper's precision."""
     if not demean:
         tapered = np.multiply(windows, window, dtype=window.dtype)
-        return np.asarray(scipy.fft.rfft(tapered, n_fft, overwrite_x=True))
+        return _rfft(tapered, n_fft)
     batch, ones = windows.astype(window.dtype, order="C"), np.ones_like(window)
     means = batch @ ones / len(window)
     batch -= means[..., None]
-    if (
-        window.dtype == np.float32 and np.abs(means).max() > 128
-    ):  # the rounding of a large mean is left behind
+    if window.dtype == np.float32 and np.abs(means).max() > 128:
+        # A large mean is rounded, and part of it is still there.
         batch -= (batch @ ones / len(window))[..., None]
     batch *= window
-    return np.asarray(scipy.fft.rfft(batch, n_fft, overwrite_x=True))
+    return _rfft(batch, n_fft)
+
+
+def _rfft(windows: NDArray[Any], n_fft: int | None) -> NDArray[Any]:
+    """SciPy's FFT takes 0.2 s to import, and is the faster only in single precision or with padding."""
+    if windows.dtype == np.float64 and n_fft in (None, windows.shape[-1]):
+        return np.fft.rfft(windows)
+    import scipy.fft
+
+    return np.asarray(scipy.fft.rfft(windows, n_fft, overwrite_x=True))
 
 
 def window_ffts(
