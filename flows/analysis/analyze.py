@@ -37,10 +37,10 @@ class Analyzed:
     results: Sequence[ResultEntry]
     current: Mapping[str, Entry]
 
-    def open(self, *, single: bool = False) -> xr.Dataset:
+    def open(self, *, single: bool = False, dask: bool = True) -> xr.Dataset:
         from ephyslake.flows.results.opening import open_entries
 
-        return open_entries(self.run.store, self.results, self.current, single=single)
+        return open_entries(self.run.store, self.results, self.current, single=single, dask=dask)
 
 
 def analyze(

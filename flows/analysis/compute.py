@@ -26,6 +26,7 @@ from ephyslake.flows.analysis.derived import derived_entry
 from ephyslake.flows.analysis.lookup import find
 from ephyslake.flows.analysis.plan import names_of
 from ephyslake.flows.execution.jobs import parallel_map, stop_if_cancelled
+from ephyslake.flows.execution.start_up import postpone_dask_arrays
 from ephyslake.store.catalog.documents import digest, now, to_json
 from ephyslake.store.catalog.entries import Entry, LeftOut, ResultEntry
 from ephyslake.store.catalog.lake import CHECKPOINTS, LakeStore, inheriting
@@ -131,6 +132,7 @@ class Computation:
     result: ResultEntry
 
     def __call__(self) -> ResultEntry:
+        postpone_dask_arrays()
         started, result, storage = time.perf_counter(), self.result, self.store.storage
         with collect_warnings() as messages:
             try:

@@ -5,6 +5,8 @@ import os
 from contextlib import AbstractContextManager
 from typing import Any, cast
 
+from ephyslake.flows.execution import start_up
+
 ONE_THREAD = dict.fromkeys(
     (
         "OMP_NUM_THREADS",
@@ -22,6 +24,7 @@ def limit_process() -> None:
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
     gc.set_threshold(20_000)  # at its usual 700, the collector takes a sixth of the time of their import
+    start_up.allow_in_this_process()
 
 
 def limit_loaded() -> AbstractContextManager[Any]:

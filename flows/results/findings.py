@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING
 
 from ephyslake.analyses.core.cleaning import describe
 from ephyslake.flows.analysis.analyze import Analyzed
-from ephyslake.flows.analysis.lookup import find_if_known
+from ephyslake.flows.analysis.lookup import find_if_known, is_built_in
 from ephyslake.store.catalog.documents import digest, seal, unseal
 from ephyslake.store.errors import DamageError, collect_warnings, counted, listing
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_FEW_RESULTS = 50
+_SMALL_BYTES = 2**23
 
 
 def finding_of(result: xr.Dataset) -> str:
@@ -60,10 +63,19 @@ def finding(analyzed: Analyzed) -> str:
 
     # The run has given the warnings. Dask would import `distributed` to look up a scheduler by its name.
     with collect_warnings(), dask.config.set(scheduler=get_sync):
-        text = finding_of(analyzed.open())
+        text = finding_of(_opened(analyzed))
     with suppress(OSError):
         store.storage.replace(path, seal(text))
     return text
+
+
+def _opened(analyzed: Analyzed) -> xr.Dataset:
+    """The results. A few small ones are read at once, in less time than importing Dask's arrays takes."""
+    if is_built_in(analyzed.name) and len(analyzed.results) <= _FEW_RESULTS:
+        lazy = analyzed.open(dask=False)
+        if lazy.nbytes <= _SMALL_BYTES:
+            return lazy.load()
+    return analyzed.open()
 
 
 def _default(result: xr.Dataset) -> str:

@@ -83,6 +83,24 @@ def test_commands_with_nothing_to_compute_load_no_heavy_library(tmp_path, cli, w
     assert not HEAVY & set(done.stdout.splitlines()[-1].split())
 
 
+def test_a_short_spectrum_loads_neither_scipy_nor_dasks_arrays(tmp_path, cli):
+    write_edf(tmp_path / "a.edf")
+    cli("ingest", tmp_path / "lake", tmp_path / "a.edf")
+    script = (
+        "import sys\nfrom ephyslake.cli import entry\n"
+        "try: entry()\nexcept SystemExit as ending: assert not ending.code\n"
+        "print(*sys.modules)\n"
+        "import dask.array, xarray\n"
+        "assert 'dask.array<chunksize' in repr(xarray.Dataset({'a': ('x', dask.array.ones(3))}))"
+    )
+    words = ["analyze", "lake", "band-power"]
+    done = subprocess.run(
+        [sys.executable, "-c", script, *words], cwd=tmp_path, capture_output=True, text=True, check=True
+    )
+    assert "is the strongest band" in done.stdout
+    assert not {"scipy", "dask.array"} & set(done.stdout.splitlines()[-1].split())
+
+
 KERNEL = """
 from ephyslake.analyses.core.compiled import kernel
 
