@@ -2,7 +2,6 @@
 
 import io
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -12,6 +11,7 @@ import pytest
 from PIL import Image
 from support.figures import svg_texts
 from support.lab import ROOT, command
+from support.pages import GUIDES, PAGES, blocks, commands, run_examples, unknown_flags
 from support.pins import pinned_names
 
 from ephyslake import cli, demo, open_lake
@@ -21,7 +21,6 @@ from ephyslake.dashboards.results import figures_of
 from ephyslake.flows.analysis import lookup
 from ephyslake.flows.results.stored import result_sets
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NOT_IN_THE_DEMO = {
     "quality": {"where": 'subject == "E01"'},
     "spectral-peaks": {"where": 'subject == "E01"'},
@@ -41,20 +40,6 @@ NOT_IN_THE_DEMO = {
     "slow-waves": {"recording": "nap"},
 }
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-
-
-def blocks(page, *languages):
-    found = re.findall(r"^( *)```(\w+)\n(.*?)^\1```", page.read_text("utf-8"), re.M | re.S)
-    return [(kind, re.sub(f"(?m)^{indent}", "", text)) for indent, kind, text in found if kind in languages]
-
-
-def commands(text):
-    lines = [
-        shlex.split(line.removeprefix("$ "), comments=True)
-        for line in text.replace("\\\n", " ").splitlines()
-        if "ephyslake " in line
-    ]
-    return [words[1:] for words in lines if words[:1] == ["ephyslake"]]
 
 
 @pytest.fixture(scope="module")
@@ -118,31 +103,25 @@ def test_results_keep_their_released_names(lab, update_pins):
 
 
 @each_page
-def test_examples_run(page, lab, monkeypatch):
-    """`sh` and `python` blocks run, each page on a fresh demo lake. `console` blocks are parsed."""
-    folder, namespace = lab[0], {}
+def test_examples_that_cannot_run_here_have_real_flags(page):
     for _, text in blocks(page, "console"):
         for words in commands(text):
-            unknown = cli.build_parser(words[0], words[1:]).parse_known_args(
-                [w for w in words if w != "--help"]
-            )[1]
-            assert not unknown or words[0] == "export", words
-    if not (runnable := blocks(page, "sh", "python")):
-        return
+            assert not unknown_flags(words), words
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if page not in GUIDES and blocks(page, "sh", "python")],
+    ids=lambda page: page.stem,
+)
+def test_examples_run(page, lab, monkeypatch):
+    """Each page gets a fresh copy of the demo's lake. The guides run in test_guides.py."""
+    folder = lab[0]
     shutil.rmtree(folder / "lake")
     shutil.copytree(folder.with_name("fresh"), folder / "lake")
     monkeypatch.chdir(folder)
     monkeypatch.setattr(lookup, "_own", {})
-    for number, (kind, text) in enumerate(runnable):
-        if kind == "python":
-            (script := folder / f"{page.stem}_{number}.py").write_text(text, "utf-8")
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", cli.EphyslakeWarning)
-                exec(compile(text, script, "exec"), namespace)
-        else:
-            assert commands(text), f"fence this as console: {text}"
-            for words in commands(text):
-                assert cli.main(words) == 0, words
+    run_examples(page)
 
 
 @each_page

@@ -9,6 +9,7 @@ import pkgutil
 from pathlib import Path
 from types import ModuleType
 
+from ephyslake.demo import _practice
 from ephyslake.store.errors import UsageError
 
 _HEAD = '# The ephyslake demo. Every recording is simulated.\nlake = "lake"\n'
@@ -34,5 +35,6 @@ def simulate_lab(folder: Path) -> Path:
         own = folder / workflow.FOLDER
         own.mkdir(exist_ok=True)
         tables.append(workflow.simulate(own).strip())
+    _practice.simulate(folder)
     study.write_text("\n".join([_HEAD, "\n\n".join(tables), ""]), "utf-8")
     return study
