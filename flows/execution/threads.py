@@ -23,6 +23,7 @@ def limit_process() -> None:
     """For a process of our own, before it loads any of these libraries."""
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them reads every package
     gc.set_threshold(20_000)  # at its usual 700, the collector takes a sixth of the time of their import
     start_up.allow_in_this_process()
 

@@ -23,11 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
     """The analysis that the words name brings its own flags."""
-    from ephyslake.flows.analysis.lookup import available, find
+    from ephyslake.flows.analysis.lookup import available, find, is_built_in
 
     _, bare = _parameters.look_ahead(words, "--where", "--recording", "--workers", "--scheduler")
-    known = [word for word in [*bare[1:], *bare[:1]] if word in available()]
-    if name := next(iter([*known, *bare[1:]]), None):
+    # Lazily, since looking for a lab's own analyses reads every installed package's metadata.
+    known = (word for word in [*bare[1:], *bare[:1]] if is_built_in(word) or word in available())
+    if name := next(known, None) or next(iter(bare[1:]), None):
         parser.description = find(name).description
         fields = _parameters.fields_of(name, words)
         parser.set_defaults(fields=fields)
