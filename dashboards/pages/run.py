@@ -5,7 +5,7 @@ from typing import Any
 import panel as pn
 
 from ephyslake.dashboards.descriptions import empty_lake_html
-from ephyslake.dashboards.pages.fields import field_groups, offers
+from ephyslake.dashboards.pages.fields import offers
 from ephyslake.dashboards.pages.form import Form
 from ephyslake.dashboards.pages.link import Link, anchor
 from ephyslake.dashboards.pages.widgets import menu, where_box
@@ -14,6 +14,7 @@ from ephyslake.dashboards.parts.panes import guarded, html_pane
 from ephyslake.dashboards.parts.text import escape, frame_html, prose
 from ephyslake.dashboards.runner import Runner, Started
 from ephyslake.flows.analysis.lookup import available, chain_parameters, choosing_parameters, find
+from ephyslake.flows.analysis.main_fields import field_groups
 from ephyslake.flows.execution.records import long_lists, read_records
 from ephyslake.flows.execution.runs import STATUSES, rows_frame
 from ephyslake.store.catalog.lake import LakeStore

@@ -15,6 +15,7 @@ from ephyslake.store.errors import (
     InputError,
     Skip,
     UsageError,
+    counted,
     listing,
     unknown_name,
     warn,
@@ -168,7 +169,7 @@ def _channel_edits(edits: Mapping[str, Mapping[str, str]]) -> str:
 
 _DESCRIBE: dict[str, Callable[[Any], str]] = {
     "stages": lambda t: f"stages ({_totals((t.groupby('stage')['duration'].sum() / 60).round(1), ' min')})",
-    "events": lambda t: f"{len(t)} events ({_totals(t['label'].value_counts())})",
+    "events": lambda t: f"{counted(len(t), 'event')} ({_totals(t['label'].value_counts())})",
     "electrodes": lambda t: f"{len(t)} electrodes, {t['x'].notna().sum()} with a position",
     "mesh": lambda mesh: f"a mesh of {mesh.sizes['vertex']} vertices",
     "bad_channels": _bad_channels,

@@ -14,7 +14,7 @@ from ephyslake.flows.results.wording import parameter_words
 from ephyslake.store.catalog.documents import digest, to_json
 from ephyslake.store.catalog.entries import Entry, ResultEntry, outdated_facets
 from ephyslake.store.catalog.lake import RESULT_ENTRIES, LakeStore, result_path, select, select_some
-from ephyslake.store.errors import UsageError, listing, unknown_name, warn
+from ephyslake.store.errors import UsageError, counted, listing, unknown_name, warn
 from ephyslake.store.model.source import IMPORTED
 
 if TYPE_CHECKING:
@@ -261,7 +261,8 @@ def _choose(name: str, sets: list[ResultSet], parameters: Mapping[str, Any]) -> 
     if len(fitting) == 1:
         return fitting[0]
     options = "; ".join(
-        f"{_contrast(one, fitting or sets)} ({len(one.recordings)} recordings)" for one in fitting or sets
+        f"{_contrast(one, fitting or sets)} ({counted(len(one.recordings), 'recording')})"
+        for one in fitting or sets
     )
     problem = f"has {len(fitting)} sets of results" if fitting else f"has no result with {wanted}"
     raise UsageError(f"{name} {problem}; pick one by its parameters or selection: {options}")

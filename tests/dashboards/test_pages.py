@@ -7,11 +7,11 @@ import xarray as xr
 from support.cohort import MARKUP, cohort_lake
 
 from ephyslake.dashboards.app import App
-from ephyslake.dashboards.pages.fields import MAIN_FIELDS, field_groups
 from ephyslake.dashboards.pages.link import Link
 from ephyslake.dashboards.pages.widgets import replace
 from ephyslake.dashboards.parts.series import named_lines
 from ephyslake.flows.analysis.lookup import available, chain_parameters, is_built_in
+from ephyslake.flows.analysis.main_fields import MAIN_FIELDS, field_groups
 
 
 @pytest.fixture(scope="module")

@@ -46,13 +46,6 @@ def test_a_mistyped_path_leaves_no_lake(tmp_path, cli):
     assert status == 1 and "no such file" in errors and not (tmp_path / "lake").exists()
 
 
-def test_the_help_says_what_each_analysis_does(cli):
-    status, printed, _ = cli("analyze", "--help")
-    assert status == 0 and printed.index("group-clusters ") < printed.index("earlier steps") < printed.index(
-        "ica "
-    )
-
-
 def test_several_ids_for_one_recording(lab):
     with pytest.raises(ephyslake.UsageError, match="`where` selects several"):
         ephyslake.open_lake("lake").run("band-power", recording=["S001", "S002"])

@@ -167,8 +167,9 @@ def summary(result: xr.Dataset) -> str:
     look = [
         f"{parts['recording'].values[row]} ({counts[row]} bad, {usable[row]:.0%} usable)" for row in worst
     ]
+    typical = "1 bad channel" if np.median(counts) == 1 else f"{np.median(counts):g} bad channels"
     return (
-        f"{len(usable)} recordings: a median of {np.median(counts):g} bad channels (at most "
+        f"{len(usable)} recordings: a median of {typical} (at most "
         f"{counts.max()}), and {np.median(usable):.0%} of the time usable (at least {usable.min():.0%}). "
         f"Mains: {listing(f'{line} in {count}' for line, count in lines.most_common())}.\n"
         + (f"Look at {listing(look, 8)}." if look else "No recording stands out.")

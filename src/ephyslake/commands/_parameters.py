@@ -26,12 +26,19 @@ def look_ahead(words: Sequence[str], *valued: str) -> tuple[argparse.Namespace, 
 
 def fields_of(name: str, words: Sequence[str]) -> dict[str, FieldInfo]:
     """The parameters of an analysis and its earlier steps, also of a step that the words choose (`--of`)."""
-    from ephyslake.flows.analysis.lookup import chain_parameters, choosing_parameters
+    from ephyslake.flows.analysis.lookup import chain_parameters
+
+    return chain_parameters(name, chosen_steps(name, words))
+
+
+def chosen_steps(name: str, words: Sequence[str]) -> dict[str, Any]:
+    """The values that the words give to those parameters that choose an earlier step, such as `of`."""
+    from ephyslake.flows.analysis.lookup import choosing_parameters
 
     early = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
     for parameter in choosing_parameters(name):
         early.add_argument(flag(parameter), nargs="?")
-    return chain_parameters(name, vars(early.parse_known_args(words)[0]))
+    return vars(early.parse_known_args(words)[0])
 
 
 def add_parameters(parser: argparse.ArgumentParser, title: str, fields: Mapping[str, FieldInfo]) -> None:
@@ -72,19 +79,13 @@ def default_text(field: FieldInfo) -> str:
             return ",".join(f"{key}={show(item).replace(',', '-')}" for key, item in value.items())
         if isinstance(value, tuple | list):
             return ",".join(map(show, value)) or "none"
-        return (
-            f"{value:g}"
-            if isinstance(value, float)
-            else str(value)
-            if isinstance(value, str)
-            else str(value).lower()
-        )
+        if isinstance(value, float):
+            return f"{value:g}"
+        return value if isinstance(value, str) else str(value).lower()
 
-    return (
-        "required"
-        if field.is_required()
-        else f"default: {show(field.get_default(call_default_factory=True))}"
-    )
+    if field.is_required():
+        return "required"
+    return f"default: {show(field.get_default(call_default_factory=True))}"
 
 
 def parameters_of(arguments: argparse.Namespace, fields: Mapping[str, FieldInfo]) -> dict[str, Any]:

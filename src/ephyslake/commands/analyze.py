@@ -1,10 +1,9 @@
 """`ephyslake analyze`."""
 
 import argparse
-import textwrap
 from collections.abc import Sequence
 
-from ephyslake.commands import _flags, _parameters
+from ephyslake.commands import _analysis_help, _flags, _parameters
 from ephyslake.store.errors import UsageError
 
 HELP = "Run an analysis on the recordings of a lake, reusing what is stored."
@@ -22,33 +21,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
-    """The analysis that the words name brings its own flags."""
-    from ephyslake.flows.analysis.lookup import available, find, is_built_in
+    """Add the flags of the analysis that the words name. Without one, the help lists all analyses."""
+    from ephyslake.flows.analysis.lookup import available
 
     _, bare = _parameters.look_ahead(words, "--where", "--recording", "--workers", "--scheduler")
-    # Lazily, since looking for a lab's own analyses reads every installed package's metadata.
-    known = (word for word in [*bare[1:], *bare[:1]] if is_built_in(word) or word in available())
-    if name := next(known, None) or next(iter(bare[1:]), None):
-        parser.description = find(name).description
-        fields = _parameters.fields_of(name, words)
-        parser.set_defaults(fields=fields)
-        _parameters.add_parameters(parser, f"parameters of {name}", fields)
+    known = [word for word in [*bare[1:], *bare[:1]] if word in available()]
+    name = next(iter([*known, *bare[1:]]), None)
+    if name:
+        parser.set_defaults(fields=_parameters.fields_of(name, words))
+        _analysis_help.add_flags(parser, name, words)
     elif {"-h", "--help"} & set(words):
-        parser.formatter_class, parser.epilog = argparse.RawDescriptionHelpFormatter, _overview()
-
-
-def _overview() -> str:
-    from ephyslake.flows.analysis.lookup import available, find
-
-    steps = [find(name) for name in available()]
-    inner = {needed.step for step in steps for needed in step.inputs}
-    lines = []
-    for title, is_inner in (("analyses", False), ("analyses that are also earlier steps of others", True)):
-        lines.append(f"\n{title}:")
-        for step in (step for step in steps if (step.name in inner) == is_inner):
-            what = step.description.partition("\n")[0].replace("%", "%%")
-            lines.append(textwrap.fill(f"  {step.name:22}{what}", 100, subsequent_indent=" " * 24))
-    return "\n".join(lines).strip()
+        _analysis_help.list_analyses(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ephyslake.commands import _flags
-from ephyslake.store.errors import UsageError
+from ephyslake.store.errors import UsageError, counted
 
 HELP = "Write the workbook in which people choose ICA components; `annotate --components` reads it back."
 
@@ -32,5 +32,6 @@ def run(arguments: argparse.Namespace) -> int:
         raise UsageError(
             f"cannot write {out}: {error.strerror}; name a new file in an existing folder"
         ) from None
-    print(f"Wrote {rows} recordings to {out}. Edit it, then use `ephyslake annotate LAKE --components FILE`.")
+    print(f"Wrote {counted(rows, 'recording')} to {out}.")
+    print("Edit it, then use `ephyslake annotate LAKE --components FILE`.")
     return 0

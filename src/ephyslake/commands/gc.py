@@ -3,7 +3,7 @@
 import argparse
 
 from ephyslake.commands import _flags
-from ephyslake.store.errors import UsageError
+from ephyslake.store.errors import UsageError, counted
 
 HELP = "Free the space of removed recordings, replaced versions and interrupted work."
 
@@ -35,7 +35,8 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.dry_run:
         shrink_records(store.storage)
     verb = "Would free" if arguments.dry_run else "Freed"
-    print(f"{verb} {done.size / 1e6:.1f} MB in {done.stores} stores, {done.results} results among them.")
+    stores, results = counted(done.stores, "store"), counted(done.results, "result")
+    print(f"{verb} {done.size / 1e6:.1f} MB in {stores}, {results} among them.")
     if done.waiting:
         print(
             f"Spared {done.waiting} that may be in use; if nothing else is running, "

@@ -6,7 +6,7 @@ from pathlib import Path
 from ephyslake.commands import _flags
 from ephyslake.store.errors import counted
 
-HELP = "Convert files or folders into a lake, which is made if need be."
+HELP = "Convert files or folders into a lake, which is created if needed."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,5 +49,12 @@ def run(arguments: argparse.Namespace) -> int:
         Run.start(store, "ingest", cluster, progress, arguments.dry_run) as work,
     ):
         ids = set(run_ingest(work, request))
-    lines = [] if work.dry else [f"{counted(len(ids), 'recording')} in {arguments.lake}."]
+    lines = [] if work.dry else [_totals(len(ids), len(store.entries()), arguments.lake)]
     return conclude(work, lines, arguments.debug) or int(not ids)
+
+
+def _totals(from_files: int, in_lake: int, lake: str) -> str:
+    total = f"{counted(in_lake, 'recording')} in {lake}"
+    if from_files == in_lake:
+        return f"{total}."
+    return f"{total}, {from_files} of them from these files."

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ephyslake.store.errors import InputError
+from ephyslake.store.errors import InputError, counted
 
 if TYPE_CHECKING:
     from ephyslake.store.catalog.lake import LakeStore
@@ -22,7 +22,7 @@ def apply(store: LakeStore, path: Path, ids: Sequence[str] | None) -> list[str]:
     chosen = [entry.id for entry in store.entries()] if ids is None else ids
     for id in chosen:
         store.annotate(id, attachments={FLAG: neighbours})
-    return [f"neighbours of {len(neighbours)} channels set on {len(chosen)} recordings"]
+    return [f"neighbours of {len(neighbours)} channels set on {counted(len(chosen), 'recording')}"]
 
 
 def _from_table(path: Path) -> dict[str, list[str]]:

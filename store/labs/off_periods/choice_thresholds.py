@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ephyslake.store.errors import InputError, unknown_name
+from ephyslake.store.errors import InputError, counted, unknown_name
 
 if TYPE_CHECKING:
     from ephyslake.store.catalog.lake import LakeStore
@@ -40,4 +40,4 @@ def apply(store: LakeStore, path: Path, ids: Sequence[str]) -> list[str]:
             raise InputError(f"{path}: {id} has an {unknown_name('channel', name, known)}")
     for id in ids:
         store.annotate(id, attachments={_ATTACHMENT: lambda old: (old or {}) | chosen})
-    return [f"{id}: stored the OFF thresholds of {len(chosen)} channels" for id in ids]
+    return [f"{id}: stored the OFF thresholds of {counted(len(chosen), 'channel')}" for id in ids]
