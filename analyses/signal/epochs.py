@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,9 @@ OUTSIDE = "leaves the recording"
 ACROSS_GAP = "crosses a gap"
 MARKED = "touches a bad span"
 
-_READ_VALUES, _BATCH_VALUES, _MOST_TASKS, _TASK_VALUES = 1 << 21, 1 << 21, 8, 1 << 24
+_READ_VALUES = 1 << 22  # a read costs a filter's length more, and decodes whole chunks, so it is not short
+_BATCH_VALUES = 1 << 21
+_MOST_TASKS, _TASK_VALUES = 8, 1 << 24
 
 
 def round_half_away(values: ArrayLike) -> NDArray[np.int64]:
@@ -124,7 +127,16 @@ def epoch_batches(
     signal: Signal, zeros: NDArray[np.int64], offsets: range, spatial: NDArray[np.float64] | None = None
 ) -> Iterator[tuple[slice, NDArray[np.float64]]]:
     """`read_epochs` of a signal, for the samples `offsets` around the rising `zeros`."""
-    return read_epochs(signal.read, len(signal.names), zeros + offsets.start, len(offsets), spatial)
+    return read_epochs(
+        partial(_values, signal), len(signal.names), zeros + offsets.start, len(offsets), spatial
+    )
+
+
+def _values(signal: Signal, start: int, stop: int) -> NDArray[np.float64]:
+    """`signal.read`, without its copy where the samples are in their units already, as cleaned ones are."""
+    if set(signal.gains) == {1} and not any(signal.offsets):
+        return np.asarray(signal.counts(start, stop), np.float64)
+    return signal.read(start, stop)
 
 
 def trial_tasks(n_trials: int, values_each: int) -> list[slice]:

@@ -1,14 +1,15 @@
 """Cortical surfaces as the `mesh` attachment, and electrodes moved into their frame."""
 
+from __future__ import annotations
+
 import json
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, listing, warn
@@ -16,6 +17,9 @@ from ephyslake.store.files.tables import numbers, read_table, read_text
 from ephyslake.store.files.tables.decoding import read_bytes
 from ephyslake.store.model.positions import AXES
 from ephyslake.store.sidefiles.containers import container, mat_variables, through_mne
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 MESH_FRAME = "mesh"
 
@@ -43,6 +47,8 @@ def read_meshes(paths: Sequence[Path]) -> xr.Dataset:
         corners.append(triangles.astype(np.int32) + offset)
         sides.append(np.full(len(vertices), named[1]) if named else np.where(vertices[:, 0] < 0, "lh", "rh"))
         offset += len(vertices)
+    import xarray as xr  # here, since an ingest with other side files does not need it
+
     return xr.Dataset(
         {
             "vertices": (("vertex", "axis"), np.concatenate(points), {"units": "m"}),

@@ -17,7 +17,7 @@ from ephyslake.store.errors import InputError
 from ephyslake.store.model.signal import Signal
 
 _TILE_VALUES = 2**19  # pairs times frequencies
-_SPECTRA_VALUES, _READ_VALUES = 2**21, 2**21
+_SPECTRA_VALUES, _READ_VALUES = 2**21, 2**22
 
 
 def spectral_tiles(

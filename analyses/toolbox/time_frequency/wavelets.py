@@ -1,5 +1,6 @@
 """Morlet wavelets (Tallon-Baudry et al. 1997), and sums of power and phase over trials."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from ephyslake.analyses.signal.fir import Floats
 
 Spectra = NDArray[np.complex64]
 _REACH_SD = 5  # where MNE cuts a wavelet off
-_BATCH_VALUES = 2**16  # stays in the processor's cache
+_BATCH_VALUES = 2**17  # stays in the processor's cache
 
 
 def reach_s(frequencies: Floats, cycles: Floats) -> float:
@@ -47,7 +48,7 @@ class Wavelets:
 
     def responses(self) -> Spectra:
         """The wavelets' spectra (frequency, bin), shifted so that the wanted values come first."""
-        short = scipy.fft.next_fast_len(self.n_times + -(-2 * self.margin // self.step), real=True)
+        short = scipy.fft.next_fast_len(self.n_times + math.ceil(2 * self.margin / self.step), real=True)
         placed = np.zeros((len(self.frequencies), short * self.step), np.complex128)
         for row, frequency, cycles in zip(placed, self.frequencies, self.cycles, strict=True):
             wavelet = morlet(self.sfreq, frequency, cycles)
@@ -60,7 +61,7 @@ class Wavelets:
         The three are the power, and the cosine and the sine of the phase.
         """
         size = responses.shape[1]
-        for batch in spans(len(epochs), max(4, _BATCH_VALUES // size)):
+        for batch in spans(len(epochs), 4 * max(1, _BATCH_VALUES // (4 * size))):  # SciPy takes four at once
             # A large offset would use up the digits of single precision. The wavelets pass none of it.
             values = (epochs[batch] - epochs[batch, :1]).astype(np.float32)
             spectra = scipy.fft.fft(values, size)
@@ -99,9 +100,8 @@ def _add_power_and_phase(pairs: NDArray[Any], sums: Floats) -> None:
         for time in range(n_times):
             real, imaginary = row[2 * time], row[2 * time + 1]
             squared = real * real + imaginary * imaginary
-            scale = np.float32(1) / np.sqrt(
-                squared + np.float32(1e-37)
-            )  # silence has no phase, and adds none
+            # Silence has no phase, and adds none.
+            scale = np.float32(1) / np.sqrt(squared + np.float32(1e-37))
             power[time] += squared
             cosine[time] += real * scale
             sine[time] += imaginary * scale

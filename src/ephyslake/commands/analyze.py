@@ -37,10 +37,11 @@ def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) ->
 def run(arguments: argparse.Namespace) -> int:
     from ephyslake.commands._working import carry_out
     from ephyslake.flows.analysis.analyze import run_analysis
-    from ephyslake.flows.analysis.lookup import available, find
+    from ephyslake.flows.analysis.lookup import available, find, is_built_in
     from ephyslake.store.catalog.lake import LakeStore
 
-    if arguments.name not in available() and arguments.lake in available():
+    is_known = is_built_in(arguments.name) or arguments.name in available()
+    if not is_known and arguments.lake in available():
         raise UsageError(f"the lake comes first: ephyslake analyze {arguments.name} {arguments.lake}")
     name, where, ids = find(arguments.name).name, arguments.where, arguments.recording
     parameters = _parameters.parameters_of(arguments, arguments.fields)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import optimize
 
 from ephyslake.analyses.core.context import spans
 from ephyslake.analyses.stats.moments import ratio
@@ -84,6 +83,8 @@ def fit_clock(trace: Floats, taps_s: Floats, parameters: FitParameters) -> Fit:
     start = np.array([offsets[scan(gain).argmax()], gain][: 1 + drifting])
     simplex = np.vstack([start, start + np.eye(len(start)) / RATE])
     options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-9}
+    from scipy import optimize  # slow to import, and most recordings need no alignment
+
     best = optimize.minimize(loss, start, method="Nelder-Mead", options=options)
     offset, gain, peak = float(best.x[0]), float(best.x[1]) if drifting else 0.0, -float(best.fun)
 
