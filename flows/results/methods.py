@@ -4,14 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ephyslake.analyses.core.cleaning import read_cleaning
+from ephyslake.analyses.core.cleaning import EYE_COMPONENTS, QUALITY, read_cleaning
 from ephyslake.flows.analysis.lookup import find_if_known
-from ephyslake.flows.results.sentences import CLEANING, STEPS
+from ephyslake.flows.results.sentences import CLEANING, FACTS, STEPS
 from ephyslake.flows.results.stored import ResultSet
 from ephyslake.flows.results.wording import parameter_words, value_words
 from ephyslake.store.errors import counted, listing
 
-_CONDITION = re.compile(r"\[(\w+)(?:=([^\]]+))?\] ?")
+_CONDITION = re.compile(r"\[(\w+)(!?=)?([^\]]*)\] ?")
 _PARAMETER = re.compile(r"\{(\w+)\}")
 _NOT_SET: tuple[object, ...] = (None, False, "", "auto", [], (), {})
 _EVERY_ITEM = 100
@@ -27,19 +27,19 @@ def methods_paragraph(found: ResultSet) -> str:
     made = [result for result in found.results if result.versions]
     if not made:
         return f"The {found.name} results were imported from another program's files, and not computed here."
-    parameters, said = found.parameters, {"clean", "compat"}
+    parameters, said = {**found.parameters, **_facts(found)}, {"clean", "compat"}
     sentences = [_cohort(found)]
     if cleaning := read_cleaning(parameters.get("clean")):
         sentences += _filled(CLEANING, dict(cleaning), set())
-    if any(part["bad_s"] > 0 for result in made for part in result.left_out.values()):
-        sentences.append("Data that touched a bad stretch were left out.")
-    ran = dict.fromkeys(step for result in made for step in reversed(list(result.versions)))
-    # A step without sentences of its own is a lab's, and reads the built-in ones.
-    for step in [*(step for step in STEPS if step in ran), *(step for step in ran if step not in STEPS)]:
-        if step in STEPS:
-            sentences += _filled(STEPS[step][: 1 if parameters.get("compat") else None], parameters, said)
-        else:
+    sentences += _left_out([part for result in made for part in result.left_out.values()])
+    for step in _steps_in_order(found):
+        if step not in STEPS:
             sentences.append(_described(step))
+        elif parameters.get("compat"):
+            sentences += _filled(STEPS[step][:1], parameters, said)
+        else:
+            sentences += _filled(STEPS[step], parameters, said)
+    sentences = list(dict.fromkeys(sentences))  # two steps may share one
     if parameters.get("compat"):
         sentences.append("The arithmetic was that of the original program (the option compat).")
     if rest := [
@@ -48,6 +48,29 @@ def methods_paragraph(found: ResultSet) -> str:
         settings = "; ".join(parameter_words(name, parameters.get(name), _EVERY_ITEM) for name in rest)
         sentences.append(f"Further settings were: {settings}.")
     return " ".join([*sentences, _software([result.software for result in made])])
+
+
+def _facts(found: ResultSet) -> dict[str, Any]:
+    if found.name not in FACTS:
+        return {}
+    attrs = found.open().attrs
+    return {name: attrs[name] for name in FACTS[found.name]}
+
+
+def _steps_in_order(found: ResultSet) -> list[str]:
+    """The built-in steps, then a lab's own, which read them, and last the analysis itself."""
+    ran = dict.fromkeys(step for result in found.results for step in reversed(list(result.versions)))
+    ordered = [*(step for step in STEPS if step in ran), *(step for step in ran if step not in STEPS)]
+    return [*(step for step in ordered if step not in (QUALITY, EYE_COMPONENTS, found.name)), found.name]
+
+
+def _left_out(parts: Sequence[Mapping[str, Any]]) -> list[str]:
+    sentences = []
+    if any(part["bad_channels"] for part in parts):
+        sentences.append("Bad channels were left out.")
+    if any(part["bad_s"] > 0 for part in parts):
+        sentences.append("Data that touched a bad stretch were left out.")
+    return sentences
 
 
 def _cohort(found: ResultSet) -> str:
@@ -64,20 +87,36 @@ def _filled(templates: Sequence[str], parameters: Mapping[str, Any], said: set[s
     """The sentences that hold for these parameters. Those that they mention are added to `said`."""
     sentences = []
     for template in templates:
-        shown, conditions = _PARAMETER.findall(template), _CONDITION.findall(template)
-        needed = [*((name, "") for name in shown), *conditions]
-        values = [(parameters.get(name), wanted) for name, wanted in needed]
-        if all(value_words(value) == wanted if wanted else _is_set(value) for value, wanted in values):
-            said.update(name for name, _ in needed)
+        conditions = [
+            *_CONDITION.findall(template),
+            *((name, "", "") for name in _PARAMETER.findall(template)),
+        ]
+        if all(_holds(parameters.get(name), sign, wanted) for name, sign, wanted in conditions):
+            said.update(name for name, sign, _ in conditions if sign != "!=")
             text = _CONDITION.sub("", template)
             sentences.append(_PARAMETER.sub(lambda name: _value(name[1], parameters), text))
     return sentences
 
 
+def _holds(value: Any, sign: str, wanted: str) -> bool:
+    if not sign:
+        return _is_set(value)
+    if wanted == "none":
+        return not _is_set(value)
+    items = value if isinstance(value, list | tuple) else [value]
+    if sign == "=":
+        return any(value_words(item) == wanted for item in items)
+    return any(value_words(item) != wanted for item in items)
+
+
 def _value(name: str, parameters: Mapping[str, Any]) -> str:
-    if name in _SHARES and isinstance(parameters[name], int | float):
-        return f"{100 * parameters[name]:g} %"
-    return value_words(parameters[name], _EVERY_ITEM)
+    value = parameters[name]
+    if name == "baseline" and isinstance(value, list | tuple) and None in value:  # as far as the epoch goes
+        ends = zip(value, (parameters["tmin"], parameters["tmax"]), strict=True)
+        return value_words([epoch_end if end is None else end for end, epoch_end in ends])
+    if name in _SHARES and isinstance(value, int | float):
+        return f"{100 * value:g} %"
+    return value_words(value, _EVERY_ITEM)
 
 
 def _is_set(value: Any) -> bool:

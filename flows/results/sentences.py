@@ -1,92 +1,141 @@
 """What each built-in step did, in the words of a paper's methods. Steps are in the order in which they run.
 
-`{name}` is a parameter's value, and a sentence is left out where that is not set. A sentence that starts with
-`[name]` or `[name=value]`, once or more, holds only where each parameter is set, or has that value. The first
-sentence of a step must also be true of its `compat` arithmetic.
+`{name}` is a parameter's value, and a sentence is left out where that is not set. A sentence may start with
+conditions, which must all hold:
+
+    [name]          the parameter is set
+    [name=value]    it has that value, or is a list that holds it
+    [name!=value]   it has another value, or is a list that holds another
+    [name=none]     it is not set
+
+Beside the parameters there are the `FACTS`. The first sentence of a step must also be true of its `compat`
+arithmetic.
 """
 
+# Attributes in which a result says what its step decided. They take the place of a parameter's `auto`.
+FACTS = {"group-test": ("design", "correction"), "predict": ("measure",)}
+
+# In the order in which the cleaning runs.
 CLEANING = (
-    "[ica=auto] Independent components that came from the eyes were removed (Ablin et al., 2018).",
-    "[interpolate] Bad scalp channels were interpolated by spherical splines (Perrin et al., 1989).",
-    "Signals were re-referenced ({reference}).",
-    "A zero-phase FIR high-pass filter was applied at {highpass} Hz.",
-    "A zero-phase FIR low-pass filter was applied at {lowpass} Hz.",
+    "[bad_channels=auto] Bad channels were identified from flatness, amplitude, noise and correlation with "
+    "other channels, after the PREP pipeline (Bigdely-Shamlo et al., 2015).",
+    "[bad_spans=auto] Bad stretches were identified second by second, from flatness, clipping, amplitude "
+    "and muscle activity.",
+    "[bad_channels=ignore] Marks of bad channels were disregarded.",
+    "[bad_spans=ignore] Marks of bad stretches were disregarded.",
+    "[ica=auto] Signals were decomposed by Infomax ICA, solved by Picard (Ablin et al., 2018), and any "
+    "component that followed an EOG channel, or was slow and largest near the eyes, was removed.",
+    "[interpolate] Any bad scalp channels were interpolated by spherical splines (Perrin et al., 1989).",
+    "[reference=average] Signals were re-referenced to the average of the good channels.",
+    "[reference!=average] Signals were re-referenced ({reference}).",
+    "A zero-phase FIR high-pass filter was applied at {highpass} Hz (the edge of its pass band).",
+    "A zero-phase FIR low-pass filter was applied at {lowpass} Hz (the edge of its pass band).",
     "[notch=50] Mains noise was removed at 50 Hz and its harmonics.",
     "[notch=60] Mains noise was removed at 60 Hz and its harmonics.",
     "[notch=auto] Mains noise and its harmonics were removed where a 50 or 60 Hz line was found.",
     "Signals were resampled to {resample_hz} Hz.",
-    "[bad_channels=auto] Channels that the quality check found were treated as bad.",
-    "[bad_spans=auto] Stretches that the quality check found were left out.",
-    "[bad_channels=ignore] Marks of bad channels were disregarded.",
-    "[bad_spans=ignore] Marks of bad stretches were disregarded.",
 )
 
 _TRIALS = (
     "The conditions were {conditions}.",
-    "The baseline was {baseline} s.",
-    "Trials in which a channel spanned more than {reject_uv} µV were rejected.",
+    "Trials in which a good channel spanned more than {reject_uv} µV were rejected.",
+)
+_SEARCH = (
+    "The search covered the stages {in_stages}.",
+    "[in_stages=none] The search covered the whole recording.",
+)
+_TRANSFORMS = (
+    "[transform=db] Values were first converted to dB.",
+    "[transform=log] Their natural logarithm was taken first.",
+    "[transform=log10] Their logarithm to base 10 was taken first.",
 )
 
 STEPS = {
+    # Where these two run for a cleaning, `CLEANING` describes them.
     "quality": (
-        "Bad channels and bad stretches were identified from flatness, amplitude, high-frequency noise and "
-        "correlation between channels, after the PREP pipeline (Bigdely-Shamlo et al., 2015).",
+        "Bad channels were identified from flatness, amplitude, noise and correlation with other channels, "
+        "after the PREP pipeline (Bigdely-Shamlo et al., 2015).",
+        "Bad stretches were identified second by second, from flatness, clipping, amplitude and muscle "
+        "activity.",
     ),
-    "eye-components": (),  # the cleaning's sentence covers it
+    "eye-components": (
+        "Signals were decomposed by Infomax ICA, solved by Picard (Ablin et al., 2018).",
+        "A component was attributed to the eyes if it followed an EOG channel, or was slow and largest near "
+        "the eyes.",
+    ),
     "band-power": (
         "Power spectral densities were estimated by Welch's method (Welch, 1967).",
-        "Segments were {window_s} s long, overlapped by {overlap}, and were tapered with a {window} window.",
-        "Band power was the integral of the density over each band, in Hz: {bands}.",
-        "It was computed separately by {by}.",
-        "Its time course was computed in epochs of {epoch_s} s.",
+        "[window=hann] Segments were {window_s} s long, overlapped by {overlap}, and had a Hann taper.",
+        "[window!=hann] Segments were {window_s} s long, overlapped by {overlap}, and had a {window} taper.",
+        "[by=stage] Each sleep stage had its own spectrum.",
+        "[by!=stage] Each of the conditions {by} had its own spectrum.",
+        # Only `spectral-peaks` has `max_peaks`, and it reads the spectrum alone.
+        "[max_peaks=none][of!=band-power.psd] Band power was the integral of the density over each "
+        "band, in Hz: {bands}.",
+        "The time course of band power was computed in epochs of {epoch_s} s.",
     ),
     "spectral-peaks": (
         "Each spectrum was separated into an aperiodic component and up to {max_peaks} Gaussian peaks, from "
         "{fmin} to {fmax} Hz (Donoghue et al., 2020).",
         "[knee] The aperiodic component had a knee.",
+        "Peaks were {peak_width_hz} Hz wide, and rose at least {min_peak_height} in log10 power and "
+        "{peak_threshold} SD above the rest.",
+        "The alpha peak was the highest in {alpha_hz} Hz.",
     ),
     "erp": (
         "Epochs from {tmin} to {tmax} s around the events were averaged for each condition.",
         *_TRIALS,
+        "The mean of the baseline ({baseline} s) was subtracted.",
+        "[baseline=none] No baseline was subtracted.",
         "Difference waves were computed for {differences}.",
-        "Mean amplitudes, peaks and half-area latencies were measured, with the standardised measurement "
-        "error (Luck et al., 2021).",
+        "[of!=erp.erp] Mean amplitudes, with their standardised measurement error (Luck et al., 2021), peaks "
+        "and half-area latencies were measured.",
         "The measurement windows were, in s: {windows}.",
+        "[of!=erp.erp][windows=none] The measurement windows were consecutive, of 100 ms each.",
     ),
     "time-frequency": (
-        "Power and inter-trial coherence were computed with Morlet wavelets, from {tmin} to {tmax} s around "
-        "the events.",
+        "Power and inter-trial coherence were computed with Morlet wavelets (Tallon-Baudry et al., 1997), "
+        "from {tmin} to {tmax} s around the events.",
         *_TRIALS,
         "[frequencies=none] Frequencies ran from 4 to 40 Hz, as far as the sampling rate allowed.",
         "The frequencies were {frequencies} Hz.",
         "[cycles=none] Each wavelet had half as many cycles as its frequency in Hz.",
         "The wavelets had {cycles} cycles.",
-        "Power was averaged over trials before its change from the baseline was taken in dB.",
+        "Power was averaged over trials before its change from the baseline ({baseline} s) was taken in dB.",
     ),
     "connectivity": (
         "Connectivity between all pairs of channels was computed in these bands, in Hz: {bands}.",
-        "[measures=wpli2_debiased] The measure was the debiased squared weighted phase lag index (Vinck et "
-        "al., 2011).",
-        "[measures=wpli] The measure was the weighted phase lag index (Vinck et al., 2011).",
-        "[measures=envelope] The measure was the correlation of orthogonalised envelopes (Hipp et al., "
-        "2012).",
-        "Spectral measures came from consecutive Hann windows of {window_s} s.",
+        "[measures=wpli2_debiased] We computed the debiased squared weighted phase lag index (Vinck et al., "
+        "2011).",
+        "[measures=wpli] We computed the weighted phase lag index (Vinck et al., 2011).",
+        "[measures=coh] We computed the magnitude of coherency.",
+        "[measures=imcoh] We computed the imaginary part of coherency (Nolte et al., 2004).",
+        "[measures=plv] We computed the phase-locking value (Lachaux et al., 1999).",
+        "[measures!=envelope] The cross-spectra came from consecutive Hann windows of {window_s} s, and "
+        "each measure was averaged over the band's frequencies.",
+        "[measures=envelope] We computed the correlation of orthogonalised envelopes (Hipp et al., 2012), in "
+        "windows of {envelope_window_s} s.",
     ),
     "sleep-architecture": (
         "Sleep time, latencies, efficiency and the time in each stage were derived from the hypnogram.",
+        "Sleep began with the first epoch of any stage of sleep, and REM latency was counted from there.",
+        "A cycle was at least 15 min of NREM sleep and then a REM period (Feinberg and Floyd, 1979).",
         "The time in bed began at {lights_off_s} s.",
         "The time in bed ended at {lights_on_s} s.",
     ),
     "spindles": (
         "Spindles in the band {sigma_hz} Hz that lasted {spindle_s} s were detected with the A7 algorithm "
         "(Lacourse et al., 2019).",
-        "The search covered the stages {in_stages}.",
+        *_SEARCH,
     ),
     "slow-waves": (
-        "Slow waves were detected in the band {slow_hz} Hz by their amplitude ({amplitude_uv} µV from "
-        "trough to peak) and duration, as in YASA (Vallat and Walker, 2021).",
-        "The search covered the stages {in_stages}.",
-        "[coupling] Coupling was the slow wave's Hilbert phase at each spindle's peak.",
+        "Slow waves were detected in the band {slow_hz} Hz as in YASA (Vallat and Walker, 2021), after "
+        "earlier criteria (Massimini et al., 2004).",
+        "A wave had a negative half of {negative_s} s and {trough_uv} µV, then a positive half of "
+        "{positive_s} s and {peak_uv} µV, and spanned {amplitude_uv} µV.",
+        *_SEARCH,
+        "[coupling] Coupling was the slow band's Hilbert phase at the peak of each spindle that lay within "
+        "1.2 s of a trough.",
     ),
     "resting-spectrum": (
         "Each channel's spectrum was estimated by Welch's method (Welch, 1967), in consecutive Hamming "
@@ -194,26 +243,34 @@ STEPS = {
         "Tests were adjusted over channels by the Benjamini–Hochberg procedure, at a level of {alpha}.",
     ),
     "group-test": (
-        "The variable {of} was tested over people with a t statistic, in up to {permutations} permutations.",
-        "[transform=db] Values were first converted to dB.",
-        "The factor was {factor}.",
-        "Its levels were {levels}, the baseline first.",
-        "The predictor was {predictor}.",
-        "The test was adjusted for {covariates}, by permuting the residuals of the reduced model (Winkler "
-        "et al., 2014).",
+        "The variable {of} was tested over people, two-sided, in up to {permutations} permutations.",
+        *_TRANSFORMS,
+        "[design=one sample] The statistic was Student's t against zero.",
+        "[design=paired] The statistic was the paired t between the levels of {factor}.",
+        "[design=two groups][covariates=none] The statistic was Welch's t between the levels of {factor}.",
+        "[design=two groups][covariates] The statistic was the t between the levels of {factor}, with HC2 "
+        "standard errors.",
+        "[design=interaction] The interaction of {factor} was tested by comparing each person's difference "
+        "between the groups, without assuming equal variances.",
+        "[design=predictor] The statistic was the t of the slope on {predictor}.",
+        "[design=predictor] The slope was that of each person's difference between the levels of {factor}.",
+        "The levels were {levels}, the baseline first.",
+        "The test was adjusted for {covariates}, by permuting the residuals of the reduced model (Freedman "
+        "and Lane, 1983; Winkler et al., 2014).",
+        "[design!=one sample][design!=paired] People were shuffled and signs were flipped, and the larger of "
+        "the two p-values was taken.",
         "[correction=max] The family-wise error rate was held at {alpha} by the largest |t|.",
-        "[correction=cluster] The family-wise error rate was held at {alpha} by the largest cluster, formed "
-        "at p < {forming_alpha} (Maris and Oostenveld, 2007).",
-        "[correction=auto] The family-wise error rate was held at {alpha}: by the largest cluster, formed "
-        "at p < {forming_alpha}, for values over time or frequency (Maris and Oostenveld, 2007), and else "
-        "by the largest |t|.",
+        "[correction=cluster] The family-wise error rate was held at {alpha} by the largest cluster mass, "
+        "with clusters formed at p < {forming_alpha} (Maris and Oostenveld, 2007).",
     ),
     "predict": (
-        "The variable {of} was used to predict {target}, by regularised linear models that were tuned "
-        "within the training folds.",
-        "[transform=db] Values were first converted to dB.",
+        "[measure=AUC] The variable {of} was used to predict {target} by regularised logistic regression, "
+        "scored by the area under the ROC curve.",
+        "[measure=R²] The variable {of} was used to predict {target} by ridge regression, scored by R².",
+        *_TRANSFORMS,
+        "The scaling and the penalty were learnt within the training folds.",
         "The score was averaged over {repeats} splits of the people into {folds} folds, so that no person "
         "was in both training and test data.",
-        "Chance was estimated from {permutations} permutations of the labels.",
+        "[permutations!=0] Chance was estimated from {permutations} permutations of the labels.",
     ),
 }

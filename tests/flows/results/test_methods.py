@@ -7,7 +7,7 @@ from ephyslake import Cleaning
 from ephyslake.flows.analysis.lookup import available, find
 from ephyslake.flows.results.methods import methods_paragraph
 from ephyslake.flows.results.references import REFERENCES, cited_in
-from ephyslake.flows.results.sentences import CLEANING, STEPS
+from ephyslake.flows.results.sentences import CLEANING, FACTS, STEPS
 from ephyslake.flows.results.stored import result_sets
 
 
@@ -32,11 +32,41 @@ def test_the_paragraph_says_what_was_done_and_names_every_changed_setting(lake):
     assert [entry[:13] for entry in cited_in(text)] == ["Welch (1967)."]
 
 
+@pytest.mark.parametrize(
+    ("analysis", "options", "said", "unsaid"),
+    [
+        ("erp", {}, "baseline (-0.2 to 0 s) was subtracted", "No baseline"),
+        ("erp", {"baseline": None}, "No baseline", "mean of the baseline"),
+        ("time-frequency", {"baseline": None, "frequencies": "8,10"}, "Tallon-Baudry", "change from"),
+        ("connectivity", {"measures": "plv,imcoh"}, "(Lachaux et al., 1999)", "Vinck"),
+        ("connectivity", {"measures": "envelope", "envelope_window_s": 4}, "windows of 4 s", "Hann"),
+        ("spectral-peaks", {}, "Welch", "Band power"),
+        ("band-power", {"clean": "bad_channels=auto"}, "Bad channels were identified", "Bad stretches"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::ephyslake.EphyslakeWarning")
+def test_the_paragraph_claims_only_what_was_done(lake, tmp_path, analysis, options, said, unsaid):
+    lake.ingest(resting("a", True, 20))
+    (tmp_path / "cues.csv").write_text("onset,label\n" + "".join(f"{n},cue\n" for n in range(3, 16, 2)))
+    lake.annotate("a", events=tmp_path / "cues.csv")
+    lake.run(analysis, **options)
+    text = methods_paragraph(*result_sets(lake._store, analysis))
+    assert said in text and unsaid not in text, text
+
+
+def test_a_group_test_names_the_design_and_the_correction_that_it_chose(lake):
+    for number in range(6):
+        lake.ingest(resting(f"r{number}", True, 4), set={"subject": f"s{number}"})
+    lake.run("group-test", of="band-power.band_power", transform="db")
+    text = methods_paragraph(*result_sets(lake._store, "group-test"))
+    assert "Student's t against zero" in text and "largest |t|" in text and "cluster" not in text
+
+
 @pytest.mark.parametrize("step", [*(step for step in STEPS if step in available()), "cleaning"])
 def test_sentences_name_real_parameters_and_listed_papers(step):
     text = " ".join(STEPS.get(step, CLEANING))
     fields = (find(step).parameters if step in STEPS else Cleaning).model_fields
     assert set(re.findall(r"{(\w+)", text)) <= set(fields)
     others = {name for other in available() for name in find(other).parameters.model_fields}
-    assert set(re.findall(r"\[(\w+)", text)) <= {*fields, *others}
-    assert set(re.findall(r"\(([A-Z][^()]*, \d{4})\)", text)) <= set(REFERENCES)
+    assert set(re.findall(r"\[(\w+)", text)) <= {*fields, *others, *FACTS.get(step, ())}
+    assert set(re.findall(r"[(;] ?([A-Z][^();]*, \d{4})", text)) <= set(REFERENCES)
