@@ -12,7 +12,9 @@ if TYPE_CHECKING:
 __all__ = ["brain_map", "figures", "save_figure"]
 
 
-def figures(result: "xr.Dataset", *, group_by: str | None = None) -> dict[str, Any]:
+def figures(
+    result: "xr.Dataset", *, group_by: str | None = None, show_channel: str | None = None
+) -> dict[str, Any]:
     """The figures of a result by title, as the app and the report show them.
 
     In a notebook the dictionary displays them all. Each is a HoloViews object that both the Bokeh and the
@@ -25,6 +27,8 @@ def figures(result: "xr.Dataset", *, group_by: str | None = None) -> dict[str, A
         From `Lake.run` or `Lake.results`.
     group_by : str or None
         The metadata column by which recordings are grouped. By default, one with few values.
+    show_channel : str or None
+        The channel of the main figures of `erp`, `time-frequency` and `spectral-peaks`.
 
     Returns
     -------
@@ -37,7 +41,7 @@ def figures(result: "xr.Dataset", *, group_by: str | None = None) -> dict[str, A
     """
     from ephyslake.dashboards.notebook import inline_figures
 
-    return inline_figures(result, group_by)
+    return inline_figures(result, group_by, show_channel)
 
 
 def save_figure(

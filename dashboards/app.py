@@ -35,7 +35,8 @@ class App:
         link = Link({key: [value.decode(errors="replace") for value in arguments[key]] for key in arguments})
         name = link.text("page", "recording" if link.text("recording") else "cohort")
         name = name if name in self.pages else "cohort"
-        pn.extension(*["tabulator"] * (name == "cohort"))
+        extensions = ["tabulator"] if name == "cohort" else []
+        pn.extension(*extensions)
         bar = html_pane(margin=0, height=44)
 
         def draw_bar() -> None:
@@ -43,10 +44,9 @@ class App:
             tabs = "".join(
                 anchor(page.title(), current=page == name, page=page, **kept) for page in self.pages
             )
-            place = (
-                self.store.location.replace("\\", "/").rpartition("/")[2]
-                + " · read-only" * self.store.read_only
-            )
+            place = self.store.location.replace("\\", "/").rpartition("/")[2]
+            if self.store.read_only:
+                place += " · read-only"
             bar.object = f"<nav><b>ephyslake</b>{tabs}<span>{escape(place)}</span></nav>"
 
         page = guarded(lambda: self.pages[name](self.store, link))

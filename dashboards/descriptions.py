@@ -17,7 +17,8 @@ def recording_facts(recording: Recording) -> str:
             f"{counted(len(source.channels), 'channel')} at {rates} Hz",
             duration_text(source.duration_s),
         ]
-        facts += [counted(len(source.segment_onsets), "segment")] * (len(source.segment_onsets) > 1)
+        if len(source.segment_onsets) > 1:
+            facts.append(counted(len(source.segment_onsets), "segment"))
     return " · ".join([*facts, *(f"{key} {value_text(value)}" for key, value in recording.metadata.items())])
 
 

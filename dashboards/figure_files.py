@@ -36,7 +36,8 @@ def export_figures(
     """Write each figure as `<out>_<title>`, and give the files. If one fails, the rest are written.
 
     `parameters` pick one of the result's sets. They may also hold a `title` to print above each figure, its
-    `width_mm`, and the column to `group_by`. Without a result, `out` itself is a figure of the recording.
+    `width_mm`, the column to `group_by`, and the channel to show (`show_channel`). Without a result, `out`
+    itself is a figure of the recording.
     """
     options = dict(parameters or {})
     title, width_mm = str(options.pop("title", None) or ""), options.pop("width_mm", None)
@@ -45,10 +46,9 @@ def export_figures(
     _check_width(width_mm)
     if not result:
         return [write_figure(_of_recording(store, recording, options), out, title, width_mm, check)]
-    group_by = options.pop("group_by", None)
-    figures = figures_of(
-        with_positions(open_results(store, result, where, recording, options), store), group_by
-    )
+    group_by, channel = options.pop("group_by", None), options.pop("show_channel", None)
+    opened = with_positions(open_results(store, result, where, recording, options), store)
+    figures = figures_of(opened, group_by, channel)
     if not figures:
         raise InputError(f"this {result} result has no figure; export its numbers as .csv or .nc")
 
@@ -101,9 +101,11 @@ def _of_recording(store: LakeStore, id: str | None, options: dict[str, Any]) -> 
     return draw(recording, **options)
 
 
-def _check_width(given: Any) -> None:
-    if given is not None and not (isinstance(given, int | float) and _WIDTHS_MM[0] <= given <= _WIDTHS_MM[1]):
+def _check_width(width_mm: Any) -> None:
+    if width_mm is not None and not (
+        isinstance(width_mm, int | float) and _WIDTHS_MM[0] <= width_mm <= _WIDTHS_MM[1]
+    ):
         raise UsageError(
-            f"a figure cannot be {given!r} mm wide; give {_WIDTHS_MM[0]} to {_WIDTHS_MM[1]}, such as "
+            f"a figure cannot be {width_mm!r} mm wide; give {_WIDTHS_MM[0]} to {_WIDTHS_MM[1]}, such as "
             f"{paper.SINGLE_COLUMN_MM} for one column or {paper.DOUBLE_COLUMN_MM} for two"
         )

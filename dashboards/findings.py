@@ -38,9 +38,8 @@ def with_positions(result: xr.Dataset, store: LakeStore) -> xr.Dataset:
         return result
     recording = store.open_entry(entries[0])
     # Beside a cortical surface, electrodes of no stated type lie on the brain and not on the scalp.
-    on_scalp = recording.channels["type"].isin(
-        ["eeg"] + ["unknown"] * (not entries[0].attachment_refs("mesh"))
-    )
+    scalp_types = ["eeg"] if entries[0].attachment_refs("mesh") else ["eeg", "unknown"]
+    on_scalp = recording.channels["type"].isin(scalp_types)
     table = recording.electrodes[on_scalp].reindex(result["channel"].values)
     return result.assign_coords({axis: ("channel", table[axis].to_numpy(float)) for axis in "xyz"})
 
@@ -73,12 +72,10 @@ def finding_html(result: xr.Dataset, found: ResultSet) -> str:
             about.setdefault(message, []).extend(record["recordings"])
     several = isinstance(json.loads(result.attrs["provenance"]), list)
     notes = [note_html(f"{listing(ids, 3)}: {text}" if several else text) for text, ids in about.items()]
-    more = len(notes) - _MOST_WARNINGS
-    return (
-        finding
-        + "".join(notes[:_MOST_WARNINGS])
-        + (f'<p class="note">… and {more} more warnings</p>' * (more > 0))
-    )
+    finding += "".join(notes[:_MOST_WARNINGS])
+    if len(notes) > _MOST_WARNINGS:
+        finding += f'<p class="note">… and {len(notes) - _MOST_WARNINGS} more warnings</p>'
+    return finding
 
 
 def method_html(result: xr.Dataset, folded: bool = False) -> str:
@@ -129,7 +126,7 @@ def provenance_html(result: xr.Dataset) -> str:
             record["time"][:19].replace("T", " "),
             round(record["duration_s"], 2),
             record["key"],
-            listing(dict.fromkeys(facet for facets in record["needs"].values() for facet in facets)),
+            listing(dict.fromkeys(part for parts in record["needs"].values() for part in parts)),
             listing(record["inputs"]),
         )
         for record in _provenance(result)

@@ -59,14 +59,13 @@ class Figures(dict[str, Any]):
         return figures_pane(self, downloads=False)._repr_mimebundle_(include, exclude)
 
 
-def inline_figures(result: xr.Dataset, group_by: str | None) -> Figures:
+def inline_figures(result: xr.Dataset, group_by: str | None, show_channel: str | None) -> Figures:
     from ephyslake.dashboards.parts.translate import add_matplotlib_options
     from ephyslake.dashboards.results import figures_of
 
     prepare_notebook()
-    return Figures(
-        {title: add_matplotlib_options(made) for title, made in figures_of(result, group_by).items()}
-    )
+    figures = figures_of(result, group_by, show_channel)
+    return Figures({title: add_matplotlib_options(made) for title, made in figures.items()})
 
 
 @functools.cache

@@ -11,7 +11,7 @@ def table_parts(result: xr.Dataset) -> dict[str, xr.Dataset]:
     names: dict[frozenset[object], list[str]] = {}
     for name, values in result.data_vars.items():
         names.setdefault(frozenset(values.dims), []).append(str(name))
-    return {held[0]: result[held] for held in names.values()}
+    return {group[0]: result[group] for group in names.values()}
 
 
 def whole_table(part: xr.Dataset) -> pd.DataFrame:

@@ -132,15 +132,26 @@ def run_study(run: Run, study: Study, *, settle_s: float = 0.0) -> list[Analyzed
 
 def _rewrite_report(run: Run, report: ReportTable, analyzed: Sequence[Analyzed]) -> None:
     """With just these analyses. A report that cannot be written fails the run, but loses no result."""
-    from ephyslake.dashboards.report import write_report
+    from ephyslake.flows.results.report_inputs import inputs_digest, was_written_from
     from ephyslake.flows.results.stored import ResultSet
 
     current = run.store.current()
     sets = [ResultSet(run.store, one.name, one.results, current) for one in analyzed if one.results]
+    path, inputs = Path(report.path), inputs_digest(run, sets, [report.title, report.group_by])
+    if was_written_from(path, inputs):
+        return
+    from ephyslake.dashboards.report import write_report  # the plotting libraries take seconds to load
+
     try:
         with collect_warnings():  # they come back as `problems`
             problems = write_report(
-                run.store, Path(report.path), group_by=report.group_by, sets=sets, title=report.title, run=run
+                run.store,
+                path,
+                group_by=report.group_by,
+                sets=sets,
+                title=report.title,
+                run=run,
+                inputs=inputs,
             )
     except EphyslakeError as error:
         problems = [str(error)]

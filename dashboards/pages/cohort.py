@@ -44,9 +44,8 @@ def cohort_page(store: LakeStore, link: Link) -> Any:
             return html_pane(note_html("No recording matches. Clear the box to see them all."))
         total = duration_text(pd.to_numeric(catalog["duration_s"], errors="coerce").sum())
         parts = [f"<b>{counted(len(catalog), 'recording')}</b>, {total} in all"]
-        parts += [anchor("Run an analysis on them", page="run", where=link.text("where"))] * (
-            not store.read_only
-        )
+        if not store.read_only:
+            parts.append(anchor("Run an analysis on them", page="run", where=link.text("where")))
         if others := int((~failures["recording"].isin(store.current())).sum()):
             parts.append(anchor(f"{counted(others, 'other item')} failed", page="run") + " ⚠")
         summary.object = "&emsp;".join(parts)

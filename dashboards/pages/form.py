@@ -23,23 +23,23 @@ class Form:
     def __init__(
         self,
         fields: Mapping[str, FieldInfo],
-        given: Mapping[str, str],
+        typed: Mapping[str, str],
         groups: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
-        """`groups` has the main fields under "". Each other group is folded, unless one of it is `given`."""
+        """`groups` has the main fields under "". Each other group is folded, unless one of it is `typed`."""
         self.defaults = {name: _default_text(field) for name, field in fields.items()}
         self.widgets: dict[str, Any] = {}
         self._pickers: list[tuple[str, Any]] = []
         self.layout = pn.Column(sizing_mode="stretch_width")
         for step, names in (groups or {"": list(fields)}).items():
-            cells = [self._cell(name, fields[name], given.get(name, self.defaults[name])) for name in names]
+            cells = [self._cell(name, fields[name], typed.get(name, self.defaults[name])) for name in names]
             box: Any = pn.FlexBox(*cells, sizing_mode="stretch_width")
             if step:
                 title = f"More for <b>{escape(step)}</b> ({len(names)})"
                 box = pn.Card(
                     box,
                     header=html_pane(title, margin=(6, 0), styles={"text-align": "left"}),
-                    collapsed=not given.keys() & set(names),
+                    collapsed=not typed.keys() & set(names),
                     sizing_mode="stretch_width",
                     margin=(4, 10),
                 )
@@ -110,7 +110,9 @@ def as_text(value: Any) -> str:
         return separator.join("none" if item is None else as_text(item) for item in value)
     if isinstance(value, bool):
         return str(value).lower()
-    return "" if value is None else repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return "" if value is None else str(value)
 
 
 def _default_text(field: FieldInfo) -> str:

@@ -21,7 +21,8 @@ def url(**view: Any) -> str:
 
 
 def anchor(text: object, /, current: bool = False, **view: Any) -> str:
-    return f'<a href="{html.escape(url(**view))}"{" aria-current=page" * current}>{escape(text)}</a>'
+    marked = " aria-current=page" if current else ""
+    return f'<a href="{html.escape(url(**view))}"{marked}>{escape(text)}</a>'
 
 
 class Link:
@@ -49,7 +50,9 @@ class Link:
     def update(self, **view: Any) -> None:
         """None, an empty text or an empty list takes a key out."""
         for key, value in view.items():
-            items = value if isinstance(value, list) else [] if value in (None, "") else [value]
+            items = value if isinstance(value, list) else [value]
+            if value in (None, ""):
+                items = []
             self._query[key] = [f"{item:.12g}" if isinstance(item, float) else str(item) for item in items]
         with pn.io.hold(self.carrier.document):  # Panel calls back without the lock that Bokeh asks for
             self.carrier.tags = [url(**self._query)]

@@ -55,7 +55,7 @@ def recording_page(store: LakeStore, link: Link) -> Any:
 
 
 def _view_in(link: Link) -> dict[str, Any]:
-    """The viewer's parameters from the URL, passing over any that cannot be."""
+    """The viewer's parameters from the URL, ignoring any that cannot be."""
     view: dict[str, Any] = {"channels": link.texts("channel")}
     for name in _NUMBERS:
         value, parameter = link.number(name), TraceViewer.param[name]

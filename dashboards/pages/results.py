@@ -24,7 +24,7 @@ from ephyslake.dashboards.parts.groups import grouping_columns
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.panes import PAINTER, figures_pane, guarded, html_pane
 from ephyslake.dashboards.parts.text import escape, frame_html
-from ephyslake.dashboards.results import figures_of, pages_of, provides
+from ephyslake.dashboards.results import channels_to_show, figures_of, pages_of, provides
 from ephyslake.dashboards.tables import first_rows, table_parts, whole_table
 from ephyslake.flows.analysis.derived import derived_entry
 from ephyslake.flows.results.stored import ResultSet, remove_set, result_sets
@@ -44,7 +44,7 @@ def results_page(store: LakeStore, link: Link) -> Any:
 class _ResultsPage:
     def __init__(self, store: LakeStore, link: Link) -> None:
         self.store, self.link = store, link
-        self.menus = pn.Row()
+        self.menus = pn.FlexBox(sizing_mode="stretch_width")  # it wraps on a narrow screen
         self.body = pn.Column(sizing_mode="stretch_width")
         self.layout = pn.Column(self.menus, self.body, sizing_mode="stretch_width")
         self.body[:] = [self._view()]
@@ -60,7 +60,7 @@ class _ResultsPage:
 
     def _changed(self, key: str) -> None:
         if key == "analysis":
-            self.link.update(set=None, table=None)  # they name parts of the one before
+            self.link.update(set=None, table=None, channel=None)  # they name parts of the one before
         self.refresh()
 
     def _choose(self, menus: list[Any]) -> Any:
@@ -80,28 +80,29 @@ class _ResultsPage:
         id = link.text("recording")
         id = (current[id].derived or {}).get("parent", id) if id in current else id
         names = [found.name for found in sorted(sets, key=lambda found: id not in found.recordings)]
-        name = add("analysis", "Analysis", {n: n for n in [*names, link.text("analysis")] if n}, 210)
+        name = add("analysis", "Analysis", {n: n for n in [*names, link.text("analysis")] if n}, 180)
         sets = sorted((s for s in sets if s.name == name), key=lambda found: id not in found.recordings)
         if not sets:
             cause = "has no current result: it was not run, or what it read has changed since."
             return html_pane(f"<p>{escape(name)} {cause} {anchor('Run it', page='run', analysis=name)}</p>")
-        width = 760 if sets[0].group else 340  # a group's result has no further menus
+        width = 760 if sets[0].group else 300  # a group's result has no further menus
         chosen = add("set", "Parameters", {found.id: found.label for found in sets}, width)
         found = next(found for found in sets if found.id == chosen)
         recording = ""
         if not found.group:
-            menus.append(where_box(link, self.refresh, 260))
+            menus.append(where_box(link, self.refresh, 220))
             found = found.only([entry.id for entry in select(current, link.text("where"))])
             if not found.results:
                 raise UsageError(f"no recording that matches has a current {name} result; clear the box")
             everyone = {"": f"All {len(found.recordings)}"} if len(found.recordings) > 1 else {}
-            recording = add("recording", "Recording", everyone | {id: id for id in found.recordings}, 210)
+            recording = add("recording", "Recording", everyone | {id: id for id in found.recordings}, 190)
         result = open_set(found, recording or None)
-        columns = grouping_columns(result) if not found.group else []
-        group_by = (
-            add("group_by", "Group by", {"": "automatic"} | {c: c for c in columns}, 160) if columns else ""
-        )
-        view = self._tabs(found, result, group_by)
+        group_by, channel = "", ""
+        if not found.group and (columns := grouping_columns(result)):
+            group_by = add("group_by", "Group by", {"": "automatic"} | {c: c for c in columns}, 130)
+        if channels := channels_to_show(result):
+            channel = add("channel", "Channel", {"": "automatic"} | {c: c for c in channels}, 120)
+        view = self._tabs(found, result, partial(_figures, found, result, group_by, channel))
         if link.text("set") not in ("", found.id):
             gone = "The parameters of this link have no current result. These are others."
             view.insert(0, html_pane(note_html(gone)))
@@ -109,12 +110,11 @@ class _ResultsPage:
             view.insert(0, html_pane(note_html(f"{id} is not among these results.")))
         return view
 
-    def _tabs(self, found: ResultSet, result: xr.Dataset, group_by: str) -> Any:
+    def _tabs(self, found: ResultSet, result: xr.Dataset, figures: Callable[[], Any]) -> Any:
         single = found.group or "recording" in result.attrs
-        tabs: dict[str, Callable[[], Any]] = {
-            _FIGURES: lambda: self._later(partial(_figures, found, result, group_by))
-        }
-        tabs |= pages_of(self.store, result) if single else {}
+        tabs: dict[str, Callable[[], Any]] = {_FIGURES: partial(self._later, figures)}
+        if single:
+            tabs |= pages_of(self.store, result)
         tabs[_TABLE] = lambda: self._table(result)
         tabs[_METHOD] = lambda: pn.Column(
             html_pane(f"<h3>For a paper</h3>{paper_methods_html(found)}<h3>Method</h3>{method_html(result)}"),
@@ -194,7 +194,9 @@ class _ResultsPage:
             download = pn.widgets.FileDownload(
                 callback=csv, filename=name, label="Download CSV", color="primary"
             )
-            size = counted(rows, "row") + f"; the first {_PREVIEW_ROWS} are shown" * (rows > _PREVIEW_ROWS)
+            size = counted(rows, "row")
+            if rows > _PREVIEW_ROWS:
+                size += f"; the first {_PREVIEW_ROWS} are shown"
             if rows > MAX_ROWS:
                 download.disabled, size = True, f"{size}. For so many, use <code>ephyslake export</code>."
             top = pn.Row(download, html_pane(size, align="center"), sizing_mode="stretch_width")
@@ -205,10 +207,10 @@ class _ResultsPage:
             replace(place, preview)
 
         # Any of its variables names a table, so a link outlasts the addition of another.
-        for key, held in parts.items():
-            if self.link.text("table") in held.data_vars:
+        for key, table in parts.items():
+            if self.link.text("table") in table.data_vars:
                 self.link.update(table=key)
-        choices = {key: ", ".join(map(str, held.data_vars)) for key, held in parts.items()}
+        choices = {key: ", ".join(map(str, table.data_vars)) for key, table in parts.items()}
         chooser = menu(self.link, "table", "Variables", choices, refresh, 500)
         micro = pn.widgets.Checkbox(label="Add columns in µV and µV²", align="end", margin=(5, 10, 12, 10))
         micro.param.watch(lambda event: refresh(), "value")
@@ -216,7 +218,7 @@ class _ResultsPage:
         return pn.Column(pn.Row(chooser, micro), place, sizing_mode="stretch_width")
 
 
-def _figures(found: ResultSet, result: xr.Dataset, group_by: str) -> Any:
+def _figures(found: ResultSet, result: xr.Dataset, group_by: str, channel: str) -> Any:
     panes = [html_pane(finding_html(result, found))]
     if found.results[0].derived:
         shown = found.only([result.attrs["recording"]]) if "recording" in result.attrs else found
@@ -228,7 +230,7 @@ def _figures(found: ResultSet, result: xr.Dataset, group_by: str) -> Any:
     title = pn.widgets.TextInput(placeholder="A title to print on downloaded figures", width=320)
 
     def draw() -> Any:
-        figures = figures_of(with_positions(result, found.store), group_by)
+        figures = figures_of(with_positions(result, found.store), group_by, channel)
         return figures_pane(figures, printed_title=lambda: title.value or "")
 
     with collect_warnings() as warnings:

@@ -81,8 +81,8 @@ class _RunPage:
             fields, chosen = chain_parameters(name, choices), choices
         except UsageError:  # a mistyped step, which Run will explain
             fields, chosen = chain_parameters(name), {}
-        given = {key: self.link.text(_FIELD + key) for key in fields if self.link.texts(_FIELD + key)}
-        self.form = form = Form(fields, given, field_groups(name, chosen, fields))
+        typed = {key: self.link.text(_FIELD + key) for key in fields if self.link.texts(_FIELD + key)}
+        self.form = form = Form(fields, typed, field_groups(name, chosen, fields))
         form.offer(self.offers)
 
         def remember(event: Any) -> None:
@@ -169,7 +169,7 @@ def _history_html(store: LakeStore) -> str:
             items.append(f"<p>{head}</p>")
         else:
             table = frame_html(trouble[["step", "recording", "status", "message"]], 100)
-            opened = " open" * (number < 3 and "failed" in counts)
+            opened = " open" if number < 3 and "failed" in counts else ""
             items.append(
                 f'<details{opened}><summary>{head}</summary><div class="scroll">{table}</div></details>'
             )

@@ -181,7 +181,9 @@ def _from_one_side(
     right = np.array([math.cos(yaw), math.sin(yaw), 0])
     near = np.array([math.sin(yaw) * math.cos(pitch), -math.cos(yaw) * math.cos(pitch), math.sin(pitch)])
     axes = np.column_stack([right, np.cross(near, right), near])  # across, up, and towards the viewer
-    outward = 0 if mesh is None else -_SHIFT_M if side == "lh" else _SHIFT_M
+    outward = 0.0
+    if mesh is not None:
+        outward = -_SHIFT_M if side == "lh" else _SHIFT_M
     dots = (places + np.array([outward, 0, 0])) @ axes
     outline = dots if mesh is None else np.r_[dots, mesh[0][np.unique(mesh[1])] @ axes]
     margin = 0.06 * np.ptp(outline[:, :2], axis=0).max() or 0.01
@@ -201,7 +203,7 @@ def _from_one_side(
             color="value",
             cmap=PALETTES[kind],
             clim=(low, high),
-            colorbar=True,
+            colorbar=bool(known.any()),
             clabel=plain(label),
             line_color=palette.INK,
             size=size,
@@ -213,7 +215,11 @@ def _from_one_side(
         "frame_width": round(scale * (end - left)),
         "frame_height": round(scale * (top - bottom)),
     }
-    title = seen_from + ("" if known.all() else "; an empty ring has no value")
+    title = seen_from
+    if not known.any():
+        title += f"; no electrode has a value of {label}"
+    elif not known.all():
+        title += "; an empty ring has no value"
     limits: dict[str, Any] = {"xlim": (left, end), "ylim": (bottom, top), "xaxis": None, "yaxis": None}
     return hv.Overlay(layers).opts(**look.options(title, show_grid=False, **frame, **limits))
 
@@ -245,4 +251,6 @@ def _side_choice(places: NDArray[Any], is_right: NDArray[np.bool_]) -> Any:
     options: list[Any] = ["rh" if right else "lh" for right in np.unique(is_right)] or ["lh", "rh"]
     on_right = (places[:, 0] > 0).mean()
     start = "both" if len(is_right) == 0 and 0.3 < on_right < 0.7 else options[-1 if on_right > 0.5 else 0]
-    return Select(title="Hemisphere", options=options + ["both"] * (len(options) > 1), value=start)
+    if len(options) > 1:
+        options.append("both")
+    return Select(title="Hemisphere", options=options, value=start)

@@ -46,23 +46,29 @@ def good_brain(result: xr.Dataset) -> xr.Dataset:
     return result if good.all() else result.assign({name: result[name].where(good) for name in measured})
 
 
+def shown_channel(result: xr.Dataset, default: Any) -> Any:
+    """The channel that the user chose to see, if these recordings have it."""
+    chosen = result.attrs.get("show_channel")
+    return chosen if chosen in result["channel"].values.tolist() else default
+
+
 def kinds(result: xr.Dataset) -> dict[str, xr.Dataset]:
     """A stack of unlike recordings as several stacks, each with only its own channels, the largest first.
 
     Recordings are alike if most of their channels are of the same type and half have the same names. The
     keys describe the kinds. A result of one kind has the one key "".
     """
-    held = _held(result)
-    if held is None or held.all():
+    present = _presence(result)
+    if present is None or present.all():
         return {"": result}
     stated = channel_types(result)
-    types = np.broadcast_to("" if stated is None else stated.transpose(..., "channel").values, held.shape)
+    types = np.broadcast_to("" if stated is None else stated.transpose(..., "channel").values, present.shape)
     found: list[tuple[str, list[int]]] = []
-    for number, own in enumerate(held):
+    for number, own in enumerate(present):
         commonest = Counter(types[number][own]).most_common(1)
         kind = _TYPE_NAMES.get(commonest[0][0], "") if commonest else ""
         for other_kind, members in found:
-            other = held[members[0]]
+            other = present[members[0]]
             same_type = kind == other_kind or {kind, other_kind} == {"", "EEG"}
             if same_type and 2 * (own & other).sum() >= min(own.sum(), other.sum()):
                 members.append(number)
@@ -73,13 +79,13 @@ def kinds(result: xr.Dataset) -> dict[str, xr.Dataset]:
         return {"": result}
     parts = {}
     for kind, members in sorted(found, key=lambda pair: -len(pair[1])):
-        part = _only(result, members, held[members].any(axis=0))
+        part = _only(result, members, present[members].any(axis=0))
         who = str(part["recording"].values[0]) + (f" and {len(members) - 1} more" if len(members) > 1 else "")
         parts[f"{counted(part.sizes['channel'], f'{kind} channel'.strip())} of {who}"] = part
     return parts
 
 
-def _held(result: xr.Dataset) -> NDArray[np.bool_] | None:
+def _presence(result: xr.Dataset) -> NDArray[np.bool_] | None:
     """(recording, channel): whether the recording has the channel. Stacking pads the others with NaN."""
     both = {"recording", "channel"}
     candidates = [
@@ -88,12 +94,12 @@ def _held(result: xr.Dataset) -> NDArray[np.bool_] | None:
     if not candidates:
         return None
     smallest = min(values.size for values in candidates)
-    held = np.zeros((result.sizes["recording"], result.sizes["channel"]), bool)
+    present = np.zeros((result.sizes["recording"], result.sizes["channel"]), bool)
     for values in candidates:
         if values.size <= 8 * smallest:  # the large ones take long to read, and tell no more
             known = values.notnull().any([dim for dim in values.dims if dim not in both])
-            held |= known.transpose("recording", "channel").values
-    return held
+            present |= known.transpose("recording", "channel").values
+    return present
 
 
 def _only(result: xr.Dataset, members: list[int], channels: Any) -> xr.Dataset:

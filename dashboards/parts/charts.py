@@ -34,10 +34,10 @@ def label_of(values: xr.DataArray) -> str:
 
 
 def mean_and_interval(values: xr.DataArray, over: str) -> tuple[xr.DataArray, Band]:
-    """The mean over a dimension and its 95 % t interval, passing over NaN. One value has no interval."""
+    """The mean over a dimension and its 95 % t interval, ignoring NaN. Under three values have none."""
     count = values.count(over)
     mean = (values.sum(over) / count.where(count > 0)).assign_attrs(values.attrs).rename(values.name)
-    freedom = (count - 1).where(count > 1)
+    freedom = (count - 1).where(count > 2)  # for two, it would dwarf the values
     error = (((values - mean) ** 2).sum(over) / freedom / count) ** 0.5
     half = error * freedom.copy(data=stats.t.ppf(0.975, freedom.values))
     return mean, (mean - half, mean + half)
@@ -70,9 +70,10 @@ def lines(
         return np.where(np.isfinite(table), table, np.nan)
 
     bands, curves = [], []
-    for name, low, high in zip(names, *map(rows, band), strict=True) if band else ():
-        if shapes := _band_shapes(places, low, high):
-            bands.append(hv.Polygons(shapes, [x, "value"]).opts(color=inks[name], **_BAND))
+    if band:
+        for name, low, high in zip(names, *map(rows, band), strict=True):
+            if shapes := _band_shapes(places, low, high):
+                bands.append(hv.Polygons(shapes, [x, "value"]).opts(color=inks[name], **_BAND))
     for name, row in zip(names, rows(values), strict=True):
         kind = hv.Scatter if len(places) == 1 else hv.Curve
         curve = kind(keep_extremes(places, row, _LINE_BINS), x, "value", label=plain(value_text(name)))
@@ -175,11 +176,20 @@ def heat_map(
         "show_grid": False,
         "show_legend": False,
     }
-    chosen |= {} if "frame_height" in more else {"height": 380}
+    if "frame_height" not in more:
+        chosen["height"] = 380
     chosen |= {name: axis.ticks for name, axis in (("xticks", across), ("yticks", up)) if axis.ticks}
     if not _is_numeric(values[x]):
         chosen["xrotation"] = look.named_x_axis(values[x].values.tolist(), width)["xrotation"]
     return hv.Overlay(layers).opts(**look.options(**(chosen | more)))
+
+
+def with_numbers(figure: Any, table: Floats, light: NDArray[np.bool_]) -> Any:
+    """Print a `heat_map`'s values (x, y) in its cells, rounded; in dark ink where the cell is `light`."""
+    x, y = np.indices(table.shape).reshape(2, -1)
+    texts = ["" if np.isnan(value) else f"{value:.0f}" for value in table.ravel()]
+    printed = hv.Labels((x, y, texts, np.where(light.ravel(), palette.INK, "white")), vdims=["text", "ink"])
+    return look.with_layers(figure, [printed.opts(text_font_size="12px", text_color="ink")])
 
 
 def heat_maps(
@@ -203,7 +213,7 @@ def heat_maps(
             diverging=diverging,
             limits=limits,
             marked=None if marked is None else marked.broadcast_like(values).isel({panel: number}),
-            colour_bar=number % columns == columns - 1,
+            colour_bar=number == columns - 1,
             title=value_text(name),
             **(size | more),
         )
@@ -265,6 +275,7 @@ def people(
     x: str,
     series: str | None = None,
     paired: bool = False,
+    interval: bool = True,
     colours: Mapping[Any, str] | None = None,
     stars: xr.DataArray | None = None,
     hlines: Sequence[float] = (),
@@ -272,10 +283,12 @@ def people(
 ) -> Any:
     """A point for each label of `over`, with their mean and its 95 % t interval, at each name of `x`.
 
-    NaN is left out, so separate groups are given as a `series` or an `x` that is NaN for the non-members.
+    NaN is left out, so separate groups go in as a `series` or an `x` that is NaN for the non-members.
 
     paired
         Join each person's points: across `series` if there is one, else across `x`.
+    interval
+        False where the points are not independent, as one person's channels are not.
     colours
         By the labels of `series`; without one, by the names of `x`.
     stars
@@ -317,13 +330,11 @@ def people(
             dots.opts(color=colour, size=5, alpha=0.7, hover_tooltips=hover, show_legend=bool(series))
         )
     beside = (centres + 0.2 * slot).ravel()
-    intervals = (broken(np.c_[beside, beside]), broken(np.c_[lows.ravel(), highs.ravel()]))
-    layers += [
-        hv.Curve(intervals, "place", "value").opts(color=palette.INK, line_width=1.6),
-        hv.Scatter((beside, means.ravel()), "place", "value").opts(
-            color=palette.INK, marker="square", size=6
-        ),
-    ]
+    if interval:
+        intervals = (broken(np.c_[beside, beside]), broken(np.c_[lows.ravel(), highs.ravel()]))
+        layers.append(hv.Curve(intervals, "place", "value").opts(color=palette.INK, line_width=1.6))
+    squares = hv.Scatter((beside, means.ravel()), "place", "value")
+    layers.append(squares.opts(color=palette.INK, marker="square", size=6))
     if stars is not None:
         starred = (stars == 1).broadcast_like(mean).transpose(*dims).values.reshape(means.shape)
         if series and series not in stars.dims:

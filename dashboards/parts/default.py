@@ -53,7 +53,7 @@ def default_figures(result: xr.Dataset) -> dict[str, Any]:
         else:
             averaged = axes[2:]
             figure = _curves(values.mean(averaged), axes[0], label)
-        notes = [f"mean over {', '.join(averaged)}"] * bool(averaged) + thinned
+        notes = [f"mean over {', '.join(averaged)}", *thinned] if averaged else thinned
         figures[", ".join([axis_label(name), *notes])] = figure
     if left_out := numeric[_MOST_FIGURES:]:
         figures["Not drawn"] = look.notice(f"The Table tab and the export hold {listing(left_out, 6)}.")

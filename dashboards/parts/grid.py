@@ -156,15 +156,16 @@ def channel_grid(
     layers = [cells.lines([(at - start) / span] * 2, [0, 1]) for at in vlines if 0 <= at - start <= span]
     for level in hlines:
         height = ((math.log10(level) if logy else level) - low) / (high - low)
-        layers += [cells.lines([0, 1], height)] * (0 <= height <= 1)
+        if 0 <= height <= 1:
+            layers.append(cells.lines([0, 1], height))
     layers = [line.opts(color=palette.GREY, line_width=0.8) for line in layers]
     labels = [plain(name) for name in values[series].values] if series else [""]
     inks = list(colours or palette.colours(range(len(labels))).values())
     for ink in dict.fromkeys(inks):
         members = [number for number, colour in enumerate(inks) if colour == ink]
         alone = len(members) == 1
-        for number in members if spread else ():
-            layers.append(_band(cells, along, data[1, number], data[2, number]).opts(color=ink))
+        if spread:
+            layers += [_band(cells, along, data[1, n], data[2, n]).opts(color=ink) for n in members]
         xs, ys = keep_extremes(along, data[0, members], cells.width_px)
         xs, ys = broken([xs] * len(members)), broken(ys.swapaxes(0, 1))
         line = cells.lines(xs, ys, labels[members[0]] if alone else "")

@@ -35,7 +35,9 @@ def options(
     }
     chosen |= {key: plain(text) for key, text in (("xlabel", xlabel), ("ylabel", ylabel)) if text is not None}
     if not more.keys() & {"width", "frame_width"}:
-        chosen |= {"responsive": True} if "frame_height" in more else {"responsive": True, "height": 320}
+        chosen["responsive"] = True
+        if "frame_height" not in more:
+            chosen["height"] = 320
     return chosen | more
 
 
@@ -83,11 +85,11 @@ def options_of(item: Any, backend: str = "bokeh") -> dict[str, Any]:
 
 def frame_of(panel: Any, columns: int = 1) -> tuple[float, float]:
     """The width and height in pixels of the area inside a panel's axes, on a page of `columns` panels."""
-    given = options_of(panel)
-    width = given.get("frame_width") or given.get("width")
+    chosen = options_of(panel)
+    width = chosen.get("frame_width") or chosen.get("width")
     if not width:
-        width = PAGE_PX / columns - _MARGIN_PX if given.get("responsive") else NARROW["frame_width"]
-    return width, given.get("frame_height") or max(30, (given.get("height") or 360) - _MARGIN_PX)
+        width = PAGE_PX / columns - _MARGIN_PX if chosen.get("responsive") else NARROW["frame_width"]
+    return width, chosen.get("frame_height") or max(30, (chosen.get("height") or 360) - _MARGIN_PX)
 
 
 def with_still(model: Any, draw: Callable[[], Any]) -> Any:
@@ -138,7 +140,8 @@ def named_x_axis(names: Collection[object], width_px: float = PAGE_PX) -> dict[s
     """The `options` of an x axis of names, which are slanted where they would touch."""
     ticks = named_ticks(names, int(width_px / 16))
     letters = len(ticks) * (2 + max((len(text) for _, text in ticks), default=0))
-    return {"xticks": ticks, "xlim": (-0.6, len(names) - 0.4), "xrotation": 60 * (letters > width_px / 8)}
+    rotation = 60 if letters > width_px / 8 else 0
+    return {"xticks": ticks, "xlim": (-0.6, len(names) - 0.4), "xrotation": rotation}
 
 
 def sized_for(names: Collection[object]) -> dict[str, Any]:

@@ -10,19 +10,21 @@ from typing import IO, Any
 
 import holoviews as hv
 import matplotlib as mpl
-from matplotlib import font_manager
+import numpy as np
+from matplotlib import font_manager, ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ephyslake.dashboards.parts import look
 from ephyslake.dashboards.parts.text import literal
-from ephyslake.dashboards.parts.translate import TEXT_PT, add_matplotlib_options
+from ephyslake.dashboards.parts.translate import SMALL_PT, TEXT_PT, add_matplotlib_options
 from ephyslake.store.errors import InputError, warn
 
 SINGLE_COLUMN_MM, DOUBLE_COLUMN_MM = 89, 183
 DPI = 300
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _MM_PER_INCH = 25.4
+_LINE_HEIGHT, _TIGHTEST = 1.15, 0.8  # of the type's size; and of that, at the smallest size
 _LETTER_INCHES = 0.5 * TEXT_PT / 72
 
 
@@ -69,6 +71,7 @@ def _settings() -> dict[Any, Any]:
         "font.family": [*asked_for[:1], "DejaVu Sans", "sans-serif"],
         "font.size": TEXT_PT,
         "text.parse_math": False,
+        "text.hinting": "no_hinting",  # so that text is as wide in every format as it was laid out
         "svg.fonttype": "none",  # text, not outlines
         "svg.hashsalt": "ephyslake",
         "pdf.fonttype": 42,  # TrueType, which journals accept and editors can change
@@ -134,8 +137,26 @@ def _one_legend(page: Figure, axes: list[Any]) -> None:
             frameon=False,
             handlelength=1.4,
             handletextpad=0.5,
-            borderpad=0.1,
+            borderpad=0.3,
         )
+
+
+def _fit_tick_labels(place: Any) -> None:
+    """Shrink the names along an axis where they would touch, and at the smallest size leave some out."""
+    for number, axis in enumerate((place.xaxis, place.yaxis)):
+        if not isinstance(axis.get_major_locator(), ticker.FixedLocator):
+            continue
+        labels, ticks = axis.get_ticklabels(), axis.get_ticklocs()
+        if len(labels) < 2:
+            continue
+        # How much of a step along the axis lies between two lines of text.
+        across = 1.0 if axis is place.yaxis else math.sin(math.radians(labels[0].get_rotation()))
+        pixels = place.transData.transform(np.c_[ticks, ticks])[:, number]
+        room = across * np.abs(np.diff(pixels)).min() * 72 / place.figure.dpi / _LINE_HEIGHT
+        if 0 < room < labels[0].get_fontsize():
+            axis.set_tick_params(labelsize=max(room, SMALL_PT))
+            for position, label in enumerate(labels):
+                label.set_visible(position % math.ceil(_TIGHTEST * SMALL_PT / room) == 0)
 
 
 def _fit_height(page: Figure, first_column: list[Any], shapes: list[float]) -> None:
@@ -146,5 +167,7 @@ def _fit_height(page: Figure, first_column: list[Any], shapes: list[float]) -> N
         boxes = [place.get_position() for place in first_column]
         wanted = sum(shapes) * boxes[0].width * page.get_figwidth()
         page.set_figheight(page.get_figheight() * (1 - sum(box.height for box in boxes)) + wanted)
+    for place in page.axes:
+        _fit_tick_labels(place)
     engine.execute(page)
     page.set_layout_engine("none")  # every format then has the same layout, at no further cost

@@ -25,6 +25,8 @@ Floats = NDArray[np.float64]
 Limits = Literal["all", "column", "span", "row", "each"] | tuple[float, float]
 
 _RADIUS = 0.41  # of a head, in a cell that is one unit wide
+# In head radii. A head is filled if no place is further than this from a channel, and else only near them.
+_FILLED, _REACH = 0.7, 0.5
 _INTRACRANIAL = ("ecog", "seeg", "dbs", "lfp")
 _BAR_PX = 34  # on the screen, under a map, for its colour bar and numbers
 
@@ -89,7 +91,7 @@ def scalp_maps(
             limits=None if isinstance(limits, str) else limits,
             marked=table.copy(data=marks.reshape(table.shape)),
             label=unit if label is None else label,
-            title=f"{title or 'By channel'} (no scalp positions)",
+            title=f"{title or 'By channel'}; no scalp positions",
             ylabel="",
             frame_height=max(90, 24 * len(cells)),
             frame_width=480 if table.sizes[x] <= 16 else look.PAGE_PX - 80,
@@ -213,13 +215,16 @@ def interpolate(xy: Floats, values: Floats, size: int) -> Floats:
             continue
         alike = np.flatnonzero(pattern_of.ravel() == number)
         distances, nearest = KDTree(xy[known]).query(pixels)
-        inside = np.flatnonzero((np.hypot(*pixels.T) <= 1) & (distances < 0.5))
-        given = values[alike][:, known]
+        on_head = np.hypot(*pixels.T) <= 1
+        if distances[on_head].max() > _FILLED:
+            on_head &= distances < _REACH
+        inside = np.flatnonzero(on_head)
+        measured = values[alike][:, known]
         if np.linalg.matrix_rank(xy[known] - xy[known].mean(0), tol=1e-3) < 2:
-            filled = given[:, nearest[inside]]
+            filled = measured[:, nearest[inside]]
         else:  # the smoothing lets two channels share a position
-            filled = RBFInterpolator(xy[known], given.T, smoothing=1e-6)(pixels[inside]).T
-        maps[np.ix_(alike, inside)] = np.clip(filled, given.min(1)[:, None], given.max(1)[:, None])
+            filled = RBFInterpolator(xy[known], measured.T, smoothing=1e-6)(pixels[inside]).T
+        maps[np.ix_(alike, inside)] = np.clip(filled, measured.min(1)[:, None], measured.max(1)[:, None])
     return maps
 
 

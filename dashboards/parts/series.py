@@ -25,17 +25,20 @@ def microvolts(values: xr.DataArray) -> xr.DataArray:
 
 
 def without_holes(values: xr.DataArray, dim: str) -> xr.DataArray:
-    """Recordings of different rates are stacked on the union of their times. Fill each in between its own."""
+    """Fill in between each recording's own times or frequencies. Unlike rates are stacked on their union."""
     steps = np.diff(values[dim].values)
-    if "recording" not in values.dims or np.allclose(steps, steps[:1]):
+    if np.allclose(steps, steps[:1]):
         return values
     return values.compute().interpolate_na(dim)
 
 
 def time_unit(span_s: float) -> tuple[int, str]:
     """The seconds in the unit that suits an axis of this length, and the axis's label."""
-    seconds, unit = (3600, "h") if span_s > 7200 else (60, "min") if span_s > 300 else (1, "s")
-    return seconds, f"Time ({unit})"
+    if span_s > 7200:
+        return 3600, "Time (h)"
+    if span_s > 300:
+        return 60, "Time (min)"
+    return 1, "Time (s)"
 
 
 def round_down(value: float) -> float:
@@ -65,7 +68,7 @@ def bin_means(values: NDArray[Any], starts: NDArray[np.intp], axis: int = 0) -> 
 
 
 def bin_extremes(values: Floats, bins: int) -> tuple[NDArray[np.intp], Floats, Floats]:
-    """Each bin's first position, least and greatest value along the last axis, passing over NaN."""
+    """Each bin's first position, least and greatest value along the last axis, ignoring NaN."""
     starts = np.unique(np.linspace(0, values.shape[-1], bins, endpoint=False).astype(np.intp))
     return starts, np.fmin.reduceat(values, starts, axis=-1), np.fmax.reduceat(values, starts, axis=-1)
 

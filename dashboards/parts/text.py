@@ -10,6 +10,13 @@ import pandas as pd
 _MATH_OPENING = re.compile(r"\$(?=\$)|\\(?=[(\[])")
 _WORD_JOINER = "\u2060"
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+_NAMES = {  # variables whose names do not read as words
+    "erp": "amplitude",
+    "psd": "power density",
+    "itc": "inter-trial coherence",
+    "change_db": "change from baseline",
+    "mean_change_db": "change from baseline",
+}
 _UNITS = {"uV": "µV", "**2": "²", "^2": "²"}
 
 
@@ -48,7 +55,7 @@ def unit_text(unit: object) -> str:
 
 def axis_label(name: object, unit: object = None) -> str:
     """`band_power` and `V^2` give `Band power (V²)`."""
-    words, printed = str(name).replace("_", " "), unit_text(unit)
+    words, printed = _NAMES.get(str(name), str(name).replace("_", " ")), unit_text(unit)
     return plain(words[:1].upper() + words[1:] + (f" ({printed})" if printed else ""))
 
 

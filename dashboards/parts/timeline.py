@@ -1,5 +1,6 @@
 """Sleep stages over time, and the time axis that stacked plots share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import holoviews as hv
@@ -19,8 +20,11 @@ def stage_label(stage: str) -> str:
     return "unscored" if stage == UNSCORED else plain(stage)
 
 
-def bouts(stages: pd.DataFrame) -> pd.DataFrame:
-    """Runs of one stage: `start`, `stop`, `stage`, `colour`, and `level`, 0 on top and falling by 1."""
+def bouts(stages: pd.DataFrame, rows: Sequence[str] = ()) -> pd.DataFrame:
+    """Runs of one stage: `start`, `stop`, `stage`, `colour`, and `level`, 0 on top and falling by 1.
+
+    The stages in `rows` have a level even if they never occur.
+    """
     ordered = stages.sort_values("onset")
     start, stage = ordered["onset"].to_numpy(float), ordered["stage"].to_numpy(str)
     stop = start + ordered["duration"].to_numpy(float)
@@ -28,7 +32,7 @@ def bouts(stages: pd.DataFrame) -> pd.DataFrame:
     begins[1:] = (stage[1:] != stage[:-1]) | (start[1:] > stop[:-1] + 1e-6)
     table = pd.DataFrame({"start": start[begins], "stop": stop[np.roll(begins, -1)], "stage": stage[begins]})
     table = table[table["stage"] != ""]
-    order = stages_among(table["stage"])
+    order = stages_among([*table["stage"], *rows])
     table["level"] = [-order.index(name) for name in table["stage"]]
     table["colour"] = [stage_colour(name) for name in table["stage"]]
     return table
@@ -44,15 +48,15 @@ def draw_stages(plot: Any, stages: pd.DataFrame, seconds: int = 1) -> int:
     return len(names)
 
 
-def hypnogram(stages: pd.DataFrame, seconds: int = 1, **more: Any) -> Any:
+def hypnogram(stages: pd.DataFrame, seconds: int = 1, rows: Sequence[str] = (), **more: Any) -> Any:
     """A row for each stage, from `onset`, `duration` and `stage`, on an axis in units of `seconds`.
 
     `more` goes to `look.options`: give `xlim` and `xlabel` as the plots in its `look.stack` have them.
     """
-    table = bouts(stages)
+    table = bouts(stages, rows)
     start, stop, level = (table[column].to_numpy(float) for column in ("start", "stop", "level"))
     columns = (start / seconds, level - 0.42, stop / seconds, level + 0.42, table["colour"], table["stage"])
-    names = {int(row): stage_label(stage) for row, stage in zip(level, table["stage"], strict=True)}
+    names = {-row: stage_label(stage) for row, stage in enumerate(stages_among([*table["stage"], *rows]))}
     chosen: dict[str, Any] = {
         "xlabel": "",
         "ylabel": "Stage",
@@ -80,7 +84,9 @@ class TimeAxis:
             "min_border_left": self._left_px,
             "min_border_right": 10,
         }
-        made = look.plot(height, self.label * labelled, ylabel, x_range=self.range, **(chosen | more))
+        made = look.plot(
+            height, self.label if labelled else "", ylabel, x_range=self.range, **(chosen | more)
+        )
         self._cursors.append(Span(dimension="height", line_color=INK, line_width=2, visible=False))
         made.add_layout(self._cursors[-1])
         return made

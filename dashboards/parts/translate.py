@@ -88,10 +88,10 @@ def _derive(panel: Any) -> list[dict[str, Any]]:
     width, height = look.frame_of(panel)
     derived = []
     for item in _items(panel):
-        given = look.options_of(item)
-        options = _plot_options(given)
+        bokeh_options = look.options_of(item)
+        options = _plot_options(bokeh_options)
         if isinstance(item, hv.Element):
-            options |= _style(item, given) | {"colorbar": False}  # `_Finish` draws it
+            options |= _style(item, bokeh_options) | {"colorbar": False}  # `_Finish` draws it
         if item is panel:
             inches = (width / _PX_PER_INCH, height / _PX_PER_INCH)
             options |= {"aspect": "auto", "fig_inches": inches, "axiswise": True, "legend_position": "right"}
@@ -107,56 +107,61 @@ def _allowed(item: Any, options: dict[str, Any]) -> dict[str, Any]:
     return {n: value for n, value in options.items() if n in allowed and (value is not None or n in meant)}
 
 
-def _plot_options(given: dict[str, Any]) -> dict[str, Any]:
-    return {name: given[name] for name in _SHARED_PLOT_OPTIONS if name in given}
+def _plot_options(bokeh_options: dict[str, Any]) -> dict[str, Any]:
+    return {name: bokeh_options[name] for name in _SHARED_PLOT_OPTIONS if name in bokeh_options}
 
 
-def _style(element: Any, given: dict[str, Any]) -> dict[str, Any]:
-    colour, alpha, cmap = given.get("color"), given.get("alpha", 1), given.get("cmap")
-    width = _points(given.get("line_width", 1))
+def _style(element: Any, bokeh_options: dict[str, Any]) -> dict[str, Any]:
+    colour, alpha, cmap = bokeh_options.get("color"), bokeh_options.get("alpha", 1), bokeh_options.get("cmap")
+    width = _points(bokeh_options.get("line_width", 1))
     if isinstance(element, hv.Labels | hv.Text):
         return {
-            "color": given.get("text_color"),
-            "size": _type_size(given.get("text_font_size", "13px")),
-            "horizontalalignment": given.get("text_align"),
-            "verticalalignment": given.get("text_baseline", "middle").replace("middle", "center"),
+            "color": bokeh_options.get("text_color"),
+            "size": _type_size(bokeh_options.get("text_font_size", "13px")),
+            "horizontalalignment": bokeh_options.get("text_align"),
+            "verticalalignment": bokeh_options.get("text_baseline", "middle").replace("middle", "center"),
         }
     if isinstance(element, hv.Scatter | hv.Points):
-        size, marker = given.get("size", 5), given.get("marker")
-        hollow, unlined = given.get("fill_alpha") == 0, "line_color" not in given
+        size, marker = bokeh_options.get("size", 5), bokeh_options.get("marker")
+        hollow, unlined = bokeh_options.get("fill_alpha") == 0, "line_color" not in bokeh_options
         return {
-            "color": None if hollow else given.get("fill_color", colour),
+            "color": None if hollow else bokeh_options.get("fill_color", colour),
             "facecolors": "none" if hollow else None,
-            "edgecolors": given.get("line_color", colour if hollow else None),
+            "edgecolors": bokeh_options.get("line_color", colour if hollow else None),
             "linewidth": 0 if unlined and not hollow else width,
-            "alpha": _number(alpha if hollow else given.get("fill_alpha", alpha)),
+            "alpha": _number(alpha if hollow else bokeh_options.get("fill_alpha", alpha)),
             "s": _points(size) ** 2 * (2 if marker == "star" else 1),
             "marker": _MARKERS.get(str(marker)),
             "cmap": cmap,
         }
     if isinstance(element, _AREAS) and cmap is not None and _is_column(element, colour):
-        outlined = given.get("line_alpha", alpha) != 0
+        if bokeh_options.get("line_alpha", alpha) == 0:
+            width = 0
         return {
             "color": colour,
             "cmap": cmap,
-            "alpha": given.get("fill_alpha", alpha),
-            "linewidth": width * outlined,
+            "alpha": bokeh_options.get("fill_alpha", alpha),
+            "linewidth": width,
         }
     if isinstance(element, _AREAS):
+        fill_alpha = bokeh_options.get("fill_alpha", alpha)
         return {
             "color": None,  # HoloViews would add Bokeh's default, which overrules the two below
-            "facecolor": _faded(element, given.get("fill_color", colour), given.get("fill_alpha", alpha)),
-            "edgecolor": _faded(element, given.get("line_color", colour), given.get("line_alpha", alpha)),
+            "facecolor": _faded(element, bokeh_options.get("fill_color", colour), fill_alpha),
+            "edgecolor": _faded(
+                element, bokeh_options.get("line_color", colour), bokeh_options.get("line_alpha", alpha)
+            ),
             "linewidth": width,
-            "alpha": None if _is_plain(element, colour) else _number(given.get("fill_alpha", alpha)),
+            # It would also fade the outline, which is all that an unfilled shape has.
+            "alpha": None if _is_plain(element, colour) or fill_alpha == 0 else _number(fill_alpha),
         }
     if isinstance(element, _LINES):
-        dash = given.get("line_dash")
+        dash = bokeh_options.get("line_dash")
         return {
-            "color": given.get("line_color", colour),
-            "linewidth": _points(given.get("line_width", 2)),
+            "color": bokeh_options.get("line_color", colour),
+            "linewidth": _points(bokeh_options.get("line_width", 2)),
             "linestyle": dash if dash in ("dashed", "dotted", "dashdot") else None,
-            "alpha": given.get("line_alpha", alpha),
+            "alpha": bokeh_options.get("line_alpha", alpha),
             "cmap": cmap,
         }
     return {"cmap": cmap, "alpha": alpha}
@@ -203,20 +208,23 @@ class _Finish:
     It holds the panel's Bokeh options, and the Matplotlib ones that were derived for it and its layers.
     """
 
-    given: dict[str, Any]
+    bokeh_options: dict[str, Any]
     derived: list[dict[str, Any]]
 
     def __call__(self, plot: Any, panel: Any) -> None:
-        _finish(self.given, plot)
+        _finish(self.bokeh_options, plot)
 
 
-def _finish(given: dict[str, Any], plot: Any) -> None:
+def _finish(bokeh_options: dict[str, Any], plot: Any) -> None:
     axes = plot.handles["axis"]
     axes.set_aspect("auto")
-    _style_axes(axes, given)
+    _style_axes(axes, bokeh_options)
     texts = axes.findobj(Text)
     for layer in plot.traverse(lambda layer: layer):
         element, artist = layer.hmap.last, layer.handles.get("artist")
+        if isinstance(element, hv.Text):
+            for note in layer.handles["annotations"]:
+                note.set_fontsize(TEXT_PT)
         if not isinstance(element, hv.Element) or artist is None:
             continue
         options = look.options_of(element)
@@ -224,24 +232,22 @@ def _finish(given: dict[str, Any], plot: Any) -> None:
             texts += _colour_bar(axes, artist, element, options).ax.findobj(Text)
         if isinstance(element, hv.Points | hv.Scatter) and len(element) > _MOST_VECTOR_POINTS:
             artist.set_rasterized(True)
-        if isinstance(element, hv.Text):
-            artist.set_fontsize(TEXT_PT)
     for text in texts:
         text.set(text=literal(text.get_text()), parse_math=False)
 
 
-def _style_axes(axes: Any, given: dict[str, Any]) -> None:
+def _style_axes(axes: Any, bokeh_options: dict[str, Any]) -> None:
     axes.grid(False)
     axes.title.set_fontsize(TEXT_PT)
     axes.spines[["top", "right"]].set_visible(False)
-    sizes = given["fontsize"] if isinstance(given.get("fontsize"), dict) else {}
+    sizes = bokeh_options["fontsize"] if isinstance(bokeh_options.get("fontsize"), dict) else {}
     for name, axis, side in (("x", axes.xaxis, "bottom"), ("y", axes.yaxis, "left")):
         size = sizes.get(f"{name}ticks", sizes.get("ticks"))
         axis.set_tick_params(labelsize=_type_size(size or "12px"), length=2, width=0.5, pad=1.5)
         axis.label.set_fontsize(TEXT_PT)
         axis.labelpad = 2
         axes.spines[side].set(linewidth=0.5, color=palette.INK)
-        ticks = given.get(f"{name}ticks")
+        ticks = bokeh_options.get(f"{name}ticks")
         if ticks == 0:
             axis.set_ticks([])
         elif isinstance(ticks, list) and ticks and isinstance(ticks[0], tuple):
@@ -253,10 +259,10 @@ def _style_axes(axes: Any, given: dict[str, Any]) -> None:
             _plain_log_ticks(axis, keep_places=isinstance(ticks, list))
         elif isinstance(ticks, int):
             axis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10]))
-        if look.hide_axis_lines in given.get("hooks", ()):
+        if look.hide_axis_lines in bokeh_options.get("hooks", ()):
             axes.spines[side].set_visible(False)
             axis.set_tick_params(length=0)
-    if 0 < given.get("xrotation", 0) < 90:
+    if 0 < bokeh_options.get("xrotation", 0) < 90:
         for label in axes.get_xticklabels():
             label.set(horizontalalignment="right", verticalalignment="center", rotation_mode="anchor")
         axes.xaxis.set_tick_params(pad=3)

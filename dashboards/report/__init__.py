@@ -37,11 +37,13 @@ def write_report(
     sets: Sequence[ResultSet] | None = None,
     title: str | None = None,
     run: Run | None = None,
+    inputs: str = "",
 ) -> list[str]:
     """Write the file, and give what could not be drawn. The report says that too, and holds the rest.
 
     `analyses` names those to show, each with all its sets of parameters. A study gives its own `sets`, and
-    the `run` that made them. With either, the cohort is the recordings that they cover.
+    the `run` that made them. With either, the cohort is the recordings that they cover. A complete report
+    keeps the digest of its `inputs`, so that an idle run can leave it alone.
     """
     catalog = catalog_frame(store, where)
     if where:
@@ -79,13 +81,13 @@ def write_report(
     if len(catalog) or chosen:
         quality = [found.only(list(catalog.index)) for found in every if found.name == "quality"]
         summary = cohort_html(catalog, where) + quality_html(store, catalog, quality, len(failures))
-        cards = "".join(sections.cards) or "<p>No results yet; <code>ephyslake analyze</code> makes them.</p>"
-        body = f'{summary}<div class="cards">{cards}</div>{sections.html()}'
+        body = summary + sections.cards_html() + sections.html()
     else:
         body = empty_lake_html(store) + sections.html()
     page = Template((files("ephyslake.dashboards") / "assets" / "report.html").read_text("utf-8")).substitute(
         title=escape(title or f"Report on {Path(store.location).name}"),
         date=now()[:10],
+        inputs="" if sections.problems else inputs,
         css=CSS,
         body=body,
         scripts=bokeh_scripts(),

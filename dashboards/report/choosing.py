@@ -54,6 +54,8 @@ def arranged(sets: Sequence[ResultSet], keep_all: bool) -> Plan:
             plan.steps.append(found)
         else:
             plan.main.append(found)
+    if not plan.main:  # so far, only the quality was checked
+        return Plan(plan.steps, [], plan.earlier)
     return plan
 
 

@@ -45,6 +45,8 @@ def quality_html(store: LakeStore, catalog: pd.DataFrame, quality: Sequence[Resu
                 text = prose(finding_of(open_set(judged)))
         except Exception as error:
             text = escape(explain(error))
+        if len(judged.recordings) == 1 < len(catalog):  # one recording's finding does not name it
+            text = f"{escape(judged.recordings[0])}: {text}"
         if unjudged := list(catalog.index.difference(judged.recordings)):
             text += f" Not checked: {escape(listing(unjudged, 2))}."
     else:

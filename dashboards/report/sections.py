@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import math
 import struct
 from typing import Any
 
@@ -19,6 +20,7 @@ from ephyslake.dashboards.findings import (
     with_positions,
 )
 from ephyslake.dashboards.parts import paper
+from ephyslake.dashboards.parts.groups import metadata_of, with_column
 from ephyslake.dashboards.parts.messages import explain, note_html, problem_html
 from ephyslake.dashboards.parts.render import to_bokeh
 from ephyslake.dashboards.parts.text import escape
@@ -28,6 +30,7 @@ from ephyslake.flows.results.stored import ResultSet
 from ephyslake.store.errors import collect_warnings, counted
 
 _CARD_DPI = 150
+_MOST_CARDS = 12  # as many as a laptop's screen holds
 _HEADINGS = {
     "main": "Results",
     "parts": "Methods and data",
@@ -40,7 +43,7 @@ class Sections:
     """Collects the HTML. Figures are drawn in the order of adding, until they have taken `room` bytes."""
 
     def __init__(self, grouping: pd.Series | None, room: int) -> None:
-        self.cards: list[str] = []
+        self._cards: list[str] = []
         self.methods: list[str] = []
         self.problems: list[str] = []
         self._grouping, self._room = grouping, room
@@ -55,7 +58,7 @@ class Sections:
         warnings = finding.count('role="status"')
         flag = f' <span class="note failed">{counted(warnings, "warning")}</span>' if warnings else ""
         words = f'<div class="words">{finding}</div>'
-        self.cards.append(f"<article><h3>{name}{flag} {_about(found)}</h3>{words}{picture}</article>")
+        self._cards.append(f"<article><h3>{name}{flag} {_about(found)}</h3>{words}{picture}</article>")
         self.methods.append(f"<h3>{name} {_about(found)}</h3>{paper_methods_html(found)}")
 
     def add_step(self, found: ResultSet) -> None:
@@ -67,6 +70,21 @@ class Sections:
     def add_part(self, place: str, title: str, body: str) -> None:
         if body:
             self._folds["parts"].append((place, title, "", body))
+
+    def cards_html(self) -> str:
+        """The cards in as many columns as fit them on one screen. Any beyond that are folded."""
+        if not self._cards:
+            return "<p>No results yet; <code>ephyslake analyze</code> makes them.</p>"
+        shown, rest = self._cards[:_MOST_CARDS], self._cards[_MOST_CARDS:]
+        columns = min(3, math.ceil(len(shown) / 3))
+        opening = (
+            f'<div class="cards" style="--columns: {columns}; --rows: {math.ceil(len(shown) / columns)}">'
+        )
+        html = f"{opening}{''.join(shown)}</div>"
+        if rest:
+            summary = f"<summary>{counted(len(rest), 'more result')}</summary>"
+            html += f"<details>{summary}{opening}{''.join(rest)}</div></details>"
+        return html
 
     def html(self) -> str:
         """The table of contents, and the folded sections."""
@@ -109,12 +127,11 @@ class Sections:
         return finding, figures
 
     def _figures(self, found: ResultSet, result: xr.Dataset) -> dict[str, Any]:
-        column = None
-        if self._grouping is not None and "recording" in result.dims and not found.group:
+        column, metadata = None, metadata_of(result)
+        if self._grouping is not None and "recording" in metadata and not found.group:
             column = str(self._grouping.name)
-            if column not in result.coords:  # a built-in column, or one that these recordings lack
-                values = self._grouping.reindex(result["recording"].values).to_numpy()
-                result = result.assign_coords({column: ("recording", values)})
+            if column not in metadata:  # a built-in column, or one that these recordings lack
+                result = with_column(result, column, self._grouping.reindex(metadata["recording"]).to_numpy())
         return figures_of(with_positions(result, found.store), column)
 
     def _interactive(self, found: ResultSet, title: str, figure: Any) -> str:

@@ -4,7 +4,8 @@ A published workflow keeps its steps' modules, and what they share, in a folder 
 
 A module has `figures(result)`, which gives HoloViews objects by title, for one recording or for a stack of
 like ones. It may have `pages(store, result, read_only)`, which gives by title the functions that make its
-interactive review pages. A lab's analysis declares its `figures`. Any other gets the default ones.
+interactive review pages. With `SHOWS_ONE_CHANNEL`, users can choose the channel of its main figures. A lab's
+analysis declares its `figures`. Any other gets the default ones.
 """
 
 import importlib
@@ -17,9 +18,9 @@ import holoviews as hv
 import xarray as xr
 
 from ephyslake.dashboards.parts import look
-from ephyslake.dashboards.parts.channels import kinds
+from ephyslake.dashboards.parts.channels import good_brain, kinds
 from ephyslake.dashboards.parts.default import default_figures
-from ephyslake.dashboards.parts.groups import members, n_members
+from ephyslake.dashboards.parts.groups import members, metadata_of, n_members
 from ephyslake.flows.analysis.lookup import find_if_known
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import InputError, UsageError, listing, unknown_name
@@ -27,14 +28,17 @@ from ephyslake.store.errors import InputError, UsageError, listing, unknown_name
 _MOST_KINDS = 4
 
 
-def figures_of(result: xr.Dataset, group_by: str | None = None) -> dict[str, Any]:
+def figures_of(
+    result: xr.Dataset, group_by: str | None = None, show_channel: str | None = None
+) -> dict[str, Any]:
     """The figures by title, the main one first. Unlike recordings get figures of their own."""
-    if group_by:
-        if group_by not in result.coords:
-            columns = [str(name) for name, values in result.coords.items() if values.dims == ("recording",)]
-            raise UsageError(unknown_name("column", group_by, columns))
-        result = result.assign_attrs(group_by=group_by)
     name = result.attrs.get("analysis", "")
+    if group_by:
+        if group_by not in result.coords and group_by not in metadata_of(result):
+            raise UsageError(unknown_name("column", group_by, list(metadata_of(result))))
+        result = result.assign_attrs(group_by=group_by)
+    if show_channel:
+        result = result.assign_attrs(show_channel=_channel_named(result, show_channel))
     declared = find_if_known(name) if name else None
     figures = {}
     with _bokeh_options():
@@ -51,6 +55,27 @@ def figures_of(result: xr.Dataset, group_by: str | None = None) -> dict[str, Any
                 f"Select them to see them: {listing(left_out, 2)}."
             )
     return figures
+
+
+def channels_to_show(result: xr.Dataset) -> list[str]:
+    """The channels among which `show_channel` chooses; none if no figure is of one channel."""
+    if not provides(result.attrs.get("analysis", ""), "SHOWS_ONE_CHANNEL"):
+        return []
+    return [str(name) for name in good_brain(result)["channel"].values]
+
+
+def _channel_named(result: xr.Dataset, text: str) -> str:
+    names = channels_to_show(result)
+    if not names:
+        raise UsageError(
+            f"no figure of {result.attrs.get('analysis')} is of one channel; drop --show-channel"
+        )
+    if text in names:
+        return text
+    for name in names:
+        if name.casefold() == text.casefold():
+            return name
+    raise UsageError(unknown_name("good channel", text, names))
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Spectra by group, a scalp map for each band, and the bands over time."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import holoviews as hv
@@ -15,7 +16,7 @@ from ephyslake.dashboards.parts.scalp import Limits, scalp_maps
 from ephyslake.dashboards.parts.series import course, curves_with_spread, named_lines, time_unit
 from ephyslake.dashboards.parts.text import plain, unit_text
 
-_SHOWN_HZ = 60  # at first; the rest is a pan away
+_SHOWN_HZ = 70  # at first, so that either mains line shows whole; the rest is a pan away
 _MOST_COURSE_POINTS = 1500
 
 
@@ -111,7 +112,9 @@ def _comparable(result: xr.Dataset) -> xr.Dataset:
 def _decibels(power: xr.DataArray) -> xr.DataArray:
     """Against 1 µV² where the power is in V², else against 1 of its own unit."""
     decibels: xr.DataArray = 10 * np.log10(power.where(power > 0))  # type: ignore[assignment]
-    return (decibels + 120 * _in_volts(power)).assign_attrs(units="dB")
+    if _in_volts(power):
+        decibels = decibels + 120
+    return decibels.assign_attrs(units="dB")
 
 
 def _in_volts(power: xr.DataArray) -> bool:
@@ -119,34 +122,41 @@ def _in_volts(power: xr.DataArray) -> bool:
 
 
 def _decibel_label(name: str, power: xr.DataArray) -> str:
-    return f"{name} (dB re 1 {'µ' * _in_volts(power)}{unit_text(power.attrs.get('units'))})"
+    prefix = "µ" if _in_volts(power) else ""
+    return f"{name} (dB re 1 {prefix}{unit_text(power.attrs.get('units'))})"
 
 
 def _spectra(parts: dict[str, xr.Dataset]) -> Any:
     result = next(iter(parts.values()))
-    top = min(float(result["frequency"].max()), _SHOWN_HZ)
     positive = result["frequency"].values > 0
     decibels = {name: _decibels(part["psd"].isel(frequency=positive)) for name, part in parts.items()}
     colours = _stage_colours(parts)
+    one_channel = result.sizes["channel"] == 1
     if "recording" in result.dims:
         rows = {name: values.mean("channel").compute() for name, values in decibels.items()}
-        layers, title = (
-            curves_with_spread(rows, "frequency", colours),
-            "Mean over channels; mean ± SD over recordings",
-        )
+        where = result["channel"].item() if one_channel else "Mean over channels"
+        title = f"{where}; mean ± SD over recordings"
     else:
-        rows = {name or "mean ± SD": values.compute() for name, values in decibels.items()}
-        layers, title = curves_with_spread(rows, "frequency", colours), "Mean ± SD over channels"
-        if len(rows) == 1:
-            each = next(iter(rows.values())).sel(frequency=slice(0, 2 * top))  # more would be thinned
-            layers.insert(0, named_lines(each, "frequency", "channel").opts(color=palette.GREY))
-            title = "Each channel, and the mean ± SD over channels"
+        rows = {name: values.compute() for name, values in decibels.items()}
+        title = str(result["channel"].item()) if one_channel else "Mean ± SD over channels"
+    layers, top = curves_with_spread(rows, "frequency", colours), _highest_shown(result, rows.values())
+    if "recording" not in result.dims and len(rows) == 1 and not one_channel:
+        each = next(iter(rows.values())).sel(frequency=slice(0, 2 * top))  # more would be thinned
+        layers.insert(0, named_lines(each, "frequency", "channel").opts(color=palette.GREY))
+        title = "Each channel, and the mean ± SD over channels"
     seen = np.concatenate([values.sel(frequency=slice(0, top)).values.ravel() for values in rows.values()])
     low, high = charts.colour_limits(seen)
     limits: dict[str, Any] = {"xlim": (0, top), "ylim": (low - 2, high + 2)}
     ylabel = _decibel_label("Power", result["psd"])
     common = look.options(title, "Frequency (Hz)", ylabel, legend_position="right", **look.NARROW, **limits)
     return hv.Overlay(layers).opts(**common)
+
+
+def _highest_shown(result: xr.Dataset, spectra: Iterable[xr.DataArray]) -> float:
+    """Where the spectra end, or a low-pass filter does: its stop band would flatten the rest."""
+    top = max(float(values["frequency"].where(values.notnull()).max()) for values in spectra)
+    lowpass = re.search(r"lowpass=([\d.]+)", result.attrs.get("cleaning", ""))
+    return float(np.nanmin([top, _SHOWN_HZ, float(lowpass[1]) if lowpass else np.nan]))
 
 
 def _course(result: xr.Dataset) -> Any:

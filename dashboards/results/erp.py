@@ -8,9 +8,12 @@ import xarray as xr
 from ephyslake.analyses.signal.summaries import grand_mean, person_means, where_largest
 from ephyslake.analyses.toolbox.erp.finding import averaged_conditions, effect_sizes
 from ephyslake.dashboards.parts import charts, grid, look, palette
-from ephyslake.dashboards.parts.channels import good_brain
+from ephyslake.dashboards.parts.channels import good_brain, shown_channel
+from ephyslake.dashboards.parts.groups import groups_as_conditions
 from ephyslake.dashboards.parts.scalp import scalp_maps
 from ephyslake.dashboards.parts.series import microvolts, named_lines, without_holes
+
+SHOWS_ONE_CHANNEL = True
 
 _AXES: dict[str, Any] = {"xlabel": "Time from the event (s)", "ylabel": "Amplitude (µV)"}
 _MOST_CONDITIONS, _MOST_CHANNELS = 8, 64
@@ -18,53 +21,65 @@ _MOST_CONDITIONS, _MOST_CHANNELS = 8, 64
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
     result = good_brain(result)
-    means, sizes = effect_sizes(result)
-    place, conditions = where_largest(sizes), averaged_conditions(result)
+    sizes = effect_sizes(result)[1]
+    channel = shown_channel(result, where_largest(sizes)["channel"])
+    window = where_largest(sizes.sel(channel=channel))["window"]
+    ends = result[["window_start", "window_end"]].sel(window=window)
+    shaded = float(ends["window_start"].min()), float(ends["window_end"].max())
+    largest_first = sizes.max("window").to_series().sort_values(ascending=False).index
+
+    result = groups_as_conditions(
+        result[["erp", "standard_error", "n_trials", "mean_amplitude", "difference"]]
+    )
+    conditions = averaged_conditions(result)
     differences = [name for name in result["condition"].values.tolist() if name not in conditions]
-    erp, counts = without_holes(microvolts(result["erp"]), "time"), result["n_trials"].compute()
-    grand = grand_mean(erp, counts)
-    one = result.sel(channel=place["channel"])
-    figures = {"Conditions": _waves(one, conditions, place["window"])}
+    colours, counts = palette.colours([*conditions, *differences]), result["n_trials"].compute()
+    grand = grand_mean(without_holes(microvolts(result["erp"]), "time"), counts)
+    amplitudes = microvolts(result["mean_amplitude"].compute())
+    one = result.sel(channel=channel)
+    figures = {"Conditions": _waves(one.sel(condition=conditions), colours, shaded)}
     if differences:
-        figures["Difference waves"] = _waves(one, differences, place["window"])
+        figures["Difference waves"] = _waves(one.sel(condition=differences), colours, shaded)
     shown = [*conditions[: _MOST_CONDITIONS - len(differences[:2])], *differences[:2]]
-    figures["Butterfly"] = _butterflies(grand.sel(condition=shown), place["channel"])
+    figures["Butterfly"] = _butterflies(grand.sel(condition=shown), channel)
     figures["Scalp maps"] = scalp_maps(
-        microvolts(means.sel(condition=shown)),
+        grand_mean(amplitudes, counts).sel(condition=shown),
         column="window" if result.sizes["window"] > 1 else "condition",
         row="condition" if result.sizes["window"] > 1 else "window",
         diverging=True,
         title="Mean amplitude in each window",
     )
     figures["Every channel"] = grid.channel_grid(
-        grand.sel(condition=conditions),
+        grand.sel(condition=conditions, channel=largest_first),
         x="time",
         series="condition",
-        first=[place["channel"]],
+        colours=[colours[name] for name in conditions],
+        first=[channel],
         most=_MOST_CHANNELS,
         vlines=[0],
         hlines=[0],
+        title="The largest effects come first",
         **_AXES,
     )
-    if "recording" in result.dims:
-        amplitudes = microvolts(one["mean_amplitude"].sel(window=place["window"], condition=conditions))
+    people = person_means(amplitudes.sel(channel=channel, window=window, condition=conditions), counts)
+    if people.sizes["person"] > 1:
         figures["Amplitude of each person"] = charts.people(
-            person_means(amplitudes.compute(), counts),
+            people,
             over="person",
             x="condition",
             paired=True,
+            colours=colours,
             hlines=[0],
-            title=f"{place['channel']}, {place['window']}: the mean with its 95 % interval",
+            title=f"{channel}, {window}: the mean with its 95 % interval",
             ylabel="Mean amplitude (µV)",
             **look.NARROW,
         )
     return figures
 
 
-def _waves(channel: xr.Dataset, conditions: list[str], window: str) -> Any:
+def _waves(channel: xr.Dataset, colours: dict[str, str], shaded: tuple[float, float]) -> Any:
     """One channel's averages. The band is the standard error: over people if there are several."""
-    colours = palette.colours(channel["condition"].values.tolist())
-    chosen = channel[["erp", "standard_error", "n_trials"]].sel(condition=conditions).compute()
+    chosen = channel[["erp", "standard_error", "n_trials"]].compute()
     people = person_means(without_holes(microvolts(chosen["erp"]), "time"), chosen["n_trials"])
     mean, error = people.mean("person"), microvolts(chosen["standard_error"])
     if people.sizes["person"] > 1:
@@ -77,7 +92,6 @@ def _waves(channel: xr.Dataset, conditions: list[str], window: str) -> Any:
             shares = chosen["n_trials"] / chosen["n_trials"].sum("recording")
             error = ((without_holes(error, "time") * shares) ** 2).sum("recording", min_count=1) ** 0.5
         about = "mean ± standard error over trials" if error.notnull().any() else "average"
-    ends = channel[["window_start", "window_end"]].sel(window=window)
     return charts.lines(
         mean,
         x="time",
@@ -86,7 +100,7 @@ def _waves(channel: xr.Dataset, conditions: list[str], window: str) -> Any:
         colours=colours,
         vlines=[0],
         hlines=[0],
-        shaded=[(float(ends["window_start"].min()), float(ends["window_end"].max()))],
+        shaded=[shaded],
         title=f"{channel['channel'].item()}: {about}",
         **_AXES,
         **look.NARROW,

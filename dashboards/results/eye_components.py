@@ -12,9 +12,7 @@ _SHOWN, _MOST_RECORDINGS = 6, 6
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
-    if "recording" not in result.dims:
-        return {"Components": _maps(result)}
-    return {f"Components of {id}": _maps(one) for id, one in members(result, _MOST_RECORDINGS)}
+    return {f"Components{ending}": _maps(one) for ending, one in members(result, _MOST_RECORDINGS)}
 
 
 def _maps(result: xr.Dataset) -> Any:
@@ -27,4 +25,4 @@ def _maps(result: xr.Dataset) -> Any:
         for n, is_eye in zip(maps["component"].values, eye[chosen], strict=True)
     ]
     scaled = (maps / abs(maps).max("channel")).assign_coords(component=labels)
-    return scalp_maps(scaled, column="component", diverging=True, label="Weight, over the largest")
+    return scalp_maps(scaled, column="component", diverging=True, label="Relative weight")

@@ -13,6 +13,7 @@ from ephyslake.analyses.toolbox.group_test.summary import in_usual_unit, leading
 from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.scalp import scalp_maps
 from ephyslake.dashboards.parts.series import broken
+from ephyslake.dashboards.parts.text import axis_label, unit_text
 
 _MOST_PLACES, _MOST_MAPS, _MOST_LINES = 3, 8, 100
 
@@ -26,13 +27,19 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     ordered = [dim for dim in ORDERED_DIMS if dim in spread and result[dim].dtype.kind in "iuf"]
     if ordered:
         made[f"Over {ordered[0]}"] = _course(result, peak, ordered[0])
-    if effect := _effect(result, peak, spread, ordered):
-        made["Effect"] = effect
+    if spread:
+        made["Effect"] = _effect(result, peak, spread, ordered)
+    if ordered and result.sizes.get("channel", 0) > 2:
+        made["Effect over the scalp"] = _scalp(result, places[0])
     return made
 
 
 def _values(result: xr.Dataset, at: dict[Any, Any]) -> xr.DataArray:
-    return in_usual_unit(result["person_value"].isel(at).compute()).rename(result.attrs["variable"])
+    values = in_usual_unit(result["person_value"].isel(at).compute()).rename(result.attrs["variable"])
+    unit = unit_text(result.attrs.get("unit_before_transform"))
+    if values.attrs["units"] == "dB" and unit.startswith("V²"):  # as the other figures have it
+        return (values + 120).assign_attrs(units=f"dB re 1 µ{unit}")
+    return values
 
 
 def _by_group(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
@@ -48,7 +55,22 @@ def _difference(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
         return values
     first, second = result["level"].values
     change = values.isel(level=1, drop=True) - values.isel(level=0, drop=True)
-    return change.assign_attrs(values.attrs).rename(f"{result.attrs['within']} {second} minus {first}")
+    unit = values.attrs["units"].partition(" re ")[0]  # a difference of decibels has no reference
+    return change.assign_attrs(units=unit).rename(f"{result.attrs['within']} {second} minus {first}")
+
+
+def _effect_words(result: xr.Dataset) -> str:
+    """What was subtracted from what."""
+    about, parts = result.attrs, []
+    if "level" in result.dims:
+        first, second = result["level"].values
+        parts.append(f"{about['within']} {second} minus {first}")
+    if "person_group" in result.coords:
+        (other,) = set(result["person_group"].values) - {about["baseline_group"]}
+        parts.append(f"{about['between']} {other} minus {about['baseline_group']}")
+    if about["predictor"]:
+        parts.append(f"slope on {about['predictor']}")
+    return axis_label(", ".join(parts) or "mean")
 
 
 def _people(result: xr.Dataset, cells: NDArray[np.bool_], size: dict[str, Any]) -> Any:
@@ -63,7 +85,9 @@ def _people(result: xr.Dataset, cells: NDArray[np.bool_], size: dict[str, Any]) 
     )
     values = xr.concat([block.where(inside).mean(dims, keep_attrs=True) for block in blocks], "person")
     p = float(result["p_corrected"].isel(peak_of(result, cells)))
-    title = f"{place_of(result, cells, 2)}: p = {p:.2g}".removeprefix(": ")
+    title = (
+        f"p = {p:.2g}" if result["t"].size == 1 else f"{place_of(result, cells, 2)}: corrected p = {p:.2g}"
+    )
     about, paired = result.attrs, "level" in values.dims
     if "person_predictor" in result.coords:
         slope = float(in_usual_unit(result["effect"]).values[cells].mean())
@@ -71,6 +95,8 @@ def _people(result: xr.Dataset, cells: NDArray[np.bool_], size: dict[str, Any]) 
     more: dict[str, Any] = {"over": "person", "paired": paired, "title": title, **size}
     if "person_group" in result.coords:
         series = "level" if paired else None
+        if paired:  # a legend of bare levels would not say of what
+            values = values.assign_coords(level=[f"{about['within']} {n}" for n in values["level"].values])
         return charts.people(
             _by_group(result, values), x="group", series=series, xlabel=about["between"], **more
         )
@@ -97,15 +123,19 @@ def _course(result: xr.Dataset, peak: dict[Any, int], along: str) -> Any:
     """Through the peak: a thin line for each person, and the mean of each group with its interval."""
     at = {dim: position for dim, position in peak.items() if dim != along}
     values = _difference(result, _values(result, at))
-    values = (
-        _by_group(result, values) if "person_group" in result.coords else values.expand_dims(group=["mean"])
-    )
+    if "person_group" in result.coords:
+        values = _by_group(result, values)
+    else:
+        values = values.expand_dims(group=["mean, with its 95 % interval"])
     inks, x = palette.colours(values["group"].values.tolist()), result[along].values.astype(float)
     line = result.isel(at)
     significant = line["p_corrected"].values <= result.attrs["alpha"]
     edges = np.flatnonzero(np.diff(significant, prepend=False, append=False)).reshape(-1, 2)
     mean, band = charts.mean_and_interval(values, "person")
     where = ", ".join(_label(line[dim]) for dim in at)
+    title = f"{where}: each person" if where else "Each person"
+    if len(edges):
+        title += "; shaded where significant"
     figure = charts.lines(
         mean,
         x=along,
@@ -114,7 +144,7 @@ def _course(result: xr.Dataset, peak: dict[Any, int], along: str) -> Any:
         colours=inks,
         hlines=[0] if "level" in result.dims or result.attrs["design"] == "one sample" else [],
         shaded=[(x[start], x[stop - 1]) for start, stop in edges],
-        title=f"{where}: each person{', and significant stretches' if len(edges) else ''}".removeprefix(": "),
+        title=title,
         **look.NARROW,
     )
     thin = []
@@ -126,6 +156,19 @@ def _course(result: xr.Dataset, peak: dict[Any, int], along: str) -> Any:
     return look.with_layers(figure, thin)
 
 
+def _scalp(result: xr.Dataset, cells: NDArray[np.bool_]) -> Any:
+    """The mean effect over the times and frequencies of the leading cluster, with its channels marked."""
+    inside = xr.DataArray(cells, dims=result["t"].dims)
+    others = [dim for dim in inside.dims if dim != "channel"]
+    effect = in_usual_unit(result["effect"]).where(inside.any("channel")).mean(others, keep_attrs=True)
+    marked = (inside & (result["p_corrected"] <= result.attrs["alpha"])).any(others)
+    when = place_of(result.isel(channel=0), inside.any("channel").values)
+    verdict = "marked where significant" if marked.any() else "not significant"
+    return scalp_maps(
+        effect, marked=marked, diverging=True, title=f"{when}; {verdict}", label=charts.label_of(effect)
+    )
+
+
 def _label(coordinate: xr.DataArray) -> str:
     value = coordinate.item()
     return (
@@ -135,24 +178,26 @@ def _label(coordinate: xr.DataArray) -> str:
 
 def _effect(result: xr.Dataset, peak: dict[Any, int], spread: list[str], ordered: list[str]) -> Any:
     """The effect over two of its dimensions, through the peak in any others."""
-    shown = [*ordered, *sorted((dim for dim in spread if dim not in ordered), key=lambda d: d != "channel")][
-        :2
-    ]
-    if not shown:
-        return None
+    others = sorted((dim for dim in spread if dim not in ordered), key=lambda dim: dim != "channel")
+    shown = [*ordered, *others][:2]
     part = result.isel({dim: position for dim, position in peak.items() if dim not in shown})
     effect, marked = in_usual_unit(part["effect"]), part["p_corrected"] <= result.attrs["alpha"]
     where = ", ".join(_label(part[dim]) for dim in spread if dim not in shown)
-    title = f"Effect at {where}" if where else "Effect"
+    title = f"{_effect_words(result)}, at {where}" if where else _effect_words(result)
     title += "; marked where significant" if marked.any() else "; nowhere significant"
     if shown[0] == "channel" and effect.size <= _MOST_MAPS * effect.sizes["channel"]:
         column = shown[1] if len(shown) > 1 else None
         return scalp_maps(effect, column=column, marked=marked, diverging=True, title=title)
     if len(shown) == 2:
-        return charts.heat_map(effect, x=shown[0], y=shown[1], marked=marked, diverging=True, title=title)
+        height = 320
+        if shown[1] == "channel":  # room for each one's name
+            height = int(np.clip(14 * effect.sizes["channel"], 160, 900))
+        return charts.heat_map(
+            effect, x=shown[0], y=shown[1], marked=marked, diverging=True, title=title, frame_height=height
+        )
     if ordered:
         band = in_usual_unit(part["ci_low"]), in_usual_unit(part["ci_high"])
-        title = "Effect and its uncorrected 95 % interval"
+        title = f"{_effect_words(result)}, with its uncorrected 95 % interval"
         return charts.lines(effect, x=shown[0], band=band, hlines=[0], title=title, **look.NARROW)
     row = effect.expand_dims(row=[""])
     return charts.heat_map(

@@ -24,7 +24,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
         hv.Curve(courses[name] / [seconds, 1], label=plain(name)).opts(color=colour, line_width=1)
         for name, colour in palette.colours(courses).items()
     ]
-    title = f"The first {_MOST_RECORDINGS} recordings" * (n_members(result) > _MOST_RECORDINGS)
+    title = f"The first {_MOST_RECORDINGS} recordings" if n_members(result) > _MOST_RECORDINGS else ""
     intervals = result["rr_s"].values
     counts, edges = np.histogram(intervals[np.isfinite(intervals)], 80)
     bars = hv.Histogram((edges, counts)).opts(fill_color=palette.BLUE, line_alpha=0)

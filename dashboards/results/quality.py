@@ -5,20 +5,34 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.series import time_unit
 from ephyslake.dashboards.parts.text import plain
+from ephyslake.store.errors import listing
 
 _MOST_RECORDINGS = 60
 _ROW_PX = 16
-_SCALE = "Unusable time (%); an outlined channel is bad"
+_SCORES = {"deviation_z": "amplitude", "noise_z": "noise", "hum_z": "hum"}
+_SPAN_COLOURS = {
+    "amplitude": palette.RED,
+    "muscle": palette.ORANGE,
+    "eyes": palette.BLUE,
+    "flat": palette.GREEN,
+    "clipped": palette.PURPLE,
+    "missing": palette.SKY,
+}
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
     if "recording" in result.dims:
         return {"Recordings by channels": _cohort_map(result)}
-    return {"Bad channels and time": _over_time(result), "Channel scores": _scores(result)}
+    figures = {"Bad channels and time": _over_time(result)}
+    scores = result[list(_SCORES)].rename(_SCORES).to_dataarray("score")
+    if scores.notnull().any():  # they need eight channels of one type
+        figures["Channel scores"] = _scores(scores, result["bad"])
+    return figures
 
 
 def _cohort_map(result: xr.Dataset) -> Any:
@@ -40,10 +54,10 @@ def _cohort_map(result: xr.Dataset) -> Any:
         y="recording",
         limits=(0, 100),
         marked=bad,
-        label=_SCALE,
-        title=title,
+        label="Unusable time (%)",
+        title=f"{title}; an outlined channel is bad",
         ylabel="",
-        frame_height=max(_ROW_PX * len(order), 260),
+        frame_height=max(_ROW_PX * len(order), 200),
     ).opts(hv.opts.Image(cmap=palette.FAULTS))
 
 
@@ -58,7 +72,7 @@ def _over_time(result: xr.Dataset) -> Any:
         width = max(duration, end / 1000)  # so that a second of a night still shows
         box = onset / seconds, top - 0.5, (onset + width) / seconds, bottom + 0.5
         boxes.setdefault(str(label).removeprefix("BAD_"), []).append(box)
-    colours = palette.colours(sorted(boxes))
+    colours = {label: _SPAN_COLOURS.get(label, palette.GREY) for label in boxes}
     bad = np.flatnonzero(result["bad"].values == 1)
     if len(bad):
         boxes["bad channel"] = [(0, row - 0.5, end / seconds, row + 0.5) for row in bad]
@@ -69,12 +83,6 @@ def _over_time(result: xr.Dataset) -> Any:
         hv.Rectangles(rows, label=plain(label)).opts(color=colours[label], line_width=0, show_legend=True)
         for label, rows in boxes.items()
     ]
-    reasons, every = result["reason"].values, max(len(names) // 32, 1)
-    ticks = [
-        (row, plain(f"{name} ({reasons[row]})" if row in bad else name))
-        for row, name in enumerate(names)
-        if row in bad or (row % every == 0 and np.abs(bad - row).min(initial=every) >= every)
-    ]
     options = look.options(
         f"{float(result['usable_share']):.0%} of the time is usable",
         xlabel,
@@ -82,7 +90,7 @@ def _over_time(result: xr.Dataset) -> Any:
         xlim=(0, end / seconds),
         ylim=(-0.5, len(names) - 0.5),
         invert_yaxis=True,
-        yticks=ticks,
+        yticks=_channel_ticks(names, bad, result["reason"].values),
         show_grid=False,
         legend_position="right",
         height=int(np.clip(_ROW_PX * len(names) + 100, 220, 620)),
@@ -90,19 +98,30 @@ def _over_time(result: xr.Dataset) -> Any:
     return hv.Overlay(layers).opts(**options)
 
 
-def _scores(result: xr.Dataset) -> Any:
-    names = {"deviation_z": "amplitude", "noise_z": "noise", "hum_z": "hum"}
-    scores = xr.concat([result[name] for name in names], "score").assign_coords(score=list(names.values()))
-    if not scores.notnull().any():
-        return look.notice("Scores need at least eight channels of one type.")
+def _channel_ticks(names: list[str], bad: NDArray[np.intp], reasons: NDArray[Any]) -> list[tuple[int, str]]:
+    """The bad channels with their reasons, and as many others as fit. Close bad ones share a tick."""
+    every = max(len(names) // 32, 1)
+    near: dict[int, list[int]] = {}
+    for row in bad.tolist():
+        first = next((first for first in near if row - first < every), row)
+        near.setdefault(first, []).append(row)
+    ticks = {row: names[row] for row in range(0, len(names), every) if all(abs(bad - row) >= every)}
+    for first, rows in near.items():
+        ticks[first] = listing((names[row] for row in rows), 2)
+        if len(set(reasons[rows])) == 1:
+            ticks[first] += f" ({reasons[first]})"
+    return [(row, plain(text)) for row, text in sorted(ticks.items())]
+
+
+def _scores(scores: xr.DataArray, bad: xr.DataArray) -> Any:
     return charts.heat_map(
         scores,
         x="channel",
         y="score",
         diverging=True,
         limits=(-10, 10),
-        marked=result["bad"],
-        label="Robust z over channels",
-        title="Bad channels are outlined",
+        marked=bad,
+        label="Robust z",
+        title="Each channel against the others; bad ones are outlined",
         frame_height=150,
     )

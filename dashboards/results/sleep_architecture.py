@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ephyslake.analyses.signal.summaries import person_means
 from ephyslake.dashboards.parts import charts, look, palette
-from ephyslake.dashboards.parts.groups import groups, members
+from ephyslake.dashboards.parts.groups import by_group, compared_groups, members
 from ephyslake.dashboards.parts.series import time_unit
 from ephyslake.dashboards.parts.timeline import hypnogram
 
@@ -25,49 +26,98 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     stages = palette.stages_among(result["stage"].values.tolist())
     minutes, transitions = result["stage_min"].sel(stage=stages), result["transitions"]
     if "recording" in result.dims:
-        nights = [
-            _hypnogram(night, f"{night.attrs['recording']}. ")
-            for _, night in members(result, _MOST_HYPNOGRAMS)
-        ]
+        nights = [night for _, night in members(result, _MOST_HYPNOGRAMS)]
+        whose = "Hypnograms" if len(nights) == result.sizes["recording"] else "The first hypnograms"
         figures = {
-            "Statistics": _people(result, result[list(_MINUTES)].rename(_MINUTES).to_dataarray("measure")),
-            "Time in each stage": _people(result, minutes.rename(stage="measure")),
-            "Hypnograms" if len(nights) == result.sizes["recording"] else "The first hypnograms": look.panels(
-                nights, 1
-            ),
+            "Statistics": _statistics(result),
+            "Time in each stage": _time_in_stages(result, minutes),
+            whose: look.stack(_hypnograms(nights)),
         }
         transitions = transitions.sum("recording")
     else:
         colours = [palette.stage_colour(stage) for stage in stages]
         bars = charts.bars(minutes, colours=colours, ylabel="Minutes", **look.NARROW)
-        figures = {"Hypnogram": _hypnogram(result), "Time in each stage": bars}
-    figures["Transitions"] = charts.heat_map(
-        transitions.sel(stage=stages, next_stage=stages),
+        figures = {"Hypnogram": _hypnograms([result])[0], "Time in each stage": bars}
+    figures["Transitions"] = _transitions(transitions.sel(stage=stages, next_stage=stages))
+    return figures
+
+
+def _hypnograms(nights: list[xr.Dataset]) -> list[Any]:
+    """With the same rows and the same time axis, so that nights can be compared."""
+    tables = []
+    for night in nights:
+        starts, ends = night["bout_start_s"].values, night["bout_end_s"].values
+        tables.append(
+            pd.DataFrame({"onset": starts, "duration": ends - starts, "stage": night["bout_stage"].values})
+        )
+    every = pd.concat(tables)
+    first, last = every["onset"].min(), (every["onset"] + every["duration"]).max()
+    seconds, xlabel = time_unit(last - first)
+    common: dict[str, Any] = {
+        "xlabel": xlabel,
+        "xlim": (first / seconds, last / seconds),
+        "frame_height": 130,
+    }
+    plots = []
+    for night, table in zip(nights, tables, strict=True):
+        known = {label: float(night[key]) for key, label in _MINUTES.items() if np.isfinite(night[key])}
+        parts = [f"{label} {value:.1f} min" for label, value in known.items()]
+        title = " · ".join([*parts, f"Efficiency {float(night['efficiency']):.1f} %"])
+        if len(nights) > 1:
+            title = f"{night.attrs['recording']}. {title}"
+        plots.append(hypnogram(table, seconds, list(every["stage"].unique()), title=title, **common))
+    return plots
+
+
+def _people(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    """Each person's mean over their nights, in each `group`."""
+    everyone = {"all": np.arange(result.sizes["recording"])}
+    return person_means(by_group(values, compared_groups(result) or everyone))
+
+
+def _statistics(result: xr.Dataset) -> Any:
+    """A panel for each, since a night's sleep is twenty times its latency."""
+    labels = {key: f"{label} (min)" for key, label in _MINUTES.items()} | {"efficiency": "Efficiency (%)"}
+    plots = []
+    for key, label in labels.items():
+        people = _people(result, result[key]).expand_dims(measure=[""])
+        size: dict[str, Any] = {"frame_width": 120, "frame_height": 260, "xticks": 0}
+        size["show_legend"] = key == "efficiency" and people.sizes["group"] > 1
+        plots.append(
+            charts.people(
+                people, over="person", x="measure", series="group", paired=True, ylabel=label, **size
+            )
+        )
+    return look.panels(plots, len(plots))
+
+
+def _time_in_stages(result: xr.Dataset, minutes: xr.DataArray) -> Any:
+    people = _people(result, minutes)
+    return charts.people(
+        people,
+        over="person",
+        x="stage",
+        series="group",
+        paired=True,
+        title="A point a person, beside their mean and its 95 % interval",
+        ylabel="Minutes",
+        show_legend=people.sizes["group"] > 1,
+        **look.NARROW,
+    )
+
+
+def _transitions(counts: xr.DataArray) -> Any:
+    counts = counts.where(counts["stage"] != counts["next_stage"]).transpose("next_stage", "stage")
+    limits = 0, max(float(counts.fillna(0).max()), 1)
+    figure = charts.heat_map(
+        counts,
         x="next_stage",
         y="stage",
+        limits=limits,
         xlabel="To",
         ylabel="From",
         label="Transitions",
         frame_width=300,
         frame_height=300,
     )
-    return figures
-
-
-def _hypnogram(night: xr.Dataset, name: str = "") -> Any:
-    starts, ends = night["bout_start_s"].values, night["bout_end_s"].values
-    bouts = pd.DataFrame({"onset": starts, "duration": ends - starts, "stage": night["bout_stage"].values})
-    seconds, xlabel = time_unit(ends[-1] - starts[0])
-    known = {label: float(night[key]) for key, label in _MINUTES.items() if np.isfinite(night[key])}
-    parts = [f"{label} {value:.1f} min" for label, value in known.items()]
-    title = name + " · ".join([*parts, f"Efficiency {float(night['efficiency']):.1f} %"])
-    xlim = (starts[0] / seconds, ends[-1] / seconds)
-    return hypnogram(bouts, seconds, title=title, xlabel=xlabel, xlim=xlim, frame_height=150)
-
-
-def _people(result: xr.Dataset, minutes: xr.DataArray) -> Any:
-    numbers = xr.DataArray(np.arange(result.sizes["recording"]), dims="recording")
-    by_group = {name: minutes.where(numbers.isin(rows)) for name, rows in groups(result).items()}
-    values = xr.concat(list(by_group.values()), "part").assign_coords(part=list(by_group))
-    title = "A point a night, beside their mean and its 95 % interval"
-    return charts.people(values, over="recording", x="measure", series="part", title=title, ylabel="Minutes")
+    return charts.with_numbers(figure, counts.values, light=counts.values > 0.6 * limits[1])

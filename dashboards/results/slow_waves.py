@@ -12,7 +12,7 @@ from ephyslake.dashboards.traces.detected import trace_pages as pages
 
 __all__ = ["figures", "pages"]
 
-_MEANS = {"mean_amplitude_uv": "Amplitude over the scalp", "mean_slope_uv_per_s": "Slope over the scalp"}
+_MEANS = {"mean_amplitude_uv": "Amplitude", "mean_slope_uv_per_s": "Slope"}
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
@@ -31,7 +31,7 @@ def _phases(degrees: Any) -> Any:
     wave = hv.Curve((phases, counts.max() * (1 + np.cos(np.radians(phases))) / 2))
     layers = [bars.opts(color=palette.BLUE, line_alpha=0), wave.opts(color=palette.GREY, line_width=1)]
     options = look.options(
-        f"{len(degrees)} spindles; the line is the wave's shape",
+        f"{len(degrees)} coupled spindles; the line is the wave's shape",
         "Phase of the slow wave at the spindle's peak",
         "Spindles",
         xlim=(-180, 180),

@@ -9,7 +9,7 @@ from ephyslake.dashboards.traces.detected import trace_pages as pages
 
 __all__ = ["figures", "pages"]
 
-_MEANS = {"mean_frequency_hz": "Frequency over the scalp", "mean_amplitude_uv": "Amplitude over the scalp"}
+_MEANS = {"mean_frequency_hz": "Frequency", "mean_amplitude_uv": "Amplitude"}
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:

@@ -8,9 +8,12 @@ import xarray as xr
 from ephyslake.analyses.signal.summaries import grand_mean
 from ephyslake.analyses.toolbox.time_frequency.finding import largest_effect
 from ephyslake.dashboards.parts import charts
-from ephyslake.dashboards.parts.channels import good_brain
+from ephyslake.dashboards.parts.channels import good_brain, shown_channel
+from ephyslake.dashboards.parts.groups import groups_as_conditions
 from ephyslake.dashboards.parts.scalp import scalp_maps
 from ephyslake.dashboards.parts.series import without_holes
+
+SHOWS_ONE_CHANNEL = True
 
 _MOST_CONDITIONS, _MOST_WINDOWS = 9, 4
 _POWER = "Power (dB re 1 µV²/Hz)"
@@ -19,15 +22,17 @@ _POWER = "Power (dB re 1 µV²/Hz)"
 def figures(result: xr.Dataset) -> dict[str, Any]:
     result = good_brain(result)
     means, place = largest_effect(result)
-    channel, figures = str(place["channel"]), {}
-    one = result.sel(channel=channel).isel(condition=slice(_MOST_CONDITIONS))
-    has_baseline = means.name == "mean_change_db"
+    channel, has_baseline = shown_channel(result, place["channel"]), means.name == "mean_change_db"
+    result = groups_as_conditions(result[["power", "change_db", "itc", "n_trials", means.name]])
+    result = result.isel(condition=slice(_MOST_CONDITIONS))
+    one, means = result.sel(channel=channel), grand_mean(result[means.name], result["n_trials"])
+    figures = {}
     if has_baseline:
         figures["Change from baseline"] = _maps(one, one["change_db"], "Change (dB)", diverging=True)
     figures["Power"] = _maps(one, _decibels(one["power"]), _POWER)
     figures["Inter-trial coherence"] = _maps(one, one["itc"], "Inter-trial coherence")
     for window in means["window"].values[:_MOST_WINDOWS]:
-        values = means.sel(window=window).isel(condition=slice(_MOST_CONDITIONS))
+        values = means.sel(window=window)
         figures[f"Scalp maps, {window}"] = scalp_maps(
             values if has_baseline else _decibels(values),
             column="band",
@@ -47,6 +52,9 @@ def _decibels(power: xr.DataArray) -> xr.DataArray:
 def _maps(channel: xr.Dataset, values: xr.DataArray, label: str, diverging: bool = False) -> Any:
     """A map for each condition, of the mean over people."""
     mean = grand_mean(without_holes(values, "time"), channel["n_trials"])
+    low, high = charts.colour_limits(mean.values, diverging, robust=diverging)
+    if values.name == "itc":  # from its own least value, noise would fill the scale
+        low = 0
     titles = [f"{name}, {channel['channel'].item()}" for name in mean["condition"].values]
     return charts.heat_maps(
         mean.assign_coords(condition=titles),
@@ -54,7 +62,7 @@ def _maps(channel: xr.Dataset, values: xr.DataArray, label: str, diverging: bool
         x="time",
         y="frequency",
         diverging=diverging,
-        limits=charts.colour_limits(mean.values, diverging, robust=diverging),
+        limits=(low, high),
         vlines=[0],
         label=label,
         xlabel="Time from the event (s)",

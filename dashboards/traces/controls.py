@@ -70,9 +70,9 @@ def _epoch_label(viewer: Any) -> Any:
 
     def follow(*changes: Any) -> None:
         centre = viewer.start + viewer.span / 2
-        held = stages["stage"][(onsets <= centre) & (centre < ends)]
+        scored = stages["stage"][(onsets <= centre) & (centre < ends)]
         number = int((centre - onsets.min()) // EPOCH_S) + 1
-        label.object = f"Epoch {number}: <b>{escape(held.iloc[0])}</b>" if len(held) else "Not scored"
+        label.object = f"Epoch {number}: <b>{escape(scored.iloc[0])}</b>" if len(scored) else "Not scored"
 
     viewer.param.watch(follow, ["start", "span"])
     follow()

@@ -143,7 +143,9 @@ def readable_unit(size: float, unit: str) -> tuple[float, str]:
     """The factor and the unit in which values of this size read best."""
     if unit != "V":
         return 1.0, "(unit unknown)" if unit == "unknown" else unit_text(unit)
-    return (1e6, "µV") if size < 1e-3 else (1e3, "mV") if size < 1 else (1.0, "V")
+    if size < 1e-3:
+        return 1e6, "µV"
+    return (1e3, "mV") if size < 1 else (1.0, "V")
 
 
 def _filter(signal: Signal, first: int, last: int, filters: Filters) -> Floats:

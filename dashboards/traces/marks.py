@@ -49,8 +49,8 @@ class MarkBook:
     def read(self) -> list[Mark]:
         """All of them as they are stored now: the file's own, and those that people added."""
         entry = self.store.find(self.id)
-        recording, given = self.store.open_entry(entry), entry.given.get(EVENTS)
-        table = read_attachment(self.store.storage, given, f"recording {self.id}") if given else None
+        recording, attached = self.store.open_entry(entry), entry.given.get(EVENTS)
+        table = read_attachment(self.store.storage, attached, f"recording {self.id}") if attached else None
         added = marks_in(table, EVENTS)
         repeated = {(mark.onset, mark.label) for mark in added}
         own = [mark for mark in marks_in(recording.events, FILE) if (mark.onset, mark.label) not in repeated]
@@ -133,7 +133,9 @@ def bad_channel_saver(store: LakeStore | None, id: str) -> Callable[[str, bool],
         # A function of the stored list, so that a colleague's marks since this page was opened are kept.
         def change(stored: list[str] | None) -> list[str] | None:
             marked = store.recording(id).bad_channels if stored is None else stored
-            changed = [name for name in marked if name != channel] + [channel] * bad
+            changed = [name for name in marked if name != channel]
+            if bad:
+                changed.append(channel)
             entry = store.find(id)
             # With no list at all, results from before the first mark are current again.
             return changed if changed or entry.derived or "bad_channels" in entry.found else None

@@ -50,7 +50,10 @@ class _Scales:
         alike: dict[Any, list[Line]] = {}
         for name, line in lines.items():
             alike.setdefault(self.group[name], []).append(line)
-        chosen = {group: max(self._usual(group), fitting_height(held)) for group, held in alike.items()}
+        usual = {group: self._usual(group) for group in alike}
+        if len(lines) == 1:  # a large wave has no neighbour's lane to run into, and would be cut off
+            usual = {group: round_down(2.5 * height) for group, height in usual.items()}
+        chosen = {group: max(usual[group], fitting_height(some)) for group, some in alike.items()}
         # Breathing, temperature or triggers change by orders of magnitude, and would cross the other lanes.
         own = {name: whole_height(line) for name, line in lines.items() if self.group[name][0] == (name,)}
         return {name: max(chosen[self.group[name]], own.get(name, 0.0)) for name in lines}
@@ -76,9 +79,9 @@ class Painter:
         self.canvas, self.highlight, self.shade, self.stems = canvas, highlight, shade, stems
         self.scales = _Scales(recording)
         self.overlay = _Scales(overlay) if overlay else None
-        self.overlay_names = overlay_names or {
-            name: name for name in (self.overlay.unit if self.overlay else ())
-        }
+        self.overlay_names = overlay_names or {}
+        if self.overlay and not overlay_names:
+            self.overlay_names = {name: name for name in self.overlay.unit}
         self._sent: dict[str, list[tuple[Any, ...]]] = {}
         self.set_marks(recording)
 

@@ -159,7 +159,9 @@ class TraceViewer(param.Parameterized):
             "out": {"start": centre - self.span, "span": self.span * 2},
             "whole": {"start": self.canvas.first, "span": self.canvas.last - self.canvas.first},
             "previous": {"first": self.first - self.rows},
-            "next": {"first": self.first + self.rows * (self.first + self.rows < len(self.chosen))},
+            "next": {
+                "first": self.first + self.rows if self.first + self.rows < len(self.chosen) else self.first
+            },
             "larger": {"gain": min(1e6, float(f"{self.gain * _GAIN_STEP:.3g}"))},
             "smaller": {"gain": max(1e-6, float(f"{self.gain / _GAIN_STEP:.3g}"))},
         }
@@ -179,7 +181,8 @@ class TraceViewer(param.Parameterized):
             self.param.trigger("bad")
             self._say(problem_html(f"The mark was not saved: {explain(error)}"))
         else:
-            self.bad = [name for name in self.bad if name != channel] + [channel] * is_bad
+            others = [name for name in self.bad if name != channel]
+            self.bad = [*others, channel] if is_bad else others
 
     def redraw(self) -> None:
         if self._drawing:

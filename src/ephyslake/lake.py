@@ -365,8 +365,9 @@ class Lake:
             Select recordings by their metadata, as in `'group == "control" and age > 40'`.
         **parameters
             Choose among several stored sets of results, and a result's `variables` or a recording's
-            `channels`. For figures, also `title`, `width_mm` and `group_by`; for a recording's traces,
-            `start_s` and `span_s`. `units="uV"` adds a result's voltages and powers in µV and µV².
+            `channels`. For figures, also `title`, `width_mm`, `group_by` and `show_channel`; for a
+            recording's traces, `start_s` and `span_s`. `units="uV"` adds a result's voltages and powers in µV
+            and µV².
 
         Returns
         -------

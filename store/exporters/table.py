@@ -198,8 +198,13 @@ def _split(part: xr.Dataset, dims: list[Any]) -> Iterator[pd.DataFrame]:
     names = dict.fromkeys(
         [*(["recording"] if "recording" in part.coords else []), *dims, *part.coords, *part]
     )
+    # The metadata beside a main table come last, so that they shift none of the released columns.
+    metadata = [n for n in part.coords if part[n].dims == ("per_recording",) and n != "per_recording"]
+    metadata = [name for name in metadata if str(name).startswith("per_")]
+    names = dict.fromkeys([*(name for name in names if name not in metadata), *metadata])
     loaded = part.compute()
     table = pd.DataFrame({name: loaded[name].variable.set_dims(sizes).values.ravel() for name in names})
+    table = table.rename(columns={name: str(name).removeprefix("per_") for name in metadata})
     if "cleaning" in part.attrs and "cleaning" not in table:
         table["cleaning"] = part.attrs["cleaning"]
     yield table

@@ -268,13 +268,18 @@ class _Cohort:
         return coordinates
 
     def metadata_coordinates(self, taken: Collection[str]) -> dict[str, xr.Variable]:
-        """The metadata columns. One whose name is `taken` by the result gets `recording_` in front."""
+        """The metadata columns. One whose name is `taken` by the result gets `recording_` in front.
+
+        Beside a main table, each is a column of that table, and as `per_NAME` also runs over the recordings.
+        """
         coordinates = {}
         for column, cells in pd.DataFrame([member.metadata for member in self.members]).items():
             values = cells.to_numpy() if cells.dtype.kind in "iuf" else cells.fillna("").to_numpy(object)
-            if self.main_table:
-                values = np.repeat(values, self.sizes[self.main_table])
             name = f"recording_{column}" if column in taken else str(column)
+            if self.main_table:
+                if self.outer in taken and f"per_{name}" not in taken:
+                    coordinates[f"per_{name}"] = xr.Variable(self.outer, values)
+                values = np.repeat(values, self.sizes[self.main_table])
             coordinates[name] = xr.Variable(self.main_table or self.outer, values)
         return coordinates
 

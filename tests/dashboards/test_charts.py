@@ -1,9 +1,12 @@
+import re
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
 from support.cohort import MARKUP, NAMES
-from support.figures import drawn_texts, picture_of
+from support.figures import drawn_texts, file_of, picture_of
 
 from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.channels import good_brain, kinds
@@ -95,3 +98,21 @@ def test_unlike_recordings_are_told_apart():
     assert list(found) == ["11 channels of a and 1 more", "3 channels of grid"]
     assert found["3 channels of grid"]["power"].notnull().all()
     assert list(kinds(stack.to_dataset().sel(recording=["a", "b"]))) == [""]
+
+
+def test_the_frame_that_singles_out_a_channel_is_in_the_file():
+    values = xr.DataArray(np.eye(2), {"channel": ["a", "b"], "time": [0.0, 1.0]})
+    figure = channel_grid(values, x="time", frames={"b": "#ff0000"})
+    red = (np.asarray(picture_of(figure, dpi=200)) == (255, 0, 0)).all(axis=2)
+    assert red[:, red.shape[1] // 2 :].sum() > 500 and not red[:, : red.shape[1] // 3].any()
+
+
+def test_names_along_an_axis_do_not_overlap_in_a_file():
+    names = [f"row {number}" for number in range(40)]
+    values = xr.DataArray(np.eye(40), {"x": np.arange(40.0), "y": names})
+    svg = ElementTree.fromstring(
+        file_of(charts.heat_map(values, x="x", y="y", frame_height=560), "svg", width_mm=89)
+    )
+    labels = [text for text in svg.findall(".//{*}text") if text.text in names]
+    size = float(re.search(r"([\d.]+)px", labels[0].get("style"))[1])
+    assert len(labels) > 5 and np.abs(np.diff([float(text.get("y")) for text in labels])).min() > 0.9 * size

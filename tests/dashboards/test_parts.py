@@ -93,14 +93,14 @@ def test_groups_come_from_the_column_with_fewest_values_and_keep_the_unlabelled(
     assert {name: rows.tolist() for name, rows in found.items()} == {
         "run 1 (n = 2)": [0, 2],
         "run 2 (n = 2)": [1, 3],
-        "run not given (n = 1)": [4],
+        "run missing (n = 1)": [4],
     }
 
 
 def test_numbers_that_differ_only_in_their_last_digits_stay_apart():
     days = [20240101, 20240102, np.nan]  # one blank cell makes a column of floats
     found = groups(xr.Dataset(coords={"recording": list("abc"), "day": ("recording", days)}))
-    assert list(found) == ["day 20240101 (n = 1)", "day 20240102 (n = 1)", "day not given (n = 1)"]
+    assert list(found) == ["day 20240101 (n = 1)", "day 20240102 (n = 1)", "day missing (n = 1)"]
     assert value_text(20240102.0) == "20240102"
 
 

@@ -49,6 +49,18 @@ def test_the_report_opens_offline_with_one_screen_and_unfolds_the_rest(study, cl
         assert page.locator("img[onerror]").count() == 0
 
 
+def test_a_dozen_results_fit_the_first_screen_and_more_are_folded(lake, tmp_path, monkeypatch):
+    lake.ingest(resting("a", True, 8))
+    for overlap in range(13):
+        lake.run("band-power", overlap=overlap / 20)
+    monkeypatch.setattr("ephyslake.dashboards.report.sections.figures_of", lambda *_: {})  # they take long
+    lake.report(tmp_path / "r.html", analysis="band-power")
+    with browser_page() as page:
+        page.goto((tmp_path / "r.html").as_uri())
+        expect(page.locator("article:visible")).to_have_count(12)
+        assert page.get_by_text("1 more result").bounding_box()["y"] < 768
+
+
 def test_a_replaced_run_is_set_aside_unless_its_analysis_is_asked_for(lake, cli, tmp_path):
     lake.ingest([resting("a", True, 8), resting("b", False, 8)])
     lake.run("band-power", recording="a", window_s=1)
@@ -83,6 +95,12 @@ def test_a_study_rewrites_its_report_with_just_its_own_analyses(lake, cli, tmp_p
     text = (tmp_path / "report.html").read_text("utf-8")
     assert "<title>Alpha<" in text and "window 4 s" in text and "window 1 s" not in text
     assert "1 item failed" in text and "does not fit" in text
+    written = (tmp_path / "report.html").stat().st_mtime_ns
+    cli("run", study)
+    assert (tmp_path / "report.html").stat().st_mtime_ns == written, "nothing has changed"
+    lake.annotate("a", set={"site": "Oslo"})
+    cli("run", study)
+    assert "Oslo" in (tmp_path / "report.html").read_text("utf-8")
     study.write_text("\n".join([*lines, "path = 'lake.edf'"]))
     status, _, errors = cli("run", study)
     assert status == 2 and "[report]" in errors and ".html" in errors

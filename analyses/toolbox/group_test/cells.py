@@ -144,6 +144,7 @@ class Cells:
     unit: str
     transform: str | None
     sources: Mapping[str, tuple[xr.Variable, list[NDArray[np.intp]]]]
+    unit_before_transform: str
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -213,7 +214,7 @@ def common_cells(measured: Mapping[str, Measured], transform: str | None, select
     }
     if transform:
         unit = "dB" if transform == "db" else transform if unit == "1" else f"{transform}({unit})"
-    return Cells(name, axes, unit, transform, sources)
+    return Cells(name, axes, unit, transform, sources, _unit(first))
 
 
 def _unit(one: Measured) -> str:

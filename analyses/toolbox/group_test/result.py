@@ -122,6 +122,7 @@ def compare(
     result = _with_people(result, stacked["person_value"], design, cells.unit)
     return result.assign_attrs(
         variable=cells.name,
+        unit_before_transform=cells.unit_before_transform,
         design=design.name,
         design_in_words=design.words,
         predictor=options.predictor or "",

@@ -241,7 +241,7 @@ def _nulls(contrast: xr.Dataset) -> Any:
 
 
 def _histogram(values: NDArray[Any], width: float, *, lattice: bool) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Rank sums lie on a lattice: bins that held unequal numbers of its points would show false spikes."""
+    """Rank sums lie on a lattice: bins with unequal numbers of its points would show false spikes."""
     points = np.unique(values.round(9)) if len(values) else np.zeros(1)
     step = float(np.median(np.diff(points))) if lattice and len(points) > 1 else width
     low, width = points[0] - step / 2, np.ceil(width / step) * step

@@ -27,7 +27,9 @@ def stage_colours(result: xr.Dataset) -> list[str]:
 def block_title(block: xr.Dataset) -> str:
     """Its stage and time. Where it holds two stages, their seconds too, as in `W-1 (14/16)`."""
     parts = str(block["state_str"].values)
-    stage = stage_label(str(block["stage"].values)) + f", {parts}," * (len(parts) > 1)
+    stage = stage_label(str(block["stage"].values))
+    if len(parts) > 1:
+        stage += f", {parts},"
     return plain(f"{stage} at {float(block['time']):g} s")
 
 

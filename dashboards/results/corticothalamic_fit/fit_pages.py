@@ -100,7 +100,7 @@ class Viewer(_Page):
         )
         self.scrub = pn.widgets.Checkbox(label="Follow the pointer", align="center")
         self.tent, self.timeline = state_space.Tent(400), pn.pane.Bokeh(**_WIDE)
-        self.spectrum = live_plots.FitPlot(self.fit, "second track" * (len(others) > 2), height=400)
+        self.spectrum = live_plots.FitPlot(self.fit, "second track" if len(others) > 2 else "", height=400)
         self.marginals = live_plots.Marginals(self.fit)
         self.player.link(self.position, value="value", bidirectional=True)
         self.other.param.watch(lambda event: self.show(), "value")
@@ -108,7 +108,9 @@ class Viewer(_Page):
         self.show()
 
     def panel(self) -> Any:
-        choices = [self.channel, *[self.other] * (len(self.other.options) > 2), self.player, self.scrub]
+        choices = [self.channel, self.player, self.scrub]
+        if len(self.other.options) > 2:
+            choices.insert(1, self.other)
         return pn.Column(
             pn.Row(*choices, _turn_slider(self.tent), **_WIDE),
             self.timeline,

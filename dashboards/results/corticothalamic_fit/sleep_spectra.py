@@ -58,10 +58,10 @@ def _by_stage(nights: list[xr.Dataset]) -> Any:
     curves: dict[str, list[tuple[Any, Any]]] = {}
     for night in nights:
         # Among several recordings, a channel that this one lacks is NaN throughout.
-        held = night["nspec"].notnull().any("time").values
-        if not held.any():
-            held = night["s"].notnull().any(["time", "frequency"]).values
-        names = [str(name) for name in night["channel"].values[held]]
+        present = night["nspec"].notnull().any("time").values
+        if not present.any():
+            present = night["s"].notnull().any(["time", "frequency"]).values
+        names = [str(name) for name in night["channel"].values[present]]
         one = night.sel(channel=common.first_channel(names or common.channel_names(night)))
         power = (
             (one["s"] * one["band_power"] if scaled else one["s"]).compute().dropna("frequency", how="all")

@@ -21,7 +21,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     if not fits.sizes["recording"]:
         return {"Alignment": look.notice("No offset was accepted; the Table tab has the fits.")}
     shown = fits.isel(recording=slice(_MOST_CURVES)).compute()
-    title = f"The first {_MOST_CURVES} recordings" * (fits.sizes["recording"] > _MOST_CURVES)
+    title = f"The first {_MOST_CURVES} recordings" if fits.sizes["recording"] > _MOST_CURVES else ""
     width = 1.6 if shown.sizes["recording"] == 1 else 0.7
     means = [
         _lines(shown["lag"].values, shown[name].values, label).opts(color=colour, line_width=width)

@@ -72,7 +72,7 @@ def for_grid(values: xr.DataArray) -> xr.DataArray:
 
 
 def trimmed_mean(values: xr.DataArray, over: str, trim: float) -> xr.DataArray:
-    """Over the dimension `over`, if it is there, passing over NaN."""
+    """Over the dimension `over`, if it is there, ignoring NaN."""
     if over not in values.dims:
         return values
     ordered = np.sort(values.transpose(..., over).values)

@@ -144,11 +144,9 @@ class Review:
         self.button = pn.widgets.Button(label="Save choice", color="primary", disabled=read_only, align="end")
         state = "A choice is saved" if saved else "These are suggestions; nobody has chosen yet"
         other = " A choice for another decomposition does not apply here." if earlier and not saved else ""
+        locked = " The lake is read-only." if read_only else ""
         self.message = html_pane(
-            note_html(
-                f"{state} for this decomposition ({self.identity[0]}).{other}"
-                + " The lake is read-only." * read_only
-            )
+            note_html(f"{state} for this decomposition ({self.identity[0]}).{other}{locked}")
         )
         self.scores, self.plots = html_pane(""), pn.Row()
 

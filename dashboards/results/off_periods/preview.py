@@ -90,7 +90,7 @@ class Preview:
     def _draw(self, name: str) -> Trained:
         attrs, store = self.review.result.attrs, self.review.store
         self._draws += 1
-        given = {
+        stored = {
             key: value
             for key, value in self.review.parameters.items()
             if key in MixtureParameters.model_fields
@@ -99,7 +99,7 @@ class Preview:
             "seed": attrs["seed"] + self._draws,
             "components": None if self.k.value == _CHOOSE else self.k.value,
         }
-        parameters = MixtureParameters.read(given | changed)
+        parameters = MixtureParameters.read(stored | changed)
         signal = store.recording(attrs["signal"]).select(name)
         scoring = read_scoring(
             store.recording(self.review.id).stages, signal.clock, parameters.epoch_s, parameters.compat

@@ -59,7 +59,7 @@ class Scroll:
         ]
         self.channel = pn.widgets.Select(label="Histograms and average of", options=names, **side)
         self.top = pn.widgets.Select(
-            label="Top panel", options=[_HYPNOGRAM] + [_AVERAGE] * bool(self.lfp), width=130
+            label="Top panel", options=[_HYPNOGRAM, _AVERAGE] if self.lfp else [_HYPNOGRAM], width=130
         )
         self.histograms = [DurationHistogram(kind, self.draft.clock.sfreq, 135) for kind in ("OFF", "ON")]
         self.average = OnsetAverage(height=190)
@@ -248,7 +248,9 @@ class Scroll:
             )
         else:
             text = escape(f"{name} failed: {self.review.result['reason'].sel(electrode=name).values}")
-        self.count.object = text + "&ensp;<b>not stored</b>" * (draft.thresholds != draft.stored)
+        if draft.thresholds != draft.stored:
+            text += "&ensp;<b>not stored</b>"
+        self.count.object = text
 
     def _show_history(self) -> None:
         def span(stored: Any, key: str) -> str:

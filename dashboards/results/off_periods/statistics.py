@@ -43,7 +43,7 @@ def available(result: xr.Dataset) -> list[str]:
 
 def channel_names(result: xr.Dataset) -> list[str]:
     pairs = zip(result["electrode"].values, result["status"].values, strict=True)
-    return [f"{name}{' (failed)' * (status != 'ok')}" for name, status in pairs]
+    return [str(name) if status == "ok" else f"{name} (failed)" for name, status in pairs]
 
 
 def statistic_plot(result: xr.Dataset, statistic: str, versions: Sequence[str]) -> Any:
@@ -57,7 +57,8 @@ def statistic_plot(result: xr.Dataset, statistic: str, versions: Sequence[str]) 
     width, logarithmic = 0.8 / len(versions), statistic == "Duration"
     for number, version in enumerate(versions):
         places = np.arange(count) + (number - (len(versions) - 1) / 2) * width
-        suffix, colour = "_original" * (version == ORIGINAL), COLOURS[version]
+        suffix = "_original" if version == ORIGINAL else ""
+        colour = COLOURS[version]
         if statistic in _POINTS:
             name, divisor = _POINTS[statistic]
             marks = result[name + suffix].values / divisor

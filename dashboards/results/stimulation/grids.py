@@ -65,9 +65,9 @@ def quality(result: xr.Dataset) -> Any:
     psd = result["psd"].compute().dropna("frequency", how="all")
     # Below this only the notches would be left to see.
     psd = psd.clip(min=psd.quantile(0.1, "frequency", skipna=False).drop_vars("quantile") / 10)
-    title = "r is the correlation of 1/power with frequency" + "; a red frame is a bad channel" * (
-        "good" in result
-    )
+    title = "r is the correlation of 1/power with frequency"
+    if "good" in result:
+        title += "; a red frame is a bad channel"
     return channel_grid(psd, x="frequency", logy=True, ylabel="Power (z²/Hz)", title=title, **layout)
 
 

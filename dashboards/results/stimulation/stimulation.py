@@ -4,12 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import holoviews as hv
 import numpy as np
 import panel as pn
 import xarray as xr
 
-from ephyslake.dashboards.parts import charts, look, palette
+from ephyslake.dashboards.parts import charts, look
 from ephyslake.dashboards.parts.brain import brain_map
 from ephyslake.dashboards.parts.groups import members
 from ephyslake.dashboards.parts.panes import figures_pane, html_pane
@@ -130,10 +129,6 @@ def _shares(result: xr.Dataset) -> Any:
         np.array([mean.values for mean in means], float),
         {"measure": list(columns), "band": result["band"].values},
     )
-    x, y = np.indices(table.shape).reshape(2, -1)
-    shares = table.values.ravel()
-    texts = ["" if np.isnan(share) else f"{share:.0f}" for share in shares]
-    printed = hv.Labels((x, y, texts, np.where(shares > 30, palette.INK, "white")), vdims=["text", "ink"])
     figure = charts.heat_map(
         table,
         x="measure",
@@ -147,4 +142,4 @@ def _shares(result: xr.Dataset) -> Any:
         frame_width=480,
         frame_height=max(120, 34 * result.sizes["band"]),
     )
-    return look.with_layers(figure, [printed.opts(text_font_size="12px", text_color="ink")])
+    return charts.with_numbers(figure, table.values, light=table.values > 30)

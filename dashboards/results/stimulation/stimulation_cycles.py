@@ -27,7 +27,9 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
 
 def _overview(result: xr.Dataset, onsets: Any, offsets: Any) -> Any:
     spans = hv.VSpans((onsets, offsets)).opts(color=palette.SKY, alpha=0.3, line_color=palette.BLUE)
-    title = counted(len(onsets), "cycle") + ", shaded" * bool(len(onsets))
+    title = counted(len(onsets), "cycle")
+    if len(onsets):
+        title += ", shaded"
     if "intensity" not in result:
         return spans.opts(**look.options(title, "Time (s)", height=140, yaxis=None))
     line = hv.Curve(course(result["intensity"])).opts(color=palette.INK, line_width=1)

@@ -14,6 +14,7 @@ _FIGURE_FLAGS = {
     "title": (str, "TEXT", "printed above each figure"),
     "width_mm": (float, "MM", "the figures' width (default: 89 or 183, a journal's one or two columns)"),
     "group_by": (str, "COLUMN", "the metadata that groups recordings (default: one with few values)"),
+    "show_channel": (str, "NAME", "the channel to draw for erp, time-frequency or spectral-peaks"),
     "start_s": (float, "S", "where a recording's page of traces starts (default: 0)"),
     "span_s": (float, "S", "how long that page is (default: 10)"),
     "values": (Path, "FILE", "a table of channels and values, to draw on a recording's electrodes"),

@@ -26,7 +26,7 @@ def naps(tmp_path_factory):
         folder / "stages.csv", index=False
     )
     for name in ("full", "empty"):
-        lake.annotate(name, stages=folder / "stages.csv")
+        lake.annotate(name, stages=folder / "stages.csv", set={"nap": name})
     lake.run("slow-waves")
     lake.run("sleep-architecture")
     return lake
@@ -58,6 +58,15 @@ def test_the_events_are_the_main_table_of_an_export(naps, tmp_path):
     table = pd.read_csv(tmp_path / "spindles.csv")
     assert table.groupby(["recording", "channel"]).size().tolist() == [15] * 3
     assert {"stage", "start_s", "end_s", "amplitude_uv", "frequency_hz"} <= set(table)
+
+
+def test_densities_have_the_metadata_also_of_a_night_without_events(naps, tmp_path):
+    naps.export(tmp_path / "s.csv", result="spindles", variables="density")
+    table = pd.read_csv(tmp_path / "s.csv")
+    assert table.groupby("nap")["density"].mean().to_dict() == {"empty": 0, "full": 2.5}
+    density = figures_of(naps.results("spindles"))["Density"]
+    highest = {layer.label: layer["value"].max() for layer in density if layer.label}
+    assert highest == {"nap empty (n = 1)": 0, "nap full (n = 1)": pytest.approx(2.5)}
 
 
 def test_events_show_on_the_traces(naps):
