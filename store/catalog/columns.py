@@ -1,4 +1,4 @@
-"""Metadata is kept as text; a column of numbers is numeric."""
+"""Metadata columns. Values are stored as text, and a column that holds only numbers is read as numbers."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -34,14 +34,16 @@ def numeric_columns(rows: Iterable[Mapping[str, str]]) -> set[str]:
 
 
 def typed(row: Mapping[str, str], numeric: Collection[str]) -> dict[str, Any]:
+    """A row with the values of its `numeric` columns as numbers."""
     return {column: to_number(text) if column in numeric else text for column, text in row.items()}
 
 
 def as_text(metadata: Mapping[str, Any]) -> dict[str, str]:
-    """Check what is to be stored. An empty value, or None, clears its column."""
+    """Metadata as the text that is stored, with its names checked. None and NaN become empty text."""
     texts = {}
     for column, value in metadata.items():
-        name, text = str(column).strip(), "" if value is None or value != value else str(value).strip()
+        is_missing = value is None or value != value  # only NaN differs from itself
+        name, text = str(column).strip(), "" if is_missing else str(value).strip()
         if not name or name in ("id", "recording", *DERIVED):
             raise UsageError(f"{name!r} cannot name a metadata column; choose another name")
         if max(len(name), len(text)) > _MAX_LENGTH:
@@ -51,4 +53,5 @@ def as_text(metadata: Mapping[str, Any]) -> dict[str, str]:
 
 
 def merged(old: Mapping[str, str], new: Mapping[str, str]) -> dict[str, str]:
+    """The old metadata updated by the new. An empty value clears its column."""
     return {column: text for column, text in {**old, **new}.items() if text}

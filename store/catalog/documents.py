@@ -16,6 +16,7 @@ _HEAD_LENGTH = len(_HEAD % (b"0" * 16))
 
 
 def _plain(value: Any) -> Any:
+    """A NumPy value or a date as something that JSON can hold."""
     if hasattr(value, "tolist"):
         return value.tolist()
     if hasattr(value, "isoformat"):
@@ -32,16 +33,21 @@ def checksum(data: bytes) -> str:
 
 
 def digest(value: Any) -> str:
-    """The identity of a JSON value. The order of a dict counts: that of bands, say, is the result's."""
+    """A hash that identifies a JSON value.
+
+    The order of a dict counts, since it can show in a result, as the order of the bands does.
+    """
     return hashlib.sha256(to_json(value).encode()).hexdigest()[:32]
 
 
 def seal(value: Any) -> bytes:
+    """A value as a JSON document that begins with the checksum of its content."""
     content = to_json(value).encode()
     return _HEAD % checksum(content).encode() + content + b"}"
 
 
 def unseal(data: bytes, path: str) -> Any:
+    """The value in a document that `seal` wrote. A wrong checksum is a DamageError that names `path`."""
     content = data[_HEAD_LENGTH:-1]
     if data[:_HEAD_LENGTH] != _HEAD % checksum(content).encode() or not data.endswith(b"}"):
         raise DamageError(f"{path} does not match its checksum")
@@ -54,7 +60,7 @@ def slug(text: str) -> str:
 
 
 def new_store_path(folder: str, hint: str) -> str:
-    """No two writers ever share a store, so a store's name is drawn at random."""
+    """A path for a new store. It ends in a random part, so that no two writers ever share a store."""
     return f"{folder}/{slug(hint)}-{secrets.token_hex(8)}.zarr"
 
 

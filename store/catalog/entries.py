@@ -1,6 +1,12 @@
-"""Entries: the small files whose appearance publishes a recording's version or a result."""
+"""Entries: the small JSON files that each describe one version of a recording, or one result.
 
-from collections.abc import Mapping
+Creating an entry is what publishes the stores that it refers to.
+
+A result notes its dependencies: the parts of each recording that it read. Each has a name, and a fingerprint
+that changes whenever that part does (see `Entry.fingerprint`).
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self, TypedDict
@@ -9,10 +15,10 @@ from ephyslake.store.catalog.documents import digest
 from ephyslake.store.model.marks import BAD_SPANS, EVENT_MARKS
 from ephyslake.store.model.source import CHANNEL_EDITS
 
-# Every result depends on it, but it is noted only for recordings that have it.
+# Every result depends on the edits of its channels, but notes them only for recordings that have some.
 EDITS_FACET = f"attachment:{CHANNEL_EDITS}"
 
-# For each recording that a result rests on, the facets that it read and their digests then.
+# By recording id, the dependencies of a result, with the fingerprints that they had when it was computed.
 Needs = Mapping[str, Mapping[str, str | None]]
 # For each file, numbers that change whenever it does: its size and times. None for a file that is missing.
 Stamps = dict[str, list[int] | None]
@@ -58,14 +64,18 @@ class LeftOut(TypedDict):
 
 
 class StoreRef(NamedTuple):
-    """`checksum` is that of the store's `zarr.json`; `digest` identifies what the store means."""
+    """A reference to a Zarr store.
+
+    `checksum` is that of its `zarr.json`, and shows damage. `digest` identifies its content, wherever it
+    lies.
+    """
 
     path: str
     checksum: str
     digest: str
 
 
-def _ref(stored: Any) -> StoreRef | None:
+def _ref(stored: Sequence[str] | None) -> StoreRef | None:
     return StoreRef(*stored) if stored else None
 
 
@@ -74,9 +84,10 @@ class Entry:
     """One version of a recording.
 
     text
-        Its metadata as given. `metadata` is the same with numbers as numbers, filled in on listing.
-    found, given
-        Attachments from its own file, and from people. A given one wins, but events add up.
+        Its metadata, as text. `metadata` is the same with numbers as numbers, and is filled in on listing.
+    from_file, added
+        The attachments from its own file, and those from side files and people. An added one replaces the
+        file's of the same name, except that events are joined.
     derived
         For a step's output: the `step`, the `parent` recording and the result's `needs`.
     """
@@ -95,11 +106,15 @@ class Entry:
     metadata: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def attachment_refs(self, name: str) -> list[StoreRef]:
-        refs = [held[name] for held in (self.found, self.given) if name in held]
+        """The stores that make up an attachment: none, one, or for events the file's and the added."""
+        refs = [stores[name] for stores in (self.found, self.given) if name in stores]
         return refs if name == "events" else refs[-1:]
 
     def facet(self, name: str) -> str | None:
-        """The identity of `signal`, `marks`, `attachment:<name>` or `column:<name>`; None if it is absent."""
+        """A text that changes whenever one part of the recording does, or None if it lacks that part.
+
+        `name` is `signal`, `marks`, `attachment:<name>` or `column:<name>`.
+        """
         kind, _, item = name.partition(":")
         if kind == "marks":
             refs = [self.found.get("events"), *self.attachment_refs(BAD_SPANS)]
@@ -114,12 +129,13 @@ class Entry:
 
     @property
     def content(self) -> str:
-        """The identity of all that its own file gave."""
+        """A hash of all that came from its own file: the samples and the attachments."""
         found = sorted((name, ref.digest) for name, ref in self.found.items())
-        return digest([self.samples and self.samples.digest, found])
+        return digest([self.samples.digest if self.samples else None, found])
 
     def stores(self) -> list[StoreRef]:
-        return [*([self.samples] if self.samples else []), *self.found.values(), *self.given.values()]
+        samples = [self.samples] if self.samples else []
+        return [*samples, *self.found.values(), *self.given.values()]
 
     def document(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "metadata"}
@@ -136,16 +152,20 @@ class Entry:
 
 @dataclass(frozen=True, kw_only=True)
 class ResultEntry:
-    """A result, as asked for on some recordings. Several entries may share one key and store.
+    """The entry of a result. Requests that give the same numbers have an entry each, and share one store.
 
     versions
-        The version of each step of its chain.
-    parameters, request, changed
-        The chain's parameters resolved; the same with `{column}` templates kept; those off their defaults.
+        The version of each step of its chain. Empty for an imported result.
+    parameters
+        The values of the whole chain's parameters.
+    request
+        The same, but with `{column}` templates as they were written.
+    changed
+        The names of the parameters that are off their defaults.
     inputs
         The keys of the results that it read.
     derived
-        For a derived recording, the `summary` and the `found` attachments that go with `store`.
+        For a derived recording, its `summary`, and under `found` the attachments that go with `store`.
     left_out
         By recording, what the marks and the cleaning kept out of the result, if anything.
     skipped
@@ -180,19 +200,25 @@ class ResultEntry:
 
     @property
     def parameter_set(self) -> str:
-        """Defaults are left out: which steps run, and so which defaults count, may differ by recording."""
+        """A hash that is equal for results of the same parameters and selection.
+
+        Defaults are left out: which steps run, and so which defaults count, may differ by recording.
+        """
         return digest([[(name, self.request.get(name)) for name in self.changed], self.where])
 
     @property
     def owner(self) -> str:
+        """What error messages call this result."""
         whose = f"{len(self.recordings)} recordings" if self.group else f"recording {self.recordings[0]}"
         return f"the {self.analysis} result of {whose}"
 
     def found(self) -> dict[str, StoreRef]:
+        """The attachments of the derived recording that this result is, if it is one."""
         return {name: StoreRef(*ref) for name, ref in (self.derived or {}).get("found", {}).items()}
 
     def stores(self) -> list[StoreRef]:
-        return [*([self.store] if self.store else []), *self.found().values()]
+        own = [self.store] if self.store else []
+        return [*own, *self.found().values()]
 
     def document(self) -> dict[str, Any]:
         unwritten = ["file_name"] if self.left_out else ["file_name", "left_out"]
@@ -205,10 +231,13 @@ class ResultEntry:
 
 
 def outdated_facets(needs: Needs, entries: Mapping[str, Entry]) -> list[str]:
-    """What has changed since a result was computed; `recording` for one that is gone."""
-    return [
-        facet if id in entries else "recording"
-        for id, facets in needs.items()
-        for facet, then in {EDITS_FACET: None, **facets}.items()
-        if id not in entries or entries[id].facet(facet) != then
-    ]
+    """The names of a result's dependencies that have changed since; `recording` if one is gone."""
+    changed = []
+    for id, fingerprints in needs.items():
+        if id not in entries:
+            changed.append("recording")
+            continue
+        for name, then in {EDITS_FACET: None, **fingerprints}.items():
+            if entries[id].facet(name) != then:
+                changed.append(name)
+    return changed

@@ -1,4 +1,7 @@
-"""The catalog: a copy of a folder's entries in one file, checked against the folder at every use."""
+"""Reading a folder of entries quickly, through the catalog.
+
+The catalog is a copy of the folder's entries in one file. It is checked against the folder at every use.
+"""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -14,9 +17,11 @@ _SAVE_FROM = 16
 
 
 class Listing(NamedTuple):
+    """The entries of a folder by file name, and the names of those that fail their checksum."""
+
     documents: dict[str, Any]
     damaged: list[str]
-    stamped: dict[str, Any]  # each document after its file's stamp, as the catalog holds them
+    stamped: dict[str, Any]  # by file name, [the file's stamp, its document], as the catalog holds them
 
 
 def read_entries(
@@ -29,10 +34,11 @@ def read_entries(
     trust_tags: bool = False,
     earlier: Listing | None = None,
 ) -> Listing:
-    """The chosen JSON files of a folder, by name.
+    """Read the JSON files of a folder that `choose` picks by name.
 
-    With `trust=False` the catalog is not used, unless `trust_tags` allows it for files whose content the
-    storage vouches for. Files that are as in an `earlier` listing are not read again.
+    With `trust=False` the catalog is not used, unless `trust_tags` allows it on a storage that tags each file
+    by its content, as S3 does. Files that have not changed since an `earlier` listing are not read again.
+    `save` allows the catalog to be written anew.
     """
     path = f"catalog/{folder.removeprefix('entries/').replace('/', '.')}.json"
     known = earlier.stamped if earlier else {}
@@ -44,13 +50,8 @@ def read_entries(
     stamps = {name: [*stat] if stat.tag else [stat.size, stat.modified] for name, stat in stats.items()}
     names = list(choose(name for name in stats if name.endswith(".json") and not name.startswith(".")))
     new = [name for name in names if name not in known or known[name][0] != stamps[name]]
-    read = dict(
-        zip(
-            new,
-            storage.each(partial(read_if_there, storage), [f"{folder}/{name}" for name in new]),
-            strict=True,
-        )
-    )
+    contents = storage.each(partial(read_if_there, storage), [f"{folder}/{name}" for name in new])
+    read = dict(zip(new, contents, strict=True))
     stamped, damaged = {}, []
     for name in names:
         if name not in read:

@@ -52,7 +52,7 @@ def entry_versions(names: Iterable[str]) -> dict[str, list[str]]:
 
 
 def catalog_row(entry: Entry) -> dict[str, Any]:
-    """Metadata comes first, and wins over a built-in column of the same name."""
+    """A recording's row in the catalog. Metadata comes first, and hides a built-in column of its name."""
     built_in = {**entry.summary, "source": entry.origin.get("path"), "version": entry.version}
     if entry.derived:
         built_in |= {"derived_by": entry.derived["step"], "derived_from": entry.derived["parent"]}
@@ -61,7 +61,10 @@ def catalog_row(entry: Entry) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class LakeStore:
-    """It holds no state but its place, so every call sees the lake as it is now."""
+    """The low-level interface of a lake: it lists, opens and publishes recordings and results.
+
+    It keeps nothing but the lake's location, so every call sees the lake as it is now.
+    """
 
     storage: Storage
     read_only: bool = False
@@ -70,6 +73,7 @@ class LakeStore:
     def open(
         cls, location: str | os.PathLike[str], *, create: bool = False, read_only: bool = False
     ) -> LakeStore:
+        """Open the lake at a path or URL. With `create`, an empty or missing folder becomes a new lake."""
         storage = open_storage(location)
         present = {*storage.files(""), *storage.folders("")}
         if MARKER not in present:
@@ -125,7 +129,10 @@ class LakeStore:
         return {entry.id: entry for entry in sorted(entries, key=lambda entry: entry.id)}
 
     def current(self, planned: Mapping[str, Entry] | None = None) -> dict[str, Entry]:
-        """Every recording by id, with typed metadata. A derived one shows while its inputs stand."""
+        """Every recording by id, with typed metadata. A derived one is left out once its inputs change.
+
+        `planned` adds the recordings that a dry run would have ingested.
+        """
         live = _standing({**self.heads(), **(planned or {})})
         numeric = columns.numeric_columns(entry.text for entry in live.values())
         return {id: replace(entry, metadata=columns.typed(entry.text, numeric)) for id, entry in live.items()}
@@ -134,11 +141,12 @@ class LakeStore:
         return select(self.current(), where)
 
     def entry(self, id: str) -> Entry:
+        """One recording's entry, with typed metadata."""
         entry = self.find(id)
         return replace(entry, metadata=self.metadata(entry))
 
     def find(self, id: str) -> Entry:
-        """One recording's entry, read without listing the lake. `metadata` gives its typed metadata."""
+        """One recording's entry, read without listing the lake. Its `metadata` is not filled in."""
         heads: dict[str, Entry] = {}
         waiting = [id] if isinstance(id, str) else []
         while waiting:
@@ -146,7 +154,9 @@ class LakeStore:
                 heads[head.id] = head
                 waiting += [needed for needed in (head.derived or {}).get("needs", ()) if needed not in heads]
         found = _standing(heads).get(id) if heads else None
-        return found or select(self.current(), ids=[id])[0]  # which says what is wrong
+        if found:
+            return found
+        return select(self.current(), ids=[id])[0]  # this raises the error that says what is wrong
 
     def _head(self, id: str) -> Entry | None:
         """The newest entry of an id. It looks some numbers ahead, in case damage has left a hole."""
@@ -155,7 +165,8 @@ class LakeStore:
             numbers = range(version + 1, version + 1 + _LOOK_AHEAD)
             paths = [entry_path(id, number) for number in numbers]
             files = zip(numbers, self.storage.each(partial(read_if_there, self.storage), paths), strict=True)
-            if not (present := [(number, data) for number, data in files if data is not None]):
+            present = [(number, data) for number, data in files if data is not None]
+            if not present:
                 break
             version, newest = present[-1]
         try:
@@ -168,25 +179,24 @@ class LakeStore:
         numeric = columns.numeric_columns([entry.text])
         if numeric:
             stamp = self.storage.stamp(RECORDING_ENTRIES)
-            numeric &= _numeric_columns(self, stamp or object())
+            numeric &= _numeric_columns(self, stamp or object())  # a new object is never in the cache
         return columns.typed(entry.text, numeric)
 
     def recording(self, id: str) -> Recording:
         return self.open_entry(self.entry(id))
 
     def open_entry(self, entry: Entry, allowed: Collection[str] | None = None) -> Recording:
-        """`allowed` limits the attachments that can be read."""
+        """The recording that an entry describes. If `allowed` is set, only those attachments can be read."""
         from ephyslake.store.model.recording import Recording
         from ephyslake.store.model.source import Source
         from ephyslake.store.zarrio.attachments import Attachments
         from ephyslake.store.zarrio.samples import open_samples
 
         owner = f"recording {entry.id}"
-        source = (
-            open_samples(self.storage, entry.samples, owner)
-            if entry.samples
-            else Source(format=entry.summary["format"])
-        )
+        if entry.samples:
+            source = open_samples(self.storage, entry.samples, owner)
+        else:
+            source = Source(format=entry.summary["format"])
         attachments = Attachments(self.storage, entry, allowed)
         source = replace(source, attachments=attachments).with_inferred_types()
         if entry.attachment_refs(CHANNEL_EDITS):
@@ -210,18 +220,22 @@ class LakeStore:
     def commit(
         self, id: str, change: Callable[[Entry | None], Entry | None], known: Entry | None = None
     ) -> Entry | None:
-        """Publish `change(newest entry)`, and give the newest entry after that.
+        """Publish `change(newest entry)` as the id's next version, and return the newest entry after that.
 
-        Only one writer can create the next number; a loser applies its change again to the winner's entry.
-        `change` gets None for a free id, and returns None to change nothing. `known` spares a search.
+        Only one writer can create the next version. Any other applies its change again, to the winner's
+        entry. `change` gets None for a free id, and returns None to change nothing. `known` is an entry of
+        this id that the caller has, so that older ones need not be read.
         """
         self.require_writable()
         head = known
         while True:
-            head = [head, *self.versions(id, head.version if head else 0)][-1]
+            if newer := self.versions(id, head.version if head else 0):
+                head = newer[-1]
             live = None if head is None or head.removed else head
             changed = change(live)
-            if changed is None or (live and replace(changed, version=live.version, time=live.time) == live):
+            if changed is None:
+                return live
+            if live and replace(changed, version=live.version, time=live.time) == live:
                 return live
             changed = replace(changed, id=id, version=head.version + 1 if head else 1, time=now())
             if self.storage.create(entry_path(id, changed.version), seal(changed.document())):
@@ -246,22 +260,25 @@ class LakeStore:
         def change(entry: Entry | None) -> Entry:
             if entry is None:
                 raise UsageError(unknown_name("recording", id, self.current()))
-            given = dict(entry.given)
+            added = dict(entry.given)
             for name, value in (attachments or {}).items():
                 if callable(value):
-                    old = given.get(name) or (None if name == "events" else entry.found.get(name))
+                    old = added.get(name)
+                    if old is None and name != "events":  # added events do not replace the file's own
+                        old = entry.found.get(name)
                     value = value(read_attachment(self.storage, old, f"recording {id}") if old else None)
                 if value is None:
-                    given.pop(name, None)
+                    added.pop(name, None)
                     if name == "events":
-                        given.pop(EVENT_MARKS, None)
+                        added.pop(EVENT_MARKS, None)
                     continue
-                written.append(write_attachment(self.storage, name, value))
-                if name not in given or given[name].digest != written[-1].digest:
-                    given[name] = written[-1]
+                ref = write_attachment(self.storage, name, value)
+                written.append(ref)
+                if name not in added or added[name].digest != ref.digest:
+                    added[name] = ref
                     if name == "events":
-                        given[EVENT_MARKS] = marks_ref(given[name], value)
-            return replace(entry, text=columns.merged(entry.text, text), given=given)
+                        added[EVENT_MARKS] = marks_ref(ref, value)
+            return replace(entry, text=columns.merged(entry.text, text), given=added)
 
         entry = self.commit(id, change)
         assert entry is not None
@@ -287,7 +304,7 @@ class LakeStore:
 
     def remove(self, id: str) -> None:
         """Take a recording out of the catalog. Its files stay until `gc`."""
-        self.commit(id, lambda entry: entry and Entry(id=id, removed=True))
+        self.commit(id, lambda entry: Entry(id=id, removed=True) if entry else None)
 
     def discard(self, written: Iterable[StoreRef], keep: Iterable[StoreRef] = ()) -> None:
         """Delete stores that this process wrote and then did not publish."""
@@ -310,7 +327,7 @@ class LakeStore:
         return sorted(map(ResultEntry.read, listing.documents.values()), key=lambda result: result.time)
 
     def publish(self, result: ResultEntry) -> ResultEntry:
-        """Give the entry that stands: this one, or another process's of the same result."""
+        """Publish a result, and return its entry. If another process was first, that entry is returned."""
         self.require_writable()
         path = result_path(result)
         if self.storage.create(path, seal(result.document())):
@@ -323,8 +340,9 @@ class LakeStore:
 
 
 def _standing(heads: Mapping[str, Entry]) -> dict[str, Entry]:
-    """Without the removed recordings, and without the derived ones whose inputs have changed."""
+    """The entries that are current: not removed, and if derived, with inputs that have not changed."""
     live = {id: entry for id, entry in heads.items() if not entry.removed}
+    # A derived id extends its parent's, so in this order every parent is settled before its children.
     for entry in sorted((e for e in live.values() if e.derived), key=lambda entry: len(entry.id)):
         derived = entry.derived or {}
         if outdated_facets(derived["needs"], live):
@@ -336,7 +354,7 @@ def _standing(heads: Mapping[str, Entry]) -> dict[str, Entry]:
 
 @lru_cache(maxsize=8)
 def _numeric_columns(store: LakeStore, stamp: object) -> set[str]:
-    """Remembered for as long as the entries' folder has this `stamp`."""
+    """The lake's numeric columns, cached for as long as the folder of entries has this `stamp`."""
     return columns.numeric_columns(entry.text for entry in _standing(store.heads()).values())
 
 
@@ -345,24 +363,27 @@ def result_path(result: ResultEntry) -> str:
 
 
 def inheriting(derived: Entry, parent: Entry) -> Entry:
-    """A derived recording has its parent's metadata, and the attachments that it does not replace."""
+    """A derived recording's entry with its parent's metadata, and the attachments that it does not replace."""
     own = {*derived.found, CHANNEL_EDITS}  # its channels were made from the edited ones
     if "events" in own:
         own.add(EVENT_MARKS)
-    found = {name: ref for name, ref in parent.found.items() if name not in own}
-    given = {name: ref for name, ref in parent.given.items() if name not in own}
+    from_file = {name: ref for name, ref in parent.found.items() if name not in own}
+    added = {name: ref for name, ref in parent.given.items() if name not in own}
     return replace(
         derived,
         text={**parent.text, **derived.text},
-        found=found | {**derived.found},
-        given=given | {**derived.given},
+        found={**from_file, **derived.found},
+        given={**added, **derived.given},
     )
 
 
 def select(
     current: Mapping[str, Entry], where: str | None = None, ids: Sequence[str] | None = None
 ) -> list[Entry]:
-    """Derived recordings are selected only by id, or by an expression on `derived_by` or `derived_from`."""
+    """The recordings that have one of the `ids` and match the expression `where`.
+
+    Derived recordings are selected only by id, or by an expression on `derived_by` or `derived_from`.
+    """
     for id in ids or ():
         if not isinstance(id, str):
             raise UsageError(
@@ -383,7 +404,7 @@ def select(
 def select_some(
     current: Mapping[str, Entry], where: str | None = None, ids: Sequence[str] | None = None
 ) -> list[Entry]:
-    """As `select`, where no recording at all is a mistake."""
+    """Like `select`, but an empty selection is an error."""
     if not current:
         raise EmptySelectionError("the lake holds no recordings; add some with `ephyslake ingest`")
     if not (entries := select(current, where, ids)):

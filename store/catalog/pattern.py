@@ -11,7 +11,10 @@ _PART = re.compile(r"\{([^\W\d]\w*)\}|([*?])|([^{}*?]+)")
 
 
 class NamePattern:
-    """A field takes as few characters as it can, and at least one. `*` and `?` are as in a shell."""
+    """A pattern that takes metadata from a file's path.
+
+    A field matches as few characters as it can, and at least one. `*` and `?` are as in a shell.
+    """
 
     def __init__(self, text: str) -> None:
         if len(text) > MAX_LENGTH:
@@ -21,13 +24,22 @@ class NamePattern:
         fields = [value for level in self._levels for kind, value in level if kind == "field"]
         if not fields:
             raise UsageError(f"the pattern {text!r} has no field; write it like 'S{{subject}}R{{run}}.edf'")
-        as_text(dict.fromkeys(fields))
+        as_text(dict.fromkeys(fields))  # refuses a name that no column may have
 
     def _parse(self, level: str) -> list[tuple[str, str]]:
+        """One level of the pattern as parts: ("field", its name), ("text", the text), ("*", "") or ("?", "")."""
         matches = list(_PART.finditer(level))
         if sum(len(match[0]) for match in matches) != len(level):
             raise UsageError(f"the pattern {self.text!r} has a stray brace; a field looks like {{subject}}")
-        return [("field", m[1]) if m[1] else (m[2], "") if m[2] else ("text", m[3]) for m in matches]
+        parts = []
+        for field, wildcard, text in (match.groups() for match in matches):
+            if field:
+                parts.append(("field", field))
+            elif wildcard:
+                parts.append((wildcard, ""))
+            else:
+                parts.append(("text", text))
+        return parts
 
     def match(self, path: PurePath) -> dict[str, str] | None:
         """The fields of a path whose end fits. The extension may be left out, and its letter case is free."""
@@ -49,13 +61,19 @@ class NamePattern:
 
 
 def _fit(parts: list[tuple[str, str]], name: str) -> list[tuple[str, str]] | None:
-    """By a table, not a regular expression, which could take for ever on a row of fields."""
+    """The fields and their values if `name` matches the parts, or None.
+
+    It uses dynamic programming, since a regular expression can take exponential time on a row of fields.
+    """
     # fits[i] holds the positions from which parts[i:] can take the rest of the name.
     fits: list[set[int]] = [*(set() for _ in parts), {len(name)}]
     for i in reversed(range(len(parts))):
         kind, text = parts[i]
-        if kind in ("field", "*"):
-            fits[i] = set(range(max(fits[i + 1], default=-1) + (kind == "*")))
+        last_end = max(fits[i + 1], default=-1)
+        if kind == "field":
+            fits[i] = set(range(last_end))
+        elif kind == "*":  # which may also match nothing
+            fits[i] = set(range(last_end + 1))
         else:
             starts = (end - (len(text) or 1) for end in fits[i + 1])
             fits[i] = {start for start in starts if start >= 0 and name.startswith(text, start)}

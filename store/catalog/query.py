@@ -20,6 +20,7 @@ MAX_LENGTH = 200_000
 MAX_NESTING = 50
 Row = Mapping[str, Any]
 Test = Callable[[Row], bool]
+Cell = str | int | float
 
 _TOKEN = re.compile(
     r"""\s*(?: "(?P<double>[^"]*)" | '(?P<single>[^']*)' | `(?P<column>[^`]+)`
@@ -37,10 +38,16 @@ class _Token(NamedTuple):
 
 
 class Query:
-    """A parsed expression over rows with these columns. A missing value equals nothing."""
+    """A parsed selection. `matches(row)` tests a row, and `columns` holds the columns that it names.
+
+    A missing value equals nothing.
+    """
 
     def __init__(self, text: str, rows: Sequence[Row], also: Sequence[str] | None = ()) -> None:
-        """`also` are columns that no row need have; with None, any column will do."""
+        """Parse `text`. The `rows` say which columns exist, and which hold numbers.
+
+        `also` names more columns, which no row need have. If it is None, any column is accepted.
+        """
         if len(text) > MAX_LENGTH:
             raise UsageError(f"the selection has {len(text)} characters; the limit is {MAX_LENGTH}")
         self._text, self._rows = text.rstrip(), rows
@@ -77,6 +84,7 @@ class Query:
         return self._tokens[self._next]
 
     def _take(self, *words: str) -> str | None:
+        """Consume and return the next token if it is one of these words."""
         token = self._peek()
         if token.kind in ("word", "symbol") and token.text.lower() in words:
             self._next += 1
@@ -141,18 +149,21 @@ class Query:
             self._fail("expected a comparison, `in` or `like`")
         return _negated(test) if negated else test
 
-    def _among(self, column: str, values: list[Any]) -> Test:
+    def _among(self, column: str, values: list[Cell]) -> Test:
+        """A test for equality with any of the values. It warns of a value that looks mistyped."""
         wanted = set(values)
-        held = {row[column] for row in self._rows if isinstance(row.get(column), str)}
-        if absent := sorted(value for value in wanted - held if isinstance(value, str)):
-            alike = {_loosely(text): text for text in held}
+        present = {row[column] for row in self._rows if isinstance(row.get(column), str)}
+        if absent := sorted(value for value in wanted - present if isinstance(value, str)):
+            alike = {_loosely(text): text for text in present}
             for value in absent:
                 if meant := alike.get(_loosely(value)):
                     warn(f"no recording has {column} {value!r}; did you mean {meant!r}?")
         return lambda row: row.get(column) in wanted
 
-    def _list(self, column: str) -> list[Any]:
-        opening = self._take("(", "[") or self._fail("expected a list in brackets")
+    def _list(self, column: str) -> list[Cell]:
+        opening = self._take("(", "[")
+        if not opening:
+            self._fail("expected a list in brackets")
         values = []
         while not self._take(")" if opening == "(" else "]"):
             values.append(self._value(column))
@@ -167,8 +178,8 @@ class Query:
         self._next += 1
         return token.text
 
-    def _value(self, column: str) -> Any:
-        """The column decides: `subject == 001` compares text, and `run == "2"` numbers."""
+    def _value(self, column: str) -> Cell:
+        """Read a value in the column's own type: `subject == 001` compares text, and `run == "2"` numbers."""
         bare, text = self._peek().kind == "word", self._literal()
         if bare and text in self._known and not any(row.get(column) == text for row in self._rows):
             raise UsageError(f"the selection compares two columns, {column} and {text}; put text in quotes")
@@ -195,8 +206,8 @@ def _negated(test: Test) -> Test:
     return lambda row: not test(row)
 
 
-def _ordered(column: str, compare: Callable[[Any, Any], bool], limit: Any) -> Test:
-    """Text that is a number on both sides is ordered as one, so that subject "9" comes before "10"."""
+def _ordered(column: str, compare: Callable[[Any, Any], bool], limit: Cell) -> Test:
+    """A test of order. Texts that are both numbers compare as numbers, so subject "9" is below "10"."""
     number = to_number(limit) if isinstance(limit, str) else None
 
     def test(row: Row) -> bool:
@@ -205,22 +216,25 @@ def _ordered(column: str, compare: Callable[[Any, Any], bool], limit: Any) -> Te
             return False
         if number is None:
             return compare(value, limit)
-        return (own := to_number(value)) is not None and compare(own, number)
+        own = to_number(value)
+        return own is not None and compare(own, number)
 
     return test
 
 
-def _require_sortable(column: str, limit: Any, rows: Sequence[Row]) -> None:
-    """ISO dates can be ordered against a month, such as "2021-03", as text. No other dates can."""
+def _require_sortable(column: str, limit: Cell, rows: Sequence[Row]) -> None:
+    """Refuse to order dates against what is no date.
+
+    The exception is ISO dates against text such as the month "2021-03", since they sort rightly as text.
+    """
+    limit_is_text = to_number(str(limit)) is None
     for text in {row[column] for row in rows if isinstance(row.get(column), str)}:
-        if looks_like_date(text) and not (
-            re.match(r"\d{4}-\d\d-\d\d", text) and to_number(str(limit)) is None
-        ):
+        if looks_like_date(text) and not (limit_is_text and re.match(r"\d{4}-\d\d-\d\d", text)):
             raise UsageError(f"column {column} holds dates, and {limit!r} is none; write it as 2021-03-14")
 
 
 def _ordered_dates(column: str, compare: Callable[[Any, Any], bool], limit: str, rows: Sequence[Row]) -> Test:
-    """Order dates by the calendar. Whether the day or the month comes first must be plain, or not matter."""
+    """A test of order on dates. It refuses dates whose order depends on whether day or month comes first."""
     texts = {str(row[column]) for row in rows if row.get(column) is not None}
     dated = {text for text in texts if looks_like_date(text)}
     if others := sorted(texts - dated):

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.store.errors import InputError
 from ephyslake.store.model.clock import Clock
@@ -31,14 +31,20 @@ class ArrayReader:
 
 
 def as_recording(signal: xr.DataArray | Recording, **attachments: Any) -> Recording:
-    """Wrap an array (channel, time) without loading it. Attachments win over a recording's own."""
-    if isinstance(signal, Recording):
-        given = {name: value for name, value in attachments.items() if value is not None}
-        if "events" in given:
-            given[EVENT_MARKS] = pd.concat([signal.marked(bool), marks_among(given["events"])])
-        source = replace(signal.source, attachments=ChainMap(given, cast(Any, signal.source.attachments)))
-        return Recording(signal.id, source, signal.metadata) if given else signal
-    return Recording(str(signal.name or "signal"), array_source(signal, **attachments))
+    """Wrap an array (channel, time) as a recording, without loading it.
+
+    A recording may be passed too. The `attachments` then replace its own of the same name.
+    """
+    if not isinstance(signal, Recording):
+        return Recording(str(signal.name or "signal"), array_source(signal, **attachments))
+    added = {name: value for name, value in attachments.items() if value is not None}
+    if not added:
+        return signal
+    if "events" in added:  # new events must not drop the recording's marks
+        own_marks = signal.marked(lambda label: label != "")
+        added[EVENT_MARKS] = pd.concat([own_marks, marks_among(added["events"])])
+    source = replace(signal.source, attachments=ChainMap(added, cast(Any, signal.source.attachments)))
+    return Recording(signal.id, source, signal.metadata)
 
 
 def array_source(signal: xr.DataArray, **attachments: Any) -> Source:
@@ -54,7 +60,7 @@ def array_source(signal: xr.DataArray, **attachments: Any) -> Source:
     signal = signal.transpose("channel", "time")
     width = signal.sizes["channel"]
 
-    def per_channel(coordinate: str, default: Any) -> list[str]:
+    def per_channel(coordinate: str, default: ArrayLike) -> list[str]:
         values = signal[coordinate].values if coordinate in signal.coords else default
         return [str(value) for value in np.broadcast_to(values, width)]
 
@@ -78,6 +84,7 @@ def array_source(signal: xr.DataArray, **attachments: Any) -> Source:
 
 
 def _clock(signal: xr.DataArray) -> Clock:
+    """The rate and the segments of an array. An irregular step in its `time` starts a new segment."""
     stated, length = signal.attrs.get("sfreq"), signal.sizes["time"]
     if length == 0:
         raise InputError("the array holds no samples; check its selection in time")

@@ -116,6 +116,7 @@ class ChannelNames:
         return alike if len(alike) == 1 else []
 
     def _counted(self, item: str) -> list[str]:
+        """The channels that a position or a range of positions names."""
         found = []
         for number in positions(item):
             if str(number) in self._known:
@@ -127,6 +128,7 @@ class ChannelNames:
         return found
 
     def _of_kind(self, item: str) -> list[str]:
+        """The channels that a type, `brain` or `vertex` names."""
         word = item.casefold()
         if word == "brain":
             return list(self._brain())
@@ -146,6 +148,7 @@ class ChannelNames:
         return fits if len(fits) == 1 else []
 
     def _why_not(self, item: str) -> str:
+        """The error message for an item that names no channel."""
         (fits,) = self.closest([item])
         if len(fits) > 1:
             return f"unknown channel {item!r}: it may be {listing(fits)}; write it in full"

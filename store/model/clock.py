@@ -1,4 +1,4 @@
-"""Time as starts and a rate."""
+"""The time axis of a recording, kept as a rate and the onsets of its segments."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 @dataclass(frozen=True)
 class Clock:
-    """Maps sample numbers, which run on across gaps, to seconds, which do not."""
+    """The time axis of a signal: its rate, and each segment's onset in seconds and length in samples.
+
+    Sample numbers run on from one segment to the next, while times jump over the gap between them.
+    """
 
     sfreq: float
     onsets: tuple[float, ...]
@@ -55,7 +58,7 @@ class Clock:
         """The first sample at or after each time; `n_samples` past the end."""
         seconds = np.asarray(times, dtype=np.float64)
         segment = np.maximum(np.searchsorted(self._onsets, seconds, side="right") - 1, 0)
-        # The slack keeps a time that is a sample's own, but for rounding, on that sample.
+        # Without the slack, rounding could push a sample's own time on to the next sample.
         within = np.ceil((seconds - self._onsets[segment]) * self.sfreq - 1e-6)
         within = np.clip(within, 0, np.diff(self.borders)[segment])
         return np.asarray(self.borders[segment] + within).astype(np.int64)

@@ -22,7 +22,10 @@ _plain_slice: Any = da.Array.__getitem__
 
 @dataclass(frozen=True)
 class _Window:
-    """A stretch of a signal, with the little that Dask asks of an array. `name` is its Dask array's."""
+    """A stretch of a signal, with just enough of an array's interface for `dask.array.from_array`.
+
+    `name` is the name of the Dask array that is made from it.
+    """
 
     signal: Signal
     samples: range
@@ -35,6 +38,7 @@ class _Window:
         return len(self.signal.names), len(self.samples)
 
     def chunks(self, values: int) -> tuple[int, int]:
+        """The shape of a chunk that holds about this many values."""
         rows = min(self.shape[0], 128)
         return rows, max(2 ** int(np.log2(values // rows)), 2**15)
 
@@ -42,13 +46,16 @@ class _Window:
         return self._read(key, None)
 
     def whole(self) -> NDArray[np.float64]:
-        """Each block goes straight to its place, where computing chunks would copy them all again."""
+        """Read the whole stretch into one array.
+
+        Each block is written straight to its place. Computing the Dask array would copy them all again.
+        """
         values, (rows, length) = np.empty(self.shape), self.chunks(_CHUNK_VALUES // 4)
         corners = itertools.product(range(0, self.shape[0], rows), range(0, self.shape[1], length))
         keys = [(slice(row, row + rows), slice(start, start + length)) for row, start in corners]
         graph = {f"block-{n}": (partial(self._read, key, values[key]),) for n, key in enumerate(keys)}
-        # Threads repay only long reads.
-        (get_sync if values.size <= _CHUNK_VALUES else threaded.get)(graph, list(graph))
+        scheduler = get_sync if values.size <= _CHUNK_VALUES else threaded.get  # threads pay on long reads
+        scheduler(graph, list(graph))
         return values
 
     def _read(self, key: tuple[Any, Any], out: NDArray[np.float64] | None) -> NDArray[np.float64]:
@@ -70,7 +77,7 @@ class _SignalArray(da.Array):
 
     @property
     def _window(self) -> _Window | None:
-        """None once the array was assigned to, which renames it."""
+        """The stretch that this array reads. None once it has been assigned to, which changes its name."""
         name, window = getattr(self, "_made_from", ("", None))
         return window if name == self.name else None
 
@@ -89,7 +96,9 @@ class _SignalArray(da.Array):
 
     def __array__(self, dtype: Any = None, copy: Any = None, **_: Any) -> NDArray[Any]:
         window = self._window
-        return np.asarray(window.whole().reshape(self.shape) if window else cast(Any, self).compute(), dtype)
+        if window is None:
+            return np.asarray(cast(Any, self).compute(), dtype)
+        return np.asarray(window.whole().reshape(self.shape), dtype)
 
 
 def _array(window: _Window, one_channel: bool = False) -> _SignalArray:
@@ -102,6 +111,7 @@ def _array(window: _Window, one_channel: bool = False) -> _SignalArray:
 
 
 def lazy_signal(signal: Signal) -> xr.DataArray:
+    """The signal as a DataArray (channel, time), whose samples are read when they are used."""
     channels = {"unit": ("channel", list(signal.units)), "type": ("channel", list(signal.types))}
     return xr.DataArray(
         _array(_Window(signal, range(signal.n_samples))),

@@ -36,6 +36,7 @@ def is_good(label: str) -> bool:
 
 
 def span_table(rows: Iterable[tuple[float, float, str, str]] = ()) -> pd.DataFrame:
+    """A table of spans from rows of (onset, duration, label, channel)."""
     import pandas as pd
 
     types = {"onset": float, "duration": float, "label": str, "channel": str}
@@ -57,7 +58,7 @@ def marks_among(events: pd.DataFrame) -> pd.DataFrame:
 
 
 def tidy_spans(tables: Iterable[pd.DataFrame], names: ChannelNames) -> pd.DataFrame:
-    """One table in order of time, with a row for each channel that a span names, and no row twice."""
+    """Join tables of spans into one, sorted by time, with a row for each channel and no row twice."""
     rows, unknown = set(), set()
     for table in tables:
         for onset, duration, label, written in table[COLUMNS].itertuples(index=False):

@@ -30,20 +30,20 @@ _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "t1": "ft9", "t2":
 
 
 def electrode_table(names: Sequence[str], attached: pd.DataFrame | None) -> pd.DataFrame:
-    """By channel name: `x`, `y`, `z`, `frame`, `region` and any other attached columns.
+    """A table of the electrodes by channel name: `x`, `y`, `z`, `frame`, `region` and any attached columns.
 
-    Standard positions are used only where none was measured, since the two do not share a frame.
+    Standard positions are used only if none was measured, since the two do not share a frame.
     """
     table = standard_positions(names).assign(region="")
     if attached is None:
         return table
-    given = attached.drop_duplicates("name").set_index("name").reindex(table.index)
-    if set(AXES) <= set(given.columns) and given[AXES].notna().all(axis=1).any():
-        table[AXES] = given[AXES].astype(float)
-        frames = given["frame"].fillna("unknown") if "frame" in given else "unknown"
+    listed = attached.drop_duplicates("name").set_index("name").reindex(table.index)
+    if set(AXES) <= set(listed.columns) and listed[AXES].notna().all(axis=1).any():
+        table[AXES] = listed[AXES].astype(float)
+        frames = listed["frame"].fillna("unknown") if "frame" in listed else "unknown"
         table["frame"] = np.where(table[AXES].notna().all(axis=1), frames, "")
-    for column in given.columns.difference([*AXES, "frame"], sort=False):
-        values = given[column]
+    for column in listed.columns.difference([*AXES, "frame"], sort=False):
+        values = listed[column]
         table[column] = values if pd.api.types.is_numeric_dtype(values) else values.fillna("")
     return table
 
@@ -75,7 +75,7 @@ def nearest_to_vertex(names: Sequence[str]) -> str:
 
 
 def _numbered_contacts(sites: Sequence[str]) -> set[str]:
-    """C1, C2, ... C64 count the contacts of a grid or cap: its C3 is not the scalp's C3."""
+    """The sites that number the contacts of a grid or cap, as C1 to C64 do. Such a C3 is not the scalp's."""
     families = defaultdict(set)
     for site in sites:
         if numbered := re.fullmatch(r"([a-z]+)(\d{1,6})", site):

@@ -20,6 +20,7 @@ from ephyslake.store.model.units import standard_unit
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+    from mne.io import BaseRaw
 
 
 class Recording:
@@ -68,7 +69,7 @@ class Recording:
 
     @property
     def channel_names(self) -> ChannelNames:
-        """Finds its channels from what people type."""
+        """The lookup that finds this recording's channels from what people type."""
         channels = self.source.channels
         labels, types = [channel.label for channel in channels], [channel.type for channel in channels]
         return ChannelNames(self.source.names(), labels, types, self.brain_channels)
@@ -148,18 +149,18 @@ class Recording:
         return signal
 
     def select(self, channels: str | Sequence[str] | None = None) -> Signal:
-        """A handle that reads blocks of the named channels; by default, of the main rate's."""
+        """A `Signal` that reads the named channels; by default, all those of the main rate."""
         source, names = self.source, self.source.names()
         if not source.channels:
-            no_samples(0, (), 0, 0)
+            no_samples(0, (), 0, 0)  # raises the Skip of an imported result
         if channels is not None and len(channels) == 0:
             raise InputError(f"{self.id}: no channel was asked for; it has {listing(names)}")
         wanted = self.channel_names.choose(channels, self.id)
         if wanted is None:
             positions = source.rows(source.main_stream)
-            if left_out := [
-                n for n, c in zip(names, source.channels, strict=True) if c.stream != source.main_stream
-            ]:
+            named = zip(names, source.channels, strict=True)
+            left_out = [name for name, channel in named if channel.stream != source.main_stream]
+            if left_out:
                 warn(
                     f"{self.id}: left out channels at other rates ({listing(left_out)}); ask for them by name"
                 )
@@ -189,7 +190,7 @@ class Recording:
             rows=tuple(row_of[position] for position in positions),
         )
 
-    def to_mne(self, channels: Sequence[str] | None = None) -> Any:
+    def to_mne(self, channels: Sequence[str] | None = None) -> BaseRaw:
         """An `mne.io.Raw` with the events, gaps, channel types and positions."""
         from ephyslake.store.exporters.mne_objects import to_mne
 

@@ -20,10 +20,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Signal:
-    """A light handle that can be sent to any worker. Samples are numbered across segments.
+    """Some channels of one rate, with their reader. It holds no samples, so it is cheap to send to a worker.
 
-    `bad` holds each channel's bad spans as rows [start, stop) of samples, once an analysis asks for them.
-    `mixed` is as in `Source`.
+    Samples are numbered across segments.
+
+    stream, rows
+        Where `reader` finds the channels: the stream's number, and their rows in it.
+    bad
+        Each channel's bad spans as rows [start, stop) of samples. Empty until an analysis asks for them.
+    mixed
+        As in `Source`.
     """
 
     names: tuple[str, ...]
@@ -76,7 +82,7 @@ class Signal:
         return np.asarray(values)
 
     def require_volts(self) -> None:
-        """For methods with thresholds in microvolts."""
+        """Refuse channels that are not in volts. For methods with thresholds in microvolts."""
         others = {name: unit for name, unit in zip(self.names, self.units, strict=True) if unit != "V"}
         if unknown := [name for name, unit in others.items() if unit == UNKNOWN]:
             raise InputError(f"the unit of {listing(unknown)} is unknown; ingest it again with --unit")

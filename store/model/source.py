@@ -1,4 +1,7 @@
-"""The one interface between samples and the lake. Readers and deriving steps both make a `Source`."""
+"""`Source`: the description of a recording, with a function that reads its samples.
+
+Readers make one from a file, and steps make one for a derived recording. The lake stores both alike.
+"""
 
 from __future__ import annotations
 
@@ -18,8 +21,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 MAX_CHANNELS = 65_536
-IMPORTED = "result:"
-CHANNEL_EDITS = "channel_edits"
+IMPORTED = "result:"  # starts the name of an attachment that is an imported result
+CHANNEL_EDITS = "channel_edits"  # the attachment with people's new names and types for channels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +62,7 @@ class BlockReader(Protocol):
 
 
 def no_samples(stream: int, rows: Sequence[int], start: int, stop: int, /) -> NDArray[Any]:
+    """The `BlockReader` of an imported result, which has nothing to read."""
     raise Skip("no_samples", "it is an imported result, with no samples; ingest its raw recording")
 
 
@@ -110,18 +114,18 @@ class Source:
         return [self.renamed.get(name, name) for name in names]
 
     def with_inferred_types(self) -> Source:
-        """Channels of unknown type get the one that their label suggests, if it suggests one."""
+        """A copy in which channels of unknown type have the type that their label suggests, if any."""
         if all(channel.type != "unknown" for channel in self.channels):
             return self
         suggested = channel_types([channel.label for channel in self.channels])
         channels = (
-            replace(channel, type=kind) if channel.type == "unknown" != kind else channel
+            replace(channel, type=kind) if channel.type == "unknown" and kind != "unknown" else channel
             for channel, kind in zip(self.channels, suggested, strict=True)
         )
         return replace(self, channels=tuple(channels))
 
     def edited(self, edits: Mapping[str, Mapping[str, str]]) -> Source:
-        """With the attachment `channel_edits` applied: new `names` and `types`, by the file's names."""
+        """A copy with the attachment `channel_edits` applied: new `names` and `types`, by the file's names."""
         stored = channel_names([channel.label for channel in self.channels])
         names = [edits["names"].get(name, name) for name in stored]
         channels = []
@@ -150,7 +154,7 @@ class Source:
 
     @property
     def duration_s(self) -> float:
-        """From the start to the end of the last segment, gaps included."""
+        """The time from the start to the end of the last segment, gaps included."""
         lasts = [stream.segment_lengths[-1] / stream.sfreq for stream in self.streams]
         return self.segment_onsets[-1] + max(lasts, default=0.0)
 
@@ -175,7 +179,7 @@ class Source:
 
 
 def channel_names(labels: Sequence[str]) -> list[str]:
-    """Labels without padding. A blank one gets its number; a repeat gets `-2`, `-3`, and so on."""
+    """Unique names from labels. Padding goes, a blank label gets its number, and a repeat `-2`, `-3`."""
     bare = [label.strip(" \t\0").rstrip(". ") or str(number) for number, label in enumerate(labels, 1)]
     written, seen = set(bare), set()
     names = []

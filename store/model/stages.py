@@ -43,4 +43,6 @@ def standard_stage(label: str) -> str | None:
     """
     text = re.sub(r"[\s_.:-]+", "", label.casefold())
     bare = re.sub(r"^(sleep)?(stage)?", "", text)
-    return "W" if bare == "0" and bare != text else _STAGE_OF.get(bare)
+    if bare == "0" and bare != text:  # "stage 0" is wake, but a bare 0 may be anything
+        return "W"
+    return _STAGE_OF.get(bare)

@@ -1,11 +1,12 @@
-"""A `time` index that holds a clock in place of a number a sample."""
+"""An xarray index for `time` that computes times from a `Clock`, and so stores none for each sample."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 from xarray.core.indexing import IndexSelResult
 from xarray.indexes import CoordinateTransform, CoordinateTransformIndex, PandasIndex
 
@@ -16,6 +17,8 @@ _LAZY_FROM = 2**17
 
 
 class _SampleTimes(CoordinateTransform):
+    """Computes the times of a range of a clock's samples."""
+
     def __init__(self, clock: Clock, samples: range) -> None:
         super().__init__(["time"], {"time": len(samples)})
         self.clock = clock
@@ -29,7 +32,7 @@ class _SampleTimes(CoordinateTransform):
 
 
 class TimeIndex(CoordinateTransformIndex):
-    """Selects as a pandas index would: a slice holds both its ends."""
+    """A lazy index of times. It selects as a pandas index would, so a slice includes both its ends."""
 
     transform: _SampleTimes
 
@@ -62,11 +65,11 @@ class TimeIndex(CoordinateTransformIndex):
     def _plain(self) -> PandasIndex:
         return PandasIndex(self.to_pandas_index(), "time")
 
-    def _times(self, positions: Any) -> Any:
-        return self.transform.forward({"time": positions})["time"]
+    def _times(self, positions: NDArray[np.intp]) -> NDArray[np.float64]:
+        return np.asarray(self.transform.forward({"time": positions})["time"])
 
-    def _before(self, time: float, side: Any) -> int:
-        """As `searchsorted` on all times, from the few around the clock's estimate."""
+    def _before(self, time: float, side: Literal["left", "right"]) -> int:
+        """What `searchsorted` would give on all times. Only a few around the clock's estimate are made."""
         samples = self.transform.samples
         guess = (int(self.transform.clock.first_from(time)) - samples.start) // samples.step
         low, high = np.clip([guess - 2, guess + 3], 0, len(samples))
@@ -80,7 +83,7 @@ def _index(clock: Clock, samples: range) -> xr.Index:
 
 
 def time_coordinate(clock: Clock, *, lazy: bool = False) -> xr.Coordinates:
-    """With `lazy`, a short clock's times are not held either."""
+    """The coordinate `time` of a clock. It is lazy if the clock is long, or if `lazy` is set."""
     samples = range(clock.n_samples)
     index = TimeIndex(_SampleTimes(clock, samples)) if lazy else _index(clock, samples)
     variables = index.create_variables()
@@ -89,7 +92,10 @@ def time_coordinate(clock: Clock, *, lazy: bool = False) -> xr.Coordinates:
 
 
 def whole_clock(signal: xr.DataArray | xr.Dataset) -> Clock | None:
-    """The clock of a lazy stretch without a stride, so that its times need not be made."""
+    """The clock behind a lazy `time` index, so that its times need not be computed.
+
+    None for an ordinary index, and for one that skips samples.
+    """
     index = signal.xindexes.get("time")
     if not isinstance(index, TimeIndex) or index.transform.samples.step != 1:
         return None

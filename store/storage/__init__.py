@@ -11,6 +11,7 @@ __all__ = ["Storage", "open_storage"]
 
 
 def open_storage(location: str | os.PathLike[str]) -> Storage:
+    """The storage for a folder, a `file://` URL or an `s3://` address."""
     text = os.fspath(location)
     scheme, separator, _ = text.partition("://")
     if not separator:

@@ -1,4 +1,4 @@
-"""What every storage offers. Paths are relative to the lake, with forward slashes."""
+"""The interface of a lake's storage. Paths are relative to the lake, with forward slashes."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol, TypeVar
@@ -11,7 +11,7 @@ Value = TypeVar("Value")
 
 
 class Stat(NamedTuple):
-    """`tag` changes with the content, where the storage gives such a thing."""
+    """A file's size and modification time. `tag` changes with its content, where the storage has one."""
 
     size: int
     modified: float
@@ -19,14 +19,17 @@ class Stat(NamedTuple):
 
 
 class Storage(Protocol):
-    """A missing file is a FileNotFoundError, and any other fault a StorageError. It can be pickled."""
+    """The files of a lake, on a disk or in an object store. A storage can be pickled.
+
+    A missing file raises FileNotFoundError, and any other fault StorageError.
+    """
 
     @property
     def location(self) -> str:
         """The path or URL, without credentials."""
 
     def each(self, work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
-        """Apply `work`, which uses this storage, to every item: many at once where requests have to wait."""
+        """Apply `work`, which uses this storage, to every item. On a network, many run at once."""
 
     def stamp(self, folder: str) -> object | None:
         """A value that changes when a file enters or leaves the folder. None if there is no cheap one."""
@@ -43,10 +46,10 @@ class Storage(Protocol):
         """Make the names in these folders survive a power cut."""
 
     def create(self, path: str, data: bytes) -> bool:
-        """Make a whole file appear at once, unless the name is taken. This is the commit."""
+        """Create a whole file atomically, or return False if the name is taken. Commits rest on this."""
 
     def replace(self, path: str, data: bytes) -> None:
-        """Make a whole file appear at once, over any other."""
+        """Write a whole file atomically, replacing any of that name."""
 
     def files(self, folder: str, *, deep: bool = False) -> dict[str, Stat]:
         """The files in a folder, by their path from it. Links are not followed."""
@@ -62,7 +65,7 @@ class Storage(Protocol):
 
 
 def checked(path: str) -> str:
-    """Paths also come from a lake's own records, which anyone may have edited."""
+    """Refuse a path that leads out of the lake. Paths come from entries, which anyone may have edited."""
     if path.startswith("/") or "\\" in path or ":" in path or ".." in path.split("/"):
         raise DamageError(f"the lake refers to {path!r}, which is outside it; run `ephyslake verify`")
     return path

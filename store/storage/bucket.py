@@ -19,7 +19,7 @@ from ephyslake.store.errors import StorageError, UsageError
 from ephyslake.store.storage.base import Item, Value
 
 BUSY_S = 60.0  # how long a busy server is asked again
-# How long each try waits for a sign of life. The time of an upload counts too, so a large one gets longer.
+# How long each try waits for the server to answer. An upload's own time counts too, so a large one gets longer.
 SILENCE_S = (10.0, 20.0, 40.0)
 _LARGE_UPLOAD_BYTES, _LARGE_UPLOAD_FACTOR = 2**20, 6
 _AT_ONCE = 64
@@ -49,7 +49,10 @@ def connect(name: str, prefix: str = "", *, may_be_public: bool = False) -> "Buc
 
 
 @lru_cache(maxsize=8)
-def _bucket(name: str, prefix: str, may_be_public: bool, settings: Any, process: int) -> "Bucket":
+def _bucket(
+    name: str, prefix: str, may_be_public: bool, settings: tuple[tuple[str, str], ...], process: int
+) -> "Bucket":
+    """The cached connection. `process` is only part of the cache's key, so that a fork connects anew."""
     return Bucket(name, prefix, may_be_public, dict(settings))
 
 
@@ -59,7 +62,7 @@ class Bucket:
     def __init__(self, name: str, prefix: str, may_be_public: bool, environment: dict[str, str]) -> None:
         self._name, self._prefix, self._may_be_public = name, prefix, may_be_public
         self.options, self._client = _settings(environment)
-        self._stores: dict[tuple[Any, ...], S3Store] = {}
+        self._stores: dict[tuple[float, str | None, bool], S3Store] = {}
         self._has_answered = False
         self._unsigned = False
 
@@ -81,7 +84,10 @@ class Bucket:
             return value
 
     def _persist(self, what: str, send: Callable[[S3Store], Value], factor: int, unsigned: bool) -> Value:
-        """Try until the server answers for good. Its own text is not passed on, since it can hold the key."""
+        """Send a request, and repeat it while the server is silent or busy.
+
+        The server's own error text is never passed on, since it can hold the access key.
+        """
         silences, pause_s, paused_s, moved = list(SILENCE_S), 0.25, 0.0, False
         while True:
             region = self.options.get("region")
@@ -122,7 +128,10 @@ class Bucket:
         return self._stores[key]
 
     def _move(self, tried: str | None) -> bool:
-        """Ask the server for the bucket's region, which obstore's error leaves out. True if it is another."""
+        """Switch to the bucket's own region, and return whether that differs from the one that was tried.
+
+        The server has to be asked for it, since obstore's error leaves it out.
+        """
         import ssl
 
         import httpx
@@ -162,7 +171,8 @@ class Bucket:
             "elsewhere": "the bucket is in another region; set AWS_REGION to that one",
             "other": f"the server answered {answer}; check the address and the AWS settings",
         }
-        return (AccessError if fault == "refused" else StorageError)(f"{what}: {causes[fault]}")
+        kind = AccessError if fault == "refused" else StorageError
+        return kind(f"{what}: {causes[fault]}")
 
 
 def is_passing(error: Exception) -> bool:
@@ -171,10 +181,11 @@ def is_passing(error: Exception) -> bool:
 
 
 def _diagnose(error: Exception) -> tuple[str, str]:
-    """The kind of a fault, and the server's code for it. For most, obstore has only one class and a text."""
+    """The kind of a fault, and the server's code for it. obstore tells most kinds apart only in its text."""
     text = str(error)
-    status = match[1] if (match := re.search(r"status code: (\d+)", text)) else ""
-    code = match[1] if (match := re.search(r"<Code>(\w+)</Code>", text)) else status
+    status_match, code_match = re.search(r"status code: (\d+)", text), re.search(r"<Code>(\w+)</Code>", text)
+    status = status_match[1] if status_match else ""
+    code = code_match[1] if code_match else status
     if isinstance(error, FileNotFoundError) or status == "404":
         return "missing", code
     if isinstance(error, exceptions.AlreadyExistsError | exceptions.PreconditionError):
@@ -187,7 +198,9 @@ def _diagnose(error: Exception) -> tuple[str, str]:
         return "busy", code
     if status or not isinstance(error, exceptions.GenericError):
         return "other", code or type(error).__name__
-    return "silent" if re.search(r"kind: Timeout\b", text) else "unreachable", ""
+    if re.search(r"kind: Timeout\b", text):
+        return "silent", ""
+    return "unreachable", ""
 
 
 def _settings(environment: dict[str, str]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -213,6 +226,7 @@ def _settings(environment: dict[str, str]) -> tuple[dict[str, Any], dict[str, An
         ) from None
 
     def setting(key: str, *variables: str) -> str | None:
+        """The first of these environment variables that is set, or else the profile's `key`."""
         return next(filter(None, [*map(environment.get, variables), profile.get(key)]), None)
 
     endpoint = setting("endpoint_url", "AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL")

@@ -16,7 +16,7 @@ from ephyslake.store.errors import StorageError
 from ephyslake.store.storage.base import STAGING, Item, Stat, Value, checked
 
 _OPEN_AT_ONCE = 32
-# File systems stamp coarsely, so a folder that changed this lately may change again at the same time.
+# File systems record times coarsely, so a folder that has just changed may change again under the same time.
 _SETTLED_S = 2
 _ADVICE = {
     errno.ENOSPC: "free some space and run the same command again",
@@ -27,7 +27,7 @@ _ADVICE = {
 
 
 def _flush_drive(path: Path) -> None:
-    """On macOS `fsync` stops at the drive's cache. One full sync before a commit empties that."""
+    """Empty the drive's own cache on macOS, where `fsync` does not. Once before a commit is enough."""
     if sys.platform == "darwin":
         import fcntl
 
@@ -37,6 +37,8 @@ def _flush_drive(path: Path) -> None:
 
 @dataclass(frozen=True)
 class LocalStorage:
+    """The `Storage` of a folder on a local disk or a network share."""
+
     root: Path
 
     @property
@@ -125,8 +127,9 @@ class LocalStorage:
         found: dict[str, Stat] = {}
         for item in self._scan(folder):
             if item.is_dir(follow_symlinks=False):
-                inner = self.files(f"{folder}/{item.name}".lstrip("/"), deep=True) if deep else {}
-                found |= {f"{item.name}/{name}": stat for name, stat in inner.items()}
+                if deep:
+                    inner = self.files(f"{folder}/{item.name}".lstrip("/"), deep=True)
+                    found |= {f"{item.name}/{name}": stat for name, stat in inner.items()}
             else:
                 with suppress(FileNotFoundError):
                     stat = item.stat(follow_symlinks=False)
@@ -151,11 +154,11 @@ class LocalStorage:
         return self.root / checked(path)
 
     def _open(self, path: str) -> BinaryIO:
-        """Without a `Path`, which takes longer to build than a small file does to read."""
+        """Open a file for reading. It uses no `Path`, which takes longer to build than a small file to read."""
         return open(f"{self.root}/{checked(path)}", "rb")  # noqa: PTH123
 
     def _inside(self, folder: Path) -> bool:
-        """False for a folder that a link leads out of the lake."""
+        """Whether a folder is still inside the lake once links are followed."""
         return folder.resolve().is_relative_to(self.root)
 
     def _scan(self, folder: str) -> list[os.DirEntry[str]]:
@@ -166,6 +169,7 @@ class LocalStorage:
 
     @contextmanager
     def _staged(self, path: str, data: bytes) -> Iterator[Path]:
+        """Write `data` to a temporary file, and yield that for the caller to link or move to `path`."""
         name = f"{STAGING}/{secrets.token_hex(12)}"
         parents = [str(parent.as_posix()) for parent in Path(path).parents]
         try:
@@ -183,6 +187,7 @@ class LocalStorage:
 
     @contextmanager
     def _explained(self, action: str, path: str) -> Iterator[None]:
+        """Turn an OSError into a StorageError that names the file and says what to do."""
         try:
             yield
         except StorageError:

@@ -1,15 +1,25 @@
-"""Source files on S3: their addresses, their stamps, and copies of them on the local disk."""
+"""Source files on S3: their addresses, their stamps, and copies of them on the local disk.
+
+A stamp is a few numbers that change whenever the file does.
+"""
+
+from __future__ import annotations
 
 import re
 import shutil
 import tempfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ephyslake.store.errors import InputError, UsageError
+from ephyslake.store.storage.base import Value
+
+if TYPE_CHECKING:
+    from obstore import ReadableFile
+    from obstore.store import S3Store
 
 Stamp = list[int]
 _SCHEME = "s3://"
@@ -23,7 +33,10 @@ def is_url(path: Path | str) -> bool:
 
 def url_of(path: Path | str) -> str | None:
     """The `s3://` address that a path stands for, or None for a local one. Any other URL is refused."""
-    if ":" not in str(path) or not (match := _URL.fullmatch(Path(path).as_posix())):
+    if ":" not in str(path):
+        return None
+    match = _URL.fullmatch(Path(path).as_posix())
+    if not match:
         return None
     # Neither message repeats the address, which may hold a password or a token.
     if match[1].lower() != "s3":
@@ -43,19 +56,19 @@ def place(path: Path | str) -> str:
     return url_of(path) or str(path)
 
 
-def _request(action: str, url: str, send: Any) -> Any:
+def _request(action: str, url: str, send: Callable[[S3Store, str], Value]) -> Value:
     """Call `send` with obstore's store and the key."""
     from ephyslake.store.storage.bucket import connect
 
     bucket, _, key = url.removeprefix(_SCHEME).partition("/")
     try:
         return connect(bucket, may_be_public=True).request(action, key, lambda store: send(store, key))
-    except UsageError as error:  # of one source, which must not stop the others
+    except UsageError as error:  # it concerns one source, and must not stop the others
         raise InputError(str(error)) from None
 
 
 def _stamp(item: Mapping[str, Any]) -> Stamp:
-    """Size, time and content tag. Only a listing has fractions of a second, so they are dropped."""
+    """A file's size, time and content tag. Fractions of a second are dropped, as only a listing has them."""
     tag = (item["e_tag"] or "").strip('"')
     return [item["size"], int(item["last_modified"].timestamp()) * 10**9, zlib.crc32(tag.encode())]
 
@@ -77,7 +90,7 @@ def list_level(url: str) -> tuple[dict[str, Stamp], list[str]]:
 
 
 def file_stamp(url: str) -> Stamp | None:
-    """None if no file has this address."""
+    """The stamp of the file at this address, or None if there is none."""
     if "/" in url.removeprefix(_SCHEME):
         with suppress(FileNotFoundError):
             return _stamp(_request("read", url, lambda store, key: store.head(key)))
@@ -93,7 +106,7 @@ def folder_stamp(files: Mapping[str, Stamp]) -> Stamp | None:
 
 
 def stamp(url: str) -> Stamp | None:
-    """That of a file or a folder. None if there is neither."""
+    """The stamp of the file or folder at this address, or None if there is neither."""
     return file_stamp(url) or folder_stamp(list_below(url))
 
 
@@ -105,7 +118,7 @@ def exists(path: Path | str) -> bool:
 class _Seekable:
     """obstore's reader, giving the plain bytes that h5py insists on."""
 
-    def __init__(self, reader: Any) -> None:
+    def __init__(self, reader: ReadableFile) -> None:
         self._reader, self.seek, self.tell = reader, reader.seek, reader.tell
 
     def read(self, size: int) -> bytes:
@@ -134,7 +147,7 @@ class Mirror:
         return _SCHEME + Path(path).relative_to(self.root).as_posix()
 
     def with_addresses(self, message: str) -> str:
-        """A message about the copies, as one about the originals."""
+        """A message with the paths of the local copies replaced by the addresses of the originals."""
         return re.sub(re.escape(str(self.root)) + r"[/\\]", _SCHEME, message)
 
     def fetch(self, urls: Iterable[str]) -> dict[str, Stamp]:
@@ -145,11 +158,11 @@ class Mirror:
         return {url: got for url, got in zip(wanted, in_parallel(self._fetch, wanted), strict=True) if got}
 
     def sketch_hdf5(self, url: str) -> None:
-        """Stand in for an HDF5 file with one that has only the names of its top level."""
+        """Write a stand-in for a remote HDF5 file, with only the names of its top level."""
         import h5py
         import obstore
 
-        def names(store: Any, key: str) -> list[str]:
+        def names(store: S3Store, key: str) -> list[str]:
             with h5py.File(_Seekable(obstore.open_reader(store, key, buffer_size=2**16)), "r") as file:
                 return list(file)
 
@@ -163,7 +176,7 @@ class Mirror:
         target = self.local(url)
         target.parent.mkdir(parents=True, exist_ok=True)
 
-        def download(store: Any, key: str) -> Stamp:
+        def download(store: S3Store, key: str) -> Stamp:
             answer = store.get(key)
             read = _stamp(answer.meta)
             if read[0] > shutil.disk_usage(self.root).free:
@@ -176,8 +189,7 @@ class Mirror:
             return read
 
         with suppress(FileNotFoundError):
-            fetched: Stamp = _request("read", url, download)
-            return fetched
+            return _request("read", url, download)
         return None
 
 

@@ -23,7 +23,10 @@ _CONFLICT_WAITS_S = (0.05, 0.2, 1.0, 3.0, 0.0)
 
 @dataclass(frozen=True)
 class S3Storage:
-    """Holds no credentials: each process, a worker too, takes its own from the usual AWS settings."""
+    """The `Storage` of a folder in an S3 bucket.
+
+    It holds no credentials: each process, a worker too, takes its own from the usual AWS settings.
+    """
 
     bucket: str
     prefix: str
@@ -67,7 +70,7 @@ class S3Storage:
         self.each(lambda file: self.replace(*file), zip(files, map(b"".join, files.values()), strict=True))
 
     def sync_folders(self, folders: Iterable[str]) -> None:
-        """An object is durable once its request has been answered."""
+        """Do nothing: an object is durable once its request has been answered."""
 
     def create(self, path: str, data: bytes) -> bool:
         _require_conditional_writes(self)
@@ -131,7 +134,7 @@ class S3Storage:
 
 @cache
 def _require_conditional_writes(storage: S3Storage) -> None:
-    """Some servers take `If-None-Match` and ignore it. Two writers would then lose an update, unseen."""
+    """Refuse a server that accepts `If-None-Match` and ignores it. Two writers would lose updates there."""
     path = f"{STAGING}/{secrets.token_hex(12)}"
     storage.replace(path, b"first")
     overwritten = storage._put_if_absent(path, b"second")

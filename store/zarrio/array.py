@@ -22,7 +22,9 @@ from ephyslake.store.zarrio.shards import (
 
 _SMALL_SHARD_BYTES = 2**18
 Selection = range | Sequence[int] | NDArray[np.integer[Any]]
-_Piece = tuple[int, Any, Any]  # along one axis: the chunk in its shard, the part of it, and where that goes
+_Part = slice | NDArray[np.intp]
+# Along one axis: a chunk's number in its shard, the part of the chunk to read, and where that part goes.
+_Piece = tuple[int, _Part, _Part]
 
 
 def damaged(owner: str, path: str, cause: str) -> DamageError:
@@ -31,7 +33,10 @@ def damaged(owner: str, path: str, cause: str) -> DamageError:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class StoredArray:
-    """`owner` names the recording or result in errors. `shards` holds the records of those written."""
+    """One Zarr array of a store.
+
+    `owner` names the recording or result in errors. `shards` has a record for each shard that is written.
+    """
 
     storage: Storage
     path: str
@@ -72,6 +77,7 @@ class StoredArray:
         return values
 
     def _fetch(self, name: str, chunks: list[tuple[_Piece, ...]]) -> list[bytes]:
+        """The encoded bytes of some chunks of the shard `name`, after a check of its size and index."""
         path, record = f"{self.path}/{name}", self.shards[name]
         if not self.layout.shape:
             return [self.storage.read(path)]
@@ -89,7 +95,7 @@ class StoredArray:
 
 
 def write_together(blocks: Sequence[tuple[StoredArray, Shape, NDArray[Any]]]) -> list[dict[str, ShardRecord]]:
-    """A shard each of some arrays in one store, with one wait for the disk. Gives their records by name."""
+    """Write one shard of each of several arrays, with a single sync. Returns each one's record, by name."""
     files = dict(array.encode(shard, values) for array, shard, values in blocks)
     if files:
         blocks[0][0].storage.write(files)
@@ -97,23 +103,25 @@ def write_together(blocks: Sequence[tuple[StoredArray, Shape, NDArray[Any]]]) ->
 
 
 def _pieces(positions: Selection, chunk: int, chunks_per_shard: int) -> dict[int, list[_Piece]]:
-    """Along one axis, by shard, the chunks that hold the positions."""
+    """The pieces of chunks that hold some positions along one axis, grouped by shard."""
     by_shard: dict[int, list[_Piece]] = {}
+    if len(positions) == 0:
+        return by_shard
 
-    def add(number: int, source: Any, target: Any) -> None:
+    def add(number: int, source: _Part, target: _Part) -> None:
         by_shard.setdefault(number // chunks_per_shard, []).append(
             (number % chunks_per_shard, source, target)
         )
 
     if isinstance(positions, range) and positions.step == 1:
         start, stop = positions.start, positions.stop
-        for number in range(start // chunk, (stop - 1) // chunk + 1 if positions else 0):
+        for number in range(start // chunk, (stop - 1) // chunk + 1):
             low, high = max(start, number * chunk), min(stop, (number + 1) * chunk)
             add(number, slice(low - number * chunk, high - number * chunk), slice(low - start, high - start))
     elif chunk == 1:
         for target, position in enumerate(positions):
             add(int(position), slice(0, 1), slice(target, target + 1))
-    elif len(positions):
+    else:
         numbers, within = np.divmod(np.asarray(positions), chunk)
         order = np.argsort(numbers, kind="stable")
         for targets in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
@@ -122,6 +130,7 @@ def _pieces(positions: Selection, chunk: int, chunks_per_shard: int) -> dict[int
 
 
 def _place(layout: Layout, data: bytes, pieces: tuple[_Piece, ...], values: NDArray[Any]) -> None:
+    """Decode a chunk, and copy its wanted part into `values`."""
     _, source, target = zip(*pieces, strict=True) if pieces else ((), (), ())
     if np.ndarray in map(type, source):
         values[_crossed(target)] = decode_chunk(layout, data)[_crossed(source)]
@@ -133,5 +142,6 @@ def _place(layout: Layout, data: bytes, pieces: tuple[_Piece, ...], values: NDAr
         view[...] = decode_chunk(layout, data)[(*source, ...)]
 
 
-def _crossed(parts: tuple[Any, ...]) -> tuple[Any, ...]:
+def _crossed(parts: tuple[_Part, ...]) -> tuple[NDArray[np.intp], ...]:
+    """An index that picks every combination of the parts' positions."""
     return np.ix_(*(np.arange(part.start, part.stop) if isinstance(part, slice) else part for part in parts))

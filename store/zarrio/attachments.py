@@ -1,9 +1,11 @@
-"""Side tables, Datasets and people's choices: each version is a store of its own."""
+"""Writing and reading attachments: tables, Datasets and JSON values. Each version is a store of its own."""
+
+from __future__ import annotations
 
 import json
 import sys
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ephyslake.store.catalog.documents import digest, to_json
 from ephyslake.store.catalog.entries import Entry, StoreRef
@@ -13,11 +15,14 @@ from ephyslake.store.model.source import CHANNEL_EDITS
 from ephyslake.store.storage import Storage
 from ephyslake.store.zarrio.group import new_group, open_group
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 FOLDER = "attachments"
 
 
-def _is(value: Any, module: str, kind: str) -> bool:
-    """Without importing the module, which a plain ingest does not need."""
+def _is(value: object, module: str, kind: str) -> bool:
+    """`isinstance(value, module.kind)` without importing the module, which a plain ingest does not need."""
     return isinstance(value, getattr(sys.modules.get(module), kind, ()))
 
 
@@ -34,8 +39,8 @@ def write_attachment(storage: Storage, name: str, value: Any) -> StoreRef:
         return writer.finish({}, {"kind": "value", "value": json.loads(to_json(value))})
 
 
-def marks_ref(events: StoreRef, table: Any) -> StoreRef:
-    """The store of some events, identified by their marks alone; by "" if they hold none.
+def marks_ref(events: StoreRef, table: pd.DataFrame) -> StoreRef:
+    """A reference to the store of some events whose digest covers only their marks, and is "" without any.
 
     It is kept beside the events, so that adding other events leaves results that read only marks valid.
     """
@@ -43,7 +48,7 @@ def marks_ref(events: StoreRef, table: Any) -> StoreRef:
     return events._replace(digest=digest(marks.to_numpy().tolist()) if len(marks) else "")
 
 
-def _column(name: str, column: Any) -> dict[str, Any]:
+def _column(name: str, column: pd.Series) -> dict[str, Any]:
     kind = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}.get(column.dtype.kind, "text")
     values = column.astype(object).where(column.notna(), None).tolist()
     if None in values and kind != "text":

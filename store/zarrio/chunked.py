@@ -79,7 +79,7 @@ def _positions(part: Any, size: int) -> NDArray[np.intp]:
 
 
 def _is_outer(key: Any, ndim: int) -> bool:
-    """Whether the key has a slice or a number for every axis, and a list of numbers for at most one."""
+    """Whether the key has a slice or a number for every axis, or a list of numbers for at most one."""
     if not isinstance(key, tuple) or len(key) != ndim:
         return False
     lists = [part for part in key if not isinstance(part, slice | int | np.integer)]
@@ -95,6 +95,8 @@ def _as_result(value: Any) -> Any:
 
 
 def _giving_results(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a method of Dask's array so that it returns a `ResultArray`."""
+
     @functools.wraps(method)
     def wrapped(*args: Any, **kwargs: Any) -> Any:
         return _as_result(method(*args, **kwargs))
@@ -106,8 +108,10 @@ for _name in _METHODS:
     setattr(ResultArray, _name, _giving_results(getattr(da.Array, _name)))
 
 
-def chunked(array: OuterArray, chunks: tuple[int, ...]) -> Any:
+def chunked(array: OuterArray, chunks: tuple[int, ...]) -> ResultArray:
+    """The array as a Dask array with these chunks."""
     meta, name = np.empty((0,) * len(array.shape), array.dtype), f"result-{uuid.uuid4().hex}"
-    result = _as_result(da.from_array(array, chunks, name=name, meta=meta, fancy=False, asarray=False))
+    plain = da.from_array(array, chunks, name=name, meta=meta, fancy=False, asarray=False)
+    result: ResultArray = _as_result(plain)
     result._made_from = name, array
     return result

@@ -15,7 +15,7 @@ from xarray.core import indexing
 from ephyslake.store.catalog.entries import StoreRef
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.timeindex import time_coordinate, whole_clock
-from ephyslake.store.zarrio.array import StoredArray
+from ephyslake.store.zarrio.array import Selection, StoredArray
 from ephyslake.store.zarrio.group import Group, GroupWriter
 from ephyslake.store.zarrio.layout import plan_layout
 
@@ -26,13 +26,13 @@ BLOCKS = "ephyslake_blocks"
 
 
 class OuterArray(BackendArray):
-    """An array for xarray and Dask, from a `read` that takes positions for each axis."""
+    """The base of lazy arrays for xarray and Dask. A subclass gives `read`, with positions for each axis."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
 
     @abstractmethod
-    def read(self, *selection: Any) -> NDArray[Any]: ...
+    def read(self, *selection: Selection) -> NDArray[Any]: ...
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, tuple):
@@ -54,17 +54,17 @@ class _Stored(OuterArray):
     def __init__(self, array: StoredArray) -> None:
         self.array, self.shape, self.dtype = array, array.layout.shape, array.layout.dtype
 
-    def read(self, *selection: Any) -> NDArray[Any]:
+    def read(self, *selection: Selection) -> NDArray[Any]:
         return self.array.read(*selection)
 
 
 def lazy_variable(array: StoredArray) -> xr.Variable:
-    """Reads only what is selected, without Dask, so that it can be used inside a task."""
+    """A variable that reads only what is selected. It needs no Dask, so it can be used inside a task."""
     return xr.Variable(array.layout.dims, indexing.LazilyIndexedArray(_Stored(array)), dict(array.attrs))
 
 
 def _stored_behind(variable: xr.Variable) -> StoredArray | None:
-    """The array of which a variable is the whole, unchanged."""
+    """The stored array that a lazy variable reads, if it reads all of it unchanged."""
     data: Any = variable._data
     if type(data) is indexing.LazilyIndexedArray and isinstance(data.array, _Stored):
         array = data.array.array
@@ -77,7 +77,11 @@ def _stored_behind(variable: xr.Variable) -> StoredArray | None:
 def write_dataset(
     writer: GroupWriter, dataset: xr.Dataset, written: Mapping[str, StoredArray] | None = None
 ) -> StoreRef:
-    """`written` are arrays that tasks put in this store. Those that the Dataset does not hold are deleted."""
+    """Write a Dataset into the writer's store, and finish the store.
+
+    `written` are arrays that tasks have already put there. One that the Dataset holds unchanged, under its
+    own name, is kept without a copy. The others are scratch, and are deleted.
+    """
     scratch = dict(written or {})
     variables = {str(name): variable for name, variable in dataset.variables.items()}
     adopted = {
@@ -85,9 +89,11 @@ def write_dataset(
         for name, variable in variables.items()
         if name in scratch and getattr(_stored_behind(variable), "path", None) == scratch[name].path
     }
-    if clashes := [name for name in scratch if name in variables]:
-        # Scratch holds the name of a variable, and any variable may still read it: move those aside first.
-        aside = GroupWriter(writer.storage, f"{writer.path}/aside", writer.owner)
+    aside = GroupWriter(writer.storage, f"{writer.path}/aside", writer.owner)
+    clashes = [name for name in scratch if name in variables]
+    if clashes:
+        # A scratch array lies where a variable must go, and any variable may still read it.
+        # So the variables are first written to a temporary place.
         for name in variables.keys() - adopted.keys():
             _add(aside, name, variables[name])
             variables[name] = lazy_variable(aside.arrays[name])
@@ -99,8 +105,10 @@ def write_dataset(
             writer.keep(replace(adopted[name], attrs=variable.attrs))
         else:
             _add(writer, name, variable)
-    for path in [*(array.path for array in scratch.values()), *([aside.path] if clashes else [])]:
-        writer.storage.delete_folder(path)
+    for array in scratch.values():
+        writer.storage.delete_folder(array.path)
+    if clashes:
+        writer.storage.delete_folder(aside.path)
     coordinates = [str(name) for name in dataset.coords]
     short = {
         name: _values(variables[name]).tolist()
@@ -119,18 +127,24 @@ def write_dataset(
 
 
 def _add(writer: GroupWriter, name: str, variable: xr.Variable) -> None:
-    # A lazy `time` takes several arrays of a block's length to work out.
+    # Computing a lazy `time` takes several temporary arrays of a block's length, so its blocks are short.
     blocks = {"time": 2**19} if variable.dims == (name,) == ("time",) else variable.encoding.get(BLOCKS)
     layout = plan_layout([str(dim) for dim in variable.dims], variable.shape, variable.dtype, blocks)
     writer.add(writer.array(name, layout, variable.attrs), lambda region: _values(variable[region]))
 
 
 def _values(variable: xr.Variable) -> NDArray[Any]:
+    """A variable's values, with every kind of text as an object array of `str`."""
     values = np.asarray(variable.values)
     if values.dtype.kind in "OS":
-        texts = ["" if pd.isna(v) else v.decode() if isinstance(v, bytes) else str(v) for v in values.flat]
-        return np.array(texts, object).reshape(values.shape)
+        return np.array([_text(value) for value in values.flat], object).reshape(values.shape)
     return values.astype(object) if values.dtype.kind in "UT" else values
+
+
+def _text(value: object) -> str:
+    if pd.isna(value):
+        return ""
+    return value.decode() if isinstance(value, bytes) else str(value)
 
 
 def coordinate_values(group: Group, name: str) -> NDArray[Any]:
@@ -139,7 +153,7 @@ def coordinate_values(group: Group, name: str) -> NDArray[Any]:
 
 
 def clock_of(group: Group) -> Clock | None:
-    """Where `time` is a clock's, it need not be read."""
+    """The clock that gives a store's `time`, if it has one. That coordinate then need not be read."""
     stored = group.content.get("clock")
     return Clock(stored[0], *map(tuple, stored[1:])) if stored else None
 

@@ -1,4 +1,7 @@
-"""A store is one Zarr group. Its `zarr.json` lists every file's checksum, and an entry holds that file's."""
+"""Writing, opening and checking a store, which is one Zarr group.
+
+The group's `zarr.json` lists the checksum of every other file, and an entry holds that of `zarr.json`.
+"""
 
 import json
 import re
@@ -25,7 +28,10 @@ _parse_at = json.JSONDecoder().raw_decode
 
 @dataclass(frozen=True)
 class Group:
-    """`content` is what only this package reads: a recording's description, a table, short coordinates."""
+    """An opened store.
+
+    `content` is what only this package reads: a recording's description, a table, or short coordinates.
+    """
 
     attrs: Mapping[str, Any]
     content: Any
@@ -46,17 +52,19 @@ class GroupWriter:
         self._unwritten: dict[str, list[bytes]] = {}
 
     def array(self, name: str, layout: Layout, attrs: Mapping[str, Any] | None = None) -> StoredArray:
-        """A place for shards. It becomes part of the group through `keep`."""
+        """A new, empty array in this store. It becomes part of the group only when it is passed to `keep`."""
         if not re.fullmatch(r"\w[\w .+-]{0,99}(?<![ .])", name) or name.lower() == "zarr.json":
             raise InputError(f"{name!r} cannot name a variable; use letters, digits and underscores")
         return StoredArray(self.storage, f"{self.path}/{name}", layout, self.owner, attrs=attrs or {})
 
     def keep(self, array: StoredArray) -> None:
+        """Make an array whose shards are written part of the group."""
         name = array.path.rpartition("/")[2]
-        if twin := next((other for other in self.arrays if other.casefold() == name.casefold()), None):
-            raise InputError(
-                f"the variables {twin} and {name} are one folder on macOS and Windows; rename one"
-            )
+        for other in self.arrays:
+            if other.casefold() == name.casefold():
+                raise InputError(
+                    f"the variables {other} and {name} are one folder on macOS and Windows; rename one"
+                )
         self.arrays[name] = array
 
     def add(self, array: StoredArray, values: Callable[[tuple[slice, ...]], NDArray[Any]]) -> None:
@@ -77,7 +85,9 @@ class GroupWriter:
         self.storage.write(self._unwritten)
         self._unwritten = {}
 
-    def finish(self, attrs: Mapping[str, Any], content: Any, identity: Any = None) -> StoreRef:
+    def finish(
+        self, attrs: Mapping[str, Any], content: Mapping[str, Any], identity: object = None
+    ) -> StoreRef:
         """Write the metadata and sync. The store's digest covers `identity`, by default all that it holds."""
         metadata = {name: array.layout.metadata(array.attrs) for name, array in self.arrays.items()}
         ours = {"content": content, "shards": {name: array.shards for name, array in self.arrays.items()}}
@@ -101,15 +111,16 @@ class GroupWriter:
         present = self.storage.files(self.path, deep=True)
         for name, array in self.arrays.items():
             for shard, record in array.shards.items():
-                if present.get(f"{name}/{shard}", (None,))[0] != record.size:
+                stat = present.get(f"{name}/{shard}")
+                if stat is None or stat.size != record.size:
                     raise StorageError(f"{array.path}/{shard} vanished while it was written; run this again")
         if identity is None:
             identity = [attrs, content, [[n, a.attrs, values_identity(a)] for n, a in self.arrays.items()]]
         return StoreRef(self.path, checksum(document), digest(identity))
 
 
-def values_identity(array: StoredArray) -> Any:
-    """Independent of the compressor, and of the order in which shards were written."""
+def values_identity(array: StoredArray) -> list[object]:
+    """What identifies an array's values, whatever the compressor and the order in which it was written."""
     contents = [array.shards[shard_name(shard)].content for shard in array.layout.shards()]
     return [array.layout.dims, array.layout.shape, array.layout.data_type, contents]
 
@@ -157,7 +168,10 @@ class GroupReader:
         return Group(attrs, content, arrays)
 
     def _split(self, text: str) -> tuple[Any, dict[str, Any]]:
-        """Our attribute's `content`, which comes first, and its other keys."""
+        """Parse the attribute `ephyslake` into its `content`, which comes first, and its other keys.
+
+        If the content is the same text as in the last store, it is not parsed again.
+        """
         start, content = self._last_content
         if not (start and text.startswith(start)):
             content, end = _parse_at(text, len('{"content":'))
@@ -185,7 +199,8 @@ def check_group(
             (f"{array.path}/zarr.json", checksum(to_json(array.layout.metadata(array.attrs)).encode()))
         )
         for name, record in array.shards.items():
-            (large if record.size > 2**20 else small).append((f"{array.path}/{name}", record.checksum))
+            files = large if record.size > 2**20 else small
+            files.append((f"{array.path}/{name}", record.checksum))
     check = partial(_read_checked_size, storage, owner)
     return sum([*map(check, small), *parallel_map(check, large)])
 

@@ -1,6 +1,6 @@
 """How the recordings of a cohort line up along a dimension, and which channels are the same."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,8 @@ from ephyslake.store.model.channel_types import numbered_contacts
 
 Positions = NDArray[np.intp]
 Labels = NDArray[Any]
-# In a padded stack's `encoding`: for each such dimension, each recording's `Axis.sources` by its id.
+# A key in the `encoding` of a padded stack. It tells padding from a recording's own NaN: for each padded
+# dimension, it holds each recording's `Axis.sources` by id.
 HELD = "ephyslake_held"
 UNKNOWN_TYPE = "unknown"
 _INTRACRANIAL = frozenset({"ecog", "seeg", "dbs", "lfp", "contact"})
@@ -51,8 +52,10 @@ def _by_position(sizes: Sequence[int], labels: Labels | None) -> Axis:
     return Axis(len(places), labels, [by_size[size] for size in sizes], complete=len(by_size) == 1)
 
 
-def _by_label(dim: str, distinct: Mapping[Any, Labels], keys: Sequence[Any], sizes: Sequence[int]) -> Axis:
-    """Text keeps the order in which it first appears, and numbers are sorted."""
+def _by_label(
+    dim: str, distinct: Mapping[Hashable, Labels], keys: Sequence[Hashable], sizes: Sequence[int]
+) -> Axis:
+    """Join by label. Text keeps the order in which it first appears, and numbers are sorted."""
     every = np.concatenate(list(distinct.values()))
     first = ~pd.Index(_comparable(every)).duplicated()
     labels = every[first] if every.dtype == object else np.sort(every[first])
@@ -71,12 +74,12 @@ def _has_holes(sources: Positions) -> bool:
     return bool((np.diff(np.flatnonzero(sources >= 0)) > 1).any())
 
 
-def _fingerprint(labels: Labels) -> Any:
+def _fingerprint(labels: Labels) -> Hashable:
     return tuple(labels.tolist()) if labels.dtype == object else labels.tobytes()
 
 
 def _comparable(labels: Labels) -> Labels:
-    """The same frequency or time, reached by other arithmetic, differs in its last bits."""
+    """Labels with floats rounded, since the same frequency by other arithmetic differs in its last bits."""
     return np.round(labels, 9) if labels.dtype.kind == "f" else labels
 
 
@@ -104,7 +107,7 @@ def intracranial_labels(types: Sequence[Mapping[str, str]]) -> list[dict[str, st
 
 
 def _with_contacts(types: Mapping[str, str]) -> Mapping[str, str]:
-    """The numbered contacts of a grid or shaft often have no type, but they are not scalp sites."""
+    """The types, with `contact` for the untyped, numbered contacts of a grid or shaft."""
     if UNKNOWN_TYPE not in types.values():
         return types
     contacts = numbered_contacts(tuple(name for name, kind in types.items() if kind == UNKNOWN_TYPE))

@@ -22,7 +22,10 @@ Shape = tuple[int, ...]
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """`tight` compresses harder: that pays for samples, and hardly for computed floats."""
+    """An array's dimensions, shape and type, and the shapes of its shards (files) and chunks.
+
+    `tight` compresses harder. That pays for samples, and hardly for computed floats.
+    """
 
     dims: tuple[str, ...]
     shape: Shape
@@ -44,10 +47,12 @@ class Layout:
         return tuple(shard // chunk for shard, chunk in zip(self.shard, self.chunk, strict=True))
 
     def shards(self) -> Iterator[Shape]:
+        """The position of every shard in the grid of shards."""
         counts = (math.ceil(size / shard) for size, shard in zip(self.shape, self.shard, strict=True))
         return itertools.product(*map(range, counts))
 
     def region(self, shard: Shape) -> tuple[slice, ...]:
+        """The part of the array that a shard holds."""
         sides = zip(shard, self.shard, self.shape, strict=True)
         return tuple(slice(i * length, min((i + 1) * length, size)) for i, length, size in sides)
 
@@ -60,12 +65,15 @@ class Layout:
             "blocksize": 0,
         }
         to_bytes = {"name": "vlen-utf8", "configuration": {}} if self.is_text else _LITTLE_ENDIAN
-        sharding = {
-            "chunk_shape": self.chunk,
-            "codecs": [to_bytes, {"name": "blosc", "configuration": blosc}, _CHECKSUM],
-            "index_codecs": [_LITTLE_ENDIAN, _CHECKSUM],
-            "index_location": "end",
-        }
+        codecs: list[object] = [to_bytes, {"name": "blosc", "configuration": blosc}, _CHECKSUM]
+        if self.shape:  # Zarr cannot shard a single value
+            sharding = {
+                "chunk_shape": self.chunk,
+                "codecs": codecs,
+                "index_codecs": [_LITTLE_ENDIAN, _CHECKSUM],
+                "index_location": "end",
+            }
+            codecs = [{"name": "sharding_indexed", "configuration": sharding}]
         return {
             "zarr_format": 3,
             "node_type": "array",
@@ -74,10 +82,7 @@ class Layout:
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": self.shard}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
             "fill_value": {"O": "", "b": False, "f": "NaN", "c": ["NaN", "NaN"]}.get(self.dtype.kind, 0),
-            # Zarr cannot shard a single value.
-            "codecs": [{"name": "sharding_indexed", "configuration": sharding}]
-            if self.shape
-            else sharding["codecs"],
+            "codecs": codecs,
             "dimension_names": self.dims,
             "attributes": attributes,
         }
@@ -107,7 +112,10 @@ def data_type_of(dtype: DTypeLike) -> str:
 def plan_layout(
     dims: Sequence[str], shape: Shape, dtype: DTypeLike, blocks: Mapping[str, int] | None = None
 ) -> Layout:
-    """Shards are the given blocks, else about 32 MB. Leading dimensions are cut first."""
+    """Choose an array's shards and chunks.
+
+    A shard is one of the `blocks`, if they are given, and else about 32 MB. Leading dimensions are cut first.
+    """
     data_type = data_type_of(dtype)
     itemsize = 16 if data_type == _TEXT else np.dtype(data_type).itemsize
     sizes = [max(size, 1) for size in shape]
@@ -127,7 +135,7 @@ def plan_layout(
 
 
 def _cut(sizes: Sequence[int], most_values: int) -> list[int]:
-    """Equal pieces of at most `most_values`."""
+    """The shape of equal pieces of an array that hold at most `most_values` each."""
     pieces = list(sizes)
     for axis, size in enumerate(sizes):
         longest = max(1, most_values // math.prod(sizes[axis + 1 :]))

@@ -29,7 +29,7 @@ def extremes(low: NDArray[Any], high: NDArray[Any], length: int) -> NDArray[Any]
 
 
 def finest_level(writer: GroupWriter, counts: StoredArray, suffix: str) -> StoredArray:
-    """Its shards match those of the samples, so that one task owns both."""
+    """The empty array of the finest level. Its shards match the samples', so that one task owns both."""
     return _level(writer, counts.layout, suffix, FINEST, FINEST, counts.layout.shard[1] // FINEST)
 
 
@@ -65,6 +65,7 @@ def _coarsen(level: StoredArray, region: tuple[slice, ...]) -> NDArray[Any]:
 
 
 def levels_in(group: Group, suffix: str) -> dict[int, StoredArray]:
+    """One stream's overview levels, by the number of samples in a bin."""
     return {
         array.attrs["bin_samples"]: array
         for array in group.arrays.values()

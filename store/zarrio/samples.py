@@ -1,5 +1,6 @@
 """A recording's samples in a store: conversion from any `Source`, and the `Source` that reads them back."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -37,7 +38,7 @@ class StoredSamples:
 
 
 def summarise(source: Source) -> Summary:
-    """The catalog's columns."""
+    """A recording's built-in columns in the catalog."""
     if not source.channels:
         return {"format": source.format, "n_channels": 0}
     return {
@@ -50,7 +51,10 @@ def summarise(source: Source) -> Summary:
 
 
 def write_samples(writer: GroupWriter, source: Source, parallel_map: ParallelMap) -> StoreRef:
-    """Each task reads, compresses and writes one shard, with its part of the finest overview."""
+    """Write a source's samples into the writer's store, and finish the store.
+
+    Each task reads, compresses and writes one shard, with its part of the finest overview.
+    """
     source.check()
     suffixes = _suffixes(source)
     names = source.names()
@@ -86,7 +90,7 @@ def write_samples(writer: GroupWriter, source: Source, parallel_map: ParallelMap
         "streams": [vars(stream) | {"sfreq": float(stream.sfreq)} for stream in source.streams],
         "segment_onsets": source.segment_onsets,
     }
-    # Renaming its files does not make a recording another.
+    # File names are left out of the digest, so that renaming the files leaves results valid.
     files = [
         {key: value for key, value in file.items() if key != "name"} for file in source.attrs.get("files", ())
     ]
@@ -96,6 +100,7 @@ def write_samples(writer: GroupWriter, source: Source, parallel_map: ParallelMap
 
 
 def open_samples(storage: Storage, ref: StoreRef, owner: str) -> Source:
+    """The `Source` that reads a stored recording."""
     group = open_group(storage, ref, owner)
     content = group.content
     source = Source(
@@ -114,8 +119,8 @@ def open_samples(storage: Storage, ref: StoreRef, owner: str) -> Source:
 
 def _suffixes(source: Source) -> list[str]:
     """What ends the names of each stream's arrays: nothing for the largest, then `_2`, `_3`."""
-    main = source.largest_stream
-    return ["" if n == main else f"_{n + 1 + (n < main)}" for n in range(len(source.streams))]
+    largest, counter = source.largest_stream, itertools.count(2)
+    return ["" if number == largest else f"_{next(counter)}" for number in range(len(source.streams))]
 
 
 def _layout(stream: Stream, width: int, suffix: str) -> Layout:
@@ -139,12 +144,13 @@ def _layout(stream: Stream, width: int, suffix: str) -> Layout:
 def _convert_shard(
     read: BlockReader, stream: int, counts: StoredArray, finest: StoredArray | None, shard: Shape
 ) -> tuple[dict[str, ShardRecord], dict[str, ShardRecord]]:
+    """Read and write one shard of samples. Returns its record, and that of its overview if there is one."""
     rows, samples = counts.layout.region(shard)
     values = read(stream, range(rows.start, rows.stop), samples.start, samples.stop)
     if not np.can_cast(values.dtype, counts.layout.dtype):
         raise TypeError(f"the reader promised {counts.layout.dtype} and gave {values.dtype}")
     values = np.ascontiguousarray(values, counts.layout.dtype)
     written = counts.write(shard, values)
-    return written, finest.write(
-        (*shard, 0), overview.extremes(values, values, overview.FINEST)
-    ) if finest else {}
+    if finest is None:
+        return written, {}
+    return written, finest.write((*shard, 0), overview.extremes(values, values, overview.FINEST))

@@ -24,7 +24,10 @@ _ABSENT = 2**64 - 1
 
 
 class ShardRecord(NamedTuple):
-    """`checksum` is of the file, `tail` is its last four bytes, and `content` identifies the values."""
+    """What a store notes of each shard's file.
+
+    `checksum` is that of the file, `tail` is its last four bytes, and `content` is a hash of the values.
+    """
 
     size: int
     checksum: str
@@ -55,12 +58,14 @@ class EncodedShard:
         codec = (b"zstd", 1, blosc.BITSHUFFLE) if layout.tight else (b"lz4", 1, blosc.SHUFFLE)
         for position, raw in self._chunks():
             content.update(raw.view(np.uint8).data)
-            whole.update(part := _with_crc(blosc.compress(raw, *codec)))
+            part = _with_crc(blosc.compress(raw, *codec))
+            whole.update(part)
             index[position] = size, len(part)
             size += len(part)
             yield part
         if layout.shape:
-            whole.update(part := _with_crc(index.tobytes()))
+            part = _with_crc(index.tobytes())
+            whole.update(part)
             size += len(part)
             yield part
         self.record = ShardRecord(size, whole.hexdigest(), part[-4:].hex(), content.hexdigest())
@@ -85,7 +90,7 @@ def decode_index(layout: Layout, data: bytes) -> NDArray[np.uint64]:
 
 
 def decode_chunk(layout: Layout, data: bytes, into: NDArray[Any] | None = None) -> NDArray[Any]:
-    """`into` is a contiguous array of the chunk's shape, to spare a copy."""
+    """A chunk's values. They go straight `into` a contiguous array of its shape, if one is given."""
     if layout.is_text:
         return np.asarray(VLenUTF8().decode(blosc.decompress(_without_crc(data)))).reshape(layout.chunk)
     chunk = np.empty(layout.chunk, layout.dtype) if into is None else into

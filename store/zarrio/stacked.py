@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.store.zarrio.array import StoredArray
+from ephyslake.store.zarrio.array import Selection, StoredArray
 from ephyslake.store.zarrio.dataset import OuterArray
 from ephyslake.store.zarrio.joining import Positions, relabelled
 
@@ -31,7 +31,7 @@ class _Placement(NamedTuple):
 
 
 class StackedArray(OuterArray):
-    """The parts follow each other along `axis`. Places that no part fills are NaN, or empty text.
+    """A lazy array whose parts follow each other along `axis`. Where no part lies, it is NaN or empty text.
 
     A read takes time for the parts that it touches, however many there are besides.
     """
@@ -44,9 +44,9 @@ class StackedArray(OuterArray):
         dtype = np.result_type(*{part.array.layout.dtype for part in parts})
         self.dtype = np.dtype(np.float64) if padded and dtype.kind in "biu" else dtype
 
-    def read(self, *selection: Any) -> NDArray[Any]:
+    def read(self, *selection: Selection) -> NDArray[Any]:
         wanted = [np.asarray(positions, np.intp) for positions in selection]
-        fill = "" if self.dtype == object else np.nan if self.dtype.kind in "fc" else 0
+        fill = {"O": "", "f": np.nan, "c": np.nan}.get(self.dtype.kind, 0)
         values = np.full([len(positions) for positions in wanted], fill, self.dtype)
 
         def copy(job: tuple[Part, list[_Placement]]) -> None:
@@ -74,6 +74,7 @@ class StackedArray(OuterArray):
         return jobs
 
     def _parts_along(self, places: Positions) -> list[tuple[Part, _Placement]]:
+        """The parts that hold these places of the stacking axis, each with its placement on that axis."""
         order = np.argsort(places, kind="stable")
         ordered = places[order]
         numbers = np.unique(np.searchsorted(self._stops, ordered, side="right"))
@@ -96,7 +97,7 @@ def _placement(source: range | Positions, wanted: Positions) -> _Placement:
 
 
 def compact(positions: Positions) -> range | Positions:
-    """A range where the positions are one, since slices are much quicker than lists."""
+    """The positions as a range if they are consecutive, since slices are much quicker than lists."""
     if len(positions) == 1 or (len(positions) and (np.diff(positions) == 1).all()):
         return range(positions[0], positions[-1] + 1)
     return positions

@@ -76,10 +76,11 @@ def stack(
     coordinates |= cohort.id_coordinates(variables)
     coordinates |= cohort.metadata_coordinates(taken={*variables, *coordinates, *cohort.sizes})
     dataset = assemble(variables, coordinates, _common([group_attrs(group) for group in cohort.groups]))
-    if ragged := {dim: axis for dim, axis in cohort.axes.items() if not axis.complete}:
+    padded = {dim: axis for dim, axis in cohort.axes.items() if not axis.complete}
+    if padded:
         ids = [member.id for member in members]
         dataset.encoding[joining.HELD] = {
-            dim: dict(zip(ids, axis.sources, strict=True)) for dim, axis in ragged.items()
+            dim: dict(zip(ids, axis.sources, strict=True)) for dim, axis in padded.items()
         }
     return dataset.assign_coords(time_coordinate(cohort.clock)) if cohort.clock else dataset
 
@@ -115,16 +116,16 @@ class _Cohort:
         self.outer = "per_recording" if self.main_table else "recording"
 
     def _channel_types(self) -> list[Mapping[str, str]]:
+        """Each recording's channel types by name, from its result or else from the recording itself."""
         if len(self.members) == 1 and "type" not in self.names:
             return [{}]
         if not any(map(joining.names_channels, self.names)):
             return [{}] * len(self.members)
         types = [_stated_types(group) for group in self.groups]
-        silent = [number for number, stated in enumerate(types) if not stated]
+        unstated = [number for number, stated in enumerate(types) if not stated]
         storage = next(array.storage for group in self.groups for array in group.arrays.values())
-        for number, own in zip(
-            silent, storage.each(lambda number: self.members[number].channel_types(), silent), strict=True
-        ):
+        read = storage.each(lambda number: self.members[number].channel_types(), unstated)
+        for number, own in zip(unstated, read, strict=True):
             types[number] = own
         return types
 
@@ -151,20 +152,25 @@ class _Cohort:
         return {}
 
     def _only_table(self) -> str | None:
-        """A result that holds nothing but tables has the first as its main one."""
+        """The first table, if the result holds nothing but tables. It is then the main one."""
         arrays = (array for group in self.groups for array in group.arrays.values())
         if all(self.starts.keys() & array.layout.dims for array in arrays):
             return next(iter(self.starts), None)
         return None
 
-    def _held(self, name: str) -> dict[int, StoredArray]:
+    def _arrays(self, name: str) -> dict[int, StoredArray]:
+        """The arrays of this name, by the number of each recording that has one."""
         return {n: group.arrays[name] for n, group in enumerate(self.groups) if name in group.arrays}
 
     def _dims(self, name: str) -> tuple[str, ...]:
         return next(group.arrays[name] for group in self.groups if name in group.arrays).layout.dims
 
     def label(self, name: str) -> str:
-        """Row numbers repeat from one recording to the next, so they can be no index."""
+        """An array's name in the stack.
+
+        One that is named after its dimension gets `_label`. Its values repeat from one recording to the next,
+        so it can be no index.
+        """
         return f"{name}_label" if self._dims(name) == (name,) else name
 
     def coordinate(self, name: str) -> dict[str, xr.Variable]:
@@ -179,7 +185,7 @@ class _Cohort:
             values = self._shared(name, dims)
         if values is None:
             return {self.label(name): self.variable(name)}
-        return {name: xr.Variable(dims, values, _attrs(name, list(self._held(name).values())))}
+        return {name: xr.Variable(dims, values, _attrs(name, list(self._arrays(name).values())))}
 
     def _type_coordinate(self) -> xr.Variable:
         """The channels' types, also of the recordings whose results do not state them."""
@@ -219,7 +225,7 @@ class _Cohort:
         return joined if dims else joined.reshape(())
 
     def variable(self, name: str) -> xr.Variable:
-        """A table's rows go end to end. Any other variable gets the dimension over recordings."""
+        """One variable of all recordings. A table's rows go end to end; any other gains a dimension."""
         dims, parts = self._dims(name), self._parts(name)
         attrs = _attrs(name, [part.array for part in parts])
         shape = tuple(self.starts[dim][-1] if dim in self.starts else self.axes[dim].size for dim in dims)
@@ -239,11 +245,11 @@ class _Cohort:
     def _parts(self, name: str) -> list[Part]:
         dims, parts, unlike = self._dims(name), [], []
         in_table = bool(self.starts.keys() & dims)
-        for number, array in self._held(name).items():
+        for number, array in self._arrays(name).items():
             if array.layout.dims != dims:
                 unlike.append(self.members[number].id)
                 continue
-            sources: list[Any] = [] if in_table else [range(number, number + 1)]
+            sources: list[joining.Positions | range] = [] if in_table else [range(number, number + 1)]
             for dim in dims:
                 rows = self.starts.get(dim)
                 sources.append(
@@ -304,7 +310,7 @@ def _stated_types(group: Group) -> Mapping[str, str]:
 
 
 def _chunks(stacked: StackedArray, parts: Sequence[Part]) -> tuple[int, ...]:
-    """Several whole recordings where they are small, and else a shard of one."""
+    """A stack's Dask chunks: several whole recordings if they are small, and else one shard of one."""
     inner = tuple(max(size, 1) for size in stacked.shape[1:])
     size = math.prod(inner) * stacked.dtype.itemsize
     if size > SHARD_BYTES:
@@ -319,6 +325,7 @@ def _chunked(array: OuterArray, chunks: tuple[int, ...]) -> Any:
 
 
 def _cached(array: OuterArray) -> Any:
+    """The array in xarray's own lazy wrapper, which reads it on first use and then keeps the values."""
     lazy: Any = indexing.LazilyIndexedArray(array)
     return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
 
@@ -329,6 +336,7 @@ def _common(every: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def _attrs(name: str, arrays: Sequence[StoredArray]) -> dict[str, Any]:
+    """The attributes on which a variable's arrays agree. Units that differ become `mixed`, with a warning."""
     common = _common([array.attrs for array in arrays])
     if "units" in arrays[0].attrs and "units" not in common:
         units = ", ".join(sorted({str(array.attrs.get("units")) for array in arrays}))
