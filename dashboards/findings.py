@@ -13,7 +13,7 @@ from ephyslake.flows.analysis.lookup import chain_parameters, find_if_known
 from ephyslake.flows.results.findings import finding_of
 from ephyslake.flows.results.methods import methods_paragraph
 from ephyslake.flows.results.references import cited_in
-from ephyslake.flows.results.stored import ResultSet, warn_of_holes
+from ephyslake.flows.results.stored import ResultSet, warn_if_incomplete
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import UsageError, collect_warnings, counted, listing
 
@@ -64,7 +64,9 @@ def finding_html(result: xr.Dataset, found: ResultSet) -> str:
     except Exception as error:
         finding = problem_html(explain(error))
     with collect_warnings() as behind:
-        warn_of_holes(found.only([result.attrs["recording"]]) if "recording" in result.attrs else found, [])
+        warn_if_incomplete(
+            found.only([result.attrs["recording"]]) if "recording" in result.attrs else found, []
+        )
     finding += "".join(map(note_html, behind))
     about: dict[str, list[str]] = {}
     for record in _provenance(result):

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -39,6 +39,8 @@ TOP_KEYS = ("lake", "plugins", "ingest", "analysis", "clean", "cluster", "schedu
 
 
 class Schedule(Parameters):
+    """The table `[schedule]`: when to run, how often to try again, and whom to notify."""
+
     cron: str | None = None
     interval_s: float | None = Field(default=None, ge=1)
     timezone: str = "UTC"
@@ -65,6 +67,8 @@ class Schedule(Parameters):
 
 
 class ClusterTable(Parameters):
+    """The table `[cluster]`, which becomes a `Cluster`."""
+
     workers: int | None = Field(default=None, ge=1)
     scheduler: str | None = None
     processes: bool | None = None
@@ -73,6 +77,8 @@ class ClusterTable(Parameters):
 
 
 class ReportTable(Parameters):
+    """The table `[report]`."""
+
     path: str = "report.html"
     title: str | None = None
     group_by: str | None = None
@@ -80,6 +86,8 @@ class ReportTable(Parameters):
 
 @dataclass(frozen=True)
 class AnalysisRequest:
+    """One `[[analysis]]`."""
+
     name: str
     parameters: Mapping[str, Any]
     where: str | None = None
@@ -88,6 +96,8 @@ class AnalysisRequest:
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
+    """A study file that has been read and checked."""
+
     path: Path
     lake: str
     ingests: Sequence[IngestRequest] = ()
@@ -98,6 +108,7 @@ class Study:
 
 
 def run_study(run: Run, study: Study, *, settle_s: float = 0.0) -> list[Analyzed]:
+    """Run a study's ingests, then its analyses, and then write its report."""
     for request in study.ingests:
         _ingest(run, replace(request, settle_s=settle_s))
     check_sources(
@@ -131,7 +142,7 @@ def run_study(run: Run, study: Study, *, settle_s: float = 0.0) -> list[Analyzed
 
 
 def _rewrite_report(run: Run, report: ReportTable, analyzed: Sequence[Analyzed]) -> None:
-    """With just these analyses. A report that cannot be written fails the run, but loses no result."""
+    """Write the report of these analyses. If that cannot be done, the run fails, but no result is lost."""
     from ephyslake.flows.results.report_inputs import inputs_digest, was_written_from
     from ephyslake.flows.results.stored import ResultSet
 
@@ -173,7 +184,7 @@ def _expanded(path: Path) -> list[Path]:
 
 
 def load_study(path: Path) -> Study:
-    """This also loads the study's plugins."""
+    """Read and check a study file, and load its plugins."""
     from ephyslake.store.files.tables import read_text
 
     if not path.is_file():
@@ -182,16 +193,16 @@ def load_study(path: Path) -> Study:
         text = read_text(path)
         document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, InputError, RecursionError) as error:
-        hint = (
-            "; write paths with / or in single quotes"
-            if "escape" in str(error).lower() or "hex" in str(error)
-            else ""
-        )
+        hint = ""
+        if "escape" in str(error).lower() or "hex" in str(error):  # a backslash of a Windows path
+            hint = "; write paths with / or in single quotes"
         raise UsageError(f"{path}: is not valid TOML: {error}{hint}") from None
     return _Loader(path, text).study(document)
 
 
 class _Loader:
+    """Turns a study file's TOML into a `Study`. Each error names its line."""
+
     def __init__(self, path: Path, text: str) -> None:
         self._path, self._lines, self._folder = path, text.splitlines(), path.resolve().parent
 
@@ -207,10 +218,12 @@ class _Loader:
         with self._at("", 0, {}, key="plugins"):
             for plugin in _texts(document, "plugins"):
                 load_plugin(self._resolved(plugin))
-        with self._at("cluster", 0, table := document.get("cluster", {})):
+        table = document.get("cluster", {})
+        with self._at("cluster", 0, table):
             _known_keys(table, ClusterTable.model_fields)
             cluster = Cluster(**dict(ClusterTable.read(table)))
-        with self._at("schedule", 0, table := document.get("schedule", {})):
+        table = document.get("schedule", {})
+        with self._at("schedule", 0, table):
             _known_keys(table, Schedule.model_fields)
             schedule = Schedule.read({**table, "notify": _texts(table, "notify")})
         cleanings = {
@@ -253,6 +266,7 @@ class _Loader:
             return IngestRequest.from_keywords(paths, keywords)
 
     def _typed(self, table: Mapping[str, Any], key: str, kind: str) -> Any:
+        """An ingest option's value, checked against its annotation `kind`. Paths are resolved."""
         value = table[key]
         if "Path" in kind:
             paths = [self._resolved(path) for path in _texts(table, key)]
@@ -303,20 +317,21 @@ class _Loader:
 
     @contextmanager
     def _at(self, table: str, number: int, values: Mapping[str, Any], key: str = "") -> Iterator[None]:
-        """Give an error its place: the line of the key that it names, else the table's."""
+        """Add its place to an error: the line of the key that it names, or else of the `number`th `table`."""
         try:
             yield
         except (UsageError, InputError) as error:
             line = self._line(table, number, key or _key_in(str(error), values))
-            place = (
-                f", [[{table}]] {number + 1}"
-                if table in ("ingest", "analysis")
-                else f", [{table}]" * bool(table)
-            )
+            if table in ("ingest", "analysis"):
+                place = f", [[{table}]] {number + 1}"
+            elif table:
+                place = f", [{table}]"
+            else:
+                place = ""
             raise UsageError(f"{self._path}, line {line}{place}: {error}") from None
 
     def _line(self, table: str, number: int, key: str) -> int:
-        """TOML's parser keeps no positions, so the key is looked for under its table's header."""
+        """The line of a key, or else of its table. It is searched for: the parser keeps no positions."""
         lines = list(enumerate(self._lines, 1))
         headers = [n for n, line in lines if re.match(rf"\s*\[+\s*{re.escape(table)}\s*\]", line)]
         start = headers[number] if number < len(headers) else 1
@@ -331,13 +346,14 @@ def _key_in(message: str, values: Mapping[str, Any]) -> str:
     return next((key for key in reversed(list(values)) if key in words or repr(values[key]) in cause), "")
 
 
-def _known_keys(table: Mapping[str, Any], known: Any) -> None:
+def _known_keys(table: Mapping[str, Any], known: Collection[str]) -> None:
     for key in table:
         if key not in known:
             raise UsageError(unknown_name("key", key, known))
 
 
 def _texts(table: Mapping[str, Any], key: str) -> list[str]:
+    """A key's value as a list of texts. A single text may stand without brackets."""
     value = table.get(key, [])
     values = value if isinstance(value, list) else [value]
     if not all(isinstance(item, str) for item in values):

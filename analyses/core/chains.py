@@ -61,7 +61,7 @@ def cleaning_of(step: Analysis, parameters: Parameters) -> Cleaning | None:
 
 
 def ignores_marks(step: Analysis, parameters: Parameters) -> bool:
-    """Whether the step is to see no bad span: as its `clean` says, or else under `compat`."""
+    """Whether the step must see no bad span: because its `clean` says so, or else because of `compat`."""
     if cleaning := cleaning_of(step, parameters):
         return cleaning.bad_spans == "ignore"
     return step.cleans and step.is_built_in and getattr(parameters, "compat", False)
@@ -79,7 +79,7 @@ def read_by_cleaning(step: Analysis, parameters: Parameters) -> list[str]:
 def as_cleaned(
     step: Analysis, parameters: Parameters, recording: Recording, inputs: Mapping[str, Any]
 ) -> Recording:
-    """The recording as the step is to see it. `inputs` holds the decisions that its cleaning needs."""
+    """The recording as the step must see it. `inputs` holds the results that its cleaning needs."""
     if cleaning := cleaning_of(step, parameters):
         recording = registry.load("signal.cleaning.recipe:cleaned")(recording, cleaning, inputs)
     elif ignores_marks(step, parameters):

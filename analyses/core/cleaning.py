@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, PlainSerializer, PositiveFloat, field_vali
 from ephyslake.analyses.core.parameters import AddedLater, Parameters
 from ephyslake.store.errors import UsageError, unknown_name
 
-# The steps whose stored decisions a cleaning can use.
+# The steps whose results a cleaning can use. The code calls those results its decisions.
 QUALITY, EYE_COMPONENTS = "quality", "eye-components"
 
 PRESETS = {
@@ -59,17 +59,17 @@ class Cleaning(Parameters):
 
     @field_validator("highpass", "lowpass", mode="before")
     @classmethod
-    def _zero_is_none(cls, value: Any) -> Any:
+    def _zero_is_none(cls, value: object) -> object:
         return None if value in (0, "0") else value
 
     @field_validator("notch", mode="before")
     @classmethod
-    def _as_number(cls, value: Any) -> Any:
-        return int(float(value)) if str(value) in ("50", "60", "50.0", "60.0") else value
+    def _as_number(cls, value: object) -> object:
+        return int(float(str(value))) if str(value) in ("50", "60", "50.0", "60.0") else value
 
     @field_validator("reference", mode="before")
     @classmethod
-    def _as_items(cls, value: Any) -> Any:
+    def _as_items(cls, value: object) -> object:
         if not isinstance(value, str | list | tuple):
             return value
         items = re.split(r"[+,;]", value) if isinstance(value, str) else value
@@ -128,6 +128,7 @@ def read_cleaning(value: object) -> Cleaning | None:
 
 
 def _fields_in(text: str) -> dict[str, str]:
+    """The fields in text such as `erp,reference=M1+M2`. A preset gives only those that are not written."""
     fields: dict[str, str] = {}
     last = ""
     for item in filter(None, map(str.strip, text.split(","))):

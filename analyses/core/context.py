@@ -1,4 +1,7 @@
-"""What a step may ask of whoever runs it. This base runs serially in memory; flows bring Dask and a lake."""
+"""`Context`: what a step gets from whoever runs it, namely its inputs and ways to work in parallel.
+
+The class here works serially and in memory. A run on a lake passes a subclass that uses Dask and the store.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +23,7 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 Region = Mapping[str, slice]
 BlockFunction = Callable[[Region], Mapping[str, NDArray[Any]]]
-Layout = Mapping[str, tuple[tuple[str, ...], DTypeLike]]
+Layout = Mapping[str, tuple[tuple[str, ...], DTypeLike]]  # each variable's dimensions and type, by name
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,10 @@ class Member:
 
 
 class Context:
-    """`inputs` holds, by name, the lazy Dataset or the Recording of each input that is switched on."""
+    """The third argument of an analysis: its inputs, and ways to work in parallel.
+
+    `inputs` holds, by name, the lazy Dataset or the Recording of each input that is switched on.
+    """
 
     def __init__(self, inputs: Mapping[str, Any] | None = None) -> None:
         self.inputs: Mapping[str, Any] = inputs or {}
@@ -69,7 +75,7 @@ class Context:
         blocks: Mapping[str, int],
         variables: Layout,
     ) -> dict[str, xr.Variable]:
-        """Make arrays too large for memory, a task a block, each task storing its own.
+        """Make arrays that are too large for memory. Each block is a task, which stores its own values.
 
         `sizes` gives every dimension's length, and `blocks` the block length of those that are split.
         `variables` maps a name to (dimensions, dtype); each must have every split dimension. `function`
@@ -92,15 +98,15 @@ class Context:
     def checkpoint(
         self, name: str, compute: Callable[[], Mapping[str, NDArray[Any]]]
     ) -> Mapping[str, NDArray[Any]]:
-        """`compute()`, or the arrays that it gave under this name before the run was interrupted.
+        """Call `compute` and save its arrays, or return those that an interrupted run saved under `name`.
 
-        Also for use inside a mapped function: a context can be pickled.
+        It also works inside a mapped function, since a context can be pickled.
         """
         return compute()
 
 
 class DaskContext(Context):
-    """For a plain function whose tasks are heavy enough to be worth Dask."""
+    """A context whose `map` runs on Dask, for a plain function whose tasks are heavy enough to gain."""
 
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
         return on_dask(function, items)

@@ -1,4 +1,4 @@
-"""The one declaration from which an analysis gets its flags, form, key, reuse and reference page."""
+"""Declaring an analysis. Its flags, form, key and reference page all come from this one declaration."""
 
 import inspect
 import re
@@ -21,15 +21,15 @@ Names = Sequence[str] | Callable[[Any], Sequence[str]]
 class Input:
     """Something that a step reads besides its recording. The callables get the step's own parameters.
 
-    `when` and `given` may take a second argument: those of the step's `reads` that the recording has.
+    `when` and `fixed` may take a second argument: those of the step's `reads` that the recording has.
 
     step
         The analysis whose result is read, by name; it is computed first. None reads a recording's samples.
     name
         The key in `context.inputs`; by default, `step`.
     when
-        False switches the input off.
-    given
+        A function that says whether the input is read at all.
+    fixed
         Parameters that this step fixes for the input and for the steps before it.
     recording
         The id of another recording to take the input from.
@@ -59,7 +59,7 @@ class Input:
 class Analysis:
     """A declared step. Make one with `analysis`.
 
-    Built-in steps may do more than its docstring promises: give an `Input` in place of a name, and return a
+    Built-in steps may do more than `analysis` documents: give an `Input` in place of a name, and return a
     `Source`, which is stored as a derived recording.
     """
 
@@ -94,8 +94,8 @@ class Analysis:
         """Call the function with (recording or members, parameters, context), or as many as it takes."""
         if len(arguments) > 1 and self.parameters is not self.own_parameters:
             own = {name: getattr(arguments[1], name) for name in self.own_parameters.model_fields}
-            given = arguments[1].model_fields_set & own.keys()
-            arguments = (arguments[0], self.own_parameters.model_construct(given, **own), *arguments[2:])
+            were_set = arguments[1].model_fields_set & own.keys()
+            arguments = (arguments[0], self.own_parameters.model_construct(were_set, **own), *arguments[2:])
         return call_with(self.function, *arguments)
 
 
@@ -112,7 +112,7 @@ def _with_clean(kind: type[Parameters]) -> type[Parameters]:
     return create_model(kind.__name__, __base__=(kind, SignalParameters))
 
 
-# What a cleaning may need to have decided first.
+# The steps whose results a cleaning may need. They are inputs of every step that has `clean`.
 _CLEANING_INPUTS = (
     Input(QUALITY, when=lambda parameters: bool(parameters.clean and parameters.clean.uses_quality)),
     Input(
@@ -197,6 +197,7 @@ def analysis(
         needed = [Input(item) if isinstance(item, str) else item for item in inputs]
         if issubclass(kind, SignalParameters):
             needed += _CLEANING_INPUTS
+        all_tables = [*tables, main_table] if main_table else tables
         return Analysis(
             name=name,
             version=str(version),
@@ -207,7 +208,7 @@ def analysis(
             reads=reads,
             columns=columns,
             group=group,
-            tables=tuple(dict.fromkeys([*tables, *([main_table] if main_table else [])])),
+            tables=tuple(dict.fromkeys(all_tables)),
             main_table=main_table,
             summary=summary,
             figures=figures,
@@ -217,6 +218,7 @@ def analysis(
 
 
 def _parameter_class(name: str, function: Callable[..., Any]) -> type[Parameters]:
+    """The class with which a function annotates its second argument."""
     arguments = list(inspect.signature(function).parameters.values())
     if len(arguments) < 2:
         return Parameters

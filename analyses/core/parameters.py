@@ -11,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError, model_
 from ephyslake.store.errors import UsageError, listing, unknown_name
 
 if typing.TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
+
     from ephyslake.analyses.core.recording import Recording
 
 _NUMBER = r"-?(?:\d+\.?\d*|\.\d+)"
@@ -26,7 +28,7 @@ class AddedLater:
 
 
 class Parameters(BaseModel):
-    """Subclass this, with a field a parameter. The docstring under a field is its help.
+    """The base of an analysis's parameters: one field for each, with the docstring under it as its help.
 
     Any value may come as text, from a flag, a form or a metadata column: `C3,C4` for a tuple, `8-13` for a
     pair of numbers, `alpha=8-13,beta=13-30` for a dict, `a,b;c,d` for a tuple of tuples, `none` for None.
@@ -52,7 +54,7 @@ class Parameters(BaseModel):
 
     @classmethod
     def read(cls, values: Mapping[str, Any]) -> Self:
-        """Validate, with one readable line for what is wrong."""
+        """Validate the values. What is wrong is raised as a UsageError of one readable line."""
         for name in values:
             if name not in cls.model_fields:
                 raise UsageError(unknown_name("parameter", name, cls.model_fields))
@@ -70,14 +72,16 @@ class Parameters(BaseModel):
         try:
             valid = adapter.validate_python((from_text(value, field.annotation),))
         except ValidationError as error:
-            raise UsageError(cls._explain(error.errors()[0] | {"loc": (name,)})) from None
+            problem = error.errors()[0]
+            problem["loc"] = (name,)
+            raise UsageError(cls._explain(problem)) from None
         return adapter.dump_python(valid, mode="json")[0]
 
     @classmethod
-    def _explain(cls, problem: Any) -> str:
+    def _explain(cls, problem: "ErrorDetails") -> str:
         cause = problem["msg"].removeprefix("Value error, ")
         if not problem["loc"]:
-            return str(cause)
+            return cause
         name = str(problem["loc"][0])
         if problem["type"] == "missing" and len(problem["loc"]) == 1 and name in cls.model_fields:
             kind = cls.model_fields[name].annotation
@@ -94,7 +98,7 @@ class Parameters(BaseModel):
         """Refuse, before any work, a group step whose options do not fit its recordings' metadata."""
 
     def check_recording(self, recording: "Recording") -> None:
-        """Raise at once an InputError that would otherwise come only after the earlier steps' work."""
+        """Refuse a recording that the step cannot use, before any work is spent on its earlier steps."""
 
     def is_default(self, name: str) -> bool:
         field = type(self).model_fields[name]
@@ -107,7 +111,7 @@ class Parameters(BaseModel):
 
 
 def check_bands(bands: Mapping[str, tuple[float, float]]) -> None:
-    """For a validator."""
+    """Refuse bands whose edges are negative or do not rise. It raises ValueError, for use in a validator."""
     for name, (low, high) in bands.items():
         if not 0 <= low < high:
             raise ValueError(f"band {name} runs from {low:g} to {high:g} Hz; give it rising edges from 0 up")
@@ -128,7 +132,7 @@ def is_sequence(annotation: Any) -> bool:
 
 
 def from_text(value: Any, annotation: Any) -> Any:
-    """Give text the shape that the annotation asks for; pydantic converts the leaves."""
+    """Split text into the list or dict that the annotation asks for. pydantic then converts the items."""
     kinds = alternatives(annotation)
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -153,6 +157,7 @@ def from_text(value: Any, annotation: Any) -> Any:
 
 
 def _items(value: Any, arguments: tuple[Any, ...]) -> Any:
+    """The items of a value for a tuple or list, whose type has these `arguments`."""
     if isinstance(value, int | float):
         return [value]
     if not isinstance(value, str):

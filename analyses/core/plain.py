@@ -29,16 +29,16 @@ _COLUMNS = {
 
 
 def recording_of(signal: AnySignal, **attachments: Any) -> Recording:
-    """The signal with the attachments that are not None, which are checked since a person made them."""
+    """The signal as a recording, with those `attachments` that are not None. Each table is checked."""
     if not isinstance(signal, AnySignal):
         raise UsageError(
             f"the signal is a {type(signal).__name__}; give an xarray.DataArray (channel, time) with "
             'attrs={"sfreq": ..., "units": "V"}, or ingest it and give lake.recording(id)'
         )
-    given = {name: checked_table(name, value) for name, value in attachments.items() if value is not None}
-    if "electrodes" in given:
-        given["electrodes"] = _spelt_as(given["electrodes"], as_recording(signal).source.names())
-    return Recording.of(as_recording(signal, **given))
+    tables = {name: checked_table(name, value) for name, value in attachments.items() if value is not None}
+    if "electrodes" in tables:
+        tables["electrodes"] = _spelt_as(tables["electrodes"], as_recording(signal).source.names())
+    return Recording.of(as_recording(signal, **tables))
 
 
 def _spelt_as(electrodes: pd.DataFrame, names: list[str]) -> pd.DataFrame:
@@ -54,7 +54,7 @@ def _spelt_as(electrodes: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 
 
 def checked_table(name: str, table: Any) -> Any:
-    """An attachment that a person made, in the form that a recording holds."""
+    """Check a table that a caller made, and bring it into the form that a recording holds."""
     if name not in _COLUMNS:
         return table
     if not isinstance(table, pd.DataFrame):
@@ -90,7 +90,7 @@ def chosen_labels(recording: Recording, labels: Labels) -> str | Sequence[str]:
 
 
 def share_out(options: Mapping[str, Any], *kinds: type[Parameters]) -> list[dict[str, Any]]:
-    """For each class, the options that it names. One that none of them names is an error."""
+    """Split the options among parameter classes, by name. One that no class has is an error."""
     known = [name for kind in kinds for name in kind.model_fields]
     for name in options:
         if name not in known:
@@ -99,7 +99,10 @@ def share_out(options: Mapping[str, Any], *kinds: type[Parameters]) -> list[dict
 
 
 def cleaned(recording: Recording, clean: object, ready: Mapping[str, Any] | None = None) -> Recording:
-    """The recording as `clean` makes it. The decisions that it needs are computed here, unless `ready`."""
+    """The recording with a cleaning applied.
+
+    The results of `quality` and `eye-components` that it needs are computed here, unless `ready` has them.
+    """
     cleaning = read_cleaning(clean)
     if cleaning is None:
         return recording
@@ -124,7 +127,10 @@ def for_parameters(recording: Recording, parameters: Parameters) -> Recording:
 def run_step(
     name: str, recording: Recording, options: Mapping[str, Any], ready: Mapping[str, Any] | None = None
 ) -> xr.Dataset:
-    """A built-in step after those that it reads, unless `ready`. Each takes the options that it names."""
+    """Run a built-in step in memory, after the steps that it reads. Each takes the options that it names.
+
+    `ready` holds, by step, earlier results that need not be computed.
+    """
     share_out(options, *(step.parameters for step in steps_of(name, registry.step)))
     result: xr.Dataset = _run(name, recording, options, {}, dict(ready or {}))
     return result
@@ -137,12 +143,13 @@ def _run(
     fixed: Mapping[str, Any],
     done: dict[str, Any],
 ) -> Any:
+    """Run a step after its inputs. `done` collects the results of earlier steps, so that each runs once."""
     step, inputs = registry.step(name), {}
     parameters = step.parameters.read(own_values(step, request, fixed))
-    for needed, more in active_inputs(step, parameters, set(recording.source.attachments)):
+    for needed, also_fixed in active_inputs(step, parameters, set(recording.source.attachments)):
         assert needed.step and not needed.recording, "only a lake has other recordings"
         if needed.step not in done:
-            done[needed.step] = _run(needed.step, recording, request, {**fixed, **more}, done)
+            done[needed.step] = _run(needed.step, recording, request, {**fixed, **also_fixed}, done)
         inputs[needed.key] = done[needed.step]
     result = step(as_cleaned(step, parameters, recording, inputs), parameters, Context(inputs))
     return Recording(recording.id, result) if isinstance(result, Source) else result

@@ -12,6 +12,7 @@ from ephyslake.store.model import recording as model
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+    from mne.io import BaseRaw
 
     from ephyslake.analyses.core.cleaning import CleaningLike
 
@@ -76,11 +77,14 @@ class Recording(model.Recording):
         recording = self.cleaned(clean)
         signal = recording.select(channels)
         if mask_bad:
-            usable = registry.load("signal.usable:masked")
-            signal = usable(registry.load("signal.usable:with_marks")(signal, recording))
+            masked, with_marks = (
+                registry.load("signal.usable:masked"),
+                registry.load("signal.usable:with_marks"),
+            )
+            signal = masked(with_marks(signal, recording))
         return recording.labelled(signal)
 
-    def to_mne(self, channels: Sequence[str] | None = None, *, clean: CleaningLike = None) -> Any:
+    def to_mne(self, channels: Sequence[str] | None = None, *, clean: CleaningLike = None) -> BaseRaw:
         """An `mne.io.Raw` with the events, marks, gaps, channel types and positions.
 
         Parameters
@@ -103,14 +107,14 @@ class Recording(model.Recording):
         return model.Recording.to_mne(self.cleaned(clean), channels)
 
     def cleaned(self, clean: CleaningLike) -> Recording:
-        """The same recording as `clean` makes it."""
+        """The same recording, with a cleaning applied as its samples are read."""
         if clean is None:
             return self
         from ephyslake.analyses.core.plain import cleaned
 
         return cleaned(self, clean, self.stored_decisions(clean))
 
-    def stored_decisions(self, clean: CleaningLike) -> Mapping[str, Any]:
+    def stored_decisions(self, clean: CleaningLike) -> Mapping[str, xr.Dataset]:
         """The results of `quality` and `eye-components` that need not be computed again."""
         return {}
 

@@ -24,11 +24,14 @@ _SECTION_AFTER_PARAMETERS = re.compile(r"\n\n(?!Parameters\n)[A-Z][\w ]+\n-{3,}\
 
 
 class Keyword(NamedTuple):
-    """`type` is Python source. `default` is `inspect.Parameter.empty` if the keyword is required."""
+    """One keyword of a function.
+
+    `type` is Python source. `default` is `inspect.Parameter.empty` if the keyword is required.
+    """
 
     name: str
     type: str
-    default: Any
+    default: object
     help: str
 
 
@@ -117,4 +120,5 @@ def _accepted_types(annotation: Any) -> list[str]:
 
 
 def _union(names: list[str]) -> str:
+    """The types as the text of a union, each once, with None last."""
     return " | ".join(sorted(dict.fromkeys(names), key=lambda name: name == "None"))

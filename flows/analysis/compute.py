@@ -17,7 +17,16 @@ from numpy.typing import NDArray
 
 from ephyslake.analyses.core.chains import as_cleaned, read_by_cleaning
 from ephyslake.analyses.core.cleaning import EYE_COMPONENTS, SignalParameters
-from ephyslake.analyses.core.context import BlockFunction, Context, Layout, Member, Region, regions
+from ephyslake.analyses.core.context import (
+    BlockFunction,
+    Context,
+    Item,
+    Layout,
+    Member,
+    Region,
+    Value,
+    regions,
+)
 from ephyslake.analyses.core.declaration import Analysis
 from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.analyses.core.recording import Recording
@@ -45,14 +54,17 @@ Inputs = Mapping[str, ResultEntry | Entry]
 
 
 class LakeContext(Context):
-    """Blocks are tasks of the job's executor, and write into the result's own store."""
+    """The context of a step that runs on a lake.
+
+    Its blocks are tasks on the job's executor, and write into the result's own store.
+    """
 
     def __init__(self, inputs: Mapping[str, Any], writer: GroupWriter, key: str) -> None:
         super().__init__(inputs)
         self._writer, self._key = writer, key
         self.written: dict[str, StoredArray] = {}
 
-    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
         return parallel_map(function, items)
 
     def blockwise(
@@ -84,10 +96,10 @@ class LakeContext(Context):
         with suppress(FileNotFoundError, zipfile.BadZipFile, ValueError, EOFError):
             return dict(np.load(io.BytesIO(storage.read(path)), allow_pickle=False))
         arrays: Mapping[str, Any] = compute()
-        np.savez(archive := io.BytesIO(), allow_pickle=False, **arrays)
-        with suppress(
-            OSError
-        ):  # it only saves time; another process may have finished and removed the folder
+        archive = io.BytesIO()
+        np.savez(archive, allow_pickle=False, **arrays)
+        # A checkpoint only saves time, and another process may have finished and removed its folder.
+        with suppress(OSError):
             storage.replace(path, archive.getvalue())
         return arrays
 
@@ -95,6 +107,7 @@ class LakeContext(Context):
 def _write_block(
     function: BlockFunction, arrays: Mapping[str, StoredArray], region: Region
 ) -> dict[str, dict[str, ShardRecord]]:
+    """Compute one region of each array, and write it as a shard. Returns the shards' records."""
     values, blocks = function(region), {}
     for name, array in arrays.items():
         layout = array.layout
@@ -108,6 +121,8 @@ def _write_block(
 
 
 class _DeclaredColumns(dict[str, Any]):
+    """A recording's metadata as an analysis sees it: reading a column that it did not declare is an error."""
+
     def __init__(self, metadata: Mapping[str, Any], declared: Sequence[str]) -> None:
         super().__init__({column: metadata[column] for column in declared if column in metadata})
         self._declared = declared
@@ -123,7 +138,10 @@ class _DeclaredColumns(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Computation:
-    """A built-in analysis travels as its name, and a lab's own as itself."""
+    """A picklable job that runs one step and publishes its result.
+
+    A built-in `analysis` is sent as its name. A lab's own is sent whole, since a worker may lack its file.
+    """
 
     store: LakeStore
     analysis: Analysis | str
@@ -136,9 +154,8 @@ class Computation:
         started, result, storage = time.perf_counter(), self.result, self.store.storage
         with collect_warnings() as messages:
             try:
-                with new_group(
-                    storage, f"results/{result.analysis}", result.key[:12], result.owner
-                ) as writer:
+                folder = f"results/{result.analysis}"
+                with new_group(storage, folder, result.key[:12], result.owner) as writer:
                     writer.about = {
                         "analysis": result.analysis,
                         "recordings": result.recordings,
@@ -210,11 +227,13 @@ class Computation:
         return replace(result, store=samples, derived={"summary": summarise(source), "found": found})
 
     def _recording(self, analysis: Analysis, entry: Entry, also: Iterable[str] = ()) -> Recording:
+        """Open a recording with only the attachments and columns that are declared, or in `also`."""
         opened = self.store.open_entry(entry, {*names_of(analysis.reads, self.parameters), *also})
         metadata = _DeclaredColumns(entry.metadata, names_of(analysis.columns, self.parameters))
         return Recording(opened.id, opened.source, metadata)
 
     def _open(self, analysis: Analysis, source: ResultEntry | Entry, entry: Entry) -> xr.Dataset | Recording:
+        """Open one input for `entry`: another recording, an earlier result or a derived recording."""
         if isinstance(source, Entry):
             return Recording.of(self.store.open_entry(replace(source, metadata={}), allowed=()))
         assert source.store is not None
@@ -225,6 +244,7 @@ class Computation:
 
 
 def _warn_of_unheeded(recording: Recording) -> None:
+    """Warn that a lab's analysis never looked at the recording's bad spans, if it has any."""
     if count := len(recording.bad_spans):
         warn(
             f"{recording.id}: has {counted(count, 'bad span')}, which this analysis did not ask for; "
@@ -233,13 +253,15 @@ def _warn_of_unheeded(recording: Recording) -> None:
 
 
 def _computed_here(dataset: xr.Dataset) -> xr.Dataset:
+    """The Dataset with its Dask arrays computed, if they are small."""
     lazy = {name: variable for name, variable in dataset.data_vars.items() if variable.chunks}
     if not lazy or sum(variable.nbytes for variable in lazy.values()) > 2**27:
-        return dataset  # the large are computed a shard at a time, as they are written
+        return dataset  # large ones are computed a shard at a time, as they are written
     return dataset.assign(xr.Dataset(lazy).compute().data_vars)
 
 
 def _with_units(dataset: xr.Dataset) -> xr.Dataset:
+    """The Dataset with `units` on every variable. It warns of floats that have none."""
     dataset = dataset.copy()
     bare = {name: dataset.variables[name] for name in dataset.data_vars if "units" not in dataset[name].attrs}
     if numeric := [name for name, variable in bare.items() if variable.dtype.kind in "fc"]:

@@ -1,8 +1,8 @@
 """Cleaning a lake's recording outside an analysis: for a notebook, an export or the viewer."""
 
-from typing import Any
+import xarray as xr
 
-from ephyslake.analyses.core.cleaning import EYE_COMPONENTS, QUALITY, CleaningLike, read_cleaning
+from ephyslake.analyses.core.cleaning import EYE_COMPONENTS, QUALITY, Cleaning, CleaningLike, read_cleaning
 from ephyslake.analyses.core.plain import cleaned
 from ephyslake.analyses.core.recording import Recording
 from ephyslake.flows.analysis.plan import Planner
@@ -12,12 +12,15 @@ from ephyslake.store.zarrio.dataset import open_dataset
 from ephyslake.store.zarrio.group import open_group
 
 
-def stored_decisions(store: LakeStore, entry: Entry, clean: CleaningLike) -> dict[str, Any]:
-    """The current results that the cleaning needs, by step, as far as the lake has them."""
-    cleaning, requests = read_cleaning(clean), {}
-    if cleaning and cleaning.ica:
+def stored_decisions(store: LakeStore, entry: Entry, clean: CleaningLike) -> dict[str, xr.Dataset]:
+    """The current results of `quality` and `eye-components` that the cleaning needs and the lake has."""
+    cleaning = read_cleaning(clean)
+    if cleaning is None:
+        return {}
+    requests: dict[str, dict[str, Cleaning]] = {}
+    if cleaning.ica:
         requests[EYE_COMPONENTS] = {"clean": cleaning}
-    if cleaning and cleaning.uses_quality:
+    if cleaning.uses_quality:
         requests[QUALITY] = {}
     found = {}
     for step, request in requests.items():
@@ -30,5 +33,5 @@ def stored_decisions(store: LakeStore, entry: Entry, clean: CleaningLike) -> dic
 
 
 def open_cleaned(store: LakeStore, entry: Entry, clean: CleaningLike) -> Recording:
-    """The recording as `clean` makes it. A decision that is not stored is computed, and not kept."""
+    """Open a recording with a cleaning. A result that it needs and the lake lacks is computed in memory."""
     return cleaned(Recording.of(store.open_entry(entry)), clean, stored_decisions(store, entry, clean))

@@ -7,6 +7,7 @@ from ephyslake.store.catalog.lake import LakeStore
 
 
 def derived_entry(result: ResultEntry, *, asked: bool = False) -> Entry:
+    """The entry of the derived recording that a result is."""
     parent = result.recordings[0]
     return Entry(
         id=f"{parent}@{result.analysis}",

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ephyslake.analyses.core.declaration import Analysis
 
 ENTRY_POINTS = "ephyslake.analyses"
-_own: dict[str, Analysis] = {}
+_own: dict[str, Analysis] = {}  # the lab's analyses that this process has loaded
 
 
 def available() -> list[str]:
@@ -38,8 +38,7 @@ def is_built_in(name: str) -> bool:
 
 def find(name: str) -> Analysis:
     if is_built_in(name):
-        found: Analysis = registry.load(registry.steps()[name])
-        return found
+        return registry.step(name)
     if name not in _own:
         for point in entry_points(group=ENTRY_POINTS, name=name):
             try:
@@ -58,7 +57,7 @@ def find(name: str) -> Analysis:
 
 
 def find_if_known(name: str) -> Analysis | None:
-    """Results can be read without the code that made them."""
+    """Like `find`, but None for an unknown analysis. Its results can be read without its code."""
     with suppress(UsageError):
         return find(name)
     return None
@@ -136,12 +135,14 @@ def load_plugin(path: Path) -> list[str]:
 
 
 def _lies_beside(module: ModuleType, path: Path) -> bool:
+    """Whether a module is a file or package in the same folder as the plugin at `path`."""
     top = path.parent / module.__name__.partition(".")[0]
     file = Path(getattr(module, "__file__", None) or "/")
     return file.suffix == ".py" and (file == top.with_suffix(".py") or file.is_relative_to(top))
 
 
 def _register_module(module: ModuleType, sources: list[ModuleType]) -> list[str]:
+    """Add the analyses that a module declares. The code of all `sources` enters their versions."""
     import cloudpickle
 
     from ephyslake.analyses.core.declaration import Analysis

@@ -9,14 +9,19 @@ from ephyslake.store.errors import InputError
 _FIELD = re.compile(r"\{(\w[\w .-]*)\}")
 
 
-def columns_in(value: Any) -> list[str]:
+def columns_in(value: object) -> list[str]:
+    """The columns that the templates in a value name, at any depth."""
     if isinstance(value, str):
         return _FIELD.findall(value)
-    items = value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else ()
-    return [column for item in items for column in columns_in(item)]
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return [column for item in value for column in columns_in(item)]
+    return []
 
 
 def fill(value: Any, text: Mapping[str, str]) -> Any:
+    """The value with each `{column}` replaced by a recording's metadata `text`."""
     for column in columns_in(value):
         if column not in text:
             raise InputError(

@@ -1,4 +1,4 @@
-"""A job's blocks as tasks of one of Dask's local schedulers."""
+"""Running the blocks of a job as tasks on one of Dask's local schedulers."""
 
 import math
 import threading
@@ -11,7 +11,7 @@ from typing import Any
 from dask.local import get_sync
 from dask.task_spec import Task
 
-from ephyslake.flows.execution.jobs import Progress, spreading, stop_if_cancelled, task_name
+from ephyslake.flows.execution.jobs import Item, Progress, Value, spreading, stop_if_cancelled, task_name
 
 Get = Callable[..., Any]  # a Dask scheduler: called with a graph and the keys that are wanted
 Hooks = tuple[Any, ...]  # a Dask callback: its start, start_state, pretask, posttask and finish functions
@@ -21,11 +21,11 @@ _BLOCKS_PER_WORKER = 4  # in one graph. Dask holds a graph's values until its en
 _counting = threading.Lock()
 
 
-def _sort_ready(_: Any, state: dict[str, Any]) -> None:
+def _sort_ready(_: object, state: dict[str, Any]) -> None:
     state["ready"].sort(key=lambda key: key[-1], reverse=True)  # Dask takes them from the end
 
 
-# Starts tasks by the number that ends their keys. Results are wanted in that order, and files read so.
+# Starts tasks by the number that ends their keys. Results are wanted, and files are read, in that order.
 START_IN_ORDER: Hooks = (None, _sort_ready, None, None, None)
 
 
@@ -45,20 +45,22 @@ class LocalBlocks:
     closed: threading.Event | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A job that is sent to another process leaves the scheduler behind, and uses that process alone."""
+        """Pickle it without its scheduler. In another process, the job computes its blocks one by one."""
         return LocalBlocks, (self.step, self.item)
 
     def cancelled(self) -> bool:
         return self.closed is not None and self.closed.is_set()
 
-    def compute(self, graph: Any, keys: Any, *callbacks: Hooks) -> Any:
-        # A task that waited for more tasks of its own pool could wait for ever, so it computes them itself.
+    def compute(self, graph: object, keys: object, *callbacks: Hooks) -> Any:
+        """Compute a Dask graph on the job's scheduler."""
+        # A task that waited for more tasks of its own pool could wait for ever, so nested work is serial.
         with spreading(LocalBlocks(self.step, self.item, closed=self.closed)):
             if self.callbacks is None:
                 return self.get(graph, keys)
             return self.get(graph, keys, callbacks=[*self.callbacks, *callbacks])
 
-    def spread(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    def spread(self, function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+        """`function` of each item, in order. The items go to Dask in small graphs, one after another."""
         name, size = task_name(f"{self.step}-block"), _BLOCKS_PER_WORKER * self.workers
         tally = _Tally(f"{self.step} {self.item}", len(items), self.progress)
 
@@ -70,7 +72,7 @@ class LocalBlocks:
             return graph
 
         graphs = map(graph_from, range(0, len(items), size))
-        # Leaving this waits for the blocks that are writing: they must end before their store is removed.
+        # Leaving the `with` waits for running blocks, which must end before their store is removed.
         with ThreadPoolExecutor(2, "ephyslake-scheduler") as schedulers:
             if self.workers > 1 and len(items) > size and self.callbacks is not None:
                 batches = self._overlapping(graphs, schedulers)
@@ -82,7 +84,7 @@ class LocalBlocks:
                         raise error
                     yield value
             finally:
-                tally.last_wanted = -1
+                tally.last_wanted = -1  # blocks that have not started are skipped
 
     def _overlapping(self, graphs: Iterable[Graph], schedulers: ThreadPoolExecutor) -> Iterator[Any]:
         """Each graph's values. The next graph begins with the last task of this one, so no worker idles."""
@@ -102,7 +104,7 @@ class LocalBlocks:
         """A future of the graph's values, and an event that is set once all its tasks have started."""
         all_started = threading.Event()
 
-        def at_task(_: Any, __: Any, state: dict[str, Any]) -> None:
+        def at_task(_: object, __: object, state: dict[str, Any]) -> None:
             if not state["ready"]:
                 all_started.set()
 
@@ -114,7 +116,7 @@ class LocalBlocks:
 
 @dataclass
 class _Tally:
-    """What the blocks of one `spread` share: how many are done, and which are still wanted."""
+    """What the blocks of one `map` share: how many are done, and which are still wanted."""
 
     label: str
     total: int
@@ -124,12 +126,12 @@ class _Tally:
 
 
 def run_block(
-    function: Callable[[Any], Any], item: Any, number: int, tally: _Tally
-) -> tuple[Any, Exception | None]:
-    """The block's value or its error.
+    function: Callable[[Item], Value], item: Item, number: int, tally: _Tally
+) -> tuple[Value | None, Exception | None]:
+    """Compute one block, and return its value or its error.
 
-    Were the error raised here, Dask would return while other blocks still write, and with whichever
-    error came first in time.
+    If the error were raised here, Dask would return while other blocks still write. It would also report
+    the error that came first in time, which differs from run to run.
     """
     if number > tally.last_wanted:
         return None, None

@@ -1,4 +1,7 @@
-"""Checking that a cluster's worker can do our work: the same version of ephyslake, and sight of the lake."""
+"""Checking that a cluster's worker can do our work: it needs the same ephyslake, and access to the lake.
+
+A worker that fails the check is called unfit.
+"""
 
 import secrets
 from collections.abc import Callable, Mapping

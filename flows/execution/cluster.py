@@ -13,18 +13,28 @@ from distributed import Client, KilledWorker, get_worker, worker_client
 
 from ephyslake.flows.execution import threads
 from ephyslake.flows.execution.checks import checked_call, describe_unfit, refusal
-from ephyslake.flows.execution.jobs import Attempt, ClusterError, Job, Progress, attempt, describe, spreading
+from ephyslake.flows.execution.jobs import (
+    Attempt,
+    ClusterError,
+    Item,
+    Job,
+    Progress,
+    Value,
+    attempt,
+    describe,
+    spreading,
+)
 from ephyslake.flows.execution.submitting import Call, ClusterLostError, Submitter
 from ephyslake.store.errors import EphyslakeError
 from ephyslake.store.storage import Storage
 
-_SHARE_FROM = 2**20  # a function that holds more bytes goes to each worker once, past the scheduler
+_SHARE_FROM = 2**20  # a pickled function of more bytes is sent to each worker once, and not with each task
 _KILLED = "its workers died again and again; give them more memory, or under SLURM more time"
 _DATA_LOST = "a worker left with its data; run this again"
 
 
 class WorkerError(EphyslakeError, OSError):
-    """A block was lost with its worker. As an OSError, it counts as a passing fault."""
+    """A block was lost with its worker. It is an OSError, so that it counts as a transient fault."""
 
 
 class ClusterExecutor:
@@ -108,7 +118,7 @@ class ClusterExecutor:
         except ClusterLostError:
             raise
         except Exception as error:
-            self._submitter.fit_workers()  # says so if the scheduler is gone
+            self._submitter.fit_workers()  # raises if the scheduler is gone
             return Attempt(error=f"the cluster failed: {describe(error)}", passing=True)
         self._submitter.unfit.update(unfit)
         return ended
@@ -136,7 +146,7 @@ class _Blocks:
     wait_s: float
     unfit: dict[str, str]
 
-    def spread(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    def spread(self, function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
         worker = get_worker()
         # The job gives up its thread while it waits. Blocks go first, so that jobs end before others begin.
         with worker_client() as client:
@@ -162,9 +172,9 @@ class _Blocks:
 
 
 def _run_job(job: Job, blocks: _Blocks) -> tuple[Attempt, dict[str, str]]:
-    """The job's attempt, and the workers that refused its blocks."""
+    """Run a job on a worker. Returns its attempt, and the workers that refused its blocks."""
 
-    def work() -> Any:
+    def work() -> object:
         try:
             return job.work()
         except KilledWorker:  # of a block, or of a task of the analysis's own
@@ -178,6 +188,6 @@ def _run_job(job: Job, blocks: _Blocks) -> tuple[Attempt, dict[str, str]]:
     return ended, blocks.unfit
 
 
-def _run_block(function: Callable[[Any], Any], item: Any) -> Any:
+def _run_block(function: Callable[[Item], Value], item: Item) -> Value:
     _limit_threads()
     return function(item)

@@ -17,19 +17,21 @@ from ephyslake.store.errors import UsageError
 from ephyslake.store.storage import Storage
 
 if TYPE_CHECKING:
+    from distributed import Client, LocalCluster
+
     from ephyslake.flows.execution.graphs import Observers
 
-_PROCESSES_FROM = 100  # this many jobs repay starting processes
+_PROCESSES_FROM = 100  # from this many jobs on, it pays to start processes
 _CONNECT_S = 15
 _FIRST_WORKER_S = 60  # outside SLURM, a scheduler without workers is more likely a mistake than a queue
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cluster:
-    """Where to compute: `[cluster]` in a study file.
+    """The settings for where to compute: `[cluster]` in a study file.
 
-    `processes` None means: for many jobs, if `may_spawn`. A library may not spawn unasked, because that
-    runs its caller's script again.
+    If `processes` is None, they are used for many jobs, but only if `may_spawn` is set. A library must not
+    start processes unasked, because each would run its caller's script again.
     """
 
     workers: int | None = None
@@ -73,6 +75,7 @@ class LazyExecutor:
             self._observers.close()
 
     def start(self, n_jobs: int) -> DaskExecutor:
+        """The executor for this many jobs. Each kind is started once, and then kept."""
         with self._lock:
             kind, scheduler = self._choose(n_jobs)
             if kind not in self._started:
@@ -80,7 +83,7 @@ class LazyExecutor:
             return self._started[kind]
 
     def _choose(self, n_jobs: int) -> tuple[str, Any]:
-        """The kind of executor, and the client or the scheduler that Dask's own settings give it."""
+        """The kind of executor to use, and the client or scheduler that Dask's own settings give it."""
         from ephyslake.flows.execution.routing import configured_scheduler, default_client
 
         cluster = self._cluster
@@ -102,7 +105,9 @@ class LazyExecutor:
         if setting is not None:
             return "configured", setting
         many = n_jobs >= _PROCESSES_FROM and self._workers() > 1
-        return "processes" if many and cluster.processes is None and cluster.may_spawn else "threads", None
+        if many and cluster.processes is None and cluster.may_spawn:
+            return "processes", None
+        return "threads", None
 
     def _workers(self) -> int:
         import dask.config
@@ -124,7 +129,7 @@ class LazyExecutor:
             return ProcessExecutor(self._workers(), self._observers)
         return ThreadExecutor(self._workers(), self._observers, self._progress)
 
-    def _connect(self, client: Any) -> DaskExecutor:
+    def _connect(self, client: Client | None) -> DaskExecutor:
         from ephyslake.flows.execution.cluster import ClusterExecutor
 
         cluster, owned = self._cluster, ExitStack()
@@ -140,7 +145,8 @@ class LazyExecutor:
             raise
         return executor
 
-    def _new_client(self, owned: ExitStack) -> Any:
+    def _new_client(self, owned: ExitStack) -> Client:
+        """Connect to the scheduler, or start a cluster. Whatever must be closed later goes into `owned`."""
         from distributed import Client
 
         cluster = self._cluster
@@ -164,14 +170,18 @@ class LazyExecutor:
         return client
 
 
-def _client_in(setting: Any) -> Any:
+def _client_in(setting: object) -> Client | None:
     """The `distributed.Client` that a scheduler setting is, or whose `get` it is; else None."""
     owner = getattr(setting, "__self__", setting)
-    distributed = sys.modules.get("distributed")
-    return owner if distributed and isinstance(owner, distributed.Client) else None
+    if "distributed" not in sys.modules:  # then there is none, and the import is slow
+        return None
+    from distributed import Client
+
+    return owner if isinstance(owner, Client) else None
 
 
-def _configured(setting: Any, workers: int) -> DaskExecutor:
+def _configured(setting: object, workers: int) -> DaskExecutor:
+    """The executor for a scheduler that the user has set in `dask.config`."""
     from dask.base import get_scheduler
     from dask.local import get_sync
 
@@ -187,7 +197,7 @@ def _configured(setting: Any, workers: int) -> DaskExecutor:
     return ConfiguredExecutor(get, workers, nests=not isinstance(setting, concurrent.futures.Executor))
 
 
-def _local_cluster(workers: int) -> Any:
+def _local_cluster(workers: int) -> LocalCluster:
     from distributed import LocalCluster
 
     return LocalCluster(

@@ -1,16 +1,15 @@
-"""A step's jobs as one Dask graph, whose results are handed on as they come."""
+"""Running a step's jobs as one Dask graph, and yielding each result as soon as it is there."""
 
 import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 from dask.callbacks import local_callbacks
 from dask.task_spec import Task
 
-from ephyslake.flows.execution.blocks import START_IN_ORDER, Graph, Hooks, LocalBlocks
+from ephyslake.flows.execution.blocks import START_IN_ORDER, Get, Graph, Hooks, LocalBlocks
 from ephyslake.flows.execution.jobs import Attempt, Job, attempt, spreading, task_name
 from ephyslake.flows.execution.routing import routed_to_jobs
 
@@ -32,9 +31,7 @@ def job_graph(jobs: Mapping[int, Job], blocks_of: Callable[[Job], LocalBlocks]) 
     return graph
 
 
-def as_finished(
-    get: Callable[..., Any], graph: Graph, callbacks: Sequence[Hooks]
-) -> Iterator[tuple[int, Attempt]]:
+def as_finished(get: Get, graph: Graph, callbacks: Sequence[Hooks]) -> Iterator[tuple[int, Attempt]]:
     """Compute the graph with one of Dask's local schedulers, and yield each job's number and attempt.
 
     The scheduler runs in a thread, so that the caller can publish results meanwhile.
@@ -42,7 +39,7 @@ def as_finished(
     results: queue.Queue[tuple[int, Attempt] | BaseException | None] = queue.Queue(_MOST_UNREAD)
     abandoned = threading.Event()
 
-    def hand_on(key: tuple[str, str, int], ended: Attempt, *_: Any) -> None:
+    def hand_on(key: tuple[str, str, int], ended: Attempt, *_: object) -> None:
         if abandoned.is_set():
             raise CancelledError
         results.put((key[2], ended))
@@ -85,12 +82,12 @@ class Observers:
     """
 
     def __init__(self) -> None:
-        self._held = ExitStack()
-        self._callbacks: list[Hooks] = list(self._held.enter_context(local_callbacks()))
+        self._restore = ExitStack()
+        self._callbacks: list[Hooks] = list(self._restore.enter_context(local_callbacks()))
         self._in_use = threading.Lock()
 
     def close(self) -> None:
-        self._held.close()
+        self._restore.close()
 
     @contextmanager
     def lent(self) -> Iterator[tuple[list[Hooks], list[Hooks]]]:
@@ -98,15 +95,15 @@ class Observers:
         if not self._in_use.acquire(blocking=False):  # under Prefect, several graphs run at once
             yield [], []
             return
-        states: list[Any] = []
+        states: list[object] = []
 
-        def keep_state(_: Any, state: Any) -> None:
+        def keep_state(_: object, state: object) -> None:
             states.append(state)
 
         def for_blocks(hooks: Hooks) -> Hooks:
             _, _, pretask, posttask, _ = hooks
 
-            def before(key: Any, graph: Any, _: Any) -> None:
+            def before(key: object, graph: object, _: object) -> None:
                 pretask(key, graph, states[0])  # a progress bar keeps counting the jobs
 
             return None, None, before if pretask else None, posttask, None

@@ -1,4 +1,8 @@
-"""A job is one step on one item. It runs in a task, and may spread blocks of its work over more tasks."""
+"""Jobs, and the interfaces of the executors that run them.
+
+A job is one step on one item. It runs in a Dask task, and may split its work into blocks, which are further
+tasks.
+"""
 
 import secrets
 import time
@@ -7,12 +11,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from ephyslake.store.errors import EphyslakeError, Skip, UsageError, collect_warnings, warn
 
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 # Called with a label, how many are done and how many there are.
 Progress = Callable[[str, int, int], None]
 
@@ -32,7 +38,10 @@ class Job:
 
 @dataclass(frozen=True, kw_only=True)
 class Attempt:
-    """How a job ended: with a value, a skip (`code`) or an `error`. A `passing` fault is worth a retry."""
+    """How a job ended: with a `value` or an `error`.
+
+    An error with a `code` is a skip. A `transient` one, such as a network fault, is worth another try.
+    """
 
     value: Any = None
     error: str = ""
@@ -44,6 +53,8 @@ class Attempt:
 
 
 class Executor(Protocol):
+    """Runs jobs, wherever that is."""
+
     def run(self, jobs: Sequence[Job]) -> Iterator[Attempt]:
         """Each job's attempt, in order."""
 
@@ -51,16 +62,20 @@ class Executor(Protocol):
 
 
 class DaskExecutor(Executor, Protocol):
+    """An executor that runs its jobs on Dask itself, as opposed to one that wraps another."""
+
     def slots(self) -> int:
         """How many tasks can run at once."""
 
 
 class Spreader(Protocol):
-    """What the executor gives a running job."""
+    """Runs the blocks of one job. The executor gives each running job one."""
 
-    def spread(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]: ...
+    def spread(self, function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+        """`function` of each item, computed in parallel and yielded in order."""
 
-    def cancelled(self) -> bool: ...
+    def cancelled(self) -> bool:
+        """Whether the run has been stopped, so that the job should end."""
 
 
 _spreader: ContextVar[Spreader | None] = ContextVar("spreader", default=None)
@@ -68,6 +83,7 @@ _spreader: ContextVar[Spreader | None] = ContextVar("spreader", default=None)
 
 @contextmanager
 def spreading(spreader: Spreader | None) -> Iterator[None]:
+    """Make this the block runner of the code inside the `with`."""
     token = _spreader.set(spreader)
     try:
         yield
@@ -76,7 +92,7 @@ def spreading(spreader: Spreader | None) -> Iterator[None]:
 
 
 def current_spreader() -> Spreader | None:
-    """That of the job which is calling, or None outside a job."""
+    """The block runner of the job that is calling, or None outside a job."""
     return _spreader.get()
 
 
@@ -90,8 +106,8 @@ def stop_if_cancelled() -> None:
         raise CancelledError
 
 
-def parallel_map(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    """Inside a job, `function` of each item on the job's executor, in order."""
+def parallel_map(function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
+    """`function` of each item, in order. Inside a job, the items are blocks on the job's executor."""
     blocks, spreader = list(items), _spreader.get()
     if spreader is None or len(blocks) < 2:
         yield from map(function, blocks)
@@ -102,24 +118,23 @@ def parallel_map(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterat
         yield value
 
 
-def _with_warnings(function: Callable[[Any], Any], item: Any) -> tuple[Any, list[str]]:
+def _with_warnings(function: Callable[[Item], Value], item: Item) -> tuple[Value, list[str]]:
     with collect_warnings() as messages:
         return function(item), messages
 
 
-def attempt(work: Callable[[], Any]) -> Attempt:
-    """One bad item never stops a batch, so every error becomes a value here."""
+def attempt(work: Callable[[], object]) -> Attempt:
+    """Call `work`, and return its value or its error, so that one bad item never stops a batch."""
     started = time.perf_counter()
     with collect_warnings() as messages:
-        ending: dict[str, Any]
         try:
-            ending = {"value": work()}
+            ended = Attempt(value=work())
         except Skip as skip:
-            ending = {"code": skip.code, "error": skip.message}
+            ended = Attempt(code=skip.code, error=skip.message)
         except Exception as error:
-            passing = isinstance(error, OSError | MemoryError) and not isinstance(error, FileNotFoundError)
-            ending = {"error": describe(error), "passing": passing, "trace": traceback.format_exc()}
-    return Attempt(**ending, warnings=messages, duration_s=time.perf_counter() - started)
+            transient = isinstance(error, OSError | MemoryError) and not isinstance(error, FileNotFoundError)
+            ended = Attempt(error=describe(error), passing=transient, trace=traceback.format_exc())
+    return replace(ended, warnings=messages, duration_s=time.perf_counter() - started)
 
 
 def describe(error: BaseException) -> str:

@@ -54,7 +54,7 @@ class ThreadExecutor:
 class ConfiguredExecutor:
     """Runs jobs on the scheduler `get`, from the caller's thread.
 
-    If it `nests`, blocks go there too. Otherwise each job computes its own, on Dask's synchronous scheduler.
+    If `nests` is set, blocks go there too. Otherwise each job computes its own blocks, one by one.
     """
 
     def __init__(self, get: Get, workers: int, nests: bool) -> None:
@@ -72,7 +72,7 @@ class ConfiguredExecutor:
         return self._workers
 
     def close(self) -> None:
-        """The scheduler is its user's, and stays as it is."""
+        """Do nothing: the scheduler belongs to the user."""
 
     def _blocks_of(self, job: Job) -> LocalBlocks:
         if self._nests:

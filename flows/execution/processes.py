@@ -1,6 +1,7 @@
 """Running many small jobs on this machine: Dask's local scheduler over a pool of processes.
 
-Such jobs spend their time in Python, which threads cannot share, and a `LocalCluster` costs as much again.
+Such jobs spend their time in Python, which threads cannot run in parallel. A `LocalCluster` could, but its
+overhead is as large as the jobs.
 """
 
 import multiprocessing
@@ -40,12 +41,17 @@ class ProcessExecutor:
 
     def close(self) -> None:
         for pool in (self._pool, self._spare):
-            for process in list(pool._processes.values()) if pool._pending_work_items else ():
-                process.terminate()  # nothing that it has not published counts
+            if pool._pending_work_items:
+                for process in list(pool._processes.values()):
+                    process.terminate()  # this is safe: a result counts only once it is published
             pool.shutdown()
 
     def _surviving_deaths(self, left: dict[int, Job]) -> Iterator[tuple[int, Attempt]]:
-        """A process that dies breaks its pool. Each started job is tried alone, to find the cause."""
+        """Run the jobs, and carry on if a process dies.
+
+        A death breaks the whole pool. So each job that had started is run again alone, to find the one at
+        fault.
+        """
         while left:
             pool = self._pool
             try:
@@ -76,7 +82,7 @@ class ProcessExecutor:
 
 
 def _new_pool(workers: int) -> ProcessPoolExecutor:
-    """Its processes start with its first job."""
+    """A pool of processes, which start only with its first job."""
     return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
 
 

@@ -3,7 +3,7 @@
 A record is `runs/ID.json`, with a row for each item. Two rules bound their size:
 
 - Long lists of reused or skipped items are kept for the latest run of each command only, in `runs/latest/`.
-  A record itself holds their numbers.
+  A record itself holds only their counts.
 - Of the runs that computed nothing, only the last few of each command are kept. Their names say so.
 """
 
@@ -54,18 +54,18 @@ def shrink_records(storage: Storage) -> None:
     """Apply the two rules to the records of an earlier release, which listed every item of every run."""
     for name in _names(storage):
         stored = _read(storage, f"{FOLDER}/{name}")
-        if (
-            stored
-            and "left_out" not in stored
-            and _write(storage, _record_of(stored), is_latest=False) != name
-        ):
+        if not stored or "left_out" in stored:  # only today's records have that key
+            continue
+        new_name = _write(storage, _record_of(stored), is_latest=False)
+        if new_name != name:
             storage.delete(f"{FOLDER}/{name}")
     _prune_idle(storage)
 
 
 def read_records(storage: Storage, last: int | None = None) -> Iterator[Record]:
     """All the records, or the `last` few, oldest first."""
-    for name in _names(storage)[-last if last else 0 :]:
+    names = _names(storage)
+    for name in names[-last:] if last else names:
         if stored := _read(storage, f"{FOLDER}/{name}"):
             yield _record_of(stored)
 
@@ -82,7 +82,7 @@ def _record_of(stored: dict[str, Any]) -> Record:
 
 
 def _write(storage: Storage, record: Record, is_latest: bool) -> str:
-    """Store a record that has all its rows, and give its file's name."""
+    """Store a record that still has all its rows, by the two rules above. Returns its file's name."""
     tag, counts = digest(record.command)[:8], record.counts()
     long = {status: counts[status] for status in ("reused", "skipped") if counts[status] > _MOST_ROUTINE_ROWS}
     routine = [row for row in record.rows if row[_STATUS] in long]
@@ -102,6 +102,7 @@ def _write(storage: Storage, record: Record, is_latest: bool) -> str:
 
 
 def _prune_idle(storage: Storage) -> None:
+    """Delete all but the last few records of each command's runs that computed nothing."""
     later: Counter[str] = Counter()
     for name in reversed(_names(storage)):
         if command := name.partition(_IDLE)[2]:
@@ -111,7 +112,7 @@ def _prune_idle(storage: Storage) -> None:
 
 
 def _names(storage: Storage) -> list[str]:
-    """A name begins with the second in which its run started."""
+    """The records' file names, oldest first. Each begins with the second in which its run started."""
     files = storage.files(FOLDER)
     names = [name for name in files if name.endswith(".json") and not name.startswith(".")]
     return sorted(names, key=lambda name: (name[:17], files[name].modified))

@@ -37,9 +37,10 @@ class BatchError(EphyslakeError):
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """What became of one step on one item. In a dry run, work to do is `new` or `stale`.
+    """What became of one step on one item: a row of a run's report.
 
-    `metadata` is shown, and left out of the record, which outlives a recording's removal.
+    `status` is one of `STATUSES`; in a dry run, work to do is `new` or `stale`. `metadata` is shown, but
+    is not stored, since the record of a run outlives the removal of a recording.
     """
 
     step: str
@@ -55,7 +56,12 @@ class Outcome:
 
     @classmethod
     def of(cls, step: str, item: str, attempt: Attempt, key: str = "") -> Self:
-        status = "skipped" if attempt.code else "failed" if attempt.error else "computed"
+        if attempt.code:
+            status = "skipped"
+        elif attempt.error:
+            status = "failed"
+        else:
+            status = "computed"
         return cls(
             step=step,
             recording=item,
@@ -71,9 +77,10 @@ class Outcome:
 
 @dataclass
 class Run:
-    """Use it as a context: the record is written at the end, also after an interruption.
+    """One command's work on a lake: its executor, and the outcome of each item.
 
-    A dry run changes nothing, and keeps in `planned` the recordings that it would have ingested.
+    Use it in a `with`, at whose end the record is written, also after an interruption. A dry run changes
+    nothing, and keeps in `planned` the recordings that it would have ingested.
     """
 
     store: LakeStore
@@ -112,6 +119,7 @@ class Run:
                 write_record(self.store.storage, self.command, self.started, rows)
 
     def execute(self, label: str, jobs: Sequence[Job]) -> Iterator[Attempt]:
+        """Run the jobs, and yield their attempts in order. Progress is shown under `label`."""
         if jobs:
             self.store.require_writable()
         if jobs and self.progress:
@@ -132,18 +140,20 @@ class Run:
 
     def warnings(self) -> list[str]:
         """Each warning once, with the first step that gave it and the items that it is about."""
-        items: dict[str, tuple[str, dict[str, None]]] = {}
+        first_step: dict[str, str] = {}
+        items: dict[str, list[str]] = {}
         for outcome in self.outcomes:
-            step = "" if outcome.step == "ingest" else f"{outcome.step} "
             for message in outcome.warnings:
-                items.setdefault(message, (step, {}))[1][outcome.recording] = None
-        return [
-            *(f"{step}{listing(who, 3)}: {message}" for message, (step, who) in items.items()),
-            *self.notes,
+                first_step.setdefault(message, "" if outcome.step == "ingest" else f"{outcome.step} ")
+                items.setdefault(message, []).append(outcome.recording)
+        lines = [
+            f"{first_step[message]}{listing(dict.fromkeys(ids), 3)}: {message}"
+            for message, ids in items.items()
         ]
+        return lines + self.notes
 
     def conclude(self) -> None:
-        """For a Python caller: give the warnings, and raise if anything failed."""
+        """Issue the run's warnings, and raise a BatchError if anything failed. For callers in Python."""
         for message in self.warnings():
             warn(message)
         if self.failures:
@@ -168,12 +178,12 @@ def open_failures(store: LakeStore) -> pd.DataFrame:
     """
     failed: dict[tuple[str, str], tuple[Record, Row]] = {}
     for record in read_records(store.storage, _RECENT_RUNS):
+        # The long lists hold no failures, so they are read only if there is a failure that they could end.
         rows = [*long_lists(store.storage, record), *record.rows] if failed else record.rows
-        for item, (earlier, _) in list(failed.items()):
-            if earlier.command == record.command and (
-                record.command.startswith("run ") or item[1] == "(all)"
-            ):
-                del failed[item]
+        is_study = record.command.startswith("run ")
+        for (step, recording), (earlier, _) in list(failed.items()):
+            if earlier.command == record.command and (is_study or recording == "(all)"):
+                del failed[step, recording]
         for row in rows:
             step, recording, status = row[:3]
             if status == "failed":

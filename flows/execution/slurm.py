@@ -1,11 +1,13 @@
 """A Dask cluster of SLURM jobs, in which a job that ends is replaced."""
 
+from __future__ import annotations
+
 import signal
 import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dask.config
 from dask.utils import parse_timedelta
@@ -13,12 +15,18 @@ from dask.utils import parse_timedelta
 from ephyslake.flows.execution.jobs import ClusterError
 from ephyslake.store.errors import UsageError
 
+if TYPE_CHECKING:
+    from dask_jobqueue.slurm import SLURMCluster
+
 _POLL_S = 1.0
 
 
 @contextmanager
-def slurm_cluster(settings: Mapping[str, Any]) -> Iterator[Any]:
-    """`settings` holds `jobs`, the number of SLURM jobs to keep, and the keywords of `SLURMCluster`."""
+def slurm_cluster(settings: Mapping[str, Any]) -> Iterator[SLURMCluster]:
+    """Start a cluster on SLURM, and close it afterwards.
+
+    `settings` holds `jobs`, the number of SLURM jobs to keep running, and the keywords of `SLURMCluster`.
+    """
     on_ctrl_c = signal.getsignal(signal.SIGINT)
     from dask_jobqueue.slurm import SLURMCluster
 
@@ -41,14 +49,14 @@ def slurm_cluster(settings: Mapping[str, Any]) -> Iterator[Any]:
         yield cluster
 
 
-def _close(cluster: Any) -> None:
+def _close(cluster: SLURMCluster) -> None:
     # Dask ends by asserting that each job says it has closed, which those of dask-jobqueue never do.
     # Left in this set, a job that is still referred to would fail that.
     cluster._created.clear()
     cluster.close()
 
 
-def _submit(cluster: Any, jobs: int) -> None:
+def _submit(cluster: SLURMCluster, jobs: int) -> None:
     """Submit the first jobs. `scale` would only log a refusal, and leave us waiting for their workers."""
 
     async def submitted() -> None:
@@ -65,7 +73,7 @@ def _submit(cluster: Any, jobs: int) -> None:
         ) from None
 
 
-def _replace_ended(cluster: Any, jobs: int, closing: threading.Event) -> None:
+def _replace_ended(cluster: SLURMCluster, jobs: int, closing: threading.Event) -> None:
     """Submit a new job for each whose workers have left, as they do at its time limit.
 
     dask-jobqueue goes on counting such a job as running. One whose workers never joined is not replaced,

@@ -29,7 +29,11 @@ class ClusterLostError(EphyslakeError):
 
 @dataclass(eq=False)
 class Call:
-    """A pickled function and its pickled arguments. `name`, `item` and `number` make its Dask key."""
+    """One task for the cluster: a pickled function and its pickled arguments.
+
+    `name`, `item` and `number` make its Dask key. `only_on` holds the workers that may run it, if not all
+    may.
+    """
 
     name: str
     item: str
@@ -41,7 +45,11 @@ class Call:
 
 
 class Submitter:
-    """Runs calls through `checked`, from `checks.checked_call`. `unfit` holds the workers that refused."""
+    """Submits calls to a cluster, and submits again those that no worker will run.
+
+    Each goes through `checked`, from `checks.checked_call`. `unfit` holds the problem of each worker that
+    refused, by address.
+    """
 
     def __init__(
         self, client: Client, checked: Callable[..., Any], wait_s: float, unfit: dict[str, str]
@@ -55,10 +63,10 @@ class Submitter:
         """Each call once it has ended, in order. Only a few for each thread are submitted ahead."""
         remaining = iter(calls)
         waiting: deque[Call] = deque()
-        limit, handed = 0, 0
+        limit, n_yielded = 0, 0
         try:
             while True:
-                if handed % 64 == 0:  # the cluster may have grown
+                if n_yielded % 64 == 0:  # the cluster may have grown
                     limit = _AHEAD * max(2, sum(self.fit_workers().values()))
                 for call in islice(remaining, max(limit - len(waiting), 0)):
                     with self._admission:
@@ -68,7 +76,7 @@ class Submitter:
                 if not waiting:
                     return
                 self._wait_for_first(waiting)
-                handed += 1
+                n_yielded += 1
                 yield waiting.popleft()
         finally:
             if waiting and self.client.status == "running" and self._lost != _NO_SCHEDULER:
@@ -81,7 +89,7 @@ class Submitter:
             try:
                 return cloudpickle.loads(call.future.result(max(self.wait_s, _ANSWER_S)))
             except TimeoutError:
-                if call.future.status == "error":  # the call's own
+                if call.future.status == "error":  # the call itself raised the TimeoutError
                     raise
             except RuntimeError as error:
                 if not refusal(error):
@@ -113,6 +121,7 @@ class Submitter:
         return ClusterLostError(cause)
 
     def _await_workers(self) -> frozenset[str]:
+        """The addresses of the fit workers. If there is none, it waits up to `wait_s` for one."""
         deadline = time.monotonic() + self.wait_s
         while not (workers := self.fit_workers()):
             if time.monotonic() > deadline:
@@ -132,7 +141,7 @@ class Submitter:
                 workers=list(call.only_on) or None,
             )
         except Exception:
-            self.fit_workers()  # says so if the scheduler is gone
+            self.fit_workers()  # raises if the scheduler is gone
             raise
 
     def _ended(self, call: Call) -> bool:
@@ -143,6 +152,7 @@ class Submitter:
         return bool(call.future.done())
 
     def _refused(self, call: Call) -> bool:
+        """Whether an unfit worker refused the call. That worker is then noted in `unfit`."""
         refused = refusal(call.future.exception()) if call.future.status == "error" else {}
         self.unfit.update(refused)
         return bool(refused)
@@ -152,7 +162,7 @@ class Submitter:
         return bool(call.only_on) and not call.only_on & workers and not call.future.done()
 
     def _wait_for_first(self, calls: Sequence[Call]) -> None:
-        """Meanwhile, any of the calls that no worker will run is submitted again."""
+        """Wait until the first call ends. Meanwhile, submit again any that no worker will run."""
         while not self._ended(calls[0]) or self._refused(calls[0]):
             workers = self._await_workers()
             for call in calls:

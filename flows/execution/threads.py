@@ -3,7 +3,7 @@
 import gc
 import os
 from contextlib import AbstractContextManager
-from typing import Any, cast
+from typing import cast
 
 from ephyslake.flows.execution import start_up
 
@@ -20,7 +20,7 @@ ONE_THREAD = dict.fromkeys(
 
 
 def limit_process() -> None:
-    """For a process of our own, before it loads any of these libraries."""
+    """Give numerical libraries one thread each, in a process of our own that has not loaded them yet."""
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them reads every package
@@ -28,11 +28,11 @@ def limit_process() -> None:
     start_up.allow_in_this_process()
 
 
-def limit_loaded() -> AbstractContextManager[Any]:
-    """For someone else's process: limits the libraries that are loaded, until the context ends."""
+def limit_loaded() -> AbstractContextManager[object]:
+    """Give the libraries that are already loaded one thread each, until the context ends."""
     from threadpoolctl import threadpool_limits
 
-    return cast(AbstractContextManager[Any], threadpool_limits(1))
+    return cast(AbstractContextManager[object], threadpool_limits(1))
 
 
 def usable_cores() -> int:

@@ -28,19 +28,21 @@ from ephyslake.store.storage.remote import url_of
 
 @dataclass
 class Annotated:
-    """A line for each change, and the cause for each recording or flag that failed."""
+    """What `try_annotate` did: a line for each change, and the cause of each failure."""
 
     changes: list[str] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
 
 
 def annotate(store: LakeStore, recording: str | None = None, **request: Any) -> list[str]:
-    """Lines that say what changed. Takes the keywords of `try_annotate`; raises after doing the rest."""
-    outcome = try_annotate(store, recording, **request)
-    if outcome.failures:
-        only = len(outcome.failures) == 1 and not outcome.changes
-        raise InputError(": ".join(outcome.failures.popitem())) if only else BatchError(outcome.failures)
-    return outcome.changes
+    """Like `try_annotate`, but returns the lines that say what changed, and raises if anything failed."""
+    annotated = try_annotate(store, recording, **request)
+    if len(annotated.failures) == 1 and not annotated.changes:
+        item, cause = annotated.failures.popitem()
+        raise InputError(f"{item}: {cause}")
+    if annotated.failures:
+        raise BatchError(annotated.failures)
+    return annotated.changes
 
 
 def try_annotate(
@@ -67,19 +69,20 @@ def try_annotate(
             raise UsageError(unknown_name("option", flag, [*vars(side), "metadata", "set", *modules]))
     entries = _select(store, recording, where, side, values, bool(metadata or choices))
     table = MetadataTable.read(metadata, side.encoding) if metadata else None
-    outcome, without_row = Annotated(), []
+    annotated, without_row = Annotated(), []
     for entry in entries:
         try:
             row = None
             if table:
                 source = entry.origin.get("path") or ""
                 row = table.match(id=entry.id, file_name=source, metadata={**entry.text, **values})
-                without_row += [entry.id] if row is None else []
-            outcome.changes += _annotate_one(store, entry, side, as_text(row or {}) | values)
+                if row is None:
+                    without_row.append(entry.id)
+            annotated.changes += _annotate_one(store, entry, side, as_text(row or {}) | values)
         except UsageError:
             raise
         except EphyslakeError as error:
-            outcome.failures[entry.id] = str(error)
+            annotated.failures[entry.id] = str(error)
     if without_row:
         warn(f"{metadata}: has no row for {listing(without_row)}")
     if table and not (recording or where) and (unused := table.unused()):
@@ -88,11 +91,11 @@ def try_annotate(
         try:
             rows = modules[flag].apply(store, Path(path), [entry.id for entry in entries])
         except InputError as error:
-            outcome.failures[f"--{flag}"] = str(error)
+            annotated.failures[f"--{flag}"] = str(error)
             continue
-        outcome.changes += [row for row in rows if isinstance(row, str)]
+        annotated.changes += [row for row in rows if isinstance(row, str)]
         _record_skips(store, flag, [row for row in rows if isinstance(row, Skip)])
-    return outcome
+    return annotated
 
 
 def _record_skips(store: LakeStore, flag: str, skips: Sequence[Skip]) -> None:
@@ -113,6 +116,7 @@ def _select(
     values: Mapping[str, str],
     has_tables: bool,
 ) -> list[Entry]:
+    """Check that the options go together, and return the recordings to annotate."""
     has_side = side.says_anything()
     for option, needed in (
         ("epoch_s", "stages"),
@@ -153,7 +157,7 @@ def _annotate_one(store: LakeStore, before: Entry, side: SideFiles, values: Mapp
     return [f"{before.id}: {'; '.join(changes)}"] if changes else []
 
 
-def _totals(amounts: Mapping[Any, float], unit: str = "") -> str:
+def _totals(amounts: Mapping[str, float], unit: str = "") -> str:
     return listing((f"{name} {amount:g}{unit}" for name, amount in amounts.items()), 8)
 
 

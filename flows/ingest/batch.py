@@ -20,7 +20,7 @@ from ephyslake.flows.ingest.conversion import (
     stamps_of,
     unchanged,
 )
-from ephyslake.flows.ingest.identity import Identities, check_id
+from ephyslake.flows.ingest.identity import Choice, Identities, check_id
 from ephyslake.flows.ingest.remote import RemoteConversion, RemoteSources, fetched
 from ephyslake.flows.ingest.strays import skip_if_notes, skip_if_unfinished
 from ephyslake.store.catalog import columns
@@ -40,7 +40,10 @@ STEP = "ingest"
 
 @dataclass(frozen=True, kw_only=True)
 class IngestRequest:
-    """Files that changed in the last `settle_s` seconds may still be being copied, and are left for later."""
+    """What to ingest, and how to read it.
+
+    Files that changed in the last `settle_s` seconds may still be being copied, and are left for later.
+    """
 
     paths: Sequence[Path] = ()
     pattern: str | None = None
@@ -64,15 +67,15 @@ class IngestRequest:
 
     @classmethod
     def from_keywords(cls, paths: Sequence[Path], keywords: Mapping[str, Any]) -> IngestRequest:
-        """From flat names, as flags, keywords and study files have them."""
-        given = {name: value for name, value in keywords.items() if value is not None}
+        """A request from flat names, as flags, keywords and study files have them."""
+        values = {name: value for name, value in keywords.items() if value is not None}
         # `encoding` belongs to both.
-        options = ReadOptions(**{name: given[name] for name in vars(ReadOptions()) if name in given})
-        side = SideFiles(**{name: given[name] for name in vars(SideFiles()) if name in given})
-        given = {name: value for name, value in given.items() if name not in {*vars(options), *vars(side)}}
-        if "metadata" in given:
-            given["metadata"] = Path(given["metadata"])
-        return cls(paths=paths, options=options, side=side, **given)
+        options = ReadOptions(**{name: values[name] for name in vars(ReadOptions()) if name in values})
+        side = SideFiles(**{name: values[name] for name in vars(SideFiles()) if name in values})
+        rest = {name: value for name, value in values.items() if name not in {*vars(options), *vars(side)}}
+        if "metadata" in rest:
+            rest["metadata"] = Path(rest["metadata"])
+        return cls(paths=paths, options=options, side=side, **rest)
 
 
 def keyword_names() -> list[str]:
@@ -80,8 +83,9 @@ def keyword_names() -> list[str]:
 
 
 def run_ingest(run: Run, request: IngestRequest, sources: Sequence[tuple[str, Source]] = ()) -> list[str]:
-    """Ingest the request's paths, and `sources` from memory by name. Gives the ids of their recordings."""
-    if not (addresses := [path for path in request.paths if url_of(path)]):
+    """Ingest the request's paths, and named `sources` from memory. Returns the ids of their recordings."""
+    addresses = [path for path in request.paths if url_of(path)]
+    if not addresses:
         return _run_ingest(run, request, sources, None)
     with new_mirror() as outline:
         with collect_warnings() as messages:
@@ -95,7 +99,8 @@ def _run_ingest(
 ) -> list[str]:
     ingest = _Ingest(run, request, remote)
     found = discover([origin_path(path) for path in request.paths if not url_of(path)])
-    found += remote.found if remote else []
+    if remote:
+        found += remote.found
     side_paths = {origin_path(path) for path in [*request.side.paths(), *filter(None, [request.metadata])]}
     found = [replace(item, named=False) if item.path in request.globbed else item for item in found]
     found = [item for item in found if item.named or not (item.path in side_paths or is_side_file(item.path))]
@@ -105,15 +110,17 @@ def _run_ingest(
         )
     if not found and not sources:
         run.notes.append(f"no recording was found in {listing(map(place, request.paths))}")
-    ingest.convert(
-        [*filter(None, map(ingest.plan, found)), *(ingest.plan_object(*source) for source in sources)]
-    )
+    conversions = [conversion for item in found if (conversion := ingest.plan(item))]
+    conversions += [ingest.plan_object(name, source) for name, source in sources]
+    ingest.convert(conversions)
     if ingest.table and (unused := ingest.table.unused()):
         run.notes.append(f"{place(request.metadata or '')}: no recording for the rows {listing(unused)}")
     return ingest.ids
 
 
 class _Ingest:
+    """Plans, converts and publishes the files of one request. `ids` collects the ids of their recordings."""
+
     def __init__(self, run: Run, request: IngestRequest, remote: RemoteSources | None) -> None:
         self._run, self._request, self._remote = run, request, remote
         self._pattern = NamePattern(request.pattern) if request.pattern else None
@@ -134,7 +141,7 @@ class _Ingest:
                 raise UsageError(str(error)) from None
 
     def plan(self, found: Found) -> Conversion | None:
-        """What a file needs, or None where that is settled here."""
+        """The conversion that a file needs. If there is none to do, its outcome is recorded here."""
         with as_listed(self._remote.stamps if self._remote else {}):
             planned = attempt(partial(self._plan, found))
         if planned.error:
@@ -168,11 +175,11 @@ class _Ingest:
             self._run.store, found, request.id or found.stem, request.options, side, dry=self._run.dry
         )
         conversion, label = RemoteConversion.of(conversion, files), conversion.label
-        if not request.id and (
-            original := self._identities.original_of_copy(label, conversion.option_values)
-        ):
-            self._record(original, "reused", Attempt(), f"{label} is a copy of it")
-            return None
+        if not request.id:
+            original = self._identities.original_of_copy(label, conversion.option_values)
+            if original:
+                self._record(original, "reused", Attempt(), f"{label} is a copy of it")
+                return None
         known = [e for e in self._identities.at(label) if request.id in (None, e.origin.get("base"))]
         if known:  # options that are left out the second time still hold
             options = ReadOptions(**{**known[0].origin["options"], **conversion.option_values})
@@ -198,10 +205,14 @@ class _Ingest:
         return conversion
 
     def _age_s(self, path: Path, addresses: Sequence[str]) -> float:
-        """Since the last change to a file or to those that share its stem, or to any file of a folder."""
-        files: Sequence[Path | str] = addresses
-        if not addresses:
-            files = list(path.iterdir()) if path.is_dir() else self._by_stem(path.parent).get(path.stem, [])
+        """The seconds since a recording last changed: its file, those with its stem, or any in its folder."""
+        files: Sequence[Path | str]
+        if addresses:
+            files = addresses
+        elif path.is_dir():
+            files = list(path.iterdir())
+        else:
+            files = self._by_stem(path.parent).get(path.stem, [])
         # A copy may bring its source's modification time along, even one in the future.
         times = [ns / 1e9 for stamp in stamps_of([path, *files]).values() if stamp for ns in stamp[1:]]
         now = time.time()
@@ -212,13 +223,9 @@ class _Ingest:
         attempts = map(attempt, conversions) if self._run.dry else self._run.execute(STEP, jobs)
         for conversion, ended in zip(conversions, attempts, strict=True):
             if ended.error:
-                if (
-                    ended.code
-                    and conversion.found
-                    and conversion.found.named
-                    and ended.code != "still_changing"
-                ):
-                    ended = replace(ended, code="")  # it was asked for by name
+                named = conversion.found is not None and conversion.found.named
+                if named and ended.code != "still_changing":
+                    ended = replace(ended, code="")  # a file that was asked for by name is never just skipped
                 self._run.outcomes.append(Outcome.of(STEP, conversion.label, ended))
             for converted in ended.value or ():
                 self._publish(conversion, converted, ended)
@@ -237,27 +244,15 @@ class _Ingest:
         self._run.outcomes.append(replace(outcome, status=status, message=message, metadata=entry.text))
 
     def _commit(self, conversion: Conversion, converted: Converted) -> tuple[Entry, str, str]:
-        run, identities = self._run, self._identities
+        """Choose a recording's id and publish it. Returns its entry, and its status and message."""
+        run = self._run
         while True:
-            choice = identities.choose(conversion, converted, self._request.id)
+            choice = self._identities.choose(conversion, converted, self._request.id)
             text = {} if choice.is_copy else self._metadata(choice.id, conversion, converted)
-            before: list[Entry | None] = []
-
-            def change(
-                old: Entry | None, choice: Any = choice, text: Any = text, before: Any = before
-            ) -> Entry | None:
-                before[:] = [old]
-                return choice.apply(old, converted, text) if choice.still_fits(old, converted) else None
-
-            known = identities.known(choice.id)
-            live = None if known is None or known.removed else known
-            if run.dry or (converted.is_stored and change(live) == live):
-                entry = change(live)
-            else:
-                entry = run.store.commit(choice.id, change, known)
+            before, entry = self._commit_as(choice, converted, text)
             if entry:
-                identities.add(entry)
-            if entry and choice.still_fits(before[0], converted):
+                self._identities.add(entry)
+            if entry and choice.still_fits(before, converted):
                 break  # else another process took the id first
         if run.dry:
             run.planned[entry.id] = entry
@@ -265,49 +260,79 @@ class _Ingest:
             run.store.discard(converted.written(), keep=entry.stores())
         if choice.remark:
             warn(choice.remark)
-        return entry, *_what_changed(before[0], entry, converted.units, run.dry)
+        return entry, *_what_changed(before, entry, converted.units, run.dry)
+
+    def _commit_as(
+        self, choice: Choice, converted: Converted, text: Mapping[str, str]
+    ) -> tuple[Entry | None, Entry | None]:
+        """Publish a recording under the chosen id, if that still fits. Returns its entry before and after."""
+        before: Entry | None = None
+
+        def change(old: Entry | None) -> Entry | None:
+            nonlocal before
+            before = old
+            return choice.apply(old, converted, text) if choice.still_fits(old, converted) else None
+
+        known = self._identities.known(choice.id)
+        live = None if known is None or known.removed else known
+        if self._run.dry or (converted.is_stored and change(live) == live):
+            after = change(live)
+        else:
+            after = self._run.store.commit(choice.id, change, known)
+        return before, after
 
     def _metadata(self, id: str, conversion: Conversion, converted: Converted) -> dict[str, str]:
-        """The file's own, then the name's, then the table's, then `--set`."""
+        """A recording's metadata: from its file, its name, the table and `--set`. The later source wins."""
         request, text = self._request, dict(converted.origin["own_metadata"])
         path = conversion.found.path if conversion.found else Path(conversion.name)
         if self._pattern:
             if (fields := self._pattern.match(path)) is None:
                 warn(f"its name does not fit the pattern {request.pattern}, which gives it no metadata")
             text |= fields or {}
-        given = columns.as_text(request.set)
+        from_flag = columns.as_text(request.set)
         if self.table:
-            if (row := self.table.match(id=id, file_name=path, metadata=text | given)) is None:
+            if (row := self.table.match(id=id, file_name=path, metadata=text | from_flag)) is None:
                 warn(f"has no row in {place(request.metadata or '')}")
             text |= row or {}
-        return columns.as_text(text) | given
+        return columns.as_text(text) | from_flag
 
 
 def _what_changed(old: Entry | None, new: Entry, units: str, dry: bool) -> tuple[str, str]:
-    summary = new.summary
-    what = f"{summary['format']}, imported result"
-    if summary["n_channels"]:
-        what = (
-            f"{summary['format']}, {counted(summary['n_channels'], 'channel')}, {summary['sfreq']:.7g} Hz, "
-            f"{summary['duration_s']:.7g} s"
-        )
-        what += f", {summary['n_segments']} segments" if summary["n_segments"] > 1 else ""
-        what += f", unit {units}" if units else ""
-    if summary["n_channels"] and (attached := sorted({*new.found, *new.given} - {EVENT_MARKS})):
-        what += f", with {listing(attached)}"
+    """The status and the message of an ingested recording, from its entry before and after."""
+    what = _describe(new, units)
     if old is None:
-        return "new" if dry else "computed", f"{what}, from {new.origin['path']}" if dry else what
+        if dry:
+            return "new", f"{what}, from {new.origin['path']}"
+        return "computed", what
     if old.content != new.content:
-        return (
-            ("stale", f"its file, its options or the way to read it changed: {what}")
-            if dry
-            else ("computed", f"a new version: {what}")
-        )
+        if dry:
+            return "stale", f"its file, its options or the way to read it changed: {what}"
+        return "computed", f"a new version: {what}"
     if old.given != new.given:
         return "stale" if dry else "computed", "its side files changed"
     if old.origin["path"] != new.origin["path"]:
         return "reused", f"moved to {new.origin['path']}"
     return "reused", "its metadata changed" if old.text != new.text else ""
+
+
+def _describe(entry: Entry, units: str) -> str:
+    """A recording's format, size and attachments, in one line."""
+    summary = entry.summary
+    if not summary["n_channels"]:
+        return f"{summary['format']}, imported result"
+    parts = [
+        summary["format"],
+        counted(summary["n_channels"], "channel"),
+        f"{summary['sfreq']:.7g} Hz",
+        f"{summary['duration_s']:.7g} s",
+    ]
+    if summary["n_segments"] > 1:
+        parts.append(f"{summary['n_segments']} segments")
+    if units:
+        parts.append(f"unit {units}")
+    if attached := sorted({*entry.found, *entry.given} - {EVENT_MARKS}):
+        parts.append(f"with {listing(attached)}")
+    return ", ".join(parts)
 
 
 def _files_by_stem(folder: Path) -> dict[str, list[Path]]:

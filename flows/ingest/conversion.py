@@ -1,4 +1,4 @@
-"""One file's job: read it and its side files into stores. Publishing them is `ingest`'s."""
+"""The job that converts one file and its side files into stores. `batch.py` then publishes them."""
 
 from __future__ import annotations
 
@@ -25,17 +25,17 @@ from ephyslake.store.sidefiles import SideFiles, load_side_files
 from ephyslake.store.storage import remote
 
 if TYPE_CHECKING:
-    from ephyslake.store.model.source import Source
-
-if TYPE_CHECKING:
     from ephyslake.store.model.recording import Recording
-
+    from ephyslake.store.model.source import Source
 
 _listed: ContextVar[Stamps] = ContextVar("listed_stamps")
 
 
 def origin_path(path: Path) -> Path:
-    """Absolute. A link to a file keeps its own name and neighbours, as in a DataLad tree."""
+    """The absolute path by which a source is known.
+
+    A link to a file is not followed, so that it keeps its own name and neighbours, as in a DataLad tree.
+    """
     if remote.url_of(path):
         return Path(path)
     path = Path(path).expanduser()
@@ -43,7 +43,10 @@ def origin_path(path: Path) -> Path:
 
 
 def stamps_of(paths: Iterable[Path | str]) -> Stamps:
-    """The change time also catches a rewrite that keeps the size and the modification time."""
+    """Each file's size, modification time and change time, or None for one that is missing.
+
+    The change time also catches a rewrite that keeps the other two.
+    """
     stamps: Stamps = {}
     for path in paths:
         if url := remote.url_of(path):
@@ -59,7 +62,7 @@ def stamps_of(paths: Iterable[Path | str]) -> Stamps:
 
 @contextmanager
 def as_listed(stamps: Stamps) -> Iterator[None]:
-    """Meanwhile, `stamps_of` takes these stamps of files on S3, and spares a request for each."""
+    """Let `stamps_of` use these stamps from a listing of S3, which spares it a request for each file."""
     token = _listed.set(stamps)
     try:
         yield
@@ -75,7 +78,11 @@ def unchanged(origin: Reading, options: Mapping[str, Any]) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class Converted:
-    """A recording that is ready to be published. `given` None leaves its side files as they are."""
+    """A recording whose stores are written, and which is ready to be published.
+
+    `added` holds the attachments from its side files, or None if those were not read. `is_stored` says that
+    its samples were in the lake already.
+    """
 
     entry: Entry
     given: Mapping[str, StoreRef] | None
@@ -92,15 +99,20 @@ class Converted:
         return self.entry.origin
 
     def written(self) -> list[StoreRef]:
-        return [*([] if self.is_stored else self.entry.stores()), *(self.given or {}).values()]
+        """The stores that the conversion made. Those that are not published must be deleted."""
+        own = [] if self.is_stored else self.entry.stores()
+        return [*own, *(self.given or {}).values()]
 
 
 @dataclass(frozen=True)
 class Conversion:
-    """Reads `found`, or takes a `source` from memory. With `stored`, only the side files are read.
+    """A picklable job that converts the file `found`, or a `source` from memory.
 
-    `earlier` are the recordings that older readers made of the same, unchanged file. Their samples are kept
-    where today's readers agree.
+    stored
+        The file's recordings, if they are in the lake and only their side files need to be read.
+    earlier
+        The recordings that older readers made of the same, unchanged file. Their samples are kept where
+        today's readers agree.
     """
 
     store: LakeStore
@@ -112,7 +124,7 @@ class Conversion:
     stored: Sequence[Entry] = ()
     earlier: Sequence[Entry] = ()
     dry: bool = False
-    spread: bool = True  # whether other workers may convert some of its blocks
+    parallel: bool = True  # whether other workers may convert some of its blocks
 
     @property
     def label(self) -> str:
@@ -120,10 +132,12 @@ class Conversion:
 
     @property
     def option_values(self) -> dict[str, Any]:
+        """The reading options that are off their defaults, as JSON values."""
         defaults = vars(ReadOptions())
         return dict(json.loads(to_json({k: v for k, v in vars(self.options).items() if v != defaults[k]})))
 
     def side_identity(self) -> str:
+        """A hash that changes with the side files, and with the options for reading them."""
         return digest([repr(self.side.identity()), stamps_of(self.side.paths())])
 
     def __call__(self) -> list[Converted]:
@@ -137,17 +151,19 @@ class Conversion:
         return converted
 
     def _with_side_files(self, entry: Entry, side: str, undo: ExitStack) -> Converted:
-        given = self._attach_side_files(self.store.open_entry(without_added_events(entry)), undo)
+        added = self._attach_side_files(self.store.open_entry(without_added_events(entry)), undo)
         return Converted(
-            entry=replace(entry, origin={**entry.origin, "side": side}), given=given, is_stored=True
+            entry=replace(entry, origin={**entry.origin, "side": side}), given=added, is_stored=True
         )
 
     def _convert_all(self, side: str, undo: ExitStack) -> list[Converted]:
-        before = stamps_of([self.found.path] if self.found else [])
-        sources = (
-            open_sources(self.found.path, self.options) if self.found else list(filter(None, [self.source]))
-        )
-        stamps = stamps_of(file for source in sources for file in source.files if self.found) | before
+        if self.found:
+            before = stamps_of([self.found.path])  # taken first, so that a change while it is opened shows
+            sources = open_sources(self.found.path, self.options)
+            stamps = stamps_of(file for source in sources for file in source.files) | before
+        else:
+            sources = [self.source] if self.source else []
+            stamps = {}
         origin: Origin = {
             "path": self.label if self.found else None,
             "options": self.option_values,
@@ -158,9 +174,9 @@ class Conversion:
         try:
             converted = [self._convert(source, origin, undo) for source in sources]
         except InputError:
-            _require_steady(stamps)
+            _require_unchanged(stamps)
             raise
-        _require_steady(stamps)
+        _require_unchanged(stamps)
         return converted
 
     def _convert(self, source: Source, origin: Origin, undo: ExitStack) -> Converted:
@@ -169,30 +185,31 @@ class Conversion:
         from ephyslake.store.zarrio.samples import summarise, write_samples
 
         source.check()
-        given = self._attach_side_files(Recording(self.name, source), undo)
+        added = self._attach_side_files(Recording(self.name, source), undo)
         samples, units = None, ""
         earlier = next((entry for entry in self.earlier if entry.origin["part"] == source.part), None)
-        found = self._attach(source.attachments, undo)
+        from_file = self._attach(source.attachments, undo)
         if earlier and has_same_samples(self.store, earlier, source):
             samples = earlier.samples
-            if self.dry and found.keys() == earlier.found.keys():  # a dry run has no digests to compare
-                found = dict(earlier.found)
+            # A dry run has no digests to compare.
+            if self.dry and from_file.keys() == earlier.found.keys():
+                from_file = dict(earlier.found)
         elif self.dry:
             units = listing(Counter(standard_unit(channel.unit)[0] for channel in source.channels), 4)
             samples = StoreRef("", "", secrets.token_hex(8)) if source.channels else None
         elif source.channels:
             with new_group(self.store.storage, "recordings", self.name, f"recording {self.name}") as writer:
-                samples = write_samples(writer, source, parallel_map if self.spread else map)
+                samples = write_samples(writer, source, parallel_map if self.parallel else map)
             undo.callback(self.store.discard, [samples])
         entry = Entry(
             id="",
             summary=summarise(source),
             samples=samples,
-            found=found,
+            found=from_file,
             origin={**origin, "part": source.part, "own_metadata": dict(source.metadata)},
         )
         corrected = attached_by_ingest(self.store, earlier) if earlier and not self.dry else []
-        return Converted(entry=entry, given=given, corrected=corrected, units=units)
+        return Converted(entry=entry, given=added, corrected=corrected, units=units)
 
     def _attach_side_files(self, recording: Recording, undo: ExitStack) -> dict[str, StoreRef]:
         from ephyslake.store.zarrio.attachments import marks_ref
@@ -215,7 +232,7 @@ class Conversion:
         return refs
 
 
-def _require_steady(stamps: Stamps) -> None:
+def _require_unchanged(stamps: Stamps) -> None:
     if stamps_of(stamps) != stamps:
         raise StorageError(
             "it changed while it was read, so nothing was stored; ingest it again once it is complete"

@@ -1,4 +1,7 @@
-"""Which recording a file is. An id never changes, and a file never replaces another's recording."""
+"""Choosing the id of an ingested recording.
+
+An id never changes, and one file never replaces the recording of another.
+"""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -23,7 +26,15 @@ def check_id(id: str) -> None:
 
 @dataclass(frozen=True)
 class Choice:
-    """`expected` is the entry that the id had when it was chosen; `base` is the id less the part."""
+    """The id that was chosen for a converted recording.
+
+    base
+        The id without the name of the part, for a file that holds several recordings.
+    expected
+        The entry that the id had when it was chosen.
+    is_copy
+        Whether the file only repeats a recording that the lake has from another file.
+    """
 
     id: str
     base: str
@@ -32,16 +43,20 @@ class Choice:
     remark: str = ""
 
     def still_fits(self, entry: Entry | None, converted: Converted) -> bool:
+        """Whether the choice holds for the id's present `entry`, which another process may have changed."""
         if entry is None:
             return not (self.is_copy or converted.is_stored)
         if entry.derived:
             return False
         if self.expected is None and converted.origin["path"] is None:  # from memory: only content tells
             return entry.content == converted.entry.content
-        paths = [converted.origin["path"], *([self.expected.origin["path"]] if self.expected else [])]
+        paths = [converted.origin["path"]]
+        if self.expected:
+            paths.append(self.expected.origin["path"])
         return entry.origin["path"] in paths and entry.origin["part"] == converted.origin["part"]
 
     def apply(self, old: Entry | None, converted: Converted, text: Mapping[str, str]) -> Entry:
+        """The id's new entry: its `old` one, updated with the converted recording and the metadata `text`."""
         new = converted.entry
         origin: Origin = {**new.origin, "base": self.base, "metadata": dict(text)}
         if old is None:
@@ -53,14 +68,14 @@ class Choice:
             if path := origin["path"]:
                 copies[path] = Reading(stamps=origin["stamps"], options=origin["options"])
             return replace(old, origin={**old.origin, "copies": copies}) if copies else old
-        # Only what the ingest says anew counts, so that it does not undo a later `annotate`.
-        said = old.origin["metadata"]
-        fresh = {column: value for column, value in text.items() if said.get(column) != value}
-        origin["metadata"] = {**said, **text}
-        given = {**old.given, **_new_side_files(old, converted)}
+        # Only values that differ from the last ingest's count, so that this does not undo a later `annotate`.
+        last = old.origin["metadata"]
+        fresh = {column: value for column, value in text.items() if last.get(column) != value}
+        origin["metadata"] = {**last, **text}
+        added = {**old.given, **_new_side_files(old, converted)}
         if converted.is_stored:
             origin = {**old.origin, "metadata": origin["metadata"], "side": origin["side"]}
-        entry = replace(old, text=columns.merged(old.text, fresh), given=given, origin=origin)
+        entry = replace(old, text=columns.merged(old.text, fresh), given=added, origin=origin)
         if converted.is_stored or old.content == new.content:
             return replace(entry, origin={**old.origin, **origin})
         same_samples = old.facet("signal") == new.facet("signal")
@@ -74,6 +89,7 @@ class Identities:
 
     def __init__(self, heads: Mapping[str, Entry]) -> None:
         self._by_id: dict[str, Entry] = {}
+        # The inner dicts are ordered sets of ids.
         self._by_path: dict[str | None, dict[str, None]] = {}
         self._by_content: dict[str | None, dict[str, None]] = {}
         self._by_copy: dict[str, str] = {}
@@ -91,15 +107,22 @@ class Identities:
         return self._by_id.get(id)
 
     def at(self, path: Path | str) -> list[Entry]:
+        """The recordings that came from this file."""
         entries = (self._by_id[id] for id in self._by_path.get(str(path), ()))
         return [entry for entry in entries if entry.origin.get("path") == str(path)]
 
     def original_of_copy(self, path: str, options: Mapping[str, Any]) -> Entry | None:
+        """The recording of which this file is a known copy, if neither file has changed since."""
         entry = self._by_id.get(self._by_copy.get(path, ""))
         copy = entry.origin.get("copies", {}).get(path) if entry else None
-        return entry if entry and copy and unchanged(copy, options) and _is_steady(entry) else None
+        return entry if entry and copy and unchanged(copy, options) and _file_unchanged(entry) else None
 
     def choose(self, conversion: Conversion, converted: Converted, wanted: str | None) -> Choice:
+        """Choose the id for a converted recording.
+
+        It is the first of: the `wanted` id, the one that this file has, that of an equal recording (whose
+        file was moved or copied), and a free one from the file's name.
+        """
         new, path, part = converted.entry, converted.origin["path"], converted.origin["part"]
         if converted.is_stored:
             if (live := self._live(new.id)) is None or live.origin.get("path") != path:
@@ -115,7 +138,7 @@ class Identities:
             if entry.origin and entry.content == new.content and entry.origin["part"] == part:
                 if entry.origin["path"] is None or not remote.exists(entry.origin["path"]):
                     return Choice(entry.id, entry.origin["base"], entry)
-                if _is_steady(entry):
+                if _file_unchanged(entry):
                     remark = (
                         f"{conversion.label} holds the same recording, and is not stored twice; "
                         "--id keeps it apart"
@@ -159,7 +182,7 @@ def _new_side_files(old: Entry, converted: Converted) -> dict[str, StoreRef]:
     return new
 
 
-def _is_steady(entry: Entry) -> bool:
+def _file_unchanged(entry: Entry) -> bool:
     """Whether its file still holds what was ingested."""
     return unchanged(entry.origin, {})
 
@@ -173,10 +196,12 @@ def _joined(base: str, part: str) -> str:
 
 
 def _candidates(stem: str, path: str | None) -> Iterator[str]:
+    """Ids to try in turn: the stem, then with up to three folders in front, and then with a number."""
     yield stem
     name = stem
-    for folder in list(Path(path).parents)[:3] if path else ():
-        if folder.name and folder.name not in (stem, "s3:"):
-            name = f"{_printable(folder.name)}_{name}"
-            yield name
+    if path:
+        for folder in Path(path).parents[:3]:
+            if folder.name and folder.name not in (stem, "s3:"):
+                name = f"{_printable(folder.name)}_{name}"
+                yield name
     yield from (f"{name}_{number}" for number in itertools.count(2))

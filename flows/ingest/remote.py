@@ -1,6 +1,7 @@
-"""Ingest from S3. Readers and the rules for file names need a file system, so they are shown a mirror.
+"""Ingest from S3, through local mirrors, since readers and the rules for file names need a file system.
 
-To find the recordings, the listing is laid out as empty files. To convert one, a worker downloads its files.
+To find the recordings, the listing is laid out as empty files: the outline. To convert one, a worker
+downloads its files.
 """
 
 from __future__ import annotations
@@ -79,7 +80,8 @@ class RemoteSources:
             described = self._outline.remote(local / "dataset_description.json") in self._files
             if described or folder == self._outline.root:
                 break
-            self._list_level(local := folder)
+            self._list_level(folder)
+            local = folder
 
     def _list_level(self, folder: Path) -> None:
         from ephyslake.store.storage.bucket import AccessError
@@ -103,14 +105,15 @@ class RemoteSources:
         laid = {}
         for url in sorted(self._files, reverse=True):  # so that a folder comes before a marker of its name
             with suppress(InputError, OSError):
-                (path := self._outline.local(url)).parent.mkdir(parents=True, exist_ok=True)
+                path = self._outline.local(url)
+                path.parent.mkdir(parents=True, exist_ok=True)
                 if not path.is_dir():
                     path.touch()
                     laid[url] = path
             if url not in laid and self._files[url][0]:
                 warn(f"left out {url}, which cannot be the name of a file here; rename it")
         self._files = {url: self._files[url] for url in laid}
-        self._outline.fetch(url for url, path in laid.items() if _tells_parts(path, self._files[url][0]))
+        self._outline.fetch(url for url, path in laid.items() if _discovery_reads(path, self._files[url][0]))
         # One file of a numbered series of HDF5 files shows whether they together make a recording.
         series: dict[Path, dict[str, str]] = {}
         for url, path in laid.items():
@@ -127,6 +130,7 @@ class RemoteSources:
         return sorted(self._outline.root.glob(str(local.relative_to(self._outline.root))))
 
     def require(self, path: Path) -> None:
+        """Raise the error of an address that could not be listed, or that names nothing."""
         if path in self.errors:
             raise self.errors[path]
         if not self._outline.local(path).exists():
@@ -144,7 +148,8 @@ class RemoteSources:
             beside = self._beside(local.parent)
             files += beside.get(self._recordings.get(local, local.stem).lower(), [])
             files += [file for file in beside.get("", []) if not is_side_file(file)]
-            files += _named_in(local) if local.suffix.lower() in _HEADERS else []
+            if local.suffix.lower() in _HEADERS:
+                files += _named_in(local)
         if local.name.startswith("sub-"):
             for folder in local.parents[: _BIDS_LEVELS + 1]:
                 if folder.is_relative_to(self._outline.root):
@@ -152,7 +157,7 @@ class RemoteSources:
         return [self._outline.remote(file) for file in files]
 
     def _beside(self, folder: Path) -> dict[str, list[Path]]:
-        """A folder's files that are no recordings, under the longest recording's stem that begins their name.
+        """A folder's files that are no recordings, by the longest recording's stem that begins their name.
 
         Those that begin with none are under the empty stem, since any recording may need them.
         """
@@ -182,7 +187,7 @@ def _named_in(header: Path) -> list[Path]:
     return [header.parent / name for name in names if (header.parent / name).is_file()]
 
 
-def _tells_parts(path: Path, size: int) -> bool:
+def _discovery_reads(path: Path, size: int) -> bool:
     """Whether discovery reads the file: a header, or what may be the annotations of a WFDB header."""
     if path.suffix.lower() in _HEADERS:
         return True
@@ -198,7 +203,10 @@ def _with_paths(side: SideFiles, change: Callable[[Path], Path]) -> SideFiles:
 
 @contextmanager
 def fetched(urls: Sequence[str]) -> Iterator[tuple[Mirror, dict[str, Stamp]]]:
-    """A mirror with copies of the files, and their stamps. Messages meanwhile name the originals."""
+    """Download files for the length of a `with`. Yields their mirror and their stamps.
+
+    Errors and warnings from inside it name the originals, and not the copies.
+    """
     with remote.new_mirror() as mirror:
         messages: list[str] = []
         try:
@@ -220,20 +228,22 @@ class RemoteConversion(Conversion):
 
     @classmethod
     def of(cls, conversion: Conversion, files: Sequence[str]) -> Conversion:
-        """The conversion itself where all its files are local."""
+        """The conversion with its downloads, or unchanged if all its files are local."""
         if not files and not any(map(url_of, conversion.side.paths())):
             return conversion
         return cls(**vars(conversion), files=files)
 
     def __call__(self) -> list[Converted]:
-        side, side_urls = self.side_identity(), filter(None, map(url_of, self.side.paths()))
-        with fetched([*(() if self.stored else self.files), *side_urls]) as (mirror, stamps):
+        side = self.side_identity()
+        urls = [] if self.stored else list(self.files)
+        urls += filter(None, map(url_of, self.side.paths()))
+        with fetched(urls) as (mirror, stamps):
             plain = {option.name: getattr(self, option.name) for option in fields(Conversion)}
             local = replace(
                 Conversion(**plain),
-                found=self.found and replace(self.found, path=mirror.local(self.found.path)),
+                found=replace(self.found, path=mirror.local(self.found.path)) if self.found else None,
                 side=_with_paths(self.side, mirror.local),
-                spread=not self.files,  # other workers cannot see this one's copies
+                parallel=not self.files,  # other workers cannot see this one's copies
             )
             if local.found and not (local.found.named or self.stored):
                 skip_if_notes(local.found.path, self.options)

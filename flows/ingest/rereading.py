@@ -46,5 +46,5 @@ def attached_by_ingest(store: LakeStore, entry: Entry) -> list[str]:
 
 
 def without_added_events(entry: Entry) -> Entry:
-    """The recording as a new table of events must see it, since that replaces the earlier table."""
+    """The entry without the events that were added to it, for reading a table that will replace them."""
     return replace(entry, given={name: ref for name, ref in entry.given.items() if name != "events"})

@@ -28,7 +28,7 @@ def check_sources(run: Run, paths: Sequence[Path]) -> None:
 
 
 def _folder_of(path: Path) -> Path | None:
-    """None for a file, and for a missing path, which ingest reports itself."""
+    """The folder that a path or glob names. None for a file, and for a missing path (ingest reports it)."""
     if path.is_dir():
         return path.resolve()
     if "*" in str(path) and not path.exists():
@@ -37,9 +37,10 @@ def _folder_of(path: Path) -> Path | None:
 
 
 def _emptied(root: Path, sources: Iterable[str]) -> list[Path]:
-    """`root` if all the files that were ingested from it are gone; else its folders that they left empty.
+    """The folders that have lost their ingested files.
 
-    A folder that was deleted does not count, since a mount point stays.
+    That is `root` if all its `sources` are gone, and else those of its folders that are now empty. A folder
+    that was deleted does not count, since a mount point stays when its share is unmounted.
     """
     inside = [source for source in sources if source.startswith(f"{root}{os.sep}")]
     if inside and not any(Path(source).exists() for source in inside):

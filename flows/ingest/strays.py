@@ -35,7 +35,7 @@ def skip_if_notes(path: Path, options: ReadOptions) -> None:
 
 
 def _is_mostly_words(path: Path) -> bool:
-    """Judged by the file's end, since a recording may begin with a long header."""
+    """Whether a file is text with more words than numbers. Only its end counts, as headers can be long."""
     size = path.stat().st_size
     if size == 0:
         return path.suffix.lower() == ".txt"
@@ -47,4 +47,5 @@ def _is_mostly_words(path: Path) -> bool:
     with path.open("rb") as file:
         file.seek(-min(size, _SAMPLED_BYTES), os.SEEK_END)
         fields = re.findall(rb'[^\s,;|"]+', file.read().replace(b"\0", b""))  # UTF-16 has those zeros
-    return 2 * sum(_NUMBER.fullmatch(field) is not None for field in fields) < max(len(fields), 1)
+    n_numbers = sum(1 for field in fields if _NUMBER.fullmatch(field))
+    return not fields or n_numbers < len(fields) / 2

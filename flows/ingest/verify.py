@@ -34,6 +34,8 @@ _BLOCK_VALUES = 2**22
 
 @dataclass
 class Verdict:
+    """What `verify` checked (`size` is in bytes), and a line for each thing that it found or did."""
+
     recordings: int = 0
     results: int = 0
     size: int = 0
@@ -45,15 +47,18 @@ class Verdict:
 def verify(
     run: Run, ids: Sequence[str] | None = None, *, source: bool = False, repair: bool = False
 ) -> Verdict:
-    """With `ids`, only those recordings and their results."""
+    """Check every store of the lake, or with `ids`, only those recordings and their results.
+
+    `source` also compares the samples with their files. `repair` drops or converts again what is damaged.
+    """
     store, verdict = run.store, Verdict()
     _check_entries(store, verdict, repair)
     entries, results = _listed(store, ids)
     verdict.recordings = sum(not entry.derived for entry in entries)
     verdict.results = len({result.key for result in results})
     if damaged := _check_stores(run, entries, results, verdict):
-        # Listed again, since a store that `gc` took meanwhile is no damage.
-        hurt, hurt_results = _holding(damaged, *_listed(store, ids))
+        # The entries are listed again, since a store that `gc` has taken meanwhile is no damage.
+        hurt, hurt_results = _owners_of(damaged, *_listed(store, ids))
         if repair:
             _repair(run, hurt, hurt_results, damaged, verdict)
         else:
@@ -97,7 +102,7 @@ def _check_stores(
     return damaged
 
 
-def _holding(
+def _owners_of(
     damaged: dict[StoreRef, str], entries: Sequence[Entry], results: Sequence[ResultEntry]
 ) -> tuple[list[Entry], list[ResultEntry]]:
     """The recordings and results that hold a damaged store."""
@@ -117,6 +122,7 @@ def _compare_with_sources(run: Run, entries: Sequence[Entry], verdict: Verdict) 
 
 
 def _check_entries(store: LakeStore, verdict: Verdict, repair: bool) -> None:
+    """Find the entries that are damaged or missing. A repair puts the previous version in their place."""
     storage, advice = store.storage, "is damaged or missing; run `ephyslake verify LAKE --repair`"
     for name in store.analyses():
         for file in read_entries(storage, f"{RESULT_ENTRIES}/{name}", trust=False).damaged:
@@ -134,20 +140,18 @@ def _check_entries(store: LakeStore, verdict: Verdict, repair: bool) -> None:
             name = f"{stem}.{version}.json"
             if name in found.documents:
                 previous = Entry.read(found.documents[name])
-            elif (
-                name not in found.damaged
-                and attempt(partial(storage.read, f"{RECORDING_ENTRIES}/{name}")).value
-            ):
-                continue  # published while the folder was listed
-            elif repair:
-                storage.replace(
-                    f"{RECORDING_ENTRIES}/{name}",
-                    seal(replace(previous, version=version, time=now()).document()),
-                )
-                lost = "ingest its file again" if previous.removed else "make its last change again"
-                verdict.repairs.append(
-                    f"recording {id}: dropped the damaged entry {name}" + f"; {lost}" * (name == names[-1])
-                )
+                continue
+            path = f"{RECORDING_ENTRIES}/{name}"
+            if name not in found.damaged and attempt(partial(storage.read, path)).value:
+                continue  # it was published while the folder was listed
+            if repair:
+                storage.replace(path, seal(replace(previous, version=version, time=now()).document()))
+                message = f"recording {id}: dropped the damaged entry {name}"
+                if name == names[-1]:
+                    message += (
+                        "; ingest its file again" if previous.removed else "; make its last change again"
+                    )
+                verdict.repairs.append(message)
             else:
                 verdict.problems.append(f"the entry {name} of recording {id} {advice}")
 
@@ -159,6 +163,7 @@ def _repair(
     damaged: dict[StoreRef, str],
     verdict: Verdict,
 ) -> None:
+    """Convert damaged recordings again from their files, and drop whatever else is damaged."""
     store = run.store
     for entry in entries:
         if lost := [name for name, ref in entry.given.items() if ref in damaged]:
@@ -189,39 +194,39 @@ def _repair(
 
 
 def _without(names: Sequence[str], entry: Entry | None) -> Entry | None:
-    """With no record of its side files, the next ingest reads them again."""
+    """The entry without these attachments. It forgets its side files, so the next ingest reads them again."""
     if entry is None:
         return None
-    given = {name: ref for name, ref in entry.given.items() if name not in names}
-    return replace(entry, given=given, origin={**entry.origin, "side": ""} if entry.origin else {})
+    added = {name: ref for name, ref in entry.given.items() if name not in names}
+    return replace(entry, given=added, origin={**entry.origin, "side": ""} if entry.origin else {})
 
 
 def _source_paths(entry: Entry) -> Iterator[tuple[Path, ReadOptions]]:
+    """A recording's file and its known copies, as far as they still exist, with the options to read each."""
     for path, origin in [(entry.origin["path"], entry.origin), *entry.origin.get("copies", {}).items()]:
         if path and remote.exists(path):
             yield Path(path), ReadOptions(**origin["options"])
 
 
 def _convert_again(store: LakeStore, entry: Entry) -> None:
+    """Replace a recording's stores by new ones, from a file that still gives the same content."""
     cause = f"its file {entry.origin['path']} is gone" if entry.origin["path"] else "it came from memory"
     for path, options in _source_paths(entry):
         conversion = Conversion(store, Found(path, True, entry.id), entry.id, options, SideFiles())
         converted = RemoteConversion.of(conversion, files_at(path))()
         fresh = next((one.entry for one in converted if one.entry.content == entry.content), None)
-
-        def change(old: Entry | None, fresh: Entry | None = fresh) -> Entry | None:
-            return (
-                replace(old, samples=fresh.samples, found=fresh.found)
-                if old and fresh and old.content == fresh.content
-                else None
-            )
-
-        head = store.commit(entry.id, change, entry)
+        head = store.commit(entry.id, partial(_with_stores_of, fresh), entry)
         store.discard([ref for one in converted for ref in one.written()], keep=head.stores() if head else ())
         if fresh:
             return
         cause = f"its file {remote.place(path)} has changed"
     raise DamageError(cause)
+
+
+def _with_stores_of(fresh: Entry | None, old: Entry | None) -> Entry | None:
+    if old and fresh and old.content == fresh.content:
+        return replace(old, samples=fresh.samples, found=fresh.found)
+    return None
 
 
 def _compare(store: LakeStore, entry: Entry) -> None:
@@ -234,7 +239,7 @@ def _compare(store: LakeStore, entry: Entry) -> None:
         )
     stored = store.open_entry(entry).source
     if url := remote.url_of(path):
-        with fetched(files_at(path)) as (mirror, _):  # which other workers cannot see
+        with fetched(files_at(path)) as (mirror, _):  # other workers cannot see these copies
             _compare_samples(stored, entry.origin["part"], mirror.local(url), options, map)
     else:
         _compare_samples(stored, entry.origin["part"], path, options, parallel_map)
@@ -260,9 +265,10 @@ def _description(source: Source) -> object:
 
 
 def _difference(stored: Source, original: Source, stream: int, block: tuple[int, int]) -> str:
+    """Names the first sample of a block that differs between the two. Empty if none does."""
     rows = stored.rows(stream)
     ours, theirs = (source.read(stream, range(len(rows)), *block) for source in (stored, original))
-    differs = (ours != theirs) & ~((ours != ours) & (theirs != theirs))
+    differs = (ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))
     if not differs.any():
         return ""
     row, sample = np.argwhere(differs)[0]

@@ -7,7 +7,7 @@ from ephyslake.store.catalog.lake import LakeStore, catalog_row, select
 
 
 def catalog_frame(store: LakeStore, where: str | None = None) -> pd.DataFrame:
-    """Indexed by recording id: the metadata, then what the lake itself knows."""
+    """The catalog, indexed by recording id: the metadata, and then the built-in columns."""
     current = store.current()
     rows = [catalog_row(entry) for entry in select(current, where)]
     # An empty selection keeps the lake's columns.

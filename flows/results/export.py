@@ -40,8 +40,9 @@ def export(
     where: str | None = None,
     parameters: Mapping[str, Any] | None = None,
 ) -> list[Path]:
-    """Give the files. Several recordings each get `<out>_<id>`; if one fails, the rest are done.
+    """Export recordings or a result to `out`, and return the files that were written.
 
+    Several recordings each get `<out>_<id>`; if one fails, the rest are done.
     `parameters` pick one of a result's sets, and may list its `variables` or a recording's `channels`.
     """
     options, out = dict(parameters or {}), Path(out)
@@ -101,14 +102,17 @@ def check_report_path(path: Path) -> None:
         )
 
 
-def _names(given: str | Sequence[str] | None) -> list[str] | None:
-    names = given.split(",") if isinstance(given, str) else given or ()
-    return [name.strip() for name in names] or None
+def _names(names: str | Sequence[str] | None) -> list[str] | None:
+    """A list of names, which may come as text with commas. None if there are none."""
+    if isinstance(names, str):
+        names = names.split(",")
+    return [name.strip() for name in names or ()] or None
 
 
 def _recording_writers(
     store: LakeStore, recording: str | None, where: str | None, options: dict[str, Any]
 ) -> dict[str, Writer]:
+    """A function for each selected recording, by id, that writes it to a path."""
     from ephyslake.flows.analysis.decisions import open_cleaned
 
     channels, cleaning = _names(options.pop("channels", None)), read_cleaning(options.pop("clean", None))
@@ -135,6 +139,7 @@ def _recording_writers(
 def _result_writers(
     store: LakeStore, out: Path, name: str, recording: str | None, where: str | None, options: dict[str, Any]
 ) -> dict[str, Writer]:
+    """The function that writes a result to a path; or one for each recording, for a lab's MATLAB struct."""
     variables, units = _names(options.pop("variables", None)), options.pop("units", None)
     result = open_results(store, name, where, recording, options, with_derived=True)
     if variables:

@@ -1,4 +1,4 @@
-"""A request's finding, in words."""
+"""Findings: the few sentences that sum up a result, as a command prints them when it ends."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _SMALL_BYTES = 2**23
 
 
 def finding_of(result: xr.Dataset) -> str:
-    """From results as `open_results` gives them."""
+    """The finding of results as `open_results` gives them."""
     declared = find_if_known(result.attrs["analysis"])
     text = declared.summary(result) if declared and declared.summary else _default(result)
     return "\n".join([text, *_cleaning(result)])
@@ -50,7 +50,7 @@ def _cleaning(result: xr.Dataset) -> list[str]:
 
 
 def finding(analyzed: Analyzed) -> str:
-    """Kept with the catalog, so that a run with nothing to do need not read its results again."""
+    """The finding of a request. It is cached in the lake, so that an idle run reads no result."""
     if not analyzed.results:
         return "no result"
     store = analyzed.run.store
@@ -79,14 +79,17 @@ def _opened(analyzed: Analyzed) -> xr.Dataset:
 
 
 def _default(result: xr.Dataset) -> str:
+    """The finding of an analysis that declares no `summary`: the mean and range of its first variables."""
     parts = []
     for name, variable in list(result.data_vars.items())[:4]:
         if variable.dtype.kind in "iuf" and 0 < variable.size <= 10_000_000:
             values, unit = variable.compute(), variable.attrs.get("units", "")
-            spread = (
-                f" (from {float(values.min()):.4g} to {float(values.max()):.4g})" if values.size > 1 else ""
-            )
-            parts.append(f"mean {name} {float(values.mean()):.4g}{'' if unit == '1' else ' ' + unit}{spread}")
+            text = f"mean {name} {float(values.mean()):.4g}"
+            if unit != "1":
+                text += f" {unit}"
+            if values.size > 1:
+                text += f" (from {float(values.min()):.4g} to {float(values.max()):.4g})"
+            parts.append(text)
         else:
             parts.append(f"{name} {dict(variable.sizes)}")
     return "; ".join(parts) + "."

@@ -42,9 +42,8 @@ def methods_paragraph(found: ResultSet) -> str:
     sentences = list(dict.fromkeys(sentences))  # two steps may share one
     if parameters.get("compat"):
         sentences.append("The arithmetic was that of the original program (the option compat).")
-    if rest := [
-        name for name in dict.fromkeys(n for result in made for n in result.changed) if name not in said
-    ]:
+    changed = dict.fromkeys(name for result in made for name in result.changed)
+    if rest := [name for name in changed if name not in said]:
         settings = "; ".join(parameter_words(name, parameters.get(name), _EVERY_ITEM) for name in rest)
         sentences.append(f"Further settings were: {settings}.")
     return " ".join([*sentences, _software([result.software for result in made])])
@@ -76,8 +75,7 @@ def _left_out(parts: Sequence[Mapping[str, Any]]) -> list[str]:
 def _cohort(found: ResultSet) -> str:
     entries = [found.current[id] for id in dict.fromkeys(found.recordings)]
     subjects = [entry.text.get("subject") for entry in entries]
-    people = len(set(subjects))
-    whose = f" of {people} {'participant' if people == 1 else 'participants'}" if all(subjects) else ""
+    whose = f" of {counted(len(set(subjects)), 'participant')}" if all(subjects) else ""
     rates = sorted({rate for entry in entries if (rate := entry.summary.get("sfreq"))})
     sampled = f", sampled at {listing(f'{rate:g}' for rate in rates)} Hz" if rates else ""
     return f"We analysed {counted(len(entries), 'recording')}{whose}{sampled}."
@@ -119,7 +117,8 @@ def _value(name: str, parameters: Mapping[str, Any]) -> str:
     return value_words(value, _EVERY_ITEM)
 
 
-def _is_set(value: Any) -> bool:
+def _is_set(value: object) -> bool:
+    """Whether a parameter has a value to speak of. Types are compared too, since 0 equals False."""
     return not any(type(value) is type(empty) and value == empty for empty in _NOT_SET)
 
 

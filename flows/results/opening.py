@@ -19,7 +19,10 @@ from ephyslake.store.zarrio.stacking import Member, open_single, stack
 
 @contextmanager
 def _without_cycle_collection() -> Iterator[None]:
-    """Python's search for cycles finds none in a cohort's many objects, and adds a third to the time."""
+    """Pause Python's garbage collector.
+
+    It finds nothing among a cohort's many objects, and adds a third to the time.
+    """
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -38,24 +41,28 @@ def open_entries(
     single: bool = False,
     dask: bool = True,
 ) -> xr.Dataset:
-    """Without `dask` the arrays are lazy in xarray's own way, as a backend must give them."""
-    model = next((result for result in results if result.versions), results[0])
-    if model.derived:
+    """Open results of one analysis as a Dataset: stacked over recordings, or the one that is `single`.
+
+    Without `dask` the arrays are lazy in xarray's own way, as a backend must give them.
+    """
+    first = next((result for result in results if result.versions), results[0])  # a computed one, if any
+    is_one = single or first.group
+    if first.derived:
         dataset = _derived_dataset(store, results, single)
-    elif single or model.group:
-        dataset = open_single(_group(GroupReader(store.storage), model), dask=dask)
+    elif is_one:
+        dataset = open_single(_group(GroupReader(store.storage), first), dask=dask)
     else:
-        dataset = stack(_members(store, results, current), model.tables, model.main_table, dask=dask)
+        dataset = stack(_members(store, results, current), first.tables, first.main_table, dask=dask)
     provenance = [_provenance(result) for result in results]
     dataset.attrs |= {
-        "analysis": model.analysis,
-        "parameters": to_json(model.parameters if single or model.group else model.request),
-        "provenance": to_json(provenance[0] if single or model.group else provenance),
+        "analysis": first.analysis,
+        "parameters": to_json(first.parameters if is_one else first.request),
+        "provenance": to_json(provenance[0] if is_one else provenance),
     }
-    if "clean" in model.parameters:
-        dataset.attrs["cleaning"] = (model.parameters if single else model.request).get("clean") or "none"
-    if single and not model.group:
-        dataset.attrs["recording"] = model.recordings[0]
+    if "clean" in first.parameters:
+        dataset.attrs["cleaning"] = (first.parameters if single else first.request).get("clean") or "none"
+    if single and not first.group:
+        dataset.attrs["recording"] = first.recordings[0]
     return dataset
 
 
@@ -79,7 +86,7 @@ class _ChannelTypes:
 
     def __init__(self, store: LakeStore) -> None:
         self._store, self._reader = store, GroupReader(store.storage)
-        self._known: dict[Any, dict[str, str]] = {}
+        self._known: dict[tuple[object, ...], dict[str, str]] = {}
 
     def of(self, entry: Entry) -> dict[str, str]:
         if entry.samples is None:
@@ -119,7 +126,7 @@ def _provenance(result: ResultEntry) -> dict[str, Any]:
 
 
 def _derived_dataset(store: LakeStore, results: Sequence[ResultEntry], single: bool) -> xr.Dataset:
-    """One derived recording gives its signal; several give a table of them."""
+    """The signal of a single derived recording, or a table of several."""
     entries = [derived_entry(result) for result in results]
     if single:
         return store.open_entry(entries[0]).signal().to_dataset()

@@ -33,7 +33,8 @@ class ResultSet:
     current: Mapping[str, Entry]
 
     @property
-    def _model(self) -> ResultEntry:
+    def _representative(self) -> ResultEntry:
+        """The result that speaks for the set: a computed one, unless all are imported."""
         return next((result for result in self.results if result.versions), self.results[0])
 
     @property
@@ -42,11 +43,11 @@ class ResultSet:
 
     @property
     def group(self) -> bool:
-        return self._model.group
+        return self._representative.group
 
     @property
     def imported(self) -> bool:
-        return not self._model.versions
+        return not self._representative.versions
 
     @property
     def recordings(self) -> list[str]:
@@ -59,31 +60,33 @@ class ResultSet:
 
     @property
     def id(self) -> str:
-        """Short and stable, for a link."""
-        model = self._model
-        about = [self.name, model.parameter_set, self.imported and self.group and model.recordings]
-        return digest(about)[:10]
+        """A short, stable name for the set, for use in a link."""
+        result = self._representative
+        # Imported results have no parameters, so those of a group step are told apart by their recordings.
+        recordings = result.recordings if self.imported and self.group else False
+        return digest([self.name, result.parameter_set, recordings])[:10]
 
     @property
     def label(self) -> str:
         """What sets it apart: the parameters that are off their defaults, and a group's selection."""
-        model = self._model
+        result = self._representative
         if self.imported:
             return f"imported from {listing(self.recordings, 3)}"
-        changed = "; ".join(parameter_words(name, model.request.get(name)) for name in model.changed)
+        changed = "; ".join(parameter_words(name, result.request.get(name)) for name in result.changed)
         changed = changed or "the defaults"
         if self.on_derived:
             changed += f", on {listing(self.recordings, 3)}"
-        return f"{changed}, where {model.where}" if model.where else changed
+        return f"{changed}, where {result.where}" if result.where else changed
 
     def only(self, ids: Sequence[str]) -> ResultSet:
+        """The set with only these recordings' results. A group's result stays."""
         wanted = set(ids)
         return replace(self, results=[r for r in self.results if r.group or r.recordings[0] in wanted])
 
     def open(
         self, recording: str | None = None, recordings: Sequence[str] | None = None, *, dask: bool = True
     ) -> xr.Dataset:
-        """All its recordings, some, or one with no `recording` dimension."""
+        """Open the results of all its `recordings` or some; or of one `recording`, without that dimension."""
         from ephyslake.flows.results.opening import open_entries
 
         ids = [recording] if recording else recordings
@@ -98,7 +101,7 @@ class ResultSet:
 def result_sets(
     store: LakeStore, name: str | None = None, current: Mapping[str, Entry] | None = None
 ) -> list[ResultSet]:
-    """Results whose inputs are still the lake's, by analysis, in the order in which they were first made."""
+    """The sets of current results, by analysis, in the order in which they were first made."""
     current = store.current() if current is None else current
     return [
         found
@@ -108,6 +111,7 @@ def result_sets(
 
 
 def _stored_names(store: LakeStore, current: Mapping[str, Entry]) -> list[str]:
+    """The analyses of which the lake has results, computed or imported."""
     attached = {
         name for entry in current.values() if not entry.derived for name in (*entry.found, *entry.given)
     }
@@ -119,23 +123,27 @@ def _stored_names(store: LakeStore, current: Mapping[str, Entry]) -> list[str]:
 def _sets(
     store: LakeStore, name: str, stored: Sequence[ResultEntry], current: Mapping[str, Entry]
 ) -> list[ResultSet]:
+    """Sort an analysis's current results into sets. An imported result wins over a computed one."""
     declared = find_if_known(name)
     versions = _versions(name, stored)
-    by_set: dict[str, dict[str, ResultEntry]] = {}
+    by_set: dict[str, dict[str, ResultEntry]] = {}  # then by recording, or "" for a group
     for result in stored:
         if not outdated_facets(result.needs, current):
-            held = by_set.setdefault(result.parameter_set, {})
+            best = by_set.setdefault(result.parameter_set, {})
             item = "" if result.group else result.recordings[0]
-            if item not in held or _rank(result, versions) >= _rank(held[item], versions):
-                held[item] = result
-    saved = {
-        id: r for id, e in current.items() if not e.derived and (r := imported_result(e, name, declared))
-    }
+            if item not in best or _rank(result, versions) >= _rank(best[item], versions):
+                best[item] = result
+    imported = {}
+    for id, entry in current.items():
+        if not entry.derived and (saved := imported_result(entry, name, declared)):
+            imported[id] = saved
     if declared and declared.group:
-        by_set |= {id: {"": result} for id, result in saved.items()}
-    elif saved:
-        by_set = {key: held | saved for key, held in (by_set or {"": {}}).items()}
-    sets = ([held[item] for item in sorted(held) if held[item].store] for held in by_set.values())
+        by_set |= {id: {"": result} for id, result in imported.items()}
+    elif by_set:
+        by_set = {key: best | imported for key, best in by_set.items()}
+    else:
+        by_set = {"": imported}
+    sets = ([best[item] for item in sorted(best) if best[item].store] for best in by_set.values())
     return [ResultSet(store, name, results, current) for results in sets if results]
 
 
@@ -155,7 +163,7 @@ def _is_by_present_code(result: ResultEntry, versions: Mapping[str, str]) -> boo
 
 
 def _rank(result: ResultEntry, versions: Mapping[str, str]) -> tuple[bool, int]:
-    """Of a group's results that all still stand, the one with most members is the one for today's lake."""
+    """Orders the current results for one item: those by today's code win, and then the largest group."""
     return _is_by_present_code(result, versions), len(result.recordings)
 
 
@@ -169,6 +177,7 @@ def open_results(
     dask: bool = True,
     with_derived: bool = False,
 ) -> xr.Dataset:
+    """Open the set of results that `find_set` picks."""
     chosen = find_set(store, name, where, recording, parameters, with_derived=with_derived)
     return chosen.open(recording if not chosen.group else None, dask=dask)
 
@@ -182,7 +191,7 @@ def find_set(
     *,
     with_derived: bool = False,
 ) -> ResultSet:
-    """The one current set that the selection and the parameters mean. It warns of what the set lacks.
+    """Find the one current set that the selection and the parameters mean, and warn of what it lacks.
 
     `with_derived` adds the results on recordings that were derived from the selected ones.
     """
@@ -208,7 +217,7 @@ def find_set(
         )
         raise UsageError(f"there is no current {name} result: {cause}; run `ephyslake analyze LAKE {name}`")
     chosen = _choose(name, sets, parameters or {})
-    warn_of_holes(chosen, ids if where else stale)
+    warn_if_incomplete(chosen, ids if where else stale)
     return chosen
 
 
@@ -222,12 +231,12 @@ def remove_set(found: ResultSet) -> None:
             "remove the recording instead"
         )
     ids, parameter_set = set(found.recordings), made[0].parameter_set
-    doomed = [
+    to_delete = [
         result
         for result in store.results(found.name)
         if result.parameter_set == parameter_set and (found.group or result.recordings[0] in ids)
     ]
-    store.storage.each(store.storage.delete, map(result_path, doomed))
+    store.storage.each(store.storage.delete, map(result_path, to_delete))
     store.storage.sync_folders({f"{RESULT_ENTRIES}/{found.name}"})
 
 
@@ -244,20 +253,21 @@ def derived_from(ids: Sequence[str], current: Mapping[str, Entry]) -> list[str]:
 def _group_sets(
     sets: list[ResultSet], ids: list[str], where: str | None, recording: str | None
 ) -> list[ResultSet]:
+    """The sets of a group step that fit the selection best."""
     if recording:
-        return [one for one in sets if one.recordings == ids] or [
-            one for one in sets if recording in one.recordings
-        ]
+        exact = [one for one in sets if one.recordings == ids]
+        return exact or [one for one in sets if recording in one.recordings]
     if where:
         return [one for one in sets if one.results[0].where == where.strip() or one.recordings == ids]
     return [one for one in sets if not one.imported] or sets
 
 
 def _choose(name: str, sets: list[ResultSet], parameters: Mapping[str, Any]) -> ResultSet:
+    """The one set that has these parameters. Several, or none, is an error that lists the choices."""
     wanted = {key: _as_stored(name, key, value, sets) for key, value in parameters.items()}
     fitting = [one for one in sets if all(one.parameters.get(key) == value for key, value in wanted.items())]
     if len(fitting) > 1 and wanted:  # then the parameters that were not named are meant at their defaults
-        fitting = [one for one in fitting if set(one._model.changed) <= wanted.keys()] or fitting
+        fitting = [one for one in fitting if set(one._representative.changed) <= wanted.keys()] or fitting
     if len(fitting) == 1:
         return fitting[0]
     options = "; ".join(
@@ -269,18 +279,20 @@ def _choose(name: str, sets: list[ResultSet], parameters: Mapping[str, Any]) -> 
 
 
 def _contrast(one: ResultSet, sets: Sequence[ResultSet]) -> str:
+    """What tells one set from the others, in words."""
     differing = [
         key
         for key, value in one.parameters.items()
         if any(s.parameters.get(key, value) != value for s in sets)
     ]
+    if not differing:
+        return one.label
     where = f" where {one.results[0].where}" if one.results[0].where else ""
-    return (
-        ", ".join(f"{key}={one.parameters[key]!r}" for key in differing) + where if differing else one.label
-    )
+    return ", ".join(f"{key}={one.parameters[key]!r}" for key in differing) + where
 
 
-def _as_stored(name: str, parameter: str, value: Any, sets: Sequence[ResultSet]) -> Any:
+def _as_stored(name: str, parameter: str, value: object, sets: Sequence[ResultSet]) -> object:
+    """A parameter's value in the form that entries hold, so that the two can be compared."""
     steps = _steps(name, [one.results[0] for one in sets])
     known = [
         *(key for step in steps for key in step.parameters.model_fields),
@@ -294,7 +306,8 @@ def _as_stored(name: str, parameter: str, value: Any, sets: Sequence[ResultSet])
     return json.loads(to_json(value))
 
 
-def warn_of_holes(chosen: ResultSet, expected: Sequence[str]) -> None:
+def warn_if_incomplete(chosen: ResultSet, expected: Sequence[str]) -> None:
+    """Warn of results by older code, and of recordings that the set lacks."""
     versions, name = _versions(chosen.name, chosen.results), chosen.name
     if older := [id for r in chosen.results if not _is_by_present_code(r, versions) for id in r.recordings]:
         warn(f"the {name} results of {listing(older, 4)} are by another version of its code; run it again")

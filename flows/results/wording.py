@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
 from ephyslake.store.errors import listing
 
@@ -11,8 +10,8 @@ _ENDS = ("start", "end")
 _NAME_UNITS = {"tmin": "s", "tmax": "s", "fmin": "Hz", "fmax": "Hz", "highpass": "Hz", "lowpass": "Hz"}
 
 
-def parameter_words(name: str, value: Any, most: int = 4) -> str:
-    """`window_s` and 4.0 give `window 4 s`. A list of more than `most` items is cut."""
+def parameter_words(name: str, value: object, most: int = 4) -> str:
+    """A parameter in words: `window_s` and 4.0 give `window 4 s`. A list is cut after `most` items."""
     stem, _, ending = name.rpartition("_")
     words, unit = (stem, _UNITS[ending]) if stem and ending in _UNITS else (name, _NAME_UNITS.get(name, ""))
     words = words.replace("_", " ")
@@ -24,8 +23,8 @@ def parameter_words(name: str, value: Any, most: int = 4) -> str:
     return f"{words} {text} {unit}" if unit and re.search(r"[\d}]$", text) else f"{words} {text}"
 
 
-def value_words(value: Any, most: int = 4) -> str:
-    """Text without brackets and quotes. Two rising numbers are a range."""
+def value_words(value: object, most: int = 4) -> str:
+    """A value in words, without brackets and quotes. Two rising numbers are written as a range."""
     if isinstance(value, Mapping):
         return listing((f"{key} {value_words(item, 2)}" for key, item in value.items()), most)
     if isinstance(value, list | tuple):

@@ -4,13 +4,14 @@ import ephyslake.flows.scheduling.telemetry  # noqa: F401
 
 # isort: split
 from datetime import timedelta
-from typing import Any
+from typing import cast
 from uuid import UUID
 
 from prefect import get_client, serve
 from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron, Interval
 from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
@@ -21,15 +22,18 @@ from ephyslake.store.catalog.documents import digest, slug
 from ephyslake.store.errors import UsageError
 
 
-def deployment_of(study: Study, workers: int | None, scheduler: str | None) -> Any:
-    """Each run reads the study file anew, so only a change of schedule needs a restart."""
+def deployment_of(study: Study, workers: int | None, scheduler: str | None) -> RunnerDeployment:
+    """The Prefect deployment that runs a study on its schedule.
+
+    Each run reads the study file anew, so only a change of schedule needs a restart.
+    """
     settings = study.schedule
     try:
         if settings.cron:
             schedule = Cron(settings.cron, timezone=settings.timezone)
         else:
             schedule = Interval(timedelta(seconds=settings.interval_s or 0), timezone=settings.timezone)
-        return study_flow.to_deployment(
+        deployment = study_flow.to_deployment(
             f"{slug(study.path.parent.name)}-{slug(study.path.stem)}-{digest(str(study.path))[:6]}",
             description=f"Keeps {study.lake} up to date.",
             schedule=schedule,
@@ -47,19 +51,21 @@ def deployment_of(study: Study, workers: int | None, scheduler: str | None) -> A
         )
     except ValueError as error:
         raise UsageError(f"{study.path}, [schedule]: {' '.join(str(error).split())}") from None
+    return cast(RunnerDeployment, deployment)  # outside async code, Prefect gives no coroutine
 
 
-def serve_deployment(deployment: Any, study: Study) -> None:
-    """Until it is interrupted. The schedule is then paused, so that runs do not pile up."""
-    _forget_dead_runs(deployment.apply())
+def serve_deployment(deployment: RunnerDeployment, study: Study) -> None:
+    """Run the schedule until it is interrupted. It is then paused, so that runs do not pile up."""
+    _forget_dead_runs(cast(UUID, deployment.apply()))
     poll_s = min(10.0, study.schedule.interval_s or 10.0)
     serve(deployment, print_starting_message=False, pause_on_shutdown=True, query_seconds=poll_s)
 
 
 def _forget_dead_runs(deployment_id: UUID) -> None:
-    """A run's place is in the server's database, but by default its lease is only in memory.
+    """Mark the deployment's unfinished runs as crashed, and free their concurrency slot.
 
-    After a restart of the server, a run that died would keep every later one out for ever.
+    The server keeps a slot in its database, but by default the slot's lease only in memory. After a restart
+    of the server, a run that had died would block every later one for ever.
     """
     unfinished = FlowRunFilter.model_validate(
         {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}

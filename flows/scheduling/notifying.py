@@ -8,6 +8,7 @@ import ephyslake.flows.scheduling.telemetry  # noqa: F401
 
 # isort: split
 import json
+import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -67,7 +68,7 @@ def block_for(address: str) -> Any:
 
 
 def prepare(addresses: Sequence[str]) -> None:
-    """When a schedule starts: check its addresses, and keep them for runs that cannot read the study file."""
+    """Check a starting schedule's addresses, and keep them for any run that cannot read the study file."""
     for address in addresses:
         block_for(address)
     os.environ[_AT_START] = json.dumps(list(addresses))
@@ -78,7 +79,11 @@ def addresses_at_start() -> list[str]:
 
 
 def tell(
-    study: Path, addresses: Iterable[str], logger: Any, outcomes: Sequence[Outcome] = (), stopped_by: str = ""
+    study: Path,
+    addresses: Iterable[str],
+    logger: logging.Logger | logging.LoggerAdapter[logging.Logger],
+    outcomes: Sequence[Outcome] = (),
+    stopped_by: str = "",
 ) -> None:
     """Send each address what has changed since it was last told.
 
@@ -111,6 +116,7 @@ def _failing(told: Failures, outcomes: Sequence[Outcome], stopped_by: str) -> Fa
 
 
 def _message(study: Path, told: Failures, failing: Failures) -> tuple[str, str]:
+    """The subject and the body of a notification."""
     new = {item: cause for item, cause in failing.items() if item not in told}
     recovered = [" ".join(item).strip() for item in told if item not in failing]
     by_cause: dict[tuple[str, str], list[str]] = {}
@@ -118,7 +124,8 @@ def _message(study: Path, told: Failures, failing: Failures) -> tuple[str, str]:
         by_cause.setdefault((step, cause), []).append(item)
     lines = [f"Study: {study}"]
     for (step, cause), items in list(by_cause.items())[:_MOST_CAUSES]:
-        lines.append(f"Failed: {f'{step} {listing(items, 8)}' if any(items) else step}: {cause}")
+        what = f"{step} {listing(items, 8)}" if any(items) else step
+        lines.append(f"Failed: {what}: {cause}")
     if len(by_cause) > _MOST_CAUSES:
         lines.append(f"... and {len(by_cause) - _MOST_CAUSES} more causes; see the run's log")
     if recovered:
@@ -149,6 +156,6 @@ def _write_told(key: str, failing: Failures, study: Path) -> None:
 
 
 def _shown(address: str) -> str:
-    """Enough to know an address by. A URL's path may be a secret."""
+    """An address for a log: only its scheme and host, since the rest may be a secret."""
     scheme, separator, rest = address.partition("://")
     return f"{scheme}://{rest.split('/')[0].split('?')[0].rpartition('@')[2]}" if separator else address

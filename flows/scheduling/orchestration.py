@@ -11,9 +11,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from prefect import Task, flow, get_run_logger
+from prefect import Flow, State, Task, flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import FlowRun
 from prefect.logging.loggers import flow_run_logger
 from prefect.task_runners import ThreadPoolTaskRunner
 
@@ -36,7 +37,7 @@ def _options() -> dict[str, Any]:
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:
-    """Our own errors say all in their message; a traceback would read as a crash."""
+    """A log filter that drops the traceback of our own errors, which would make them look like crashes."""
     if record.exc_info and isinstance(record.exc_info[1], EphyslakeError):
         record.exc_info = None
     return True
@@ -47,11 +48,15 @@ for _name in ("prefect.engine", "prefect.flow_runs", "prefect.task_runs"):
 
 
 class JobError(EphyslakeError):
-    """Fails a Prefect task."""
+    """Raised inside a Prefect task to mark it as failed."""
 
 
 class PrefectExecutor:
-    """A task gets the names of its step and recording, and returns a key. The lake is the only cache."""
+    """Wraps another executor, and puts a Prefect task around each job, for its log and its retries.
+
+    A task takes only the names of its step and recording, and returns a key. Prefect caches nothing, since
+    the lake is the only cache.
+    """
 
     def __init__(self, inner: LazyExecutor, policy: Schedule) -> None:
         self._inner, self._policy = inner, policy
@@ -64,7 +69,8 @@ class PrefectExecutor:
         for job in jobs:
             waiting.append(self._submit(job, executor.run))
             if len(waiting) > min(executor.slots() + 1, _MOST_TASKS):  # a cluster may have grown
-                yield waiting.popleft()()
+                wait = waiting.popleft()
+                yield wait()
         for wait in waiting:
             yield wait()
 
@@ -74,6 +80,7 @@ class PrefectExecutor:
     def _submit(
         self, job: Job, execute: Callable[[Sequence[Job]], Iterator[Attempt]]
     ) -> Callable[[], Attempt]:
+        """Submit a job as a Prefect task. Returns a function that waits for its last attempt."""
         attempts = [Attempt(error="its Prefect task did not run; see the flow run's log", passing=True)]
 
         def work(step: str, recording: str) -> str | None:
@@ -85,11 +92,8 @@ class PrefectExecutor:
             if ended.error and not ended.code:
                 raise JobError(f"{recording}: {ended.error}")
             skipped = ended.error or ": ".join(getattr(ended.value, "skipped", None) or ())
-            logger.info(
-                "%s",
-                f"{step} of {recording}: "
-                f"{'skipped, ' + skipped if skipped else 'computed'} in {ended.duration_s:.1f} s",
-            )
+            ending = f"skipped, {skipped}" if skipped else "computed"
+            logger.info("%s", f"{step} of {recording}: {ending} in {ended.duration_s:.1f} s")
             return getattr(ended.value, "key", None)
 
         future = Task(
@@ -111,7 +115,10 @@ class PrefectExecutor:
 
 
 def _orchestrate(run: Run, policy: Schedule, work: Callable[[Run], Sequence[Analyzed]]) -> dict[str, int]:
-    """Inside a flow. A run with failed items raises, after the rest, so that it shows as failed."""
+    """Do a run's `work` inside a flow, log its findings, and return its counts.
+
+    If any item failed, it raises at the end, so that Prefect shows the flow as failed.
+    """
     assert isinstance(run.executor, LazyExecutor)
     run.executor = PrefectExecutor(run.executor, policy)
     with run:
@@ -128,7 +135,10 @@ def _orchestrate(run: Run, policy: Schedule, work: Callable[[Run], Sequence[Anal
 
 
 def _summary(run: Run, findings: Sequence[str]) -> str:
+    """A run's findings, counts and problems as Markdown."""
+
     def text(value: str) -> str:
+        """One line with all punctuation escaped, so that a user's text is never markup."""
         return re.sub(r"[!-/:-@\[-`{-~]", lambda sign: f"&#{ord(sign[0])};", " ".join(value.split()))
 
     counts = Counter((outcome.step, outcome.status) for outcome in run.outcomes)
@@ -145,7 +155,7 @@ def _summary(run: Run, findings: Sequence[str]) -> str:
 
 
 def run_as_flow(run: Run, policy: Schedule, work: Callable[[Run], Sequence[Analyzed]]) -> list[Analyzed]:
-    """For a command. The caller reports the run's failures."""
+    """Do a command's work as a Prefect flow. Failed items raise nothing, since the command reports them."""
     analyzed: list[Analyzed] = []
 
     def record(run: Run) -> Sequence[Analyzed]:
@@ -169,7 +179,7 @@ def _addresses(study: Path) -> Sequence[str]:
         return notifying.addresses_at_start()
 
 
-def _tell_of_crash(flow: Any, flow_run: Any, state: Any) -> None:
+def _tell_of_crash(flow: Flow[..., Any], flow_run: FlowRun, state: State) -> None:
     """The schedule calls this when a run's process has died, as it does when memory runs out."""
     study = Path(flow_run.parameters["study"])
     cause = f"it crashed. {state.message or ''}".strip()
@@ -182,6 +192,8 @@ def study_flow(
 ) -> dict[str, int]:
     """Bring a study file's lake up to date, as a Prefect flow.
 
+    The addresses in `notify`, under `[schedule]`, are told what newly failed and what recovered.
+
     Parameters
     ----------
     study : path
@@ -190,7 +202,6 @@ def study_flow(
         As in `Lake.run`.
     settle_s : float or None
         Files that changed in the last so many seconds wait for the next run. None takes it from `[schedule]`.
-    Those in its `notify` are told what newly failed, and what recovered.
 
     Returns
     -------

@@ -22,7 +22,7 @@ def configured() -> str | None:
 
 
 def shown(url: str) -> str:
-    """Without any password."""
+    """A URL without its password and query, for a message."""
     parts = urlsplit(url)
     return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="").geturl()
 
@@ -46,8 +46,10 @@ def require(url: str) -> None:
 
 
 def _free_port(wanted: int | None) -> int:
-    for port in [_USUAL_PORT, 0] if wanted is None else [wanted]:
-        # As a server binds: the closing connections of the last one do not hold the port.
+    """The `wanted` port if it is free. By default, Prefect's usual one, or else any."""
+    ports = [_USUAL_PORT, 0] if wanted is None else [wanted]
+    for port in ports:
+        # This binds as a server does, so the closing connections of an earlier server do not block it.
         with suppress(OSError, OverflowError), socket.create_server(("127.0.0.1", port)) as probe:
             return int(probe.getsockname()[1])
     raise UsageError(f"port {wanted} is taken; choose another with --port")
@@ -55,7 +57,10 @@ def _free_port(wanted: int | None) -> int:
 
 @contextmanager
 def local_server(port: int | None = None) -> Iterator[str]:
-    """Gives the address of its API. Its history is kept in Prefect's usual home."""
+    """Run a Prefect server for the length of a `with`, and yield the address of its API.
+
+    Its history is kept in Prefect's usual home.
+    """
     importlib.import_module("ephyslake.flows.scheduling.telemetry")
     port = _free_port(port)
     url = f"http://127.0.0.1:{port}/api"
@@ -73,7 +78,7 @@ def local_server(port: int | None = None) -> Iterator[str]:
     with tempfile.TemporaryFile("w+", errors="replace") as log, tempfile.TemporaryDirectory() as pages:
         # Prefect copies its UI into its own package unless told otherwise, and an install may be read-only.
         settings = {"PREFECT_API_URL": url, "PREFECT_UI_STATIC_DIRECTORY": pages}
-        # In a session of its own, so that Ctrl-C lets the runner tell it goodbye first.
+        # It gets a session of its own, so that Ctrl-C does not stop it before the runner has signed off.
         server = subprocess.Popen(
             command,
             env=os.environ | settings,

@@ -1,4 +1,4 @@
-"""Prefect reads its settings when it is imported, so this is imported before it."""
+"""Switches off Prefect's telemetry. Import this before Prefect, which reads its settings on import."""
 
 import os
 

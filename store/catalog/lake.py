@@ -363,7 +363,7 @@ def result_path(result: ResultEntry) -> str:
 
 
 def inheriting(derived: Entry, parent: Entry) -> Entry:
-    """A derived recording's entry with its parent's metadata, and the attachments that it does not replace."""
+    """A derived entry with its parent's metadata, and those attachments that it does not replace."""
     own = {*derived.found, CHANNEL_EDITS}  # its channels were made from the edited ones
     if "events" in own:
         own.add(EVENT_MARKS)

@@ -27,7 +27,7 @@ class NamePattern:
         as_text(dict.fromkeys(fields))  # refuses a name that no column may have
 
     def _parse(self, level: str) -> list[tuple[str, str]]:
-        """One level of the pattern as parts: ("field", its name), ("text", the text), ("*", "") or ("?", "")."""
+        """One level of the pattern as parts: ("field", name), ("text", text), ("*", "") or ("?", "")."""
         matches = list(_PART.finditer(level))
         if sum(len(match[0]) for match in matches) != len(level):
             raise UsageError(f"the pattern {self.text!r} has a stray brace; a field looks like {{subject}}")

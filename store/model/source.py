@@ -125,7 +125,7 @@ class Source:
         return replace(self, channels=tuple(channels))
 
     def edited(self, edits: Mapping[str, Mapping[str, str]]) -> Source:
-        """A copy with the attachment `channel_edits` applied: new `names` and `types`, by the file's names."""
+        """A copy with the attachment `channel_edits` applied: new `names` and `types`, by old name."""
         stored = channel_names([channel.label for channel in self.channels])
         names = [edits["names"].get(name, name) for name in stored]
         channels = []

@@ -19,7 +19,7 @@ from ephyslake.store.errors import StorageError, UsageError
 from ephyslake.store.storage.base import Item, Value
 
 BUSY_S = 60.0  # how long a busy server is asked again
-# How long each try waits for the server to answer. An upload's own time counts too, so a large one gets longer.
+# How long each try waits for an answer. An upload's own time counts too, so a large one gets longer.
 SILENCE_S = (10.0, 20.0, 40.0)
 _LARGE_UPLOAD_BYTES, _LARGE_UPLOAD_FACTOR = 2**20, 6
 _AT_ONCE = 64

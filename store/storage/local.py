@@ -154,7 +154,7 @@ class LocalStorage:
         return self.root / checked(path)
 
     def _open(self, path: str) -> BinaryIO:
-        """Open a file for reading. It uses no `Path`, which takes longer to build than a small file to read."""
+        """Open a file without making a `Path`, which takes longer than reading a small file does."""
         return open(f"{self.root}/{checked(path)}", "rb")  # noqa: PTH123
 
     def _inside(self, folder: Path) -> bool:
