@@ -12,7 +12,7 @@ from edf_files import Simulator
 from harness import EPHYSLAKE, compare, figure, measure, script
 
 import ephyslake
-from ephyslake.store.catalog.documents import seal
+from ephyslake.store.catalog.documents import to_checked_json
 from ephyslake.store.catalog.lake import entry_path
 
 STUDY = (
@@ -61,7 +61,9 @@ def main(folder: Path, quick: bool) -> None:
         entries = [
             replace(entry, id=f"{entry.id}-{copy}") for entry in lake._store.entries("id not like '*-*'")
         ]
-        lake._store.storage.write({entry_path(entry.id, 1): [seal(entry.document())] for entry in entries})
+        lake._store.storage.write(
+            {entry_path(entry.id, 1): [to_checked_json(entry.document())] for entry in entries}
+        )
     listing = (*EPHYSLAKE, "ls", lake.location, "--where", "run == 2")
     (folder / "lake2/catalog/recordings.json").unlink()
     cold, warm = measure(listing), measure(listing, repeats=3)

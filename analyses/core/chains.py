@@ -51,7 +51,7 @@ def active_inputs(step: Analysis, parameters: Parameters, attachments: Collectio
     active = []
     for needed in step.inputs:
         if needed.when is None or call_with(needed.when, parameters, attachments):
-            fixed = call_with(needed.given, parameters, attachments) if needed.given else {}
+            fixed = call_with(needed.fixed, parameters, attachments) if needed.fixed else {}
             active.append(ActiveInput(needed.resolved(vars(parameters)), fixed))
     return active
 

@@ -23,7 +23,9 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 Region = Mapping[str, slice]
 BlockFunction = Callable[[Region], Mapping[str, NDArray[Any]]]
-Layout = Mapping[str, tuple[tuple[str, ...], DTypeLike]]  # each variable's dimensions and type, by name
+VariableSpecs = Mapping[
+    str, tuple[tuple[str, ...], DTypeLike]
+]  # each variable's dimensions and type, by name
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class Context:
         *,
         sizes: Mapping[str, int],
         blocks: Mapping[str, int],
-        variables: Layout,
+        variables: VariableSpecs,
     ) -> dict[str, xr.Variable]:
         """Make arrays that are too large for memory. Each block is a task, which stores its own values.
 

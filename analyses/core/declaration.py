@@ -40,7 +40,7 @@ class Input:
     step: str | None
     name: str = ""
     when: Callable[..., bool] | None = None
-    given: Callable[..., Mapping[str, Any]] | None = None
+    fixed: Callable[..., Mapping[str, Any]] | None = None
     recording: Callable[[Any], str] | None = None
     chosen_by: str = ""
 
@@ -118,7 +118,7 @@ _CLEANING_INPUTS = (
     Input(
         EYE_COMPONENTS,
         when=lambda parameters: bool(parameters.clean and parameters.clean.ica),
-        given=lambda parameters: {"clean": parameters.clean.marks_only},
+        fixed=lambda parameters: {"clean": parameters.clean.marks_only},
     ),
 )
 

@@ -30,12 +30,12 @@ def found_by_quality(store: LakeStore, id: str) -> Found:
     results = [
         result
         for result in store.results(QUALITY)
-        if result.needs.get(id, {}).get("signal") == entry.facet("signal")
+        if result.needs.get(id, {}).get("signal") == entry.fingerprint("signal")
     ]
     current = [
         result
         for result in results
-        if all(entry.facet(name) == value for name, value in result.needs[id].items())
+        if all(entry.fingerprint(name) == value for name, value in result.needs[id].items())
     ]
     latest = (current or results)[-1] if results else None
     if latest is None or latest.store is None:

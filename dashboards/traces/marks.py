@@ -49,7 +49,7 @@ class MarkBook:
     def read(self) -> list[Mark]:
         """All of them as they are stored now: the file's own, and those that people added."""
         entry = self.store.find(self.id)
-        recording, attached = self.store.open_entry(entry), entry.given.get(EVENTS)
+        recording, attached = self.store.open_entry(entry), entry.added.get(EVENTS)
         table = read_attachment(self.store.storage, attached, f"recording {self.id}") if attached else None
         added = marks_in(table, EVENTS)
         repeated = {(mark.onset, mark.label) for mark in added}
@@ -81,7 +81,7 @@ class MarkBook:
             before[name], after[name] = table, marks_in(changed, name)
             # Without the attachment, results from before the first mark are current again. But a table that
             # came with the file would show again too, so an empty one must stay to hide it.
-            return None if changed.empty and (name == EVENTS or name not in entry.found) else changed
+            return None if changed.empty and (name == EVENTS or name not in entry.from_file) else changed
 
         def backward(name: str, table: Any) -> Any:
             if marks_in(table, name) == after[name]:
@@ -138,7 +138,7 @@ def bad_channel_saver(store: LakeStore | None, id: str) -> Callable[[str, bool],
                 changed.append(channel)
             entry = store.find(id)
             # With no list at all, results from before the first mark are current again.
-            return changed if changed or entry.derived or "bad_channels" in entry.found else None
+            return changed if changed or entry.derived or "bad_channels" in entry.from_file else None
 
         store.annotate(id, attachments={"bad_channels": change})
 

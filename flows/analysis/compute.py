@@ -21,10 +21,10 @@ from ephyslake.analyses.core.context import (
     BlockFunction,
     Context,
     Item,
-    Layout,
     Member,
     Region,
     Value,
+    VariableSpecs,
     regions,
 )
 from ephyslake.analyses.core.declaration import Analysis
@@ -38,7 +38,7 @@ from ephyslake.flows.execution.jobs import parallel_map, stop_if_cancelled
 from ephyslake.flows.execution.start_up import postpone_dask_arrays
 from ephyslake.store.catalog.documents import digest, now, to_json
 from ephyslake.store.catalog.entries import Entry, LeftOut, ResultEntry
-from ephyslake.store.catalog.lake import CHECKPOINTS, LakeStore, inheriting
+from ephyslake.store.catalog.lake import CHECKPOINTS, LakeStore, with_inherited
 from ephyslake.store.errors import InputError, Skip, UndeclaredError, collect_warnings, counted, listing, warn
 from ephyslake.store.model.source import Source
 from ephyslake.store.storage import Storage
@@ -73,7 +73,7 @@ class LakeContext(Context):
         *,
         sizes: Mapping[str, int],
         blocks: Mapping[str, int],
-        variables: Layout,
+        variables: VariableSpecs,
     ) -> dict[str, xr.Variable]:
         arrays = {}
         for name, (dims, dtype) in variables.items():
@@ -85,7 +85,7 @@ class LakeContext(Context):
         for written in self.map(partial(_write_block, function, arrays), regions(sizes, blocks)):
             for name, records in written.items():
                 shards[name] |= records
-        self.written |= {name: array.holding(shards[name]) for name, array in arrays.items()}
+        self.written |= {name: array.with_shards(shards[name]) for name, array in arrays.items()}
         return {name: lazy_variable(self.written[name]) for name in arrays}
 
     def checkpoint(
@@ -239,8 +239,8 @@ class Computation:
         assert source.store is not None
         if not source.derived:
             return open_dataset(open_group(self.store.storage, source.store, source.owner))
-        derived = replace(inheriting(derived_entry(source), entry), metadata=entry.metadata)
-        return self._recording(analysis, derived, also=source.found())
+        derived = replace(with_inherited(derived_entry(source), entry), metadata=entry.metadata)
+        return self._recording(analysis, derived, also=source.attachments())
 
 
 def _warn_of_unheeded(recording: Recording) -> None:

@@ -13,7 +13,7 @@ def derived_entry(result: ResultEntry, *, asked: bool = False) -> Entry:
         id=f"{parent}@{result.analysis}",
         summary=(result.derived or {})["summary"],
         samples=result.store,
-        found=result.found(),
+        from_file=result.attachments(),
         derived={
             "step": result.analysis,
             "parent": parent,
@@ -40,6 +40,6 @@ def show_in_catalog(store: LakeStore, result: ResultEntry, *, asked: bool) -> No
         was_asked = old.derived.get("asked", True)  # the first release did not note it
         if was_asked and not asked and old.derived.get("parameters") != result.parameters:
             return None
-        return replace(derived_entry(result, asked=asked or was_asked), text=old.text, given=old.given)
+        return replace(derived_entry(result, asked=asked or was_asked), text=old.text, added=old.added)
 
     store.commit(derived_entry(result).id, change)

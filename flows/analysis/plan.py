@@ -22,7 +22,7 @@ from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.flows.analysis import templates
 from ephyslake.flows.analysis.lookup import chain, chain_parameters, find
 from ephyslake.store.catalog.documents import digest
-from ephyslake.store.catalog.entries import EDITS_FACET, Entry, ResultEntry
+from ephyslake.store.catalog.entries import EDITS_DEPENDENCY, Entry, ResultEntry
 from ephyslake.store.errors import InputError, UsageError, listing, unknown_name
 from ephyslake.store.model.marks import BAD_SPANS
 from ephyslake.store.model.source import IMPORTED
@@ -281,14 +281,14 @@ class Planner:
         identities, input_keys = [], {}
         for entry, inputs in members:
             implied = _implied_dependencies(analysis, parameters, entry)
-            provenance.add_needs(entry.id, {name: entry.facet(name) for name in dependencies} | implied)
+            provenance.add_needs(entry.id, {name: entry.fingerprint(name) for name in dependencies} | implied)
             fixed_for = {needed.key: values for needed, values in _active(analysis, parameters, entry)}
             keys = {}
             for name, source in inputs.items():
                 if isinstance(source, Entry):
                     read = {
-                        "signal": source.facet("signal"),
-                        "marks": source.facet("marks"),
+                        "signal": source.fingerprint("signal"),
+                        "marks": source.fingerprint("marks"),
                         **_edits(source),
                     }
                     provenance.add_needs(source.id, read)
@@ -297,7 +297,7 @@ class Planner:
                     provenance.add_earlier(source.result, own, fixed_for[name])
                     keys[name] = source.result.key
                 input_keys[f"{name}/{entry.id}" if analysis.group else name] = keys[name]
-            fingerprints = [entry.facet(name) for name in declared]
+            fingerprints = [entry.fingerprint(name) for name in declared]
             fingerprints += [f"{name} {value}" for name, value in implied.items() if value]
             # Only a group's key holds ids, so that recordings with equal samples share their results.
             id = entry.id if analysis.group else False
@@ -333,10 +333,10 @@ def _implied_dependencies(analysis: Analysis, parameters: Parameters, entry: Ent
     sees_marks = analysis.cleans or BAD_SPANS in names_of(analysis.reads, parameters)
     if sees_marks and not ignores_marks(analysis, parameters):
         names.append("marks")
-    return {name: entry.facet(name) for name in names} | _edits(entry)
+    return {name: entry.fingerprint(name) for name in names} | _edits(entry)
 
 
 def _edits(entry: Entry) -> dict[str, str | None]:
     """The fingerprint of the recording's channel edits under its name, or nothing if it has none."""
-    edits = entry.facet(EDITS_FACET)
-    return {EDITS_FACET: edits} if edits else {}
+    edits = entry.fingerprint(EDITS_DEPENDENCY)
+    return {EDITS_DEPENDENCY: edits} if edits else {}

@@ -11,7 +11,14 @@ from typing import Any
 from dask.local import get_sync
 from dask.task_spec import Task
 
-from ephyslake.flows.execution.jobs import Item, Progress, Value, spreading, stop_if_cancelled, task_name
+from ephyslake.flows.execution.jobs import (
+    Item,
+    Progress,
+    Value,
+    stop_if_cancelled,
+    task_name,
+    using_block_runner,
+)
 
 Get = Callable[..., Any]  # a Dask scheduler: called with a graph and the keys that are wanted
 Hooks = tuple[Any, ...]  # a Dask callback: its start, start_state, pretask, posttask and finish functions
@@ -54,12 +61,12 @@ class LocalBlocks:
     def compute(self, graph: object, keys: object, *callbacks: Hooks) -> Any:
         """Compute a Dask graph on the job's scheduler."""
         # A task that waited for more tasks of its own pool could wait for ever, so nested work is serial.
-        with spreading(LocalBlocks(self.step, self.item, closed=self.closed)):
+        with using_block_runner(LocalBlocks(self.step, self.item, closed=self.closed)):
             if self.callbacks is None:
                 return self.get(graph, keys)
             return self.get(graph, keys, callbacks=[*self.callbacks, *callbacks])
 
-    def spread(self, function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+    def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
         """`function` of each item, in order. The items go to Dask in small graphs, one after another."""
         name, size = task_name(f"{self.step}-block"), _BLOCKS_PER_WORKER * self.workers
         tally = _Tally(f"{self.step} {self.item}", len(items), self.progress)

@@ -22,7 +22,7 @@ from ephyslake.flows.execution.jobs import (
     Value,
     attempt,
     describe,
-    spreading,
+    using_block_runner,
 )
 from ephyslake.flows.execution.submitting import Call, ClusterLostError, Submitter
 from ephyslake.store.errors import EphyslakeError
@@ -114,12 +114,12 @@ class ClusterExecutor:
         try:
             ended, unfit = value_of(call)
         except KilledWorker:
-            return Attempt(error=_KILLED, passing=True)
+            return Attempt(error=_KILLED, transient=True)
         except ClusterLostError:
             raise
         except Exception as error:
             self._submitter.fit_workers()  # raises if the scheduler is gone
-            return Attempt(error=f"the cluster failed: {describe(error)}", passing=True)
+            return Attempt(error=f"the cluster failed: {describe(error)}", transient=True)
         self._submitter.unfit.update(unfit)
         return ended
 
@@ -146,7 +146,7 @@ class _Blocks:
     wait_s: float
     unfit: dict[str, str]
 
-    def spread(self, function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+    def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
         worker = get_worker()
         # The job gives up its thread while it waits. Blocks go first, so that jobs end before others begin.
         with worker_client() as client:
@@ -181,7 +181,7 @@ def _run_job(job: Job, blocks: _Blocks) -> tuple[Attempt, dict[str, str]]:
             raise WorkerError(_KILLED) from None
 
     _limit_threads()
-    with spreading(blocks):
+    with using_block_runner(blocks):
         ended = attempt(work)
     if ended.error and not ended.code:  # the fault may be this machine's, such as a missing mount
         ended = replace(ended, warnings=[*ended.warnings, f"it failed on worker {get_worker().address}"])

@@ -10,14 +10,14 @@ from dask.callbacks import local_callbacks
 from dask.task_spec import Task
 
 from ephyslake.flows.execution.blocks import START_IN_ORDER, Get, Graph, Hooks, LocalBlocks
-from ephyslake.flows.execution.jobs import Attempt, Job, attempt, spreading, task_name
+from ephyslake.flows.execution.jobs import Attempt, Job, attempt, task_name, using_block_runner
 from ephyslake.flows.execution.routing import routed_to_jobs
 
 _MOST_UNREAD = 64  # Dask waits while this many results have not been taken, so an interruption loses few
 
 
 def run_job(job: Job, blocks: LocalBlocks) -> Attempt:
-    with spreading(blocks), routed_to_jobs():
+    with using_block_runner(blocks), routed_to_jobs():
         return attempt(job.work)
 
 

@@ -46,7 +46,7 @@ class Attempt:
     value: Any = None
     error: str = ""
     code: str = ""
-    passing: bool = False
+    transient: bool = False
     trace: str = ""
     warnings: list[str] = field(default_factory=list)
     duration_s: float = 0.0
@@ -68,32 +68,32 @@ class DaskExecutor(Executor, Protocol):
         """How many tasks can run at once."""
 
 
-class Spreader(Protocol):
+class BlockRunner(Protocol):
     """Runs the blocks of one job. The executor gives each running job one."""
 
-    def spread(self, function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+    def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
         """`function` of each item, computed in parallel and yielded in order."""
 
     def cancelled(self) -> bool:
         """Whether the run has been stopped, so that the job should end."""
 
 
-_spreader: ContextVar[Spreader | None] = ContextVar("spreader", default=None)
+_block_runner: ContextVar[BlockRunner | None] = ContextVar("block_runner", default=None)
 
 
 @contextmanager
-def spreading(spreader: Spreader | None) -> Iterator[None]:
+def using_block_runner(runner: BlockRunner | None) -> Iterator[None]:
     """Make this the block runner of the code inside the `with`."""
-    token = _spreader.set(spreader)
+    token = _block_runner.set(runner)
     try:
         yield
     finally:
-        _spreader.reset(token)
+        _block_runner.reset(token)
 
 
-def current_spreader() -> Spreader | None:
+def current_block_runner() -> BlockRunner | None:
     """The block runner of the job that is calling, or None outside a job."""
-    return _spreader.get()
+    return _block_runner.get()
 
 
 def task_name(step: str) -> str:
@@ -102,17 +102,17 @@ def task_name(step: str) -> str:
 
 
 def stop_if_cancelled() -> None:
-    if (spreader := _spreader.get()) and spreader.cancelled():
+    if (runner := _block_runner.get()) and runner.cancelled():
         raise CancelledError
 
 
 def parallel_map(function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
     """`function` of each item, in order. Inside a job, the items are blocks on the job's executor."""
-    blocks, spreader = list(items), _spreader.get()
-    if spreader is None or len(blocks) < 2:
+    blocks, runner = list(items), _block_runner.get()
+    if runner is None or len(blocks) < 2:
         yield from map(function, blocks)
         return
-    for value, messages in spreader.spread(partial(_with_warnings, function), blocks):
+    for value, messages in runner.map(partial(_with_warnings, function), blocks):
         for message in messages:
             warn(message)
         yield value
@@ -133,7 +133,7 @@ def attempt(work: Callable[[], object]) -> Attempt:
             ended = Attempt(code=skip.code, error=skip.message)
         except Exception as error:
             transient = isinstance(error, OSError | MemoryError) and not isinstance(error, FileNotFoundError)
-            ended = Attempt(error=describe(error), passing=transient, trace=traceback.format_exc())
+            ended = Attempt(error=describe(error), transient=transient, trace=traceback.format_exc())
     return replace(ended, warnings=messages, duration_s=time.perf_counter() - started)
 
 

@@ -21,7 +21,9 @@ from ephyslake.flows.execution.blocks import LocalBlocks
 from ephyslake.flows.execution.graphs import Observers, as_finished, in_order, job_graph
 from ephyslake.flows.execution.jobs import Attempt, Job
 
-_DIED = Attempt(error="a worker process died, perhaps for lack of memory; try fewer --workers", passing=True)
+_DIED = Attempt(
+    error="a worker process died, perhaps for lack of memory; try fewer --workers", transient=True
+)
 
 
 class ProcessExecutor:

@@ -14,7 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from ephyslake.store.catalog.documents import digest, seal, unseal
+from ephyslake.store.catalog.documents import digest, from_checked_json, to_checked_json
 from ephyslake.store.errors import DamageError, warn
 from ephyslake.store.storage import Storage
 
@@ -90,13 +90,13 @@ def _write(storage: Storage, record: Record, is_latest: bool) -> str:
     if is_latest:
         earlier = [name for name in storage.files(_LATEST) if name.startswith(tag)]
         if lists and lists not in earlier:
-            storage.create(f"{_LATEST}/{lists}", seal(routine))
+            storage.create(f"{_LATEST}/{lists}", to_checked_json(routine))
         for name in set(earlier) - {lists}:
             storage.delete(f"{_LATEST}/{name}")
     rows = [row for row in record.rows if row[_STATUS] not in long]
     name = f"{record.run}.json" if counts["computed"] else f"{record.run}{_IDLE}{tag}.json"
     storage.replace(
-        f"{FOLDER}/{name}", seal(vars(replace(record, rows=rows, left_out=long, long_lists=lists)))
+        f"{FOLDER}/{name}", to_checked_json(vars(replace(record, rows=rows, left_out=long, long_lists=lists)))
     )
     return name
 
@@ -121,7 +121,7 @@ def _names(storage: Storage) -> list[str]:
 def _read(storage: Storage, path: str) -> Any:
     with suppress(FileNotFoundError):  # another run has just pruned it
         try:
-            return unseal(storage.read(path), path)
+            return from_checked_json(storage.read(path), path)
         except DamageError as error:
             warn(f"left out a run: {error}; it can be deleted")
     return None

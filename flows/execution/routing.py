@@ -17,7 +17,7 @@ import dask.config
 from dask.base import get_scheduler
 
 from ephyslake.flows.execution.blocks import LocalBlocks
-from ephyslake.flows.execution.jobs import current_spreader
+from ephyslake.flows.execution.jobs import current_block_runner
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -37,7 +37,7 @@ class _Router:
     otherwise: object
 
     def __call__(self, graph: object, keys: object, **options: object) -> Any:
-        if isinstance(blocks := current_spreader(), LocalBlocks):
+        if isinstance(blocks := current_block_runner(), LocalBlocks):
             return blocks.compute(graph, keys)
         get = get_scheduler(scheduler=self.otherwise or default_client() or "threads")
         return get(graph, keys, **options)

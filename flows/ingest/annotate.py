@@ -151,8 +151,10 @@ def _annotate_one(store: LakeStore, before: Entry, side: SideFiles, values: Mapp
         if before.text.get(name, "") != text
     ]
     for name, value in attachments.items():
-        if name in _DESCRIBE and before.facet(f"attachment:{name}") != after.facet(f"attachment:{name}"):
-            replaced = name in before.given or (name != "events" and name in before.found)
+        if name in _DESCRIBE and before.fingerprint(f"attachment:{name}") != after.fingerprint(
+            f"attachment:{name}"
+        ):
+            replaced = name in before.added or (name != "events" and name in before.from_file)
             changes.append(_DESCRIBE[name](value) + (", in place of the earlier" if replaced else ""))
     return [f"{before.id}: {'; '.join(changes)}"] if changes else []
 

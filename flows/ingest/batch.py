@@ -20,7 +20,7 @@ from ephyslake.flows.ingest.conversion import (
     stamps_of,
     unchanged,
 )
-from ephyslake.flows.ingest.identity import Choice, Identities, check_id
+from ephyslake.flows.ingest.identity import ChosenId, Identities, check_id
 from ephyslake.flows.ingest.remote import RemoteConversion, RemoteSources, fetched
 from ephyslake.flows.ingest.strays import skip_if_notes, skip_if_unfinished
 from ephyslake.store.catalog import columns
@@ -263,7 +263,7 @@ class _Ingest:
         return entry, *_what_changed(before, entry, converted.units, run.dry)
 
     def _commit_as(
-        self, choice: Choice, converted: Converted, text: Mapping[str, str]
+        self, choice: ChosenId, converted: Converted, text: Mapping[str, str]
     ) -> tuple[Entry | None, Entry | None]:
         """Publish a recording under the chosen id, if that still fits. Returns its entry before and after."""
         before: Entry | None = None
@@ -308,7 +308,7 @@ def _what_changed(old: Entry | None, new: Entry, units: str, dry: bool) -> tuple
         if dry:
             return "stale", f"its file, its options or the way to read it changed: {what}"
         return "computed", f"a new version: {what}"
-    if old.given != new.given:
+    if old.added != new.added:
         return "stale" if dry else "computed", "its side files changed"
     if old.origin["path"] != new.origin["path"]:
         return "reused", f"moved to {new.origin['path']}"
@@ -330,7 +330,7 @@ def _describe(entry: Entry, units: str) -> str:
         parts.append(f"{summary['n_segments']} segments")
     if units:
         parts.append(f"unit {units}")
-    if attached := sorted({*entry.found, *entry.given} - {EVENT_MARKS}):
+    if attached := sorted({*entry.from_file, *entry.added} - {EVENT_MARKS}):
         parts.append(f"with {listing(attached)}")
     return ", ".join(parts)
 

@@ -85,14 +85,14 @@ class Converted:
     """
 
     entry: Entry
-    given: Mapping[str, StoreRef] | None
+    added: Mapping[str, StoreRef] | None
     is_stored: bool = False
     corrected: Collection[str] = ()  # side files that replace their earlier reading, though unchanged
     units: str = ""  # for the message of a dry run
 
     @classmethod
     def of(cls, entry: Entry) -> Self:
-        return cls(entry=entry, given=None, is_stored=True)
+        return cls(entry=entry, added=None, is_stored=True)
 
     @property
     def origin(self) -> Origin:
@@ -101,7 +101,7 @@ class Converted:
     def written(self) -> list[StoreRef]:
         """The stores that the conversion made. Those that are not published must be deleted."""
         own = [] if self.is_stored else self.entry.stores()
-        return [*own, *(self.given or {}).values()]
+        return [*own, *(self.added or {}).values()]
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,7 @@ class Conversion:
     def _with_side_files(self, entry: Entry, side: str, undo: ExitStack) -> Converted:
         added = self._attach_side_files(self.store.open_entry(without_added_events(entry)), undo)
         return Converted(
-            entry=replace(entry, origin={**entry.origin, "side": side}), given=added, is_stored=True
+            entry=replace(entry, origin={**entry.origin, "side": side}), added=added, is_stored=True
         )
 
     def _convert_all(self, side: str, undo: ExitStack) -> list[Converted]:
@@ -192,8 +192,8 @@ class Conversion:
         if earlier and has_same_samples(self.store, earlier, source):
             samples = earlier.samples
             # A dry run has no digests to compare.
-            if self.dry and from_file.keys() == earlier.found.keys():
-                from_file = dict(earlier.found)
+            if self.dry and from_file.keys() == earlier.from_file.keys():
+                from_file = dict(earlier.from_file)
         elif self.dry:
             units = listing(Counter(standard_unit(channel.unit)[0] for channel in source.channels), 4)
             samples = StoreRef("", "", secrets.token_hex(8)) if source.channels else None
@@ -205,11 +205,11 @@ class Conversion:
             id="",
             summary=summarise(source),
             samples=samples,
-            found=from_file,
+            from_file=from_file,
             origin={**origin, "part": source.part, "own_metadata": dict(source.metadata)},
         )
         corrected = attached_by_ingest(self.store, earlier) if earlier and not self.dry else []
-        return Converted(entry=entry, given=added, corrected=corrected, units=units)
+        return Converted(entry=entry, added=added, corrected=corrected, units=units)
 
     def _attach_side_files(self, recording: Recording, undo: ExitStack) -> dict[str, StoreRef]:
         from ephyslake.store.zarrio.attachments import marks_ref

@@ -25,7 +25,7 @@ def check_id(id: str) -> None:
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChosenId:
     """The id that was chosen for a converted recording.
 
     base
@@ -61,7 +61,7 @@ class Choice:
         origin: Origin = {**new.origin, "base": self.base, "metadata": dict(text)}
         if old is None:
             return replace(
-                new, id=self.id, text=columns.merged({}, text), given=converted.given or {}, origin=origin
+                new, id=self.id, text=columns.merged({}, text), added=converted.added or {}, origin=origin
             )
         if self.is_copy:
             copies = dict(old.origin.get("copies", {}))
@@ -72,15 +72,18 @@ class Choice:
         last = old.origin["metadata"]
         fresh = {column: value for column, value in text.items() if last.get(column) != value}
         origin["metadata"] = {**last, **text}
-        added = {**old.given, **_new_side_files(old, converted)}
+        added = {**old.added, **_new_side_files(old, converted)}
         if converted.is_stored:
             origin = {**old.origin, "metadata": origin["metadata"], "side": origin["side"]}
-        entry = replace(old, text=columns.merged(old.text, fresh), given=added, origin=origin)
+        entry = replace(old, text=columns.merged(old.text, fresh), added=added, origin=origin)
         if converted.is_stored or old.content == new.content:
             return replace(entry, origin={**old.origin, **origin})
-        same_samples = old.facet("signal") == new.facet("signal")
+        same_samples = old.fingerprint("signal") == new.fingerprint("signal")
         return replace(
-            entry, summary=new.summary, samples=old.samples if same_samples else new.samples, found=new.found
+            entry,
+            summary=new.summary,
+            samples=old.samples if same_samples else new.samples,
+            from_file=new.from_file,
         )
 
 
@@ -100,7 +103,7 @@ class Identities:
         self._by_id[entry.id] = entry
         if entry.origin:
             self._by_path.setdefault(entry.origin["path"], {})[entry.id] = None
-            self._by_content.setdefault(entry.facet("signal"), {})[entry.id] = None
+            self._by_content.setdefault(entry.fingerprint("signal"), {})[entry.id] = None
             self._by_copy |= dict.fromkeys(entry.origin.get("copies", ()), entry.id)
 
     def known(self, id: str) -> Entry | None:
@@ -117,7 +120,7 @@ class Identities:
         copy = entry.origin.get("copies", {}).get(path) if entry else None
         return entry if entry and copy and unchanged(copy, options) and _file_unchanged(entry) else None
 
-    def choose(self, conversion: Conversion, converted: Converted, wanted: str | None) -> Choice:
+    def choose(self, conversion: Conversion, converted: Converted, wanted: str | None) -> ChosenId:
         """Choose the id for a converted recording.
 
         It is the first of: the `wanted` id, the one that this file has, that of an equal recording (whose
@@ -127,31 +130,31 @@ class Identities:
         if converted.is_stored:
             if (live := self._live(new.id)) is None or live.origin.get("path") != path:
                 raise InputError("its recording was removed or moved meanwhile; ingest it again")
-            return Choice(new.id, new.origin["base"], live)
+            return ChosenId(new.id, new.origin["base"], live)
         if wanted:
             return self._as_told(wanted, converted)
         siblings = self.at(path) if path else []
         for entry in siblings:
             if entry.origin["part"] == part:
-                return Choice(entry.id, entry.origin["base"], entry)
-        for entry in (self._by_id[id] for id in self._by_content.get(new.facet("signal"), ())):
+                return ChosenId(entry.id, entry.origin["base"], entry)
+        for entry in (self._by_id[id] for id in self._by_content.get(new.fingerprint("signal"), ())):
             if entry.origin and entry.content == new.content and entry.origin["part"] == part:
                 if entry.origin["path"] is None or not remote.exists(entry.origin["path"]):
-                    return Choice(entry.id, entry.origin["base"], entry)
+                    return ChosenId(entry.id, entry.origin["base"], entry)
                 if _file_unchanged(entry):
                     remark = (
                         f"{conversion.label} holds the same recording, and is not stored twice; "
                         "--id keeps it apart"
                     )
-                    return Choice(entry.id, entry.origin["base"], entry, is_copy=True, remark=remark)
+                    return ChosenId(entry.id, entry.origin["base"], entry, is_copy=True, remark=remark)
         stem = _printable(conversion.name)
         base = next(name for name in _candidates(stem, path) if self._live(_joined(name, part)) is None)
         remark = (
             "" if base == stem else f"{conversion.label} got this id, since another recording has {stem!r}"
         )
-        return Choice(_joined(base, part), base, None, remark=remark)
+        return ChosenId(_joined(base, part), base, None, remark=remark)
 
-    def _as_told(self, wanted: str, converted: Converted) -> Choice:
+    def _as_told(self, wanted: str, converted: Converted) -> ChosenId:
         id = _joined(wanted, converted.origin["part"])
         entry = self._live(id)
         if (
@@ -162,7 +165,7 @@ class Identities:
             raise InputError(
                 f"the id {id} is another recording's; choose another --id, or `ephyslake rm` that one"
             )
-        return Choice(id, wanted, entry)
+        return ChosenId(id, wanted, entry)
 
     def _live(self, id: str) -> Entry | None:
         entry = self._by_id.get(id)
@@ -171,10 +174,10 @@ class Identities:
 
 def _new_side_files(old: Entry, converted: Converted) -> dict[str, StoreRef]:
     """The attachments that replace the recording's: from changed side files, or read better now."""
-    read, changed = converted.given or {}, converted.origin["side"] != old.origin["side"]
+    read, changed = converted.added or {}, converted.origin["side"] != old.origin["side"]
     new = {}
     for name, ref in read.items():
-        differs = name not in old.given or old.given[name].digest != ref.digest
+        differs = name not in old.added or old.added[name].digest != ref.digest
         if name != EVENT_MARKS and differs and (changed or name in converted.corrected):
             new[name] = ref
     if "events" in new:

@@ -42,9 +42,9 @@ def attached_by_ingest(store: LakeStore, entry: Entry) -> list[str]:
         if version.origin.get("side") != entry.origin["side"]:
             break
         first = version
-    return [name for name, ref in entry.given.items() if first.given.get(name) == ref]
+    return [name for name, ref in entry.added.items() if first.added.get(name) == ref]
 
 
 def without_added_events(entry: Entry) -> Entry:
     """The entry without the events that were added to it, for reading a table that will replace them."""
-    return replace(entry, given={name: ref for name, ref in entry.given.items() if name != "events"})
+    return replace(entry, added={name: ref for name, ref in entry.added.items() if name != "events"})

@@ -11,7 +11,7 @@ from ephyslake.flows.execution.jobs import Job, attempt, parallel_map
 from ephyslake.flows.execution.runs import Run
 from ephyslake.flows.ingest.conversion import Conversion
 from ephyslake.flows.ingest.remote import RemoteConversion, fetched, files_at
-from ephyslake.store.catalog.documents import now, seal
+from ephyslake.store.catalog.documents import now, to_checked_json
 from ephyslake.store.catalog.entries import Entry, ResultEntry, StoreRef
 from ephyslake.store.catalog.index import read_entries
 from ephyslake.store.catalog.lake import (
@@ -95,7 +95,7 @@ def _check_stores(
     damaged: dict[StoreRef, str] = {}
     for ref, ended in zip(owners, run.execute("verify", jobs), strict=True):
         verdict.size += ended.value or 0
-        if ended.passing:  # a disk that cannot be read just now is no reason to throw anything away
+        if ended.transient:  # a disk that cannot be read just now is no reason to throw anything away
             verdict.problems.append(f"{owners[ref]} could not be checked: {ended.error}")
         elif ended.error:
             damaged[ref] = ended.error
@@ -145,7 +145,9 @@ def _check_entries(store: LakeStore, verdict: Verdict, repair: bool) -> None:
             if name not in found.damaged and attempt(partial(storage.read, path)).value:
                 continue  # it was published while the folder was listed
             if repair:
-                storage.replace(path, seal(replace(previous, version=version, time=now()).document()))
+                storage.replace(
+                    path, to_checked_json(replace(previous, version=version, time=now()).document())
+                )
                 message = f"recording {id}: dropped the damaged entry {name}"
                 if name == names[-1]:
                     message += (
@@ -166,12 +168,12 @@ def _repair(
     """Convert damaged recordings again from their files, and drop whatever else is damaged."""
     store = run.store
     for entry in entries:
-        if lost := [name for name, ref in entry.given.items() if ref in damaged]:
+        if lost := [name for name, ref in entry.added.items() if ref in damaged]:
             store.commit(entry.id, partial(_without, lost), entry)
             verdict.repairs.append(
                 f"recording {entry.id}: dropped its damaged {', '.join(lost)}; annotate it again"
             )
-        if entry.derived and damaged.keys() & [entry.samples, *entry.found.values()]:
+        if entry.derived and damaged.keys() & [entry.samples, *entry.from_file.values()]:
             store.remove(entry.id)
     for result in results:
         store.storage.delete(result_path(result))
@@ -179,7 +181,7 @@ def _repair(
     own = [
         entry
         for entry in entries
-        if not entry.derived and damaged.keys() & [entry.samples, *entry.found.values()]
+        if not entry.derived and damaged.keys() & [entry.samples, *entry.from_file.values()]
     ]
     jobs = [Job("repair", entry.id, partial(_convert_again, store, entry)) for entry in own]
     for entry, ended in zip(own, run.execute("repair", jobs), strict=True):
@@ -197,8 +199,8 @@ def _without(names: Sequence[str], entry: Entry | None) -> Entry | None:
     """The entry without these attachments. It forgets its side files, so the next ingest reads them again."""
     if entry is None:
         return None
-    added = {name: ref for name, ref in entry.given.items() if name not in names}
-    return replace(entry, given=added, origin={**entry.origin, "side": ""} if entry.origin else {})
+    added = {name: ref for name, ref in entry.added.items() if name not in names}
+    return replace(entry, added=added, origin={**entry.origin, "side": ""} if entry.origin else {})
 
 
 def _source_paths(entry: Entry) -> Iterator[tuple[Path, ReadOptions]]:
@@ -225,7 +227,7 @@ def _convert_again(store: LakeStore, entry: Entry) -> None:
 
 def _with_stores_of(fresh: Entry | None, old: Entry | None) -> Entry | None:
     if old and fresh and old.content == fresh.content:
-        return replace(old, samples=fresh.samples, found=fresh.found)
+        return replace(old, samples=fresh.samples, from_file=fresh.from_file)
     return None
 
 

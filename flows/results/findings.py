@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ephyslake.analyses.core.cleaning import describe
 from ephyslake.flows.analysis.analyze import Analyzed
 from ephyslake.flows.analysis.lookup import find_if_known, is_built_in
-from ephyslake.store.catalog.documents import digest, seal, unseal
+from ephyslake.store.catalog.documents import digest, from_checked_json, to_checked_json
 from ephyslake.store.errors import DamageError, collect_warnings, counted, listing
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def finding(analyzed: Analyzed) -> str:
     about = [(r.key, [(id, analyzed.current[id].text) for id in r.recordings]) for r in analyzed.results]
     path = f"catalog/findings/{digest(about)}.json"
     with suppress(OSError, DamageError):
-        return str(unseal(store.storage.read(path), path))
+        return str(from_checked_json(store.storage.read(path), path))
     import dask.config
     from dask.local import get_sync
 
@@ -65,7 +65,7 @@ def finding(analyzed: Analyzed) -> str:
     with collect_warnings(), dask.config.set(scheduler=get_sync):
         text = finding_of(_opened(analyzed))
     with suppress(OSError):
-        store.storage.replace(path, seal(text))
+        store.storage.replace(path, to_checked_json(text))
     return text
 
 

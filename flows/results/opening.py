@@ -10,11 +10,11 @@ import xarray as xr
 
 from ephyslake.flows.analysis.derived import derived_entry
 from ephyslake.store.catalog.documents import to_json
-from ephyslake.store.catalog.entries import EDITS_FACET, Entry, ResultEntry
+from ephyslake.store.catalog.entries import EDITS_DEPENDENCY, Entry, ResultEntry
 from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import DamageError
 from ephyslake.store.zarrio.group import Group, GroupReader
-from ephyslake.store.zarrio.stacking import Member, open_single, stack
+from ephyslake.store.zarrio.stacking import RecordingResult, open_single, stack
 
 
 @contextmanager
@@ -71,12 +71,14 @@ def _group(reader: GroupReader, result: ResultEntry) -> Group:
     return reader.open(result.store, result.owner)
 
 
-def _members(store: LakeStore, results: Sequence[ResultEntry], current: Mapping[str, Entry]) -> list[Member]:
+def _members(
+    store: LakeStore, results: Sequence[ResultEntry], current: Mapping[str, Entry]
+) -> list[RecordingResult]:
     stored = {result.recordings[0]: result for result in results if result.store}
     groups = store.storage.each(partial(_group, GroupReader(store.storage)), stored.values())
     types = _ChannelTypes(store)
     return [
-        Member(id, group, current[id].metadata, partial(types.of, current[id]))
+        RecordingResult(id, group, current[id].metadata, partial(types.of, current[id]))
         for id, group in zip(stored, groups, strict=True)
     ]
 
@@ -93,7 +95,7 @@ class _ChannelTypes:
             return {}
         try:
             stored = self._reader.open(entry.samples, f"recording {entry.id}").content["channels"]
-            montage = (*((c["label"], c["type"]) for c in stored), entry.facet(EDITS_FACET))
+            montage = (*((c["label"], c["type"]) for c in stored), entry.fingerprint(EDITS_DEPENDENCY))
             if montage not in self._known:
                 source = self._store.open_entry(entry).source
                 kinds = (channel.type for channel in source.channels)

@@ -12,7 +12,7 @@ from ephyslake.flows.analysis.lookup import available, chain, find_if_known
 from ephyslake.flows.analysis.plan import imported_result
 from ephyslake.flows.results.wording import parameter_words
 from ephyslake.store.catalog.documents import digest, to_json
-from ephyslake.store.catalog.entries import Entry, ResultEntry, outdated_facets
+from ephyslake.store.catalog.entries import Entry, ResultEntry, changed_dependencies
 from ephyslake.store.catalog.lake import RESULT_ENTRIES, LakeStore, result_path, select, select_some
 from ephyslake.store.errors import UsageError, counted, listing, unknown_name, warn
 from ephyslake.store.model.source import IMPORTED
@@ -113,7 +113,7 @@ def result_sets(
 def _stored_names(store: LakeStore, current: Mapping[str, Entry]) -> list[str]:
     """The analyses of which the lake has results, computed or imported."""
     attached = {
-        name for entry in current.values() if not entry.derived for name in (*entry.found, *entry.given)
+        name for entry in current.values() if not entry.derived for name in (*entry.from_file, *entry.added)
     }
     return sorted(
         {*store.analyses(), *(name.removeprefix(IMPORTED) for name in attached if name.startswith(IMPORTED))}
@@ -128,7 +128,7 @@ def _sets(
     versions = _versions(name, stored)
     by_set: dict[str, dict[str, ResultEntry]] = {}  # then by recording, or "" for a group
     for result in stored:
-        if not outdated_facets(result.needs, current):
+        if not changed_dependencies(result.needs, current):
             best = by_set.setdefault(result.parameter_set, {})
             item = "" if result.group else result.recordings[0]
             if item not in best or _rank(result, versions) >= _rank(best[item], versions):
@@ -207,7 +207,7 @@ def find_set(
         sets = _group_sets(sets, ids, where, recording)
     elif where or recording or any(one.only(ids).results for one in sets):
         sets = [one.only([*ids, *derived]) for one in sets if one.only(ids).results]
-    outdated = (result for result in stored if result.store and outdated_facets(result.needs, current))
+    outdated = (result for result in stored if result.store and changed_dependencies(result.needs, current))
     stale = sorted({id for result in outdated for id in result.recordings} & set(ids))
     if not sets:
         cause = (

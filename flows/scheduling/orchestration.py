@@ -81,7 +81,7 @@ class PrefectExecutor:
         self, job: Job, execute: Callable[[Sequence[Job]], Iterator[Attempt]]
     ) -> Callable[[], Attempt]:
         """Submit a job as a Prefect task. Returns a function that waits for its last attempt."""
-        attempts = [Attempt(error="its Prefect task did not run; see the flow run's log", passing=True)]
+        attempts = [Attempt(error="its Prefect task did not run; see the flow run's log", transient=True)]
 
         def work(step: str, recording: str) -> str | None:
             (ended,) = execute([job])
@@ -104,7 +104,7 @@ class PrefectExecutor:
             persist_result=False,
             retries=self._policy.retries,
             retry_delay_seconds=self._policy.retry_delay_s,
-            retry_condition_fn=lambda *_, **__: attempts[-1].passing,
+            retry_condition_fn=lambda *_, **__: attempts[-1].transient,
         ).submit(job.step, job.item)
 
         def wait() -> Attempt:

@@ -12,7 +12,7 @@ from datetime import datetime
 from functools import partial
 from itertools import pairwise
 
-from ephyslake.store.catalog.documents import seal
+from ephyslake.store.catalog.documents import to_checked_json
 from ephyslake.store.catalog.entries import Entry, ResultEntry
 from ephyslake.store.catalog.index import Listing, read_entries
 from ephyslake.store.catalog.lake import (
@@ -80,7 +80,7 @@ class _Survey:
         paths = _paths([*self.recent_versions(since), *self.results])
         for history in self.histories:
             for entry in _since_removal(list(history.values())):
-                paths.update(ref.path for ref in entry.given.values())
+                paths.update(ref.path for ref in entry.added.values())
         return paths
 
 
@@ -111,7 +111,7 @@ def _orphans(survey: _Survey, since: float) -> tuple[list[ResultEntry], list[Ent
     remaining = list(survey.recent_versions(since))
     orphans: dict[str, ResultEntry] = {}
     while True:
-        signals = {(entry.id, entry.facet("signal")) for entry in remaining}
+        signals = {(entry.id, entry.fingerprint("signal")) for entry in remaining}
         ids = {id for id, _ in signals}
         new = {result_path(r): r for r in survey.results if not _has_its_samples(r, ids, signals)}
         if new.keys() == orphans.keys():
@@ -193,7 +193,7 @@ def _tidy(store: LakeStore, survey: _Survey, since: float, changed: bool) -> Non
             if not old.removed:
                 # Emptied, not deleted: a slow writer could otherwise take the number again, unseen.
                 blank = Entry(id=old.id, version=old.version, time=old.time, removed=True)
-                blanks[f"{RECORDING_ENTRIES}/{name}"] = seal(blank.document())
+                blanks[f"{RECORDING_ENTRIES}/{name}"] = to_checked_json(blank.document())
     storage.each(lambda path: storage.replace(path, blanks[path]), blanks)
     litter = []
     for name, stat in storage.files(STAGING).items():

@@ -40,14 +40,14 @@ def digest(value: Any) -> str:
     return hashlib.sha256(to_json(value).encode()).hexdigest()[:32]
 
 
-def seal(value: Any) -> bytes:
+def to_checked_json(value: Any) -> bytes:
     """A value as a JSON document that begins with the checksum of its content."""
     content = to_json(value).encode()
     return _HEAD % checksum(content).encode() + content + b"}"
 
 
-def unseal(data: bytes, path: str) -> Any:
-    """The value in a document that `seal` wrote. A wrong checksum is a DamageError that names `path`."""
+def from_checked_json(data: bytes, path: str) -> Any:
+    """The value that `to_checked_json` wrote. A wrong checksum is a DamageError that names `path`."""
     content = data[_HEAD_LENGTH:-1]
     if data[:_HEAD_LENGTH] != _HEAD % checksum(content).encode() or not data.endswith(b"}"):
         raise DamageError(f"{path} does not match its checksum")

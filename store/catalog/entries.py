@@ -16,12 +16,14 @@ from ephyslake.store.model.marks import BAD_SPANS, EVENT_MARKS
 from ephyslake.store.model.source import CHANNEL_EDITS
 
 # Every result depends on the edits of its channels, but notes them only for recordings that have some.
-EDITS_FACET = f"attachment:{CHANNEL_EDITS}"
+EDITS_DEPENDENCY = f"attachment:{CHANNEL_EDITS}"
 
 # By recording id, the dependencies of a result, with the fingerprints that they had when it was computed.
 Needs = Mapping[str, Mapping[str, str | None]]
 # For each file, numbers that change whenever it does: its size and times. None for a file that is missing.
 Stamps = dict[str, list[int] | None]
+# The fields of `Entry` that the lake's format has under other names.
+_STORED_AS = {"from_file": "found", "added": "given"}
 
 
 class Summary(TypedDict, total=False):
@@ -99,27 +101,27 @@ class Entry:
     text: Mapping[str, str] = field(default_factory=dict)
     summary: Summary = field(default_factory=Summary)
     samples: StoreRef | None = None
-    found: Mapping[str, StoreRef] = field(default_factory=dict)
-    given: Mapping[str, StoreRef] = field(default_factory=dict)
+    from_file: Mapping[str, StoreRef] = field(default_factory=dict)
+    added: Mapping[str, StoreRef] = field(default_factory=dict)
     origin: Origin = field(default_factory=Origin)
     derived: Mapping[str, Any] | None = None
     metadata: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def attachment_refs(self, name: str) -> list[StoreRef]:
         """The stores that make up an attachment: none, one, or for events the file's and the added."""
-        refs = [stores[name] for stores in (self.found, self.given) if name in stores]
+        refs = [stores[name] for stores in (self.from_file, self.added) if name in stores]
         return refs if name == "events" else refs[-1:]
 
-    def facet(self, name: str) -> str | None:
+    def fingerprint(self, name: str) -> str | None:
         """A text that changes whenever one part of the recording does, or None if it lacks that part.
 
         `name` is `signal`, `marks`, `attachment:<name>` or `column:<name>`.
         """
         kind, _, item = name.partition(":")
         if kind == "marks":
-            refs = [self.found.get("events"), *self.attachment_refs(BAD_SPANS)]
-            if "events" in self.given:  # a lake of the first release did not note which events are marks
-                refs.append(self.given.get(EVENT_MARKS, self.given["events"]))
+            refs = [self.from_file.get("events"), *self.attachment_refs(BAD_SPANS)]
+            if "events" in self.added:  # a lake of the first release did not note which events are marks
+                refs.append(self.added.get(EVENT_MARKS, self.added["events"]))
             return "+".join(ref.digest for ref in refs if ref and ref.digest) or None
         if kind == "column":
             return self.text.get(item)
@@ -130,23 +132,22 @@ class Entry:
     @property
     def content(self) -> str:
         """A hash of all that came from its own file: the samples and the attachments."""
-        found = sorted((name, ref.digest) for name, ref in self.found.items())
-        return digest([self.samples.digest if self.samples else None, found])
+        attachments = sorted((name, ref.digest) for name, ref in self.from_file.items())
+        return digest([self.samples.digest if self.samples else None, attachments])
 
     def stores(self) -> list[StoreRef]:
         samples = [self.samples] if self.samples else []
-        return [*samples, *self.found.values(), *self.given.values()]
+        return [*samples, *self.from_file.values(), *self.added.values()]
 
     def document(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "metadata"}
+        """The entry as it is stored."""
+        return {_STORED_AS.get(name, name): value for name, value in vars(self).items() if name != "metadata"}
 
     @classmethod
     def read(cls, document: Mapping[str, Any]) -> Self:
-        refs = {
-            kind: {n: StoreRef(*ref) for n, ref in document.get(kind, {}).items()}
-            for kind in ("found", "given")
-        }
-        fields: dict[str, Any] = {**document, **refs, "samples": _ref(document.get("samples"))}
+        fields: dict[str, Any] = {**document, "samples": _ref(document.get("samples"))}
+        for attribute, key in _STORED_AS.items():
+            fields[attribute] = {name: StoreRef(*ref) for name, ref in fields.pop(key, {}).items()}
         return cls(**fields)
 
 
@@ -212,13 +213,13 @@ class ResultEntry:
         whose = f"{len(self.recordings)} recordings" if self.group else f"recording {self.recordings[0]}"
         return f"the {self.analysis} result of {whose}"
 
-    def found(self) -> dict[str, StoreRef]:
+    def attachments(self) -> dict[str, StoreRef]:
         """The attachments of the derived recording that this result is, if it is one."""
         return {name: StoreRef(*ref) for name, ref in (self.derived or {}).get("found", {}).items()}
 
     def stores(self) -> list[StoreRef]:
         own = [self.store] if self.store else []
-        return [*own, *self.found().values()]
+        return [*own, *self.attachments().values()]
 
     def document(self) -> dict[str, Any]:
         unwritten = ["file_name"] if self.left_out else ["file_name", "left_out"]
@@ -230,14 +231,14 @@ class ResultEntry:
         return cls(**fields)
 
 
-def outdated_facets(needs: Needs, entries: Mapping[str, Entry]) -> list[str]:
+def changed_dependencies(needs: Needs, entries: Mapping[str, Entry]) -> list[str]:
     """The names of a result's dependencies that have changed since; `recording` if one is gone."""
     changed = []
     for id, fingerprints in needs.items():
         if id not in entries:
             changed.append("recording")
             continue
-        for name, then in {EDITS_FACET: None, **fingerprints}.items():
-            if entries[id].facet(name) != then:
+        for name, then in {EDITS_DEPENDENCY: None, **fingerprints}.items():
+            if entries[id].fingerprint(name) != then:
                 changed.append(name)
     return changed

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from ephyslake.store.catalog.documents import seal, unseal
+from ephyslake.store.catalog.documents import from_checked_json, to_checked_json
 from ephyslake.store.errors import DamageError
 from ephyslake.store.storage import Storage
 
@@ -58,18 +58,18 @@ def read_entries(
             stamped[name] = known[name]
         elif (data := read.pop(name)) is not None:  # else it was collected since the listing
             try:
-                stamped[name] = [stamps[name], unseal(data, name)]
+                stamped[name] = [stamps[name], from_checked_json(data, name)]
             except DamageError:
                 damaged.append(name)
     if save and trust and len(new) >= _SAVE_FROM:
         with suppress(OSError):  # a read-only lake works without
-            storage.replace(path, seal(stamped))
+            storage.replace(path, to_checked_json(stamped))
     return Listing({name: document for name, (_, document) in stamped.items()}, damaged, stamped)
 
 
 def _catalog(storage: Storage, path: str) -> dict[str, Any]:
     with suppress(OSError, DamageError):
-        return dict(unseal(storage.read(path), path))
+        return dict(from_checked_json(storage.read(path), path))
     return {}
 
 

@@ -14,8 +14,8 @@ from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.store.catalog import columns
-from ephyslake.store.catalog.documents import digest, now, seal, slug, unseal
-from ephyslake.store.catalog.entries import Entry, ResultEntry, StoreRef, outdated_facets
+from ephyslake.store.catalog.documents import digest, from_checked_json, now, slug, to_checked_json
+from ephyslake.store.catalog.entries import Entry, ResultEntry, StoreRef, changed_dependencies
 from ephyslake.store.catalog.index import read_entries, read_if_there
 from ephyslake.store.catalog.query import Query
 from ephyslake.store.errors import DamageError, EmptySelectionError, UsageError, unknown_name, warn
@@ -133,7 +133,7 @@ class LakeStore:
 
         `planned` adds the recordings that a dry run would have ingested.
         """
-        live = _standing({**self.heads(), **(planned or {})})
+        live = _current({**self.heads(), **(planned or {})})
         numeric = columns.numeric_columns(entry.text for entry in live.values())
         return {id: replace(entry, metadata=columns.typed(entry.text, numeric)) for id, entry in live.items()}
 
@@ -153,7 +153,7 @@ class LakeStore:
             if (head := self._head(waiting.pop())) is not None:
                 heads[head.id] = head
                 waiting += [needed for needed in (head.derived or {}).get("needs", ()) if needed not in heads]
-        found = _standing(heads).get(id) if heads else None
+        found = _current(heads).get(id) if heads else None
         if found:
             return found
         return select(self.current(), ids=[id])[0]  # this raises the error that says what is wrong
@@ -170,7 +170,7 @@ class LakeStore:
                 break
             version, newest = present[-1]
         try:
-            return Entry.read(unseal(newest, id)) if newest else None
+            return Entry.read(from_checked_json(newest, id)) if newest else None
         except DamageError:
             return None
 
@@ -209,7 +209,7 @@ class LakeStore:
         while True:
             path = entry_path(id, after + len(found) + 1)
             try:
-                found.append(Entry.read(unseal(self.storage.read(path), path)))
+                found.append(Entry.read(from_checked_json(self.storage.read(path), path)))
             except FileNotFoundError:
                 return found
             except DamageError as error:
@@ -238,7 +238,7 @@ class LakeStore:
             if live and replace(changed, version=live.version, time=live.time) == live:
                 return live
             changed = replace(changed, id=id, version=head.version + 1 if head else 1, time=now())
-            if self.storage.create(entry_path(id, changed.version), seal(changed.document())):
+            if self.storage.create(entry_path(id, changed.version), to_checked_json(changed.document())):
                 return changed
 
     def annotate(
@@ -260,12 +260,12 @@ class LakeStore:
         def change(entry: Entry | None) -> Entry:
             if entry is None:
                 raise UsageError(unknown_name("recording", id, self.current()))
-            added = dict(entry.given)
+            added = dict(entry.added)
             for name, value in (attachments or {}).items():
                 if callable(value):
                     old = added.get(name)
                     if old is None and name != "events":  # added events do not replace the file's own
-                        old = entry.found.get(name)
+                        old = entry.from_file.get(name)
                     value = value(read_attachment(self.storage, old, f"recording {id}") if old else None)
                 if value is None:
                     added.pop(name, None)
@@ -278,7 +278,7 @@ class LakeStore:
                     added[name] = ref
                     if name == "events":
                         added[EVENT_MARKS] = marks_ref(ref, value)
-            return replace(entry, text=columns.merged(entry.text, text), given=added)
+            return replace(entry, text=columns.merged(entry.text, text), added=added)
 
         entry = self.commit(id, change)
         assert entry is not None
@@ -292,7 +292,7 @@ class LakeStore:
         changes: list[tuple[str, Any]] = []
         previous = None
         for entry in self.versions(id):
-            ref = entry.given.get(name)
+            ref = entry.added.get(name)
             if entry.removed:
                 changes = []
             elif ref != previous:
@@ -330,50 +330,50 @@ class LakeStore:
         """Publish a result, and return its entry. If another process was first, that entry is returned."""
         self.require_writable()
         path = result_path(result)
-        if self.storage.create(path, seal(result.document())):
+        if self.storage.create(path, to_checked_json(result.document())):
             return result
         try:
-            return ResultEntry.read(unseal(self.storage.read(path), path))
+            return ResultEntry.read(from_checked_json(self.storage.read(path), path))
         except (DamageError, FileNotFoundError):
-            self.storage.replace(path, seal(result.document()))
+            self.storage.replace(path, to_checked_json(result.document()))
             return result
 
 
-def _standing(heads: Mapping[str, Entry]) -> dict[str, Entry]:
+def _current(heads: Mapping[str, Entry]) -> dict[str, Entry]:
     """The entries that are current: not removed, and if derived, with inputs that have not changed."""
     live = {id: entry for id, entry in heads.items() if not entry.removed}
     # A derived id extends its parent's, so in this order every parent is settled before its children.
     for entry in sorted((e for e in live.values() if e.derived), key=lambda entry: len(entry.id)):
         derived = entry.derived or {}
-        if outdated_facets(derived["needs"], live):
+        if changed_dependencies(derived["needs"], live):
             del live[entry.id]
         else:
-            live[entry.id] = inheriting(entry, live[derived["parent"]])
+            live[entry.id] = with_inherited(entry, live[derived["parent"]])
     return live
 
 
 @lru_cache(maxsize=8)
 def _numeric_columns(store: LakeStore, stamp: object) -> set[str]:
     """The lake's numeric columns, cached for as long as the folder of entries has this `stamp`."""
-    return columns.numeric_columns(entry.text for entry in _standing(store.heads()).values())
+    return columns.numeric_columns(entry.text for entry in _current(store.heads()).values())
 
 
 def result_path(result: ResultEntry) -> str:
     return f"{RESULT_ENTRIES}/{result.analysis}/{result.file_name}"
 
 
-def inheriting(derived: Entry, parent: Entry) -> Entry:
+def with_inherited(derived: Entry, parent: Entry) -> Entry:
     """A derived entry with its parent's metadata, and those attachments that it does not replace."""
-    own = {*derived.found, CHANNEL_EDITS}  # its channels were made from the edited ones
+    own = {*derived.from_file, CHANNEL_EDITS}  # its channels were made from the edited ones
     if "events" in own:
         own.add(EVENT_MARKS)
-    from_file = {name: ref for name, ref in parent.found.items() if name not in own}
-    added = {name: ref for name, ref in parent.given.items() if name not in own}
+    from_file = {name: ref for name, ref in parent.from_file.items() if name not in own}
+    added = {name: ref for name, ref in parent.added.items() if name not in own}
     return replace(
         derived,
         text={**parent.text, **derived.text},
-        found={**from_file, **derived.found},
-        given={**added, **derived.given},
+        from_file={**from_file, **derived.from_file},
+        added={**added, **derived.added},
     )
 
 

@@ -13,7 +13,7 @@ import xarray as xr
 
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.exporters.output import beside, flattened
-from ephyslake.store.zarrio.joining import HELD
+from ephyslake.store.zarrio.joining import OWN_POSITIONS
 
 MAX_ROWS = 1_048_575  # what a spreadsheet holds below its header
 
@@ -169,7 +169,7 @@ def _own_places(part: xr.Dataset) -> list[dict[Any, Any]]:
         for name in ("per_recording", "recording", f"{dim}_recording")
         if name in part.coords and part[name].dims == (dim,) and part.sizes[dim]
     ]
-    held = {dim: sources for dim, sources in part.encoding.get(HELD, {}).items() if dim in part.dims}
+    held = {dim: sources for dim, sources in part.encoding.get(OWN_POSITIONS, {}).items() if dim in part.dims}
     if not along or not held:
         return [{}]
     (outer, ids), selections, start = along[0], [], 0

@@ -42,7 +42,7 @@ def as_input_errors(library: str, what: str, way_out: str = COPY_AGAIN) -> Itera
 
 
 @contextmanager
-def passing_warnings(library: str, category: type[Warning] | None) -> Iterator[None]:
+def forwarding_warnings(library: str, category: type[Warning] | None) -> Iterator[None]:
     """Pass on a library's warnings of one category as ours, and drop the rest."""
     with _LOCK, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -181,7 +181,7 @@ def _binary_samples(data: Path, header: Sections, width: int, vectorized: bool) 
 
 
 def _text_samples(data: Path, header: Sections, width: int, vectorized: bool) -> Matrix:
-    from ephyslake.store.files.tables import Layout
+    from ephyslake.store.files.tables import TableLayout
     from ephyslake.store.readers.textarray import scan
 
     text = header.get("ascii infos", {})
@@ -203,7 +203,7 @@ def _text_samples(data: Path, header: Sections, width: int, vectorized: bool) ->
         if len(_cells(first, decimal)) != skipped + width:
             raise InputError(f"{data.name} does not have the header's {width} columns; copy both again")
         places = range(skipped + width)
-        layout = Layout(
+        layout = TableLayout(
             encoding="latin-1",
             delimiter="," if decimal != "," and b"," in first else " ",
             decimal=decimal,

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ephyslake.store.errors import InputError, Skip
-from ephyslake.store.files.tables import Layout, decimal_marks, is_number, read_head
+from ephyslake.store.files.tables import TableLayout, decimal_marks, is_number, read_head
 from ephyslake.store.readers.textarray import line_blocks
 from ephyslake.store.readers.variables import seconds_in
 
@@ -18,7 +18,7 @@ _COMMENTS = "comment"
 class Export(NamedTuple):
     """`units` has one for each of the layout's columns."""
 
-    layout: Layout
+    layout: TableLayout
     units: list[str]
     sfreq: float
 
@@ -28,7 +28,7 @@ def instrument_export(path: Path) -> Export | None:
     if text.startswith("Signal ID:") and re.search(r"(?m)^Signal Type: *(Discret|Impuls)", text):
         raise Skip("side_file", "is no recording but DOMINO's scoring; attach it with --stages or --events")
     lines = text.split("\n")
-    layout = Layout(
+    layout = TableLayout(
         encoding=encoding,
         delimiter="\t",
         decimal=None,
@@ -45,7 +45,7 @@ def instrument_export(path: Path) -> Export | None:
     return export or _acqknowledge(lines, layout)
 
 
-def _labchart(lines: list[str], layout: Layout) -> Export | None:
+def _labchart(lines: list[str], layout: TableLayout) -> Export | None:
     """Lines such as `Interval=`, then rows of a time (if asked for), the samples, and any comment."""
     first = next((n for n, line in enumerate(lines) if not re.match(r"\w+=", line)), 0)
     header = {
@@ -74,7 +74,7 @@ def _labchart(lines: list[str], layout: Layout) -> Export | None:
     return _export(layout, ["s"] * len(timed) + units + [""], step, lines)
 
 
-def _acqknowledge(lines: list[str], layout: Layout) -> Export | None:
+def _acqknowledge(lines: list[str], layout: TableLayout) -> Export | None:
     """`4 msec/sample`, `2 channels`, a name and a unit for each, `CH1 CH2`, and the counts of samples."""
     head = "\n".join(line.strip(" \t,") for line in lines[:8])
     if not (step := re.search(rf"(?m)^{_STEP}/sample\n(?P<width>\d{{1,3}}) channels?$", head)):
@@ -102,7 +102,7 @@ def _acqknowledge(lines: list[str], layout: Layout) -> Export | None:
     return _export(layout, described[1::2], step, lines)
 
 
-def _export(layout: Layout, units: list[str], step: re.Match[str], lines: list[str]) -> Export:
+def _export(layout: TableLayout, units: list[str], step: re.Match[str], lines: list[str]) -> Export:
     step_s = float(step["step"].replace(",", ".")) * (seconds_in(step["unit"]) or 0)
     if not step_s:
         raise InputError(f"its interval, {step['step']} {step['unit']}, is no length of time; correct it")

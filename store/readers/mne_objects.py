@@ -15,7 +15,7 @@ from mne.io.constants import FIFF
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, warn
-from ephyslake.store.files.libraries import COPY_AGAIN, as_input_errors, passing_warnings
+from ephyslake.store.files.libraries import COPY_AGAIN, as_input_errors, forwarding_warnings
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.readers.annotations import GAP, Events, event_attachments, events, with_triggers
@@ -51,7 +51,7 @@ _NEDF_RECORD = 5
 def reading(what: str, way_out: str = COPY_AGAIN) -> Iterator[None]:
     """Pass on MNE's warnings and errors as ours."""
     with (
-        passing_warnings("MNE", RuntimeWarning),
+        forwarding_warnings("MNE", RuntimeWarning),
         mne.use_log_level("warning"),
         as_input_errors("MNE", what, way_out),
     ):

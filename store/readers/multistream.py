@@ -30,7 +30,7 @@ _SEARCHED_SAMPLES = 1 << 18
 
 
 @dataclass(frozen=True)
-class Group:
+class StreamGroup:
     """Channels that were sampled together. The onsets of `clock` are on the session's clock.
 
     `rates` is each segment's rate by that clock, where timestamps show it. A channel of unknown type
@@ -59,7 +59,7 @@ class Session:
     """Groups and events on one clock. `origin` is the date at which that clock read 0."""
 
     format: str
-    groups: Sequence[Group]
+    groups: Sequence[StreamGroup]
     files: Sequence[Path]
     events: Sequence[Events] = ()
     origin: datetime | None = None
@@ -132,7 +132,7 @@ def session_sources(session: Session, options: ReadOptions) -> list[Source]:
     return sources
 
 
-def _named_apart(groups: list[Group]) -> list[Group]:
+def _named_apart(groups: list[StreamGroup]) -> list[StreamGroup]:
     """Put the group's name before the labels of a group that shares some with another, as two probes do."""
     owners = Counter(label for label, _ in {(c.label, g.name) for g in groups for c in g.channels})
     return [
@@ -143,15 +143,15 @@ def _named_apart(groups: list[Group]) -> list[Group]:
     ]
 
 
-def _lag_s(group: Group, other: Group) -> float:
+def _lag_s(group: StreamGroup, other: StreamGroup) -> float:
     if len(group.clock.onsets) != len(other.clock.onsets):
         return np.inf
     return float(np.abs(np.subtract(group.clock.onsets, other.clock.onsets)).max())
 
 
-def _by_rate(groups: list[Group]) -> list[Group]:
+def _by_rate(groups: list[StreamGroup]) -> list[StreamGroup]:
     """Merge the groups that have the same rate and, to within a sample, the same segments."""
-    alike: list[list[Group]] = []
+    alike: list[list[StreamGroup]] = []
     for group in groups:
         clock = group.clock
         for members in alike:
@@ -168,7 +168,7 @@ def _by_rate(groups: list[Group]) -> list[Group]:
     return [_merged(members) for members in alike]
 
 
-def _merged(groups: list[Group]) -> Group:
+def _merged(groups: list[StreamGroup]) -> StreamGroup:
     """Channels that are sampled in turn may end a sample apart. Each segment is cut to the shortest."""
     lengths = tuple(np.min([group.clock.lengths for group in groups], axis=0).tolist())
     parts = []
@@ -187,7 +187,7 @@ def _merged(groups: list[Group]) -> Group:
     )
 
 
-def _source(session: Session, groups: list[Group], main: Group, options: ReadOptions) -> Source:
+def _source(session: Session, groups: list[StreamGroup], main: StreamGroup, options: ReadOptions) -> Source:
     for group in groups:
         if (lag := _lag_s(group, main)) > 1 / min(group.clock.sfreq, main.clock.sfreq):
             warn(
@@ -213,7 +213,7 @@ def _source(session: Session, groups: list[Group], main: Group, options: ReadOpt
     )
 
 
-def _channels(groups: list[Group], options: ReadOptions) -> Iterator[Channel]:
+def _channels(groups: list[StreamGroup], options: ReadOptions) -> Iterator[Channel]:
     channels = [replace(c, stream=number) for number, group in enumerate(groups) for c in group.channels]
     for channel, kind in zip(channels, channel_types([c.label for c in channels]), strict=True):
         if channel.type == "unknown":
@@ -224,7 +224,7 @@ def _channels(groups: list[Group], options: ReadOptions) -> Iterator[Channel]:
         yield channel
 
 
-def _onsets(groups: list[Group], main: Group) -> tuple[float, ...]:
+def _onsets(groups: list[StreamGroup], main: StreamGroup) -> tuple[float, ...]:
     """The main group's onsets from 0, each moved on as far as it would overlap the segment before."""
     stamped = np.asarray(main.clock.onsets)
     if (back := (main.last_times[:-1] - stamped[1:]).max(initial=0)) > _MOST_LAG_S:
@@ -237,7 +237,9 @@ def _onsets(groups: list[Group], main: Group) -> tuple[float, ...]:
     return tuple(onsets)
 
 
-def _on_samples(times: NDArray[np.float64], main: Group, onsets: tuple[float, ...]) -> NDArray[np.float64]:
+def _on_samples(
+    times: NDArray[np.float64], main: StreamGroup, onsets: tuple[float, ...]
+) -> NDArray[np.float64]:
     """Times on the session's clock as times in the recording, so that each keeps its sample."""
     clock = main.clock
     lasts = onsets + (np.asarray(clock.lengths) - 1) / clock.sfreq

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, counted, warn
-from ephyslake.store.files.tables import Layout, fold
+from ephyslake.store.files.tables import TableLayout, fold
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.readers.annotations import with_triggers
@@ -24,12 +24,12 @@ _COUNTER_RANGE = 256
 _SHORTEST_PAUSE_S = 1.0  # the computer stamps samples in bursts, up to half a second late
 
 
-def is_openbci(layout: Layout) -> bool:
+def is_openbci(layout: TableLayout) -> bool:
     return any(re.match(r"%\s*OpenBCI Raw", note, re.IGNORECASE) for note in layout.notes)
 
 
 def openbci_source(
-    path: Path, layout: Layout, columns: list[Column], stated_sfreq: float | None, options: ReadOptions
+    path: Path, layout: TableLayout, columns: list[Column], stated_sfreq: float | None, options: ReadOptions
 ) -> Source:
     """Describe the file. Its counter and time stamps give the gaps, and are no channels."""
     sfreq = stated_sfreq or options.sfreq
@@ -50,7 +50,7 @@ def openbci_source(
     return with_triggers(one_stream("text", channels, Matrix(array, (TIME, CHANNEL)), clock))
 
 
-def _named(columns: list[Column], layout: Layout) -> list[Column]:
+def _named(columns: list[Column], layout: TableLayout) -> list[Column]:
     """Before version 5 the GUI wrote no header. Give the columns the names that it writes now."""
     last = columns[-1].cells[0]
     has_stamp = last.isdigit() and len(last) == 13  # milliseconds since 1970

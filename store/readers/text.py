@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ephyslake.store.errors import InputError, Skip, listing, warn
-from ephyslake.store.files.tables import Layout, fold, is_missing, is_number, table_layout
+from ephyslake.store.files.tables import TableLayout, fold, is_missing, is_number, table_layout
 from ephyslake.store.files.xmlfile import is_xml
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.model.units import volts_per_unit
@@ -75,7 +75,7 @@ def _source(path: Path, options: ReadOptions) -> Source:
     return _with_text_markers(_with_numeric_markers(source, signals), path, layout, columns)
 
 
-def _columns(path: Path, layout: Layout, export: Export | None) -> tuple[Layout, list[Column]]:
+def _columns(path: Path, layout: TableLayout, export: Export | None) -> tuple[TableLayout, list[Column]]:
     """Describe the columns from their first rows. The layout moves past a row of units or dashes."""
     n_rows = max(SAMPLE_ROWS, _SAMPLE_CELLS // max(1, len(layout.columns)))
     rows = list(islice(row_cells(path, layout), n_rows))
@@ -95,7 +95,7 @@ def _columns(path: Path, layout: Layout, export: Export | None) -> tuple[Layout,
 
 
 def _scanned(
-    path: Path, layout: Layout, signals: list[Column], time: Column | None, options: ReadOptions
+    path: Path, layout: TableLayout, signals: list[Column], time: Column | None, options: ReadOptions
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Parse the table once. Gives its samples, names and times as variables, and the recording's attrs."""
     kept = [time.number] if time and time.is_numeric else []
@@ -118,7 +118,7 @@ def _scanned(
     return values | {"time": held[:, 0]}, {}
 
 
-def _with_defaults(options: ReadOptions, layout: Layout, time: Column | None, width: int) -> ReadOptions:
+def _with_defaults(options: ReadOptions, layout: TableLayout, time: Column | None, width: int) -> ReadOptions:
     """Fill in the axes and the name that the table's own form settles."""
     if (layout.has_header or time) and not options.axes:
         options = replace(options, axes=(TIME, CHANNEL))
@@ -127,7 +127,7 @@ def _with_defaults(options: ReadOptions, layout: Layout, time: Column | None, wi
     return options
 
 
-def _layout(path: Path) -> Layout:
+def _layout(path: Path) -> TableLayout:
     """The table's layout. Channels may be headed by their numbers, which look like a row of samples."""
     layout = table_layout(path)
     rows = [] if layout.has_header else list(islice(row_cells(path, layout), 3))
@@ -151,7 +151,7 @@ def _counts_channels(first: list[str], second: list[str]) -> bool:
     return len(first) > 2 and not is_ramp
 
 
-def _from_named_rows(path: Path, layout: Layout, options: ReadOptions) -> Source | None:
+def _from_named_rows(path: Path, layout: TableLayout, options: ReadOptions) -> Source | None:
     """A row a channel, each beginning with its name."""
     if layout.has_header or len(layout.columns) < FEWEST_SAMPLES:
         return None
@@ -194,7 +194,7 @@ def _split_units(headers: list[str]) -> tuple[list[str], list[str]]:
     return names, units
 
 
-def _noted_rate(layout: Layout) -> dict[str, float]:
+def _noted_rate(layout: TableLayout) -> dict[str, float]:
     """From a line above the header such as `Sample Rate = 250 Hz`."""
     for note in layout.notes:
         for name, value in _RATE_NOTE.findall(_THOUSANDS.sub("?", note)):
@@ -239,7 +239,7 @@ def _with_numeric_markers(source: Source, signals: list[Column]) -> Source:
     return with_triggers(replace(source, channels=tuple(channels)), *_own_events(source), positions=positions)
 
 
-def _with_text_markers(source: Source, path: Path, layout: Layout, columns: list[Column]) -> Source:
+def _with_text_markers(source: Source, path: Path, layout: TableLayout, columns: list[Column]) -> Source:
     """Add an event for each run of rows with the same text in a marker column."""
     numbers = [column.number for column in columns if column.names_markers and not column.is_numeric]
     if not numbers:

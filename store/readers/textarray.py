@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.files.ondisk import Box, bounds
-from ephyslake.store.files.tables import Layout, is_comment, number_lines, split_rows
+from ephyslake.store.files.tables import TableLayout, is_comment, number_lines, split_rows
 from ephyslake.store.files.tables.decoding import open_unzipped
 
 _BLOCK_CELLS = 1 << 16
@@ -28,14 +28,14 @@ class Lines(NamedTuple):
     texts: list[str]
 
 
-def line_blocks(path: Path, layout: Layout) -> Iterator[Lines]:
+def line_blocks(path: Path, layout: TableLayout) -> Iterator[Lines]:
     with _open(path, layout) as file:
         for _ in range(layout.first_line - 1):
             file.readline()
         yield from _from_here(file, layout, layout.first_line)
 
 
-def row_cells(path: Path, layout: Layout) -> Iterator[list[str]]:
+def row_cells(path: Path, layout: TableLayout) -> Iterator[list[str]]:
     """Each row of data as text, with a cell for every column of the layout."""
     for lines in line_blocks(path, layout):
         for row in split_rows(lines.texts, layout.delimiter, path.name, lines.first):
@@ -43,11 +43,11 @@ def row_cells(path: Path, layout: Layout) -> Iterator[list[str]]:
                 yield [row.cells[place] if place < len(row.cells) else "" for place in layout.positions]
 
 
-def _open(path: Path, layout: Layout) -> TextIO:
+def _open(path: Path, layout: TableLayout) -> TextIO:
     return io.TextIOWrapper(open_unzipped(path), encoding=layout.encoding, errors="replace")
 
 
-def _from_here(file: TextIO, layout: Layout, line: int) -> Iterator[Lines]:
+def _from_here(file: TextIO, layout: TableLayout, line: int) -> Iterator[Lines]:
     count = max(1, _BLOCK_CELLS // len(layout.columns))
     while True:
         position, size = file.tell(), 0
@@ -63,7 +63,7 @@ def _from_here(file: TextIO, layout: Layout, line: int) -> Iterator[Lines]:
         line += len(texts)
 
 
-def _parse(lines: Lines, path: Path, layout: Layout, columns: list[int]) -> NDArray[np.float64]:
+def _parse(lines: Lines, path: Path, layout: TableLayout, columns: list[int]) -> NDArray[np.float64]:
     return number_lines(lines.texts, layout, columns, path.name, lines.first).reshape(-1, len(columns))
 
 
@@ -72,7 +72,7 @@ class TextArray:
     """Each block of lines has its first row in `first_rows`, and its position and line in `places`."""
 
     path: Path
-    layout: Layout
+    layout: TableLayout
     columns: tuple[int, ...]
     first_rows: tuple[int, ...]
     places: tuple[tuple[int, int], ...]
@@ -104,7 +104,7 @@ class TextArray:
 
 
 def scan(
-    path: Path, layout: Layout, columns: list[int], kept: list[int]
+    path: Path, layout: TableLayout, columns: list[int], kept: list[int]
 ) -> tuple[TextArray, NDArray[np.float64], list[int]]:
     """Parse the whole table once, to check and index it.
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ephyslake.store.errors import InputError, Skip, listing, unknown_name, warn
-from ephyslake.store.files.tables import Layout, find_column, fold, is_missing, is_number
+from ephyslake.store.files.tables import TableLayout, find_column, fold, is_missing, is_number
 from ephyslake.store.model.stages import standard_stage
 from ephyslake.store.readers.blocks import CHANNEL
 from ephyslake.store.readers.options import ReadOptions
@@ -62,7 +62,7 @@ class Column:
 
 
 def describe_columns(
-    layout: Layout, names: Sequence[str], units: Sequence[str], rows: Sequence[Sequence[str]]
+    layout: TableLayout, names: Sequence[str], units: Sequence[str], rows: Sequence[Sequence[str]]
 ) -> list[Column]:
     return [
         Column(number, *texts, [row[number] for row in rows if not is_missing(row[number])])
@@ -70,7 +70,7 @@ def describe_columns(
     ]
 
 
-def refuse_other_text(layout: Layout, columns: list[Column]) -> None:
+def refuse_other_text(layout: TableLayout, columns: list[Column]) -> None:
     """Raise `Skip` for a table that describes a recording, and `InputError` for text without samples."""
     n_rows = max((len(column.cells) for column in columns), default=0)
     n_numeric = sum(column.is_numeric for column in columns)
@@ -130,7 +130,7 @@ def named_time_column(columns: list[Column]) -> Column | None:
     return min(named, key=lambda column: not column.is_numeric, default=None)
 
 
-def unnamed_time_column(layout: Layout, columns: list[Column], options: ReadOptions) -> Column | None:
+def unnamed_time_column(layout: TableLayout, columns: list[Column], options: ReadOptions) -> Column | None:
     """The first column, if its values show it to hold times."""
     if not columns:
         return None
@@ -175,7 +175,7 @@ def asked_columns(columns: list[Column], words: Sequence[str]) -> list[Column]:
     return list({known[word].number: known[word] for word in words}.values())
 
 
-def signal_columns(layout: Layout, columns: list[Column], time: Column | None) -> list[Column]:
+def signal_columns(layout: TableLayout, columns: list[Column], time: Column | None) -> list[Column]:
     """Every column of numbers that is no time and no counter."""
     chosen, left_out = [], []
     for column in columns:

@@ -21,7 +21,7 @@ from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.readers.annotations import Events, event_attachments, events
 from ephyslake.store.readers.assembly import beside, one_stream
 from ephyslake.store.readers.blocks import CHANNEL, TIME, Joined, Matrix, Samples, Stacked, with_missing
-from ephyslake.store.readers.multistream import Group, Session, runs, session_sources
+from ephyslake.store.readers.multistream import Session, StreamGroup, runs, session_sources
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.timing import touching
 
@@ -89,7 +89,7 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
     for (per_frame, *channels), parts in alike.items():
         onsets, pieces = zip(*parts, strict=True)
         clock, _ = runs(float(record.fs * per_frame), onsets, [piece.length for piece in pieces])
-        groups.append(Group(f"{clock.sfreq:g}Hz", channels, Joined(pieces), clock))
+        groups.append(StreamGroup(f"{clock.sfreq:g}Hz", channels, Joined(pieces), clock))
     annotations = [file for file in _annotation_files(header) if file not in files]
     is_dated = record.base_date and record.base_time
     session = Session(

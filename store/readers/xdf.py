@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ephyslake.store.errors import InputError, listing, warn
-from ephyslake.store.files.libraries import as_input_errors, passing_warnings, require
+from ephyslake.store.files.libraries import as_input_errors, forwarding_warnings, require
 from ephyslake.store.files.ondisk import Box, bounds
 from ephyslake.store.files.ondisk.streams import Plain
 from ephyslake.store.model.clock import Clock
@@ -24,7 +24,7 @@ from ephyslake.store.readers.annotations import Events, events, with_triggers
 from ephyslake.store.readers.assembly import given_labels, plain_channels
 from ephyslake.store.readers.blocks import CHANNEL, TIME, Matrix
 from ephyslake.store.readers.labels import standard_type
-from ephyslake.store.readers.multistream import Group, Session, chosen, session_sources
+from ephyslake.store.readers.multistream import Session, StreamGroup, chosen, session_sources
 from ephyslake.store.readers.options import ReadOptions
 
 _SAMPLES, _XML_TAGS = 3, (1, 2, 6)  # kinds of chunk
@@ -153,7 +153,7 @@ def _load(path: Path) -> tuple[list[dict[str, Any]], dict[int, list[tuple[Any, .
 
         logging.getLogger("pyxdf").setLevel(logging.CRITICAL)  # it would print; we warn instead
         file.seek(0)
-        with passing_warnings("pyxdf", None), as_input_errors("pyxdf", "cannot be read as XDF"):
+        with forwarding_warnings("pyxdf", None), as_input_errors("pyxdf", "cannot be read as XDF"):
             streams, _ = pyxdf.load_xdf(file, on_chunk=note_place, dejitter_timestamps=False)
     if starts:
         warn(f"left out {len(starts)} of its chunks of samples, which cannot be read")
@@ -211,14 +211,14 @@ def _markers(stream: dict[str, Any]) -> Events:
 
 def _group(
     path: Path, name: str, stream: dict[str, Any], chunks: list[tuple[Any, ...]], options: ReadOptions
-) -> Group:
+) -> StreamGroup:
     stamps = stream["time_stamps"]
     table = np.array([chunk[:3] for chunk in chunks], np.int64)
     borders = np.cumsum([0, *table[:, 2]])
     array = _Chunks(path, table[:, :2], borders, (len(stamps), _width(stream)), chunks[0][3])
     nominal = float(_field(stream["info"], "nominal_srate"))
     clock, rates = _clock(name, stamps, nominal, options.sfreq)
-    return Group(name, _channels(stream, options), Matrix(array, (TIME, CHANNEL)), clock, rates)
+    return StreamGroup(name, _channels(stream, options), Matrix(array, (TIME, CHANNEL)), clock, rates)
 
 
 def _clock(

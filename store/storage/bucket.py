@@ -175,7 +175,7 @@ class Bucket:
         return kind(f"{what}: {causes[fault]}")
 
 
-def is_passing(error: Exception) -> bool:
+def is_transient(error: Exception) -> bool:
     """Whether an error of obstore's means that the server is busy or silent."""
     return _diagnose(error)[0] in ("busy", "silent")
 

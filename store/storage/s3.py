@@ -16,7 +16,7 @@ from obstore.store import S3Store
 
 from ephyslake.store.errors import StorageError, UsageError
 from ephyslake.store.storage.base import STAGING, Item, Stat, Value, checked
-from ephyslake.store.storage.bucket import connect, in_parallel, is_passing
+from ephyslake.store.storage.bucket import connect, in_parallel, is_transient
 
 _CONFLICT_WAITS_S = (0.05, 0.2, 1.0, 3.0, 0.0)
 
@@ -60,7 +60,7 @@ class S3Storage:
             try:
                 return [bytes(part) for part in obstore.get_ranges(store, path, starts=starts, ends=ends)]
             except GenericError as error:
-                if is_passing(error) or obstore.head(store, path)["size"] >= max(ends):
+                if is_transient(error) or obstore.head(store, path)["size"] >= max(ends):
                     raise
             return [b"" for _ in ranges]  # the object was cut short
 

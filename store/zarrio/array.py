@@ -55,7 +55,7 @@ class StoredArray:
     def write(self, shard: Shape, values: NDArray[Any]) -> dict[str, ShardRecord]:
         return write_together([(self, shard, values)])[0]
 
-    def holding(self, shards: Mapping[str, ShardRecord]) -> Self:
+    def with_shards(self, shards: Mapping[str, ShardRecord]) -> Self:
         return replace(self, shards=shards)
 
     def read(self, *selection: Selection) -> NDArray[Any]:

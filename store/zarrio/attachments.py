@@ -112,7 +112,7 @@ class Attachments(Mapping[str, Any]):
         return joined.sort_values("onset", kind="stable", ignore_index=True)
 
     def __iter__(self) -> Iterator[str]:
-        names = (name for name in {**self._entry.found, **self._entry.given} if name != EVENT_MARKS)
+        names = (name for name in {**self._entry.from_file, **self._entry.added} if name != EVENT_MARKS)
         return (name for name in names if self._allowed is None or name in self._allowed)
 
     def __contains__(self, name: object) -> bool:

@@ -76,7 +76,7 @@ class GroupWriter:
             records[shard_name(shard)] = encoded.record
             if sum(len(part) for parts in self._unwritten.values() for part in parts) > SHARD_BYTES // 8:
                 self.flush()
-        self.keep(array.holding(records))
+        self.keep(array.with_shards(records))
 
     def add_small(self, name: str, dim: str, values: NDArray[Any], attrs: Mapping[str, Any]) -> None:
         self.add(self.array(name, plan_layout([dim], values.shape, values.dtype), attrs), values.__getitem__)

@@ -15,7 +15,7 @@ Positions = NDArray[np.intp]
 Labels = NDArray[Any]
 # A key in the `encoding` of a padded stack. It tells padding from a recording's own NaN: for each padded
 # dimension, it holds each recording's `Axis.sources` by id.
-HELD = "ephyslake_held"
+OWN_POSITIONS = "ephyslake_held"
 UNKNOWN_TYPE = "unknown"
 _INTRACRANIAL = frozenset({"ecog", "seeg", "dbs", "lfp", "contact"})
 

@@ -76,9 +76,9 @@ def write_samples(writer: GroupWriter, source: Source, parallel_map: ParallelMap
         for written, finest_written in parallel_map(convert, layout.shards()):
             shards |= written
             finest_shards |= finest_written
-        writer.keep(counts.holding(shards))
+        writer.keep(counts.with_shards(shards))
         if finest:
-            overview.add_levels(writer, finest.holding(finest_shards), suffix)
+            overview.add_levels(writer, finest.with_shards(finest_shards), suffix)
         units, factors = zip(*(standard_unit(channel.unit) for channel in channels), strict=True)
         dim, scaled = layout.dims[0], {"units": list(units) if len(set(units)) > 1 else units[0]}
         writer.add_small(dim, dim, np.array([names[row] for row in rows], object), {})

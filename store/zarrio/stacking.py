@@ -32,7 +32,7 @@ _CHUNK_BYTES = 2**23
 _CHUNK_RECORDINGS = 256
 
 
-class Member(NamedTuple):
+class RecordingResult(NamedTuple):
     """One recording's result. `channel_types` reads the recording's own, for a result that states none."""
 
     id: str
@@ -54,7 +54,7 @@ def open_single(group: Group, *, dask: bool = True) -> xr.Dataset:
 
 
 def stack(
-    members: Sequence[Member],
+    members: Sequence[RecordingResult],
     tables: Collection[str] = (),
     main_table: str | None = None,
     *,
@@ -79,7 +79,7 @@ def stack(
     padded = {dim: axis for dim, axis in cohort.axes.items() if not axis.complete}
     if padded:
         ids = [member.id for member in members]
-        dataset.encoding[joining.HELD] = {
+        dataset.encoding[joining.OWN_POSITIONS] = {
             dim: dict(zip(ids, axis.sources, strict=True)) for dim, axis in padded.items()
         }
     return dataset.assign_coords(time_coordinate(cohort.clock)) if cohort.clock else dataset
@@ -99,7 +99,7 @@ class _Cohort:
     """
 
     def __init__(
-        self, members: Sequence[Member], tables: Collection[str], main_table: str | None, dask: bool
+        self, members: Sequence[RecordingResult], tables: Collection[str], main_table: str | None, dask: bool
     ) -> None:
         self.members, self.groups, self.dask = members, [member.group for member in members], dask
         clocks = {clock_of(group) for group in self.groups}

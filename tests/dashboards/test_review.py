@@ -49,13 +49,13 @@ def test_each_change_is_a_version_and_undoing_all_makes_results_current_again(la
     assert spans(store) == [[2, 4, "BAD_pop", "Cz"]] and review.viewer.bad == []
     review.undo()
     review.undo()
-    assert review.undo_button.disabled and store.find("rest").facet("marks") is None
+    assert review.undo_button.disabled and store.find("rest").fingerprint("marks") is None
     assert [found.name for found in result_sets(store)] == ["band-power"]
 
 
 def test_editing_an_event_keeps_its_other_columns_and_undo_restores_the_very_table(store):
     events = pd.DataFrame({"onset": [9, 1], "duration": [None, 0], "label": ["go", "stop"], "rt": [3, 4]})
-    before = store.annotate("rest", attachments={"events": events}).facet("attachment:events")
+    before = store.annotate("rest", attachments={"events": events}).fingerprint("attachment:events")
     book = MarkBook(store, "rest")
     _, undo_edit = book.change(Mark(9, 0, "go", "", EVENTS), Mark(8, 1, "bad go"))
     _, undo_add = book.change(None, Mark(5, 0, "blink", "Fp1"))
@@ -63,7 +63,7 @@ def test_editing_an_event_keeps_its_other_columns_and_undo_restores_the_very_tab
     assert spans(store) == [[8, 1, "bad go", ""]]
     undo_add()
     undo_edit()
-    assert store.find("rest").facet("attachment:events") == before
+    assert store.find("rest").fingerprint("attachment:events") == before
 
 
 def test_two_reviewers_keep_each_others_marks(store):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ephyslake.store.catalog.documents import new_store_path, seal
+from ephyslake.store.catalog.documents import new_store_path, to_checked_json
 from ephyslake.store.catalog.lake import entry_path, result_path
 
 
@@ -29,9 +29,9 @@ def clone(lake, id, count):
         name = f"{id}{number:05}"
         text = {"subject": f"{number // 2:05}", "group": "AB"[number % 2], "age": str(20 + number % 50)}
         copy = replace(entry, id=name, version=1, text=text, samples=copied(entry.samples))
-        (root / entry_path(name, 1)).write_bytes(seal(copy.document()))
+        (root / entry_path(name, 1)).write_bytes(to_checked_json(copy.document()))
         for result in results:
             own = replace(
                 result, recordings=[name], needs={name: result.needs[id]}, store=copied(result.store)
             )
-            (root / result_path(own)).write_bytes(seal(own.document()))
+            (root / result_path(own)).write_bytes(to_checked_json(own.document()))

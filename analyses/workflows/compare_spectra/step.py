@@ -134,7 +134,7 @@ def resting_spectrum_step(
 @analysis(
     "compare-spectra",
     version=3,
-    inputs=[Input("resting-spectrum", given=original_cleaning)],
+    inputs=[Input("resting-spectrum", fixed=original_cleaning)],
     reads=("electrodes",),
     columns=lambda parameters: parameters.required_columns(),
     group=True,

@@ -150,7 +150,7 @@ def _reads(parameters: RegressionParameters) -> list[str]:
 @analysis(
     "event-regression",
     version=3,
-    inputs=[Input("preprocess", given=_alignment), Input("ica", when=_wants_ica, given=_alignment)],
+    inputs=[Input("preprocess", fixed=_alignment), Input("ica", when=_wants_ica, fixed=_alignment)],
     reads=_reads,
     tables=("trial",),
     summary=late("workflows.event_regression.recorded:summary"),

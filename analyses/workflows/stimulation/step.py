@@ -148,7 +148,7 @@ def _for_envelopes(parameters: StimulationParameters) -> dict[str, Any]:
     }
 
 
-_CYCLES = Input("stimulation-cycles", given=_uncleaned)
+_CYCLES = Input("stimulation-cycles", fixed=_uncleaned)
 
 
 @analysis(
@@ -203,13 +203,13 @@ def stimulation_artifact_step(
     version=2,
     inputs=[
         _CYCLES,
-        Input("band-envelopes", given=_for_envelopes),
+        Input("band-envelopes", fixed=_for_envelopes),
         "stimulation-spectra",
-        Input("stimulation-artifact", when=lambda p: bool(p.ekg), given=_uncleaned),
+        Input("stimulation-artifact", when=lambda p: bool(p.ekg), fixed=_uncleaned),
         Input(
             "heart-rate",
             when=lambda p: p.heart,
-            given=lambda p: {"pulse_hz": p.notched_pulse_hz, **_uncleaned(p)},
+            fixed=lambda p: {"pulse_hz": p.notched_pulse_hz, **_uncleaned(p)},
         ),
     ],
     reads=["bad_channels", "electrodes", "mesh"],

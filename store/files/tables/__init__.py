@@ -11,11 +11,11 @@ from ephyslake.store.files.tables.cells import (
     typed,
 )
 from ephyslake.store.files.tables.decoding import decode, decode_fields, read_text, using_encoding
-from ephyslake.store.files.tables.layout import Layout, is_comment, split_rows
+from ephyslake.store.files.tables.layout import TableLayout, is_comment, split_rows
 from ephyslake.store.files.tables.reading import number_lines, read_head, read_table, table_layout
 
 __all__ = [
-    "Layout",
+    "TableLayout",
     "decimal_marks",
     "decode",
     "decode_fields",

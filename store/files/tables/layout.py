@@ -25,7 +25,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class TableLayout:
     """`delimiter` is a space for any run of blanks. Data begin at line `first_line`, counted from 1.
 
     `columns` are the header's names, or "1", "2", ... without one; `positions` are their places in a row.

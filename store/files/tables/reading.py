@@ -18,8 +18,8 @@ from ephyslake.store.files.tables.layout import (
     ONE_COLUMN,
     SAMPLE_ROWS,
     SPACES,
-    Layout,
     Row,
+    TableLayout,
     check_width,
     extent,
     find_delimiter,
@@ -80,7 +80,9 @@ def read_table(
     return table
 
 
-def table_layout(path: Path | str, *, header: bool | None = None, expect: Collection[str] = ()) -> Layout:
+def table_layout(
+    path: Path | str, *, header: bool | None = None, expect: Collection[str] = ()
+) -> TableLayout:
     """The layout of a text table of any size, from its first lines."""
     name, (encoding, text) = str(path), read_head(Path(path))
     delimiter = find_delimiter(text)
@@ -99,14 +101,14 @@ def read_head(path: Path, n_bytes: int = _HEAD_BYTES) -> tuple[str, str]:
 
 
 def number_lines(
-    lines: list[str], layout: Layout, columns: list[int], name: str, first_line: int
+    lines: list[str], layout: TableLayout, columns: list[int], name: str, first_line: int
 ) -> NDArray[np.float64]:
     """Some lines of data as numbers (row, column). `columns` are positions in `layout.columns`."""
     values = _plain_block(lines, layout, [layout.positions[column] for column in columns])
     return _careful_block(lines, layout, columns, name, first_line) if values is None else values
 
 
-def _plain_block(lines: list[str], layout: Layout, places: list[int]) -> NDArray[np.float64] | None:
+def _plain_block(lines: list[str], layout: TableLayout, places: list[int]) -> NDArray[np.float64] | None:
     """NumPy's fast parser, for a block whose cells at `places` are plain numbers; else None."""
     import numpy as np
 
@@ -126,7 +128,7 @@ def _plain_block(lines: list[str], layout: Layout, places: list[int]) -> NDArray
     return _chosen_cells(text, layout, places)
 
 
-def _chosen_cells(text: str, layout: Layout, places: list[int]) -> NDArray[np.float64] | None:
+def _chosen_cells(text: str, layout: TableLayout, places: list[int]) -> NDArray[np.float64] | None:
     """Like `_plain_block`, for rows that also hold text or empty cells. NumPy then checks less for us."""
     import numpy as np
 
@@ -150,7 +152,7 @@ def _chosen_cells(text: str, layout: Layout, places: list[int]) -> NDArray[np.fl
 
 
 def _careful_block(
-    lines: list[str], layout: Layout, chosen: list[int], name: str, first_line: int
+    lines: list[str], layout: TableLayout, chosen: list[int], name: str, first_line: int
 ) -> NDArray[np.float64]:
     import numpy as np
     import pandas as pd
@@ -163,7 +165,7 @@ def _careful_block(
     return np.array([numbers(table[layout.columns[n]]) for n in chosen]).T
 
 
-def _cells(row: Row, layout: Layout) -> list[str]:
+def _cells(row: Row, layout: TableLayout) -> list[str]:
     return [row.cells[place] if place < len(row.cells) else "" for place in layout.positions]
 
 
@@ -179,7 +181,7 @@ def _choose_sheet(sheets: dict[str, list[Row]], name: str, expect: Collection[st
 
 def _lay_out(
     rows: list[Row], name: str, encoding: str, delimiter: str, header: bool | None, expect: Collection[str]
-) -> tuple[Layout, list[Row]]:
+) -> tuple[TableLayout, list[Row]]:
     if rows and rows[0].cells[0].lower().startswith("sep="):
         rows = rows[1:]
     if not rows:
@@ -199,7 +201,7 @@ def _lay_out(
     usual = {";": ",", "": "."}.get(delimiter)
     above = rows[: start - (names is not None)]
     joint = delimiter if delimiter in ",; " else " "
-    return Layout(
+    return TableLayout(
         encoding=encoding,
         delimiter=delimiter,
         decimal=next(iter(marks)) if len(marks) == 1 else None if marks else usual,

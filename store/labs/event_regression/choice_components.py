@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
-from ephyslake.store.catalog.entries import Entry, outdated_facets
+from ephyslake.store.catalog.entries import Entry, changed_dependencies
 from ephyslake.store.errors import InputError, Skip, listing, warn
 from ephyslake.store.labs.event_regression.model import (
     ATTACHMENT,
@@ -61,7 +61,7 @@ def decompositions(store: LakeStore) -> dict[str, list[xr.Dataset]]:
     entries = store.current()
     found: dict[str, list[xr.Dataset]] = {}
     for result in reversed(store.results("ica")):
-        if result.store and not outdated_facets(result.needs, entries):
+        if result.store and not changed_dependencies(result.needs, entries):
             dataset = open_dataset(open_group(store.storage, result.store, result.owner))
             found.setdefault(result.recordings[0], []).append(dataset)
     return found

@@ -7,7 +7,7 @@ which opens the reader and corrects what neo gets wrong for that format.
 import importlib
 from pathlib import Path
 
-from ephyslake.store.files.libraries import as_input_errors, passing_warnings, require
+from ephyslake.store.files.libraries import as_input_errors, forwarding_warnings, require
 from ephyslake.store.model.source import Source
 from ephyslake.store.readers.multistream import session_sources
 from ephyslake.store.readers.options import ReadOptions
@@ -22,7 +22,7 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
     require("neo", MAKERS[maker])
     # neo's warnings speak of its own arguments and of spikes. The makers' modules give ours.
     with (
-        passing_warnings("neo", None),
+        forwarding_warnings("neo", None),
         as_input_errors("neo", f"cannot be read as {MAKERS[maker]}", _WAY_OUT),
     ):
         sessions = importlib.import_module(f"{__package__}.{maker}").sessions(path, options)

@@ -16,14 +16,14 @@ from ephyslake.store.model.source import Channel
 from ephyslake.store.readers.annotations import Events, events
 from ephyslake.store.readers.blocks import CHANNEL, TIME, Joined, Matrix, Samples
 from ephyslake.store.readers.labels import decode
-from ephyslake.store.readers.multistream import Group, changes, runs
+from ephyslake.store.readers.multistream import StreamGroup, changes, runs
 from ephyslake.store.readers.rawio.handles import Handle, StreamArray
 
 # Later than any event. Without an end, some readers leave out the events after the last sample.
 _NEVER_S = 1e12
 
 
-def stream_group(handle: Handle, stream: int, segments: Sequence[int] | None = None) -> Group:
+def stream_group(handle: Handle, stream: int, segments: Sequence[int] | None = None) -> StreamGroup:
     """One of neo's streams, read through neo."""
     reader = handle.reader
     described, rows = reader.header["signal_streams"][stream], reader.header["signal_channels"]
@@ -38,11 +38,11 @@ def stream_group(handle: Handle, stream: int, segments: Sequence[int] | None = N
     return _group(str(described["name"]), rows, arrays, onsets)
 
 
-def stream_groups(handle: Handle, segments: Sequence[int] | None = None) -> list[Group]:
+def stream_groups(handle: Handle, segments: Sequence[int] | None = None) -> list[StreamGroup]:
     return [stream_group(handle, stream, segments) for stream in range(handle.reader.signal_streams_count())]
 
 
-def buffer_groups(reader: Any, block: int = 0) -> list[Group]:
+def buffer_groups(reader: Any, block: int = 0) -> list[StreamGroup]:
     """A group for each plain array that neo finds in the files. Workers read these without neo."""
     header, groups = reader.header, []
     segments = range(reader.segment_count(block))
@@ -59,7 +59,7 @@ def buffer_groups(reader: Any, block: int = 0) -> list[Group]:
     return groups
 
 
-def _group(name: str, rows: NDArray[Any], arrays: Sequence[Any], onsets: Sequence[float]) -> Group:
+def _group(name: str, rows: NDArray[Any], arrays: Sequence[Any], onsets: Sequence[float]) -> StreamGroup:
     if any(array.shape[0] < 0 or array.shape[1] != len(rows) for array in arrays):
         raise InputError("its segments differ in their channels, or it is cut short; ingest them one by one")
     channels = [
@@ -73,10 +73,10 @@ def _group(name: str, rows: NDArray[Any], arrays: Sequence[Any], onsets: Sequenc
         tuple(float(onsets[number]) for number in filled),
         tuple(arrays[number].shape[0] for number in filled),
     )
-    return Group(name, channels, samples, clock)
+    return StreamGroup(name, channels, samples, clock)
 
 
-def with_records(group: Group, onsets: Any, lengths: Any, slack_s: float = 0.0) -> Group:
+def with_records(group: StreamGroup, onsets: Any, lengths: Any, slack_s: float = 0.0) -> StreamGroup:
     """Take a group's segments from the stamps of its records, where neo would join or fill its pauses."""
     clock, rates = runs(group.clock.sfreq, onsets, lengths, slack_s)
     return replace(group, clock=clock, rates=rates)
@@ -94,7 +94,7 @@ def require_whole(file: NDArray[np.uint8], block_ends: NDArray[Any]) -> None:
         raise InputError("ends before its samples do; check that it was saved and copied whole")
 
 
-def with_channels(group: Group, prefixes: str | tuple[str, ...] = "", **fields: Any) -> Group:
+def with_channels(group: StreamGroup, prefixes: str | tuple[str, ...] = "", **fields: Any) -> StreamGroup:
     """Set fields of the channels whose labels start with one of the prefixes; by default, of all."""
     channels = [replace(c, **fields) if c.label.startswith(prefixes) else c for c in group.channels]
     return replace(group, channels=channels)
@@ -107,7 +107,7 @@ def event_channels(reader: Any, segment: int = 0) -> Iterator[tuple[str, NDArray
         yield name, reader.rescale_event_timestamp(stamps, "float64", number), list(map(str, labels))
 
 
-def line_events(group: Group, row: int, names: dict[int, str]) -> list[Events]:
+def line_events(group: StreamGroup, row: int, names: dict[int, str]) -> list[Events]:
     """An event for each stretch in which a bit of a digital channel is high. `names` is by bit."""
     if not group.size:
         return []

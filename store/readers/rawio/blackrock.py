@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.files.libraries import as_input_errors
 from ephyslake.store.readers.annotations import Events, events
-from ephyslake.store.readers.multistream import Group, Session
+from ephyslake.store.readers.multistream import Session, StreamGroup
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.rawio.adapter import event_channels, stream_group, with_records
 from ephyslake.store.readers.rawio.handles import Handle, parsed
@@ -51,7 +51,7 @@ def _open(path: Path, numbers: list[int], with_nev: bool) -> Any:
     return parsed(BlackrockRawIO(str(path), nsx_to_load=numbers, load_nev=with_nev, gap_tolerance_ms=0))
 
 
-def _group(handle: Handle) -> tuple[Group, NDArray[np.float64]]:
+def _group(handle: Handle) -> tuple[StreamGroup, NDArray[np.float64]]:
     """A file's channels, and how far each of neo's segments was moved because the clock restarted."""
     group = stream_group(handle, 0)
     clock = group.clock

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.store.files.libraries import as_input_errors, passing_warnings
+from ephyslake.store.files.libraries import as_input_errors, forwarding_warnings
 from ephyslake.store.files.ondisk import Box, bounds
 
 _VALUES_A_READ = 1 << 22
@@ -103,7 +103,7 @@ class Handle:
     def reader(self) -> Any:
         with self._lock:
             if self._reader is None:
-                with passing_warnings("neo", None):
+                with forwarding_warnings("neo", None):
                     self._reader = self._opener()
                 self._maps = set(_maps_in(vars(self._reader)))
             return self._reader

@@ -15,7 +15,7 @@ from neo.rawio.intanrawio import IntanRawIO
 from ephyslake.store.model.source import Channel
 from ephyslake.store.readers.annotations import Events
 from ephyslake.store.readers.blocks import TIME, TRIAL, Joined, Matrix, vector
-from ephyslake.store.readers.multistream import Group, Session
+from ephyslake.store.readers.multistream import Session, StreamGroup
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.rawio.adapter import (
     counted_records,
@@ -62,7 +62,7 @@ def sessions(path: Path, options: ReadOptions) -> list[Session]:
         if _STAMP.search(path.stem):
             files.append(path.parent)  # so that a further file of the series is noticed
     key = uuid.uuid4()
-    series: list[tuple[Path, list[list[Group]]]] = []
+    series: list[tuple[Path, list[list[StreamGroup]]]] = []
     for header in headers:
         groups = _groups(Handle(partial(_open, header), key))
         if series and _continues(series[-1][1][-1], groups):
@@ -81,7 +81,7 @@ def sessions(path: Path, options: ReadOptions) -> list[Session]:
     return found
 
 
-def _groups(handle: Handle) -> list[Group]:
+def _groups(handle: Handle) -> list[StreamGroup]:
     reader = handle.reader
     stamps = reader._raw_data["timestamp"]
     if reader.file_format == "header-attached":
@@ -107,21 +107,21 @@ def _groups(handle: Handle) -> list[Group]:
     return groups
 
 
-def _continues(earlier: list[Group], later: list[Group]) -> bool:
-    def layout(groups: list[Group]) -> list[tuple[float, list[Channel]]]:
+def _continues(earlier: list[StreamGroup], later: list[StreamGroup]) -> bool:
+    def layout(groups: list[StreamGroup]) -> list[tuple[float, list[Channel]]]:
         return [(group.clock.sfreq, list(group.channels)) for group in groups]
 
     step = (later[0].clock.onsets[0] - earlier[0].last_times[-1]) * later[0].clock.sfreq
     return layout(earlier) == layout(later) and round(step) == 1
 
 
-def _joined(parts: tuple[Group, ...]) -> Group:
+def _joined(parts: tuple[StreamGroup, ...]) -> StreamGroup:
     onsets = [onset for part in parts for onset in part.clock.onsets]
     lengths = [length for part in parts for length in part.clock.lengths]
     return with_records(replace(parts[0], samples=Joined(tuple(p.samples for p in parts))), onsets, lengths)
 
 
-def _digital_events(groups: list[Group]) -> list[Events]:
+def _digital_events(groups: list[StreamGroup]) -> list[Events]:
     found = []
     for group in groups:
         if "digital input" in group.name:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.readers.annotations import Events, events
 from ephyslake.store.readers.blocks import Joined, Samples, Span
-from ephyslake.store.readers.multistream import Group, Session
+from ephyslake.store.readers.multistream import Session, StreamGroup
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.rawio.adapter import field_text, stream_group, with_records
 from ephyslake.store.readers.rawio.handles import Handle, column, parsed
@@ -57,7 +57,7 @@ def _open(path: Path) -> Any:
 class _File:
     """One file's channel, with each record's onset and number of valid samples."""
 
-    group: Group
+    group: StreamGroup
     onsets: NDArray[np.float64]
     lengths: NDArray[np.int64]
 
@@ -111,7 +111,7 @@ def _valid(stored: Samples, lengths: NDArray[np.int64]) -> Samples:
     return Joined(tuple(Span(stored, first, length) for first, length in spans if length))
 
 
-def _channel(files: list[_File]) -> Group:
+def _channel(files: list[_File]) -> StreamGroup:
     """One channel, whose later files, such as CSC1_0001.ncs, continue the first."""
     files = sorted(files, key=lambda file: file.onsets[0])
     onsets = np.concatenate([file.onsets for file in files])

@@ -19,7 +19,7 @@ from ephyslake.store.files.ondisk.flat import FlatArray
 from ephyslake.store.files.ondisk.streams import Plain
 from ephyslake.store.readers.annotations import Events, events
 from ephyslake.store.readers.blocks import vector
-from ephyslake.store.readers.multistream import Group, Session
+from ephyslake.store.readers.multistream import Session, StreamGroup
 from ephyslake.store.readers.options import ReadOptions
 from ephyslake.store.readers.rawio.adapter import (
     buffer_groups,
@@ -90,7 +90,7 @@ def _sample_numbers(folder: Path) -> Path:
     return newer if newer.is_file() else folder / "timestamps.npy"
 
 
-def _with_counters(group: Group, files: list[Path]) -> Group:
+def _with_counters(group: StreamGroup, files: list[Path]) -> StreamGroup:
     """Start a segment wherever samples were dropped, which neo does not look for."""
     onsets, lengths = [], []
     for file, onset, length in zip(files, group.clock.onsets, group.clock.lengths, strict=True):

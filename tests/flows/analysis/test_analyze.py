@@ -54,7 +54,7 @@ def peaks(members):
     )
 
 
-@analysis("fixed-peak", inputs=[Input("peak", given=lambda _: {"factor": 10})])
+@analysis("fixed-peak", inputs=[Input("peak", fixed=lambda _: {"factor": 10})])
 def fixed_peak(recording, parameters: Parameters, context):
     return context.inputs["peak"]
 

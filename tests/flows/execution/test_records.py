@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ephyslake.dashboards.pages.run import _history_html
 from ephyslake.flows.execution.runs import Outcome, Run, open_failures
-from ephyslake.store.catalog.documents import seal
+from ephyslake.store.catalog.documents import to_checked_json
 
 REUSED = [Outcome(step="band-power", recording=f"S{n}", status="reused", key="0" * 32) for n in range(3000)]
 
@@ -64,7 +64,7 @@ def test_gc_shrinks_the_records_of_the_first_release(lake, cli):
         rows = [*reused, ["ingest", "x", "failed" if minute else "computed", "", "", 1.0, "", []]]
         id, started = f"2026-01-01T00{minute:02}00-abcd1234", f"2026-01-01T00:{minute:02}:00.000000+00:00"
         stored = {"run": id, "command": "run study.toml", "started": started, "rows": rows}
-        lake._store.storage.create(f"runs/{id}.json", seal(stored))
+        lake._store.storage.create(f"runs/{id}.json", to_checked_json(stored))
     assert len(lake.runs()) == 30 * 501 and failing(lake) == ["x"]
     assert cli("gc", lake.location)[0] == 0
     assert list(lake.runs().status) == ["computed"] + ["failed"] * 10 and size(lake) < 5000

@@ -11,7 +11,7 @@ from support.s3 import KEY, SECRET
 
 import ephyslake
 from ephyslake.flows.analysis import lookup
-from ephyslake.store.catalog.documents import seal
+from ephyslake.store.catalog.documents import to_checked_json
 from ephyslake.store.catalog.entries import Entry
 from ephyslake.store.catalog.lake import entry_path
 from ephyslake.store.storage import open_storage
@@ -72,7 +72,7 @@ def test_a_commit_is_exclusive_and_a_listing_is_read_past_its_first_page(bucket)
         storage.create("x", b"first") and not storage.create("x", b"second") and storage.read("x") == b"first"
     )
     entries = (Entry(id=f"r{n}", version=1, text={"n": str(n)}) for n in range(1005))
-    storage.write({entry_path(entry.id, 1): [seal(entry.document())] for entry in entries})
+    storage.write({entry_path(entry.id, 1): [to_checked_json(entry.document())] for entry in entries})
     assert sorted(lake.catalog().n) == list(range(1005))
     storage.delete_folder("entries")
     assert lake.catalog().empty

@@ -9,7 +9,7 @@ from support.s3 import KEY, upload
 
 import ephyslake
 from ephyslake.store.catalog.collect import collect
-from ephyslake.store.catalog.documents import seal
+from ephyslake.store.catalog.documents import to_checked_json
 from ephyslake.store.catalog.entries import Entry
 from ephyslake.store.catalog.lake import entry_path
 from ephyslake.store.errors import StorageError
@@ -83,7 +83,7 @@ def test_wrong_credentials_and_a_wrong_endpoint_are_told_at_once(storage, gate, 
 def test_gc_takes_unchanged_entries_from_the_catalog_and_still_sees_damage(bucket, gate):
     store = ephyslake.open_lake(f"s3://{bucket.name}", create=True)._store
     entries = (Entry(id=f"r{n}", version=1) for n in range(20))
-    store.storage.write({entry_path(entry.id, 1): [seal(entry.document())] for entry in entries})
+    store.storage.write({entry_path(entry.id, 1): [to_checked_json(entry.document())] for entry in entries})
     assert len(store.current()) == 20
     gate.requests.clear()
     collect(store, 0)

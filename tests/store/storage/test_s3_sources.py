@@ -17,7 +17,7 @@ from ephyslake.flows.ingest import conversion
 
 def contents(lake):
     return {
-        id: (entry.content, entry.text, {name: ref.digest for name, ref in entry.given.items()})
+        id: (entry.content, entry.text, {name: ref.digest for name, ref in entry.added.items()})
         for id, entry in lake._store.current().items()
     }
 

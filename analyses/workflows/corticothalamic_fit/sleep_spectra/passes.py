@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ephyslake.analyses.core.context import Context, Layout, Region, spans
+from ephyslake.analyses.core.context import Context, Region, VariableSpecs, spans
 from ephyslake.analyses.signal.reading import microvolts
 from ephyslake.analyses.stats.moments import ratio
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.rejection import (
@@ -28,12 +28,12 @@ PIECE_SAMPLES = 2**20
 KEPT_VALUES = 2**23
 
 _BY_WINDOW = ("window", "channel")
-_JUDGED: Layout = {
+_JUDGED: VariableSpecs = {
     "masks": ((*_BY_WINDOW, "rule"), np.bool_),
     **dict.fromkeys(("window_sd", "window_hf", "window_delta"), (_BY_WINDOW, np.float64)),
     **{f"{name}_limit": (("channel",), np.float64) for name in LIMITS},
 }
-_AVERAGED: Layout = {
+_AVERAGED: VariableSpecs = {
     "s": (("time", "frequency", "channel"), np.float64),
     "band_power": (("time", "channel"), np.float64),
 }
