@@ -209,7 +209,8 @@ class _Loader:
     def study(self, document: Mapping[str, Any]) -> Study:
         with self._at("", 0, document):
             _known_keys(document, TOP_KEYS)
-            if not isinstance(lake := document.get("lake"), str):
+            lake = document.get("lake")
+            if not isinstance(lake, str):
                 raise UsageError('it names no lake; begin it with lake = "lake"')
             ingests, analyses = (_tables(document, name) for name in ("ingest", "analysis"))
             for name in ("cluster", "schedule", "report"):
@@ -306,7 +307,8 @@ class _Loader:
             parameters = {
                 key: value for key, value in table.items() if key not in ("name", "where", "recordings")
             }
-            if isinstance(clean := parameters.get("clean"), str):  # a name, and then any changes to it
+            clean = parameters.get("clean")
+            if isinstance(clean, str):  # a name, and then any changes to it
                 first, comma, changes = clean.partition(",")
                 parameters["clean"] = cleanings.get(first.strip(), first) + comma + changes
             check_request(name, parameters)

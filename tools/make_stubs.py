@@ -102,20 +102,33 @@ def imports_for(annotation: str, module: Any) -> Iterator[str]:
 
 
 def lake_keywords() -> str:
-    lines = [
-        '"""The keywords of `Lake.ingest` and `Lake.annotate`: the type and the help of each flag."""',
-        f"\n# {NOTICE}",
-        IMPORTS,
-    ]
-    for command in ("ingest", "annotate"):
-        lines.append(f"class {command.title()}Flags(TypedDict, total=False):")
-        (commands,) = (a for a in cli.build_parser(command)._actions if isinstance(a.choices, dict))
-        for action in commands.choices[command]._actions:
-            if action.option_strings and action.dest not in NOT_KEYWORDS:
-                name = action.dest.removeprefix("choice.").replace("-", "_")
-                help = "metadata, by column" if name == "set" else action.help.replace("%%", "%")
-                lines.append(f"    {name}: Annotated[{flag_type(action)} | None, {help!r}]")
-    return "\n".join(lines)
+    ingest, annotate = flag_lines("ingest"), flag_lines("annotate")
+    return "\n".join(
+        [
+            '"""The keywords of `Lake.ingest` and `Lake.annotate`: the type and the help of each flag."""',
+            f"\n# {NOTICE}",
+            IMPORTS,
+            "class _IngestOnlyFlags(TypedDict, total=False):",
+            *(line for line in ingest if line not in annotate),
+            "class _SharedFlags(TypedDict, total=False):",
+            *(line for line in ingest if line in annotate),
+            "class IngestFlags(_IngestOnlyFlags, _SharedFlags, total=False): ...",
+            "class AnnotateFlags(_SharedFlags, total=False):",
+            *(line for line in annotate if line not in ingest),
+        ]
+    )
+
+
+def flag_lines(command: str) -> list[str]:
+    """A command's flags as the entries of a TypedDict."""
+    (commands,) = (a for a in cli.build_parser(command)._actions if isinstance(a.choices, dict))
+    lines = []
+    for action in commands.choices[command]._actions:
+        if action.option_strings and action.dest not in NOT_KEYWORDS:
+            name = action.dest.removeprefix("choice.").replace("-", "_")
+            help = "metadata, by column" if name == "set" else action.help.replace("%%", "%")
+            lines.append(f"    {name}: Annotated[{flag_type(action)} | None, {help!r}]")
+    return lines
 
 
 def flag_type(action: argparse.Action) -> str:

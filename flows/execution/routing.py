@@ -37,7 +37,8 @@ class _Router:
     otherwise: object
 
     def __call__(self, graph: object, keys: object, **options: object) -> Any:
-        if isinstance(blocks := current_block_runner(), LocalBlocks):
+        blocks = current_block_runner()
+        if isinstance(blocks, LocalBlocks):
             return blocks.compute(graph, keys)
         get = get_scheduler(scheduler=self.otherwise or default_client() or "threads")
         return get(graph, keys, **options)

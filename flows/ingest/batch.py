@@ -28,7 +28,7 @@ from ephyslake.store.catalog.entries import Entry
 from ephyslake.store.catalog.pattern import NamePattern
 from ephyslake.store.errors import InputError, Skip, UsageError, collect_warnings, counted, listing, warn
 from ephyslake.store.model.marks import EVENT_MARKS
-from ephyslake.store.readers import READERS_VERSION, Found, ReadOptions, discover
+from ephyslake.store.readers import READERS_VERSION, FoundSource, ReadOptions, discover
 from ephyslake.store.sidefiles import SideFiles, is_side_file, with_conventions
 from ephyslake.store.storage.remote import new_mirror, place, url_of
 
@@ -140,7 +140,7 @@ class _Ingest:
             except InputError as error:
                 raise UsageError(str(error)) from None
 
-    def plan(self, found: Found) -> Conversion | None:
+    def plan(self, found: FoundSource) -> Conversion | None:
         """The conversion that a file needs. If there is none to do, its outcome is recorded here."""
         with as_listed(self._remote.stamps if self._remote else {}):
             planned = attempt(partial(self._plan, found))
@@ -162,7 +162,7 @@ class _Ingest:
         )
         return RemoteConversion.of(conversion, [])
 
-    def _plan(self, found: Found) -> Conversion | None:
+    def _plan(self, found: FoundSource) -> Conversion | None:
         request, path = self._request, found.path
         if self._remote and url_of(path):
             self._remote.require(path)

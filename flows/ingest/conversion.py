@@ -20,7 +20,7 @@ from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import InputError, StorageError, listing
 from ephyslake.store.model.marks import EVENT_MARKS
 from ephyslake.store.model.units import standard_unit
-from ephyslake.store.readers import READERS_VERSION, Found, ReadOptions, open_sources
+from ephyslake.store.readers import READERS_VERSION, FoundSource, ReadOptions, open_sources
 from ephyslake.store.sidefiles import SideFiles, load_side_files
 from ephyslake.store.storage import remote
 
@@ -116,7 +116,7 @@ class Conversion:
     """
 
     store: LakeStore
-    found: Found | None
+    found: FoundSource | None
     name: str
     options: ReadOptions
     side: SideFiles

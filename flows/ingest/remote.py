@@ -16,7 +16,7 @@ from ephyslake.flows.ingest.conversion import Conversion, Converted
 from ephyslake.flows.ingest.strays import skip_if_notes
 from ephyslake.store.catalog.entries import Stamps
 from ephyslake.store.errors import EphyslakeError, InputError, StorageError, collect_warnings, warn
-from ephyslake.store.readers import Found, discover
+from ephyslake.store.readers import FoundSource, discover
 from ephyslake.store.sidefiles import SideFiles, is_side_file, with_conventions
 from ephyslake.store.storage import remote
 from ephyslake.store.storage.remote import Mirror, Stamp, url_of
@@ -51,7 +51,7 @@ class RemoteSources:
             replace(item, path=Path(outline.remote(item.path)), named=item.named and item.path in exact)
             for item in discover(named)
         ]
-        self.found += [Found(path, True, path.stem) for path in self.errors]
+        self.found += [FoundSource(path, True, path.stem) for path in self.errors]
         # Neighbours that were not asked for are recordings too, and no part of those that were.
         folders = [*outline.root.iterdir(), *dict.fromkeys(path.parent for path in named if path.is_file())]
         self._recordings = {item.path: item.stem for item in discover([*folders, *named])}

@@ -23,7 +23,7 @@ from ephyslake.store.catalog.lake import (
 )
 from ephyslake.store.errors import DamageError, InputError, Skip, collect_warnings
 from ephyslake.store.model.source import Source
-from ephyslake.store.readers import Found, ReadOptions, open_sources
+from ephyslake.store.readers import FoundSource, ReadOptions, open_sources
 from ephyslake.store.sidefiles import SideFiles
 from ephyslake.store.storage import remote
 from ephyslake.store.zarrio.group import check_group
@@ -214,7 +214,7 @@ def _convert_again(store: LakeStore, entry: Entry) -> None:
     """Replace a recording's stores by new ones, from a file that still gives the same content."""
     cause = f"its file {entry.origin['path']} is gone" if entry.origin["path"] else "it came from memory"
     for path, options in _source_paths(entry):
-        conversion = Conversion(store, Found(path, True, entry.id), entry.id, options, SideFiles())
+        conversion = Conversion(store, FoundSource(path, True, entry.id), entry.id, options, SideFiles())
         converted = RemoteConversion.of(conversion, files_at(path))()
         fresh = next((one.entry for one in converted if one.entry.content == entry.content), None)
         head = store.commit(entry.id, partial(_with_stores_of, fresh), entry)

@@ -23,7 +23,7 @@ class LakeBackend(BackendEntrypoint):
     description = "Open the recordings and results of an ephyslake lake"
     supports_groups = True
 
-    def guess_can_open(self, filename_or_obj: Any) -> bool:
+    def guess_can_open(self, filename_or_obj: object) -> bool:
         return (
             isinstance(filename_or_obj, str | os.PathLike)
             and Path(filename_or_obj, "ephyslake.json").is_file()

@@ -3,6 +3,7 @@
 import argparse
 import gc
 import importlib
+import io
 import os
 import pkgutil
 import re
@@ -39,7 +40,10 @@ def command_names() -> list[str]:
 
 
 def build_parser(only: str | None = None, words: Sequence[str] = ()) -> argparse.ArgumentParser:
-    """With `only`, just that command's flags are made; `words` tell `analyze` whose parameters to offer."""
+    """The parser of the command line.
+
+    With `only`, it has just that command, with its flags. `words` tell `analyze` whose parameters to offer.
+    """
     parser = _Parser(prog="ephyslake", description="A lake for electrophysiology.", allow_abbrev=False)
     parser.add_argument("--version", action="store_true", help="print the version")
     parser.add_argument("--debug", action="store_true", help="show tracebacks")
@@ -101,12 +105,12 @@ def _dispatch(words: list[str]) -> int:
     return int(arguments.run(arguments))
 
 
-def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
     kind = "" if issubclass(category, EphyslakeWarning) else f"{category.__name__}: "
     print(f"warning: {kind}{message}", file=sys.stderr)
 
 
-def _on_hangup(*_: Any) -> None:
+def _on_hangup(*_: object) -> None:
     """The terminal has closed, as at the end of an SSH session: stop in good order, as on SIGTERM."""
     for stream in (1, 2):
         if stat.S_ISCHR(os.fstat(stream).st_mode):  # writing to it would now fail
@@ -116,15 +120,16 @@ def _on_hangup(*_: Any) -> None:
 
 
 def entry() -> NoReturn:
-    """For a process of our own."""
+    """The `ephyslake` program: set up the process's threads and signals, run `main`, and exit."""
     threads.limit_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # `nohup` ignores it
         signal.signal(signal.SIGHUP, _on_hangup)
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(errors="backslashreplace")  # a console may lack µ
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a console may lack µ
     status = main()
-    if status == _INTERRUPTED:  # do not wait for tasks: nothing that they have not published counts
+    if status == _INTERRUPTED:  # tasks need not be waited for: a result counts only once it is published
         sys.stdout.flush()
         os._exit(status)
     gc.freeze()  # a last collection over the libraries' objects takes a third of a second, and frees nothing

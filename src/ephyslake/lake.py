@@ -1,4 +1,4 @@
-"""The Python front door."""
+"""`Lake` and `open_lake`: the interface for Python programs."""
 
 from __future__ import annotations
 
@@ -109,13 +109,13 @@ class Lake:
         from ephyslake.flows.ingest.batch import IngestRequest, keyword_names, run_ingest
         from ephyslake.store.readers import from_object
 
-        given: dict[str, Any] = dict(flags)
-        dry = bool(given.pop("dry_run", False))
-        _check_keywords(given, keyword_names())
+        keywords: dict[str, Any] = dict(flags)
+        dry = bool(keywords.pop("dry_run", False))
+        _check_keywords(keywords, keyword_names())
         items = [
             item for source in sources for item in (source if isinstance(source, list | tuple) else [source])
         ]
-        request = IngestRequest.from_keywords([Path(item) for item in items if _is_path(item)], given)
+        request = IngestRequest.from_keywords([Path(item) for item in items if _is_path(item)], keywords)
         with Run.start(self._store, "ingest", Cluster(workers=workers, scheduler=scheduler), dry=dry) as run:
             objects = [
                 (_name_of(item), from_object(item, request.options)) for item in items if not _is_path(item)
@@ -151,16 +151,16 @@ class Lake:
         from ephyslake.flows.ingest.annotate import annotate
         from ephyslake.store.sidefiles import SideFiles
 
-        given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
-        side = SideFiles(**{name: given.pop(name) for name in vars(SideFiles()) if name in given})
-        metadata, values = given.pop("metadata", None), given.pop("set", {})
-        choices = {name: Path(path) for name, path in given.items()}
+        keywords: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
+        side = SideFiles(**{name: keywords.pop(name) for name in vars(SideFiles()) if name in keywords})
+        metadata, values = keywords.pop("metadata", None), keywords.pop("set", {})
+        choices = {name: Path(path) for name, path in keywords.items()}
         return annotate(
             self._store,
             recording,
             where=where,
             side=side,
-            metadata=metadata and Path(metadata),
+            metadata=Path(metadata) if metadata else None,
             set=values,
             choices=choices,
         )
@@ -252,10 +252,8 @@ class Lake:
         from ephyslake.flows.analysis.lookup import register
 
         name = analysis if isinstance(analysis, str) else register(analysis)
-        cluster, ids = (
-            Cluster(workers=workers, scheduler=scheduler),
-            None if recording is None else [recording],
-        )
+        cluster = Cluster(workers=workers, scheduler=scheduler)
+        ids = None if recording is None else [recording]
         analyzed = analyze(self._store, name, parameters, where=where, recordings=ids, cluster=cluster)
         analyzed.run.conclude()
         skips = [
@@ -421,16 +419,17 @@ class Lake:
         )
 
 
-def _is_path(item: Any) -> bool:
+def _is_path(item: object) -> bool:
     return isinstance(item, str | os.PathLike)
 
 
-def _name_of(item: Any) -> str:
+def _name_of(item: object) -> str:
+    """The default id of an object in memory: the stem of its file, or else its name."""
     file = next(iter(getattr(item, "filenames", ())), None)
     return Path(file).stem if file else str(getattr(item, "name", None) or "recording")
 
 
-def _check_keywords(given: Mapping[str, Any], known: Sequence[str]) -> None:
-    for name in given:
+def _check_keywords(keywords: Mapping[str, object], known: Sequence[str]) -> None:
+    for name in keywords:
         if name not in known:
             raise UsageError(unknown_name("keyword", name, known))

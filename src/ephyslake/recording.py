@@ -23,7 +23,7 @@ class LakeRecording(Recording):
 
     @cached_property
     def metadata(self) -> Mapping[str, Any]:  # type: ignore[override]
-        """Typed when first used, since that may take a look at every recording of the lake."""
+        """Its metadata. They are worked out on first use, since a column's type depends on the whole lake."""
         return self._store.metadata(self._entry)
 
     def stored_decisions(self, clean: CleaningLike) -> Mapping[str, Any]:

@@ -50,7 +50,8 @@ def gaps_s(clock: Clock) -> NDArray[np.float64]:
 def annotations(recording: Recording) -> pd.DataFrame:
     """Events, with the bad spans and the hypnogram that they lack: `onset`, `duration` and `label`."""
     events, stages = recording.events[["onset", "duration", "label"]], recording.stages
-    if len(spans := recording.bad_spans):
+    spans = recording.bad_spans
+    if len(spans):
         events = with_marks(
             events, list(dict.fromkeys(spans[events.columns].itertuples(index=False, name=None)))
         )

@@ -39,12 +39,13 @@ def result_variables(result: xr.Dataset) -> dict[str, Any]:
         raise InputError(f"{large[0]} is too large for a MAT file; export the result as NetCDF")
     names = identifiers(result.variables, reserved=("dimensions", "units", "attributes"))
     arrays = {names[name]: variable for name, variable in result.variables.items()}
+    attributes = {new: result.attrs[old] for old, new in identifiers(result.attrs).items()}
     return {name: _matlab(variable.values) for name, variable in arrays.items()} | {
         "dimensions": {name: _matlab(np.array(variable.dims, str)) for name, variable in arrays.items()},
         "units": {name: variable.attrs.get("units", "") for name, variable in arrays.items()},
         "attributes": {
-            new: value if isinstance(value := result.attrs[old], str | int | float) else str(value)
-            for old, new in identifiers(result.attrs).items()
+            name: value if isinstance(value, str | int | float) else str(value)
+            for name, value in attributes.items()
         },
     }
 
@@ -149,12 +150,17 @@ def _write_v73(variables: Mapping[str, Any], matrices: Mapping[str, Signal], pat
         else:
             is_text = isinstance(value, str)
             array = np.atleast_2d(np.frombuffer(value.encode("utf-16-le"), "<u2") if is_text else value)
-            kind = "char" if is_text else "cell" if array.dtype == object else "double"
+            if is_text:
+                kind = "char"
+            elif array.dtype == object:
+                kind = "cell"
+            else:
+                kind = "double"
             if array.size == 0:
                 item = group.create_dataset(name, data=np.array(array.shape, np.uint64))
                 item.attrs["MATLAB_empty"] = np.uint8(1)
             elif kind == "cell":
-                cells = [put(held, str(len(held)), cell).ref for cell in array.T.ravel()]
+                cells = [put(references, str(len(references)), cell).ref for cell in array.T.ravel()]
                 item = group.create_dataset(name, data=np.array(cells, h5py.ref_dtype).reshape(array.T.shape))
             else:
                 item = group.create_dataset(name, data=array.T if is_text else array.T.astype(float))
@@ -164,7 +170,7 @@ def _write_v73(variables: Mapping[str, Any], matrices: Mapping[str, Signal], pat
         return item
 
     with h5py.File(path, "w", userblock_size=512) as file:
-        held = file.create_group("#refs#")
+        references = file.create_group("#refs#")
         for name, value in variables.items():
             put(file, name, value)
         for name, signal in matrices.items():

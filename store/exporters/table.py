@@ -98,7 +98,10 @@ def write_xlsx(result: xr.Dataset, path: Path, *, main: str | None = None) -> No
         sheet = book.create_sheet(re.sub(r"\W", "_", name)[:28])
         sheet.freeze_panes = "A2"
         for count, block in enumerate(_blocks(part)):
-            for row in [*([list(block.columns)] if count == 0 else []), *block.to_numpy(object).tolist()]:
+            rows = block.to_numpy(object).tolist()
+            if count == 0:
+                rows.insert(0, list(block.columns))
+            for row in rows:
                 sheet.append([cell(sheet, value) for value in row])
     about = book.create_sheet("about")
     units = [
@@ -169,14 +172,16 @@ def _own_places(part: xr.Dataset) -> list[dict[Any, Any]]:
         for name in ("per_recording", "recording", f"{dim}_recording")
         if name in part.coords and part[name].dims == (dim,) and part.sizes[dim]
     ]
-    held = {dim: sources for dim, sources in part.encoding.get(OWN_POSITIONS, {}).items() if dim in part.dims}
-    if not along or not held:
+    positions = {
+        dim: sources for dim, sources in part.encoding.get(OWN_POSITIONS, {}).items() if dim in part.dims
+    }
+    if not along or not positions:
         return [{}]
     (outer, ids), selections, start = along[0], [], 0
     # Like recordings share one array of sources, so its identity tells them apart.
-    for _, run in itertools.groupby(ids, lambda name: [id(sources[name]) for sources in held.values()]):
+    for _, run in itertools.groupby(ids, lambda name: [id(sources[name]) for sources in positions.values()]):
         stop = start + len(list(run))
-        own = {dim: np.flatnonzero(sources[ids[start]] >= 0) for dim, sources in held.items()}
+        own = {dim: np.flatnonzero(sources[ids[start]] >= 0) for dim, sources in positions.items()}
         selections.append(own | {outer: np.arange(start, stop)})
         start = stop
     return selections
@@ -195,9 +200,8 @@ def _split(part: xr.Dataset, dims: list[Any]) -> Iterator[pd.DataFrame]:
             yield from _split(part.isel({dim: slice(start, start + step)}), dims)
         return
     sizes = {dim: part.sizes[dim] for dim in dims}
-    names = dict.fromkeys(
-        [*(["recording"] if "recording" in part.coords else []), *dims, *part.coords, *part]
-    )
+    first = ["recording"] if "recording" in part.coords else []
+    names = dict.fromkeys([*first, *dims, *part.coords, *part])
     # The metadata beside a main table come last, so that they shift none of the released columns.
     metadata = [n for n in part.coords if part[n].dims == ("per_recording",) and n != "per_recording"]
     metadata = [name for name in metadata if str(name).startswith("per_")]

@@ -21,7 +21,8 @@ def named_in_header(header: Path) -> list[str]:
         record, *names = re.findall(
             r"(?m)^[ \t]*([^#\s]\S*)", file.read(_MOST_HEADER_BYTES).decode("latin-1")
         ) or [""]
-        return [name + ".hea" * ("/" in record) for name in dict.fromkeys(names) if name != "~"]
+        suffix = ".hea" if "/" in record else ""  # a record of several segments names their headers
+        return [name + suffix for name in dict.fromkeys(names) if name != "~"]
     return []
 
 

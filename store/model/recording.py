@@ -143,7 +143,8 @@ class Recording:
         signal.attrs |= {
             key: self.attrs[key] for key in ("start_time", "first_time_s", "cleaning") if key in self.attrs
         }
-        if len(spans := self.marked(is_bad)):  # so that the plain functions leave them out too
+        spans = self.marked(is_bad)
+        if len(spans):  # so that the plain functions leave them out too
             own = spans[spans["channel"].isin(["", *signal["channel"].values])]
             signal.attrs[BAD_SPANS] = json.dumps(own.to_numpy().tolist())
         return signal

@@ -16,7 +16,7 @@ _NEAR = 64
 _HORIZONS = (256, 1024, 4096)
 
 
-class Line(NamedTuple):
+class TimingFit(NamedTuple):
     """Even stretches that begin at the samples `firsts` and the times `onsets`, with `step` between samples.
 
     `jitter` is how late nine stamps in ten are at most. `wander` is how far the least late ones stray.
@@ -29,7 +29,7 @@ class Line(NamedTuple):
     wander: float
 
 
-def fit_line(times: NDArray[np.float64]) -> Line | None:
+def fit_line(times: NDArray[np.float64]) -> TimingFit | None:
     """Fit a line to two or more times. Gives None if they do not rise."""
     samples = np.arange(len(times))
     # Gaps only lengthen spans, and too short a step hides no gap.
@@ -52,7 +52,7 @@ def fit_line(times: NDArray[np.float64]) -> Line | None:
     levels = np.add.reduceat(floor - slope * samples, firsts) / lengths
     strays = _centred(_least_ahead(times - step * samples, lag), firsts, lengths)
     wander = float(np.quantile(np.abs(strays), 0.75))  # so that a stall or the last packet does not count
-    return Line(step, firsts, levels + step * firsts, jitter, wander)
+    return TimingFit(step, firsts, levels + step * firsts, jitter, wander)
 
 
 def _least_ahead(values: NDArray[np.float64], horizon: int) -> NDArray[np.float64]:

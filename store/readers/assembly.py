@@ -86,7 +86,13 @@ def head_sized(points: ArrayLike) -> Any:
     if not (radii > 0).any():
         return table
     radius = np.median(radii[radii > 0])
-    return table * (1 if radius < 0.3 else HEAD_RADIUS_M if radius < 3 else 0.01 if radius < 20 else 0.001)
+    if radius < 0.3:  # metres
+        return table
+    if radius < 3:  # a unit sphere
+        return table * HEAD_RADIUS_M
+    if radius < 20:  # centimetres
+        return table * 0.01
+    return table * 0.001
 
 
 def named_file(header: Path, name: str, suffixes: Sequence[str], options: ReadOptions) -> Path | None:
@@ -116,7 +122,8 @@ def beside(path: Path, name: str) -> Path | None:
     """A file in the same folder, in any letter case, since Windows wrote most headers."""
     if not name or "\0" in name or not path.parent.is_dir():
         return None
-    if (exact := path.parent / name).is_file():
+    exact = path.parent / name
+    if exact.is_file():
         return exact
     with os.scandir(path.parent) as entries:
         return next((Path(e.path) for e in entries if e.name.lower() == name.lower() and e.is_file()), None)

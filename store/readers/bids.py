@@ -116,12 +116,14 @@ def _json(path: Path, tree: _Tree) -> dict[str, Any]:
 
 
 def _check_rate(source: Source, tree: _Tree, modality: str) -> None:
-    for sidecar in tree.applying(f"{modality}.json")[:1]:
-        stated = _json(sidecar, tree).get("SamplingFrequency")
-        if isinstance(stated, int | float) and all(
-            abs(s.sfreq - stated) > 1e-3 * s.sfreq for s in source.streams
-        ):
-            warn(f"{sidecar.name} states {stated:g} Hz; kept the data file's {source.streams[0].sfreq:g} Hz")
+    sidecars = tree.applying(f"{modality}.json")
+    if not sidecars:
+        return
+    stated = _json(sidecars[0], tree).get("SamplingFrequency")
+    if isinstance(stated, int | float) and all(
+        abs(s.sfreq - stated) > 1e-3 * s.sfreq for s in source.streams
+    ):
+        warn(f"{sidecars[0].name} states {stated:g} Hz; kept the data file's {source.streams[0].sfreq:g} Hz")
 
 
 def _row(tree: _Tree, ending: str, id_column: str, entity: str) -> dict[str, str]:

@@ -59,12 +59,12 @@ class Matrix:
         cuts = [at for at in range(1, len(wanted)) if wanted[at] != wanted[at - 1] + 1]
         if 0 < len(cuts) < _MOST_RUNS and wanted[-1] - wanted[0] > 2 * len(wanted):
             runs = [wanted[a:b] for a, b in itertools.pairwise([0, *cuts, len(wanted)])]
-            held = wanted
+            rows_read = wanted
             block = np.concatenate([self._span(run[0], run[-1] + 1, start, stop) for run in runs])
         else:
-            held = list(range(wanted[0], wanted[-1] + 1))
-            block = self._span(held[0], held[-1] + 1, start, stop)
-        return block if list(rows) == held else block[np.searchsorted(held, rows)]
+            rows_read = list(range(wanted[0], wanted[-1] + 1))
+            block = self._span(rows_read[0], rows_read[-1] + 1, start, stop)
+        return block if list(rows) == rows_read else block[np.searchsorted(rows_read, rows)]
 
     def _span(self, low: int, high: int, start: int, stop: int) -> NDArray[Any]:
         n_times = self.size(TIME)

@@ -68,9 +68,8 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
     orientation = common.get("dataorientation", "MULTIPLEXED").upper()
     if orientation not in ("MULTIPLEXED", "VECTORIZED"):
         raise _malformed(f"DataOrientation is {orientation[:20]!r}")
-    samples = (_text_samples if is_text else _binary_samples)(
-        data, header, width, orientation == "VECTORIZED"
-    )
+    read_samples = _text_samples if is_text else _binary_samples
+    samples = read_samples(data, header, width, orientation == "VECTORIZED")
     marker_name = common.get("markerfile", "").replace("$b", path.stem)
     marker_file = named_file(path, marker_name, [".vmrk"], options) if marker_name else None
     if marker_name and marker_file is None:
@@ -121,7 +120,8 @@ def _malformed(cause: str) -> InputError:
 
 def _number(text: str, name: str) -> float:
     with suppress(ValueError):
-        if math.isfinite(value := float(text.replace(",", "."))):
+        value = float(text.replace(",", "."))
+        if math.isfinite(value):
             return value
     raise _malformed(f"{name} is {text[:20]!r}, not a number")
 
@@ -149,12 +149,12 @@ def _channels(section: dict[str, str], width: int) -> list[Channel]:
         gain = _number(resolution.strip() or "1", f"the resolution of Ch{number}")
         channels.append(Channel(label=label.replace("\\1", ","), unit=unit.strip() or "µV", gain=gain))
     types = channel_types([channel.label for channel in channels])
-    return [
-        replace(
-            channel, type=kind if kind != "unknown" else "eeg" if volts_per_unit(channel.unit) else "misc"
-        )
-        for channel, kind in zip(channels, types, strict=True)
-    ]
+    typed = []
+    for channel, kind in zip(channels, types, strict=True):
+        if kind == "unknown":
+            kind = "eeg" if volts_per_unit(channel.unit) else "misc"
+        typed.append(replace(channel, type=kind))
+    return typed
 
 
 def _binary_samples(data: Path, header: Sections, width: int, vectorized: bool) -> Matrix:
@@ -166,17 +166,21 @@ def _binary_samples(data: Path, header: Sections, width: int, vectorized: bool) 
         raise InputError("has headers among its samples; export it again from Analyzer without them")
     dtype = np.dtype((">" if binary.get("usebigendianorder", "").upper() == "YES" else "<") + _BINARY[name])
     offset = _whole(binary, "DataOffset")
-    held, rest = divmod(data.stat().st_size - offset - _whole(binary, "TrailerSize"), width * dtype.itemsize)
-    stated = _whole(header["common infos"], "DataPoints") or held
-    if held < 1 or (vectorized and (rest or held != stated)):
+    n_present, rest = divmod(
+        data.stat().st_size - offset - _whole(binary, "TrailerSize"), width * dtype.itemsize
+    )
+    stated = _whole(header["common infos"], "DataPoints") or n_present
+    if n_present < 1 or (vectorized and (rest or n_present != stated)):
         raise InputError(
             f"{data.name} is cut short, or does not fit the header's {width} channels; copy both again"
         )
-    if held < stated or rest:
-        warn(f"{data.name} is truncated; kept its {held} whole samples")
-    elif held > stated:
-        warn(f"the header states {stated} samples, but {data.name} holds {held}; read them all")
-    shape, axes = ((width, held), (CHANNEL, TIME)) if vectorized else ((held, width), (TIME, CHANNEL))
+    if n_present < stated or rest:
+        warn(f"{data.name} is truncated; kept its {n_present} whole samples")
+    elif n_present > stated:
+        warn(f"the header states {stated} samples, but {data.name} holds {n_present}; read them all")
+    shape, axes = (
+        ((width, n_present), (CHANNEL, TIME)) if vectorized else ((n_present, width), (TIME, CHANNEL))
+    )
     return Matrix(FlatArray(Plain(data), offset, shape, dtype), axes)
 
 
@@ -261,9 +265,7 @@ def _clock(
     )
     starts = sorted({*dates, *range(0, length, epoch if epoch > 1 else length)})
     lengths, origin = np.diff(starts, append=length).tolist(), dates[0]
-    onsets = [
-        (date - origin).total_seconds() if origin and (date := dates.get(start)) else 0.0 for start in starts
-    ]
+    onsets = [(date - origin).total_seconds() if origin and date else 0.0 for date in map(dates.get, starts)]
     attrs: dict[str, Any] = {"start_time": origin.isoformat()} if origin else {}
     zero = next((marker.sample for marker in markers if marker.type == "Time 0"), None)
     if zero is not None and zero < lengths[0]:

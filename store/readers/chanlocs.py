@@ -13,9 +13,8 @@ _QUARTER_TURNS = {"+Y": 0, "+X": 1, "-Y": 2, "-X": 3}
 
 def field_numbers(rows: list[dict[str, Any]], name: str) -> NDArray[np.float64]:
     """One field of a struct array; NaN where it is empty."""
-    return np.array(
-        [value if isinstance(value := row.get(name), int | float) else np.nan for row in rows], float
-    )
+    values = [row.get(name) for row in rows]
+    return np.array([value if isinstance(value, int | float) else np.nan for value in values], float)
 
 
 def location_names(locations: list[dict[str, Any]]) -> list[str]:

@@ -53,7 +53,7 @@ _PARTS = {
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundSource:
     """A file, or a folder that is one recording. `named` is false for one that was met in a folder."""
 
     path: Path
@@ -61,7 +61,7 @@ class Found:
     stem: str
 
 
-def discover(paths: Sequence[Path]) -> list[Found]:
+def discover(paths: Sequence[Path]) -> list[FoundSource]:
     """The candidates in order, each once. A missing or unreadable path is kept, for its error."""
     paths = [Path(path) for path in paths]
     # A shell's `raw/*` names companions and clutter too; beside other files they are passed over.
@@ -76,16 +76,16 @@ def discover(paths: Sequence[Path]) -> list[Found]:
         for name in _companions(folder, names) | {name for name in names if _is_clutter(name)}
     }
     sessions = {folder: _named_session(folder, names) for folder, names in siblings.items()}
-    found: dict[Path, Found] = {}
+    found: dict[Path, FoundSource] = {}
     visited: set[str] = set()
     for path in paths:
         if path.name in sessions.get(path.parent, ()):
-            found[path.parent.absolute()] = Found(path.parent, True, _own_name(path.parent))
+            found[path.parent.absolute()] = FoundSource(path.parent, True, _own_name(path.parent))
         elif path.is_dir():
             for item in _walk(path, True, visited):
                 found.setdefault(item.path.absolute(), item)
         elif path not in passed_over:
-            found[path.absolute()] = Found(path, True, _stem(path.name))
+            found[path.absolute()] = FoundSource(path, True, _stem(path.name))
     return list(found.values())
 
 
@@ -105,27 +105,27 @@ def _own_name(folder: Path) -> str:
     return Path(os.path.normpath(folder.absolute())).name
 
 
-def _walk(folder: Path, named: bool, visited: set[str], in_bids: bool = False) -> Iterator[Found]:
+def _walk(folder: Path, named: bool, visited: set[str], in_bids: bool = False) -> Iterator[FoundSource]:
     real = os.path.realpath(folder)
     if real in visited:  # links can form a loop
         return
     visited.add(real)
     own_name = _own_name(folder)
     if own_name.lower().endswith(_FOLDER_FORMATS) or (not named and is_unfinished_copy(own_name)):
-        yield Found(folder, named, _stem(own_name))
+        yield FoundSource(folder, named, _stem(own_name))
         return
     try:
         with os.scandir(folder) as listed:
             is_folder = {entry.name: entry.is_dir() for entry in listed}
     except OSError:
-        yield Found(folder, named, own_name)
+        yield FoundSource(folder, named, own_name)
         return
     if _LAKE_MARKER in is_folder:
         return
     # By stem, so that `night` comes before `night - Copy`: of equal files, the first gives the id.
     names = sorted((name for name in is_folder if not _is_clutter(name)), key=lambda n: (Path(n).stem, n))
     if maker := folder_maker(folder, names):
-        yield Found(folder, named, own_name)
+        yield FoundSource(folder, named, own_name)
         own = members(maker, names)
         names = [name for name in names if name not in own]
     files = [name for name in names if not is_folder[name]]
@@ -134,13 +134,15 @@ def _walk(folder: Path, named: bool, visited: set[str], in_bids: bool = False) -
         for layout in lab_modules("hdf5_blocks"):
             if block := layout.block_files(folder):
                 passed_over |= {path.name for path in block}
-                yield Found(folder, named, own_name)
+                yield FoundSource(folder, named, own_name)
     is_root = "dataset_description.json" in is_folder
-    unwanted = _NOT_RAW_IN_BIDS if is_root else _NOT_EPHYS_IN_BIDS if in_bids else frozenset()
+    unwanted = _NOT_EPHYS_IN_BIDS if in_bids else frozenset()
+    if is_root:
+        unwanted = _NOT_RAW_IN_BIDS
     for name in names:
         if not is_folder[name]:
             if name not in passed_over:
-                yield Found(folder / name, False, _stem(name))
+                yield FoundSource(folder / name, False, _stem(name))
         elif name not in unwanted and not _SIDE_FOLDER.fullmatch(name.lower()):
             yield from _walk(folder / name, False, visited, in_bids or is_root)
 

@@ -64,7 +64,8 @@ def struct_source(path: Path, eeg: Mapping[str, Any], options: ReadOptions) -> S
     source = one_stream("eeglab", channels, samples, touching(sfreq, lengths), attrs=attrs, files=files)
     attachments = event_attachments(found) | _ica(eeg, source.names())
     if locations:
-        nose = as_text(info.get("nosedir")) if isinstance(info := eeg.get("chaninfo"), dict) else ""
+        info = eeg.get("chaninfo")
+        nose = as_text(info.get("nosedir")) if isinstance(info, dict) else ""
         attachments |= electrodes(source.names(), head_sized(location_points(locations, nose)), "head")
     source = replace(source, attachments=attachments)
     for lab in lab_modules("eeglab_fields"):
@@ -135,11 +136,15 @@ def _channels(locations: list[dict[str, Any]], width: int, options: ReadOptions)
 def _events(rows: list[dict[str, Any]], sfreq: float) -> Events:
     """Latencies count samples from 1, on through all epochs."""
     more: dict[str, Any] = {}
-    for name in rows[0] if rows else ():
-        if name not in _OWN_COLUMNS:
-            if any(isinstance(row[name], str) and row[name] for row in rows):
-                more[name] = [as_text(row[name]) for row in rows]
-            elif not np.isnan(column := field_numbers(rows, name)).all():
+    fields = list(rows[0]) if rows else []
+    for name in fields:
+        if name in _OWN_COLUMNS:
+            continue
+        if any(isinstance(row[name], str) and row[name] for row in rows):
+            more[name] = [as_text(row[name]) for row in rows]
+        else:
+            column = field_numbers(rows, name)
+            if not np.isnan(column).all():
                 more[name] = column
     labels = [as_text(row.get("type")) for row in rows]
     onsets = (field_numbers(rows, "latency") - 1) / sfreq
@@ -159,8 +164,8 @@ def _between_boundaries(found: Events, sfreq: float, length: int) -> list[int]:
 
 def _ica(eeg: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
     weights, sphere, mixing, used = (
-        whole(value).astype(float) if is_array(value := eeg.get(name)) else np.empty((0, 0))
-        for name in ("icaweights", "icasphere", "icawinv", "icachansind")
+        whole(value).astype(float) if is_array(value) else np.empty((0, 0))
+        for value in map(eeg.get, ("icaweights", "icasphere", "icawinv", "icachansind"))
     )
     if weights.size == 0:
         return {}
@@ -169,7 +174,8 @@ def _ica(eeg: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
     rows = used.ravel().astype(int) - 1 if used.size else np.arange(len(names))
     sphere = sphere if sphere.size else np.eye(weights.shape[1])
     fits = sphere.shape == (weights.shape[1], len(rows)) and rows.min() >= 0 and rows.max() < len(names)
-    if not fits or not np.isfinite(unmixing := weights @ sphere).all():
+    unmixing = weights @ sphere if fits else None
+    if unmixing is None or not np.isfinite(unmixing).all():
         warn("left out its ICA, which does not fit its channels")
         return {}
     if mixing.shape != unmixing.T.shape:

@@ -34,13 +34,14 @@ def exported_source(format: str, values: Mapping[str, Any]) -> Source:
             channels.append(Channel(label=label, unit=unit, type=kind, stream=stream))
         matrices.append(matrix)
         streams.append(stream_of(matrix, Clock(sfreq, onsets, lengths)))
+    start = values.get("start_time")
     source = Source(
         format=format,
         channels=tuple(channels),
         streams=tuple(streams),
         read=SamplesReader(tuple(matrices)),
         segment_onsets=onsets,
-        attrs={"start_time": start} if isinstance(start := values.get("start_time"), str) and start else {},
+        attrs={"start_time": start} if isinstance(start, str) and start else {},
     )
     found = {name: _table(values.get(name, {})) for name in ("events", "stages", "electrodes")}
     found["bad_channels"] = texts(values["bad_channels"]) or []

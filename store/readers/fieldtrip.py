@@ -35,7 +35,7 @@ def struct_source(path: Path, data: Mapping[str, Any], options: ReadOptions) -> 
     time_axes = [vector(time) for time in times]
     matrices = [_matrix(t, len(labels), axis.length) for t, axis in zip(trials, time_axes, strict=True)]
     stated = number(data.get("fsample"))
-    clock, _ = clock_from_times(time_axes[0], stated=stated, given=options.sfreq, unit_s=1.0)
+    clock, _ = clock_from_times(time_axes[0], stated=stated, user_sfreq=options.sfreq, unit_s=1.0)
     firsts = [float(axis.read([0], 0, 1)[0, 0]) for axis in time_axes for _ in range(matrices[0].size(TRIAL))]
     if not np.isfinite(firsts).all():
         raise InputError("a trial's time axis has missing values; check the struct with ft_checkdata")
@@ -61,7 +61,8 @@ def average_source(path: Path, data: Mapping[str, Any], options: ReadOptions) ->
     one_trial = {name: value for name, value in data.items() if name not in ("trialinfo", "sampleinfo")}
     source = struct_source(path, one_trial | {"trial": data["avg"]}, options)
     attrs: dict[str, Any] = {"tmin_s": source.attrs.get("first_time_s", 0.0)}
-    if is_array(counts := data.get("dof")) and 0 not in counts.shape:
+    counts = data.get("dof")
+    if is_array(counts) and 0 not in counts.shape:
         attrs["n_averaged"] = [int(np.nanmax(whole(counts)))]
     return replace(source, attrs=attrs)
 

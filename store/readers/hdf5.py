@@ -81,7 +81,9 @@ def _walk(file: h5py.File, options: ReadOptions) -> dict[str, Any]:
         values.update({f"{path}{ATTRIBUTE}{name}": value for name, value in _attributes(node).items()})
         if isinstance(node, h5py.Dataset):
             values[path] = _value(node)
-        for name in node if isinstance(node, h5py.Group) else ():
+        if not isinstance(node, h5py.Group):
+            return
+        for name in node:
             try:
                 member = hdf.child(node, name, options.follow_links)
             except InputError as error:

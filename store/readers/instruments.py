@@ -52,7 +52,8 @@ def _labchart(lines: list[str], layout: TableLayout) -> Export | None:
         line.split("=")[0]: [c.strip() for c in line.rstrip().split("\t")[1:]] for line in lines[:first]
     }
     step = re.fullmatch(_STEP, "".join(header.get("Interval", [])))
-    if not (step and (names := header.get("ChannelTitle"))):
+    names = header.get("ChannelTitle")
+    if not (step and names):
         return None
     units = [""] * len(names)
     for key in ("Range", "UnitName"):  # `10.000 V`; the second is `*` unless the channel was calibrated
@@ -110,8 +111,8 @@ def _export(layout: TableLayout, units: list[str], step: re.Match[str], lines: l
     decimal = "," if decimal_marks(cells) == {","} or "," in step["step"] else "."
     # The interval has about six digits: 0.333333 ms is 3 kHz.
     sfreq = round(1 / step_s) if abs(round(1 / step_s) * step_s - 1) < 1e-5 else 1 / step_s
-    columns = tuple(
-        f"{name}-{copies + 1}" if (copies := layout.columns[:place].count(name)) else name
-        for place, name in enumerate(layout.columns)
-    )
-    return Export(replace(layout, decimal=decimal, columns=columns), units, float(sfreq))
+    columns = []
+    for place, name in enumerate(layout.columns):
+        copies = layout.columns[:place].count(name)
+        columns.append(f"{name}-{copies + 1}" if copies else name)
+    return Export(replace(layout, decimal=decimal, columns=tuple(columns)), units, float(sfreq))

@@ -72,7 +72,8 @@ def with_marked_segments(source: Source) -> Source:
         streams.append(replace(stream, segment_lengths=tuple(lengths)))
     starts = tuple(fastest.times(edges[:-1][kept].astype(np.int64)).tolist())
     attachments = {name: value for name, value in source.attachments.items() if name != "events"}
-    if len(rest := table[~is_mark]):
+    rest = table[~is_mark]
+    if len(rest):
         attachments["events"] = rest.reset_index(drop=True)
     read = SamplesReader(tuple(joined))
     return replace(source, streams=tuple(streams), read=read, segment_onsets=starts, attachments=attachments)

@@ -77,9 +77,9 @@ def no_signal(variables: Variables, candidates: Sequence[str]) -> InputError:
             f"several variables could be the signal: {variables.describe(candidates)}; "
             "choose with --variable, which may be repeated"
         )
-    held = [path for path in variables.values if "@" not in path]
+    contents = [path for path in variables.values if "@" not in path]
     return InputError(
-        f"holds no array that could be a signal (it has {variables.describe(held)}); "
+        f"holds no array that could be a signal (it has {variables.describe(contents)}); "
         "save the samples as a real matrix, or name them with --variable"
     )
 
@@ -163,12 +163,15 @@ def _part(
     array, times = variables.values[path], variables.time_vectors(path)
     shape = long_axes(array)
     named = next((found for found in _label_lists(variables, path) if len(found) in shape), None)
+    n_labels = len(options.channel_names) if len(chosen) == 1 else None
+    if named:
+        n_labels = len(named)
     evidence = Evidence(
         name=variables.shown(path),
         axes=options.axes,
         n_times=long_axes(variables.values[times[0]])[0] if times else None,
-        n_labels=len(named) if named else len(options.channel_names) if len(chosen) == 1 else None,
-        has_twins=len(shape) == 2 and _has_twins(variables, path, chosen),
+        n_labels=n_labels,
+        has_siblings=len(shape) == 2 and _has_siblings(variables, path, chosen),
     )
     matrix = orient(array, evidence)
     n_times, stated = matrix.size(TIME), _stated_rate(variables, path, options)
@@ -178,7 +181,7 @@ def _part(
             clocks[times[0], stated] = clock_from_times(
                 vector(variables.values[times[0]]),
                 stated=stated,
-                given=options.sfreq,
+                user_sfreq=options.sfreq,
                 unit_s=_time_unit(variables, times[0]),
             )
         clock, first_time_s = clocks[times[0], stated]
@@ -195,8 +198,8 @@ def _part(
     return _Part(path, matrix, clock, first_time_s)
 
 
-def _has_twins(variables: Variables, path: str, chosen: Sequence[str]) -> bool:
-    """E1 beside E2, or one of several chosen, with the same shape."""
+def _has_siblings(variables: Variables, path: str, chosen: Sequence[str]) -> bool:
+    """Whether another array has the same shape, and was chosen too or is named alike, as E1 and E2 are."""
     family = re.sub(r"\d+$", "#", path)
     return any(
         other != path

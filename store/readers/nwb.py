@@ -122,7 +122,7 @@ def _clock(series: h5py.Group, length: int, options: ReadOptions) -> tuple[Clock
                 f"{series.name} has {stamps.size} timestamps for {length} samples; write it again"
             )
         return clock_from_times(
-            vector(hdf.stored_array(stamps)), stated=None, given=options.sfreq, unit_s=1.0
+            vector(hdf.stored_array(stamps)), stated=None, user_sfreq=options.sfreq, unit_s=1.0
         )
     sfreq = (_scalar(start, "rate", 0.0) if start is not None else None) or options.sfreq
     if not sfreq:
@@ -167,8 +167,10 @@ def _electrode_rows(
 
 def _intervals(file: h5py.File, first_time: float, options: ReadOptions) -> list[Events]:
     group = hdf.child(file, "intervals", options.follow_links)
+    if not isinstance(group, h5py.Group):
+        return []
     found: list[Events] = []
-    for name in group if isinstance(group, h5py.Group) else ():
+    for name in group:
         table = hdf.child(group, name, options.follow_links)
         columns = _columns(table, options) if isinstance(table, h5py.Group) else {}
         if "start_time" in columns:

@@ -44,8 +44,8 @@ def openbci_source(
     signals = [column for column in named if column not in (counter, *stamps)]
     signals.sort(key=lambda column: not _is_exg(column.name))
     kept = [column.number for column in [counter, *stamps[:1]]]
-    array, held, _ = scan(path, layout, [column.number for column in signals], kept)
-    clock = _clock(held[:, 0], held[:, 1] if stamps else None, sfreq)
+    array, kept_values, _ = scan(path, layout, [column.number for column in signals], kept)
+    clock = _clock(kept_values[:, 0], kept_values[:, 1] if stamps else None, sfreq)
     channels = _channels([column.name for column in signals], options)
     return with_triggers(one_stream("text", channels, Matrix(array, (TIME, CHANNEL)), clock))
 

@@ -118,8 +118,12 @@ def _warn_of_unused(source: Source, options: ReadOptions) -> None:
                 f"if that is wrong, give --overrule unit={unit}"
             )
     for name in ("gain", "offset"):
-        given = getattr(options, name)
-        if given is not None and "scale" not in ruled and all(getattr(c, name) != given for c in channels):
+        user_value = getattr(options, name)
+        if (
+            user_value is not None
+            and "scale" not in ruled
+            and all(getattr(c, name) != user_value for c in channels)
+        ):
             warn(
                 f"--{name} was not used: the file states its own scale; --overrule scale=FACTOR corrects one"
             )

@@ -65,11 +65,12 @@ class ReadOptions:
     )
 
     def __post_init__(self) -> None:
-        if isinstance(pairs := vars(self)["overrule"], Mapping):
+        pairs = vars(self)["overrule"]
+        if isinstance(pairs, Mapping):
             object.__setattr__(self, "overrule", [f"{key}={value}" for key, value in pairs.items()])
         for name in ("variable", "channel_names", "axes", "overrule"):
-            given = getattr(self, name) or ()
-            words = [given] if isinstance(given, str) else [str(word) for word in given]
+            user_value = getattr(self, name) or ()
+            words = [user_value] if isinstance(user_value, str) else [str(word) for word in user_value]
             if name in ("channel_names", "axes") and len(words) == 1:
                 words = [word.strip() for word in words[0].split(",")]
             object.__setattr__(self, name, tuple(words))

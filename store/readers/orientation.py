@@ -16,13 +16,16 @@ _DOUBTFUL_ROWS, _DOUBTFUL_S = 16, 5
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
-    """What else the file and the user say. Twins are variables of one shape that look like electrodes."""
+    """What the file and the user say about a matrix's axes.
+
+    `has_siblings` means that other variables of its shape lie beside it, as if each were one electrode.
+    """
 
     name: str
     axes: tuple[str, ...] = ()
     n_times: int | None = None
     n_labels: int | None = None
-    has_twins: bool = False
+    has_siblings: bool = False
 
 
 def orient(array: Array, evidence: Evidence) -> Matrix:
@@ -42,9 +45,9 @@ def orient(array: Array, evidence: Evidence) -> Matrix:
             raise InputError(
                 f"{what} does not say which axis is which; give them, as --axes channel,time,trial"
             )
-        return _matrix(
-            array, [TIME if [a] == times else CHANNEL if [a] == labelled else TRIAL for a in range(3)]
-        )
+        axes = [TRIAL] * 3
+        axes[labelled[0]], axes[times[0]] = CHANNEL, TIME
+        return _matrix(array, axes)
     if len(times) == 1:
         time = times[0]
     elif len(labelled) == 1:
@@ -67,7 +70,7 @@ def channels_or_trials(matrix: Matrix, evidence: Evidence, sfreq: float) -> Matr
     is_short = seconds <= _LONGEST_TRIAL_S and n_rows >= _FEWEST_TRIALS
     if re.search("trial|epoch|sweep", evidence.name, re.IGNORECASE):
         return as_trials
-    if is_short and (evidence.has_twins or evidence.n_labels == 1 or n_rows > matrix.size(TIME)):
+    if is_short and (evidence.has_siblings or evidence.n_labels == 1 or n_rows > matrix.size(TIME)):
         warn(
             f"took each variable as one channel's {n_rows} trials; if they are channels, give {_flag(matrix)}"
         )

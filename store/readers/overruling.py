@@ -26,17 +26,17 @@ _UNTYPED_V = (1e-10, 10.0)  # may be an amplifier's output, but no converter tak
 _WINDOW_SAMPLES, _WINDOW_VALUES = 1024, 1 << 20
 
 
-def with_readable_units(source: Source, given: str | None) -> Source:
-    """Fill in the `given` unit where the file states none, or one whose micro sign is garbled."""
+def with_readable_units(source: Source, user_unit: str | None) -> Source:
+    """Fill in the `user_unit` unit where the file states none, or one whose micro sign is garbled."""
     units: dict[str | None, str | None] = {}
     for unit in dict.fromkeys(channel.unit for channel in source.channels):
         if unit is None or unit.lower() in _NO_UNIT:
-            units[unit] = given
+            units[unit] = user_unit
         elif unit in _CYRILLIC:
             units[unit] = _CYRILLIC[unit]
         elif _GARBLED_MICRO.fullmatch(unit) and not volts_per_unit(unit):
-            units[unit] = given or "uV"
-            if not given:
+            units[unit] = user_unit or "uV"
+            if not user_unit:
                 warn(f"took the unit {unit!r} as µV; if that is wrong, give --unit")
     channels = (replace(c, unit=units[c.unit]) if c.unit in units else c for c in source.channels)
     return replace(source, channels=tuple(channels))
@@ -131,7 +131,8 @@ def warn_of_implausible(source: Source) -> None:
         if spreads.all() and not _are_implausible(spreads, *limits).any():
             continue
         spreads = np.median([spreads, *(_spreads(source, positions, share) for share in (0.4, 0.8))], axis=0)
-        if (wrong := _are_implausible(spreads, *limits)).any():
+        wrong = _are_implausible(spreads, *limits)
+        if wrong.any():
             every = source.names()
             names = [every[position] for position in np.compress(wrong, positions)]
             is_all = len(groups) == 1 and bool(wrong[spreads > 0].all())

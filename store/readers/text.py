@@ -99,7 +99,7 @@ def _scanned(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Parse the table once. Gives its samples, names and times as variables, and the recording's attrs."""
     kept = [time.number] if time and time.is_numeric else []
-    array, held, empty = scan(path, layout, [column.number for column in signals], kept)
+    array, kept_values, empty = scan(path, layout, [column.number for column in signals], kept)
     if empty and not options.variable and len(empty) < len(signals):
         warn(f"left out {listing(c.name for c in signals if c.number in empty)}, with no samples at all")
         signals = [column for column in signals if column.number not in empty]
@@ -114,8 +114,8 @@ def _scanned(
         seconds, attrs = _clock_times([row[time.number] for row in row_cells(path, layout)], time.name)
         return values | {"time": seconds, "time@unit": "s"}, attrs
     if unit_s := seconds_in(time.unit or time.name) or time_unit(time.header):
-        return values | {"time": held[:, 0] * unit_s, "time@unit": "s"}, {}
-    return values | {"time": held[:, 0]}, {}
+        return values | {"time": kept_values[:, 0] * unit_s, "time@unit": "s"}, {}
+    return values | {"time": kept_values[:, 0]}, {}
 
 
 def _with_defaults(options: ReadOptions, layout: TableLayout, time: Column | None, width: int) -> ReadOptions:

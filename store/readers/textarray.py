@@ -20,7 +20,7 @@ _BLOCK_CELLS = 1 << 16
 _BLOCK_CHARACTERS = 1 << 23
 
 
-class Lines(NamedTuple):
+class LineBlock(NamedTuple):
     """Some lines, their number in the file, and what `tell` gave before them."""
 
     position: int
@@ -28,7 +28,7 @@ class Lines(NamedTuple):
     texts: list[str]
 
 
-def line_blocks(path: Path, layout: TableLayout) -> Iterator[Lines]:
+def line_blocks(path: Path, layout: TableLayout) -> Iterator[LineBlock]:
     with _open(path, layout) as file:
         for _ in range(layout.first_line - 1):
             file.readline()
@@ -47,7 +47,7 @@ def _open(path: Path, layout: TableLayout) -> TextIO:
     return io.TextIOWrapper(open_unzipped(path), encoding=layout.encoding, errors="replace")
 
 
-def _from_here(file: TextIO, layout: TableLayout, line: int) -> Iterator[Lines]:
+def _from_here(file: TextIO, layout: TableLayout, line: int) -> Iterator[LineBlock]:
     count = max(1, _BLOCK_CELLS // len(layout.columns))
     while True:
         position, size = file.tell(), 0
@@ -59,11 +59,11 @@ def _from_here(file: TextIO, layout: TableLayout, line: int) -> Iterator[Lines]:
             size += len(text)
         if not texts:
             return
-        yield Lines(position, line, texts)
+        yield LineBlock(position, line, texts)
         line += len(texts)
 
 
-def _parse(lines: Lines, path: Path, layout: TableLayout, columns: list[int]) -> NDArray[np.float64]:
+def _parse(lines: LineBlock, path: Path, layout: TableLayout, columns: list[int]) -> NDArray[np.float64]:
     return number_lines(lines.texts, layout, columns, path.name, lines.first).reshape(-1, len(columns))
 
 
@@ -111,13 +111,13 @@ def scan(
     Also gives the columns in `kept`, in memory, and those of `columns` that hold no number.
     """
     is_empty = np.ones(len(columns), bool)
-    first_rows, places, held = [0], [], [np.empty((0, len(kept)))]
+    first_rows, places, kept_values = [0], [], [np.empty((0, len(kept)))]
     for lines in line_blocks(path, layout):
         values = _parse(lines, path, layout, columns + kept)
         first_rows.append(first_rows[-1] + len(values))
         places.append((lines.position, lines.first))
         is_empty &= np.isnan(values[:, : len(columns)]).all(axis=0)
-        held.append(values[:, len(columns) :].copy())
+        kept_values.append(values[:, len(columns) :].copy())
     if first_rows[-1] == 0:
         raise InputError("holds no samples; check that it was saved whole")
     if not lines.texts[-1].endswith("\n") and len(values) > 1:
@@ -125,4 +125,4 @@ def scan(
         if last and not before:
             warn("its last line is cut short, and its last number may be; check that it was saved whole")
     array = TextArray(path, layout, tuple(columns), tuple(first_rows), tuple(places))
-    return array, np.concatenate(held), np.compress(is_empty, columns).tolist()
+    return array, np.concatenate(kept_values), np.compress(is_empty, columns).tolist()

@@ -104,30 +104,30 @@ class Ticks:
 
 
 def clock_from_times(
-    times: Samples, *, stated: float | None, given: float | None, unit_s: float | None
+    times: Samples, *, stated: float | None, user_sfreq: float | None, unit_s: float | None
 ) -> tuple[Clock, float]:
     """The clock, and the first time in seconds.
 
-    `stated` is the file's own rate and `given` the user's. `unit_s` is the vector's unit, if that is known.
+    `stated` is the file's own rate. `unit_s` is the vector's unit, if that is known.
     """
     try:
         ticks = measure(times)
         if _is_jittery(ticks, times):
             raise _Uneven("its time stamps jitter")
     except _Uneven as error:
-        return _despite_unevenness(times, str(error), stated, given, unit_s)
+        return _despite_unevenness(times, str(error), stated, user_sfreq, unit_s)
     counts_samples = unit_s is None and abs(ticks.rate - 1) < 1e-9
     # A given rate may refine one that rounded times only roughly show.
-    for sfreq, within in ((stated, _SAME_RATE), (given, 0.01)):
+    for sfreq, within in ((stated, _SAME_RATE), (user_sfreq, 0.01)):
         if sfreq and (unit := _fitting_unit(ticks, sfreq, 1 / sfreq if counts_samples else unit_s, within)):
             return ticks.clock(sfreq, unit), ticks.origin * unit
-    if not (unit_s or stated or given):
+    if not (unit_s or stated or user_sfreq):
         unit_s = _unit_since_1970(ticks.origin)
     rate = ticks.simplest_rate(unit_s or 1.0)
     is_plain = unit_s is not None or _PLAUSIBLE_HZ[0] <= rate <= _PLAUSIBLE_HZ[1]
-    if given and (stated or not is_plain):
-        warn(f"its time vector does not fit {given:g} Hz; took only its gaps from it")
-        return ticks.clock(given, ticks.rate / given), 0.0
+    if user_sfreq and (stated or not is_plain):
+        warn(f"its time vector does not fit {user_sfreq:g} Hz; took only its gaps from it")
+        return ticks.clock(user_sfreq, ticks.rate / user_sfreq), 0.0
     if stated:
         raise InputError(f"states {stated:g} Hz, but its time vector gives {rate:g}; choose with --sfreq")
     return _own_clock(ticks, unit_s)
@@ -176,21 +176,21 @@ def _is_jittery(ticks: Ticks, times: Samples) -> bool:
 
 
 def _despite_unevenness(
-    times: Samples, cause: str, stated: float | None, given: float | None, unit_s: float | None
+    times: Samples, cause: str, stated: float | None, user_sfreq: float | None, unit_s: float | None
 ) -> tuple[Clock, float]:
     """The clock behind uneven times, taken to be those at which packets of samples arrived."""
     ticks = _arrival_ticks(times)
     if ticks is not None:
-        for sfreq in filter(None, (stated, given)):
+        for sfreq in filter(None, (stated, user_sfreq)):
             if unit := _fitting_unit(ticks, sfreq, unit_s, _SAME_MEAN_RATE):
                 return _said_aloud(cause, ticks.clock(sfreq, unit)), ticks.origin * unit
     if ticks is None or times.length < _FEWEST_ARRIVALS or _wanders(ticks.wander, ticks.lengths):
-        if given is None:
+        if user_sfreq is None:
             raise InputError(f"{cause}; to read it as evenly sampled, give the rate with --sfreq")
-        return _said_aloud(cause, touching(given, [times.length])), 0.0
-    if given:
-        warn(f"its time vector does not fit {given:g} Hz; took only its gaps from it")
-        return _said_aloud(cause, ticks.clock(given, ticks.rate / given)), 0.0
+        return _said_aloud(cause, touching(user_sfreq, [times.length])), 0.0
+    if user_sfreq:
+        warn(f"its time vector does not fit {user_sfreq:g} Hz; took only its gaps from it")
+        return _said_aloud(cause, ticks.clock(user_sfreq, ticks.rate / user_sfreq)), 0.0
     if stated:
         raise InputError(f"states {stated:g} Hz, but its time vector does not fit that; choose with --sfreq")
     clock, first_time_s = _own_clock(ticks, unit_s or _unit_since_1970(ticks.origin))

@@ -222,7 +222,7 @@ def _group(
 
 
 def _clock(
-    name: str, stamps: NDArray[np.float64], nominal: float, given: float | None
+    name: str, stamps: NDArray[np.float64], nominal: float, user_sfreq: float | None
 ) -> tuple[Clock, list[float]]:
     """Fit a line to the timestamps between each two gaps. Gives the segments, and each one's rate."""
     if not np.isfinite(stamps).all():
@@ -244,7 +244,7 @@ def _clock(
         warn(f"the times of {name} stray from even ones by up to {stray * 1e3:.0f} ms, and so may its events")
     sfreq, measured = nominal, sum(lengths) / float(np.divide(lengths, rates).sum())
     if abs(measured / nominal - 1) > _SAME_RATE and len(stamps) > nominal:
-        sfreq = given or round(measured, 3)
+        sfreq = user_sfreq or round(measured, 3)
         warn(
             f"{name} states {nominal:g} Hz, but its timestamps give {measured:.5g} Hz; "
             f"took {sfreq:g} Hz, and --sfreq gives another"

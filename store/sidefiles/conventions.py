@@ -50,16 +50,17 @@ def with_conventions(side: SideFiles, recording_path: Path) -> SideFiles:
     stems = [stem, re.sub(r"[-_](?:data|psg|raw)$", "", stem)]
     if sleep_edf := _SLEEP_EDF.fullmatch(stem):
         stems.append(sleep_edf[1])
-    # A BIDS tree's reader attaches its own tables.
-    for kind in () if re.fullmatch(r"sub-.+_(?:i?eeg|meg|emg)", stem) else _NAMES:
-        keys = [(kind, key) for key in stems]
-        if kind in ("stages", "events"):
-            keys.append(("scoring", stem))
-        names = next((index[key] for key in keys if key in index), [])
-        if len(names) > 1 and not getattr(side, kind):
-            warn(f"{name}: several files could be its {kind} ({listing(names)}); choose with --{kind}")
-        elif names and names[0] != name:
-            found[kind] = Path(folder, names[0])
+    is_bids = re.fullmatch(r"sub-.+_(?:i?eeg|meg|emg)", stem)
+    if not is_bids:  # a BIDS tree's reader attaches its own tables
+        for kind in _NAMES:
+            keys = [(kind, key) for key in stems]
+            if kind in ("stages", "events"):
+                keys.append(("scoring", stem))
+            names = next((index[key] for key in keys if key in index), [])
+            if len(names) > 1 and not getattr(side, kind):
+                warn(f"{name}: several files could be its {kind} ({listing(names)}); choose with --{kind}")
+            elif names and names[0] != name:
+                found[kind] = Path(folder, names[0])
     if name.casefold().endswith((".h5", ".hdf5")):
         found = _brainplot(str(recording_path.absolute().parent.parent)) | found
     if ("folder", _BRAINPLOT) in index and (
@@ -78,7 +79,8 @@ def _nsrr_scoring(recording_path: Path) -> dict[str, Any]:
     for folder in recording_path.parents[:2]:
         if folder.name == "edfs":
             mirrored = folder.with_name("annotations-events-nsrr") / recording_path.relative_to(folder)
-            if (scoring := mirrored.with_name(f"{recording_path.stem}-nsrr.xml")).is_file():
+            scoring = mirrored.with_name(f"{recording_path.stem}-nsrr.xml")
+            if scoring.is_file():
                 return {"stages": scoring, "events": scoring}
     return {}
 

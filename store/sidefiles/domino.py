@@ -21,7 +21,8 @@ def domino_table(path: Path) -> pd.DataFrame | None:
         return None
     table = lines["1"].str.extract(_ROW).set_axis(["onset", "end", "label"], axis=1)
     table = table[table["onset"].notna().cummax()]
-    if (odd := table["onset"].isna()).any():
+    odd = table["onset"].isna()
+    if odd.any():
         line = lines.attrs["lines"][table.index[odd][0]]
         raise InputError(f"{path}, line {line}: is no time and label; correct it or remove the row")
     table = table.fillna("") if table["end"].notna().any() else table.drop(columns="end")

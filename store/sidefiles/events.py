@@ -71,7 +71,8 @@ def _listed(path: Path, recording: Recording, side: SideFiles) -> pd.DataFrame:
     table = domino_table(path)
     if table is None:
         table = read_table(path, header=None, expect=(*_ONSETS, "onset_s", "onset_ms", "duration"))
-    return (_named if table.attrs["has_header"] else _unnamed)(table, recording, side.times)
+    read_events = _named if table.attrs["has_header"] else _unnamed
+    return read_events(table, recording, side.times)
 
 
 def _onto_own_events(events: pd.DataFrame, path: Path, recording: Recording) -> pd.DataFrame:

@@ -40,7 +40,8 @@ def read_stages(path: Path, recording: Recording, side: SideFiles) -> pd.DataFra
     """A row an epoch where the file scores epochs, else a row an interval."""
     codes, kind = parse_codes(side.stage_codes or ""), container(path)
     if kind in ("edf", "fif"):
-        notes = (edf_annotations if kind == "edf" else fif_annotations)(path, recording, side.times)
+        read_annotations = edf_annotations if kind == "edf" else fif_annotations
+        notes = read_annotations(path, recording, side.times)
         if notes.attrs.get("is_signal") and not codes:
             warn(f"{path}: took the codes that EDF+ gives ({EDF_CODES}); for others, give --stage-codes")
             codes = parse_codes(EDF_CODES)
@@ -103,7 +104,7 @@ def _from_table(path: Path, recording: Recording, side: SideFiles, codes: dict[s
     stages = _stages(path, list(table[column]), codes)
     if epoch := find_column(table, *_EPOCH):
         counted = numbers(table[epoch], missing=False)
-        epochs = _epoch_numbers(path, counted + (counted.min() == 0))
+        epochs = _epoch_numbers(path, counted + 1 if counted.min() == 0 else counted)
     elif (durations := times.lengths(table, np.zeros(len(table)), recording)) is not None:
         if not times.time_column(table, times.DURATIONS) or np.isnan(durations).any():
             raise InputError(f"{path}: does not say when each stage starts; add a column `onset`")
@@ -287,12 +288,13 @@ def _intervals(
     )
     table = table[table.stage != ""].sort_values("onset", kind="stable", ignore_index=True)
     table["onset"] += side.shift_s or 0
-    starts, given = table.onset.to_numpy(float), table.duration.to_numpy(float)
+    starts, stated_s = table.onset.to_numpy(float), table.duration.to_numpy(float)
     steps = np.diff(starts)
-    if (clashes := (given[:-1] > steps + _SLACK_S) | ((steps == 0) & ~(given > 0).any())).any():
+    clashes = (stated_s[:-1] > steps + _SLACK_S) | ((steps == 0) & ~(stated_s > 0).any())
+    if clashes.any():
         raise InputError(f"{path}: two stages overlap at {starts[clashes.argmax() + 1]:g} s; keep one")
     _warn_of_outside(path, recording, table)
-    if not (given > 0).any():
+    if not (stated_s > 0).any():
         repeats = table.stage.to_numpy()[1:] == table.stage.to_numpy()[:-1]
         last = recording.source.duration_s - starts[-1]
         if len(steps) > 1 and np.ptp(steps) < _SLACK_S and (repeats[:-1].any() or steps[0] == side.epoch_s):
@@ -300,9 +302,9 @@ def _intervals(
         elif len(steps) and repeats[-1] and not repeats[:-1].any():
             last = 0  # It only marks the end.
         table["duration"] = np.append(steps, last)
-    elif np.isnan(given).any():
+    elif np.isnan(stated_s).any():
         table["duration"] = np.where(
-            np.isnan(given), np.append(steps, recording.source.duration_s - starts[-1]), given
+            np.isnan(stated_s), np.append(steps, recording.source.duration_s - starts[-1]), stated_s
         )
     return table[table.duration > 0].reset_index(drop=True)
 

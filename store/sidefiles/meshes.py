@@ -140,7 +140,7 @@ def _matrices(value: Any) -> Iterator[NDArray[np.float64]]:
     if isinstance(value, dict):
         for inner in value.values():
             yield from _matrices(inner)
-    elif (cells := np.array(value, dtype=object)).shape == (4, 4) and all(
-        isinstance(cell, int | float) for cell in cells.flat
-    ):
-        yield cells.astype(float)
+    else:
+        cells = np.array(value, dtype=object)
+        if cells.shape == (4, 4) and all(isinstance(cell, int | float) for cell in cells.flat):
+            yield cells.astype(float)

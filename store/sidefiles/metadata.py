@@ -112,7 +112,8 @@ class MetadataTable:
         in_place = [n for n in named if _same_folders(_parts(self._rows[n]["file"]), path)]
         # A table made on another machine has other folders, which matter only where they tell rows apart.
         moved = len(named) == 1 and re.match(r"[/\\]|\w:", self._rows[named[0]]["file"])
-        found = sorted({*by_id, *(named if moved else in_place)})
+        by_file = named if moved else in_place
+        found = sorted({*by_id, *by_file})
         return found or self._index.get(("id", path[-1]), []) or self._index.get(("file", id.casefold()), [])
 
     def _fits(self, number: int, known: Mapping[str, str]) -> bool:

@@ -74,18 +74,19 @@ class SideFiles:
 
     def __post_init__(self) -> None:
         """Take what Python callers write, and refuse what no recording could use."""
-        given: dict[str, Any] = dict(vars(self))
+        values: dict[str, Any] = dict(vars(self))
         for name in ("stages", "events", "electrodes", "transform"):
-            given[name] = None if given[name] is None else Path(given[name])
+            values[name] = None if values[name] is None else Path(values[name])
         for name, convert in (("mesh", Path), ("bad", str), ("good", str)):
-            several = [given[name]] if isinstance(given[name], str | int | os.PathLike) else given[name]
-            given[name] = () if several is None else tuple(map(convert, several))
-        if isinstance(codes := given["stage_codes"], Mapping):
-            given["stage_codes"] = ",".join(f"{code}={stage}" for code, stage in codes.items())
+            several = [values[name]] if isinstance(values[name], str | int | os.PathLike) else values[name]
+            values[name] = () if several is None else tuple(map(convert, several))
+        codes = values["stage_codes"]
+        if isinstance(codes, Mapping):
+            values["stage_codes"] = ",".join(f"{code}={stage}" for code, stage in codes.items())
         for name in ("channel_types", "rename_channels"):
-            if isinstance(given[name], Mapping):
-                given[name] = ",".join(f"{channel}={value}" for channel, value in given[name].items())
-        for name, value in given.items():
+            if isinstance(values[name], Mapping):
+                values[name] = ",".join(f"{channel}={value}" for channel, value in values[name].items())
+        for name, value in values.items():
             object.__setattr__(self, name, value)
         pairs_of(self.rename_channels, "--rename-channels")
         for _, kind in pairs_of(self.channel_types, "--channel-types"):

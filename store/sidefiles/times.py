@@ -125,24 +125,25 @@ def _until(
     table: pd.DataFrame, name: str, onsets: NDArray[np.float64], recording: Recording, kind: str | None
 ) -> NDArray[np.float64]:
     """Durations from a column of ends, which is read as the onsets were: in their unit, on their clock."""
-    given = ~table[name].map(is_missing).to_numpy(bool)
-    ends, onset = table[name][given], time_column(table, (*ONSETS, "latency"))
-    starts = table[onset][given] if onset else ends[:0]
+    has_end = ~table[name].map(is_missing).to_numpy(bool)
+    ends, onset = table[name][has_end], time_column(table, (*ONSETS, "latency"))
+    starts = table[onset][has_end] if onset else ends[:0]
     durations = np.full(len(table), np.nan)
     first, last = _clock_cells(starts), _clock_cells(ends)
     if first is not None and last is not None:
-        durations[given] = last - first + DAY_S * (last - first < -DAY_S / 2)  # across midnight
+        crosses_midnight = last - first < -DAY_S / 2
+        durations[has_end] = np.where(crosses_midnight, last - first + DAY_S, last - first)
     elif len(starts) and looks_like_date(starts.iloc[0]) and looks_like_date(ends.iloc[0]):
         both = pd.concat([starts, ends])
         both.attrs = ends.attrs
         first, last = np.split(_dated_times(both, recording, kind), 2)
-        durations[given] = last - first
+        durations[has_end] = last - first
     elif len(ends) and is_number(ends.iloc[0]):
-        durations[given] = (
-            _counted_times(ends, _unit_of(ends) or stated_unit(onset), recording) - onsets[given]
+        durations[has_end] = (
+            _counted_times(ends, _unit_of(ends) or stated_unit(onset), recording) - onsets[has_end]
         )
     else:
-        durations[given] = instants(ends, recording, kind) - onsets[given]
+        durations[has_end] = instants(ends, recording, kind) - onsets[has_end]
     return durations
 
 
@@ -235,7 +236,9 @@ def _since_start(seconds: NDArray[np.float64], start: datetime, recording: Recor
         return np.asarray(times - DAY_S * np.floor((times + spare_s) / DAY_S))
     # In a recording of about a day or more, only the order of the rows tells the days apart.
     times += DAY_S * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY_S / 2)
-    return np.asarray(times + DAY_S * (times[0] < -3600))
+    if times[0] < -3600:
+        times += DAY_S
+    return np.asarray(times)
 
 
 def _since_midnight(time: datetime) -> float:

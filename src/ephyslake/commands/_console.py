@@ -16,7 +16,7 @@ _MOST_LINES = 20
 
 
 def printable(text: str) -> str:
-    """Names come from files, and must not steer the terminal."""
+    """Text with its control characters escaped, since names from files must not steer the terminal."""
     return "".join(sign if sign.isprintable() or sign == "\n" else repr(sign)[1:-1] for sign in text)
 
 

@@ -96,12 +96,10 @@ def add_fields(parser: argparse.ArgumentParser, title: str, options: Any) -> Non
             group.add_argument(
                 flag(field.name), action="append", type=Path if "Path" in kind else str, help=help
             )
+        elif "float" in kind:
+            group.add_argument(flag(field.name), type=float, help=help)
         else:
-            group.add_argument(
-                flag(field.name),
-                type=float if "float" in kind else Path if "Path" in kind else str,
-                help=help,
-            )
+            group.add_argument(flag(field.name), type=Path if "Path" in kind else str, help=help)
 
 
 def unknown_flag(word: str, parser: argparse.ArgumentParser, command: str | None) -> str:

@@ -74,7 +74,7 @@ def add_parameters(parser: argparse.ArgumentParser, title: str, fields: Mapping[
 
 
 def default_text(field: FieldInfo) -> str:
-    def show(value: Any) -> str:
+    def show(value: object) -> str:
         if isinstance(value, Mapping):
             return ",".join(f"{key}={show(item).replace(',', '-')}" for key, item in value.items())
         if isinstance(value, tuple | list):

@@ -31,15 +31,15 @@ def run(arguments: argparse.Namespace) -> int:
     from ephyslake.store.catalog.lake import LakeStore
     from ephyslake.store.sidefiles import SideFiles
 
-    given = vars(arguments)
+    values = vars(arguments)
     outcome = try_annotate(
         LakeStore.open(arguments.lake),
         arguments.id or arguments.recording,
         where=arguments.where,
-        side=SideFiles(**{name: given[name] for name in vars(SideFiles())}),
+        side=SideFiles(**{name: values[name] for name in vars(SideFiles())}),
         metadata=arguments.metadata,
         set=_flags.pairs(arguments.set),
-        choices={k.removeprefix("choice."): v for k, v in given.items() if k.startswith("choice.") and v},
+        choices={k.removeprefix("choice."): v for k, v in values.items() if k.startswith("choice.") and v},
     )
     for id, cause in outcome.failures.items():
         say(f"error: {id}: {cause}", error=True)

@@ -3,7 +3,6 @@
 import argparse
 import json
 import sys
-from typing import Any
 
 from ephyslake.commands import _flags
 from ephyslake.store.errors import counted
@@ -43,5 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _cell(value: Any) -> str:
-    return "" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    return f"{value:.7g}" if isinstance(value, float) else str(value)

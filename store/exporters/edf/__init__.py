@@ -46,7 +46,8 @@ def write_edf(recording: Recording, path: Path, channels: Sequence[str] | None =
             "are misplaced there; give MNE .fif"
         )
     n_records = (-(-lengths // np.array(per_record)[:, None])).max(axis=0)
-    if abs((rate := per_record[fastest] / record_s) / clock.sfreq - 1) > 1e-12:
+    rate = per_record[fastest] / record_s
+    if abs(rate / clock.sfreq - 1) > 1e-12:
         warn(f"{recording.id}: EDF cannot state {clock.sfreq!r} Hz; wrote {rate!r} Hz")
 
     marks: list[Mark] = [
@@ -176,7 +177,8 @@ def _records(
     counts = _counts(signal, min(start, end - 1), min(start + wanted, end), 8 * size)
     slopes, shifts, lows, highs = np.array([(s.slope, s.shift, *s.digital) for s in scales]).T[:, :, None]
     if counts.dtype.kind == "f" or (slopes != 1).any() or shifts.any():
-        if not (finite := np.isfinite(counts)).all():
+        finite = np.isfinite(counts)
+        if not finite.all():
             zeros = [
                 -offset / gain if gain else 0
                 for gain, offset in zip(signal.gains, signal.offsets, strict=True)

@@ -32,7 +32,8 @@ def as_text(value: float) -> str:
 def rounded(values: ArrayLike, how: Any = np.rint) -> NDArray[np.float64]:
     """To as many decimals as fit; infinite where the whole part does not."""
     numbers = np.asarray(values, dtype=np.float64)
-    whole = np.floor(np.log10(np.maximum(np.abs(numbers), 1))) + 1 + (numbers < 0)
+    sign = np.where(numbers < 0, 1, 0)
+    whole = np.floor(np.log10(np.maximum(np.abs(numbers), 1))) + 1 + sign  # characters before the point
     scale = 10.0 ** np.maximum(7 - whole, 0)
     near = how(numbers * scale) / scale
     return np.where((near > -1e7) & (near < 1e8), near, np.inf)
@@ -76,8 +77,10 @@ def choose_scale(
     name, (a, b) = next(
         ((name, span) for name, span in plain if np.isfinite(span).all()), (unit, (-math.inf, math.inf))
     )
-    if ends.any() and b - a > 2 * np.ptp(scientific := _scientific_range(*(ends * units[name]))):
-        a, b = scientific
+    if ends.any():
+        scientific = _scientific_range(*(ends * units[name]))
+        if b - a > 2 * np.ptp(scientific):
+            a, b = scientific
     step, factor = (b - a) / (2 * limit - 1), units[name]
     return Scale(
         name, (a, b), (-limit, limit - 1), gain * factor / step, (offset * factor - a) / step - limit

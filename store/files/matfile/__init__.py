@@ -20,7 +20,7 @@ from typing import Any
 
 from ephyslake.store.errors import EphyslakeError, InputError
 from ephyslake.store.files.matfile import level4, level5
-from ephyslake.store.files.matfile.values import Form, as_text, as_texts, records, rows
+from ephyslake.store.files.matfile.values import ValueForm, as_text, as_texts, records, rows
 
 __all__ = ["as_text", "as_texts", "load", "load_lazily", "records", "rows", "variable_names", "version"]
 
@@ -46,7 +46,7 @@ def variable_names(path: Path) -> list[str]:
 
 def load(path: Path, names: Collection[str] | None = None, *, squeeze: bool = True) -> dict[str, Any]:
     """Those of the named variables that it has, or all. `squeeze=False` keeps arrays' MATLAB shapes."""
-    return _load(path, names, Form(squeeze=squeeze, lazy=False))
+    return _load(path, names, ValueForm(squeeze=squeeze, lazy=False))
 
 
 def load_lazily(
@@ -57,11 +57,13 @@ def load_lazily(
     Struct fields with a name in `without_fields` are not read.
     """
     return _load(
-        path, None, Form(squeeze=False, lazy=True, without_fields=without_fields, follow_links=follow_links)
+        path,
+        None,
+        ValueForm(squeeze=False, lazy=True, without_fields=without_fields, follow_links=follow_links),
     )
 
 
-def _load(path: Path, names: Collection[str] | None, form: Form) -> dict[str, Any]:
+def _load(path: Path, names: Collection[str] | None, form: ValueForm) -> dict[str, Any]:
     with _as_input_errors():
         return dict(_level(path).load(Path(path), [names] if isinstance(names, str) else names, form))
 

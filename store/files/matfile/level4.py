@@ -43,7 +43,7 @@ def variable_names(path: Path) -> list[str]:
     return [name for name, _, _ in _matrices(path)]
 
 
-def load(path: Path, names: Collection[str] | None, form: values.Form) -> Iterator[tuple[str, Any]]:
+def load(path: Path, names: Collection[str] | None, form: values.ValueForm) -> Iterator[tuple[str, Any]]:
     for name, kind, parts in _matrices(path):
         if names is not None and name not in names:
             continue

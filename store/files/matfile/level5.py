@@ -43,16 +43,16 @@ class _Head(NamedTuple):
 
 
 def variable_names(path: Path) -> list[str]:
-    return [head.name for _, head in _variables(path, values.Form(squeeze=True, lazy=True))]
+    return [head.name for _, head in _variables(path, values.ValueForm(squeeze=True, lazy=True))]
 
 
-def load(path: Path, names: Collection[str] | None, form: values.Form) -> Iterator[tuple[str, Any]]:
+def load(path: Path, names: Collection[str] | None, form: values.ValueForm) -> Iterator[tuple[str, Any]]:
     for parser, head in _variables(path, form):
         if names is None or head.name in names:
             yield head.name, parser.value(head, 0)
 
 
-def _variables(path: Path, form: values.Form) -> Iterator[tuple["_Parser", _Head]]:
+def _variables(path: Path, form: values.ValueForm) -> Iterator[tuple["_Parser", _Head]]:
     size, at = path.stat().st_size, _FILE_HEADER
     with path.open("rb") as file:
         order = "<" if file.read(_FILE_HEADER).endswith(b"IM") else ">"
@@ -76,14 +76,18 @@ def _variables(path: Path, form: values.Form) -> Iterator[tuple["_Parser", _Head
                 raise ValueError(f"no variable ends at byte {at}")
             with stream.open() as fill:
                 parser = _Parser(stream, fill, end, order, form)
-                if end > start and (head := parser.head(start)).name:  # MATLAB's own objects have no name
-                    yield parser, head
+                if end > start:
+                    head = parser.head(start)
+                    if head.name:  # MATLAB's own objects have no name
+                        yield parser, head
 
 
 class _Parser:
     """Reads one variable forwards, so that a zlib stream is inflated once."""
 
-    def __init__(self, stream: Plain | Deflated, fill: Fill, end: int, order: str, form: values.Form) -> None:
+    def __init__(
+        self, stream: Plain | Deflated, fill: Fill, end: int, order: str, form: values.ValueForm
+    ) -> None:
         self.stream, self.fill, self.end, self.order, self.form = stream, fill, end, order, form
         self.two_words = struct.Struct(f"{order}II").unpack
         self.dtypes = {code: np.dtype(order + name) for code, name in _STORED.items()}
@@ -186,7 +190,10 @@ class _Parser:
         return self.form.numbers(array.reshape(head.shape, order="F"))
 
     def text(self, head: _Head) -> Any:
-        if 0 in head.shape or (element := self.element(head.following)).size == 0:
+        if 0 in head.shape:
+            return ""
+        element = self.element(head.following)
+        if element.size == 0:
             return ""
         codes = self.array(element)
         if element.type == _UTF8:

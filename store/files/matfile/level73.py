@@ -19,7 +19,7 @@ def variable_names(path: Path) -> list[str]:
         return _names(file)
 
 
-def load(path: Path, names: Collection[str] | None, form: values.Form) -> Iterator[tuple[str, Any]]:
+def load(path: Path, names: Collection[str] | None, form: values.ValueForm) -> Iterator[tuple[str, Any]]:
     with hdf.open_file(path) as file:
         converter = _Converter(form)
         for name in _names(file):
@@ -35,7 +35,8 @@ def _attribute(node: Any, name: bytes) -> Any:
     attribute = h5py.h5a.open(node, name)
     if attribute.shape not in ((), (1,)):
         return None
-    attribute.read(value := np.empty(attribute.shape, attribute.dtype))
+    value = np.empty(attribute.shape, attribute.dtype)
+    attribute.read(value)
     return value.item()
 
 
@@ -45,7 +46,7 @@ def _class(node: Any) -> str:
 
 
 class _Converter:
-    def __init__(self, form: values.Form) -> None:
+    def __init__(self, form: values.ValueForm) -> None:
         self.form = form
         self.known: dict[int, Any] = {}  # many references may share an object
 
@@ -81,7 +82,8 @@ class _Converter:
         if dtype.kind in "iuf" and kind not in ("char", "logical") and self.form.leaves_in_file(n_bytes):
             return hdf.stored_array(h5py.Dataset(node), transposed=True)
         if 0 < n_bytes <= _SMALL_BYTES:
-            node.read(h5py.h5s.ALL, h5py.h5s.ALL, array := np.empty(shape, dtype))
+            array = np.empty(shape, dtype)
+            node.read(h5py.h5s.ALL, h5py.h5s.ALL, array)
         else:
             array = hdf.load_dataset(h5py.Dataset(node))
         array = np.atleast_2d(array["real"] + 1j * array["imag"] if dtype.names else array).T

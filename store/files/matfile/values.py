@@ -15,7 +15,7 @@ _LEAST_LAZY_BYTES = 1 << 14
 
 
 @dataclass(frozen=True)
-class Form:
+class ValueForm:
     squeeze: bool
     lazy: bool
     without_fields: Collection[str] = ()
@@ -88,7 +88,9 @@ def as_text(value: Any) -> str:
     """Text, a number, or a cell of them, as one text. Anything else, such as `[]`, is empty."""
     if isinstance(value, list):
         return " ".join(map(as_text, value))
-    return f"{value:.15g}" if isinstance(value, int | float) else value if isinstance(value, str) else ""
+    if isinstance(value, int | float):
+        return f"{value:.15g}"
+    return value if isinstance(value, str) else ""
 
 
 def as_texts(value: Any) -> list[str]:

@@ -75,10 +75,10 @@ def load_dataset(dataset: h5py.Dataset) -> Any:
 def _check_claim(dataset: h5py.Dataset, allowed_anyway: int) -> None:
     claimed = math.prod(dataset.shape or ()) * dataset.dtype.itemsize
     if claimed > allowed_anyway and not _is_elsewhere(dataset.id):
-        held = min(dataset.id.get_storage_size(), dataset.file.id.get_filesize())
-        if claimed > _BEST_COMPRESSION * held:
+        stored_bytes = min(dataset.id.get_storage_size(), dataset.file.id.get_filesize())
+        if claimed > _BEST_COMPRESSION * stored_bytes:
             raise InputError(
-                f"{dataset.name!r} claims {claimed} bytes, but the file holds {held}; save it again"
+                f"{dataset.name!r} claims {claimed} bytes, but the file holds {stored_bytes}; save it again"
             )
 
 

@@ -118,9 +118,9 @@ class _Inflater:
 
     def _step(self, state: Any, most: int) -> tuple[bytes, int]:
         self.file.seek(self.stream.offset + self.consumed)
-        given = self.file.read(min(_INPUT_BYTES, self.stream.size - self.consumed))
-        piece = _decompress(state, given, most)
-        return piece, len(given) - len(state.unconsumed_tail)
+        compressed = self.file.read(min(_INPUT_BYTES, self.stream.size - self.consumed))
+        piece = _decompress(state, compressed, most)
+        return piece, len(compressed) - len(state.unconsumed_tail)
 
 
 class Gunzipped(io.RawIOBase):
@@ -162,22 +162,22 @@ class Gunzipped(io.RawIOBase):
         piece = b""
         while not piece:
             self.file.seek(self.consumed)
-            given = self.file.read(_INPUT_BYTES)
+            compressed = self.file.read(_INPUT_BYTES)
             if self.state.eof:
-                if not given.strip(b"\0"):
+                if not compressed.strip(b"\0"):
                     break
                 self.state = zlib.decompressobj(_GZIP_BITS)  # gzip files may be joined end to end
-            piece = _decompress(self.state, given, min(most, _CHECKPOINT_BYTES))
-            if not (piece or given or self.state.eof):
+            piece = _decompress(self.state, compressed, min(most, _CHECKPOINT_BYTES))
+            if not (piece or compressed or self.state.eof):
                 raise InputError(_CUT_SHORT)
-            self.consumed += len(given) - len(self.state.unused_data or self.state.unconsumed_tail)
+            self.consumed += len(compressed) - len(self.state.unused_data or self.state.unconsumed_tail)
         self.position += len(piece)
         self.checkpoints.remember(self)
         return piece
 
 
-def _decompress(state: Any, given: bytes, most: int) -> bytes:
+def _decompress(state: Any, compressed: bytes, most: int) -> bytes:
     try:
-        return bytes(state.decompress(given, most))
+        return bytes(state.decompress(compressed, most))
     except zlib.error as error:
         raise InputError(f"its compressed data are damaged ({error}); copy it again") from error

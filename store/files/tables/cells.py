@@ -62,7 +62,7 @@ def _marks(cell: str) -> str:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell proves. `1,234` proves none."""
-    return {marks for cell in cells if len(marks := _marks(cell)) == 1}
+    return {marks for marks in map(_marks, cells) if len(marks) == 1}
 
 
 def numbers(cells: Iterable[str], *, missing: bool = True) -> NDArray[np.float64]:
@@ -80,7 +80,8 @@ def numbers(cells: Iterable[str], *, missing: bool = True) -> NDArray[np.float64
     def refuse(row: int, cause: str) -> InputError:
         index: Any = getattr(cells, "index", None)
         place = f"{attrs['path']}, line {attrs['lines'][index[row]]}: " if "lines" in attrs else ""
-        column = f" in column {name!r}" if (name := getattr(cells, "name", None)) else ""
+        name = getattr(cells, "name", None)
+        column = f" in column {name!r}" if name else ""
         return InputError(f"{place}{texts[row][:40]!r}{column} {cause}")
 
     values = np.full(len(texts), np.nan)

@@ -20,7 +20,11 @@ def clock_seconds(text: str) -> float | None:
     match = _CLOCK.fullmatch(text)
     if not match:
         return None
-    hours = int(match[1]) % 12 + 12 * (match[4].lower() == "p") if match[4] else int(match[1])
+    hours = int(match[1])
+    if match[4]:  # a.m. or p.m.
+        hours %= 12
+        if match[4].lower() == "p":
+            hours += 12
     return 3600 * hours + 60 * int(match[2]) + float(match[3].replace(",", "."))
 
 

@@ -67,7 +67,8 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
     try:
         with open_unzipped(path) as file:
             is_too_large = most is None and path.stat().st_size > MAX_BYTES
-            data = b"" if is_too_large else file.read(MAX_BYTES + 1 if most is None else most)
+            n_bytes = MAX_BYTES + 1 if most is None else most
+            data = b"" if is_too_large else file.read(n_bytes)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from error
     except InputError as error:
@@ -111,8 +112,8 @@ def find_encoding(data: bytes, name: str, *, whole: bool = True) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data, final=whole)
     except UnicodeDecodeError:
-        if given := _given_encoding.get():
-            return given
+        if forced := _given_encoding.get():
+            return forced
         if _CONTROL.search(head.decode("latin-1")):
             raise InputError(f"{name}: is not a text file; save it as CSV, TSV or xlsx") from None
         return _code_page(data, name)

@@ -194,17 +194,21 @@ def _lay_out(
         for row in rows[start:]
         if row.cells != names and (not is_comment(row) or (keeps_hashes and extent(row.cells) > 1))
     ]
-    for row in body if names else ():
-        check_width(row, len(names or ()), name)
+    if names:
+        for row in body:
+            check_width(row, len(names), name)
     columns = name_columns(names, body)
     marks = decimal_marks(cell for row in body[:SAMPLE_ROWS] for cell in row.cells[:64])
-    usual = {";": ",", "": "."}.get(delimiter)
-    above = rows[: start - (names is not None)]
+    if marks:
+        decimal = next(iter(marks)) if len(marks) == 1 else None
+    else:  # no cell shows it, so take the one that usually goes with the delimiter
+        decimal = {";": ",", "": "."}.get(delimiter)
+    above = rows[:start] if names is None else rows[: start - 1]
     joint = delimiter if delimiter in ",; " else " "
     return TableLayout(
         encoding=encoding,
         delimiter=delimiter,
-        decimal=next(iter(marks)) if len(marks) == 1 else None if marks else usual,
+        decimal=decimal,
         has_header=names is not None,
         columns=tuple(columns.values()),
         positions=tuple(columns),

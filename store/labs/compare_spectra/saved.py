@@ -101,7 +101,12 @@ def _items(saved: _Saved, path: Path, prefix: str) -> Iterator[Source]:
         if experiment := _text(saved.setting("Exp", "")):
             shared["experiment"] = experiment
     for number, label in enumerate(saved.labels):
-        phase = "baseline" if number == 0 else "post" if number == len(saved.labels) - 1 else "during"
+        if number == 0:
+            phase = "baseline"
+        elif number == len(saved.labels) - 1:
+            phase = "post"
+        else:
+            phase = "during"
         own = {"condition": label, "phase": phase} if saved.within else {"subject": label, "group": label}
         spectrum = xr.Dataset(
             {
@@ -230,14 +235,18 @@ def _borrowed_chaninfo(path: Path, width: int) -> list[Element]:
         *sorted(path.parent.glob("fft_data_*.mat")),
         *sorted(path.parent.parent.glob("E?_fft_data/*.mat")),
     ]
-    for other in nearby[:1]:
+    if nearby:
         try:
-            elements = matfile.records(matfile.load(other, ["fft_data"]).get("fft_data"))
+            elements = matfile.records(matfile.load(nearby[0], ["fft_data"]).get("fft_data"))
         except InputError:
-            continue
-        if elements and len(chaninfo := matfile.records(elements[0].get("chaninfo"))) == width:
-            warn(f"it names no channels, so names and positions were taken in order from {other.name}")
-            return chaninfo
+            elements = []
+        if elements:
+            chaninfo = matfile.records(elements[0].get("chaninfo"))
+            if len(chaninfo) == width:
+                warn(
+                    f"it names no channels, so names and positions were taken in order from {nearby[0].name}"
+                )
+                return chaninfo
     warn("it names no channels, so they are numbered; for scalp maps, put an fft_data file beside it")
     return [{} for _ in range(width)]
 

@@ -206,8 +206,9 @@ def workbook(store: LakeStore, where: str | None = None) -> tuple[bytes, int]:
             _append(scores, [entry.id, *values])
     for page in book.worksheets:
         page.freeze_panes = "A2"
+        narrowest = 22 if page is sheet else 0
         for cell in page[1]:
-            page.column_dimensions[cell.column_letter].width = max(len(cell.value) + 3, 22 * (page is sheet))
+            page.column_dimensions[cell.column_letter].width = max(len(cell.value) + 3, narrowest)
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue(), len(entries)
@@ -215,12 +216,13 @@ def workbook(store: LakeStore, where: str | None = None) -> tuple[bytes, int]:
 
 def _append(sheet: Any, values: list[Any]) -> None:
     """Text stays text: `=1+1` is no formula, and `1,2` typed into a list is no decimal number."""
-    sheet.append(
-        [
-            re.sub(r"[\x00-\x08\x0b-\x1f]", " ", v) if isinstance(v, str) else v if v == v else None
-            for v in values
-        ]
-    )
+    cells: list[object] = []
+    for value in values:
+        if isinstance(value, str):
+            cells.append(re.sub(r"[\x00-\x08\x0b-\x1f]", " ", value))
+        else:
+            cells.append(None if value != value else value)  # NaN becomes an empty cell
+    sheet.append(cells)
     for cell, value in zip(sheet[sheet.max_row], values, strict=False):
         if isinstance(value, str):
             cell.data_type, cell.number_format = "s", "@"

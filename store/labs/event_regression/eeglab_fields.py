@@ -110,7 +110,8 @@ def _cap(rows: list[dict[str, Any]]) -> dict[str, Any]:
 
 def _types(names: list[str]) -> list[str]:
     motion = names.index(FIRST_MOTION) if FIRST_MOTION in names else len(names)
-    return ["misc" if i >= motion else "eog" if name in OCULAR else "eeg" for i, name in enumerate(names)]
+    before_motion = ["eog" if name in OCULAR else "eeg" for name in names[:motion]]
+    return before_motion + ["misc" for _ in names[motion:]]
 
 
 def _with_channel_types(source: Source) -> Source:

@@ -36,8 +36,8 @@ def apply(store: LakeStore, path: Path, ids: Sequence[str]) -> list[str]:
         recording = store.recording(id)
         imported = recording.attachment("result:off-detect")
         known = recording.source.names() if imported is None else imported["electrode"].values.tolist()
-        for name in chosen.keys() - set(known):
-            raise InputError(f"{path}: {id} has an {unknown_name('channel', name, known)}")
+        if unknown := chosen.keys() - set(known):
+            raise InputError(f"{path}: {id} has an {unknown_name('channel', min(unknown), known)}")
     for id in ids:
         store.annotate(id, attachments={_ATTACHMENT: lambda old: (old or {}) | chosen})
     return [f"{id}: stored the OFF thresholds of {counted(len(chosen), 'channel')}" for id in ids]

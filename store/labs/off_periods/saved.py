@@ -47,9 +47,11 @@ def _attachments(study: Mapping[str, Any], file_name: str) -> dict[str, Any]:
         raise InputError(f"its OFFDATA has the rate {sfreq:g}; set MUAfs and save it again")
     periods, length = _periods(study, names)
     ours = study.get("ephyslake") or {}
-    reasons = matfile.as_texts(ours["reason"]) if ours else ["" if len(runs) else _EMPTY for runs in periods]
+    reasons = ["" if len(runs) else _EMPTY for runs in periods]
+    if ours:
+        reasons = matfile.as_texts(ours["reason"])
     usable: list[NDArray[Any]] = [
-        np.array([[0, length]] * (not reason), np.int64).reshape(-1, 2) for reason in reasons
+        np.empty((0, 2), np.int64) if reason else np.array([[0, length]], np.int64) for reason in reasons
     ]
     if ours:
         rows = np.reshape(ours["usable"], (-1, 3)).astype(np.int64)

@@ -111,7 +111,8 @@ def _mixtures(result: xr.Dataset, names: list[str]) -> Any:
     weights, means, covariances = (result[f"mixture_{f}"].values for f in ("weights", "means", "covariances"))
     models = {}
     for row, name in enumerate(names):
-        if (used := np.isfinite(weights[row])).any():
+        used = np.isfinite(weights[row])
+        if used.any():
             field = name if re.fullmatch(r"[A-Za-z]\w{0,30}", name, re.ASCII) else f"channel{row + 1}"
             models[field] = {
                 "ComponentProportion": weights[row, used][None],

@@ -145,7 +145,7 @@ def _clock(files: list[_File], options: ReadOptions) -> tuple[Clock, float]:
         rate = next(iter(rates.values()))
         stated = float(round(rate)) if abs(rate - round(rate)) < _CLOCK_DRIFT * rate else None
     times = Joined(tuple(file.times for file in files))
-    return clock_from_times(times, stated=stated, given=options.sfreq, unit_s=1.0)
+    return clock_from_times(times, stated=stated, user_sfreq=options.sfreq, unit_s=1.0)
 
 
 def _iso(unix_s: float) -> str | None:

@@ -119,18 +119,20 @@ def _signals(raw: bytes, count: int) -> tuple[SignalHeader, ...]:
 
 
 def _whole_records(stated: int, data_bytes: int, record_bytes: int) -> int:
-    held, rest = divmod(data_bytes, record_bytes)
-    if held == 0:
+    n_present, rest = divmod(data_bytes, record_bytes)
+    if n_present == 0:
         raise InputError(f"holds no whole record ({data_bytes} of {record_bytes} bytes); copy it again")
-    if held < stated:
-        warn(f"is truncated: the header states {stated} records; kept the {held} whole ones that it holds")
-    elif held > stated > 0:
-        warn(f"the header states {stated} records, but the file holds {held}; read them all")
+    if n_present < stated:
+        warn(
+            f"is truncated: the header states {stated} records; kept the {n_present} whole ones that it holds"
+        )
+    elif n_present > stated > 0:
+        warn(f"the header states {stated} records, but the file holds {n_present}; read them all")
     elif rest and stated <= 0:
-        warn(f"is truncated: it ends inside a record; kept the {held} whole ones")
+        warn(f"is truncated: it ends inside a record; kept the {n_present} whole ones")
     elif rest:
         warn(f"left out {rest} bytes after the last record")
-    return held
+    return n_present
 
 
 def _float(field: bytes) -> float:

@@ -26,7 +26,8 @@ _RELEASE_EVERY_S = 0.002
 
 def _maps_in(value: object) -> Iterator[mmap.mmap]:
     if isinstance(value, np.memmap):
-        if isinstance(mapped := getattr(value, "_mmap", None), mmap.mmap):
+        mapped = getattr(value, "_mmap", None)
+        if isinstance(mapped, mmap.mmap):
             yield mapped
     elif isinstance(value, dict | list):
         # A copy, since neo may be filling it in another thread.

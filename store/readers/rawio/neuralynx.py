@@ -122,7 +122,8 @@ def _channel(files: list[_File]) -> StreamGroup:
     # Older systems state the rate that was asked for, and sample at a whole number of clock ticks.
     if len(steps) > 2:
         usual = steps[np.abs(steps - np.quantile(steps, 0.5, method="lower")) < _JITTER_S].mean()
-        if abs((measured := round(_RECORD_SAMPLES / usual, 2)) / stated - 1) > _SAME_RATE:
+        measured = round(_RECORD_SAMPLES / usual, 2)
+        if abs(measured / stated - 1) > _SAME_RATE:
             warn(f"its header states {stated:g} Hz, but its timestamps give {measured:.7g} Hz; took that")
             group = replace(group, clock=replace(group.clock, sfreq=measured))
     return with_records(group, onsets, lengths, _JITTER_S)

@@ -21,7 +21,8 @@ def sessions(path: Path, options: ReadOptions) -> list[Session]:
     folder = path if path.is_dir() else path.parent
     reader = parsed(SpikeGLXRawIO(str(folder)))
     described = sorted(reader.signals_info_list, key=lambda file: file["t_start"])
-    if len(names := {parse_spikeglx_fname(file["fname"])[0] for file in described}) > 1:
+    names = {parse_spikeglx_fname(file["fname"])[0] for file in described}
+    if len(names) > 1:
         raise InputError(f"holds the SpikeGLX runs {listing(sorted(names))}; give each a folder of its own")
     groups = []
     found: list[Events] = []

@@ -93,7 +93,8 @@ def _instants(
         elif cell.startswith("0+") and (elapsed := clock_seconds(cell[2:])) is not None:
             seconds[row] = elapsed
     for is_form in (is_number, lambda cell: clock_seconds(cell) is not None, looks_like_date):
-        if (chosen := np.isnan(seconds) & column.map(is_form).to_numpy(bool)).any():
+        chosen = np.isnan(seconds) & column.map(is_form).to_numpy(bool)
+        if chosen.any():
             seconds[chosen] = times.instants(column[chosen], recording, kind)
     if np.isnan(seconds).any():
         row = int(np.isnan(seconds).argmax())

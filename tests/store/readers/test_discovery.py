@@ -3,7 +3,7 @@ import pytest
 from support.files import opened, write_brainvision, write_edf, write_eeglab, write_hdf5
 
 from ephyslake.store.errors import InputError, Skip, UsageError
-from ephyslake.store.readers import Found, ReadOptions, discover
+from ephyslake.store.readers import FoundSource, ReadOptions, discover
 
 DATA = np.arange(600).reshape(2, 300)
 
@@ -29,8 +29,10 @@ def messy(tmp_path):
 
 def test_companions_clutter_and_lakes_are_passed_over(messy):
     expected = [("a.v2.edf", "a.v2"), ("b.set", "b"), ("d.vhdr", "d")]
-    assert discover([messy, messy]) == [Found(messy / name, False, stem) for name, stem in expected]
-    assert discover(sorted(messy.iterdir())) == [Found(messy / name, True, stem) for name, stem in expected]
+    assert discover([messy, messy]) == [FoundSource(messy / name, False, stem) for name, stem in expected]
+    assert discover(sorted(messy.iterdir())) == [
+        FoundSource(messy / name, True, stem) for name, stem in expected
+    ]
 
 
 def test_a_folder_named_like_a_list_of_records_is_walked(tmp_path):
@@ -41,7 +43,9 @@ def test_a_folder_named_like_a_list_of_records_is_walked(tmp_path):
 
 
 def test_a_companion_on_its_own_points_to_its_header(messy):
-    assert discover([messy / "b.fdt", messy / "nowhere"])[1:] == [Found(messy / "nowhere", True, "nowhere")]
+    assert discover([messy / "b.fdt", messy / "nowhere"])[1:] == [
+        FoundSource(messy / "nowhere", True, "nowhere")
+    ]
     for name, header in [("b.fdt", ".set"), ("c.eeg", ".vhdr"), ("c.vmrk", ".vhdr")]:
         with pytest.raises(Skip, match=f"its {header} file"):
             opened(messy / name)
@@ -56,8 +60,8 @@ def test_a_block_folder_is_one_recording_and_a_loop_of_links_ends(tmp_path):
     (tmp_path / "BrainPlot/clinical_elecs_all.mat").write_text("x")
     (tmp_path / "B1/up").symlink_to(tmp_path)
     assert discover([tmp_path]) == [
-        Found(tmp_path / "B1", False, "B1"),
-        Found(tmp_path / "B1/other.h5", False, "other"),
+        FoundSource(tmp_path / "B1", False, "B1"),
+        FoundSource(tmp_path / "B1/other.h5", False, "other"),
     ]
 
 

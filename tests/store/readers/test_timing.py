@@ -10,9 +10,11 @@ from ephyslake.store.readers.timing import clock_from_times
 UNIX = 1_614_724_205.123
 
 
-def clock(times, stated=None, given=None, unit_s=None):
+def clock(times, stated=None, user_sfreq=None, unit_s=None):
     with collect_warnings() as warned:
-        found, first = clock_from_times(vector(np.asarray(times)), stated=stated, given=given, unit_s=unit_s)
+        found, first = clock_from_times(
+            vector(np.asarray(times)), stated=stated, user_sfreq=user_sfreq, unit_s=unit_s
+        )
     return found, first, "\n".join(warned)
 
 
@@ -65,7 +67,7 @@ def test_times_in_an_unknown_unit_need_a_rate(step):
     times = np.r_[0:1000, 1500:2000] * step
     with pytest.raises(InputError, match="--sfreq"):
         clock(times)
-    for known in ({"stated": 250}, {"given": 250}):
+    for known in ({"stated": 250}, {"user_sfreq": 250}):
         found, _, warned = clock(times, **known)
         assert (found.sfreq, found.onsets, warned) == (250, pytest.approx((0, 6)), "")
 
@@ -74,8 +76,11 @@ def test_a_stated_rate_that_contradicts_the_times_is_settled_by_the_flag():
     times = np.arange(1000) / 500
     with pytest.raises(InputError, match=r"states 250 Hz.*gives 500.*--sfreq"):
         clock(times, stated=250)
-    assert [clock(times, stated=250, given=given)[0].sfreq for given in (250, 500)] == [250, 500]
-    assert clock(times, given=100)[0].sfreq == 500
+    assert [clock(times, stated=250, user_sfreq=user_sfreq)[0].sfreq for user_sfreq in (250, 500)] == [
+        250,
+        500,
+    ]
+    assert clock(times, user_sfreq=100)[0].sfreq == 500
 
 
 @pytest.mark.parametrize(
@@ -98,8 +103,8 @@ def test_times_that_no_rate_describes_are_refused(times, cause):
 @pytest.mark.parametrize("size", [10, 50])
 def test_times_of_arrival_in_packets_show_only_long_pauses(size):
     packets = np.repeat(np.r_[0:500, 1000:1500] * size / 250, size) + np.tile(np.arange(size) * 1e-5, 1000)
-    for given in (None, 250):
-        found, _, warned = clock(packets, given=given)
+    for user_sfreq in (None, 250):
+        found, _, warned = clock(packets, user_sfreq=user_sfreq)
         assert (found.sfreq, found.lengths) == (250, (500 * size,) * 2)
         assert found.onsets == pytest.approx((0, 4 * size), abs=0.2)
         assert "evenly sampled" in warned
@@ -133,10 +138,10 @@ def test_a_stall_that_is_made_up_is_no_gap():
     assert (found.sfreq, found.onsets) == (256, (0,))
 
 
-@pytest.mark.parametrize("given", [256, 250, 500])
-def test_a_rate_from_jittering_times_yields_to_the_flag(given):
-    found, _, _ = clock(bluetooth(1000, 0.01), given=given)
-    assert (found.sfreq, found.onsets) == (given, (0,))
+@pytest.mark.parametrize("user_sfreq", [256, 250, 500])
+def test_a_rate_from_jittering_times_yields_to_the_flag(user_sfreq):
+    found, _, _ = clock(bluetooth(1000, 0.01), user_sfreq=user_sfreq)
+    assert (found.sfreq, found.onsets) == (user_sfreq, (0,))
 
 
 def test_many_lost_samples_in_even_times_stay_gaps():
