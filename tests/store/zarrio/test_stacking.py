@@ -24,7 +24,7 @@ def stacked(folder, results, own_types=(), **options):
         with new_group(storage, "results", "x", "x") as writer:
             ref = write_dataset(writer, result)
         members.append(
-            stacking.Member(f"r{number}", open_group(storage, ref, "x"), {}, lambda: dict(own_types))
+            stacking.RecordingResult(f"r{number}", open_group(storage, ref, "x"), {}, lambda: dict(own_types))
         )
     return stacking.stack(members, **options)
 
