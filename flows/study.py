@@ -271,14 +271,23 @@ class _Loader:
         value = table[key]
         if "Path" in kind:
             paths = [self._resolved(path) for path in _texts(table, key)]
-            return paths[0] if isinstance(value, str) else paths
+            if isinstance(value, str):
+                return paths[0]
+            if "tuple" not in kind:
+                raise UsageError(f"{key} names one file; write it without brackets")
+            return paths
+        if "tuple" in kind and type(value) is int:  # a single column or channel, by its number
+            return [value]
         for word, types, name in (
             ("float", (int, float), "a number"),
-            ("bool", bool, "true or false"),
-            ("dict", dict, "a table"),
+            ("bool", (bool,), "true or false"),
+            ("dict", (dict,), "a table"),
+            ("tuple", (str, list, dict), "text or a list"),
         ):
-            if word in kind and not isinstance(value, types):
+            if word in kind and type(value) not in types:  # `isinstance` would take true for a number
                 raise UsageError(f"{key} must be {name}, not {value!r}")
+        if key in ("stage_codes", "channel_types", "rename_channels") and not isinstance(value, str | dict):
+            raise UsageError(f'{key} must be a table, or one text such as "A=x,B=y", not {value!r}')
         if key in ("pattern", "id", "unit") and not isinstance(value, str):
             raise UsageError(f"{key} must be text, in quotes")
         return value

@@ -9,6 +9,7 @@ from support.lab import ROOT, command, write_edf
 
 import ephyslake
 from ephyslake.flows.analysis import lookup
+from ephyslake.flows.study import load_study
 
 
 @pytest.fixture
@@ -71,6 +72,11 @@ def test_editing_a_labs_code_makes_its_results_stale(study, cli, tmp_path):
     del sys.modules["lab_constants"]
 
 
+def test_a_single_column_may_be_given_by_its_number(study):
+    edit(study, 'path = "raw"', 'path = "raw"\nvariable = 2')
+    assert load_study(study).ingests[0].options.variable == ("2",)
+
+
 def test_an_analysis_is_found_by_its_entry_point(study, cli, tmp_path):
     (info := tmp_path / "lab_tools-1.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: lab-tools\nVersion: 1\n")
@@ -93,6 +99,10 @@ def test_an_analysis_is_found_by_its_entry_point(study, cli, tmp_path):
         ("Amsterdam", "Amsterdan", 20, "did you mean 'Europe/Amsterdam'"),
         ("0 2 * * *", "nightly", 19, "five fields"),
         ('path = "raw"', 'path = "raw"\nsfreq = "fast"', 9, "must be a number"),
+        ('path = "raw"', 'path = "raw"\nsfreq = true', 9, "must be a number"),
+        ('path = "raw"', 'path = "raw"\nstages = ["a.csv", "b.csv"]', 9, "names one file"),
+        ('path = "raw"', 'path = "raw"\naxes = true', 9, "text or a list"),
+        ('path = "raw"', 'path = "raw"\nchannel_types = ["Cz=eog"]', 9, "must be a table"),
         ("line_length.py", "missing.py", 5, "no such file"),
         ("window_s = 4", "window_s = ", 13, "not valid TOML"),
     ],
