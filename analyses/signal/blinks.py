@@ -1,4 +1,7 @@
-"""The components that are blinks, after icablinkmetrics (Pontifex, Miskovic and Laszlo 2017)."""
+"""Finding the independent components that are blinks.
+
+The method follows icablinkmetrics (Pontifex, Miskovic and Laszlo 2017).
+"""
 
 from functools import partial
 
@@ -24,7 +27,7 @@ def find_blinks(channel: Signal) -> NDArray[np.int64]:
 
     slow = band_passed(channel, windowed_sinc(channel.sfreq, 1, 10))
     trace = np.nan_to_num(slow.read(0, slow.n_samples)[0])
-    trace *= np.sign(np.sum((trace - trace.mean()) ** 3))
+    trace *= np.sign(np.sum((trace - trace.mean()) ** 3))  # by the skew, so that blinks point up
     trace -= np.median(trace)
     height = _HEIGHT_SD * 1.4826 * np.median(np.abs(trace))
     return np.asarray(find_peaks(trace, height=height, distance=max(_APART_S * channel.sfreq, 1))[0])
@@ -34,7 +37,8 @@ def blink_components(signal: Signal, ocular: list[str], ica: Decomposition, cont
     """The 0-based components that follow the mean blink of any ocular channel, and account for much of it."""
     eyes, rows = [signal.names.index(name) for name in ocular], ica.rows_in(signal.names)
     means = list(context.map(partial(_mean_blink, signal), eyes))
-    if (most := max(count for count, _ in means)) < _FEWEST_BLINKS:
+    most = max(count for count, _ in means)
+    if most < _FEWEST_BLINKS:
         raise InputError(f"found {most} blinks, and {_FEWEST_BLINKS} are needed")
     flagged = np.zeros(len(ica.unmixing), bool)
     for eye, (count, blink) in zip(eyes, means, strict=True):
@@ -47,6 +51,7 @@ def blink_components(signal: Signal, ocular: list[str], ica: Decomposition, cont
 
 
 def _mean_blink(signal: Signal, eye: int) -> tuple[int, Floats]:
+    """The number of blinks on the channel `eye`, and their mean (channel, time) on all channels."""
     peaks = signal.clock.times(find_blinks(signal.take([eye])))
     windows = find_epochs(signal.clock, peaks, -_HALF_WINDOW_S, _HALF_WINDOW_S)
     count, total = 0, np.zeros((len(signal.names), len(windows.offsets)))

@@ -24,7 +24,7 @@ _BLOCK_VALUES = 1 << 22
 
 @dataclass(frozen=True)
 class Decomposition:
-    """`unmixing` is (component, channel) and `mixing` (channel, component)."""
+    """An ICA of the channels `names`. `unmixing` is (component, channel), and `mixing` the reverse."""
 
     names: tuple[str, ...]
     unmixing: Floats
@@ -38,12 +38,13 @@ class Decomposition:
 
     @property
     def fingerprint(self) -> str:
-        """Names this very decomposition, since component numbers mean nothing for another."""
+        """A name for exactly this decomposition, since its component numbers mean nothing for another."""
         rounded = np.rint(self.unmixing / np.abs(self.unmixing).max(axis=1, keepdims=True) * 1000)
         digest = hashlib.sha256("\0".join(self.names).encode() + rounded.astype("<i4").tobytes())
         return f"ica-{digest.hexdigest()[:12]}"
 
     def rows_in(self, names: tuple[str, ...]) -> list[int]:
+        """The position of each of its channels among `names`."""
         if absent := [name for name in self.names if name not in names]:
             raise InputError(f"the stored ICA needs channels {listing(absent)}; use --decomposition fit")
         return [names.index(name) for name in self.names]
@@ -56,6 +57,7 @@ class Decomposition:
 
 
 def blocks_of(signal: Signal) -> list[slice]:
+    """The signal's samples in blocks that fit in memory with all its channels."""
     return spans(signal.n_samples, max(_BLOCK_VALUES // len(signal.names), int(8 * signal.sfreq)))
 
 
@@ -70,13 +72,17 @@ def thinned(signal: Signal, rate_hz: float, most: int, context: Context, *, lag:
 
 
 def _every(signal: Signal, step: int, lag: int, block: slice) -> Floats:
+    """Every `step`th sample of the whole signal that lies in a block."""
     values = signal.read(block.start, min(block.stop + lag, signal.n_samples))
     chosen = np.arange(-block.start % step, values.shape[1] - lag, step)
     return np.vstack([values[:, chosen], values[:, chosen + lag]]) if lag else values[:, chosen]
 
 
 def rounding_sd(recording: Recording, names: Sequence[str], matrix: Floats, coefficients: Floats) -> Floats:
-    """The SD of the rounding to whole counts that is left in `matrix` of these channels, once filtered."""
+    """The SD of the quantisation noise in each row of `matrix` times these channels, after an FIR filter.
+
+    Storing samples as whole counts adds that noise. `coefficients` are the filter's.
+    """
     signal, noted = recording.select(list(names)), recording.attrs.get("rounding_sd", {})
     if np.dtype(recording.source.streams[signal.stream].dtype).kind in "iu":
         variances = np.square(signal.gains) / 12
@@ -88,10 +94,12 @@ def rounding_sd(recording: Recording, names: Sequence[str], matrix: Floats, coef
 def fit_ica(
     samples: Floats, names: tuple[str, ...], seed: int, noise: Floats, most: int | None = None
 ) -> Decomposition:
-    """As many components as the data's rank, by falling variance, with unit-variance activations.
+    """Fit an ICA to samples (channel, sample).
 
-    `noise` is each channel's `rounding_sd`: rounding hides a lost rank, so a direction must hold more.
-    With `most`, only so many of the largest principal components are decomposed.
+    It has as many components as the data's rank, sorted by falling variance, with activations of unit
+    variance. `noise` is each channel's `rounding_sd`. Quantisation noise hides a lost rank, so a direction
+    counts only if it holds more than that. With `most`, only so many of the largest principal components are
+    decomposed.
     """
     from picard import picard
     from picard.densities import Tanh
@@ -109,7 +117,7 @@ def fit_ica(
     # LAPACK may return either sign of an axis, and the seeded start depends on it.
     axes = axes[:, real] * _peak_signs(axes[:, real])
     whitening = (axes / np.sqrt(variances[real])).T
-    warnings.filterwarnings("ignore", "Picard did not converge")  # said below, in the run's record
+    warnings.filterwarnings("ignore", "Picard did not converge")  # our own warning follows
     _, rotation, _, passes = picard(
         whitening @ centred,
         fun=Tanh({"alpha": 0.5}),
@@ -130,4 +138,5 @@ def fit_ica(
 
 
 def _peak_signs(columns: Floats) -> Floats:
+    """The sign of each column's value of largest magnitude."""
     return np.asarray(np.sign(columns[np.abs(columns).argmax(axis=0), np.arange(columns.shape[1])]))

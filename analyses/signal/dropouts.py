@@ -1,4 +1,4 @@
-"""Where an amplifier was disconnected or saturated, and its samples stay constant."""
+"""Dropouts: stretches in which a signal stays constant, as its amplifier was disconnected or saturated."""
 
 import math
 
@@ -11,7 +11,10 @@ DROPOUT_S = 1.0
 
 
 def without_dropouts(values: Samples, sfreq: float) -> Samples:
-    """(channel, time), with NaN where a row is constant for `DROPOUT_S` or longer. The input is kept."""
+    """The samples (channel, time), with NaN where a row is constant for `DROPOUT_S` or longer.
+
+    The input is not changed.
+    """
     length = max(math.ceil(DROPOUT_S * sfreq), 4)
     # Such a run holds four successive probes, so most rows need no closer look.
     probes = values[:, :: length // 4]

@@ -19,7 +19,7 @@ OUTSIDE = "leaves the recording"
 ACROSS_GAP = "crosses a gap"
 MARKED = "touches a bad span"
 
-_READ_VALUES = 1 << 22  # a read costs a filter's length more, and decodes whole chunks, so it is not short
+_READ_VALUES = 1 << 22  # reads are long, since each costs a filter's margins and decodes whole chunks
 _BATCH_VALUES = 1 << 21
 _MOST_TASKS, _TASK_VALUES = 8, 1 << 24
 
@@ -32,7 +32,7 @@ def round_half_away(values: ArrayLike) -> NDArray[np.int64]:
 
 @dataclass(frozen=True)
 class Epochs:
-    """A row an onset, dropped ones included.
+    """The places of the epochs around some onsets, including those that are dropped.
 
     `zeros` holds each onset's sample, `offsets` the epoch's samples relative to it, and `reasons` why the
     epoch was dropped, or "" where it is kept.
@@ -70,6 +70,7 @@ def find_epochs(clock: Clock, onsets_s: ArrayLike, tmin_s: float, tmax_s: float)
         raise UsageError(f"the epoch ends at {tmax_s:g} s, before its start at {tmin_s:g} s; swap the two")
     first, last = round_half_away(np.array([tmin_s, tmax_s]) * clock.sfreq).tolist()
     onsets = np.atleast_1d(np.asarray(onsets_s, dtype=np.float64))
+    # A missing onset is put long before the recording, so that its epoch is dropped.
     zeros = clock.nearest(np.where(np.isfinite(onsets), onsets, clock.onsets[0] - 1e9))
     segment = clock.segment_of(zeros)
     fits = (zeros >= 0) & (zeros + first >= clock.borders[segment])
@@ -82,7 +83,7 @@ def find_epochs(clock: Clock, onsets_s: ArrayLike, tmin_s: float, tmax_s: float)
 
 
 def clear_epochs(signal: Signal, onsets_s: ArrayLike, tmin_s: float, tmax_s: float) -> Epochs:
-    """`find_epochs`, which also drops an epoch that touches a bad span on any of the signal's channels."""
+    """Like `find_epochs`, but it also drops an epoch that touches a bad span on any channel."""
     epochs = find_epochs(signal.clock, onsets_s, tmin_s, tmax_s)
     marked = touches(marked_anywhere(signal), epochs.zeros + epochs.offsets.start, len(epochs.offsets))
     return replace(epochs, reasons=np.where(epochs.kept & marked, MARKED, epochs.reasons))
@@ -103,15 +104,18 @@ def read_epochs(
     length: int,
     spatial: NDArray[np.float64] | None = None,
 ) -> Iterator[tuple[slice, NDArray[Any]]]:
-    """Batches (trial, channel, time) of the epochs at the rising `starts`, after the matrix `spatial`.
+    """Read the epochs that begin at the rising `starts`, in batches.
 
-    `read(start, stop)` gives `width` channels. Epochs that lie close together are read at once.
+    Yields each batch's place among `starts`, and its samples (trial, channel, time), multiplied by the matrix
+    `spatial` if there is one. `read(start, stop)` gives `width` channels. Epochs that lie close together are
+    read at once.
     """
     first = 0
     while first < len(starts):
         last = int(np.searchsorted(starts, starts[first] + _READ_VALUES // width, side="right"))
         values = read(int(starts[first]), int(starts[last - 1]) + length)
         within = starts[first:last] - starts[first]
+        # The matrix goes on whichever has fewer samples: the whole stretch, or its epochs.
         overlapping = len(within) * length > values.shape[1]
         if spatial is not None and overlapping:
             values = spatial @ values
@@ -133,12 +137,12 @@ def epoch_batches(
 
 
 def _values(signal: Signal, start: int, stop: int) -> NDArray[np.float64]:
-    """`signal.read`, without its copy where the samples are in their units already, as cleaned ones are."""
+    """Like `signal.read`, but it makes no copy of samples that need no scaling, as cleaned ones do not."""
     if set(signal.gains) == {1} and not any(signal.offsets):
         return np.asarray(signal.counts(start, stop), np.float64)
     return signal.read(start, stop)
 
 
 def trial_tasks(n_trials: int, values_each: int) -> list[slice]:
-    """A few runs of trials, so that the partial sums in memory do not grow with the number of trials."""
+    """Split the trials among only a few tasks, so that few partial sums are in memory at once."""
     return spans(n_trials, max(-(-n_trials // _MOST_TASKS), _TASK_VALUES // values_each, 1))

@@ -68,5 +68,8 @@ def frontal_contrast(mixing: Floats, degrees: Floats) -> Floats:
 
 
 def looks_ocular(contrast: Floats, autocorrelation: NDArray[np.floating]) -> NDArray[np.bool_]:
-    """Frontal, and slow: muscles of the forehead are frontal too. The `autocorrelation` is at 20 ms."""
+    """Whether each component is both frontal and slow, since the forehead's muscles are frontal too.
+
+    The `autocorrelation` is at a lag of 20 ms.
+    """
     return np.asarray((contrast >= _LEAST_CONTRAST) & (autocorrelation >= _LEAST_SMOOTHNESS))

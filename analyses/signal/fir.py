@@ -33,7 +33,11 @@ def windowed_sinc(sfreq: float, fmin: float | None, fmax: float | None) -> Float
     if not (0 < edges[0] <= edges[-1] < nyquist) or fmin == fmax:
         shown = " to ".join(f"{edge:g}" for edge in edges)
         raise InputError(f"a filter edge of {shown} Hz must lie between 0 and half the rate, {nyquist:g} Hz")
-    limits = ([] if fmin is None else [fmin]) + ([] if fmax is None else [nyquist - fmax])
+    limits = []
+    if fmin is not None:
+        limits.append(fmin)
+    if fmax is not None:
+        limits.append(nyquist - fmax)
     width = min(max(edges[0] / 4, 2.0), *limits)
     order = 2 * math.ceil(round(3.3 * sfreq / (2 * width), 6))
     if fmax is None:
@@ -46,12 +50,12 @@ def windowed_sinc(sfreq: float, fmin: float | None, fmax: float | None) -> Float
 
 def fast_length(length: int) -> int:
     """The first length from this one on whose FFT is fast, which is a product of 2, 3 and 5."""
-    odd_factors = (3**threes * 5**fives for threes in range(4) for fives in range(4))
+    odd_factors: list[int] = [3**threes * 5**fives for threes in range(4) for fives in range(4)]
     return min(odd << (math.ceil(length / odd) - 1).bit_length() for odd in odd_factors)
 
 
 def frame_step(taps: int) -> int:
-    """How many samples one FFT gives best for a filter of this length. A multiple of it wastes no work."""
+    """The number of output samples in one FFT frame for a filter. Blocks of a multiple waste no work."""
     return fast_length(max(6 * taps, _FRAME_SAMPLES)) - taps + 1
 
 
@@ -65,7 +69,7 @@ def convolve_valid(values: NDArray[Any], coefficients: Floats, out: NDArray[Any]
     length = values.shape[1] - taps + 1
     filtered = np.empty((len(values), length)) if out is None else out
     if taps == 1:
-        return np.multiply(values, coefficients[0], filtered)
+        return np.asarray(np.multiply(values, coefficients[0], filtered))
     hop = math.ceil(length / math.ceil(length / frame_step(taps)))
     size = fast_length(hop + taps - 1)
     response = np.fft.rfft(coefficients, size)
@@ -94,7 +98,7 @@ def _transform(source: NDArray[Any], frame: Floats, spectrum: NDArray[Any]) -> N
     if np.isfinite(spectrum[:, 0]).all():  # this bin is the sum of the samples
         return None
     np.fft.rfft(np.nan_to_num(frame, copy=False, posinf=0, neginf=0), out=spectrum)
-    return ~np.isfinite(source)
+    return np.asarray(~np.isfinite(source))
 
 
 def read_with_margins(
@@ -125,7 +129,7 @@ def filter_block(
     *,
     padding: Padding = "edge",
 ) -> Floats:
-    """Samples `start` to `stop` of the filtered signal (row, sample), whatever the block.
+    """Samples `start` to `stop` of the filtered signal (row, sample). They do not depend on the block.
 
     `read(start, stop)` gives raw samples, and is asked for half the filter's length more on each side. Each
     of `segments` (start, stop) is filtered alone, with the delay removed. The filter's length must be odd.
@@ -152,7 +156,7 @@ def filter_array(values: NDArray[Any], coefficients: Floats, *, padding: Padding
 
 
 def moving_mean(values: NDArray[Any], span: int) -> Floats:
-    """Centred. An even span is one less, and the window shrinks on both sides at the ends."""
+    """A centred moving mean. An even `span` is made one less, and the window shrinks towards the ends."""
     positions = np.arange(len(values))
     reach = np.minimum((span - 1) // 2, np.minimum(positions, positions[::-1]))
     sums = np.r_[0, np.cumsum(values, dtype=np.float64)]

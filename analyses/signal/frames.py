@@ -33,7 +33,7 @@ Spectra = NDArray[np.complex64]
 
 @dataclass(frozen=True)
 class Size:
-    """One frame: `n_in` samples at `sfreq` last exactly as long as `n_out` at the output rate."""
+    """The size of a frame: `n_in` samples at `sfreq` last exactly as long as `n_out` at the output rate."""
 
     n_in: int
     n_out: int
@@ -61,7 +61,7 @@ class Piece:
 
     @classmethod
     def read(cls, signal: Signal, segment: int, start: int, stop: int) -> "Piece":
-        """`start` and `stop` count from the segment's start. Beyond its ends, the segment is mirrored."""
+        """Read samples `start` to `stop`, counted from the segment's start. Past its ends it is mirrored."""
         margin = round(MARGIN_S * signal.sfreq)
         n = fft.next_fast_len(stop - start + 2 * margin, real=True)
         values = read_padded(signal, segment, start - margin, start - margin + n)
@@ -72,7 +72,10 @@ class Piece:
         return np.asarray(fft.rfftfreq(self.values.shape[-1], 1 / self.sfreq))
 
     def filtered(self, values: NDArray[Any], notches: Notches, *gains: ArrayLike) -> list[NDArray[Any]]:
-        """The frame's prepared `values` behind the notches, through each of the `gains` at `frequencies`."""
+        """Filter the frame's `values` by the notches and then by each of the `gains`, one result for each.
+
+        A gain has a value for each of `frequencies`.
+        """
         n = values.shape[-1]
         spectrum = fft.rfft(values) * notches.gain(n, self.sfreq).astype(values.dtype)
         return [fft.irfft(spectrum * gain, n) for gain in gains]
@@ -80,7 +83,11 @@ class Piece:
 
 @dataclass(frozen=True)
 class Frames:
-    """`periodic` continues each segment with its other end, as one FFT of it would; else it is mirrored."""
+    """A whole signal as overlapping FFT frames, to which a `Transform` can be applied block by block.
+
+    With `periodic`, each segment is continued by its other end, as in one FFT of all of it. Otherwise it is
+    mirrored. With `flat_is_missing`, dropouts count as missing samples.
+    """
 
     signal: Signal
     periodic: bool = False
@@ -88,15 +95,15 @@ class Frames:
 
     @cached_property
     def _step(self) -> Fraction:
-        """Input samples an output sample. An odd input rate moves the output rate a little off 100 Hz."""
+        """Input samples for each output sample. An odd input rate moves the output a little off 100 Hz."""
         return Fraction(self.signal.sfreq / RATE).limit_denominator(400)
 
     @cached_property
     def clock(self) -> Clock:
-        """Of the output."""
-        given = self.signal.clock
-        lengths = tuple(math.ceil(length / self._step) for length in given.lengths)
-        return Clock(float(Fraction(given.sfreq) / self._step), given.onsets, lengths)
+        """The clock of the output."""
+        source = self.signal.clock
+        lengths = tuple(math.ceil(length / self._step) for length in source.lengths)
+        return Clock(float(Fraction(source.sfreq) / self._step), source.onsets, lengths)
 
     @property
     def blocks(self) -> dict[str, int]:
@@ -124,6 +131,7 @@ class Frames:
         return output
 
     def _fill(self, target: Samples, transform: Transform, signal: Signal, segment: int, start: int) -> None:
+        """Fill `target` with one segment's output from its sample `start` on, frame by frame."""
         size, margin = self._layout(self.clock.lengths[segment])
         hop, stop = size.n_out - 2 * margin, start + target.shape[-1]
         firsts = range(start // hop * hop, stop, hop)
@@ -141,6 +149,7 @@ class Frames:
 
 
 def _transformed(frame: Samples, transform: Transform, size: Size) -> Samples:
+    """The transform of one frame, with NaN near its missing samples."""
     centred, missing = centre(frame)
     series = transform(fft.rfft(centred), size)
     if missing is not None:

@@ -40,10 +40,10 @@ def find_mains(signal: Signal, among: Sequence[int] = MAINS_HZ) -> tuple[int | N
         if line + step >= signal.sfreq / 2 or not around.any():
             continue
         floor = np.median(density[:, around], axis=1)
-        if (live := floor > 0).any():
-            heights[line] = float(
-                10 * np.log10(np.quantile(density[live][:, on].max(axis=1) / floor[live], 0.75))
-            )
+        live = floor > 0
+        if live.any():
+            ratios = density[live][:, on].max(axis=1) / floor[live]
+            heights[line] = float(10 * np.log10(np.quantile(ratios, 0.75)))
     if not heights:
         return None, np.nan
     best = max(heights, key=heights.__getitem__)
@@ -57,16 +57,16 @@ def with_mains(recording: Recording, parameters: Chosen) -> Chosen:
     if parameters.mains_hz != "auto":
         return parameters
     signal = _signal(recording)
-    found = find_mains(signal, _beside_the_pulses(parameters))[0] or find_mains(signal)[0]
-    return parameters.model_copy(update={"mains_hz": found and float(found)})
+    found = find_mains(signal, _lines_not_from_pulses(parameters))[0] or find_mains(signal)[0]
+    return parameters.model_copy(update={"mains_hz": None if found is None else float(found)})
 
 
 def warn_of_hum(
     recording: Recording, parameters: MainsParameters, bands: Mapping[str, tuple[float, float]]
 ) -> None:
-    """Name a mains line that is left in one of the bands."""
+    """Warn of a mains line that is not notched, and has a harmonic in one of the bands."""
     notched = 60.0 if getattr(parameters, "compat", False) and parameters.line_hz else parameters.line_hz
-    lines = [line for line in _beside_the_pulses(parameters) if not notched or line % notched]
+    lines = [line for line in _lines_not_from_pulses(parameters) if not notched or line % notched]
     line, height_db = find_mains(_signal(recording), lines)
     if line is None or height_db < _WORTH_A_WARNING_DB:
         return
@@ -82,7 +82,7 @@ def _signal(recording: Recording) -> Signal:
     return recording.select(main_brain_channels(recording) or None)
 
 
-def _beside_the_pulses(parameters: MainsParameters) -> list[int]:
-    """A stimulator at 25 Hz has a line of its own at 50 Hz."""
+def _lines_not_from_pulses(parameters: MainsParameters) -> list[int]:
+    """The mains frequencies that are no harmonic of the stimulator. One at 25 Hz has a line at 50 Hz."""
     pulse_hz = getattr(parameters, "pulse_hz", None)
     return [line for line in MAINS_HZ if not pulse_hz or line % pulse_hz]

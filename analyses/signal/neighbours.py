@@ -65,7 +65,7 @@ def channel_neighbours(electrodes: pd.DataFrame, *, angle_deg: float | None = No
 
 
 def stored_neighbours(members: Sequence[Member]) -> pd.DataFrame | None:
-    """The neighbour matrix that was given to a group's recordings, if one was."""
+    """The neighbour matrix that is attached to a group's recordings, if they have one."""
     stored = [found for member in members if (found := member.recording.attachment("neighbours"))]
     if not stored:
         return None
@@ -78,7 +78,7 @@ def stored_neighbours(members: Sequence[Member]) -> pd.DataFrame | None:
 
 
 def read_adjacency(adjacency: Any, names: Sequence[Any], labelled: bool) -> NDArray[np.bool_]:
-    """Any square matrix as symmetric links; where both it and the data have labels, matched by label."""
+    """A square matrix of any type as symmetric links. If it and the data have labels, they are matched."""
     if isinstance(adjacency, xr.DataArray) and adjacency.ndim == 2 and len(adjacency.indexes) == 2:
         adjacency = adjacency.to_pandas()
     if labelled and isinstance(adjacency, pd.DataFrame) and not isinstance(adjacency.index, pd.RangeIndex):
@@ -96,6 +96,8 @@ def read_adjacency(adjacency: Any, names: Sequence[Any], labelled: bool) -> NDAr
 def never_clustered(links: NDArray[np.bool_], min_channels: int) -> NDArray[np.bool_]:
     """The channels that the minimum-channel rule removes even where every cell is on."""
     alive = np.ones(len(links), bool)
-    while (weak := alive & (links[:, alive].sum(axis=1) < min_channels)).any():
+    while True:
+        weak = alive & (links[:, alive].sum(axis=1) < min_channels)
+        if not weak.any():
+            return ~alive
         alive &= ~weak
-    return ~alive

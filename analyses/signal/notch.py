@@ -14,14 +14,17 @@ _ORIGINAL_PULSE_HZ, _ORIGINAL_TOP_HZ, _ORIGINAL_MAINS_HZ = 25.0, 200.0, (60.0, 1
 
 @dataclass(frozen=True)
 class Notches:
-    """Which lines to remove; None leaves them in. `compat` gives the original's, at 25 and 60 Hz only."""
+    """The frequencies whose harmonics are removed. None leaves them in.
+
+    With `compat`, the notches are those of the original stimulation program, for 25 and 60 Hz only.
+    """
 
     pulse_hz: float | None = None
     mains_hz: float | None = None
     compat: bool = False
 
     def gain(self, n: int, sfreq: float) -> NDArray[np.float64]:
-        """At the bins of a real FFT of `n` samples. The array is shared: do not change it."""
+        """The gain at the bins of a real FFT of `n` samples. The array is cached, so do not change it."""
         return _cached_gain(self, n, sfreq)
 
     def _gain(self, n: int, sfreq: float) -> NDArray[np.float64]:
@@ -41,7 +44,7 @@ _cached_gain = lru_cache(maxsize=4)(Notches._gain)
 
 
 def comb_gain(pulse_hz: float, n: int, sfreq: float, *, compat: bool) -> NDArray[np.float64]:
-    """Passes only the harmonics of the pulse train."""
+    """The gain of a filter that passes only the harmonics of the pulse train."""
     top = min(_COMB_TOP_HZ, sfreq / 2 - 1)
     if compat:
         return _sampled_fir(multiples(_ORIGINAL_PULSE_HZ, top), n, sfreq, keep=True)
@@ -53,7 +56,10 @@ def multiples(spacing: float, top: float) -> NDArray[np.float64]:
 
 
 def _teeth(spacing: float, top: float, n: int, sfreq: float) -> NDArray[np.float64]:
-    """1 within 0.5 Hz of each multiple, to 50 dB, and 0 beyond 1.5 Hz. Smooth edges make it ring briefly."""
+    """The gain of a comb with a tooth at each multiple of `spacing`, up to `top`.
+
+    It is 1 within 0.5 Hz of a multiple, to 50 dB, and 0 beyond 1.5 Hz. Smooth edges keep its ringing short.
+    """
     frequencies = fft.rfftfreq(n, 1 / sfreq)
     if top < spacing:
         return np.zeros(len(frequencies))
@@ -62,12 +68,12 @@ def _teeth(spacing: float, top: float, n: int, sfreq: float) -> NDArray[np.float
 
 
 def _sampled_fir(lines: NDArray[np.float64], n: int, sfreq: float, *, keep: bool) -> NDArray[np.float64]:
-    """A frequency-sampled FIR, run forward and backward."""
+    """The gain of a frequency-sampled FIR, run forward and backward, that removes or `keep`s the lines."""
     from scipy.signal import firwin2
 
     lines = lines[lines + 1 <= sfreq / 2]
     if len(lines) == 0:
-        return np.full(n // 2 + 1, float(not keep))
+        return np.full(n // 2 + 1, 0.0 if keep else 1.0)
     corners = np.r_[0, np.add.outer(lines, [-1, -0.5, 0.5, 1]).ravel(), sfreq / 2]
     target = np.r_[1, np.tile([1, 0, 0, 1], len(lines)), 1]
     corners, first = np.unique(corners, return_index=True)

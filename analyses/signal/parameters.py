@@ -68,6 +68,6 @@ class MainsParameters(FileParameters):
 
     @property
     def line_hz(self) -> float | None:
-        """`mains_hz` once `signal.mains.with_mains` has settled it."""
+        """`mains_hz` as a number or None. `signal.mains.with_mains` must have replaced `auto` first."""
         assert self.mains_hz != "auto"
         return self.mains_hz

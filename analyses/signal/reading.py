@@ -21,7 +21,10 @@ def pieces(clock: Clock, span: slice) -> Iterator[tuple[int, slice]]:
 
 
 def read_padded(signal: Signal, segment: int, start: int, stop: int, *, periodic: bool = False) -> Samples:
-    """Samples numbered from a segment's start, continued beyond its ends from within it."""
+    """Read samples that are numbered from a segment's start.
+
+    Beyond its ends the segment is mirrored, or with `periodic`, repeated.
+    """
     origin, length = int(signal.clock.borders[segment]), signal.clock.lengths[segment]
 
     def read(low: int, high: int) -> Samples:
@@ -43,7 +46,7 @@ def read_padded(signal: Signal, segment: int, start: int, stop: int, *, periodic
 
 
 def centre(values: Samples) -> tuple[Samples, NDArray[np.bool_] | None]:
-    """Rows without their offsets and with holes bridged by lines, and where the holes were, if any."""
+    """Each row less its mean, with missing samples interpolated linearly; and where they were, if any."""
     with np.errstate(invalid="ignore"):
         # Taking off a sample first makes a constant row exactly zero.
         centred = values - values[:, :1]
@@ -53,13 +56,14 @@ def centre(values: Samples) -> tuple[Samples, NDArray[np.bool_] | None]:
         return centred, None
     missing, bridged = ~np.isfinite(values), np.zeros_like(values)
     for row, holes in enumerate(missing):
-        if len(known := np.flatnonzero(~holes)):
+        known = np.flatnonzero(~holes)
+        if len(known):
             bridged[row] = np.interp(np.arange(len(holes)), known, values[row, known])
     return centre(bridged)[0], missing
 
 
 def microvolts(signal: Signal, start: int, stop: int) -> NDArray[np.float64]:
-    """The first channel. One factor, not two, keeps whole microvolts whole."""
+    """The first channel in microvolts. It is scaled in one step, so that whole microvolts stay whole."""
     values = np.multiply(signal.counts(start, stop)[0], signal.gains[0] * 1e6, dtype=np.float64)
     if signal.offsets[0]:
         values += signal.offsets[0] * 1e6

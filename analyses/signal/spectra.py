@@ -15,10 +15,11 @@ _COSINE_TAPERS = {"boxcar": (1.0, 0.0), "hann": (0.5, 0.5), "hamming": (0.54, 0.
 
 
 def taper(name: str, length: int, *, symmetric: bool = False) -> NDArray[np.float64]:
-    """A window by SciPy's name. The common ones spare the second that `scipy.signal` takes to import."""
+    """A window by its SciPy name. The common ones are made here, as `scipy.signal` is slow to import."""
     if name in _COSINE_TAPERS and length > 1:
         level, swing = _COSINE_TAPERS[name]
-        return np.asarray(level - swing * np.cos(2 * np.pi * np.arange(length) / (length - symmetric)))
+        period = length - 1 if symmetric else length
+        return np.asarray(level - swing * np.cos(2 * np.pi * np.arange(length) / period))
     from scipy.signal import get_window
 
     try:
@@ -37,7 +38,11 @@ def frames(values: NDArray[Any], length: int, step: int) -> NDArray[Any]:
 def window_batches(
     values: NDArray[Any], starts: NDArray[np.int64], length: int, count: int
 ) -> Iterator[tuple[slice, NDArray[Any]]]:
-    """`count` of the rising `starts` at a time, and their (window, sample): a view if evenly spaced."""
+    """The windows at the rising `starts`, `count` at a time.
+
+    Yields each batch's place among `starts`, and its samples (window, sample). Those are a view, and no copy,
+    if the windows are evenly spaced.
+    """
     every, steps = frames(values, length, 1), np.diff(starts)
     even = len(steps) > 0 and steps.min() == steps.max()
     view = every[starts[0] : starts[-1] + 1 : steps[0]] if even else None
@@ -72,14 +77,14 @@ def tapered_fft(
     means = batch @ ones / len(window)
     batch -= means[..., None]
     if window.dtype == np.float32 and np.abs(means).max() > 128:
-        # A large mean is rounded, and part of it is still there.
+        # Single precision rounds a large mean, so part of it is still there.
         batch -= (batch @ ones / len(window))[..., None]
     batch *= window
     return _rfft(batch, n_fft)
 
 
 def _rfft(windows: NDArray[Any], n_fft: int | None) -> NDArray[Any]:
-    """SciPy's FFT takes 0.2 s to import, and is the faster only in single precision or with padding."""
+    """A real FFT. SciPy's takes 0.2 s to import, and is used only where faster: float32, or padding."""
     if windows.dtype == np.float64 and n_fft in (None, windows.shape[-1]):
         return np.fft.rfft(windows)
     import scipy.fft

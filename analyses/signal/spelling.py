@@ -2,13 +2,12 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
 
 from ephyslake.store.errors import listing, warn
 from ephyslake.store.model.positions import AXES, standard_positions
 
 
-def spelt_alike(channels: Iterable[Iterable[Any]]) -> list[list[str]]:
+def spelt_alike(channels: Iterable[Iterable[object]]) -> list[list[str]]:
     """Each recording's channel names in the commonest spelling: `FP1` and `EEG Fp1-REF` become `Fp1`."""
     layouts = [tuple(map(str, names)) for names in channels]
     known: dict[str, Hashable] = {}

@@ -43,6 +43,7 @@ def scalp_directions(recording: Recording, *, bipolar: bool = False) -> pd.DataF
 
 
 def _go_round(points: Floats) -> bool:
+    """Whether points lie near a sphere around 0, and reach its left, right, front and back."""
     radii, unit = np.linalg.norm(points, axis=1), _unit(points)
     on_sphere = radii.std() < _MOST_OFF_SPHERE * radii.mean()
     return bool(
@@ -51,6 +52,7 @@ def _go_round(points: Floats) -> bool:
 
 
 def _centre(points: Floats) -> Floats:
+    """The centre of the sphere that fits the points best, or 0 if they are too few or nearly in a plane."""
     middle, centre = points.mean(axis=0), np.zeros(3)
     shifted = points - middle
     if len(points) > 4 and np.linalg.cond(shifted) < 50:
@@ -78,9 +80,8 @@ def interpolation_matrix(good: Floats, missing: Floats, *, compat: bool = False)
 
     n = len(good)
     if compat:
-        inverse = np.linalg.pinv(np.vstack([spline(good), np.ones(n)]), rtol=(n + 1) * np.finfo(float).eps)[
-            :, :n
-        ]
+        stacked = np.vstack([spline(good), np.ones(n)])
+        inverse = np.linalg.pinv(stacked, rtol=(n + 1) * np.finfo(float).eps)[:, :n]
         return np.asarray(spline(missing) @ inverse @ (np.eye(n) - 1 / n) + 1 / n)
     system = np.block([[spline(good) + 1e-5 * np.eye(n), np.ones((n, 1))], [np.ones(n), 0]])
     return np.asarray(

@@ -51,7 +51,7 @@ def runs_by_stage(stages: pd.DataFrame, clock: Clock) -> dict[str, Runs]:
 
 
 def check_hypnogram(stages: pd.DataFrame, end_s: float, epoch_s: float = 30.0, way_out: str = "") -> None:
-    """Refuse a hypnogram that ends more than an epoch from the recording's end. No hypnogram passes.
+    """Refuse a hypnogram that ends more than an epoch from the recording's end. An empty one is accepted.
 
     Unscored rows may run on past the end: Sleep-EDF pads every night to 24 hours with them.
     """

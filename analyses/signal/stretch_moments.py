@@ -41,7 +41,7 @@ def _block_moments(read: Reader, clock: Clock, region: Region) -> dict[int, Mome
 
 
 def raw_moments(signal: Signal, context: Context) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The same (stretch, channel) for a signal's own samples."""
+    """The mean and the SD (stretch, channel) of a signal's own samples."""
     blocks = {"channel": 8, "time": 2**19}
     return stretch_moments(partial(_samples, signal), len(signal.names), signal.clock, blocks, context)
 

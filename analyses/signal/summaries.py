@@ -22,7 +22,7 @@ def channel_facts(signal: Signal, recording: Recording) -> xr.Dataset:
 
 
 def channels_that_count(result: xr.Dataset) -> xr.DataArray:
-    """True for the good brain channels. Where only others were asked for, true for those."""
+    """A mask of the good brain channels. If a result has none, of its good channels, or else of all."""
     good, brain = (result["bad"] == 0).compute(), (result["brain"] == 1).compute()
     if (good & brain).any():
         return good & brain
@@ -30,7 +30,7 @@ def channels_that_count(result: xr.Dataset) -> xr.DataArray:
 
 
 def person_means(values: xr.DataArray, weights: xr.DataArray | None = None) -> xr.DataArray:
-    """The values over `person`, each the (weighted) mean of their recordings, passing over NaN.
+    """Each person's (weighted) mean over their recordings, along the dimension `person`. NaN is ignored.
 
     The column `subject` says who is who. A recording without one stands for a person.
     """
@@ -54,7 +54,7 @@ def person_means(values: xr.DataArray, weights: xr.DataArray | None = None) -> x
 
 
 def grand_mean(values: xr.DataArray, weights: xr.DataArray | None = None) -> xr.DataArray:
-    """The mean of `person_means`, in which every person counts once. It is computed."""
+    """The mean of `person_means`, in which every person counts once. The result is in memory."""
     people = person_means(values, weights)
     count = people.count("person")
     return (

@@ -1,4 +1,4 @@
-"""The door to a recording's samples: the chosen channels, with their bad spans.
+"""How an analysis gets its samples: the chosen channels, with their bad spans.
 
 A step's recording is already cleaned as its `clean` asks. The step opens it with `open_signal`, and then
 either drops what `clear_of_marks` rejects, or reads `masked`, in which the bad spans are NaN.
@@ -27,7 +27,7 @@ _LEAST_USABLE = 0.5
 def brain_channels(recording: Recording) -> list[str]:
     """The brain channels of the main rate, good or bad. It warns of others that may be the brain's."""
     if not recording.source.channels:
-        recording.select()  # which says that there are no samples
+        recording.select()  # raises the Skip of an imported result
     table = recording.channels
     brain = main_brain_channels(recording)
     if not brain:
@@ -49,7 +49,7 @@ def main_brain_channels(recording: Recording) -> list[str]:
 
 
 def warn_of_untyped(recording: Recording) -> None:
-    """Name the channels that were not taken for the brain's only because their type is unknown."""
+    """Warn of the channels that do not count as brain channels only because their type is unknown."""
     table, brain = recording.channels, recording.brain_channels()
     rates = set(table["sfreq"][brain])
     doubtful = (table["type"] == "unknown") & (table["unit"] == "V") & table["sfreq"].isin(rates)
@@ -108,7 +108,8 @@ def span_runs(spans: pd.DataFrame, clock: Clock) -> Runs:
     slack = 0.5 / clock.sfreq
     starts, stops = clock.first_from(onsets - slack), clock.first_from(onsets + durations - slack)
     instant = (starts == stops) & ~np.isin(starts, clock.borders)
-    return union_runs(as_runs(np.column_stack([starts, stops + instant])))
+    stops[instant] += 1
+    return union_runs(as_runs(np.column_stack([starts, stops])))
 
 
 def clear_of_marks(signal: Signal, starts: NDArray[np.int64], length: int) -> NDArray[np.bool_]:
@@ -121,7 +122,8 @@ def clear_of_marks(signal: Signal, starts: NDArray[np.int64], length: int) -> ND
 
 def marked_anywhere(signal: Signal) -> Runs:
     """The samples at which any of the signal's channels is bad."""
-    return union_runs(*{id(runs): runs for runs in signal.bad}.values())
+    distinct = {id(runs): runs for runs in signal.bad}  # most channels share one array
+    return union_runs(*distinct.values())
 
 
 def marked_share(signal: Signal) -> NDArray[np.float64]:
@@ -133,6 +135,8 @@ def marked_share(signal: Signal) -> NDArray[np.float64]:
 
 @dataclass(frozen=True)
 class _Masked:
+    """A `BlockReader` that gives NaN in each row's bad spans."""
+
     read: BlockReader
     bad: Mapping[int, Runs]
 

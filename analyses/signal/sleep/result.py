@@ -20,12 +20,15 @@ _UNITS = {"_uv_per_s": "µV/s", "_s": "s", "_uv": "µV", "_hz": "Hz", "_deg": "d
 
 
 def waveform_sums(waveforms: Floats) -> dict[str, NDArray[Any]]:
-    """What a detector gives in `summed`, so that the result has the mean of these (event, lag)."""
+    """A detector's `summed` for waveforms (event, lag), from which the result gets their mean."""
     return {"waveform": np.nan_to_num(waveforms), "waveform_count": np.isfinite(waveforms)}
 
 
 def event_dataset(events: Events, dim: str, averaged: Sequence[str], bad: Collection[str]) -> xr.Dataset:
-    """The table over `dim`; and for each channel its densities, waveform, and means of some columns."""
+    """A search's result: the table of events over `dim`, and summaries for each channel.
+
+    Those are its densities, its mean waveform, and the means of the columns `averaged`.
+    """
     table, minutes = events.table, events.searched_min
     counts = np.zeros(minutes.shape, np.int64)
     np.add.at(counts, (table["row"].to_numpy(), table["stage"].to_numpy()), 1)
@@ -64,7 +67,7 @@ def _unit_of(column: str) -> str:
 
 
 def good_channels(result: xr.Dataset) -> xr.Dataset:
-    """The summaries without the table. Bad channels, which were searched only on request, are NaN."""
+    """A result's summaries for each channel, with NaN for the bad channels, unless all are bad."""
     summaries = result[[name for name, values in result.items() if "per_channel" in values.dims]].compute()
     good = summaries["bad"] == 0
     return summaries.where(good) if good.any() else summaries

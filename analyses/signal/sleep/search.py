@@ -1,7 +1,8 @@
 """Runs a detector over the chosen sleep stages, a block of time and a few channels at once.
 
 A detector sees one channel at 100 Hz in microvolts, with a margin on both sides of the block. An event
-belongs to the block and the stage that hold its anchor, such as its peak, so the blocks change nothing.
+belongs to the block and the stage that hold its anchor, such as its peak, so the result does not depend on
+the blocks.
 """
 
 from collections import defaultdict
@@ -62,14 +63,14 @@ class Trace(NamedTuple):
     points: Integers
 
     def filtered(self, coefficients: Floats) -> Floats:
-        """Each usable stretch is filtered alone, so that an artefact does not ring into its neighbours."""
+        """The filtered values. Each usable stretch is filtered alone, so no artefact rings into the next."""
         result, runs = np.full(len(self.values), np.nan), find_runs(np.isfinite(self.values))
         for start, stop in runs[run_lengths(runs) >= RATE]:
             result[start:stop] = filter_array(self.values[start:stop], coefficients, padding="reflect")
         return result
 
 
-class Found(NamedTuple):
+class Detections(NamedTuple):
     """What a detector found in a trace. All but `searched` have a row for each event.
 
     searched
@@ -89,12 +90,12 @@ class Found(NamedTuple):
     summed: Mapping[str, NDArray[Any]]
 
 
-Detector = Callable[[Trace], Found]
+Detector = Callable[[Trace], Detections]
 
 
 @dataclass(frozen=True)
 class Events:
-    """The outcome of a search. The `table` has `row` and `stage`, as positions in `channels` and `stages`."""
+    """The result of a search. In `table`, `row` and `stage` are positions in `channels` and `stages`."""
 
     channels: list[str]
     stages: list[str]
@@ -104,6 +105,11 @@ class Events:
 
 
 class _Block(NamedTuple):
+    """The work of one task: some channels, over the samples `core`, which are read as `padded`.
+
+    `stages` and `points` count from the start of `padded`.
+    """
+
     rows: slice
     core: tuple[int, int]
     padded: tuple[int, int]
@@ -129,7 +135,11 @@ def search(
     context: Context,
     points: Mapping[str, Floats] | None = None,
 ) -> Events:
-    """`margin_s` is how far the detector looks from an event. `points` are times for it, by channel."""
+    """Run a detector over the chosen stages of every channel, and collect its events.
+
+    `margin_s` is how far the detector looks from an event. `points` are times, by channel, that it gets in
+    `Trace.points`.
+    """
     signal.require_volts()
     signal = resampled(masked(signal), RATE)
     names, stages = list(signal.names), _chosen_runs(hypnogram, in_stages, signal.clock)
@@ -163,10 +173,13 @@ def cut_around(values: Floats, centres: Integers, reach: int) -> Floats:
 
 
 def _chosen_runs(hypnogram: pd.DataFrame, in_stages: tuple[str, ...] | None, clock: Clock) -> dict[str, Runs]:
+    """The samples to search, by stage. NREM takes in N1 to N3, where those are scored."""
     scored = runs_by_stage(hypnogram, clock)
     if in_stages is None:
         unscored = complement_runs(union_runs(*scored.values()), 0, clock.n_samples)
-        return scored | ({UNSCORED: unscored} if len(unscored) else {})
+        if len(unscored):
+            scored[UNSCORED] = unscored
+        return scored
     if hypnogram.empty:
         raise InputError(
             f"there is no hypnogram to find {listing(in_stages)} in; add one with `ephyslake annotate "
@@ -190,7 +203,8 @@ def _blocks(signal: Signal, stages: list[Runs], points: list[Integers], margin: 
     wanted = union_runs(*stages)
     for first, end in signal.clock.segments:
         for start in range(first, end, length):
-            if len(runs := clip_runs(wanted, start, min(start + length, end))) == 0:
+            runs = clip_runs(wanted, start, min(start + length, end))
+            if len(runs) == 0:
                 continue
             core = int(runs[0, 0]), int(runs[-1, 1])
             low = max(first, core[0] - (core[0] - first) % RATE - margin)
@@ -231,7 +245,7 @@ def _search(signal: Signal, detector: Detector, block: _Block) -> list[_Part]:
 
 
 def _usable_microvolts(volts: Floats) -> Floats:
-    """NaN replaces what is infinite, and what stays flat for a second: a lead that is off, or clipped."""
+    """Microvolts, with NaN for what is infinite or flat for a second, as when a lead is off or clipped."""
     values = np.where(np.isfinite(volts), volts * 1e6, np.nan)
     still = find_runs(np.abs(np.diff(values)) < _FLAT_UV)
     for start, stop in still[run_lengths(still) >= RATE]:
@@ -251,7 +265,7 @@ def _check_searched(names: list[str], samples: Integers) -> None:
 
 
 def _check_amplitudes(amplitudes: Mapping[str, list[float]]) -> None:
-    """The thresholds are in microvolts, so a wrong unit would silently give no events, or far too many."""
+    """Warn of amplitudes unlike sleep EEG. With a wrong unit there would be no events, or far too many."""
     typical = pd.Series({name: pd.Series(values).dropna().median() for name, values in amplitudes.items()})
     odd = typical[(typical < _PLAUSIBLE_UV[0]) | (typical > _PLAUSIBLE_UV[1])]
     if len(odd):

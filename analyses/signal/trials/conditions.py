@@ -86,7 +86,10 @@ def short_name(label: str) -> str:
 
 
 def _matching(recording: Recording, events: pd.DataFrame, pattern: str) -> NDArray[np.bool_]:
-    """A label as written comes first. A glob takes in no marks and no stored difference waves."""
+    """Which events a label or glob names.
+
+    An exact label wins. A glob matches no stored difference wave, and no mark unless it is one itself.
+    """
     exact = (events["label"] == pattern) | (events["name"] == pattern)
     if exact.any():
         return np.asarray(exact)
@@ -104,8 +107,10 @@ def _is_mark(label: str) -> bool:
 
 
 def _every_label(recording: Recording, events: pd.DataFrame) -> dict[str, NDArray[np.bool_]]:
+    """The default conditions: one for each label that is no mark."""
     wanted = ~events["label"].map(_is_mark).to_numpy(bool)
-    if len(zeros := time_zeros(recording)):  # the other events lie anywhere within the epochs
+    zeros = time_zeros(recording)
+    if len(zeros):  # a file of epochs: only the events at their time 0 are conditions
         clock = recording.select(recording.source.names()[:1]).clock
         at_zero = wanted & np.isin(clock.nearest(events["onset"]), clock.nearest(zeros))
         wanted = at_zero if at_zero.any() else wanted

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import BeforeValidator, PositiveFloat, model_validator
 
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from ephyslake.analyses.core.recording import Recording
 
 
-def _conditions_as_text(value: Any) -> Any:
-    """Also take a dict from each name to a label or to several."""
+def _conditions_as_text(value: object) -> object:
+    """Turn a dict from each name to its labels into texts of the form `name=a+b`."""
     if not isinstance(value, Mapping):
         return value or None
     texts = []
@@ -26,14 +26,14 @@ def _conditions_as_text(value: Any) -> Any:
     return texts
 
 
-def _open_ends(value: Any) -> Any:
+def _open_ends(value: object) -> object:
     if not isinstance(value, list | tuple):
         return value
     return [None if str(end).lower() == "none" else end for end in value]
 
 
-def _named_windows(value: Any) -> Any:
-    """A window without a name is named after its ends."""
+def _named_windows(value: object) -> object:
+    """Turn windows into a dict by name. One without a name is named after its ends."""
     if isinstance(value, list | tuple):
         pairs = value if all(isinstance(item, list | tuple | str) for item in value) else [value]
         value = dict.fromkeys(pair if isinstance(pair, str) else "-".join(map(str, pair)) for pair in pairs)

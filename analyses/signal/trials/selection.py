@@ -63,16 +63,23 @@ class Trials:
         return np.asarray(self.weights[:, self.kept].sum(axis=1))
 
     def faults(self, epochs: NDArray[Any], margin: int = 0) -> NDArray[np.object_]:
-        """Why each of `epochs` (trial, channel, time) is to be dropped. Its margins need only be there."""
+        """Why each of `epochs` (trial, channel, time) must be dropped, or "" if it can stay.
+
+        The `margin` at each end must have no missing sample, but its amplitude does not count.
+        """
         with np.errstate(invalid="ignore"):
             spans = np.ptp(epochs[..., margin : epochs.shape[-1] - margin], axis=-1)[:, self.judged]
             whole = np.isfinite(epochs.sum(axis=-1)[:, self.judged]).all(axis=1)
-        return np.where(whole, np.where((spans > self.limit).any(axis=1), TOO_LARGE, ""), MISSING).astype(
-            object
-        )
+        reasons = np.full(len(epochs), "", object)
+        reasons[(spans > self.limit).any(axis=1)] = TOO_LARGE
+        reasons[~whole] = MISSING
+        return reasons
 
     def without(self, faults: list[NDArray[np.object_]]) -> "Trials":
-        """The trials less those with `faults`, given in runs for the kept ones. It tells if few are left."""
+        """The trials with the faulty ones dropped. A condition with few left warns; none at all is an error.
+
+        `faults` holds what the method `faults` gave for each batch of the kept trials, in order.
+        """
         reasons = self.reasons.copy()
         reasons[self.kept] = np.concatenate([np.empty(0, object), *faults])
         trials = replace(self, reasons=reasons)
@@ -114,7 +121,8 @@ def choose_trials(recording: Recording, parameters: TrialParameters, margin_s: f
     rate = _nominal_rate(signal.sfreq)
     first, last = round_half_away(np.array([parameters.tmin, parameters.tmax]) * rate).tolist()
     margin = int(np.ceil(margin_s * signal.sfreq))
-    if len(zeros := time_zeros(recording)):
+    zeros = time_zeros(recording)
+    if len(zeros):
         (first, last), margin = _within_stored(signal, zeros, first, last), 0
     ends = (first - margin) / signal.sfreq, (last + margin) / signal.sfreq
     epochs = clear_epochs(signal, events["onset"].to_numpy(), *ends)
@@ -122,7 +130,8 @@ def choose_trials(recording: Recording, parameters: TrialParameters, margin_s: f
     weights, limit = members.astype(np.float64), (parameters.reject_uv or np.inf) * 1e-6
     for name, row in zip(conditions, weights, strict=True):
         own = np.flatnonzero(row * epochs.kept)
-        if len(repeats := own[1:][np.diff(epochs.zeros[own]) == 0]):
+        repeats = own[1:][np.diff(epochs.zeros[own]) == 0]
+        if len(repeats):
             warn(f"condition {name} lists {counted(len(repeats), 'event')} twice; each counts once")
             row[repeats] = 0
     if holds_averages(recording):
@@ -139,7 +148,10 @@ def choose_trials(recording: Recording, parameters: TrialParameters, margin_s: f
 
 
 def _nominal_rate(sfreq: float) -> float:
-    """A rate measured from time stamps, such as 256.03 Hz, differs from run to run. Their times must not."""
+    """The rate that labels an epoch's times: a whole number, if `sfreq` is very near one.
+
+    A rate measured from time stamps, such as 256.03 Hz, differs from run to run, and the times must not.
+    """
     return float(round(sfreq)) if abs(round(sfreq) / sfreq - 1) < _CLOCK_DRIFT else sfreq
 
 
@@ -147,11 +159,11 @@ def _within_stored(signal: Signal, zeros_s: NDArray[np.float64], first: int, las
     """The part of the epoch, in samples, that a file of epochs holds."""
     starts = round_half_away((np.array(signal.clock.onsets) - zeros_s) * signal.sfreq)
     low, high = int(starts.min()), int((starts + signal.clock.lengths).max()) - 1
-    held = f"its epochs run from {low / signal.sfreq:.4g} to {high / signal.sfreq:.4g} s"
+    extent = f"its epochs run from {low / signal.sfreq:.4g} to {high / signal.sfreq:.4g} s"
     if min(last, high) <= max(first, low):
-        raise InputError(f"{held}; choose --tmin and --tmax within them")
+        raise InputError(f"{extent}; choose --tmin and --tmax within them")
     if first < low or last > high + 1:
-        warn(f"{held}, so the result ends there")
+        warn(f"{extent}, so the result ends there")
     return max(first, low), min(last, high)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ephyslake.analyses.signal.fir import Floats, sinc_lowpass
 from ephyslake.analyses.signal.runs import Runs, find_runs, run_lengths, run_of
 from ephyslake.analyses.signal.sleep.result import waveform_sums
-from ephyslake.analyses.signal.sleep.search import RATE, Found, Integers, Mask, Trace, cut_around
+from ephyslake.analyses.signal.sleep.search import RATE, Detections, Integers, Mask, Trace, cut_around
 from ephyslake.analyses.toolbox.slow_waves.step import LONGEST_HALF_S, SlowWavesParameters
 
 _TRANSITION_HZ, _ORDER = 0.2, 1650
@@ -18,7 +18,7 @@ MARGIN_S = 2 * LONGEST_HALF_S + 14  # a neighbouring wave, and the filter
 SHUFFLES = 999
 
 
-def detect(parameters: SlowWavesParameters, trace: Trace) -> Found:
+def detect(parameters: SlowWavesParameters, trace: Trace) -> Detections:
     if parameters.invert:
         trace = trace._replace(values=-trace.values)
     low, high = parameters.slow_hz[0] - _TRANSITION_HZ / 2, parameters.slow_hz[1] + _TRANSITION_HZ / 2
@@ -44,7 +44,7 @@ def detect(parameters: SlowWavesParameters, trace: Trace) -> Found:
         near = _surroundings(troughs, len(slow))
         times["spindle_s"], features["spindle_phase_deg"], summed["shuffled"] = _coupling(trace, phase, near)
         summed["near_min"] = run_lengths(near) / RATE / 60
-    return Found(np.isfinite(slow), troughs, times, features, summed)
+    return Detections(np.isfinite(slow), troughs, times, features, summed)
 
 
 def _waves(slow: Floats, parameters: SlowWavesParameters) -> tuple[Integers, Integers, Integers]:

@@ -10,7 +10,7 @@ from ephyslake.analyses.core.context import spans
 from ephyslake.analyses.signal.fir import Floats, sinc_lowpass
 from ephyslake.analyses.signal.runs import Runs, find_runs, run_lengths, run_samples
 from ephyslake.analyses.signal.sleep.result import waveform_sums
-from ephyslake.analyses.signal.sleep.search import RATE, Found, Integers, Mask, Trace, cut_around
+from ephyslake.analyses.signal.sleep.search import RATE, Detections, Integers, Mask, Trace, cut_around
 from ephyslake.analyses.signal.spectra import frames
 from ephyslake.analyses.toolbox.spindles.step import BROAD_HZ, LONGEST_S, SpindlesParameters
 
@@ -21,7 +21,7 @@ _BROAD = np.pad(sinc_lowpass(30, RATE, 100), 500) - sinc_lowpass(0.3, RATE, 1100
 MARGIN_S = 30 + LONGEST_S + 8  # the baseline, a spindle, and the filter
 
 
-def detect(parameters: SpindlesParameters, trace: Trace) -> Found:
+def detect(parameters: SpindlesParameters, trace: Trace) -> Detections:
     low, high = (sinc_lowpass(edge, RATE, _SIGMA_ORDER) for edge in parameters.sigma_hz)
     broad, sigma = trace.filtered(_BROAD), trace.filtered(high - low)
     measures = Measures(broad, sigma, trace.in_stages, parameters.sigma_hz)
@@ -30,7 +30,7 @@ def detect(parameters: SpindlesParameters, trace: Trace) -> Found:
     searched = np.zeros(len(sigma), bool)
     searched[: _STEP * len(measures.judged)] = np.repeat(measures.judged, _STEP)
     times = {"start_s": runs[:, 0], "end_s": runs[:, 1], "peak_s": peaks}
-    return Found(searched, peaks, times, features, waveform_sums(cut_around(broad, troughs, RATE)))
+    return Detections(searched, peaks, times, features, waveform_sums(cut_around(broad, troughs, RATE)))
 
 
 class Measures:
