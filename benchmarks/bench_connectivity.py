@@ -40,9 +40,7 @@ def main(folder: Path, quick: bool) -> None:
     np.testing.assert_allclose(*np.tril(both, -1), atol=1e-4)
     for measures in CHOICES:
         work = f"connectivity: {', '.join(measures)}; {n_channels} channels × {n_windows} windows, CPU time"
-        mine, theirs = (
-            harness.cpu_time(partial(f, x, measures)) for f, x in ((ours, signal), (peer, epochs))
-        )
+        mine, theirs = harness.cpu_times(partial(ours, signal, measures), partial(peer, epochs, measures))
         harness.compare(work, mine, "mne-connectivity", theirs, "at least 20×")
 
 

@@ -27,11 +27,7 @@ def whole_job(edf: Path, lake: Path, repeats: int) -> Measured:
 
 def spectra(folder: Path, edf: Path, lake: Path, repeats: int) -> Measured:
     ours = whole_job(edf, lake, repeats)
-    # MNE gets whichever is faster for it: one process or two.
-    peer = min(
-        (measure(script("peers/welch_mne.py", folder / "mne.npy", edf, n)) for n in (1, 2)),
-        key=lambda m: m.seconds,
-    )
+    peer = harness.fastest(*(script("peers/welch_mne.py", folder / "mne.npy", edf, jobs) for jobs in (1, 2)))
     psd = ephyslake.open_lake(lake).results("band-power").psd[0].values
     middle, floor = harness.in_turns(
         # A new band is a new result, for the same work as the peers'.
@@ -41,8 +37,8 @@ def spectra(folder: Path, edf: Path, lake: Path, repeats: int) -> Measured:
     )
     for name in ("mne.npy", "floor.npy"):
         np.testing.assert_allclose(psd, np.load(folder / name), rtol=1e-4)
-    compare("ingest, then band-power", ours, "MNE", peer, "3×, under 1 GB")
-    compare("band-power with new parameters", middle, "MNE", peer, "6×, under 1 GB")
+    compare("ingest, then band-power", ours, "MNE", peer, "5×, under 1 GB")
+    compare("band-power with new parameters", middle, "MNE", peer, "10×, under 1 GB")
     figure(
         "the same, beside the floor",
         f"{middle.seconds / floor.seconds:.2f}× the floor's {floor.seconds:.2f} s",
@@ -96,12 +92,33 @@ def start_up(folder: Path, edf: Path, lake: Path) -> None:
         compare(work, measure((*EPHYSLAKE, *words), repeats=5), "importing xarray", peer, target)
 
 
+def short_file(folder: Path, simulator: Simulator) -> None:
+    """A spectrum of 10 s, which is nearly all imports."""
+    edf, lake = simulator.write(folder / "short.edf", 10), folder / "short"
+    measure((*EPHYSLAKE, "ingest", lake, edf))
+    ours, peer, imports = harness.in_turns(
+        lambda turn: measure((*EPHYSLAKE, "analyze", lake, "band-power", "--bands", f"alpha=8-{13 + turn}")),
+        lambda _: measure(script("peers/welch_mne.py", folder / "short.npy", edf, 1)),
+        lambda _: measure((sys.executable, "-c", "import xarray")),
+        repeats=5,
+    )
+    psd = ephyslake.open_lake(lake).results("band-power").psd[0].values
+    np.testing.assert_allclose(psd, np.load(folder / "short.npy"), rtol=1e-4)
+    compare("band-power of a 10 s file", ours, "MNE", peer, "")
+    figure(
+        "the same, beside importing xarray",
+        f"{ours.seconds / imports.seconds:.2f}× its {imports.seconds:.2f} s",
+        "1.6× at most",
+    )
+
+
 def main(folder: Path, quick: bool) -> None:
     simulator, seconds, lake = Simulator(), 1800 if quick else 8 * 3600, folder / "lake"
     edf = simulator.write(folder / "night.edf", seconds)
     once = spectra(folder, edf, lake, 1 if quick else 3)
     reads(edf, lake, seconds)
     start_up(folder, edf, lake)
+    short_file(folder, simulator)
     tenfold = whole_job(simulator.write(edf, 10 * seconds), lake, 1)
     growth = (
         f"{tenfold.seconds / once.seconds:.1f}× the time, {tenfold.peak_mb / once.peak_mb:.2f}× the memory"

@@ -35,7 +35,7 @@ def main(folder: Path, quick: bool) -> None:
     for decimate in (1, 4):
         # This also loads and compiles both.
         np.testing.assert_allclose(ours(2, decimate), peer(2, decimate), rtol=1e-4)
-        mine, theirs = (harness.cpu_time(partial(side, n_channels, decimate)) for side in (ours, peer))
+        mine, theirs = harness.cpu_times(*(partial(side, n_channels, decimate) for side in (ours, peer)))
         work = f"time-frequency: {n_trials} epochs × {n_channels} channels, decimate={decimate}, CPU time"
         harness.compare(work, mine, "MNE", theirs, "at least 10×")
 

@@ -30,6 +30,14 @@ def write_counts(path: Path, seconds: int, blocks: Iterable[NDArray[np.int16]]) 
     return path
 
 
+def write_trials(path: Path, seconds: int) -> Path:
+    """A table of events, about one every two seconds. Every fifth is a `target`, and the rest `standard`."""
+    onsets = 1 + np.arange(seconds // 2) * ((seconds - 3) * SFREQ // (seconds // 2)) / SFREQ
+    rows = [f"{onset}\t0\t{'standard' if n % 5 else 'target'}\n" for n, onset in enumerate(onsets)]
+    path.write_text("onset\tduration\ttrial_type\n" + "".join(rows))
+    return path
+
+
 class Simulator:
     """Ten minutes of 1/f noise with alpha, cut anew for every stretch that is written.
 

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -67,12 +68,21 @@ def in_process(work: Callable[[Any], object], items: Iterable[Any]) -> Measured:
     return Measured(statistics.median(times))
 
 
-def cpu_time(work: Callable[[], object]) -> Measured:
-    """The CPU seconds of one call in this process, with numerical libraries held to one thread."""
-    with threadpool_limits(1):
+def cpu_times(*sides: Callable[[], object], repeats: int = 3) -> list[Measured]:
+    """Each side's median CPU seconds in this process, with numerical libraries held to one thread."""
+
+    def timed(work: Callable[[], object], _: int) -> Measured:
         started = time.process_time()
         work()
         return Measured(time.process_time() - started)
+
+    with threadpool_limits(1):
+        return in_turns(*(partial(timed, side) for side in sides), repeats=repeats)
+
+
+def fastest(*commands: Command) -> Measured:
+    """The quickest of a peer's ways to do the work, such as one process or two."""
+    return min((measure(command) for command in commands), key=lambda measured: measured.seconds)
 
 
 def _once(command: Command) -> Measured:

@@ -21,7 +21,7 @@ print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python
 if arguments.quick:
     print("Small sizes, where start-up hides most ratios. The targets are for the full sizes.")
 print("\n| Work | Measured | Target |\n|---|---|---|", flush=True)
-flags = ["--quick"] * arguments.quick
+flags = ["--quick"] if arguments.quick else []
 failed = [
     topic
     for topic in arguments.topics or scripts

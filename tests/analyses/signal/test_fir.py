@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.signal import fftconvolve
 
-from ephyslake.analyses.signal.fir import filter_array, filter_block, windowed_sinc
+from ephyslake.analyses.signal.fir import convolve_valid, filter_array, filter_block, windowed_sinc
 from ephyslake.store.errors import InputError
 
 
@@ -42,6 +42,22 @@ def test_a_missing_sample_spoils_only_what_it_reaches():
     values = np.ones(100)
     values[50] = np.nan
     assert np.flatnonzero(np.isnan(filter_array(values, np.ones(5) / 5))).tolist() == [48, 49, 50, 51, 52]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_convolution_equals_numpys_on_odd_shapes_with_holes(seed):
+    rng = np.random.default_rng(seed)
+    taps, height = rng.choice([1, 3, 101, 1501]), rng.integers(1, 20)
+    values, coefficients = (
+        rng.normal(size=(height, taps + rng.choice([0, 77, 20_011]))),
+        rng.normal(size=taps),
+    )
+    values[rng.integers(height, size=3), rng.integers(values.shape[1], size=3)] = [np.nan, np.inf, -np.inf]
+    with np.errstate(invalid="ignore"):
+        expected = np.array([np.convolve(row, coefficients, "valid") for row in values])
+    found, known = convolve_valid(values, coefficients), np.isfinite(expected)
+    np.testing.assert_array_equal(np.isfinite(found), known)
+    np.testing.assert_allclose(found[known], expected[known], atol=1e-11)
 
 
 def test_an_edge_beyond_half_the_rate_is_refused():

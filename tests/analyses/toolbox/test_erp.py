@@ -147,3 +147,13 @@ def test_muse_p300_goes_from_its_own_files_to_a_table_in_microvolts(data_dir, tm
     table = pd.read_csv(tmp_path / "erp.csv").query("channel in ['TP9', 'TP10']")
     means = table.groupby(["recording", "condition"])["mean_amplitude_uV"].mean().unstack().to_numpy()
     np.testing.assert_allclose(np.average(means, axis=0, weights=counts), [0.12, -2.54], atol=0.05)
+
+
+def test_cleaned_averages_of_real_epochs_equal_mne(data_dir):
+    path = data_dir / "studies/motor_execution/S001R03.edf"
+    ours = erp(open_file(path), conditions="T1,T2", clean="highpass=0.1,lowpass=30,reference=average")
+    with mne.use_log_level("error"):
+        raw = mne.io.read_raw_edf(path, preload=True).filter(0.1, 30).set_eeg_reference("average")
+        trials = mne.Epochs(raw, event_id=["T1", "T2"], tmin=-0.2, tmax=0.8)
+        theirs = np.array([trials[label].average().data for label in ("T1", "T2")])
+    np.testing.assert_allclose(ours["erp"], theirs, rtol=1e-4, atol=1e-12)

@@ -101,3 +101,20 @@ def test_alpha_and_beta_fall_over_the_motor_cortex_in_movement(data_dir):
     ]
     mean = (sum(changes) / len(changes)).sel(band=["alpha", "beta"])
     assert (mean < -1).all()
+
+
+def test_maps_of_real_epochs_equal_mne(data_dir):
+    path, channels = data_dir / "studies/motor_execution/S001R03.edf", ["C3..", "Oz.."]
+    frequencies, raw = np.arange(6.0, 31, 4), mne.io.read_raw_edf(path, verbose="error")
+    ours = time_frequency(open_file(path), channels="C3,Oz", conditions="T1", frequencies=frequencies)
+    longer = mne.Epochs(
+        raw, event_id="T1", tmin=-1.5, tmax=2.5, baseline=None, picks=channels, verbose="error"
+    )
+    power, itc = (
+        maps.crop(-0.5, 1.5).data
+        for maps in longer.compute_tfr(
+            "morlet", frequencies, n_cycles=frequencies / 2, average=True, return_itc=True, verbose="error"
+        )
+    )
+    np.testing.assert_allclose(ours["power"][0], power / raw.info["sfreq"], rtol=1e-4)
+    np.testing.assert_allclose(ours["itc"][0], itc, atol=1e-4)
