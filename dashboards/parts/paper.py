@@ -170,4 +170,4 @@ def _fit_height(page: Figure, first_column: list[Any], shapes: list[float]) -> N
     for place in page.axes:
         _fit_tick_labels(place)
     engine.execute(page)
-    page.set_layout_engine("none")  # every format then has the same layout, at no further cost
+    page.set_layout_engine(None)  # every format then has the same layout, at no further cost

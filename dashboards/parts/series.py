@@ -17,7 +17,7 @@ Floats = NDArray[np.float64]
 
 _BLOCK = 2**20
 _MOST_POINTS = 60_000  # over all of `named_lines`
-_MOST_PATHS = 128  # HoloViews' time goes with the number of paths, and hardly with their points
+_MOST_LINES, _MOST_UNUSUAL = 128, 32
 
 
 def microvolts(values: xr.DataArray) -> xr.DataArray:
@@ -119,25 +119,33 @@ def broken(rows: ArrayLike) -> NDArray[Any]:
 
 
 def named_lines(values: xr.DataArray, x: str, each: str) -> Any:
-    """A thin line for each label of `each`, which hovering names. Of very many, it names a few together."""
-    bins, paths = max(25, _MOST_POINTS // (2 * values.sizes[each])), []
-    for name, row in zip(values[each].values, values.transpose(each, x).values, strict=True):
-        if (known := np.isfinite(row)).any():  # where rates differ, the joined axis has holes
-            xs, ys = keep_extremes(values[x].values[known], row[known], bins)
-            paths.append({x: xs.astype(np.float32), "value": ys.astype(np.float32), each: str(name)})
-    if len(paths) > _MOST_PATHS:
-        size = math.ceil(len(paths) / _MOST_PATHS)
-        paths = [_joined(paths[first : first + size], each) for first in range(0, len(paths), size)]
+    """A thin line for each label of `each`, which hovering names. `lines_shown` says how many there are."""
+    rows, names = values.transpose(each, x).values, values[each].values
+    chosen = _representative(rows)
+    bins, paths = _MOST_POINTS // (2 * max(len(chosen), 1)), []
+    for name, row in zip(names[chosen], rows[chosen], strict=True):
+        known = np.isfinite(row)  # where rates differ, the joined axis has holes
+        xs, ys = keep_extremes(values[x].values[known], row[known], bins)
+        paths.append({x: xs.astype(np.float32), "value": ys.astype(np.float32), each: str(name)})
     lines = hv.Contours(paths, [x, "value"], each)
     return lines.opts(line_width=0.8, line_alpha=0.6, tools=["hover"], show_legend=False)
 
 
-def _joined(paths: list[dict[str, Any]], name: str) -> dict[str, Any]:
-    """Several paths as one, with NaN between them, under the first and the last one's names."""
-    gap = np.full(1, np.nan, np.float32)
-    columns = (column for column in paths[0] if column != name)
-    joined = {c: np.concatenate([part for path in paths for part in (gap, path[c])])[1:] for c in columns}
-    return joined | {name: " to ".join(dict.fromkeys([paths[0][name], paths[-1][name]]))}
+def lines_shown(values: xr.DataArray, each: str) -> str:
+    """For the title of `named_lines`, as in "Each channel"."""
+    count = values.sizes[each]
+    return f"Each {each}" if count <= _MOST_LINES else f"{_MOST_LINES} of {count:,} {each}s"
+
+
+def _representative(rows: Floats) -> NDArray[np.intp]:
+    """The rows that have values. Of very many, the most unusual ones and an even choice of the rest."""
+    present = np.flatnonzero(np.isfinite(rows).any(axis=1))
+    if len(present) <= _MOST_LINES:
+        return present
+    table = pd.DataFrame(rows[present])
+    order = np.argsort(-(table - table.median()).abs().max(axis="columns").to_numpy())
+    even = np.linspace(_MOST_UNUSUAL, len(order) - 1, _MOST_LINES - _MOST_UNUSUAL).astype(np.intp)
+    return np.sort(present[np.r_[order[:_MOST_UNUSUAL], order[even]]])
 
 
 def curves_with_spread(

@@ -11,7 +11,7 @@ from ephyslake.analyses.signal.summaries import person_means
 from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.groups import by_group, compared_groups
 from ephyslake.dashboards.parts.scalp import scalp_maps
-from ephyslake.dashboards.parts.series import named_lines, time_unit
+from ephyslake.dashboards.parts.series import lines_shown, named_lines, time_unit
 from ephyslake.dashboards.parts.text import axis_label
 from ephyslake.dashboards.parts.timeline import stage_label
 from ephyslake.store.errors import listing
@@ -92,7 +92,9 @@ def _waveform(waveform: xr.DataArray, group: str | None, xlabel: str) -> Any:
         return charts.lines(mean, series=group, band=band, title=title, **common)
     if waveform.sizes["channel"] <= _MOST_LINES:
         return charts.lines(waveform, series="channel", **common)
-    figure = charts.lines(waveform.mean("channel"), title="Each channel, and their mean", **common)
+    figure = charts.lines(
+        waveform.mean("channel"), title=f"{lines_shown(waveform, 'channel')}, and the mean", **common
+    )
     each = named_lines(waveform, "lag", "channel").opts(color=palette.GREY)
     return hv.Overlay([each, *figure]).opts(**look.options_of(figure))
 

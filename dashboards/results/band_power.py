@@ -13,7 +13,7 @@ from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.channels import good_brain
 from ephyslake.dashboards.parts.groups import groups
 from ephyslake.dashboards.parts.scalp import Limits, scalp_maps
-from ephyslake.dashboards.parts.series import course, curves_with_spread, named_lines, time_unit
+from ephyslake.dashboards.parts.series import course, curves_with_spread, lines_shown, named_lines, time_unit
 from ephyslake.dashboards.parts.text import plain, unit_text
 
 _SHOWN_HZ = 70  # at first, so that either mains line shows whole; the rest is a pan away
@@ -143,7 +143,7 @@ def _spectra(parts: dict[str, xr.Dataset]) -> Any:
     if "recording" not in result.dims and len(rows) == 1 and not one_channel:
         each = next(iter(rows.values())).sel(frequency=slice(0, 2 * top))  # more would be thinned
         layers.insert(0, named_lines(each, "frequency", "channel").opts(color=palette.GREY))
-        title = "Each channel, and the mean ± SD over channels"
+        title = f"{lines_shown(each, 'channel')}, and the mean ± SD over channels"
     seen = np.concatenate([values.sel(frequency=slice(0, top)).values.ravel() for values in rows.values()])
     low, high = charts.colour_limits(seen)
     limits: dict[str, Any] = {"xlim": (0, top), "ylim": (low - 2, high + 2)}

@@ -9,7 +9,7 @@ from support.cohort import MARKUP, cohort_lake
 from ephyslake.dashboards.app import App
 from ephyslake.dashboards.pages.link import Link
 from ephyslake.dashboards.pages.widgets import replace
-from ephyslake.dashboards.parts.series import named_lines
+from ephyslake.dashboards.parts.series import lines_shown, named_lines
 from ephyslake.flows.analysis.lookup import available, chain_parameters, is_built_in
 from ephyslake.flows.analysis.main_fields import MAIN_FIELDS, field_groups
 
@@ -69,9 +69,10 @@ def test_the_old_content_is_gone_before_the_new_is_made():
     assert place[0].object == "Loading…" and isinstance(place[0], pn.pane.Str)
 
 
-def test_a_thousand_lines_are_all_drawn_in_few_paths():
-    levels = np.arange(1024.0)
-    values = xr.DataArray(levels[:, None] + np.zeros(3), {"channel": levels.astype(int), "time": [0, 1, 2]})
-    paths = named_lines(values, "time", "channel").data
-    assert len(paths) == 128 and paths[0]["channel"] == "0 to 7"
-    assert set(levels) <= set(np.concatenate([path["value"] for path in paths]))
+def test_of_a_thousand_lines_some_are_drawn_whole_and_the_odd_one_is_among_them():
+    rows = np.random.default_rng(0).normal(size=(1024, 200))
+    rows[777, 50] = 30
+    values = xr.DataArray(rows, {"channel": np.arange(1024), "time": np.arange(200)})
+    paths = {path["channel"]: path["value"] for path in named_lines(values, "time", "channel").data}
+    assert len(paths) == 128 and lines_shown(values, "channel") == "128 of 1,024 channels"
+    np.testing.assert_allclose(paths["777"], rows[777], rtol=1e-6)

@@ -17,14 +17,16 @@ from support.pins import pinned_names
 from ephyslake import cli, demo, open_lake
 from ephyslake.dashboards.findings import open_set, with_positions
 from ephyslake.dashboards.parts import paper
-from ephyslake.dashboards.results import figures_of
+from ephyslake.dashboards.results import figures_of, provides
 from ephyslake.flows.analysis import lookup
+from ephyslake.flows.analysis.lookup import available
 from ephyslake.flows.results.stored import result_sets
 
 NOT_IN_THE_DEMO = {
     "quality": {"where": 'subject == "E01"'},
     "spectral-peaks": {"where": 'subject == "E01"'},
     "connectivity": {"where": 'subject == "E01"'},
+    "eye-components": {"recording": "E01_open"},
     "erp": {"recording": "E01_open"},
     "time-frequency": {"recording": "E01_open"},
     "group-test": {"of": "band-power.band_power", "factor": "eyes", "where": 'study == "eyes"'},
@@ -36,7 +38,6 @@ NOT_IN_THE_DEMO = {
         "permutations": 5,
     },
     "sleep-architecture": {"recording": "nap"},
-    "spindles": {"recording": "nap"},
     "slow-waves": {"recording": "nap"},
 }
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -77,14 +78,18 @@ def test_every_built_in_figure_is_written_in_all_three_formats(lab, tmp_path):
         lake.annotate("E01_open", events=tmp_path / "cues.csv")
         for name, request in NOT_IN_THE_DEMO.items():
             lake.run(name, **request)
-    for found in result_sets(lake._store):
-        if found.results[0].derived:  # it makes a recording
+    sets = result_sets(lake._store)
+    assert {found.name for found in sets} >= {name for name in available() if provides(name, "figures")}
+    for found in sets:
+        if not provides(found.name, "figures"):
             continue
         figures = figures_of(with_positions(open_set(found), lake._store))
         assert figures, found.name
-        for title, figure in figures.items():
+        # Each band and each coefficient gets the same figures, so one of them will do.
+        kinds = {re.split(r":| of (?:tm?1|the intercept)", title)[0]: title for title in figures}
+        for title in kinds.values():
             files = {format: io.BytesIO() for format in ("svg", "pdf", "png")}
-            paper.save_all(figure, files, dpi=50)
+            paper.save_all(figures[title], files, dpi=50)
             assert svg_texts(files["svg"].getvalue()), title
             assert b"/FontFile2" in files["pdf"].getvalue(), title
             assert Image.open(files["png"]).convert("L").getextrema()[0] < 150, title
