@@ -46,7 +46,7 @@ class Parameters(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _read_text(cls, values: Any) -> Any:
+    def _read_text(cls, values: object) -> object:
         if not isinstance(values, Mapping):
             return values
         fields = cls.model_fields
@@ -64,7 +64,7 @@ class Parameters(BaseModel):
             raise UsageError("; ".join(dict.fromkeys(map(cls._explain, error.errors())))) from None
 
     @classmethod
-    def read_one(cls, name: str, value: Any) -> Any:
+    def read_one(cls, name: str, value: object) -> object:
         """Validate one value by its field alone, and give it as JSON."""
         field = cls.model_fields[name]
         kind = typing.Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
@@ -117,7 +117,7 @@ def check_bands(bands: Mapping[str, tuple[float, float]]) -> None:
             raise ValueError(f"band {name} runs from {low:g} to {high:g} Hz; give it rising edges from 0 up")
 
 
-def alternatives(annotation: Any) -> list[Any]:
+def alternatives(annotation: object) -> list[Any]:
     """The plain types that an annotation allows."""
     origin = typing.get_origin(annotation)
     if origin is typing.Annotated:
@@ -127,11 +127,11 @@ def alternatives(annotation: Any) -> list[Any]:
     return [annotation]
 
 
-def is_sequence(annotation: Any) -> bool:
+def is_sequence(annotation: object) -> bool:
     return any(typing.get_origin(kind) in (tuple, list) for kind in alternatives(annotation))
 
 
-def from_text(value: Any, annotation: Any) -> Any:
+def from_text(value: Any, annotation: object) -> Any:
     """Split text into the list or dict that the annotation asks for. pydantic then converts the items."""
     kinds = alternatives(annotation)
     if hasattr(value, "tolist"):

@@ -100,7 +100,7 @@ def _keywords_of(kind: type[Parameters]) -> Iterator[Keyword]:
         yield Keyword(name, _union(accepted), default, field.description or "")
 
 
-def _accepted_types(annotation: Any) -> list[str]:
+def _accepted_types(annotation: object) -> list[str]:
     """What a caller may give for a field: any collection for a tuple, and text for whatever has parts."""
     accepted = []
     for kind in alternatives(annotation):

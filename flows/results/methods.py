@@ -96,7 +96,7 @@ def _filled(templates: Sequence[str], parameters: Mapping[str, Any], said: set[s
     return sentences
 
 
-def _holds(value: Any, sign: str, wanted: str) -> bool:
+def _holds(value: object, sign: str, wanted: str) -> bool:
     if not sign:
         return _is_set(value)
     if wanted == "none":

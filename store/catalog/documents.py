@@ -15,7 +15,7 @@ _HEAD = b'{"checksum":"%s","content":'
 _HEAD_LENGTH = len(_HEAD % (b"0" * 16))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """A NumPy value or a date as something that JSON can hold."""
     if hasattr(value, "tolist"):
         return value.tolist()
@@ -24,7 +24,7 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"a {type(value).__name__} cannot be stored; use numbers, text, lists and dicts")
 
 
-def to_json(value: Any, *, sort_keys: bool = False) -> str:
+def to_json(value: object, *, sort_keys: bool = False) -> str:
     return json.dumps(value, separators=(",", ":"), default=_plain, sort_keys=sort_keys)
 
 
@@ -32,7 +32,7 @@ def checksum(data: bytes) -> str:
     return xxhash.xxh3_64_hexdigest(data)
 
 
-def digest(value: Any) -> str:
+def digest(value: object) -> str:
     """A hash that identifies a JSON value.
 
     The order of a dict counts, since it can show in a result, as the order of the bands does.
@@ -40,7 +40,7 @@ def digest(value: Any) -> str:
     return hashlib.sha256(to_json(value).encode()).hexdigest()[:32]
 
 
-def to_checked_json(value: Any) -> bytes:
+def to_checked_json(value: object) -> bytes:
     """A value as a JSON document that begins with the checksum of its content."""
     content = to_json(value).encode()
     return _HEAD % checksum(content).encode() + content + b"}"

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from dask import threaded
 from dask.local import get_sync
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.timeindex import time_coordinate
@@ -63,7 +63,7 @@ class _Window:
         return self.signal.take(key[0]).read(stretch.start, stretch.start + len(stretch), out=out)
 
 
-def _block(window: _Window, key: tuple[slice, slice], **_: Any) -> NDArray[np.float64]:
+def _block(window: _Window, key: tuple[slice, slice], **_: object) -> NDArray[np.float64]:
     return window[key]
 
 
@@ -94,7 +94,9 @@ class _SignalArray(da.Array):
         narrowed = _Window(window.signal.take(positions.reshape(-1).tolist()), stretch)
         return _array(narrowed, one_channel=positions.ndim == 0)
 
-    def __array__(self, dtype: Any = None, copy: Any = None, **_: Any) -> NDArray[Any]:
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None, **_: object
+    ) -> NDArray[Any]:
         window = self._window
         if window is None:
             return np.asarray(cast(Any, self).compute(), dtype)

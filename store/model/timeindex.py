@@ -27,7 +27,7 @@ class _SampleTimes(CoordinateTransform):
     def forward(self, dim_positions: dict[str, Any]) -> dict[Hashable, Any]:
         return {"time": self.clock.times(self.samples.start + self.samples.step * dim_positions["time"])}
 
-    def equals(self, other: CoordinateTransform, **_: Any) -> bool:
+    def equals(self, other: CoordinateTransform, **_: object) -> bool:
         return isinstance(other, _SampleTimes) and (self.clock, self.samples) == (other.clock, other.samples)
 
 

@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
+from ephyslake.store.zarrio.array import Selection
 from ephyslake.store.zarrio.dataset import OuterArray
 from ephyslake.store.zarrio.stacked import compact
 
@@ -64,7 +65,7 @@ class _Selected(OuterArray):
         self.positions = [_positions(part, size) for part, size in zip(key, array.shape, strict=True)]
         self.shape = tuple(len(own) for own in self.positions if own.ndim)
 
-    def read(self, *selection: Any) -> NDArray[Any]:
+    def read(self, *selection: Selection) -> NDArray[Any]:
         wanted = iter(selection)
         own = [own[np.asarray(next(wanted), np.intp)] if own.ndim else own[None] for own in self.positions]
         return self.array.read(*map(compact, own)).reshape([len(positions) for positions in selection])
@@ -78,7 +79,7 @@ def _positions(part: Any, size: int) -> NDArray[np.intp]:
     return np.asarray(part % size)
 
 
-def _is_outer(key: Any, ndim: int) -> bool:
+def _is_outer(key: object, ndim: int) -> bool:
     """Whether the key has a slice or a number for every axis, or a list of numbers for at most one."""
     if not isinstance(key, tuple) or len(key) != ndim:
         return False
