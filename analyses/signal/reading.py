@@ -1,6 +1,7 @@
 """Reading samples without crossing a segment's end."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.signal import Signal
 
 Samples = NDArray[np.float32]
+_AHEAD_VALUES = 1 << 22
 
 
 def pieces(clock: Clock, span: slice) -> Iterator[tuple[int, slice]]:
@@ -18,6 +20,26 @@ def pieces(clock: Clock, span: slice) -> Iterator[tuple[int, slice]]:
     for segment in range(first, last + 1):
         low, high = clock.borders[segment : segment + 2].tolist()
         yield segment, slice(max(low, span.start), min(high, span.stop))
+
+
+def reading_ahead(signal: Signal, behind: int) -> Signal:
+    """The signal, for many short reads of all its channels in order of time, by one thread.
+
+    A lake decodes whole chunks, however few samples are asked for. So a long stretch is read at once and
+    kept, from `behind` samples before the first that was asked for.
+    """
+    first, kept = 0, signal.counts(0, 0)
+
+    def read(stream: int, rows: Sequence[int], start: int, stop: int) -> NDArray[Any]:
+        nonlocal first, kept
+        if tuple(rows) != signal.rows:
+            return signal.reader(stream, rows, start, stop)
+        if start < first or stop > first + kept.shape[1]:
+            first = max(start - behind, 0)
+            kept = signal.counts(first, min(stop + _AHEAD_VALUES // len(rows), signal.n_samples))
+        return kept[:, start - first : stop - first]
+
+    return replace(signal, reader=read)
 
 
 def read_padded(signal: Signal, segment: int, start: int, stop: int, *, periodic: bool = False) -> Samples:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ephyslake.analyses.signal.fir import Floats, convolve_valid
+from ephyslake.analyses.signal.reading import reading_ahead
 from ephyslake.analyses.signal.usable import span_runs
 from ephyslake.store.model.signal import Signal
 
@@ -21,11 +22,18 @@ def widened(spans: pd.DataFrame, signal: Signal, good: list[int], coefficients: 
         return spans
     row_of = {name: row for row, name in enumerate(signal.names)}
     margins = np.zeros((len(spans), 2))
-    for number, channel in enumerate(spans["channel"]):
-        rows = [row_of[channel]] if channel in row_of else [] if channel else good
+    good_channels = reading_ahead(signal.take(good), round(_NEIGHBOURHOOD_S * signal.sfreq)) if good else None
+    for number in np.argsort(spans["onset"].to_numpy(), kind="stable"):
+        channel = spans["channel"].iloc[number]
+        if channel in row_of:
+            judged = signal.take([row_of[channel]])
+        elif channel or good_channels is None:  # a channel of another rate, or no good one
+            continue
+        else:
+            judged = good_channels
         runs = span_runs(spans.iloc[[number]], signal.clock)
-        if rows and len(runs):
-            margins[number] = _margins(signal.take(rows), int(runs[0, 0]), int(runs[0, 1]), coefficients)
+        if len(runs):
+            margins[number] = _margins(judged, int(runs[0, 0]), int(runs[0, 1]), coefficients)
     before, after = margins.T / signal.sfreq
     return spans.assign(onset=spans["onset"] - before, duration=spans["duration"] + before + after)
 
@@ -35,9 +43,10 @@ def _margins(signal: Signal, start: int, stop: int, coefficients: Floats) -> tup
     half, near = len(coefficients) // 2, round(_NEIGHBOURHOOD_S * signal.sfreq)
     first, last = signal.clock.segment_of([start, stop - 1]).tolist()
     low, high = int(signal.clock.borders[first]), int(signal.clock.borders[last + 1])
-    left, right = signal.read(max(start - near, low), start), signal.read(stop, min(stop + near, high))
+    left = signal.read(max(start - near, low), start)
     head = signal.read(start, min(stop, start + half, int(signal.clock.borders[first + 1])))
     tail = head if head.shape[1] == stop - start else signal.read(max(start, stop - half), stop)
+    right = signal.read(stop, min(stop + near, high))
     before = _reach(right[:, ::-1], head[:, ::-1], left[:, ::-1], coefficients)
     return min(before, start - low), min(_reach(left, tail, right, coefficients), high - stop)
 
