@@ -9,7 +9,7 @@ PIN := $(BIN)/python -m pytest --quiet --update-pins
 # Git on Windows may check links out as plain files. Such a clone gets a copy installed, made anew each time.
 MODE := $(if $(wildcard src/ephyslake/store/__init__.py),--editable,--reinstall-package ephyslake)
 
-.PHONY: demo test test-oldest check tidy images update update-api validate bench bench-quick install install-dev install-bench browser
+.PHONY: demo test test-oldest check tidy docs images update update-api validate bench bench-quick install install-dev install-bench browser
 
 demo: install
 	$(BIN)/ephyslake demo demo
@@ -44,6 +44,10 @@ update-api: install-dev
 	$(BIN)/python tools/make_stubs.py
 	$(BIN)/python docs/make_reference.py
 	$(PIN) tests/front_door/test_promises.py::test_the_public_surface_is_the_pinned_one
+
+docs: install-dev
+	$(BIN)/python -m mkdocs build
+	@echo "The site is in site/. To read and search it: $(BIN)/mkdocs serve"
 
 # Draws the guides' pictures again, with the guides' own commands.
 images: install-dev

@@ -9,8 +9,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
@@ -116,6 +119,20 @@ def server(lake_path, *flags, env=None, log_may_fail=False):
             finally:
                 process.kill()
         assert log_may_fail or "Traceback" not in log.read_text(), log.read_text()
+
+
+@contextmanager
+def static_server(folder):
+    """Serves a folder's files on a free port; gives its address."""
+    handler = partial(SimpleHTTPRequestHandler, directory=folder)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as running:
+        threading.Thread(target=running.serve_forever, daemon=True).start()
+        _running.add(own := f"127.0.0.1:{running.server_port}")
+        try:
+            yield f"http://{own}"
+        finally:
+            _running.discard(own)
+            running.shutdown()
 
 
 @contextmanager
