@@ -1480,7 +1480,7 @@ def preprocess(
     channels : Iterable[str] | str | None
         The channels to keep. By default, all EEG and ocular ones that are not marked bad.
     ocular : Iterable[str] | str | None
-        The ocular channels. By default, those of type eog, which in the lab's files are E63 and E64.
+        The ocular channels. By default, those of type eog, which in CODELAB's files are E63 and E64.
     align : bool | Literal['auto']
         Take taps and presses from `align-clocks`. auto: where there are sensor data and taps are
         analysed.

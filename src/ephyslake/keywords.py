@@ -86,7 +86,7 @@ class IngestFlags(_IngestOnlyFlags, _SharedFlags, total=False): ...
 class AnnotateFlags(_SharedFlags, total=False):
     components: Annotated[
         str | PathLike[str] | None,
-        "a workbook or CSV of chosen ICA components, in the lab's layout or as `ephyslake components` writes it",
+        "a workbook or CSV of chosen ICA components, in CODELAB's layout or as `ephyslake components` writes it",
     ]
     neighbours: Annotated[
         str | PathLike[str] | None,

@@ -1,4 +1,4 @@
-"""A small smartphone study in the lab's own layout."""
+"""A small smartphone study in CODELAB's layout."""
 
 from __future__ import annotations
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 FLAG = "components"
 HELP = (
-    "a workbook or CSV of chosen ICA components, in the lab's layout or as `ephyslake components` writes it"
+    "a workbook or CSV of chosen ICA components, in CODELAB's layout or as `ephyslake components` writes it"
 )
 
 # The first name of each is written; the others are the lab's older layout.

@@ -41,7 +41,7 @@ class FitParameters(Parameters):
 
 class AlignParameters(FitParameters):
     participants: str = "DS*"
-    """In the lab's layout, the pattern of the participant folders to analyse."""
+    """In CODELAB's layout, the pattern of the participant folders to analyse."""
     bend_channel: str | None = None
     """The channel of the thumb's bend sensor, where there are no `Aligned` fields. By default, `bend`."""
     force_channel: str | None = None

@@ -28,7 +28,7 @@ class PreprocessParameters(SignalParameters):
     channels: tuple[str, ...] | None = None
     """The channels to keep. By default, all EEG and ocular ones that are not marked bad."""
     ocular: tuple[str, ...] | None = None
-    """The ocular channels. By default, those of type eog, which in the lab's files are E63 and E64."""
+    """The ocular channels. By default, those of type eog, which in CODELAB's files are E63 and E64."""
     align: Switch = "auto"
     """Take taps and presses from `align-clocks`. auto: where there are sensor data and taps are analysed."""
     blinks: Switch = "auto"
