@@ -166,8 +166,10 @@ def _unnamed(table: pd.DataFrame, recording: Recording, kind: str | None) -> pd.
         raise InputError(
             f"{path}: cannot tell what its columns are; add a header such as onset,duration,label"
         )
-    if width == 3 and len(table) > 1 and numeric[0] and _are_ends(table, recording):
-        names = ["onset", "end", "label"]
+    if width == 2 and numeric[1] and (numbers(table["2"]) % 1 > 0).any():
+        names = ["onset", "duration"]  # an event's code would be a whole number
+    if "duration" in names and len(table) > 1 and numeric[0] and _are_ends(table, recording):
+        names[1] = "end"
     return _named(table.set_axis(names, axis=1), recording, kind)
 
 

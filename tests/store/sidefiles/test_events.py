@@ -80,3 +80,18 @@ def test_an_unknown_unit_is_not_seconds(tmp_path):
     (tmp_path / "a.csv").write_text("Onset (frames),label\n100,go\n")
     with pytest.raises(InputError, match="unknown unit"):
         load_side_files(SideFiles(events=tmp_path / "a.csv"), silent())
+
+
+@pytest.mark.parametrize(
+    ("text", "durations", "labels"),
+    [
+        ("[spindles]\n 2.25  0.75\n 11.5  1.00", [0.75, 1], ["event", "event"]),
+        ("2.25 30\n31.5 32.5\n40 40", [27.75, 1, 0], ["event"] * 3),
+        ("2.25 1\n11.5 2", [0, 0], ["1", "2"]),
+    ],
+)
+def test_the_second_of_two_bare_columns_is_a_label_only_if_it_could_be_a_code(
+    tmp_path, text, durations, labels
+):
+    found = events(written(tmp_path, text))
+    assert list(found["duration"]) == durations and list(found["label"]) == labels
