@@ -19,8 +19,9 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Model:
-    """`tested` (person) is the term to test, and `others` (person, term) the rest, any intercept included.
+    """A linear model over people, with one term to test.
 
+    `tested` (person) is that term, and `others` (person, term) the rest, any intercept included.
     For a "mean", `tested` is all ones. For "groups" it is 0 or 1, and each group has its own variance.
     """
 
@@ -33,7 +34,10 @@ class Model:
 
 
 class Statistics(NamedTuple):
-    """Each is (arrangement, cell). `score` is what cells are compared by; `t` is NaN without any spread."""
+    """The tested term's statistics, each (arrangement, cell).
+
+    `score` is what cells are compared by: t, or between groups its z. `t` is NaN where nothing varies.
+    """
 
     effect: Floats
     se: Floats
@@ -43,7 +47,7 @@ class Statistics(NamedTuple):
 
 
 class Fit:
-    """A model, ready for cells in which all its people have a value."""
+    """The least-squares fit of a model, for cells in which all its people have a value."""
 
     def __init__(self, model: Model) -> None:
         self.model, self._others = model, _orthonormal(model.others)
@@ -60,7 +64,8 @@ class Fit:
     def residuals(self, values: Floats) -> Floats:
         """What the other terms leave of `values` (person, cell); zero where that is only rounding."""
         left = self._without_others(values)
-        return np.asarray(left * (np.abs(left).max(axis=0) > _ROUNDING * np.abs(values).max(axis=0)))
+        left[:, np.abs(left).max(axis=0) <= _ROUNDING * np.abs(values).max(axis=0)] = 0
+        return left
 
     def threshold(self, alpha: float) -> float:
         """The size of a score whose two-sided p is `alpha`."""
@@ -78,13 +83,14 @@ class Fit:
         signs: NDArray[np.number] | float = 1.0,
         places: NDArray[np.intp] | None = None,
     ) -> Statistics:
-        """With the residuals multiplied by `signs`, or else moved to `places` (arrangement, person)."""
+        """The statistics of residuals multiplied by `signs`, or moved to `places` (arrangement, person)."""
 
         def summed(weights: Floats) -> Floats:
             return np.asarray((weights * signs if places is None else weights[places]) @ residuals)
 
         squares = residuals**2
         total = squares.sum(axis=0)
+        # The least variance. Its second term keeps the square above zero where all residuals are zero.
         floor = _ROUNDING * total / len(residuals) + np.finfo(float).tiny ** 0.4
         fitted = [summed(column) for column in self._basis.T]
         if self.model.kind == "groups":
@@ -107,7 +113,7 @@ class Fit:
             df = np.broadcast_to(float(self.df), variance.shape)
         se = np.sqrt(variance)
         t = fitted[0] / se
-        score = _as_normal(t, df) if self.model.kind == "groups" else t
+        score = as_normal(t, df) if self.model.kind == "groups" else t
         return Statistics(
             fitted[0] / self._length, se / self._length, np.where(variance > floor, t, np.nan), df, score
         )
@@ -122,11 +128,13 @@ class Fit:
         groups = []
         for members in (self.model.tested == 0, self.model.tested == 1):
             spread = (weights * influence)[members].sum()
-            groups.append((weights * members, influence[members].sum() ** 2 / spread if spread else 1.0))
+            groups.append(
+                (np.where(members, weights, 0), influence[members].sum() ** 2 / spread if spread else 1.0)
+            )
         return groups
 
 
-def _as_normal(t: Floats, df: Floats) -> Floats:
+def as_normal(t: Floats, df: Floats) -> Floats:
     """The z with about the same p (Wallace 1959). Unlike t, it is comparable between unequal df."""
     return np.asarray(np.copysign((8 * df + 1) / (8 * df + 3) * np.sqrt(df * np.log1p(t * t / df)), t))
 

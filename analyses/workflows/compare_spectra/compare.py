@@ -22,6 +22,8 @@ from ephyslake.analyses.workflows.compare_spectra.result import Outcome, assembl
 from ephyslake.analyses.workflows.compare_spectra.step import CompareSpectraParameters
 from ephyslake.store.errors import listing, warn
 
+_FEWEST_IF_WIDER = 10
+
 
 def compare(
     spectra: Sequence[Spectrum], parameters: CompareSpectraParameters, context: Context
@@ -140,16 +142,16 @@ def _note_copies(contrast: Contrast, first: Floats, second: Floats, note: Note) 
 
 
 def _note_unequal_spread(contrast: Contrast, first: Floats, second: Floats, note: Note) -> None:
-    """Warn where a much smaller group varies much more, since shuffled labels then give p too low."""
+    """Warn where a few people vary much more than the rest: too often, all lie on one side by chance."""
     small, large = sorted([first, second], key=len)
-    if len(large) < 2 * len(small):
+    if len(small) >= _FEWEST_IF_WIDER:
         return
     small_sd, large_sd = (np.median(side.std(axis=0, ddof=1)) for side in (small, large))
-    if small_sd > 2 * large_sd:
+    if len(large) >= 2 * len(small) and small_sd > 2 * large_sd:
         note(
             f"{contrast.words}: the group of {len(small)} varies far more than that of {len(large)} (SD "
-            f"{small_sd:.2g} against {large_sd:.2g} dB), so p-values are somewhat too small; confirm with "
-            "`group-test --of band-power.band_power --transform db`"
+            f"{small_sd:.2g} against {large_sd:.2g} dB), so p-values are too small; such a group needs at "
+            f"least {_FEWEST_IF_WIDER} people"
         )
 
 

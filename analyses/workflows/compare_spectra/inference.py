@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.analyses.core.context import spans
+from ephyslake.analyses.stats.linear import Fit, Model, as_normal
 from ephyslake.analyses.stats.permutation import (
     Arrangements,
     label_shuffles,
@@ -20,6 +21,7 @@ from ephyslake.analyses.stats.permutation import (
 from ephyslake.analyses.workflows.compare_spectra.bands import Floats
 
 _DRAWS_AT_ONCE = 256
+_UNEQUAL_SPREAD = 1.5  # a ratio of SDs; below it, sign flips would cost power and mend little
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,20 +87,84 @@ def two_sample_test(
     *,
     strata: ArrayLike | None = None,
 ) -> Test:
+    """A studentised rank test against shuffled labels, checked by sign flips where the spreads differ.
+
+    Shuffles are exact if the groups are alike. If the smaller group varies more, it often lies wholly on one
+    side of the other in some channel, which a shuffle hardly ever does. In such bands the channels are tested
+    by sign flips too, and the larger corrected p counts. All else that is returned is from the shuffles.
+    """
+    test = _shuffle_test(values, second, n_permutations, rng, strata)
+    unequal = _spread_ratios(values, second, strata=strata) > _UNEQUAL_SPREAD
+    if unequal.any():
+        flipped = _flip_test(values[:, unequal], second, n_permutations, rng, strata)
+        test.p[unequal, 1:] = np.maximum(test.p[unequal, 1:], flipped.p[:, 1:])
+    return test
+
+
+def _spread_ratios(values: Floats, second: NDArray[np.bool_], *, strata: ArrayLike | None = None) -> Floats:
+    """For each band, the smaller group's SD over the larger's; with equal sizes, the wider one's.
+
+    No band gets less than all bands together: a group that lies on one side by chance looks narrow there.
+    """
+    variances = []
+    for group in sorted([~second, second], key=np.count_nonzero):
+        cells = [values[group & units] for units in stratum_masks(strata, len(values))]
+        squares = np.sum([len(cell) * cell.var(axis=0) for cell in cells if len(cell)], axis=0)
+        freedom = sum(len(cell) - 1 for cell in cells if len(cell))
+        by_band = squares.mean(axis=-1) / max(freedom, 1)
+        variances.append(np.append(by_band, by_band.mean()))
+    small, large = variances
+    if 2 * second.sum() == len(second):
+        small, large = np.maximum(small, large), np.minimum(small, large)
+    ratios = np.sqrt(_ratio(small, large))
+    return np.asarray(np.maximum(ratios[:-1], ratios[-1]))
+
+
+def _flip_test(
+    values: Floats,
+    second: NDArray[np.bool_],
+    n_permutations: int,
+    rng: np.random.Generator,
+    strata: ArrayLike | None,
+) -> Test:
+    """Welch's t against sign flips of people's residuals, as in `group-test`. Each keeps their own spread."""
+    n = len(values)
+    fit = Fit(Model("groups", second.astype(np.float64), np.array(stratum_masks(strata, n), np.float64).T))
+    residuals = fit.residuals(values.reshape(n, -1))
+
+    def statistics(signs: Floats) -> Floats:
+        return fit.rearranged(residuals, signs=signs.T).score.T.reshape(*values.shape[1:], -1)
+
+    return _permute(statistics, np.ones(n), sign_flips(n, n_permutations, rng))
+
+
+def _shuffle_test(
+    values: Floats,
+    second: NDArray[np.bool_],
+    n_permutations: int,
+    rng: np.random.Generator,
+    strata: ArrayLike | None,
+) -> Test:
     """Brunner and Munzel's studentised rank statistic, against shuffled labels (Neubert and Brunner 2007).
 
-    A plain rank sum would take a smaller group that only varies more for one that differs.
+    A plain rank sum would take a smaller group that only varies more for one that differs. So, far out in
+    the tail, would the statistic's t: where one small group makes most of the variance, it has fewer degrees
+    of freedom than after a shuffle. Each t is therefore turned into the z of the same p.
     """
-    from ephyslake.analyses.stats.rank_kernels import add_brunner_munzel
+    from ephyslake.analyses.stats.rank_kernels import add_brunner_munzel, as_labels
 
-    groups = [units for units in stratum_masks(strata, len(values)) if 0 < second[units].sum() < units.sum()]
-    ranks = [mid_ranks(values[units], axis=0).reshape(units.sum(), -1).T.copy() for units in groups]
+    ranked = []
+    for units in stratum_masks(strata, len(values)):
+        if 0 < second[units].sum() < units.sum():
+            ranks = mid_ranks(values[units], axis=0).reshape(units.sum(), -1).T.copy()
+            ranked.append((units, np.argsort(ranks), np.sort(ranks)))
 
     def statistics(labels: Floats) -> Floats:
-        effect, variance = np.zeros((2, values[0].size, labels.shape[1]))
-        for units, own in zip(groups, ranks, strict=True):
-            add_brunner_munzel(own, np.ascontiguousarray(labels[units]), effect, variance)
-        return _ratio(effect, np.sqrt(variance)).reshape(*values.shape[1:], -1)
+        effect, variance, uncertainty = np.zeros((3, values[0].size, labels.shape[1]))
+        for units, order, ordered in ranked:
+            add_brunner_munzel(order, ordered, as_labels(labels[units]), effect, variance, uncertainty)
+        z = as_normal(effect / np.sqrt(variance), variance**2 / uncertainty)
+        return z.reshape(*values.shape[1:], -1)
 
     return _permute(
         statistics, second.astype(np.float64), label_shuffles(second, n_permutations, rng, strata=strata)
@@ -108,7 +174,7 @@ def two_sample_test(
 def _permute(statistics: Callable[[Floats], Floats], observed: Floats, arrangements: Arrangements) -> Test:
     """`statistics` takes arrangements (person, draw) to (band, column, draw).
 
-    Channels are held against their band's maximum (Nichols and Holmes, 2002).
+    Channels are compared with their band's maximum (Nichols and Holmes, 2002).
     """
     statistic = statistics(observed[:, None])[..., 0]
     shape, n_draws = statistic.shape, len(arrangements.draws)

@@ -133,7 +133,7 @@ def resting_spectrum_step(
 
 @analysis(
     "compare-spectra",
-    version=3,
+    version=4,
     inputs=[Input("resting-spectrum", fixed=original_cleaning)],
     reads=("electrodes",),
     columns=lambda parameters: parameters.required_columns(),

@@ -30,7 +30,8 @@ def headline(contrast: xr.Dataset) -> str:
     if unit == "none":
         return f"{opening}: described only, not tested."
     bands = contrast.band.values[contrast.scalp_significant.values]
-    verdict = f"{listing(bands)} differ{'s' * (len(bands) == 1)}" if len(bands) else "no band differs"
+    verb = "differ" if len(bands) > 1 else "differs"
+    verdict = f"{listing(bands)} {verb}" if len(bands) else "no band differs"
     sign = "<" if unit == "bins" else "<="
     text = f"{opening}: {verdict} over the whole scalp at p {sign} {attrs['threshold']:.3g}."
     if unit == "bins":

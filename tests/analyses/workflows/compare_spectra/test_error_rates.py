@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from ephyslake.analyses.workflows.compare_spectra.inference import paired_test, two_sample_test, with_scalp
 from ephyslake.analyses.workflows.compare_spectra.original import original_test
@@ -58,10 +59,7 @@ def original(design, band, n_permutations):
     )
 
 
-STILL_LIBERAL = pytest.mark.xfail(strict=True, reason="8.9 % for any band; the analysis warns of this design")
-
-
-@pytest.mark.parametrize("design", [within, between, stratified, pytest.param(unequal, marks=STILL_LIBERAL)])
+@pytest.mark.parametrize("design", [within, between, stratified, unequal])
 def test_false_positives_of_the_default(design, report):
     rng = np.random.default_rng(1)
     p = np.array([design(rng).p for _ in range(1000)])
@@ -73,7 +71,7 @@ def test_false_positives_of_the_default(design, report):
         f"default, {design.__name__}, no effect, 1000 runs: scalp p <= 0.05 in {scalp:.1%}; any band in "
         f"{band:.1%}; any channel in {gated:.1%} ({ungated:.1%} with no gate)"
     )
-    assert 0.03 <= scalp <= 0.07 and max(band, gated, ungated) <= 0.07 and p.min() > 0
+    assert 0.03 <= scalp <= 0.07 and 0.03 <= band <= 0.07 and max(gated, ungated) <= 0.07 and p.min() > 0
 
 
 def test_power_of_the_default(report):
@@ -88,6 +86,19 @@ def test_power_of_the_default(report):
         f"default: 3 dB on 16 channels found and placed in {exact:.0%}; 4 dB between groups in {found:.1%}"
     )
     assert exact >= 0.95 and found >= 0.95
+
+
+@pytest.mark.parametrize(("n_controls", "n_patients"), [(23, 14), (40, 10)])
+def test_power_with_equal_spreads_is_near_the_plain_rank_sums(n_controls, n_patients, report):
+    rng, patient = np.random.default_rng(5), np.arange(n_controls + n_patients) >= n_controls
+    ours, plain = [], []
+    for _ in range(150):
+        values = with_scalp(band_power(rng, len(patient), 2, 1) + 3 * patient[:, None, None])
+        ours.append(two_sample_test(values, patient, 5000, rng).p[:, 0])
+        plain.append(stats.mannwhitneyu(values[patient, :, 0], values[~patient, :, 0], method="exact").pvalue)
+    found, best = (np.mean(np.array(p) <= THRESHOLD) for p in (ours, plain))
+    report(f"default: 3 dB, {n_controls} against {n_patients}: found in {found:.1%}; rank sum {best:.1%}")
+    assert found >= 0.85 * best
 
 
 def test_compat_gives_p_of_zero_on_noise(report):

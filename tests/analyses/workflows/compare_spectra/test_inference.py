@@ -87,6 +87,19 @@ def test_enumerated_pairs_equal_scipy(rng):
     assert test.exhaustive and test.smallest_p == 2 / 256
 
 
+def brunner_munzel_z(a, b, axis=0):
+    """SciPy's t as a z, by Wallace's formula and the degrees of freedom of the placements."""
+    t = stats.brunnermunzel(a, b, axis=axis, distribution="normal").statistic
+    ranks = np.split(stats.rankdata(np.concatenate([a, b], axis), axis=axis), [a.shape[axis]], axis)
+    n = np.array([a.shape[axis], b.shape[axis]])
+    one, two = (
+        (pooled - stats.rankdata(side, axis=axis)).var(axis, ddof=1) * size
+        for pooled, side, size in zip(ranks, (a, b), n, strict=True)
+    )
+    df = (one + two) ** 2 / (one**2 / (n[0] - 1) + two**2 / (n[1] - 1))
+    return np.sign(t) * (8 * df + 1) / (8 * df + 3) * np.sqrt(df * np.log1p(t**2 / df))
+
+
 def test_enumerated_groups_equal_scipy(rng):
     values = rng.normal(0, 1, (10, 1, 4)).round(1)
     second = np.arange(10) >= 6
@@ -94,12 +107,30 @@ def test_enumerated_groups_equal_scipy(rng):
 
     def size(a, b, axis):
         with np.errstate(divide="ignore", invalid="ignore"):
-            return abs(stats.brunnermunzel(a, b, axis=axis, distribution="normal").statistic).round(9)
+            return np.nan_to_num(abs(brunner_munzel_z(a, b, axis)), nan=99).round(9)  # NaN without overlap
 
     expected = stats.permutation_test((a, b), size, alternative="greater", n_resamples=np.inf)
     test = inference.two_sample_test(values, second, 5000, rng)
     np.testing.assert_array_equal(test.p_uncorrected[0], expected.pvalue)
-    np.testing.assert_allclose(test.statistic[0], stats.brunnermunzel(a, b).statistic, rtol=1e-10)
+
+
+@pytest.mark.parametrize("n", [37, 300, 900])
+def test_the_statistic_is_the_z_of_scipys_brunner_munzel_p(rng, n):
+    second = np.arange(n) % 3 == 0
+    values = (rng.normal(size=(n, 1, 5)) + 3 / np.sqrt(n) * second[:, None, None]).round(1)
+    a, b = values[~second, 0], values[second, 0]
+    z = inference.two_sample_test(values, second, 9, rng).statistic[0]
+    np.testing.assert_allclose(z, brunner_munzel_z(a, b), rtol=1e-10)
+    np.testing.assert_allclose(abs(z), stats.norm.isf(stats.brunnermunzel(a, b).pvalue / 2), atol=0.01)
+
+
+@pytest.mark.parametrize(("spread", "significant"), [(1, True), (10, False)])
+def test_a_channel_without_overlap_counts_only_if_the_small_group_is_not_wider(rng, spread, significant):
+    second = np.arange(48) >= 40
+    values = rng.normal(size=(48, 1, 30)) * np.where(second, spread, 1)[:, None, None]
+    values[:, 0, 0] = np.r_[np.linspace(-1, 1, 40), np.geomspace(1.1, 3 * spread, 8)]
+    p = inference.two_sample_test(inference.with_scalp(values), second, 2000, rng).p[0, 1]
+    assert (p <= 0.05 / 7) == significant
 
 
 def test_strata_are_shuffled_and_ranked_apart(rng):
