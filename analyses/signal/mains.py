@@ -72,9 +72,14 @@ def warn_of_hum(
         return
     # A filter of the bank reaches about a tenth beyond its band.
     if hit := [name for name, (low, high) in bands.items() if 1.1 * high // line * line >= 0.9 * low]:
+        name, way_out = "a mains line", f"give --mains-hz {line}, or --mains-hz auto"
+        # Pulses at half the mains frequency also have a line at 1.5 times it, which the mains lacks.
+        if find_mains(_signal(recording), [line * 3 // 2])[1] >= _WORTH_A_WARNING_DB:
+            name = f"a harmonic of {line // 2} Hz pulses"
+            way_out = f"to remove them, give --pulse-hz {line // 2} and no --no-pulse-notch"
         warn(
-            f"a mains line at {line} Hz ({height_db:.0f} dB high) is not notched, and passes for power in "
-            f"{listing(hit)}; give --mains-hz {line}, or --mains-hz auto"
+            f"{name} at {line} Hz ({height_db:.0f} dB high) is not notched, and passes for power in "
+            f"{listing(hit)}; {way_out}"
         )
 
 

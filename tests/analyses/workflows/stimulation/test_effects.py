@@ -145,10 +145,10 @@ def test_bad_times_are_left_out_on_all_channels_and_of_kl_but_in_the_original(co
 
 
 @quietly
-@pytest.mark.filterwarnings("ignore:a mains line at 50 Hz")  # the second harmonic of pulses that are left in
 def test_the_notch_keeps_the_artefact_from_passing_for_a_response():
     notched = stimulation_effects(SIGNAL, **WITH_EKG, heart=True)
-    bare = stimulation_effects(SIGNAL, **WITH_EKG, pulse_notch=False)
+    with pytest.warns(match="a harmonic of 25 Hz pulses at 50 Hz"):
+        bare = stimulation_effects(SIGNAL, **WITH_EKG, pulse_notch=False)
     where = {"channel": "4", "band": "high_gamma", "measure": "mean"}
     assert abs(notched.effect.sel(where)) < 0.15 < 1 < bare.effect.sel(where)
     assert notched.artifact_magnitude_r[1:3].max() < 0.05 < 0.3 < notched.artifact_magnitude_r[3]
