@@ -1,5 +1,6 @@
 """From the request and the metadata to the people, their recordings and the model."""
 
+import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,15 +12,16 @@ from ephyslake.analyses.stats.linear import Fit, Floats, Model
 from ephyslake.analyses.toolbox.group_test import metadata
 from ephyslake.analyses.toolbox.group_test.metadata import Rows, text_of
 from ephyslake.analyses.toolbox.group_test.step import GroupTestOptions
-from ephyslake.store.errors import InputError, listing, unknown_name
+from ephyslake.store.errors import InputError, listing
 
-People = Mapping[
-    str, list[list[str]]
-]  # each person's recordings, apart for the levels of a column within people
+# Each person's recordings: a list for each level of a column that changes within people, or else one list.
+People = Mapping[str, list[list[str]]]
 
 
 @dataclass(frozen=True)
 class Factor:
+    """Two levels to compare, the baseline first, of a metadata column or of a dimension of the result."""
+
     name: str
     levels: list[str]
     is_dimension: bool
@@ -31,7 +33,7 @@ class Factor:
 
 @dataclass(frozen=True)
 class Design:
-    """`name` and `words` say what is tested, and `notes` who was left out."""
+    """The people and the model of a test. `name` and `words` describe it, and `notes` who was left out."""
 
     people: People
     within: Factor | None
@@ -125,9 +127,14 @@ def _factor(name: str, rows: Rows, dimensions: Mapping[str, list[str]], options:
     is_dimension = name in dimensions and not _column_fits(rows, name, options)
     levels = dimensions[name] if is_dimension else metadata.levels_of(rows, name)
     if not levels:
-        known = [*dimensions, *sorted({column for row in rows.values() for column in row})]
-        cause = unknown_name("metadata column or dimension", name, known)
-        raise InputError(f"{cause}; `ephyslake ls` shows the columns, and `ephyslake annotate` sets them")
+        # A step sees only the columns that it asked for, so they cannot be listed here.
+        nearest = difflib.get_close_matches(name, [*dimensions, *set().union(*rows.values())], n=1)
+        hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+        raise InputError(
+            f"the factor {name!r}{hint} is no metadata column, and no dimension of the result "
+            f"({listing(dimensions) or 'it has none'}); `ephyslake ls` shows the columns, and "
+            "`ephyslake annotate` sets them"
+        )
     if asked := _asked_levels(name, levels, options):
         return Factor(name, metadata.chosen_levels(name, asked, levels), is_dimension)
     if len(levels) == 1:
@@ -164,9 +171,11 @@ def _roles(
 
 
 def _is_within(factor: Factor, people: Mapping[str, list[str]], rows: Rows) -> bool:
-    held = {person: {text_of(rows[id][factor.name]) for id in ids} for person, ids in people.items()}
-    both = [person for person, levels in held.items() if len(levels) == 2]
-    alone = {person: min(levels) for person, levels in held.items() if len(levels) == 1}
+    levels_by_person = {
+        person: {text_of(rows[id][factor.name]) for id in ids} for person, ids in people.items()
+    }
+    both = [person for person, levels in levels_by_person.items() if len(levels) == 2]
+    alone = {person: min(levels) for person, levels in levels_by_person.items() if len(levels) == 1}
     if not (both and alone):
         return bool(both)
     if len(both) >= len(alone):
@@ -224,7 +233,8 @@ def _adjusted(model: Model, people: People, rows: Rows, options: GroupTestOption
     for name in options.covariates:
         values, changes = _column(name, people, rows)
         # A mean is tested at the average person, and at no change in whatever changes between the levels.
-        values = values if changes else (values - values.mean(axis=0)) * (np.ptp(values, axis=0) > 0)
+        if not changes:
+            values = np.where(np.ptp(values, axis=0) > 0, values - values.mean(axis=0), 0)
         full = replace(full, others=np.c_[full.others, values])
         terms.append(f"the change in {name}" if changes else name)
         fit = Fit(full)

@@ -89,10 +89,15 @@ def _verdict(result: xr.Dataset) -> str:
         counts, by = f"{found} of {counted(result.sizes['cluster'], 'cluster')}", "cluster"
     else:
         counts, by = f"{found} of {count} cells", "|t|"
-    lead = "The strongest:" if found > _MOST_LISTED else "They are:" if found > 1 else "It is:"
+    if found == 0:
+        lead = "That does not show that there is no effect. The nearest:"
+    elif found == 1:
+        lead = "It is:"
+    else:
+        lead = "The strongest:" if found > _MOST_LISTED else "They are:"
     return (
         f"{counts} significant at {about['alpha']:g}, corrected for {count} tests ({family}) by the largest "
-        f"{by}; {how}. {lead if found else 'That does not show that there is no effect. The nearest:'}"
+        f"{by}; {how}. {lead}"
     )
 
 

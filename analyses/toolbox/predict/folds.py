@@ -18,7 +18,10 @@ _FEWEST_FOLDS = 3
 
 @dataclass(frozen=True)
 class Plan:
-    """The arrays run over `ids`. `target` holds numbers, or positions in `classes` if there are any."""
+    """The recordings to predict, with their people, targets and folds.
+
+    The arrays run over `ids`. `target` holds numbers, or positions in `classes` if there are any.
+    """
 
     ids: list[str]
     people: list[str]

@@ -1,10 +1,10 @@
 """Scaling, then ridge or logistic regression, all learnt and tuned without the held-out people."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sklearn
+import xarray as xr
 from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.preprocessing import StandardScaler
@@ -21,7 +21,7 @@ _RIDGE_PENALTIES = np.logspace(2, -4, 7)
 _LOGISTIC_PENALTIES = np.logspace(0, -2, 3)
 
 
-def scaled_features(values: Any, usable: Mask, training: Mask) -> Floats:
+def scaled_features(values: xr.Variable, usable: Mask, training: Mask) -> Floats:
     """The `usable` cells of lazy `values` (cell, recording), scaled by the training recordings.
 
     They come as (recording, component), turned onto the training set's principal axes. That changes no
@@ -46,7 +46,7 @@ def scaled_features(values: Any, usable: Mask, training: Mask) -> Floats:
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """`features` has, for each fold, all recordings as that fold's training set scales them."""
+    """Fits and scores one split. `features` has all recordings as each fold's training set scales them."""
 
     plan: Plan
     features: list[Floats]
@@ -87,12 +87,14 @@ class CrossValidation:
         chances = np.take_along_axis(predicted, targets.astype(np.intp)[..., None], axis=-1)[..., 0]
         return np.asarray(-np.log(np.maximum(chances, 1e-12)))
 
-    def _ridge(self, features: Floats, targets: Floats, training: Mask, held: Mask, penalty: float) -> Floats:
+    def _ridge(
+        self, features: Floats, targets: Floats, training: Mask, held_out: Mask, penalty: float
+    ) -> Floats:
         model = Ridge(penalty).fit(features[training], targets[:, training].T, self.plan.weights[training])
-        return np.asarray(model.predict(features[held])).reshape(held.sum(), -1).T
+        return np.asarray(model.predict(features[held_out])).reshape(held_out.sum(), -1).T
 
     def _logistic(
-        self, features: Floats, targets: Floats, training: Mask, held: Mask, penalty: float
+        self, features: Floats, targets: Floats, training: Mask, held_out: Mask, penalty: float
     ) -> Floats:
         labels, weights = targets[0, training].astype(np.intp), self.plan.weights[training]
         # The classes weigh the same, or their shares would shift one fold's predictions against the rest.
@@ -101,11 +103,11 @@ class CrossValidation:
         model = LogisticRegression(C=1 / penalty, solver="newton-cholesky").fit(
             features[training], labels, weights
         )
-        return np.asarray(model.predict_proba(features[held]))[None]
+        return np.asarray(model.predict_proba(features[held_out]))[None]
 
 
-def held_out_predictions(values: Any, usable: Mask, plan: Plan) -> Floats:
-    """Of the true labels, in one split."""
+def held_out_predictions(values: xr.Variable, usable: Mask, plan: Plan) -> Floats:
+    """The held-out predictions of the true labels, in one split."""
     features = [scaled_features(values, usable, training) for training in plan.trainings]
     return np.asarray(CrossValidation(plan, features).predictions(plan.target[None])[0])
 
