@@ -3,7 +3,7 @@
 After Jammalamadaka and SenGupta (2001), with Kuiper's test as approximated by Stephens (1970).
 """
 
-from typing import Any
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -33,23 +33,26 @@ def resultant(
     return np.asarray(real + 1j * imaginary)
 
 
-def mean(angles: ArrayLike, **options: Any) -> Floats:
-    return np.asarray(np.angle(resultant(angles, **options)))
+def mean(angles: ArrayLike, *, weights: ArrayLike = 1.0) -> Floats:
+    return np.asarray(np.angle(resultant(angles, weights=weights)))
 
 
-def variance(angles: ArrayLike, **options: Any) -> Floats:
-    return np.asarray(1 - np.abs(resultant(angles, **options)))
+def variance(angles: ArrayLike, *, weights: ArrayLike = 1.0, bin_width: float = 0.0) -> Floats:
+    """1 − R, where R is the length of the resultant."""
+    return np.asarray(1 - np.abs(resultant(angles, weights=weights, bin_width=bin_width)))
 
 
-def deviation(angles: ArrayLike, *, logarithmic: bool = False, **options: Any) -> Floats:
-    """√(2(1 − R)), or √(−2 ln R)."""
-    length = np.minimum(np.abs(resultant(angles, **options)), 1)
+def deviation(
+    angles: ArrayLike, *, weights: ArrayLike = 1.0, bin_width: float = 0.0, logarithmic: bool = False
+) -> Floats:
+    """The angular deviation √(2(1 − R)), or the circular SD √(−2 ln R) if `logarithmic`."""
+    length = np.minimum(np.abs(resultant(angles, weights=weights, bin_width=bin_width)), 1)
     with np.errstate(divide="ignore"):
         return np.asarray(np.sqrt(-2 * np.log(length) if logarithmic else 2 * (1 - length)))
 
 
 def correlation(angles: Floats) -> Floats:
-    """Between the rows of (variable, sample), each centred on its own circular mean."""
+    """The correlations between the rows of (variable, sample), each centred on its own circular mean."""
     known = (~np.isnan(angles)).astype(angles.dtype)
     sines = np.nan_to_num(np.sin(angles - mean(angles).astype(angles.dtype)[:, None]))
     squares = sines**2 @ known.T
@@ -57,7 +60,7 @@ def correlation(angles: Floats) -> Floats:
 
 
 def phase_locking(angles: Floats) -> Floats:
-    """|mean exp(i(θa − θb))| between the rows of (variable, sample)."""
+    """The phase-locking value |mean exp(i(θa − θb))| between the rows of (variable, sample)."""
     known = (~np.isnan(angles)).astype(angles.dtype)
     vectors = np.nan_to_num(np.cos(angles)) + 1j * np.nan_to_num(np.sin(angles))
     return ratio(np.abs(vectors @ vectors.conj().T), known @ known.T)
@@ -97,6 +100,6 @@ def cdf_steps(first: Floats, second: Floats) -> Floats:
     """The `steps` of `paired_kuiper_test` for one angle a trial and side."""
     points = np.unique(np.nan_to_num(np.concatenate([first, second])))
     # With many trials, some of the points will do: the choice is blind to the sides, so the test stays exact.
-    points = points[:: -(-len(points) // _MOST_POINTS)]
+    points = points[:: math.ceil(len(points) / _MOST_POINTS)]
     steps = (first[:, None] <= points).astype(np.float64) - (second[:, None] <= points)
     return np.where(np.isnan(first + second)[:, None], np.nan, steps)

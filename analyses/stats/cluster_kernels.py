@@ -34,7 +34,7 @@ def prune(cells: Indices, levels: Floats, neighbours: Neighbours, least: int) ->
                 for link in range(neighbours.shape[1]):
                     other = sign * row[neighbours[channel, link]]
                     support += other >= own
-                    lower = max(lower, other * (other < own))
+                    lower = max(lower, other if other < own else 0.0)
                 level = own if support >= least else lower
                 row[channel], live[n_live] = sign * level, channel
                 changed |= level < own
@@ -46,6 +46,7 @@ def prune(cells: Indices, levels: Floats, neighbours: Neighbours, least: int) ->
 
 @kernel
 def _root(parents: Indices, i: int) -> int:
+    """The root of `i` in a union-find forest, whose paths are shortened on the way."""
     while parents[i] != i:
         parents[i] = parents[parents[i]]
         i = parents[i]
@@ -60,7 +61,7 @@ def connect(cells: Indices, signs: Floats, neighbours: Neighbours) -> Indices:
     latest = np.full(n_channels + 1, -1, np.int32)
     for i in range(len(cells)):
         channel = cells[i] % n_channels
-        for link in range(-1, neighbours.shape[1]):
+        for link in range(-1, neighbours.shape[1]):  # -1 is the same channel, a frame earlier
             other = channel if link < 0 else neighbours[channel, link]
             wanted = cells[i] - n_channels if other == channel else cells[i] - channel + other
             j = latest[other]
@@ -85,7 +86,7 @@ def enhance(levels: Floats, order: NDArray[np.intp], neighbours: Neighbours) -> 
     sizes, newest = np.ones(n_cells, np.int32), np.arange(n_cells, dtype=np.int32)
     for cell in order:
         roots[cell], channel = cell, cell % n_channels
-        for link in range(-2, neighbours.shape[1]):
+        for link in range(-2, neighbours.shape[1]):  # -2 and -1 are the next frame and the one before
             if link < 0:
                 other = cell + (n_channels if link == -2 else -n_channels)
             elif neighbours[channel, link] < n_channels:

@@ -14,7 +14,11 @@ TFCE_STEP = 0.1
 
 @dataclass(frozen=True)
 class Clustering:
-    """`neighbours` has a row for each channel, padded at its end with the number of channels."""
+    """The rules by which cells join into clusters.
+
+    `neighbours` has a row for each channel, padded at its end with the number of channels. A cell needs
+    `min_channels` neighbours above the threshold in its frame. With `compat`, signs may mix, as in LIMO.
+    """
 
     neighbours: NDArray[np.uint32]
     min_channels: int
@@ -22,12 +26,13 @@ class Clustering:
 
     @classmethod
     def of(cls, links: NDArray[np.bool_], min_channels: int, compat: bool) -> "Clustering":
+        """Build it from a matrix of which channels are neighbours."""
         rows = np.sort(np.where(links, np.arange(len(links)), len(links)))
         return cls(rows[:, : links.sum(axis=1).max()].astype(np.uint32), min_channels, compat)
 
     @classmethod
     def on_grid(cls, links: Sequence[NDArray[np.bool_] | int]) -> "Clustering":
-        """For an array with any axes, which is then given as a single frame: (1, cell).
+        """Build it for an array with any axes, whose maps are then flattened to one frame: (1, cell).
 
         An axis is a matrix of which positions are neighbours, or the length of one that is in order.
         """
@@ -39,7 +44,8 @@ class Clustering:
                 near = np.c_[np.r_[axis, 0 : axis - 1], 1 : axis + 1]
             else:
                 near = cls.of(axis, 0, False).neighbours
-            widths = [(0, int(other == number)) for other in range(len(shape))]
+            # One more position along this axis stands for "no neighbour".
+            widths = [(0, 1 if other == number else 0) for other in range(len(shape))]
             padded = np.pad(cells, widths, constant_values=cells.size).astype(np.uint32)
             columns += [padded.take(positions, axis=number).ravel() for positions in near.T]
         table = np.array(columns, np.uint32).reshape(len(columns), cells.size)
@@ -55,7 +61,7 @@ class Clustering:
         return kept, kernels.connect(cells[kept], signs[kept], self.neighbours)
 
     def largest_mass(self, cells: Indices, t: Floats) -> float:
-        """Of the listed cells, which are those above the threshold."""
+        """The largest sum of t² in a cluster. `cells` lists those above the threshold."""
         kept, roots = self._roots(cells, t)
         return float(np.bincount(roots, t[kept] ** 2).max(initial=0))
 
@@ -91,7 +97,7 @@ def _levels(sizes: Floats, first: float, step: float, weight: float, most: float
 
 
 def _limo_levels(t: Floats) -> Floats:
-    """LIMO fits the heights to each map's own range."""
+    """The levels of TFCE as LIMO computes them: it fits the heights to each map's own range."""
     span = float(np.ptp(t))
     if span == 0:
         return np.zeros_like(t)

@@ -8,9 +8,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import Context, spans
@@ -25,7 +26,7 @@ _CELLS_AT_ONCE = 256  # so that a batch's temporary arrays stay in the processor
 
 
 class Null(NamedTuple):
-    """Arrangements that are signs if `flips`, and else places."""
+    """One null distribution: its arrangements are sign flips if `flips`, and else shuffles."""
 
     arrangements: Arrangements
     flips: bool
@@ -33,7 +34,10 @@ class Null(NamedTuple):
 
 @dataclass(frozen=True)
 class Tested:
-    """Arrays over the cells, NaN in those that were not tested. Clusters count from 1, the heaviest first."""
+    """The result of a permutation test, as arrays over the cells.
+
+    They are NaN in cells that were not tested. Clusters count from 1, the heaviest first.
+    """
 
     statistics: Statistics
     n_people: NDArray[np.int64]
@@ -55,7 +59,7 @@ def smallest_p(model: Model) -> float:
 
 
 def permutation_test(
-    values: Any,
+    values: Floats | xr.Variable,
     model: Model,
     context: Context,
     *,
@@ -97,7 +101,9 @@ def permutation_test(
 
 @dataclass(frozen=True)
 class _Cells:
-    values: Any
+    """The values (cell, person) and their model, read and fitted a block of cells at a time."""
+
+    values: Floats | xr.Variable
     model: Model
 
     def blocks(self) -> list[slice]:
@@ -137,15 +143,18 @@ def _observe(cells: _Cells, forming_alpha: float, block: slice) -> Floats:
     return rows
 
 
-def _clusters(score: Floats, passes: NDArray[np.bool_], clustering: Clustering) -> tuple[Indices, Floats]:
+def _clusters(
+    score: Floats, above_threshold: NDArray[np.bool_], clustering: Clustering
+) -> tuple[Indices, Floats]:
     """Each cell's cluster and that cluster's mass; both are 0 outside the clusters."""
-    labels = clustering.labels(score[None], passes[None])[0]
-    masses = np.bincount(labels, np.where(passes, score**2, 0))
+    labels = clustering.labels(score[None], above_threshold[None])[0]
+    masses = np.bincount(labels, np.where(above_threshold, score**2, 0))
     ranks = np.r_[0, np.argsort(np.argsort(-masses[1:], kind="stable")) + 1].astype(np.int32)
     return ranks[labels], masses[labels]
 
 
 def _draw(model: Model, complete: bool, count: int, rng: np.random.Generator) -> list[Null]:
+    """Draw the nulls that the model needs. `complete` says that no tested cell lacks anybody."""
     n = len(model.tested)
     flips = Null(permutation.sign_flips(n, count, rng), True)
     if model.kind == "mean":
@@ -169,7 +178,7 @@ def _resample(
 ) -> tuple[NDArray[np.int32], Floats]:
     """How many of the draws reach each cell's observed score, and each draw's largest score or mass."""
     reached, largest = np.zeros(len(to_reach), np.int32), np.zeros(len(draws))
-    passing = []
+    above_threshold = []
     for numbers, scores in _scores(cells, ~np.isnan(to_reach), flips, draws):
         sizes = np.abs(scores)
         reached[numbers] = (sizes >= to_reach[numbers]).sum(axis=0)
@@ -177,9 +186,9 @@ def _resample(
             largest = np.maximum(largest, sizes.max(axis=1))
         else:
             draw, cell = np.nonzero(sizes >= threshold[numbers])
-            passing.append((draw * len(to_reach) + numbers[cell], scores[draw, cell]))
-    if clustering is not None and passing:
-        keys, scores = map(np.concatenate, zip(*passing, strict=True))
+            above_threshold.append((draw * len(to_reach) + numbers[cell], scores[draw, cell]))
+    if clustering is not None and above_threshold:
+        keys, scores = map(np.concatenate, zip(*above_threshold, strict=True))
         order = np.argsort(keys, kind="stable")
         starts = np.searchsorted(keys[order], np.arange(1, len(draws)) * len(to_reach))
         for number, own in enumerate(np.split(order, starts)):

@@ -1,7 +1,6 @@
 """Circular statistics, as plain functions on xarray objects. After Jammalamadaka and SenGupta (2001)."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import xarray as xr
@@ -9,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from ephyslake.analyses.core.signatures import plain_function
 from ephyslake.analyses.stats import circular
+from ephyslake.analyses.stats.moments import Floats
 from ephyslake.store.errors import UsageError, unknown_name, warn
 
 _DEGREES = 4 * np.pi  # no wrapped angle in radians comes near this
 
 
-def _labelled(angles: xr.DataArray | ArrayLike, dim: str | None) -> tuple[xr.DataArray, Any]:
+def _labelled(angles: xr.DataArray | ArrayLike, dim: str | None) -> tuple[xr.DataArray, Hashable]:
+    """The angles as a checked DataArray, and the dimension of their samples."""
     labelled = angles if isinstance(angles, xr.DataArray) else xr.DataArray(np.atleast_1d(angles))
     if dim is not None and dim not in labelled.dims:
         raise UsageError(unknown_name("dimension", dim, map(str, labelled.dims)))
@@ -27,18 +28,24 @@ def _labelled(angles: xr.DataArray | ArrayLike, dim: str | None) -> tuple[xr.Dat
 
 
 def _reduced(
-    statistic: Callable[..., Any], angles: Any, dim: str | None, weights: Any, units: str, **options: Any
+    statistic: Callable[..., Floats],
+    angles: xr.DataArray | ArrayLike,
+    dim: str | None,
+    weights: xr.DataArray | ArrayLike | None,
+    units: str,
+    **options: float,
 ) -> xr.DataArray:
-    labelled, dim = _labelled(angles, dim)
+    """Apply a weighted statistic along one dimension, and keep the labels of the others."""
+    labelled, along = _labelled(angles, dim)
     if not isinstance(weights, xr.DataArray):
         weights = xr.DataArray(
-            np.broadcast_to(1.0 if weights is None else weights, labelled.sizes[dim]), dims=dim
+            np.broadcast_to(1.0 if weights is None else weights, labelled.sizes[along]), dims=[along]
         )
     result: xr.DataArray = xr.apply_ufunc(
         lambda values, shares: statistic(values, weights=shares, **options),
         labelled,
         weights,
-        input_core_dims=[[dim], [dim]],
+        input_core_dims=[[along], [along]],
     )
     return result.drop_attrs().assign_attrs(units=units)
 
@@ -157,10 +164,10 @@ def circular_correlation(angles: xr.DataArray | ArrayLike, *, dim: str | None = 
     >>> circular_correlation([[0.1, 0.5, 0.9], [1.9, 1.5, 1.1]]).values.round(2).tolist()
     [[1.0, -1.0], [-1.0, 1.0]]
     """
-    labelled, dim = _labelled(angles, dim)
+    labelled, along = _labelled(angles, dim)
     if labelled.ndim != 2:
         raise UsageError(f"the angles have {labelled.ndim} dimensions; give two, such as (channel, time)")
-    labelled = labelled.transpose(..., dim)
+    labelled = labelled.transpose(..., along)
     dims = labelled.dims[0], f"other_{labelled.dims[0]}"
     coords = dict.fromkeys(dims, labelled[dims[0]].values)
     return xr.DataArray(circular.correlation(labelled.values), coords, dims, attrs={"units": "1"})

@@ -1,12 +1,11 @@
 """Means, spreads and correlations along the last axis. NaN is missing; too few values give NaN."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[np.floating]
 
 
 def ratio(above: ArrayLike, below: ArrayLike) -> Floats:
@@ -19,12 +18,12 @@ def ratio(above: ArrayLike, below: ArrayLike) -> Floats:
 class Moments:
     """A count, a mean, and the sum of squares about it."""
 
-    n: NDArray[Any]
+    n: NDArray[np.integer]
     mean: Floats
     squares: Floats
 
     @classmethod
-    def of(cls, values: NDArray[Any]) -> "Moments":
+    def of(cls, values: NDArray[np.number]) -> "Moments":
         total = values.sum(axis=-1, dtype=np.float64)
         complete = not np.isnan(total).any()
         n = np.full(total.shape, values.shape[-1]) if complete else (~np.isnan(values)).sum(axis=-1)
@@ -43,7 +42,7 @@ class Moments:
         return np.asarray(np.sqrt(self.variance))
 
     def __add__(self, other: "Moments") -> "Moments":
-        """Of both samples joined."""
+        """The moments of both samples joined."""
         n, mine, theirs = self.n + other.n, np.nan_to_num(self.mean), np.nan_to_num(other.mean)
         between = np.nan_to_num(ratio((mine - theirs) ** 2 * self.n * other.n, n))
         return Moments(n, ratio(mine * self.n + theirs * other.n, n), self.squares + other.squares + between)
@@ -55,7 +54,7 @@ def within_sd(first: Moments, second: Moments) -> Floats:
 
 
 def pearson_matrix(rows: Floats, others: Floats | None = None) -> Floats:
-    """Between `rows` and `others` (variable, sample), each pair over the samples that both have.
+    """Correlations between `rows` and `others` (variable, sample), over the samples that a pair has.
 
     Without `others`, between the rows themselves.
     """
@@ -71,7 +70,7 @@ def pearson_matrix(rows: Floats, others: Floats | None = None) -> Floats:
     return ratio(x @ y.T - ratio(sum_x * sum_y, n), np.sqrt(xx * yy))
 
 
-def median_and_spread(values: NDArray[Any]) -> tuple[Floats, Floats]:
+def median_and_spread(values: NDArray[np.number]) -> tuple[Floats, Floats]:
     """The median, and 0.7413 times the interquartile range, which is the SD of normal values."""
     ordered, n = np.sort(values, axis=-1), (~np.isnan(values)).sum(axis=-1, keepdims=True)
     if values.shape[-1] == 0:

@@ -14,7 +14,7 @@ _TIE = 1e-10
 
 @dataclass(frozen=True)
 class Arrangements:
-    """`draws` is (arrangement, unit). `total` is how many different ones exist."""
+    """The rearrangements that make a null: `draws` (arrangement, unit), of the `total` that exist."""
 
     draws: NDArray[np.signedinteger]
     total: int
@@ -33,7 +33,7 @@ class Arrangements:
 
 
 def p_values(observed: ArrayLike, null: ArrayLike, *, exhaustive: bool = False) -> NDArray[np.float64]:
-    """Statistics of any shape against one null value a draw; larger is more extreme. NaN stays NaN."""
+    """The p of each statistic, against one null value a draw. Larger is more extreme; NaN stays NaN."""
     statistics = np.asarray(observed, dtype=np.float64)
     ordered = np.sort(np.asarray(null, dtype=np.float64))
     counts = len(ordered) - np.searchsorted(ordered, tie_floor(statistics), side="left")
@@ -103,6 +103,7 @@ def orderings_among(places: NDArray[np.signedinteger], present: NDArray[np.bool_
 
 
 def _subsets(size: int, chosen: int) -> NDArray[np.int8]:
+    """Every way to mark `chosen` of `size` units with 1, a row each."""
     rows = np.zeros((math.comb(size, chosen), size), np.int8)
     for row, members in zip(rows, itertools.combinations(range(size), chosen), strict=True):
         row[list(members)] = 1
@@ -116,4 +117,5 @@ def stratum_masks(strata: ArrayLike | None, size: int) -> list[NDArray[np.bool_]
 
 
 def item_rng(seed: int, *item: int | str) -> np.random.Generator:
+    """A random generator of one item's own, so that its draws do not depend on the other items."""
     return np.random.default_rng([seed, *(zlib.crc32(p.encode()) if isinstance(p, str) else p for p in item)])

@@ -1,33 +1,35 @@
 """The one-sample test of a trimmed mean (Tukey and McLaughlin 1963; Wilcox 2012), as LIMO has it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 Floats = NDArray[np.float64]
 
 
-def trim_count(n: Any, trim: float) -> Any:
+def trim_count(n: ArrayLike, trim: float) -> NDArray[np.int64]:
     """How many values each tail loses."""
-    return np.floor(trim * n + 1e-9).astype(np.int64)
+    return np.asarray(np.floor(trim * np.asarray(n) + 1e-9), np.int64)
 
 
-def critical_t(df: Any, alpha: float) -> Floats:
+def critical_t(df: ArrayLike, alpha: float) -> Floats:
+    """The |t| whose two-sided p is `alpha`."""
     return np.asarray(-special.stdtrit(df, alpha / 2))
 
 
 @dataclass(frozen=True)
 class TrimmedTest:
+    """Trimmed means, with their standard errors and degrees of freedom."""
+
     mean: Floats
     se: Floats
     df: Floats
 
     @property
     def t(self) -> Floats:
-        """0 where the winsorized values do not vary."""
+        """The mean over its standard error; 0 where the winsorized values do not vary."""
         return np.asarray(np.divide(self.mean, self.se, out=np.zeros_like(self.mean), where=self.se != 0))
 
     @property

@@ -58,7 +58,7 @@ def resampled_t(
     drawn, low_rank, high_rank = _per_lane(small), _per_lane(small), _per_lane(small)
     low, high = _per_lane(np.float64), _per_lane(np.float64)
     total, squares = _per_lane(np.float64), _per_lane(np.float64)
-    passes, passing = _per_lane(np.uint8), _per_lane(np.uint8)
+    reaches, reaching_lanes = _per_lane(np.uint8), _per_lane(np.uint8)
     for frame in range(n_frames):
         for channel in range(n_channels):
             n, g, group = sizes[channel], trimmed[channel], pattern[channel]
@@ -91,13 +91,13 @@ def resampled_t(
                 spread = squares[lane] - total[lane] * total[lane] * per_draw
                 mean = scale * (low[lane] + (total[lane] - g * (high[lane] - low[lane])) * per_kept)
                 total[lane], squares[lane] = mean, spread
-                passes[lane] = (mean * mean >= limit * spread) & (spread > 0)
-            n_passing = 0
+                reaches[lane] = (mean * mean >= limit * spread) & (spread > 0)
+            n_reaching = 0
             for lane in range(used):  # a branch here would often be mispredicted
-                passing[n_passing] = lane
-                n_passing += passes[lane]
-            for i in range(n_passing):
-                lane = passing[i]
+                reaching_lanes[n_reaching] = lane
+                n_reaching += reaches[lane]
+            for i in range(n_reaching):
+                lane = reaching_lanes[i]
                 cells[lane, found[lane]] = first_cell + frame * n_channels + channel
                 t[lane, found[lane]] = total[lane] / np.sqrt(squares[lane])
                 found[lane] += 1

@@ -1,4 +1,4 @@
-"""Two-sided tests along the last axis. NaN is missing; too few values give NaN."""
+"""Classical two-sided tests along the last axis. NaN is missing; too few values give NaN."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,7 +39,8 @@ def cdf_extremes(first: Floats, second: Floats) -> tuple[Floats, Floats, Floats]
     own = order < first.shape[-1]
     difference = ratio(own.cumsum(axis=-1), n1[..., None]) - ratio((~own).cumsum(axis=-1), n2[..., None])
     # The CDFs are compared only after the last of equal values.
-    difference *= (np.diff(ordered, axis=-1, append=np.inf) != 0) & ~np.isnan(ordered)
+    difference[(np.diff(ordered, axis=-1, append=np.inf) == 0) | np.isnan(ordered)] = 0
+    difference[(n1 == 0) | (n2 == 0)] = np.nan
     return difference.max(axis=-1, initial=0), (-difference).max(axis=-1, initial=0), ratio(n1 * n2, n1 + n2)
 
 

@@ -33,6 +33,8 @@ STAGE_ORDER = ("W", "REM", "N1", "N2", "N3")
 
 
 class Field(NamedTuple):
+    """How one variable of a fit is stored and labelled."""
+
     dims: tuple[str, ...]
     units: str
     long_name: str

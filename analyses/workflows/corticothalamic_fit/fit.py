@@ -23,7 +23,7 @@ from ephyslake.analyses.workflows.corticothalamic_fit.model import (
 from ephyslake.analyses.workflows.corticothalamic_fit.polish import polish, standard_errors
 from ephyslake.analyses.workflows.corticothalamic_fit.sampler import burn_in
 from ephyslake.analyses.workflows.corticothalamic_fit.step import FitParameters
-from ephyslake.analyses.workflows.corticothalamic_fit.target import Held, Target
+from ephyslake.analyses.workflows.corticothalamic_fit.target import FixedValues, Target
 
 WEAK_ALPHA = 5.0
 
@@ -32,7 +32,7 @@ def flat_prior() -> Floats:
     return np.ones((len(PARAMETERS), N_NODES))
 
 
-def held(settings: FitParameters) -> Held:
+def fixed_values(settings: FitParameters) -> FixedValues:
     return tuple(sorted(settings.hold.items()))
 
 

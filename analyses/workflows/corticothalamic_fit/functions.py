@@ -133,7 +133,11 @@ def fit_corticothalamic(
     curves = fit.flat_prior() if prior is None else _prior(prior)
     flags = None if skip_fit is None else _flags(skip_fit, settings)
     if target.is_usable:
-        first = target.library_start(fit.held(settings)) if start is None else _viable(start, settings.hold)
+        first = (
+            target.library_start(fit.fixed_values(settings))
+            if start is None
+            else _viable(start, settings.hold)
+        )
         row, chains = fit.fit_spectrum(target, first, curves, settings, flags=flags)
     else:
         row, chains = fields.blank_row(target.power, curves, fields.BAD_POWER, fields.FAILED), None
@@ -183,8 +187,8 @@ def track_corticothalamic(spectra: xr.Dataset | xr.DataArray, **options: Any) ->
 
 
 def _viable(point: Point, hold: Mapping[str, float] | None = None) -> Floats:
-    given = [point[name] for name in PARAMETERS if name in point] if isinstance(point, Mapping) else point
-    values = np.array(given, np.float64)
+    listed = [point[name] for name in PARAMETERS if name in point] if isinstance(point, Mapping) else point
+    values = np.array(listed, np.float64)
     if values.shape != (len(PARAMETERS),):
         raise UsageError(f"a point needs a value for each of {listing(PARAMETERS)}")
     for name, value in (hold or {}).items():

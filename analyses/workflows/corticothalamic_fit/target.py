@@ -10,7 +10,7 @@ from ephyslake.analyses.workflows.corticothalamic_fit import kernels
 from ephyslake.analyses.workflows.corticothalamic_fit.model import LOWER, PARAMETERS, UPPER, Floats
 from ephyslake.store.errors import UsageError
 
-Held = tuple[tuple[str, float], ...]
+FixedValues = tuple[tuple[str, float], ...]
 LOWEST_HZ = 1.0
 FEWEST_BINS = len(PARAMETERS) + 2
 _LIBRARY_SIZE = 2000
@@ -71,12 +71,12 @@ class Target:
         raw, widths = raw_spectrum(point, self.frequencies), self.packed[1]
         return np.asarray(raw * (widths @ self.power[self.weighted]) / (widths @ raw[self.weighted]))
 
-    def library_start(self, held: Held = ()) -> Floats:
+    def library_start(self, fixed: FixedValues = ()) -> Floats:
         """The best of a fixed set of random viable points."""
         hz, widths, scaled, root_weights = self.packed
-        spectra, squares = _library_spectra(hz.tobytes(), widths.tobytes(), held)
+        spectra, squares = _library_spectra(hz.tobytes(), widths.tobytes(), fixed)
         best = np.argmin(squares @ scaled**2 - 2 * spectra @ (scaled * root_weights))
-        return np.array(library(held)[best])
+        return np.array(library(fixed)[best])
 
     def alpha_strength(self) -> float:
         """The alpha peak's power over that of the trough below it; NaN without such a peak."""
@@ -107,19 +107,19 @@ def _extrapolated(grid: Floats, hz: Floats, power: Floats) -> Floats:
 
 
 @lru_cache(maxsize=4)
-def library(held: Held) -> Floats:
+def library(fixed: FixedValues) -> Floats:
     draws = np.random.default_rng(0).uniform(LOWER, UPPER, (_LIBRARY_DRAWS, len(PARAMETERS)))
-    for name, value in held:
+    for name, value in fixed:
         draws[:, PARAMETERS.index(name)] = value
     points = list(islice(filter(is_viable, draws), _LIBRARY_SIZE))
     if not points:
-        raise UsageError(f"no allowed, stable point was found with {dict(held)} held; hold other values")
+        raise UsageError(f"no allowed, stable point was found with {dict(fixed)} held; hold other values")
     return np.array(points)
 
 
 @lru_cache(maxsize=4)
-def _library_spectra(hz: bytes, widths: bytes, held: Held) -> tuple[Floats, Floats]:
+def _library_spectra(hz: bytes, widths: bytes, fixed: FixedValues) -> tuple[Floats, Floats]:
     frequencies = np.frombuffer(hz)
-    spectra = np.array([raw_spectrum(point, frequencies) for point in library(held)])
+    spectra = np.array([raw_spectrum(point, frequencies) for point in library(fixed)])
     spectra /= (spectra @ np.frombuffer(widths))[:, None]
     return spectra, spectra**2

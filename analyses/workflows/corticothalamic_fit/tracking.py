@@ -11,7 +11,12 @@ from numpy.typing import NDArray
 from ephyslake.analyses.core.context import Context, Region, spans
 from ephyslake.analyses.workflows.corticothalamic_fit import fields
 from ephyslake.analyses.workflows.corticothalamic_fit.fields import Row
-from ephyslake.analyses.workflows.corticothalamic_fit.fit import fit_spectrum, flat_prior, held, labelled_fit
+from ephyslake.analyses.workflows.corticothalamic_fit.fit import (
+    fit_spectrum,
+    fixed_values,
+    flat_prior,
+    labelled_fit,
+)
 from ephyslake.analyses.workflows.corticothalamic_fit.model import (
     LOWER,
     PARAMETERS,
@@ -105,12 +110,12 @@ def _next_row(
 
 def _start(target: Target, last: Row | None, settings: TrackParameters) -> Floats:
     if last is None:
-        return target.library_start(held(settings))
+        return target.library_start(fixed_values(settings))
     # Not the polished point: that may lie where the samples, and so the prior, have no weight.
     carried = np.array(last["best_sample"])
     if settings.compat:
         return carried
-    fresh = target.library_start(held(settings))
+    fresh = target.library_start(fixed_values(settings))
     return fresh if target.chisq(fresh) < target.chisq(carried) - RESTART_CHISQ else carried
 
 

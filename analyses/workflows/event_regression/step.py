@@ -96,7 +96,9 @@ class ModelParameters(Parameters):
 
     @property
     def limit_uv(self) -> float | None:
-        return self.reject_uv if self.reject_uv != "auto" else 80.0 if are_touches(self.events) else None
+        if self.reject_uv != "auto":
+            return self.reject_uv
+        return 80.0 if are_touches(self.events) else None
 
     @property
     def terms(self) -> list[str]:
@@ -144,7 +146,7 @@ def _alignment(parameters: RegressionParameters, attachments: Collection[str]) -
 
 def _reads(parameters: RegressionParameters) -> list[str]:
     chosen = parameters.ica is not False and parameters.components in ("auto", "chosen")
-    return [*LAB_ATTACHMENTS, *[ATTACHMENT] * chosen]
+    return [*LAB_ATTACHMENTS, ATTACHMENT] if chosen else list(LAB_ATTACHMENTS)
 
 
 @analysis(

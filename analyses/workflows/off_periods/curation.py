@@ -95,9 +95,10 @@ def curate(
         channel_statistics, usable=usable, bouts=bouts, sfreq=clock.sfreq, compat=parameters.compat
     )
     before = describe(original, mean_lfp=None if means is None else means[:, 0])
-    result.update(
-        describe(adjusted, mean_lfp=None if means is None else means[:, 1]) if thresholds.any() else before
-    )
+    if thresholds.any():
+        result.update(describe(adjusted, mean_lfp=None if means is None else means[:, 1]))
+    else:
+        result.update(before)
     result.update({f"{name}_original": variable for name, variable in before.items()})
     for key, values in zip(THRESHOLD_NAMES, thresholds.T, strict=True):
         result[key] = ("electrode", values, {"units": "ms"})

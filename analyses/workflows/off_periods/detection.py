@@ -21,6 +21,8 @@ SETTINGS = ("half_widths", "features", "criterion", "percent", "seed")
 
 @dataclass(frozen=True)
 class Detected:
+    """One channel's OFF periods and the stretches that were searched, or the `reason` why it has none."""
+
     periods: Runs = field(default_factory=lambda: rs.as_runs([]))
     usable: Runs = field(default_factory=lambda: rs.as_runs([]))
     n_off_points: int = 0

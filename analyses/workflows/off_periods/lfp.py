@@ -81,12 +81,12 @@ class Lfp:
             for start in range(low, high, BLOCK):
                 stop, first = min(start + BLOCK, high), max(start + int(lags[0]), low)
                 values = self.read(first, min(stop + int(lags[-1]), high))
-                held = slice(*np.searchsorted(onsets, [start, stop]))
+                in_block = slice(*np.searchsorted(onsets, [start, stop]))
                 yield (
                     start,
                     values[start - first : stop - first],
-                    held,
-                    cut(values, onsets[held] - first + lags[0], len(lags)),
+                    in_block,
+                    cut(values, onsets[in_block] - first + lags[0], len(lags)),
                 )
 
     def onsets(self, periods: Runs, clock: Clock) -> tuple[Samples, NDArray[np.bool_]]:
@@ -119,21 +119,22 @@ def group_means(sums: Floats, counts: Floats) -> Floats:
 
 
 def pair_channels(
-    recording: Recording, names: Sequence[str], given: Sequence[str] | None, filtered: bool, compat: bool
+    recording: Recording, names: Sequence[str], lfp_names: Sequence[str] | None, filtered: bool, compat: bool
 ) -> list[Lfp]:
     """The LFP of each analysed channel."""
     known = {name.casefold() for name in recording.source.names()}
-    if given is None and (missing := [name for name in names if name.casefold() not in known]):
+    if lfp_names is None and (missing := [name for name in names if name.casefold() not in known]):
         raise InputError(
             f"the LFP {recording.id} has no channel {listing(missing)}; "
             "say which goes with each with --lfp-channels"
         )
-    if given is not None and len(given) not in (1, len(names)):
+    if lfp_names is not None and len(lfp_names) not in (1, len(names)):
         raise InputError(
-            f"--lfp-channels names {len(given)} channels; name one, or one for each of {listing(names)}"
+            f"--lfp-channels names {len(lfp_names)} channels; name one, or one for each of {listing(names)}"
         )
     signals = [
-        recording.select(str(name)) for name in np.resize(names if given is None else given, len(names))
+        recording.select(str(name))
+        for name in np.resize(names if lfp_names is None else lfp_names, len(names))
     ]
     for signal in signals:
         try:
@@ -192,8 +193,8 @@ def _channel(
     kept: list[list[Floats]] = [[np.empty(0)], [np.empty(0)]]
     sizes = [rs.run_lengths(runs).sum() * min(own.sfreq / clock.sfreq, 1) for runs in versions]
     n_flat = 0
-    for start, values, held, windows in lfp.blocks(onsets):
-        block_sums, block_counts = group_sums(groups[held], windows)
+    for start, values, in_block, windows in lfp.blocks(onsets):
+        block_sums, block_counts = group_sums(groups[in_block], windows)
         sums, counts = sums + block_sums, counts + block_counts
         finite = np.isfinite(values)
         totals[2] += values[finite].sum(), finite.sum()

@@ -52,6 +52,8 @@ class Mixture:
 
 @dataclass(frozen=True)
 class Fit:
+    """A fitted mixture, and how well it explains the points."""
+
     mixture: Mixture
     log_likelihood: float
 

@@ -22,6 +22,8 @@ _FLAT_S = 0.01  # no live wide-band signal holds one value for so long
 
 @dataclass(frozen=True)
 class _Reducer:
+    """Reads a wide-band signal as multi-unit activity, with one value for every `width` samples."""
+
     signal: Signal
     coefficients: NDArray[np.float64]
     width: int

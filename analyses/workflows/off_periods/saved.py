@@ -16,6 +16,8 @@ _FORM = "give weights (K), means (K × 2), covariances (K × 2 × 2) and optiona
 
 @dataclass(frozen=True)
 class Saved:
+    """A mixture from an earlier fit, with its baseline in µV if that was saved too."""
+
     mixture: Mixture
     baseline: float | None
 

@@ -58,7 +58,7 @@ def train(
     parameters: MixtureParameters,
     context: Context,
 ) -> xr.Dataset:
-    given = [
+    presets = [
         saved.from_text(parameters.mixture, name) if parameters.mixture else None for name in signal.names
     ]
     if not len(scoring.nrem) and not parameters.mixture:
@@ -66,7 +66,7 @@ def train(
             "has no NREM episode of 3 or more epochs to train on; check the scoring (--stages, --epoch-s), "
             "or take another recording's mixtures with --preset"
         )
-    if not (len(scoring.wake) or parameters.baseline_uv or any(one and one.baseline for one in given)):
+    if not (len(scoring.wake) or parameters.baseline_uv or any(one and one.baseline for one in presets)):
         raise InputError(f"has no wake episode of 3 or more epochs to give a baseline; {_NO_BASELINE}")
     if "power" in parameters.features and not len(peak_frequencies(signal.sfreq)):
         raise InputError(f"at {signal.sfreq:g} Hz there is no power above 40 Hz; leave out --features")
@@ -107,9 +107,9 @@ def train_channel(
     for_k, for_fit = (part[np.isfinite(part).all(axis=1)] for part in np.split(points, [K_POINTS]))
     try:
         if parameters.mixture:
-            if not (given := saved.from_text(parameters.mixture, name)):
+            if not (preset := saved.from_text(parameters.mixture, name)):
                 raise Unfit("--mixture has no mixture under its name; add one, or leave the channel out")
-            outcome.baseline = given.baseline or outcome.baseline
+            outcome.baseline = preset.baseline or outcome.baseline
         elif len(for_k) < 2:
             raise Unfit("its NREM samples are all flat or missing; leave it out with --ignore-channels")
         elif np.ptp(for_k, axis=0).min() <= 1e-9 * for_k.max():
@@ -121,8 +121,8 @@ def train_channel(
             raise Unfit(
                 f"its baseline of {outcome.baseline:.3g} µV cannot be true; ingest it with the right --unit"
             )
-        if parameters.mixture and given:
-            outcome.mixture = given.mixture
+        if parameters.mixture and preset:
+            outcome.mixture = preset.mixture
             return outcome
         if not (k := parameters.components or stored_k.get(name)):
             outcome.scores = score_components(for_k, parameters.criterion, choose, compat=compat)

@@ -75,14 +75,15 @@ def pair_effects(bands: Sequence[BandSeries], design: Design, context: Context) 
     names = ("pair_change", "pair_p", "pair_p_adjusted")
     matrices = np.full((len(names), width, width, len(bands), len(PAIR_MEASURES)), np.nan, np.float32)
     parts = batches(design.trials.spans, MOST_VALUES // width)
-    for band in bands if width > 1 else ():
+    for band in bands:
+        if width == 1:  # a lone channel has no pairs
+            break
         values = np.concatenate(list(context.map(partial(design.couplings, band), parts)), axis=2)
         for measure, coupling in enumerate(values):
             outcome = compare_trials(coupling, "ks", compat=compat, scale="fisher")
             found = [outcome.change, outcome.p, outcome.p if compat else benjamini_hochberg(outcome.p)]
-            matrices[:, first, second, band.band, measure] = matrices[
-                :, second, first, band.band, measure
-            ] = found
+            matrices[:, first, second, band.band, measure] = found
+            matrices[:, second, first, band.band, measure] = found
     dims = ("channel", "other_channel", "band", "pair_measure")
     variables = {name: (dims, matrix, {"units": "1"}) for name, matrix in zip(names, matrices, strict=True)}
     return xr.Dataset(variables, coords={"pair_measure": PAIR_MEASURES})

@@ -42,8 +42,8 @@ def stimulation_result(
     result["drop_reason"] = ("cycle", design.trials.reasons, {"units": "1"})
     result["n_dropped"] = ((), int((~design.trials.kept).sum()), {"units": "1"})
     result.attrs = {"alpha": parameters.alpha, "compat": parameters.compat}
-    ramp_s = (2.0 if parameters.compat else parameters.ramp_s) if parameters.ekg else 0.0
-    result["rise_s"] = ((), ramp_s, {"units": "s"})
+    ramp_s = 2.0 if parameters.compat else parameters.ramp_s
+    result["rise_s"] = ((), ramp_s if parameters.ekg else 0.0, {"units": "s"})
     if cycles.sizes["cycle"] == 0:
         return _without_cycles(result, parameters)
 

@@ -76,8 +76,8 @@ def batches(trials: Sequence[slice], extent: int) -> list[slice]:
     """Groups of one or more successive trials, which span and hold at most `extent` samples."""
     firsts = [0]
     for number, trial in enumerate(trials[1:], 1):
-        held = (number + 1 - firsts[-1]) * (trial.stop - trial.start)
-        if max(trial.stop - trials[firsts[-1]].start, held) > extent:
+        n_samples = (number + 1 - firsts[-1]) * (trial.stop - trial.start)
+        if max(trial.stop - trials[firsts[-1]].start, n_samples) > extent:
             firsts.append(number)
     return [slice(first, stop) for first, stop in zip(firsts, [*firsts[1:], len(trials)], strict=True)]
 
@@ -86,9 +86,11 @@ def bad_times(series: BandSeries, joined: Clock, z: float, count: int, span: int
     """Where at least `count` channels pass ±`z`, widened by a moving mean of `span` samples."""
     blocks = spans(joined.n_samples, max(MOST_VALUES // len(series.rows), 1000))
     extreme = join_runs(context.map(partial(_extreme, series, z, count), blocks))
+    if not len(extreme):
+        return extreme
     return join_runs(
         find_runs(moving_mean(run_mask(extreme, start, stop), span) >= 1 / span, start)
-        for start, stop in (joined.segments if len(extreme) else [])
+        for start, stop in joined.segments
     )
 
 

@@ -86,7 +86,8 @@ class SpectraParameters(ArtifactParameters, BandParameters):
 
     @property
     def notched_pulse_hz(self) -> float | None:
-        return self.pulse_hz if (bool(self.ekg) if self.pulse_notch is None else self.pulse_notch) else None
+        notched = bool(self.ekg) if self.pulse_notch is None else self.pulse_notch
+        return self.pulse_hz if notched else None
 
 
 class StimulationParameters(SpectraParameters):

@@ -45,6 +45,8 @@ _ROUNDING_UV2 = 1e-16
 
 @dataclass(frozen=True)
 class Passes:
+    """Judges a night's windows and averages the clean ones: in two passes if the night is long."""
+
     signal: Signal
     windows: Windows
     parameters: SleepSpectraParameters

@@ -134,14 +134,8 @@ def _clipping_limit(peak: Floats) -> Floats:
 
 
 def rules(parameters: SleepSpectraParameters) -> list[str]:
-    return [
-        "clipping",
-        "amplitude",
-        "high_frequency",
-        "flat",
-        *["delta"] * parameters.reject_delta,
-        "missing",
-    ]
+    optional = ["delta"] if parameters.reject_delta else []
+    return ["clipping", "amplitude", "high_frequency", "flat", *optional, "missing"]
 
 
 def judge(

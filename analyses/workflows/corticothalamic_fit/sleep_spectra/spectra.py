@@ -31,15 +31,16 @@ MIN_SFREQ = 90.0
 
 
 def summarise(result: xr.Dataset) -> str:
-    held = result["band_power"].notnull() if "band_power" in result else result["nspec"] > 0
-    words = f"{int(held.sum()):,} spectra on {result.sizes['channel']} channel(s)"
+    has_spectrum = result["band_power"].notnull() if "band_power" in result else result["nspec"] > 0
+    words = f"{int(has_spectrum.sum()):,} spectra on {result.sizes['channel']} channel(s)"
     if "n_windows" in result and (judged := int(result["n_windows"].sum())):
         rejected = int(result["n_reject"].where(result["n_windows"].notnull()).sum())
         words += f"; {rejected / judged:.1%} of the windows rejected"
     onsets = np.atleast_1d(result["sleep_onset"].values)
     if np.isnan(onsets).all():
         return f"{words}; no sleep is scored"
-    return f"{words}; {'median ' * (len(onsets) > 1)}sleep onset at {np.nanmedian(onsets) / 60:.1f} min"
+    onset = "median sleep onset" if len(onsets) > 1 else "sleep onset"
+    return f"{words}; {onset} at {np.nanmedian(onsets) / 60:.1f} min"
 
 
 def block_spectra_of(

@@ -68,7 +68,7 @@ def fit_clock(trace: Floats, taps_s: Floats, parameters: FitParameters) -> Fit:
     centre, span = float(taps_s.mean()), float(np.ptp(taps_s))
     drifting = span >= _SPAN_FOR_DRIFT_S and n >= TAPS_FOR_DRIFT and parameters.max_drift_ppm > 0
     # Drift is searched as the seconds gained over the whole span, on the same scale as the offset.
-    most_gain = parameters.max_drift_ppm * 1e-6 * span * drifting
+    most_gain = parameters.max_drift_ppm * 1e-6 * span if drifting else 0.0
     share, reach = (taps_s - centre) / (span or 1), int(most_offset * RATE)
     offsets, grid = np.arange(-reach, reach + 1) / RATE, np.arange(len(trace)) / RATE
 
@@ -76,11 +76,13 @@ def fit_clock(trace: Floats, taps_s: Floats, parameters: FitParameters) -> Fit:
         return sums_around(trace, np.rint((taps_s + gain * share) * RATE).astype(np.int64), reach) / n
 
     def loss(point: Floats) -> float:
-        return -float(np.interp(taps_s + point[0] + point[-1] * drifting * share, grid, trace, 0, 0).mean())
+        gain = point[1] if drifting else 0.0
+        return -float(np.interp(taps_s + point[0] + gain * share, grid, trace, 0, 0).mean())
 
     steps = int(most_gain / _DRIFT_STEP_S)
     gain = max(np.arange(-steps, steps + 1) * _DRIFT_STEP_S, key=lambda gain: scan(gain).max())
-    start = np.array([offsets[scan(gain).argmax()], gain][: 1 + drifting])
+    offset = offsets[scan(gain).argmax()]
+    start = np.array([offset, gain] if drifting else [offset])
     simplex = np.vstack([start, start + np.eye(len(start)) / RATE])
     options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-9}
     from scipy import optimize  # slow to import, and most recordings need no alignment

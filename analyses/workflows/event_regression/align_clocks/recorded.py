@@ -83,7 +83,7 @@ def _sensors(recording: Recording, parameters: AlignParameters) -> tuple[Sensors
         ), []
     known = {name.casefold(): name for name in source.names()}
     named = {"bend": parameters.bend_channel, "force": parameters.force_channel, "model": None}
-    channels = {role: name for role, given in named.items() if (name := given or known.get(role))}
+    channels = {role: name for role, chosen in named.items() if (name := chosen or known.get(role))}
     if "bend" not in channels:
         return None, []
     signal = recording.select(list(channels.values()))

@@ -36,4 +36,5 @@ def find_presses(force: Floats, sfreq: float, compat: bool = False) -> NDArray[n
     whole = known[pulses[:, 0]] & known[pulses[:, 1] + 1]
     pulses = pulses[whole & (run_lengths(pulses) / rate > _SHORTEST_PRESS_S)]
     rested = pulses[:, 0] - np.r_[-np.inf, pulses[:, 1]][:-1] > _REST_S * rate
-    return np.asarray(pulses[rested, 0] - compat)
+    onsets = pulses[rested, 0]
+    return np.asarray(onsets - 1 if compat else onsets)

@@ -121,8 +121,8 @@ def compare_members(members: list[Member], parameters: StudyParameters, context:
     people = by_person(fits, subjects, fits.values(), parameters.compat)
     require_people(len(people))
     cap, times = _joined_cap(list(fits.values())), _shared_times(fits)
-    held = [{name for fit in own for name in fit["channel"].values} for own in people.values()]
-    cap["people"] = [sum(name in names for names in held) for name in cap.index]
+    channels_of_people = [{name for fit in own for name in fit["channel"].values} for own in people.values()]
+    cap["people"] = [sum(name in names for names in channels_of_people) for name in cap.index]
     if len(partial := cap.index[cap["people"].between(FEWEST_ON_CHANNEL, len(people) - 1)]):
         warn(f"some people lack channels {listing(partial)}, which are tested without them; see `df`")
     first = next(iter(fits.values()))

@@ -137,7 +137,9 @@ def _warn_of_narrow_average(
 
 
 def _type(kind: str, ocular: bool) -> str:
-    return "eog" if ocular else "eeg" if kind == "eog" else kind
+    if ocular:
+        return "eog"
+    return "eeg" if kind == "eog" else kind
 
 
 def _blink_removal(

@@ -26,18 +26,23 @@ from ephyslake.store.model.timeindex import time_coordinate
 
 @dataclass(frozen=True)
 class _BandBlocks:
+    """Computes one block of every band's envelope, and of its phase if that is wanted."""
+
     frames: Frames
     banks: tuple[Gaussians, ...]
     phase: bool
 
     def __call__(self, region: Region) -> dict[str, NDArray[Any]]:
         n = len(self.banks)
-        series = self.frames.apply(self._transform, n * (1 + self.phase), region["channel"], region["time"])
+        n_series = 2 * n if self.phase else n
+        series = self.frames.apply(self._transform, n_series, region["channel"], region["time"])
         return {"envelope": series[:, :n]} | ({"phase": series[:, n:]} if self.phase else {})
 
     def _transform(self, spectra: Spectra, size: Size) -> Samples:
-        envelopes = [bank.envelope(spectra, size) for bank in self.banks]
-        return np.stack(envelopes + [bank.phase(spectra, size) for bank in self.banks if self.phase], axis=1)
+        series = [bank.envelope(spectra, size) for bank in self.banks]
+        if self.phase:
+            series += [bank.phase(spectra, size) for bank in self.banks]
+        return np.stack(series, axis=1)
 
 
 def _read(envelope: xr.Variable, rows: slice, span: slice) -> NDArray[Any]:
