@@ -137,7 +137,10 @@ def labels_by_dimension(measured: Mapping[str, Measured]) -> dict[str, list[str]
 
 @dataclass(frozen=True)
 class Cells:
-    """`sources` has each recording's values, and where each axis's labels lie in them (-1 if nowhere)."""
+    """One variable of all recordings, on common axes.
+
+    `sources` has each recording's values, and where each axis's labels lie in them (-1 if nowhere).
+    """
 
     name: str
     axes: dict[str, xr.Variable]
@@ -179,7 +182,7 @@ class Cells:
 
 
 def common_cells(measured: Mapping[str, Measured], transform: str | None, select: Mapping[str, Any]) -> Cells:
-    """`select` has, by dimension, the text of the option `select`, or a list of labels."""
+    """Match the recordings' axes. `select` has, by dimension, that option's text or a list of labels."""
     first_id, first = next(iter(measured.items()))
     name, dims, unit = str(first.values.name), [str(dim) for dim in first.values.dims], _unit(first)
     if first.values.dtype.kind not in "biuf":
@@ -212,8 +215,10 @@ def common_cells(measured: Mapping[str, Measured], transform: str | None, select
         id: (one.values.variable, [places[number] for places in positions])
         for number, (id, one) in enumerate(measured.items())
     }
-    if transform:
-        unit = "dB" if transform == "db" else transform if unit == "1" else f"{transform}({unit})"
+    if transform == "db":
+        unit = "dB"
+    elif transform:
+        unit = transform if unit == "1" else f"{transform}({unit})"
     return Cells(name, axes, unit, transform, sources, _unit(first))
 
 

@@ -40,10 +40,10 @@ def compare_members(
         if parameters.neighbour_angle_deg is None and (stored := stored_neighbours(members)) is not None:
             return read_adjacency(stored, names, True)
         # Standard positions are found by name, so only those that were given to a recording are needed.
-        given = [
+        tables = [
             one.recording.electrodes for one in members if one.recording.attachment("electrodes") is not None
         ]
-        electrodes = pd.concat(given)[AXES].groupby(level=0).first() if given else None
+        electrodes = pd.concat(tables)[AXES].groupby(level=0).first() if tables else None
         return links_by_position(electrodes, parameters.neighbour_angle_deg, names)
 
     return compare(from_members(members, parameters.of), parameters, links, context)
@@ -97,6 +97,8 @@ def compare(
         except InputError as error:
             raise InputError(f"{notes[-1]}; then {error}") from None
         stacked = {name: values.isel(person=np.flatnonzero(has_values)) for name, values in stacked.items()}
+    if design.name == "one sample" and options.transform and (unit := cells.unit_before_transform) != "1":
+        notes = [*notes, f"after --transform, a test against zero is one against 1 {unit}"]
     for note in notes:
         warn(note)
 

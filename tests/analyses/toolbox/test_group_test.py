@@ -245,6 +245,11 @@ def test_the_chosen_analysis_runs_first_with_its_own_flags(cohort, cli, tmp_path
     assert cli("export", cohort, tmp_path / "test.csv", "--result", "group-test", *of)[0] == 0
 
 
+def test_decibels_against_zero_name_their_reference(cohort, cli):
+    of = ["--of", "band-power.band_power", "--transform", "db", "--permutations", "99"]
+    assert "a test against zero is one against 1 V²" in cli("analyze", cohort, "group-test", *of)[1]
+
+
 def test_a_labs_own_analysis_can_be_tested_from_a_study_file(cohort, cli, tmp_path):
     (tmp_path / "own.py").write_text(PLUGIN)
     (tmp_path / "study.toml").write_text(
