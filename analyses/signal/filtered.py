@@ -24,9 +24,10 @@ _MOST_VALUES = 1 << 21
 
 @dataclass(frozen=True)
 class Filtered:
-    """`spatial` (channel, input) is applied to `signal`; of each of `pieces`, every `step`-th sample is kept.
+    """A reader that mixes `signal` by the matrix `spatial` (channel, input), and then filters it.
 
-    The filter sees the whole of each of the signal's segments, so cropping adds no edge effects.
+    Only the runs of samples in `pieces` are kept, and of those every `step`-th. The filter sees the whole of
+    each of the signal's segments, so cropping adds no edge effects.
     """
 
     signal: Signal
@@ -116,5 +117,6 @@ def computed(like: Signal, reader: BlockReader, *, clock: Clock | None = None) -
 
 
 def band_passed(signal: Signal, coefficients: Floats, *, padding: Padding = "edge") -> Signal:
+    """The signal through a filter, which is applied as it is read."""
     identity, whole = np.eye(len(signal.names)), as_runs(signal.clock.segments)
     return computed(signal, Filtered(signal, identity, coefficients, whole, padding=padding))

@@ -37,6 +37,8 @@ def resampled(signal: Signal, sfreq: float, *, codes: bool = False) -> Signal:
 
 @dataclass(frozen=True)
 class _Resampled:
+    """The reader of `signal` at `up / down` times its rate, on the new `clock`."""
+
     signal: Signal
     clock: Clock
     up: int
@@ -45,8 +47,10 @@ class _Resampled:
 
     def __call__(self, stream: int, rows: Sequence[int], start: int, stop: int, /) -> Floats:
         signal, values = self.signal.take(list(rows)), np.empty((len(rows), stop - start))
+        if values.size == 0:
+            return values
         most = max(_READ_VALUES // len(rows) * self.up // self.down, self.up)
-        for segment, part in pieces(self.clock, slice(start, stop)) if stop > start else []:
+        for segment, part in pieces(self.clock, slice(start, stop)):
             shift = part.start - int(self.clock.borders[segment])
             target = values[:, part.start - start : part.stop - start]
             for block in spans(target.shape[1], most):

@@ -16,13 +16,13 @@ from ephyslake.store.model.signal import Signal
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-_BLOCK_SAMPLES = 2**20
-_BLOCK_VALUES = 2**23
-_MIXED_VALUES = 2**23
+_BLOCK_SAMPLES = 2**20  # of each channel in a task, at most
+_BLOCK_VALUES = 2**23  # of all its channels together
 _FEW_WINDOWS = 250
 _BATCH_VALUES = 2**17  # stays in the processor's cache
-# Single precision errs by about 3e-7 × √(mean power / a bin's power / windows). Up to this ratio a window,
-# that is a tenth of the 1e-4 that is promised. Rounding that repeats does not average out, hence the cap.
+# Single precision errs by about 3e-7 × √(mean power / a bin's power / windows). While that ratio of powers is
+# under _SAFE_RATIO times the number of windows, this is a tenth of the 1e-4 that is promised. Rounding that
+# repeats does not average out, so no more than _MOST_AVERAGED windows count.
 _SAFE_RATIO, _MOST_AVERAGED = 1000, 1000
 
 
@@ -38,13 +38,15 @@ class Spectrum(NamedTuple):
 
 
 class _Block(NamedTuple):
+    """One task's share: some channels, and the first samples of some windows."""
+
     rows: slice
-    starts: Integers  # of its windows
+    starts: Integers
 
 
 @dataclass(frozen=True)
 class Welch:
-    """Windows of a signal under one `taper`.
+    """The mean spectrum of a signal's windows under one `taper`.
 
     A window that touches a bad span or a missing sample is left out for that channel.
     """
@@ -95,19 +97,19 @@ class Welch:
             return sums / counts[..., None], counts
 
     def _squared_gains(self) -> Floats:
-        """With the mean removed, the offset does not matter, so the work is done on stored counts."""
+        """The factor from counts² to the unit². With the mean removed, the work is done on stored counts."""
         return np.square(self.signal.gains)[:, None] if self.demean else np.ones((1, 1))
 
     def _scale(self) -> Floats:
         return density_scale(self.taper, self.signal.sfreq) * self._squared_gains()
 
     def _blocks(self, starts: Integers) -> Iterator[_Block]:
-        """Short segments share a block."""
+        """The tasks that cover the windows. Short segments share one."""
         if len(starts) == 0:
             return
         width, length = len(self.signal.names), len(self.taper)
         if self.signal.mixed:  # reading a few channels would cost as much as reading all
-            rows, samples = width, min(max(_MIXED_VALUES // width, 8 * length), _BLOCK_SAMPLES)
+            rows, samples = width, min(max(_BLOCK_VALUES // width, 8 * length), _BLOCK_SAMPLES)
         else:
             samples = _BLOCK_SAMPLES
             rows = max(1, _BLOCK_VALUES // min(max(samples, length), self.signal.n_samples))
@@ -145,7 +147,7 @@ class Welch:
         return Spectrum(power, usable.sum(axis=1), flat)
 
     def _sum_channels(self, values: NDArray[Any], starts: Integers) -> Floats:
-        """Several channels a batch, since one has too few windows to repay the calls."""
+        """The sums of all channels, several at a time, since one has too few windows to repay the calls."""
         length = len(self.taper)
         windows, sums = frames(values, length, 1), []
         for rows in spans(len(values), max(1, _BATCH_VALUES // (length * len(starts)))):
@@ -155,6 +157,7 @@ class Welch:
         return np.asarray(power[:, ::2] + power[:, 1::2])
 
     def _sum_channel(self, samples: NDArray[Any], starts: Integers) -> Floats:
+        """One channel's sum, in single precision where that is exact enough."""
         if samples.dtype.itemsize <= 2 and len(starts) > _FEW_WINDOWS:
             power = self._sum_as(np.float32, samples, starts)
             if power.mean() <= power.min() * _SAFE_RATIO * min(len(starts), _MOST_AVERAGED):

@@ -2,10 +2,19 @@
 
 import numpy as np
 
+from ephyslake.analyses.core.cleaning import Cleaning
 from ephyslake.analyses.signal.fir import Floats, sinc_lowpass
 
 _LENGTH_FACTOR = 3.3  # a Hamming window's transition width times its length
 _NOTCH_TRANSITION_HZ = 0.5
+
+
+def stream_filter(cleaning: Cleaning, sfreq: float, mains: int | None) -> Floats:
+    """A cleaning's filter at one rate. A stream slower than the brain's skips an edge above half its rate."""
+    highpass, lowpass = (
+        edge if edge and edge < sfreq / 2 else None for edge in (cleaning.highpass, cleaning.lowpass)
+    )
+    return cleaning_filter(sfreq, highpass, lowpass, mains)
 
 
 def cleaning_filter(sfreq: float, highpass: float | None, lowpass: float | None, mains: int | None) -> Floats:

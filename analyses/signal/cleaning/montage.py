@@ -50,7 +50,7 @@ class Montage:
 
 
 def without_eyes(montage: Montage, components: xr.Dataset) -> Montage:
-    """Less the components that `eye-components` took for the eyes'."""
+    """The montage without the components that `eye-components` took for the eyes'."""
     rows, eye = montage.rows(components["channel"].values.tolist()), components["eye"].values.astype(bool)
     matrix = montage.matrix.copy()
     matrix[rows] -= components["mixing"].values[:, eye] @ components["unmixing"].values[eye] @ matrix[rows]
@@ -58,7 +58,7 @@ def without_eyes(montage: Montage, components: xr.Dataset) -> Montage:
 
 
 def interpolated(montage: Montage, recording: Recording) -> Montage:
-    """With the bad scalp channels rebuilt from the good ones."""
+    """The montage with the bad scalp channels rebuilt from the good ones."""
     directions = scalp_directions(recording)
     if len(directions) < FEWEST_TO_INTERPOLATE:
         raise InputError(
@@ -70,9 +70,8 @@ def interpolated(montage: Montage, recording: Recording) -> Montage:
     good = [name for name in directions.index if name not in montage.bad]
     if len(good) < FEWEST_TO_INTERPOLATE:
         missing = []
-    if stay := [
-        name for name in main_brain_channels(recording) if name in montage.bad and name not in missing
-    ]:
+    stay = [name for name in main_brain_channels(recording) if name in montage.bad and name not in missing]
+    if stay:
         warn(
             f"{listing(stay)} stays bad: only scalp channels with a position are rebuilt, from four good ones"
         )
@@ -86,7 +85,7 @@ def interpolated(montage: Montage, recording: Recording) -> Montage:
 
 
 def referenced(montage: Montage, recording: Recording, reference: Sequence[str]) -> Montage:
-    """With the brain channels against a new reference. Bad and already bipolar channels stay as they are."""
+    """The montage with the brain channels against a new reference. Bad and bipolar ones stay as they are."""
     table, brain = recording.channels, main_brain_channels(recording)
     flag = f"reference={'+'.join(reference)}"
     if not brain:
@@ -98,39 +97,44 @@ def referenced(montage: Montage, recording: Recording, reference: Sequence[str])
         pairs = [_listed_pair(item, recording, flag) for item in reference]
         _require_main_rate([name for pair in pairs for name in pair], montage, flag)
         return _as_pairs(montage, pairs, brain)
+
     if bipolar := list(bipolar_sites(brain)):
         warn(f"{listing(bipolar, 6)}: already bipolar, so not given a new reference")
     single = [name for name in brain if name not in bipolar]
     if not single:
         return montage
-    # Scalp and intracranial electrodes see different things, so each type has an average of its own.
-    groups = [
-        [name for name in single if table["type"][name] == kind] for kind in table["type"][single].unique()
+    # Scalp and intracranial electrodes see different things, so each type is referenced by itself.
+    by_type: dict[str, list[str]] = {}
+    for name in single:
+        by_type.setdefault(table["type"][name], []).append(name)
+    ears = [
+        name for name in montage.names if is_ear(name) and name not in brain and not bipolar_sites([name])
     ]
+
     if list(reference) == ["bipolar"]:
-        pairs = [pair for group in groups for pair in _neighbours(group, table["type"][group[0]])]
+        pairs = [pair for kind, names in by_type.items() for pair in _neighbours(names, kind)]
         if not pairs:
             raise InputError(
                 f"{flag}: found no 10-20 chain and no numbered contacts; list the pairs: A-B+B-C"
             )
         return _as_pairs(montage, pairs, single)
-    ears = [
-        name for name in montage.names if is_ear(name) and name not in brain and not bipolar_sites([name])
-    ]
     if list(reference) == ["average"]:
-        for group in groups:
-            good = [name for name in group if name not in montage.bad]
-            if len(good) < 2:
-                raise InputError(
-                    f"{flag} needs two good channels, and has {listing(good)}; use reference=none"
-                )
-            montage = _less_mean(montage, group + (ears if table["type"][group[0]] == "eeg" else []), good)
-        return montage
+        return _less_averages(montage, by_type, ears, flag)
     chosen = recording.channel_names.find(reference, flag)
     _require_main_rate(chosen, montage, flag)
     if bad := [name for name in chosen if name in montage.bad]:
         raise InputError(f"{flag}: {listing(bad)} is bad; choose another, or mark it with `annotate --good`")
     return _less_mean(montage, single + ears, chosen)
+
+
+def _less_averages(montage: Montage, by_type: dict[str, list[str]], ears: list[str], flag: str) -> Montage:
+    """The montage with each type of channel against the mean of its good ones. The ears follow the scalp."""
+    for kind, names in by_type.items():
+        good = [name for name in names if name not in montage.bad]
+        if len(good) < 2:
+            raise InputError(f"{flag} needs two good channels, and has {listing(good)}; use reference=none")
+        montage = _less_mean(montage, names + ears if kind == "eeg" else names, good)
+    return montage
 
 
 def _require_main_rate(names: Sequence[str], montage: Montage, flag: str) -> None:
@@ -148,7 +152,7 @@ def _less_mean(montage: Montage, targets: Sequence[str], sources: Sequence[str])
 
 
 def _listed_pair(item: str, recording: Recording, flag: str) -> Pair:
-    """Names may hold a hyphen themselves, so each one is tried as the border."""
+    """The two channels in text such as `Fp1-F7`. A name may hold a hyphen too, so each hyphen is tried."""
     names = recording.channel_names
     for border in re.finditer("-", item):
         first, second = (

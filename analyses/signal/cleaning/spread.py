@@ -1,8 +1,10 @@
-"""How far a filter carries an artefact beyond the span that marks it.
+"""How a cleaning carries an artefact beyond the span that marks it: in time, and to other channels.
 
 A long high-pass reaches for many seconds, but only a large, one-sided artefact shows that far. So the
 spread is measured: a span grows for as long as what leaks out of it exceeds a quarter of the SD beside it.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,10 +12,22 @@ import pandas as pd
 from ephyslake.analyses.signal.fir import Floats, convolve_valid
 from ephyslake.analyses.signal.reading import reading_ahead
 from ephyslake.analyses.signal.usable import span_runs
+from ephyslake.store.model.marks import COLUMNS, span_table
 from ephyslake.store.model.signal import Signal
 
 _NEIGHBOURHOOD_S = 2.0
 _TOLERATED_SD = 0.25
+
+
+def mixed_spans(
+    spans: pd.DataFrame, recorded: Sequence[str], names: Sequence[str], matrix: Floats
+) -> pd.DataFrame:
+    """The spans after mixing. One on a `recorded` channel goes to all `names` that `matrix` makes from it."""
+    users = {name: np.array(names)[matrix[:, column] != 0].tolist() for column, name in enumerate(recorded)}
+    rows = []
+    for onset, duration, label, channel in spans[COLUMNS].itertuples(index=False):
+        rows += [(onset, duration, label, user) for user in users.get(channel, [channel])]
+    return span_table(rows)
 
 
 def widened(spans: pd.DataFrame, signal: Signal, good: list[int], coefficients: Floats) -> pd.DataFrame:

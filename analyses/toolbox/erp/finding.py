@@ -13,7 +13,9 @@ def averaged_conditions(result: xr.Dataset) -> list[str]:
     if "recording" in is_difference.dims:
         is_difference = is_difference.any("recording")
     names = result["condition"].values
-    return [str(name) for name in (names if is_difference.all() else names[~is_difference.values])]
+    if not is_difference.all():
+        names = names[~is_difference.values]
+    return [str(name) for name in names]
 
 
 def effect_sizes(result: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:

@@ -80,9 +80,8 @@ class Measurer:
     def _summed_correlations(self, numbers: NDArray[np.intp]) -> tuple[NDArray[Any], NDArray[Any]]:
         windows, state = self._windows(self.starts[numbers])
         normal = (state == NORMAL).astype(float)
-        return self._correlations(self._spectra(windows)[1], state).sum(axis=0), normal.T @ normal[
-            :, self.peers
-        ]
+        correlations = self._correlations(self._spectra(windows)[1], state)
+        return correlations.sum(axis=0), normal.T @ normal[:, self.peers]
 
     def _windows(self, starts: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[np.int8]]:
         """The high-passed windows (window, channel, sample), and their states (window, channel)."""

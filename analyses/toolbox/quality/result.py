@@ -78,7 +78,8 @@ def assess(recording: Recording, context: Context) -> xr.Dataset:
         eyes.far_from_eyes(degrees),
     )
     windows = defaultdict(list)
-    for part in context.map(judge, [(block, stage_of[block]) for block in blocks]) if not bad.all() else []:
+    tasks = [] if bad.all() else [(block, stage_of[block]) for block in blocks]
+    for part in context.map(judge, tasks):
         for key, runs in part.items():
             windows[key].append(np.column_stack([starts[runs[:, 0]], starts[runs[:, 1] - 1] + length]))
     found = {

@@ -5,8 +5,7 @@ import pandas as pd
 
 from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.signal.blinks import blink_components
-from ephyslake.analyses.signal.cleaning.recipe import mixed_spans
-from ephyslake.analyses.signal.cleaning.spread import widened
+from ephyslake.analyses.signal.cleaning.spread import mixed_spans, widened
 from ephyslake.analyses.signal.decomposition import Decomposition, fit_ica, rounding_sd, thinned
 from ephyslake.analyses.signal.filtered import Filtered, band_passed
 from ephyslake.analyses.signal.fir import Floats, windowed_sinc
