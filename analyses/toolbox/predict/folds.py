@@ -17,7 +17,7 @@ _FEWEST_FOLDS = 3
 
 
 @dataclass(frozen=True)
-class Plan:
+class FoldPlan:
     """The recordings to predict, with their people, targets and folds.
 
     The arrays run over `ids`. `target` holds numbers, or positions in `classes` if there are any.
@@ -71,7 +71,7 @@ class Plan:
         return targets
 
 
-def make_plan(rows: Rows, options: PredictOptions, repeat: int = 0) -> Plan:
+def make_plan(rows: Rows, options: PredictOptions, repeat: int = 0) -> FoldPlan:
     """Each `repeat` has other folds."""
     name = options.target
     notes: list[str] = []
@@ -92,7 +92,7 @@ def make_plan(rows: Rows, options: PredictOptions, repeat: int = 0) -> Plan:
     values = [rows[id][name] for id in ids]
     target = np.array([classes.index(text_of(value)) if classes else float(value) for value in values], float)
     fold = _deal(target, person, bool(classes), options.folds, item_rng(options.seed, repeat))[person]
-    plan = Plan(ids, list(people), classes, target, person, fold, notes)
+    plan = FoldPlan(ids, list(people), classes, target, person, fold, notes)
     _require_enough(plan, options)
     return plan
 
@@ -110,7 +110,7 @@ def _deal(
     return np.asarray(rounds.ravel()[np.argsort(order)])
 
 
-def _require_enough(plan: Plan, options: PredictOptions) -> None:
+def _require_enough(plan: FoldPlan, options: PredictOptions) -> None:
     for number, name in enumerate(plan.classes):
         members = [plan.people[person] for person in np.unique(plan.person[plan.target == number])]
         if len(members) < options.folds or len(set(plan.fold[plan.target == number])) < _FEWEST_FOLDS:

@@ -13,7 +13,7 @@ from ephyslake.analyses.core.context import spans
 from ephyslake.analyses.stats.familywise import BLOCK_VALUES
 from ephyslake.analyses.stats.linear import Floats
 from ephyslake.analyses.stats.moments import ratio
-from ephyslake.analyses.toolbox.predict.folds import Plan
+from ephyslake.analyses.toolbox.predict.folds import FoldPlan
 
 Mask = NDArray[np.bool_]
 # For features whose variances sum to 1, the strongest penalty first.
@@ -48,7 +48,7 @@ def scaled_features(values: xr.Variable, usable: Mask, training: Mask) -> Floats
 class CrossValidation:
     """Fits and scores one split. `features` has all recordings as each fold's training set scales them."""
 
-    plan: Plan
+    plan: FoldPlan
     features: list[Floats]
 
     def predictions(self, targets: Floats) -> Floats:
@@ -106,7 +106,7 @@ class CrossValidation:
         return np.asarray(model.predict_proba(features[held_out]))[None]
 
 
-def held_out_predictions(values: xr.Variable, usable: Mask, plan: Plan) -> Floats:
+def held_out_predictions(values: xr.Variable, usable: Mask, plan: FoldPlan) -> Floats:
     """The held-out predictions of the true labels, in one split."""
     features = [scaled_features(values, usable, training) for training in plan.trainings]
     return np.asarray(CrossValidation(plan, features).predictions(plan.target[None])[0])

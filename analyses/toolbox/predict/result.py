@@ -14,7 +14,7 @@ from ephyslake.analyses.stats.linear import Floats
 from ephyslake.analyses.stats.permutation import p_values
 from ephyslake.analyses.toolbox.group_test.cells import Cells, Measured, common_cells
 from ephyslake.analyses.toolbox.group_test.metadata import people_text
-from ephyslake.analyses.toolbox.predict.folds import Plan, make_plan
+from ephyslake.analyses.toolbox.predict.folds import FoldPlan, make_plan
 from ephyslake.analyses.toolbox.predict.models import (
     CrossValidation,
     held_out_predictions,
@@ -91,7 +91,7 @@ def cross_validate(measured: Mapping[str, Measured], options: PredictOptions, co
 
 
 def _shuffled_scores(
-    values: xr.Variable, usable: NDArray[np.bool_], plan: Plan, options: PredictOptions, context: Context
+    values: xr.Variable, usable: NDArray[np.bool_], plan: FoldPlan, options: PredictOptions, context: Context
 ) -> Floats:
     """Each is of one split. That varies more than a mean over splits, so p errs on the safe side."""
     if not options.permutations:
@@ -110,7 +110,7 @@ def _read_recordings(cells: Cells, ids: Sequence[str], region: Region) -> dict[s
     return {"features": values.T, "has_values": ~np.isnan(values).all(axis=1)}
 
 
-def _held_out(plan: Plan, predicted: Floats, target: str) -> xr.Dataset:
+def _held_out(plan: FoldPlan, predicted: Floats, target: str) -> xr.Dataset:
     """Each recording's prediction, and the error in the target's own terms."""
     people = np.array(plan.people)[plan.person]
     result = xr.Dataset(coords={"recording": plan.ids, "subject": ("recording", people)})

@@ -23,7 +23,7 @@ _ADVICE = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spectrum:
+class RecordingSpectrum:
     """One recording's `resting-spectrum` in memory. `recording` is there if its samples can be read."""
 
     id: str
@@ -88,7 +88,7 @@ class Aligned:
     names: dict[str, list[str]]
 
 
-def align(spectra: Sequence[Spectrum], *, intersect: bool, note: Note) -> Aligned:
+def align(spectra: Sequence[RecordingSpectrum], *, intersect: bool, note: Note) -> Aligned:
     keys = _usable(spectra, _shared_channels(spectra, intersect, note), note)
     grid = _shared_frequencies(spectra, intersect, note)
     power, names = {}, {}
@@ -112,7 +112,7 @@ def _note_scales(power: Mapping[str, Floats], note: Note) -> None:
         note(f"the power of {listing(odd, 6)} is far from the others'; check each one's --unit at ingest")
 
 
-def _shared_channels(spectra: Sequence[Spectrum], intersect: bool, note: Note) -> list[str]:
+def _shared_channels(spectra: Sequence[RecordingSpectrum], intersect: bool, note: Note) -> list[str]:
     sets = [frozenset(spectrum.keys) for spectrum in spectra]
     common = frozenset.intersection(*sets)
     if len(set(sets)) > 1:
@@ -137,7 +137,7 @@ def _shared_channels(spectra: Sequence[Spectrum], intersect: bool, note: Note) -
     return [key for key in spectra[0].keys if key in common]
 
 
-def _usable(spectra: Sequence[Spectrum], keys: list[str], note: Note) -> list[str]:
+def _usable(spectra: Sequence[RecordingSpectrum], keys: list[str], note: Note) -> list[str]:
     """A scalp mean over other channels for each person would not be comparable."""
     faults = defaultdict(list)
     for spectrum in spectra:
@@ -154,11 +154,11 @@ def _usable(spectra: Sequence[Spectrum], keys: list[str], note: Note) -> list[st
     return kept
 
 
-def _grid(spectrum: Spectrum) -> Floats:
+def _grid(spectrum: RecordingSpectrum) -> Floats:
     return spectrum.frequencies.round(6)
 
 
-def _shared_frequencies(spectra: Sequence[Spectrum], intersect: bool, note: Note) -> Floats:
+def _shared_frequencies(spectra: Sequence[RecordingSpectrum], intersect: bool, note: Note) -> Floats:
     alike = defaultdict(list)
     for spectrum in spectra:
         alike[_grid(spectrum).tobytes()].append(spectrum)
@@ -184,7 +184,7 @@ def _shared_frequencies(spectra: Sequence[Spectrum], intersect: bool, note: Note
     return common
 
 
-def _describe(spectrum: Spectrum) -> str:
+def _describe(spectrum: RecordingSpectrum) -> str:
     first, second, last = spectrum.frequencies[[0, 1, -1]]
     rate = f"sampled at {spectrum.sfreq:g} Hz, " if np.isfinite(spectrum.sfreq) else ""
     return f"{rate}{first:g}-{last:g} Hz in steps of {second - first:g}"

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ephyslake.analyses.workflows.compare_spectra.align import Note, Spectrum
+from ephyslake.analyses.workflows.compare_spectra.align import Note, RecordingSpectrum
 from ephyslake.analyses.workflows.compare_spectra.levels import find_level, level_of, natural, text
 from ephyslake.analyses.workflows.compare_spectra.step import CompareSpectraParameters
 from ephyslake.store.errors import InputError, UsageError, listing
 
-Cells = dict[str, dict[str, list[Spectrum]]]
+Cells = dict[str, dict[str, list[RecordingSpectrum]]]
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,11 @@ class Cohort:
     strata: dict[str, str]
 
     @property
-    def spectra(self) -> list[Spectrum]:
+    def spectra(self) -> list[RecordingSpectrum]:
         return [spectrum for level in self.cells.values() for own in level.values() for spectrum in own]
 
 
-def arrange(spectra: Sequence[Spectrum], parameters: CompareSpectraParameters, note: Note) -> Cohort:
+def arrange(spectra: Sequence[RecordingSpectrum], parameters: CompareSpectraParameters, note: Note) -> Cohort:
     """Everything is sorted by name, so the order of the recordings does not matter."""
     cells = _cells(spectra, parameters, note)
     pairs = _pairs(cells, parameters)
@@ -86,7 +86,7 @@ def arrange(spectra: Sequence[Spectrum], parameters: CompareSpectraParameters, n
     return Cohort({level: own for level, own in cells.items() if own}, contrasts, strata)
 
 
-def _cells(spectra: Sequence[Spectrum], parameters: CompareSpectraParameters, note: Note) -> Cells:
+def _cells(spectra: Sequence[RecordingSpectrum], parameters: CompareSpectraParameters, note: Note) -> Cells:
     complete = sorted(spectra, key=lambda s: (natural(text(s.metadata.get("subject"))), natural(s.id)))
     for column in parameters.required_columns():
         lacking = [s.id for s in complete if not text(s.metadata.get(column))]

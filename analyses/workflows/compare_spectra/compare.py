@@ -11,14 +11,14 @@ from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.signal.usable import open_signal
 from ephyslake.analyses.stats.permutation import item_rng
 from ephyslake.analyses.workflows.compare_spectra import inference, original
-from ephyslake.analyses.workflows.compare_spectra.align import Note, Spectrum, align
+from ephyslake.analyses.workflows.compare_spectra.align import Note, RecordingSpectrum, align
 from ephyslake.analyses.workflows.compare_spectra.bands import Floats, nearest_bins
 from ephyslake.analyses.workflows.compare_spectra.blocks import block_band_power, windows_per_block
 from ephyslake.analyses.workflows.compare_spectra.cohort import Contrast, arrange
 from ephyslake.analyses.workflows.compare_spectra.inference import Estimate, Test, with_scalp
 from ephyslake.analyses.workflows.compare_spectra.levels import natural
 from ephyslake.analyses.workflows.compare_spectra.power import GroupPower
-from ephyslake.analyses.workflows.compare_spectra.result import Outcome, assemble
+from ephyslake.analyses.workflows.compare_spectra.result import ContrastResult, assemble
 from ephyslake.analyses.workflows.compare_spectra.step import CompareSpectraParameters
 from ephyslake.store.errors import listing, warn
 
@@ -26,7 +26,7 @@ _FEWEST_IF_WIDER = 10
 
 
 def compare(
-    spectra: Sequence[Spectrum], parameters: CompareSpectraParameters, context: Context
+    spectra: Sequence[RecordingSpectrum], parameters: CompareSpectraParameters, context: Context
 ) -> xr.Dataset:
     notes: list[str] = []
 
@@ -42,7 +42,7 @@ def compare(
     return assemble(power, outcomes, notes)
 
 
-def _test(contrast: Contrast, power: GroupPower, context: Context, note: Note) -> Outcome:
+def _test(contrast: Contrast, power: GroupPower, context: Context, note: Note) -> ContrastResult:
     parameters = power.parameters
     # Seeded by the pair of levels: neither other contrasts nor swapping the two changes the draws.
     levels = "\0".join(sorted([contrast.first, contrast.second]))
@@ -55,13 +55,13 @@ def _test(contrast: Contrast, power: GroupPower, context: Context, note: Note) -
         spectra = power.spectrum_db[contrast.first], power.spectrum_db[contrast.second]
         test = original.original_test(*spectra, bins, parameters, rng)
         difference = with_scalp(power.level_db(contrast.second) - power.level_db(contrast.first))
-        return Outcome(contrast, "bins", sizes, _bare(difference), test)
+        return ContrastResult(contrast, "bins", sizes, _bare(difference), test)
     if min(sizes) > 1:
         outcome = _test_people(contrast, first, second, power, rng)
         if parameters.design == "between":
             _note_unequal_spread(contrast, first, second, note)
     else:
-        bare = Outcome(contrast, "none", sizes, _bare(second.mean(axis=0) - first.mean(axis=0)), None)
+        bare = ContrastResult(contrast, "none", sizes, _bare(second.mean(axis=0) - first.mean(axis=0)), None)
         outcome = _test_lone(bare, power, rng, context, note)
     if outcome.test and (reason := _out_of_reach(outcome, outcome.test, parameters)):
         note(f"{contrast.words}: {reason}")
@@ -70,7 +70,7 @@ def _test(contrast: Contrast, power: GroupPower, context: Context, note: Note) -
 
 def _test_people(
     contrast: Contrast, first: Floats, second: Floats, power: GroupPower, rng: np.random.Generator
-) -> Outcome:
+) -> ContrastResult:
     n = power.parameters.permutations
     if power.parameters.design == "within":
         estimate = inference.paired_estimate(second - first)
@@ -82,12 +82,12 @@ def _test_people(
         strata = [power.cohort.strata.get(people[i], "") for i in order]
         estimate = inference.two_sample_estimate(values, labels, strata=strata)
         test = inference.two_sample_test(values, labels, n, rng, strata=strata)
-    return Outcome(contrast, "people", (len(first), len(second)), estimate, test)
+    return ContrastResult(contrast, "people", (len(first), len(second)), estimate, test)
 
 
 def _test_lone(
-    bare: Outcome, power: GroupPower, rng: np.random.Generator, context: Context, note: Note
-) -> Outcome:
+    bare: ContrastResult, power: GroupPower, rng: np.random.Generator, context: Context, note: Note
+) -> ContrastResult:
     """With one person a side, blocks of the recordings are shuffled. One against many is only described."""
     contrast = bare.contrast
     lone = " and ".join(f"{level} ({people[0]})" for level, people in contrast.sides if len(people) == 1)
@@ -123,7 +123,7 @@ def _test_lone(
         values, labels = np.roll(values, len(second), axis=0), np.roll(labels, len(second))
     estimate = replace(inference.two_sample_estimate(values, labels), difference=bare.estimate.difference)
     test = inference.two_sample_test(values, labels, power.parameters.permutations, rng)
-    return Outcome(contrast, "blocks", (len(first), len(second)), estimate, test)
+    return ContrastResult(contrast, "blocks", (len(first), len(second)), estimate, test)
 
 
 def _bare(difference: Floats) -> Estimate:
@@ -155,7 +155,7 @@ def _note_unequal_spread(contrast: Contrast, first: Floats, second: Floats, note
         )
 
 
-def _out_of_reach(outcome: Outcome, test: Test, parameters: CompareSpectraParameters) -> str:
+def _out_of_reach(outcome: ContrastResult, test: Test, parameters: CompareSpectraParameters) -> str:
     threshold = parameters.threshold
     goal = f"{parameters.alpha:g}/{len(parameters.bands)} = {threshold:.3g}"
     if test.design_limit > threshold:

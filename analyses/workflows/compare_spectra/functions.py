@@ -8,7 +8,7 @@ import xarray as xr
 from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.core.plain import AnySignal, cleaned, recording_of, run_step, share_out
 from ephyslake.analyses.core.signatures import plain_function
-from ephyslake.analyses.workflows.compare_spectra.align import Spectrum
+from ephyslake.analyses.workflows.compare_spectra.align import RecordingSpectrum
 from ephyslake.analyses.workflows.compare_spectra.compare import compare
 from ephyslake.analyses.workflows.compare_spectra.step import (
     CompareSpectraParameters,
@@ -88,7 +88,7 @@ def compare_spectra(
         if "recording" not in recordings.dims:
             raise UsageError("give several recordings: a list, or an object with the dimension `recording`")
         recordings = [recordings.isel(recording=number) for number in range(recordings.sizes["recording"])]
-    spectra: dict[str, Spectrum] = {}
+    spectra: dict[str, RecordingSpectrum] = {}
     for number, item in enumerate(recordings, 1):
         if not isinstance(item, xr.Dataset | xr.DataArray):
             raise UsageError(f"recording {number} is a {type(item).__name__}; give xarray objects")
@@ -105,7 +105,7 @@ def compare_spectra(
                     recording_of(item), parameters.clean or original_cleaning(parameters).get("clean")
                 )
                 spectrum = resting_spectrum(recording, **(spectral | {"clean": None}))
-                spectra[id] = Spectrum.of(id, facts, spectrum, recording)
+                spectra[id] = RecordingSpectrum.of(id, facts, spectrum, recording)
             except InputError as error:
                 raise InputError(f"{id}: {error}") from None
         elif spectral or not isinstance(item, xr.Dataset) or "power_db" not in item:
@@ -113,7 +113,7 @@ def compare_spectra(
                 f"{id}: give a signal (channel, time), or a result of resting_spectrum without its options"
             )
         else:
-            spectra[id] = Spectrum.of(id, facts, item, None)
+            spectra[id] = RecordingSpectrum.of(id, facts, item, None)
     if not spectra:
         raise UsageError("no recording was given")
     return compare(list(spectra.values()), parameters, Context())

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ephyslake.analyses.core.context import Context, Member
 from ephyslake.analyses.signal.cleaning.reporting import warn_of_removed
-from ephyslake.analyses.workflows.compare_spectra.align import Spectrum
+from ephyslake.analyses.workflows.compare_spectra.align import RecordingSpectrum
 from ephyslake.analyses.workflows.compare_spectra.compare import compare
 from ephyslake.analyses.workflows.compare_spectra.step import (
     CompareSpectraParameters,
@@ -20,7 +20,7 @@ def compare_members(
     members: Sequence[Member], parameters: CompareSpectraParameters, context: Context
 ) -> xr.Dataset:
     spectra = [
-        Spectrum.of(
+        RecordingSpectrum.of(
             member.recording.id,
             member.recording.metadata,
             member.inputs["resting-spectrum"],

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ephyslake.analyses.workflows.compare_spectra.align import Aligned, Spectrum
+from ephyslake.analyses.workflows.compare_spectra.align import Aligned, RecordingSpectrum
 from ephyslake.analyses.workflows.compare_spectra.bands import (
     Bands,
     Floats,
@@ -47,10 +47,10 @@ class GroupPower:
         """(band, channel)."""
         return band_means(self.spectrum_db[level], self.bins)
 
-    def _mean_db(self, spectra: list[Spectrum]) -> Floats:
+    def _mean_db(self, spectra: list[RecordingSpectrum]) -> Floats:
         return np.asarray(np.mean([self.aligned.power_db[spectrum.id] for spectrum in spectra], axis=0))
 
-    def _appended_db(self, spectra: list[Spectrum]) -> Floats:
+    def _appended_db(self, spectra: list[RecordingSpectrum]) -> Floats:
         """The spectrum of the recordings joined end to end, which is how the original pools people."""
         power = [self.aligned.power_db[spectrum.id] for spectrum in spectra]
         if len(power) == 1:

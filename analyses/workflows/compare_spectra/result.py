@@ -20,7 +20,7 @@ _NULL = ("contrast", "band", "permutation")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ContrastResult:
     """One contrast. `unit` is what was shuffled: people, blocks, bins or none. `sizes` counts each side."""
 
     contrast: Contrast
@@ -30,7 +30,7 @@ class Outcome:
     test: Test | None
 
 
-def assemble(power: GroupPower, outcomes: Sequence[Outcome], notes: list[str]) -> xr.Dataset:
+def assemble(power: GroupPower, outcomes: Sequence[ContrastResult], notes: list[str]) -> xr.Dataset:
     parameters, contrasts = power.parameters, [outcome.contrast for outcome in outcomes]
     people = sorted({who for level in power.cohort.cells.values() for who in level}, key=natural)
     low, high = np.array(list(power.tested_bands.values())).T
@@ -67,7 +67,7 @@ def _variable(dims: str | tuple[str, ...], values: Any, units: str, meaning: str
     return xr.Variable(dims, np.asarray(values), {"units": units, "long_name": meaning})
 
 
-def _estimates(outcomes: Sequence[Outcome]) -> dict[str, xr.Variable]:
+def _estimates(outcomes: Sequence[ContrastResult]) -> dict[str, xr.Variable]:
     difference = np.stack([outcome.estimate.difference for outcome in outcomes])
     margin = np.stack([outcome.estimate.margin for outcome in outcomes])
     biserial = np.stack([outcome.estimate.rank_biserial for outcome in outcomes])
@@ -83,7 +83,7 @@ def _estimates(outcomes: Sequence[Outcome]) -> dict[str, xr.Variable]:
     return variables
 
 
-def _tests(outcomes: Sequence[Outcome], power: GroupPower) -> dict[str, xr.Variable]:
+def _tests(outcomes: Sequence[ContrastResult], power: GroupPower) -> dict[str, xr.Variable]:
     parameters = power.parameters
     n_draws = max((outcome.test.scalp_null.shape[1] for outcome in outcomes if outcome.test), default=1)
 
@@ -126,8 +126,8 @@ def _tests(outcomes: Sequence[Outcome], power: GroupPower) -> dict[str, xr.Varia
     }
 
 
-def _design(outcomes: Sequence[Outcome]) -> dict[str, xr.Variable]:
-    facts: dict[str, tuple[Callable[[Outcome], Any], str]] = {
+def _design(outcomes: Sequence[ContrastResult]) -> dict[str, xr.Variable]:
+    facts: dict[str, tuple[Callable[[ContrastResult], Any], str]] = {
         "shuffled": (lambda o: o.unit, "what was shuffled: people, blocks, bins or none"),
         "n_first": (lambda o: o.sizes[0], "people at the first level, or blocks where those were shuffled"),
         "n_second": (lambda o: o.sizes[1], "people at the second level, or blocks where those were shuffled"),

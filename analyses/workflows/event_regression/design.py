@@ -33,7 +33,7 @@ _MOST_LEVELS = 20
 
 
 @dataclass(frozen=True)
-class Trials:
+class TrialTable:
     """A row an event of the analysed labels, in time order. `raw` and `design` are (trial, predictor)."""
 
     events: pd.DataFrame
@@ -46,7 +46,7 @@ class Trials:
     numeric: NDArray[np.bool_]
 
 
-def find_trials(events: pd.DataFrame, signal: Signal, parameters: ModelParameters) -> Trials:
+def find_trials(events: pd.DataFrame, signal: Signal, parameters: ModelParameters) -> TrialTable:
     clock = signal.clock
     require_labels(parameters.events, events["label"])
     require_predictors(parameters.terms, events.columns)
@@ -81,7 +81,7 @@ def find_trials(events: pd.DataFrame, signal: Signal, parameters: ModelParameter
         )
     raw, design = (np.reshape([column[i] for column in columns], (-1, len(events))).T for i in (1, 2))
     numeric = np.array([column[3] for column in columns], bool)
-    return Trials(events, epochs.zeros, epochs.offsets, status, names, raw, design, numeric)
+    return TrialTable(events, epochs.zeros, epochs.offsets, status, names, raw, design, numeric)
 
 
 def intervals_ms(

@@ -14,8 +14,14 @@ from ephyslake.analyses.core.context import Context, Region
 from ephyslake.analyses.signal.epochs import epoch_batches, trial_tasks
 from ephyslake.analyses.signal.sphere import FEWEST_TO_INTERPOLATE, directions, interpolation_matrix
 from ephyslake.analyses.signal.usable import open_signal
-from ephyslake.analyses.workflows.event_regression.design import KEPT, REASONS, Floats, Trials, find_trials
-from ephyslake.analyses.workflows.event_regression.moments import Moments, solve
+from ephyslake.analyses.workflows.event_regression.design import (
+    KEPT,
+    REASONS,
+    Floats,
+    TrialTable,
+    find_trials,
+)
+from ephyslake.analyses.workflows.event_regression.moments import RegressionMoments, solve
 from ephyslake.analyses.workflows.event_regression.overlap import fit_overlapping
 from ephyslake.analyses.workflows.event_regression.step import ModelParameters
 from ephyslake.store.errors import InputError, Skip, listing, warn
@@ -163,7 +169,7 @@ def _baseline_frames(times: Floats, parameters: ModelParameters) -> slice | None
 
 def _gather(
     cutter: Cutter, limits: Floats, task: tuple[NDArray[np.int64], Floats]
-) -> tuple[NDArray[np.object_], Moments | None]:
+) -> tuple[NDArray[np.object_], RegressionMoments | None]:
     zeros, design = task
     status, moments = np.full(len(zeros), KEPT, object), None
     status[~np.isfinite(design).all(axis=1)] = "missing_predictor"
@@ -172,14 +178,14 @@ def _gather(
         status[part][(peaks > limits).any(axis=1)] = "amplitude"
         status[part][~np.isfinite(peaks).all(axis=1)] = "missing_data"
         if (kept := status[part] == KEPT).any():
-            sums = Moments.of(
+            sums = RegressionMoments.of(
                 design[part][kept], (epochs if kept.all() else epochs[kept]).reshape(kept.sum(), -1)
             )
             moments = sums if moments is None else moments.joined(sums)
     return status, moments
 
 
-def _scaling(trials: Trials, kept: NDArray[np.bool_], standardize: bool) -> tuple[Floats, Floats]:
+def _scaling(trials: TrialTable, kept: NDArray[np.bool_], standardize: bool) -> tuple[Floats, Floats]:
     """What is subtracted from each predictor, and what it is divided by. Indicators are only centred."""
     values = trials.design[kept]
     n, k = values.shape
@@ -217,7 +223,7 @@ def _labelled(
     return result
 
 
-def _trial_table(trials: Trials, status: NDArray[np.object_], design: Floats) -> dict[str, Any]:
+def _trial_table(trials: TrialTable, status: NDArray[np.object_], design: Floats) -> dict[str, Any]:
     table: dict[str, Any] = {
         "trial_event": ("trial", trials.events.index.to_numpy()),
         "trial_onset": ("trial", trials.events["onset"].to_numpy(), {"units": "s"}),

@@ -13,7 +13,7 @@ from ephyslake.analyses.core.signatures import plain_function
 from ephyslake.analyses.signal.neighbours import read_adjacency
 from ephyslake.analyses.workflows.event_regression.align_clocks.align import Sensors, align
 from ephyslake.analyses.workflows.event_regression.align_clocks.step import (
-    FitParameters,
+    ClockFitParameters,
 )
 from ephyslake.analyses.workflows.event_regression.first_level import fit_events
 from ephyslake.analyses.workflows.event_regression.group_clusters.group import (
@@ -85,7 +85,7 @@ def sync_sensors(
     return moved.assign_attrs(offset_s=float(offset), drift_ppm=float(rate - 1) * 1e6, residual_s=residual)
 
 
-@plain_function(FitParameters)
+@plain_function(ClockFitParameters)
 def align_clocks(
     taps_s: ArrayLike,
     bend: xr.DataArray,
@@ -127,7 +127,7 @@ def align_clocks(
     >>> round(align_clocks(taps - 2.5, bend, force=force)["offset_s"].item(), 1)  # the phone lags
     2.5
     """
-    parameters = FitParameters.read(options)
+    parameters = ClockFitParameters.read(options)
     traces = [None if trace is None else np.asarray(trace, float).ravel() for trace in (bend, force, model)]
     sensors = Sensors(recording_of(bend).select().clock, *traces)
     if any(trace is not None and len(trace) != sensors.clock.n_samples for trace in traces):

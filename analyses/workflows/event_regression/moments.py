@@ -9,7 +9,7 @@ from ephyslake.analyses.workflows.event_regression.design import Floats
 
 
 @dataclass
-class Moments:
+class RegressionMoments:
     """Means and centred sums of products of predictors x (trial, predictor) and data y (trial, cell)."""
 
     n: int
@@ -20,14 +20,14 @@ class Moments:
     yy: Floats
 
     @classmethod
-    def of(cls, x: Floats, y: Floats) -> "Moments":
+    def of(cls, x: Floats, y: Floats) -> "RegressionMoments":
         """Overwrites `y`."""
         x_mean, y_mean = x.mean(axis=0), y.mean(axis=0)
         x = x - x_mean
         y -= y_mean
         return cls(len(x), x_mean, y_mean, x.T @ x, x.T @ y, np.einsum("tc,tc->c", y, y))
 
-    def joined(self, other: "Moments | None") -> "Moments":
+    def joined(self, other: "RegressionMoments | None") -> "RegressionMoments":
         """Add another set of trials, in place (Chan, Golub and LeVeque 1983)."""
         if other is not None:
             n, dx, dy = self.n + other.n, other.x - self.x, other.y - self.y
@@ -41,7 +41,7 @@ class Moments:
         return self
 
 
-def solve(moments: Moments, shift: Floats, scale: Floats) -> dict[str, Floats]:
+def solve(moments: RegressionMoments, shift: Floats, scale: Floats) -> dict[str, Floats]:
     """The fit on the design [(x − shift) / scale, 1], with its statistics. The intercept is last."""
     n, k = moments.n, len(shift)
     inverse = np.linalg.inv(moments.xx / np.outer(scale, scale))

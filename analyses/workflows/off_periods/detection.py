@@ -11,7 +11,7 @@ from ephyslake.analyses.signal import runs as rs
 from ephyslake.analyses.signal.runs import Runs
 from ephyslake.analyses.workflows.off_periods import saved, tables
 from ephyslake.analyses.workflows.off_periods.channels import status_variables
-from ephyslake.analyses.workflows.off_periods.features import Trace
+from ephyslake.analyses.workflows.off_periods.features import FeatureSource
 from ephyslake.analyses.workflows.off_periods.mixture import Unfit
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.model.signal import Signal
@@ -42,7 +42,10 @@ def detect(signal: Signal, scored: Runs, mixtures: xr.Dataset, compat: bool, con
     mixtures = mixtures.sel(electrode=list(names)).compute()
     models = saved.from_result(mixtures)
     make = partial(
-        Trace, half_widths=tuple(settings["half_widths"]), features=tuple(settings["features"]), compat=compat
+        FeatureSource,
+        half_widths=tuple(settings["half_widths"]),
+        features=tuple(settings["features"]),
+        compat=compat,
     )
     items = [
         (make(signal=signal.take([row])), models[name]) for row, name in enumerate(names) if name in models
@@ -77,7 +80,7 @@ def detect(signal: Signal, scored: Runs, mixtures: xr.Dataset, compat: bool, con
     )
 
 
-def _channel(scored: Runs, item: tuple[Trace, saved.Saved]) -> Detected:
+def _channel(scored: Runs, item: tuple[FeatureSource, saved.Saved]) -> Detected:
     from ephyslake.analyses.workflows.off_periods import kernels
 
     trace, model = item

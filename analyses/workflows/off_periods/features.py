@@ -56,7 +56,7 @@ class Block:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trace:
+class FeatureSource:
     """A `Signal` of one channel, and how its features are made."""
 
     signal: Signal

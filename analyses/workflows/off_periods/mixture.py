@@ -51,7 +51,7 @@ class Mixture:
 
 
 @dataclass(frozen=True)
-class Fit:
+class MixtureFit:
     """A fitted mixture, and how well it explains the points."""
 
     mixture: Mixture
@@ -75,7 +75,7 @@ FINAL = Effort(starts=20, screen=10_000, finalists=3, tolerance=TOLERANCE / 10)
 
 def fit_mixture(
     points: Floats, k: int, rng: np.random.Generator, *, compat: bool, effort: Effort = FINAL
-) -> Fit:
+) -> MixtureFit:
     """The most likely of several k-means++ starts. `points` (point, 2) come in random order."""
     from sklearn.cluster import kmeans_plusplus
     from sklearn.mixture import GaussianMixture
@@ -90,7 +90,7 @@ def fit_mixture(
         means, _ = kmeans_plusplus(points[: effort.screen], k, random_state=seed, n_local_trials=1)
         with suppress(Unfit):  # as in MATLAB, a start that collapses is dropped
             mixture = few.improve(Mixture(np.full(k, 1 / k), means, spread), TOLERANCE).mixture
-            screened.append(Fit(mixture, everything.expect(mixture)[0]))
+            screened.append(MixtureFit(mixture, everything.expect(mixture)[0]))
     for fit in sorted(screened, key=lambda fit: -fit.log_likelihood):
         with suppress(Unfit):
             finished.append(everything.improve(fit.mixture, TOLERANCE))
@@ -111,7 +111,7 @@ def fit_mixture(
             ).fit(points)
             order = np.argsort(model.means_[:, 0])
             mixture = Mixture(model.weights_[order], model.means_[order], model.covariances_[order])
-            return Fit(mixture, everything.expect(mixture)[0])
+            return MixtureFit(mixture, everything.expect(mixture)[0])
     raise Unfit(f"no mixture of {k} components fits it; check the channel, or lower --components")
 
 
@@ -167,7 +167,7 @@ class _Points:
         shares *= 1 / total
         return float((np.log(total) + highest).mean()), shares
 
-    def improve(self, mixture: Mixture, tolerance: float) -> Fit:
+    def improve(self, mixture: Mixture, tolerance: float) -> MixtureFit:
         likelihood, shares = self.expect(mixture)
         for _ in range(MAX_ITERATIONS):
             sums = shares @ self.monomials.T
@@ -179,4 +179,4 @@ class _Points:
             previous, (likelihood, shares) = likelihood, self.expect(mixture)
             if abs(likelihood - previous) < tolerance:
                 break
-        return Fit(mixture, likelihood)
+        return MixtureFit(mixture, likelihood)

@@ -14,7 +14,7 @@ from ephyslake.analyses.core.context import Context
 from ephyslake.analyses.signal import runs as rs
 from ephyslake.analyses.workflows.off_periods import saved
 from ephyslake.analyses.workflows.off_periods.channels import status_variables
-from ephyslake.analyses.workflows.off_periods.features import Trace, peak_frequencies
+from ephyslake.analyses.workflows.off_periods.features import FeatureSource, peak_frequencies
 from ephyslake.analyses.workflows.off_periods.mixture import (
     K_RANGE,
     Mixture,
@@ -73,7 +73,7 @@ def train(
     usual = (max(round(0.030 * signal.sfreq), 1), max(round(0.010 * signal.sfreq), 1))
     half_widths = parameters.half_widths or ((15, 5) if parameters.compat else usual)
     traces = [
-        Trace(
+        FeatureSource(
             signal=signal.take([row]),
             half_widths=half_widths,
             features=parameters.features,
@@ -95,7 +95,7 @@ def train(
 
 
 def train_channel(
-    scoring: Scoring, stored_k: Mapping[str, int], parameters: MixtureParameters, trace: Trace
+    scoring: Scoring, stored_k: Mapping[str, int], parameters: MixtureParameters, trace: FeatureSource
 ) -> Trained:
     name, compat, outcome = trace.signal.names[0], parameters.compat, Trained()
     # A stream for each use: fixing K at the criterion's own choice must give the same mixture.
@@ -134,7 +134,7 @@ def train_channel(
     return outcome
 
 
-def _survey(trace: Trace, scoring: Scoring, drawn: NDArray[np.int64], outcome: Trained) -> Floats:
+def _survey(trace: FeatureSource, scoring: Scoring, drawn: NDArray[np.int64], outcome: Trained) -> Floats:
     """The features at the drawn samples, NaN in dropouts. Fills in the baseline and the preview."""
     points, order = np.full((len(drawn), 2), np.nan), np.argsort(drawn)
     ascending = drawn[order]

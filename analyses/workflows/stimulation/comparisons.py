@@ -21,7 +21,7 @@ PAIR_MEASURES = ["pw_corr", "phase_pw_corr", "plv"]
 _PHASE_BINS = 72
 
 
-class Outcome(NamedTuple):
+class SideComparison(NamedTuple):
     """`effect` is `change` over the SD of both sides joined, and `effect_within` over the SD within sides."""
 
     change: Floats
@@ -41,7 +41,7 @@ def _n_trials(values: Floats) -> Floats:
     return np.asarray(np.isfinite(values).all(axis=-1).sum(axis=-1), np.float64)
 
 
-def compare_trials(values: Floats, original: str, *, compat: bool, scale: str = "") -> Outcome:
+def compare_trials(values: Floats, original: str, *, compat: bool, scale: str = "") -> SideComparison:
     """Of one value a trial and side (..., trial, side).
 
     The default is a paired t-test, after the transform `scale` (log or fisher). `compat` runs the
@@ -60,15 +60,17 @@ def compare_trials(values: Floats, original: str, *, compat: bool, scale: str = 
         test = pooled_t(Moments.of(post), Moments.of(pre))
     else:
         test = ks_test(post, pre) if original == "ks" else circular.kuiper_test(post, pre, compat=True)
-    return Outcome(*_sizes(Moments.of(post), Moments.of(pre)), *test, _n_trials(values))
+    return SideComparison(*_sizes(Moments.of(post), Moments.of(pre)), *test, _n_trials(values))
 
 
-def _compare_angles(post: Floats, pre: Floats, test: tuple[Floats, ...], n: Floats, compat: bool) -> Outcome:
+def _compare_angles(
+    post: Floats, pre: Floats, test: tuple[Floats, ...], n: Floats, compat: bool
+) -> SideComparison:
     change: Floats = circular.mean(post) - circular.mean(pre)
     change = change if compat else circular.wrap(change)
     within = np.sqrt((circular.deviation(post) ** 2 + circular.deviation(pre) ** 2) / 2)
     joined = circular.deviation(np.concatenate([post, pre], axis=-1))
-    return Outcome(change, ratio(change, joined), ratio(change, within), test[0], test[1], n)
+    return SideComparison(change, ratio(change, joined), ratio(change, within), test[0], test[1], n)
 
 
 def _histogram_steps(post: Samples, pre: Samples) -> Floats:
@@ -89,7 +91,7 @@ def _swap_tests(steps: list[Floats], swaps: Arrangements) -> tuple[Floats, ...]:
 
 
 @dataclass(frozen=True)
-class Design:
+class ComparisonSetup:
     """The trials of the tests, the longer ones of the KL time course, and the settings."""
 
     trials: Epochs
@@ -117,7 +119,7 @@ class Design:
         outcomes["peak_frequency"] = compare_trials(peaks, "ks", compat=self.parameters.compat)
         response = Moments.of(envelopes[..., self.shown].swapaxes(1, 2))
         table = np.array([outcomes[measure] for measure in MEASURES])
-        return {name: table[:, field].T for field, name in enumerate(Outcome._fields)} | {
+        return {name: table[:, field].T for field, name in enumerate(SideComparison._fields)} | {
             "trial_mean": means,
             "trial_phase": mean_phases,
             "response": response.mean.astype(np.float32),
@@ -125,7 +127,7 @@ class Design:
             "kl": self._kl(series),
         }
 
-    def _envelope_outcomes(self, envelopes: Samples) -> tuple[dict[str, Outcome], Floats]:
+    def _envelope_outcomes(self, envelopes: Samples) -> tuple[dict[str, SideComparison], Floats]:
         compat, sides = self.parameters.compat, self.sides(envelopes)
         by_trial = [Moments.of(side) for side in sides]
         means = np.stack([side.mean for side in by_trial], axis=-1)
@@ -140,7 +142,7 @@ class Design:
         variance = compare_trials(variances, "t", compat=compat, scale="log")
         return {"mean": mean, "var": variance, "pooled": mean._replace(statistic=t, p=p)}, means
 
-    def _phase_outcomes(self, angles: Samples) -> tuple[dict[str, Outcome], Floats]:
+    def _phase_outcomes(self, angles: Samples) -> tuple[dict[str, SideComparison], Floats]:
         compat, (pre, post) = self.parameters.compat, self.sides(angles)
         resultants = np.stack([circular.resultant(pre), circular.resultant(post)], axis=-1)
         means = np.angle(resultants)

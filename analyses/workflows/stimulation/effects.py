@@ -13,8 +13,8 @@ from ephyslake.analyses.stats.two_sample import benjamini_hochberg
 from ephyslake.analyses.workflows.stimulation.comparisons import (
     MEASURES,
     PAIR_MEASURES,
-    Design,
-    Outcome,
+    ComparisonSetup,
+    SideComparison,
     compare_trials,
 )
 from ephyslake.analyses.workflows.stimulation.divergence import kl_centres
@@ -23,7 +23,7 @@ from ephyslake.analyses.workflows.stimulation.spectra import SIDES
 
 _TESTS = ("channel", "band", "measure")
 # The dimensions as gathered, and the unit.
-_LAYOUT = dict.fromkeys(Outcome._fields, (_TESTS, "1")) | {
+_LAYOUT = dict.fromkeys(SideComparison._fields, (_TESTS, "1")) | {
     "change": (_TESTS, "mixed"),
     "trial_mean": (("channel", "band", "cycle", "side"), "z"),
     "trial_phase": (("channel", "band", "cycle", "side"), "rad"),
@@ -34,7 +34,7 @@ _LAYOUT = dict.fromkeys(Outcome._fields, (_TESTS, "1")) | {
 
 
 def channel_effects(
-    bands: Sequence[BandSeries], peaks: Floats, design: Design, context: Context
+    bands: Sequence[BandSeries], peaks: Floats, design: ComparisonSetup, context: Context
 ) -> xr.Dataset:
     """Of the good channels and the trials that are kept. `peaks` is (cycle, channel, band, side)."""
     kept, parameters, width = design.trials.kept, design.parameters, len(bands[0].rows)
@@ -68,7 +68,7 @@ def channel_effects(
     return result.transpose("cycle", "channel", "time", "band", ...)
 
 
-def pair_effects(bands: Sequence[BandSeries], design: Design, context: Context) -> xr.Dataset:
+def pair_effects(bands: Sequence[BandSeries], design: ComparisonSetup, context: Context) -> xr.Dataset:
     """Symmetric matrices over the good channels, with NaN on the diagonal."""
     width, compat = len(bands[0].rows), design.parameters.compat
     first, second = np.triu_indices(width, 1)

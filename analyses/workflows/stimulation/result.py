@@ -13,7 +13,7 @@ from ephyslake.analyses.signal.epochs import find_epochs
 from ephyslake.analyses.signal.runs import run_lengths
 from ephyslake.analyses.signal.scope import Stretches
 from ephyslake.analyses.workflows.stimulation.channels import bad_reasons
-from ephyslake.analyses.workflows.stimulation.comparisons import MEASURES, Design
+from ephyslake.analyses.workflows.stimulation.comparisons import MEASURES, ComparisonSetup
 from ephyslake.analyses.workflows.stimulation.cycles import COLUMNS
 from ephyslake.analyses.workflows.stimulation.divergence import kl_centres
 from ephyslake.analyses.workflows.stimulation.effects import channel_effects, pair_effects, summary_tables
@@ -94,7 +94,7 @@ def _tally(reasons: NDArray[Any]) -> str:
     return ", ".join(f"{reason}: {count}" for reason, count in Counter(reasons.tolist()).items() if reason)
 
 
-def _design(cycles: xr.Dataset, stretches: Stretches, parameters: StimulationParameters) -> Design:
+def _design(cycles: xr.Dataset, stretches: Stretches, parameters: StimulationParameters) -> ComparisonSetup:
     """The trials, with a word on those that are lost or that reach into a neighbour."""
     onsets, offsets, side_s = cycles["onset_s"].values, cycles["offset_s"].values, parameters.side_s
     first_s, last_s, window_s = parameters.kl_timing
@@ -121,7 +121,7 @@ def _design(cycles: xr.Dataset, stretches: Stretches, parameters: StimulationPar
     for (before, after), name in zip(reaches, ("--window-s", "--kl-span-s"), strict=True):
         if n := int(((onsets[1:] + before < offsets[:-1] - 0.02) | (onsets[:-1] + after > onsets[1:])).sum()):
             warn(f"{name} reaches into a neighbouring cycle in {n} of {len(onsets)} trials; shorten it")
-    return Design(trials, long_trials, parameters)
+    return ComparisonSetup(trials, long_trials, parameters)
 
 
 def _channels(recording: Recording, parameters: StimulationParameters, context: Context) -> xr.Dataset:

@@ -8,7 +8,7 @@ import xarray as xr
 from bokeh.events import RangesUpdate, Tap
 from bokeh.models import ColumnDataSource
 
-from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.rejection import Measures, judge
+from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.rejection import WindowMeasures, judge
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.step import SleepSpectraParameters
 from ephyslake.dashboards.parts.messages import note_html
 from ephyslake.dashboards.parts.palette import BLUE
@@ -121,7 +121,9 @@ class Review:
             chosen = {name: widget.value or self.result.attrs[name] for name, widget in self.limits.items()}
             one = self.result.sel(channel=[self.channel.value])
             sd, high, delta = (one[name].values for name in ("window_sd", "window_hf", "window_delta"))
-            measures = Measures(sd, high, delta, np.zeros_like(sd), np.zeros(sd.shape, bool), np.zeros(1))
+            measures = WindowMeasures(
+                sd, high, delta, np.zeros_like(sd), np.zeros(sd.shape, bool), np.zeros(1)
+            )
             masks = judge(
                 measures, SleepSpectraParameters.read(chosen | {"robust": self.result.attrs["robust"]})
             )[0]

@@ -7,7 +7,7 @@ import numpy as np
 import panel as pn
 
 from ephyslake.analyses.workflows.off_periods import saved
-from ephyslake.analyses.workflows.off_periods.features import Trace
+from ephyslake.analyses.workflows.off_periods.features import FeatureSource
 from ephyslake.analyses.workflows.off_periods.mixture import K_RANGE, Mixture
 from ephyslake.analyses.workflows.off_periods.scoring import read_scoring
 from ephyslake.analyses.workflows.off_periods.step import COMPONENTS, MixtureParameters
@@ -104,7 +104,7 @@ class Preview:
         scoring = read_scoring(
             store.recording(self.review.id).stages, signal.clock, parameters.epoch_s, parameters.compat
         )
-        trace = Trace(
+        trace = FeatureSource(
             signal=signal,
             half_widths=tuple(attrs["half_widths"]),
             features=parameters.features,

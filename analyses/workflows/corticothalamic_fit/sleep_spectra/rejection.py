@@ -23,7 +23,7 @@ _TIE_UV = 1e-9
 
 
 @dataclass(frozen=True)
-class Measures:
+class WindowMeasures:
     """Per (window, channel), in µV; NaN for a window with missing samples.
 
     `clip_level` is the tenth largest absolute sample, or 0 where that is too low to pass any limit. With
@@ -37,7 +37,7 @@ class Measures:
     flat: Flags
     peak: Floats
 
-    def first(self, count: int) -> "Measures":
+    def first(self, count: int) -> "WindowMeasures":
         by_window = {name: values[:count] for name, values in vars(self).items() if name != "peak"}
         return replace(self, **by_window)
 
@@ -49,7 +49,7 @@ def measure(
     context: Context,
     piece_s: int,
     keep: Floats | None = None,
-) -> Measures:
+) -> WindowMeasures:
     """For one channel in one process, `keep` (window, bin) receives the windows' spectra."""
     shape = (windows.count, len(signal.names))
     values, flat, peak = np.empty((4, *shape)), np.empty(shape, bool), np.zeros(shape[1])
@@ -59,7 +59,7 @@ def measure(
         rows, column = part["window"], part["channel"].start
         values[:, rows, column], flat[rows, column] = part_values, part_flat
         peak[column] = max(peak[column], part_peak)
-    return Measures(values[0], values[1], values[2], values[3], flat, peak)
+    return WindowMeasures(values[0], values[1], values[2], values[3], flat, peak)
 
 
 def _measure_part(
@@ -139,7 +139,7 @@ def rules(parameters: SleepSpectraParameters) -> list[str]:
 
 
 def judge(
-    measures: Measures, parameters: SleepSpectraParameters
+    measures: WindowMeasures, parameters: SleepSpectraParameters
 ) -> tuple[dict[str, Flags], dict[str, Floats]]:
     """Each rule's mask (window, channel), and the limits per channel. A NaN limit never fires."""
     sd, robust = measures.sd, parameters.robust

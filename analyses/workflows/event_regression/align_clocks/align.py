@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ephyslake.analyses.signal.epochs import round_half_away
 from ephyslake.analyses.signal.runs import Runs, as_runs, covered_before, run_of
 from ephyslake.analyses.workflows.event_regression.align_clocks import drift
-from ephyslake.analyses.workflows.event_regression.align_clocks.drift import Fit, mean_around
+from ephyslake.analyses.workflows.event_regression.align_clocks.drift import ClockFit, mean_around
 from ephyslake.analyses.workflows.event_regression.align_clocks.original import fit_shift
 from ephyslake.analyses.workflows.event_regression.align_clocks.sensors import (
     Floats,
@@ -18,7 +18,7 @@ from ephyslake.analyses.workflows.event_regression.align_clocks.sensors import (
     find_presses,
     varies,
 )
-from ephyslake.analyses.workflows.event_regression.align_clocks.step import PRESS, TAP, FitParameters
+from ephyslake.analyses.workflows.event_regression.align_clocks.step import PRESS, TAP, ClockFitParameters
 from ephyslake.store.errors import InputError, warn
 from ephyslake.store.model.clock import Clock
 
@@ -58,14 +58,16 @@ class Sensors:
         return Sensors(clock, bend, force, model, recorded), taps
 
 
-def align(sensors: Sensors, taps: Floats, segments: NDArray[Any], parameters: FitParameters) -> xr.Dataset:
+def align(
+    sensors: Sensors, taps: Floats, segments: NDArray[Any], parameters: ClockFitParameters
+) -> xr.Dataset:
     """`taps` are sample numbers by the uncorrected clocks."""
     clock, sfreq = sensors.clock, sensors.clock.sfreq
     force = np.empty(0) if sensors.force is None else sensors.force
     presses = find_presses(force, sfreq, parameters.compat)
     corrected, shown, locked_to = np.empty(0), {}, "the predicted force's peak"
     if sensors.bend is None or not varies(sensors.bend):
-        fits = [Fit(n_taps=len(taps), failed_rule="the bend trace is absent or flat")]
+        fits = [ClockFit(n_taps=len(taps), failed_rule="the bend trace is absent or flat")]
     elif not parameters.compat:
         bend = drift.at_rate(clean_bend(sensors.bend, sfreq), sfreq)
         if len(presses) >= drift.FEWEST_PRESSES:
@@ -78,7 +80,7 @@ def align(sensors: Sensors, taps: Floats, segments: NDArray[Any], parameters: Fi
         fits, corrected, trace = max(tried, key=lambda one: _main(one[0]).peak_score)
         shown = {"force": trace, "bend": bend}
     elif sensors.model is None or not varies(sensors.model):
-        fits = [Fit(n_taps=len(taps), failed_rule="the stored prediction, Aligned.BS.Model, is absent")]
+        fits = [ClockFit(n_taps=len(taps), failed_rule="the stored prediction, Aligned.BS.Model, is absent")]
     else:
         bend, whole = clean_bend(sensors.bend, sfreq), round_half_away(taps)
         fits = [fit_shift(sensors.model, bend, whole, sfreq, parameters.decision_tree)]
@@ -119,13 +121,13 @@ def align(sensors: Sensors, taps: Floats, segments: NDArray[Any], parameters: Fi
     return result
 
 
-def _main(fits: list[Fit]) -> Fit:
+def _main(fits: list[ClockFit]) -> ClockFit:
     return max(fits, key=lambda fit: (not fit.failed_rule, fit.n_taps))
 
 
 def _fit_segments(
-    trace: Floats, taps_s: Floats, segments: NDArray[Any], parameters: FitParameters
-) -> tuple[list[Fit], Floats]:
+    trace: Floats, taps_s: Floats, segments: NDArray[Any], parameters: ClockFitParameters
+) -> tuple[list[ClockFit], Floats]:
     """Fit each large phone segment, or all taps together if none is large. Gives the accepted taps."""
     near = (taps_s > -parameters.max_offset_s) & (taps_s < len(trace) / drift.RATE + parameters.max_offset_s)
     members = [segments == number for number in np.unique(segments)]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ephyslake.analyses.core.context import spans
 from ephyslake.analyses.stats.moments import ratio
 from ephyslake.analyses.workflows.event_regression.align_clocks.sensors import Floats, standardized
-from ephyslake.analyses.workflows.event_regression.align_clocks.step import FitParameters
+from ephyslake.analyses.workflows.event_regression.align_clocks.step import ClockFitParameters
 
 RATE = 100.0
 FEWEST_PRESSES, FEWEST_TAPS, TAPS_FOR_DRIFT = 30, 30, 100
@@ -18,7 +18,7 @@ _LEAST_PEAK, _MOST_RIVAL = 6.0, 0.7
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fit:
+class ClockFit:
     """A tap at u seconds belongs at u + offset_s + drift_ppm × 1e-6 × (u − centre_s)."""
 
     n_taps: int
@@ -60,11 +60,11 @@ def contact_trace(bend: Floats, presses_s: Floats) -> Floats:
     return standardized(np.einsum("tf,f->t", features, np.linalg.solve(gram, cross)))
 
 
-def fit_clock(trace: Floats, taps_s: Floats, parameters: FitParameters) -> Fit:
+def fit_clock(trace: Floats, taps_s: Floats, parameters: ClockFitParameters) -> ClockFit:
     """Maximise the mean of `trace` (at 100 Hz) at the corrected taps, and judge the peak."""
     n, most_offset = len(taps_s), parameters.max_offset_s
     if n < FEWEST_TAPS:
-        return Fit(n_taps=n, failed_rule=f"only {n} taps lie near the recording, under {FEWEST_TAPS}")
+        return ClockFit(n_taps=n, failed_rule=f"only {n} taps lie near the recording, under {FEWEST_TAPS}")
     centre, span = float(taps_s.mean()), float(np.ptp(taps_s))
     drifting = span >= _SPAN_FOR_DRIFT_S and n >= TAPS_FOR_DRIFT and parameters.max_drift_ppm > 0
     # Drift is searched as the seconds gained over the whole span, on the same scale as the offset.
@@ -101,7 +101,7 @@ def fit_clock(trace: Floats, taps_s: Floats, parameters: FitParameters) -> Fit:
         "the offset is at its limit, --max-offset-s": abs(offset) >= most_offset - 0.5 / RATE,
         "the drift is at its limit, --max-drift-ppm": drifting and abs(gain) >= most_gain,
     }
-    return Fit(
+    return ClockFit(
         n_taps=n,
         offset_s=offset,
         drift_ppm=gain / (span or 1) * 1e6,

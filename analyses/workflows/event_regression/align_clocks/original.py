@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ephyslake.analyses.workflows.event_regression.align_clocks.drift import Fit, mean_around
+from ephyslake.analyses.workflows.event_regression.align_clocks.drift import ClockFit, mean_around
 from ephyslake.analyses.workflows.event_regression.align_clocks.sensors import Floats, standardized
 
 _REACH, _NEAR_REACH, _CLOSEST_TAPS = 30_000, 3_000, 200  # samples, at any rate
@@ -11,13 +11,13 @@ _LEAST_BEND = {"2021-06": 0.15, "2021-12": 0.163}
 _LEAST_LEAD = 0.15
 
 
-def fit_shift(model: Floats, bend: Floats, taps: NDArray[np.int64], sfreq: float, tree: str) -> Fit:
+def fit_shift(model: Floats, bend: Floats, taps: NDArray[np.int64], sfreq: float, tree: str) -> ClockFit:
     distinct = np.unique(taps)
     spaced = distinct[np.diff(distinct, append=np.iinfo(np.int32).max) >= _CLOSEST_TAPS]
     model = standardized(model)
     force, bent = mean_around(model, spaced, _REACH), np.abs(mean_around(standardized(bend), spaced, _REACH))
     if np.isnan(force).all():
-        return Fit(n_taps=0, failed_rule=f"no tap has {_REACH} samples on both sides")
+        return ClockFit(n_taps=0, failed_rule=f"no tap has {_REACH} samples on both sides")
     # The original's index is one too high.
     shift, bend_shift = (int(np.nanargmax(mean)) - _REACH + 1 for mean in (force, bent))
     failed = ""
@@ -27,7 +27,9 @@ def fit_shift(model: Floats, bend: Floats, taps: NDArray[np.int64], sfreq: float
         failed = f"force and bend peak {abs(shift - bend_shift) / sfreq:.2f} s apart, over 1 s"
     elif tree == "2021-12" and (lead := _lead(mean_around(model, spaced + shift, _NEAR_REACH))) < _LEAST_LEAD:
         failed = f"the most prominent peak leads by {lead:.3f}, under {_LEAST_LEAD}"
-    return Fit(n_taps=len(spaced), offset_s=shift / sfreq, peak_score=np.nanmax(force), failed_rule=failed)
+    return ClockFit(
+        n_taps=len(spaced), offset_s=shift / sfreq, peak_score=np.nanmax(force), failed_rule=failed
+    )
 
 
 def _lead(mean: Floats) -> float:

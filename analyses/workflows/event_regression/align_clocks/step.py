@@ -28,7 +28,7 @@ def are_touches(labels: Collection[str]) -> bool:
     return TAP in labels or PRESS in labels
 
 
-class FitParameters(Parameters):
+class ClockFitParameters(Parameters):
     max_offset_s: float = Field(30.0, gt=2)
     """The largest offset between the phone's and the EEG's clock that is searched."""
     max_drift_ppm: float = Field(200.0, ge=0)
@@ -39,7 +39,7 @@ class FitParameters(Parameters):
     """The original MATLAB arithmetic."""
 
 
-class AlignParameters(FitParameters):
+class AlignParameters(ClockFitParameters):
     participants: str = "DS*"
     """In CODELAB's layout, the pattern of the participant folders to analyse."""
     bend_channel: str | None = None
