@@ -18,7 +18,13 @@ SAYS = {
     "tutorial": ["band-power: 12 recordings"],
     "own-files": ["participants.csv", "group=patient"],
     "resting": ["Interpolated: 4 in 4 recordings", "Left out as bad in 8 of 24 recordings", "; alpha: +"],
-    "erp": ["900 of standard, 300 of target", "at Pz in window P3", "2 of", "One test, significant"],
+    "erp": [
+        '75 of "1", 25 of "2"',
+        "900 of standard, 300 of target",
+        "at Pz in window P3",
+        "2 of",
+        "One test, significant",
+    ],
     "sleep": ["355.0 min of sleep", "p < 0.05 on 1 of 1 channel"],
     "lab": ["band-power: 24 recordings"],
 }

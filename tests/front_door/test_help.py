@@ -1,4 +1,4 @@
-"""What the command line says: the help of `analyze`, and the counts in its messages."""
+"""What the command line says: its help, its counts, and what a recording holds."""
 
 import re
 import shlex
@@ -52,3 +52,30 @@ def test_ingest_counts_the_lake_and_these_files_apart(tmp_path, cli):
     files, lake = sorted((tmp_path / "raw").iterdir()), tmp_path / "lake"
     assert f"\n1 recording in {lake}.\n" in cli("ingest", lake, files[0])[1]
     assert f"\n3 recordings in {lake}, 2 of them from these files.\n" in cli("ingest", lake, *files[1:3])[1]
+
+
+@pytest.fixture
+def bare_signal(tmp_path, cli):
+    """A lake with a text file of no stated unit, and its side files."""
+    (tmp_path / "nap.csv").write_text("C3,ECG\n" + "".join(f"{n % 70}.5,{n % 50}.5\n" for n in range(6000)))
+    (tmp_path / "nap_events.csv").write_text("onset,label\n1,tone\n2,tone\n3,light\n")
+    (tmp_path / "nap_stages.txt").write_text("W\nN2\n")
+    assert cli("ingest", tmp_path / "lake", tmp_path / "nap.csv", "--sfreq", "100", "--bad", "C3")[0] == 0
+    return tmp_path / "lake"
+
+
+def test_ls_shows_what_one_recording_holds(bare_signal, cli):
+    assert cli("ls", bare_signal, "nap")[1].splitlines()[3:] == [
+        "1 channel of type eeg, at 100 Hz, in an unknown unit: C3",
+        "1 channel of type ecg, at 100 Hz, in an unknown unit: ECG",
+        "Marked bad: C3",
+        'Events: 2 of "tone", 1 of "light"',
+        "Stages: N2 0.5 min, W 0.5 min",
+    ]
+    status, _, errors = cli("ls", bare_signal, "npa")
+    assert status == 2 and "unknown recording" in errors
+
+
+def test_a_figures_flag_on_another_file_is_explained(bare_signal, tmp_path, cli):
+    status, _, errors = cli("export", bare_signal, "nap", tmp_path / "nap.edf", "--group-by", "subject")
+    assert status == 2 and "--group-by is only for figures" in errors

@@ -84,10 +84,15 @@ def run(arguments: argparse.Namespace) -> int:
         n: ",".join(words) for n in ("variables", "channels") if (words := getattr(arguments, n, None))
     }
     parameters |= {name: text for name in ("clean", "units") if (text := getattr(arguments, name, None))}
-    parameters |= {n: value for n in _FIGURE_FLAGS if (value := getattr(arguments, n, None)) is not None}
+    for_figures = {n: value for n in _FIGURE_FLAGS if (value := getattr(arguments, n, None)) is not None}
     write = export
     if arguments.out.suffix.lower() in FIGURE_FORMATS:
         from ephyslake.dashboards.figure_files import export_figures as write
+    elif for_figures:
+        raise UsageError(
+            f"{_flags.flag(next(iter(for_figures)))} is only for figures; "
+            "leave it out, or write a .svg, .pdf or .png file"
+        )
     try:
         paths = write(
             store,
@@ -95,7 +100,7 @@ def run(arguments: argparse.Namespace) -> int:
             recording=recording,
             result=result,
             where=arguments.where,
-            parameters=parameters,
+            parameters=parameters | for_figures,
         )
     except BatchError as error:
         for id, cause in error.failures.items():
