@@ -66,7 +66,7 @@ def bare_signal(tmp_path, cli):
 
 def test_ls_shows_what_one_recording_holds(bare_signal, cli):
     assert cli("ls", bare_signal, "nap")[1].splitlines()[3:] == [
-        "1 channel of type eeg, at 100 Hz, in an unknown unit: C3",
+        "1 channel of type unknown, at 100 Hz, in an unknown unit: C3",
         "1 channel of type ecg, at 100 Hz, in an unknown unit: ECG",
         "Marked bad: C3",
         'Events: 2 of "tone", 1 of "light"',
