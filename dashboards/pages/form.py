@@ -46,7 +46,7 @@ class Form:
             self.layout.append(box)
 
     def offer(self, values: Mapping[str, Sequence[str]]) -> None:
-        """Fill the menus under the fields that take a `channel`, a `label` or a `column`."""
+        """Fill the menus under the fields that take a `channel`, a `label`, a `column` or a `variable`."""
         for kind, picker in self._pickers:
             options = {f"Choose a {kind}…": ""} | {value: value for value in values[kind]}
             picker.param.update(options=options, visible=bool(values[kind]))

@@ -217,7 +217,7 @@ def _from_one_side(
     }
     title = seen_from
     if not known.any():
-        title += f"; no electrode has a value of {label}"
+        title += f". {label}: no electrode has a value"
     elif not known.all():
         title += "; an empty ring has no value"
     limits: dict[str, Any] = {"xlim": (left, end), "ylim": (bottom, top), "xaxis": None, "yaxis": None}

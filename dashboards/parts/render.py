@@ -1,5 +1,6 @@
 """From what a figure module returns to Bokeh models."""
 
+import textwrap
 from typing import Any
 
 import holoviews as hv
@@ -14,6 +15,7 @@ from bokeh.resources import Resources
 from ephyslake.dashboards.parts.look import columns_of, is_stack, panels_of, style
 from ephyslake.dashboards.parts.text import plain
 
+_LETTER_PX = 7
 _TYPESET = ((Title, "text"), (Label, "text"), (Axis, "axis_label"), (ColorBar, "title"))
 
 
@@ -33,7 +35,15 @@ def to_bokeh(figure: Any) -> Any:
             part.disable_math = True
         elif isinstance(part, Plot):
             style(part)
+            _wrap_title(part)
     return model
+
+
+def _wrap_title(plot: Any) -> None:
+    """Bokeh cuts off a title that is wider than its plot."""
+    if plot.frame_width and plot.title is not None and isinstance(plot.title.text, str):
+        letters = max(plot.frame_width // _LETTER_PX, 20)
+        plot.title.text = "\n".join(textwrap.fill(line, letters) for line in plot.title.text.split("\n"))
 
 
 def _model(figure: Any) -> Any:

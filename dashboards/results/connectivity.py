@@ -16,6 +16,8 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     parts = {name: result.isel(recording=rows) for name, rows in compared_groups(result).items()}
     parts = parts or {"": result}
     figures = {}
+    if len(parts) > 1:  # the main figure must show every group, and a matrix has only one
+        figures["Each person"] = _people(result, measures_in(result)[0])
     for measure in measures_in(result):
         label, signed = axis_label(TITLES[measure]), measure == "imcoh"
         means = xr.concat([mean_matrices(part, measure) for part in parts.values()], "group")
@@ -53,7 +55,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
             else "Each channel's mean over its pairs",
             label=label,
         )
-    if "recording" in result.dims:
+    if "recording" in result.dims and len(parts) == 1:
         figures["Each person"] = _people(result, measures_in(result)[0])
     return figures
 

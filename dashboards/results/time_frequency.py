@@ -59,6 +59,7 @@ def _maps(channel: xr.Dataset, values: xr.DataArray, label: str, diverging: bool
     return charts.heat_maps(
         mean.assign_coords(condition=titles),
         panel="condition",
+        columns=2 if len(titles) == 4 else 3,
         x="time",
         y="frequency",
         diverging=diverging,

@@ -146,7 +146,7 @@ class Canvas:
         plot.yaxis.ticker = models.FixedTicker(ticks=[])
         plot.ygrid.grid_line_color = None
         source = self.sources
-        plot.quad(source=source["shades"], color=palette.RED, fill_alpha=0.18, line_alpha=0)
+        plot.quad(source=source["shades"], color=palette.PURPLE, fill_alpha=0.22, line_alpha=0)
         plot.quad(source=source["spans"], color="colour", fill_alpha=0.22, line_alpha=0.6)
         plot.add_layout(self.outline)
         plot.segment(

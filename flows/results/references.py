@@ -21,6 +21,9 @@ REFERENCES = {
         "Journal of Neuroscience Methods 164, 177–190. doi:10.1016/j.jneumeth.2007.03.024"
     ),
     "Massimini et al., 2004": "Journal of Neuroscience 24, 6862–6870. doi:10.1523/JNEUROSCI.1318-04.2004",
+    "Neubert and Brunner, 2007": (
+        "Computational Statistics & Data Analysis 51, 5192–5204. doi:10.1016/j.csda.2006.05.024"
+    ),
     "Nolte et al., 2004": "Clinical Neurophysiology 115, 2292–2307. doi:10.1016/j.clinph.2004.04.029",
     "Pan and Tompkins, 1985": (
         "IEEE Transactions on Biomedical Engineering 32, 230–236. doi:10.1109/TBME.1985.325532"

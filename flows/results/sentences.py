@@ -147,8 +147,8 @@ STEPS = {
         "The baseline level was {baseline}.",
         "[design=within] The signed-rank statistic of each person's difference was tested by flipping the "
         "signs of whole people, in up to {permutations} permutations.",
-        "[design=between] The rank-sum statistic was tested by shuffling people's group labels, in up to "
-        "{permutations} permutations.",
+        "[design=between] Brunner and Munzel's studentised rank statistic was tested by shuffling people's "
+        "group labels, in up to {permutations} permutations (Neubert and Brunner, 2007).",
         "Labels were shuffled within each {strata}.",
         "The mean over the scalp was tested two-sided at a level of {alpha}, Bonferroni-corrected over "
         "bands.",
