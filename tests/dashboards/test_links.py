@@ -14,7 +14,7 @@ from ephyslake.flows.results.stored import result_sets
 KEYS = {
     "cohort": "where sort order",
     "recording": "recording start span channel first rows gain highpass lowpass notch clean",
-    "results": "analysis set where recording group_by tab table",
+    "results": "analysis set where recording group_by channel tab table",
     "run": "analysis where p.NAME",
 }
 MANUAL = Path(__file__).parents[2] / "docs" / "dashboard.md"
@@ -48,6 +48,7 @@ def text(layout):
 def test_a_page_reads_just_the_keys_that_the_manual_lists(store, page, monkeypatch):
     read, texts = set(), Link.texts
     monkeypatch.setattr(Link, "texts", lambda link, key: read.add(key) or texts(link, key))
+    monkeypatch.setattr("ephyslake.dashboards.pages.results.channels_to_show", lambda result: ["O1"])
     opened(store, page, tab="Table", sort="subject")
     (row,) = re.findall(rf"^\| `{page}` \|(.*)", MANUAL.read_text("utf-8"), re.MULTILINE)
     listed = set(re.findall(r"\*\*`(.+?)`\*\*", row))

@@ -31,7 +31,9 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
         found["Change in the envelope"] = scalp_maps(effect, column="band", diverging=True, title=title)
         for ending, one in members(result, _MOST_MAPS):
             found |= {title + ending: plot for title, plot in _brain(one).items()}
-        return found | (artifact_figures(result) if "artifact_magnitude_r" in result else {})
+        if "artifact_magnitude_r" in result:
+            found |= artifact_figures(result)
+        return found
     one = grids.by_region(result)
     good = one.isel(channel=one["good"].values == 1)
     found |= _brain(one)
@@ -47,8 +49,11 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
             "KL divergence by channel": grids.kl_images(good),
             "KL divergence by band": grids.kl_curves(good),
         }
-    found |= artifact_figures(one) if "artifact_magnitude_r" in one else {}
-    return found | (heart_figures(one) if "rr_count" in one else {})
+    if "artifact_magnitude_r" in one:
+        found |= artifact_figures(one)
+    if "rr_count" in one:
+        found |= heart_figures(one)
+    return found
 
 
 def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Callable[[], Any]]:
