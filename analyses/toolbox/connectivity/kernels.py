@@ -52,60 +52,27 @@ def gather(
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def add_cross_spectra(spectra: Singles, units: Floats, first_column: int, sums: Floats) -> None:
-    """Add Re X, Im X, |Im X| and (Im X)² to `sums` (4, bin, row, column). X is row times conjugate column."""
+def add_lags(spectra: Singles, units: Floats, first_column: int, sums: Floats) -> None:
+    """Add Im X, |Im X| and (Im X)² to `sums` (3, bin, row, column). X is row times conjugate column."""
     _, n_bins, n_rows, n_columns = sums.shape
     for frequency in range(n_bins):
         own = spectra[frequency]
         for row in range(n_rows):
             for column in range(max(0, row + 1 - first_column), n_columns):
                 other = np.uint64(first_column + column)
-                real = imaginary = absolute = squares = np.float32(0)
+                signed = absolute = squares = np.float32(0)
                 for window in range(own.shape[2]):
-                    a, b = own[row, 0, window], own[row, 1, window]
-                    c, d = own[other, 0, window], own[other, 1, window]
-                    lag = b * c - a * d
-                    real += a * c + b * d
-                    imaginary += lag
+                    lag = (
+                        own[row, 1, window] * own[other, 0, window]
+                        - own[row, 0, window] * own[other, 1, window]
+                    )
+                    signed += lag
                     absolute += abs(lag)
                     squares += lag * lag
                 unit = units[row] * units[other]
-                sums[0, frequency, row, column] += real * unit
-                sums[1, frequency, row, column] += imaginary * unit
-                sums[2, frequency, row, column] += absolute * abs(unit)
-                sums[3, frequency, row, column] += squares * unit * unit
-
-
-@kernel(fastmath={"reassoc", "contract"})
-def add_powers(
-    spectra: Singles, units: Floats, usable: Flags, complete: Flags, first_column: int, sums: Floats
-) -> None:
-    """Add the power of the row and of the column to `sums` (2, bin, row, column).
-
-    A channel's power counts only in the windows in which its partner is `usable` (window, channel).
-    A `complete` channel is usable in all.
-    """
-    _, n_bins, n_rows, n_columns = sums.shape
-    n_windows, width = usable.shape
-    powers, totals = np.empty((width, n_windows), np.float32), np.empty(width)
-    for frequency in range(n_bins):
-        for channel in range(width):
-            real, imaginary, total = spectra[frequency, channel, 0], spectra[frequency, channel, 1], 0.0
-            for window in range(n_windows):
-                powers[channel, window] = real[window] * real[window] + imaginary[window] * imaginary[window]
-                total += powers[channel, window]
-            totals[channel] = total
-        for row in range(n_rows):
-            for column in range(max(0, row + 1 - first_column), n_columns):
-                other = first_column + column
-                of_row, of_column = totals[row], totals[other]
-                if not (complete[row] and complete[other]):
-                    of_row = of_column = 0.0
-                    for window in range(n_windows):
-                        of_row += powers[row, window] * usable[window, other]
-                        of_column += powers[other, window] * usable[window, row]
-                sums[0, frequency, row, column] += of_row * units[row] ** 2
-                sums[1, frequency, row, column] += of_column * units[other] ** 2
+                sums[0, frequency, row, column] += signed * unit
+                sums[1, frequency, row, column] += absolute * abs(unit)
+                sums[2, frequency, row, column] += squares * unit * unit
 
 
 @kernel(fastmath={"reassoc"}, error_model="numpy")
