@@ -41,10 +41,12 @@ def _cleaning(result: xr.Dataset) -> list[str]:
     if timed := [part for part in parts if part["bad_s"] > 0]:
         bad_s, total_s = (sum(part[name] for part in timed) for name in ("bad_s", "total_s"))
         whose = f" in {len(timed)} of {count} recordings" if count > 1 else ""
-        words += f" Left out as bad{whose}: {bad_s:.4g} of {total_s:.5g} s ({bad_s / total_s:.0%})."
+        # The other recordings' lengths are not on record, so the share is not one of the whole study.
+        of_what = f" of {'that one' if len(timed) == 1 else 'those'}" if len(timed) < count else ""
+        words += f" Left out as bad{whose}: {bad_s:.4g} of {total_s:.5g} s ({bad_s / total_s:.0%}{of_what})."
     for name, heading in (("bad_channels", "Bad channels"), ("interpolated", "Interpolated")):
         if lists := [part[name] for part in parts if part[name]]:
-            spread = f"{sum(map(len, lists))} in {counted(len(lists), 'recording')}"
+            spread = f"{counted(sum(map(len, lists)), 'channel')} in {counted(len(lists), 'recording')}"
             words += f" {heading}: {listing(lists[0], 8) if count == 1 else spread}."
     return [words]
 

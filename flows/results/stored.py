@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ephyslake.flows.analysis import templates
 from ephyslake.flows.analysis.lookup import available, chain, find_if_known
 from ephyslake.flows.analysis.plan import imported_result
-from ephyslake.flows.results.wording import parameter_words
+from ephyslake.flows.results.wording import as_flag, parameter_words
 from ephyslake.store.catalog.documents import digest, to_json
 from ephyslake.store.catalog.entries import Entry, ResultEntry, changed_dependencies
 from ephyslake.store.catalog.lake import RESULT_ENTRIES, LakeStore, result_path, select, select_some
@@ -215,7 +215,10 @@ def find_set(
             if stale
             else "none was computed for this selection"
         )
-        raise UsageError(f"there is no current {name} result: {cause}; run `ephyslake analyze LAKE {name}`")
+        again = " with the same flags as before" if stale else ""
+        raise UsageError(
+            f"there is no current {name} result: {cause}; run `ephyslake analyze LAKE {name}`{again}"
+        )
     chosen = _choose(name, sets, parameters or {})
     warn_if_incomplete(chosen, ids if where else stale)
     return chosen
@@ -274,12 +277,13 @@ def _choose(name: str, sets: list[ResultSet], parameters: Mapping[str, Any]) -> 
         f"{_contrast(one, fitting or sets)} ({counted(len(one.recordings), 'recording')})"
         for one in fitting or sets
     )
-    problem = f"has {len(fitting)} sets of results" if fitting else f"has no result with {wanted}"
+    asked = " ".join(as_flag(key, value) for key, value in wanted.items())
+    problem = f"has {len(fitting)} sets of results" if fitting else f"has no result with {asked}"
     raise UsageError(f"{name} {problem}; pick one by its parameters or selection: {options}")
 
 
 def _contrast(one: ResultSet, sets: Sequence[ResultSet]) -> str:
-    """What tells one set from the others, in words."""
+    """What tells one set from the others: flags to paste, where its parameters do."""
     differing = [
         key
         for key, value in one.parameters.items()
@@ -287,8 +291,10 @@ def _contrast(one: ResultSet, sets: Sequence[ResultSet]) -> str:
     ]
     if not differing:
         return one.label
-    where = f" where {one.results[0].where}" if one.results[0].where else ""
-    return ", ".join(f"{key}={one.parameters[key]!r}" for key in differing) + where
+    flags = [as_flag(key, one.parameters[key]) for key in differing]
+    if one.results[0].where:
+        flags.append(as_flag("where", one.results[0].where))
+    return " ".join(flags)
 
 
 def _as_stored(name: str, parameter: str, value: object, sets: Sequence[ResultSet]) -> object:

@@ -17,7 +17,7 @@ SAYS = {
     "README": ["Paired, eyes closed minus open, 12 people", "; alpha: +"],
     "tutorial": ["band-power: 12 recordings"],
     "own-files": ["participants.csv", "group=patient"],
-    "resting": ["Interpolated: 4 in 4 recordings", "Left out as bad in 8 of 24 recordings", "; alpha: +"],
+    "resting": ["4 channels in 4 recordings", "in 8 of 24 recordings", "% of those)", "; alpha: +"],
     "erp": [
         '75 of "1", 25 of "2"',
         "900 of standard, 300 of target",

@@ -11,6 +11,13 @@ from ephyslake.analyses.core import registry
 from ephyslake.commands import _analysis_help, _parameters
 from ephyslake.demo import band_power
 from ephyslake.flows.analysis import lookup
+from ephyslake.flows.results.wording import as_flag
+
+
+def request_of(command):
+    words = shlex.split(command)[1:]
+    arguments = command_line.build_parser("analyze", words[1:]).parse_args(words)
+    return _parameters.parameters_of(arguments, arguments.fields)
 
 
 def listed(printed):
@@ -39,9 +46,7 @@ def test_an_analysis_shows_an_example_then_its_main_flags(cli):
 
 @pytest.mark.parametrize("name", sorted({*registry.steps(), *_analysis_help.EXAMPLES}))
 def test_each_example_is_a_valid_request(name):
-    words = shlex.split(_analysis_help.example(name))[1:]
-    arguments = command_line.build_parser("analyze", words[1:]).parse_args(words)
-    request = _parameters.parameters_of(arguments, arguments.fields)
+    request = request_of(_analysis_help.example(name))
     model = lookup.find(name).parameters
     model.read({key: value for key, value in request.items() if key in model.model_fields})
 
@@ -79,3 +84,30 @@ def test_ls_shows_what_one_recording_holds(bare_signal, cli):
 def test_a_figures_flag_on_another_file_is_explained(bare_signal, tmp_path, cli):
     status, _, errors = cli("export", bare_signal, "nap", tmp_path / "nap.edf", "--group-by", "subject")
     assert status == 2 and "--group-by is only for figures" in errors
+
+
+@pytest.mark.parametrize("name", sorted(registry.steps()))
+def test_the_flags_that_an_error_offers_give_the_stored_values_back(name):
+    """Each parameter is tried at its default and at its value in the example."""
+    model = lookup.find(name).parameters
+    defaults = {
+        key: field.get_default(call_default_factory=True)
+        for key, field in model.model_fields.items()
+        if not field.is_required()
+    }
+    for values in (defaults, request_of(_analysis_help.example(name))):
+        stored = {
+            key: model.read_one(key, value) for key, value in values.items() if key in model.model_fields
+        }
+        flags = " ".join(as_flag(key, value) for key, value in stored.items())
+        typed = request_of(f"ephyslake analyze lake {name} {flags}")
+        assert {key: model.read_one(key, value) for key, value in typed.items()} == stored
+
+
+def test_an_export_names_the_recordings_that_failed(bare_signal, tmp_path, cli):
+    (tmp_path / "awake.csv").write_text((tmp_path / "nap.csv").read_text() + "0.5,0.5\n")
+    assert cli("ingest", bare_signal, tmp_path / "awake.csv", "--sfreq", "100")[0] == 0
+    assert cli("analyze", bare_signal, "sleep-architecture")[0] == 1  # `awake` has no hypnogram
+    export = ["export", bare_signal, tmp_path / "nights.csv", "--result", "sleep-architecture"]
+    assert "sleep-architecture failed on awake" in cli(*export)[2]
+    assert "failed" not in cli(*export, "--where", "id == 'nap'")[2]
