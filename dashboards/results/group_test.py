@@ -37,7 +37,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
 def _values(result: xr.Dataset, at: dict[Any, Any]) -> xr.DataArray:
     values = in_usual_unit(result["person_value"].isel(at).compute()).rename(result.attrs["variable"])
     unit = unit_text(result.attrs.get("unit_before_transform"))
-    if values.attrs["units"] == "dB" and unit.startswith("V²"):  # as the other figures have it
+    if values.attrs["units"].startswith("dB") and unit.startswith("V²"):  # as the other figures have it
         return (values + 120).assign_attrs(units=f"dB re 1 µ{unit}")
     return values
 

@@ -20,6 +20,7 @@ MAX_ROWS = 1_048_575  # what a spreadsheet holds below its header
 _BLOCK_ROWS = 200_000
 _FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_LEVEL = re.compile(r"\w+ re |log(10)?\(")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -74,7 +75,7 @@ def write_csv(result: xr.Dataset, path: Path, *, main: str | None = None, whole:
         target = beside(path, name, path.parent.iterdir()) if number else path
         with target.open("w", encoding="utf-8", newline="") as file:
             for count, block in enumerate(_blocks(part)):
-                file.write(to_csv(block, header=count == 0))
+                file.write(to_csv(_with_references(block, part), header=count == 0))
 
 
 def write_xlsx(result: xr.Dataset, path: Path, *, main: str | None = None) -> None:
@@ -112,6 +113,15 @@ def write_xlsx(result: xr.Dataset, path: Path, *, main: str | None = None) -> No
     book.save(path)
 
 
+def _with_references(block: pd.DataFrame, part: xr.Dataset) -> pd.DataFrame:
+    """Add a column `<variable>_unit` for each logarithm of a unit. Its numbers give no hint of that unit."""
+    for name, variable in part.data_vars.items():
+        unit, column = str(variable.attrs.get("units", "")), f"{name}_unit"
+        if _LEVEL.match(unit) and column not in block:
+            block.insert(len(block.columns) - (block.columns[-1] == "cleaning"), column, unit)
+    return block
+
+
 def _inert(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text) else text
 
@@ -134,11 +144,19 @@ def _parts(result: xr.Dataset, main: str | None = None) -> dict[str, xr.Dataset]
     parts: dict[str, xr.Dataset] = {}
     for dims in sorted(groups, key=lambda dims: not is_main(dims)):
         own = [str(dim) for dim in result[groups[dims][0]].dims if dim not in ("recording", "per_recording")]
-        name = "_".join(own) or "summary"
+        name = "_".join(_column(dim, result) for dim in own) or "summary"
         while name in parts:
             name += "_all"
         parts[name] = result[groups[dims]]
     return parts
+
+
+def _column(dim: str, result: xr.Dataset) -> str:
+    """A dimension's name in a table. `per_channel` only avoids a clash with `channel` in the Dataset.
+
+    Other analyses keep the prefix, since programs read their column `per_recording`.
+    """
+    return dim.removeprefix("per_") if result.attrs.get("analysis") in ("spindles", "slow-waves") else dim
 
 
 def _fitting(parts: dict[str, xr.Dataset], way: str, may_be_empty: bool = False) -> dict[str, xr.Dataset]:
@@ -209,6 +227,7 @@ def _split(part: xr.Dataset, dims: list[Any]) -> Iterator[pd.DataFrame]:
     loaded = part.compute()
     table = pd.DataFrame({name: loaded[name].variable.set_dims(sizes).values.ravel() for name in names})
     table = table.rename(columns={name: str(name).removeprefix("per_") for name in metadata})
+    table = table.rename(columns={dim: _column(str(dim), part) for dim in dims})
     if "cleaning" in part.attrs and "cleaning" not in table:
         table["cleaning"] = part.attrs["cleaning"]
     yield table

@@ -1,19 +1,25 @@
 """A result's voltages in the unit that papers use."""
 
+import math
 import re
 
 import xarray as xr
 
 from ephyslake.store.errors import UsageError, warn
 
-_VOLTAGE = re.compile(r"(?P<prefix>[uµm]?)(?P<base>V|unit)(?P<squared>²|\^2|\*\*2)?(?P<per>/.+)?")
+_VOLTAGE = re.compile(
+    r"(?:(?P<scale>dB|log10|log) re 1 )?"
+    r"(?P<prefix>[uµm]?)(?P<base>V|unit)(?P<squared>²|\^2|\*\*2)?(?P<per>/.+| per .+)?"
+)
+_PER_DECADE = {"dB": 10.0, "log10": 1.0, "log": math.log(10)}
 _MICROVOLTS_IN = {"": 1e6, "m": 1e3, "u": 1.0, "µ": 1.0}
 
 
 def with_units(result: xr.Dataset, units: str) -> xr.Dataset:
     """Add each voltage and power once more in µV, under a name that says so: `band_power_uV2`.
 
-    The other variables stay as they are. Where channels differ in their unit, those not in volts are NaN.
+    A level, such as one in `dB re 1 V²`, gets the new reference. The other variables stay as they are, and so
+    do differences in dB. Where channels differ in their unit, those not in volts are NaN.
     """
     if str(units).replace("µ", "u").replace("μ", "u").casefold() != "uv":
         raise UsageError(f"--units takes uV, not {units!r}; without it, values are in their stored units")
@@ -27,10 +33,15 @@ def with_units(result: xr.Dataset, units: str) -> xr.Dataset:
                 continue
             values = values.where(values["unit"] == "V")
         squared, per = "2" if unit["squared"] else "", unit["per"] or ""
-        converted = values * _MICROVOLTS_IN[unit["prefix"]] ** (2 if squared else 1)
+        factor = _MICROVOLTS_IN[unit["prefix"]] ** (2 if squared else 1)
         ending = re.sub(r"\W+", "_", f"uV{squared}{per.replace('/', '_per_')}").rstrip("_")
-        attrs = values.attrs | {"units": f"µV{'²' if squared else ''}{per}"}
-        added[f"{name}_{ending}"] = converted.assign_attrs(attrs)
+        micro = f"µV{'²' if squared else ''}{per}"
+        if scale := unit["scale"]:
+            converted = values + _PER_DECADE[scale] * math.log10(factor)
+            ending, micro = f"{scale}_re_{ending}", f"{scale} re 1 {micro}"
+        else:
+            converted = values * factor
+        added[f"{name}_{ending}"] = converted.assign_attrs(values.attrs | {"units": micro})
     if not added:
         warn("nothing in this result is known to be in volts, so --units changes nothing")
     return result.assign(added)

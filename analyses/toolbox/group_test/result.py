@@ -118,10 +118,13 @@ def compare(
             f"no cell of {cells.name} can be tested: each lacks over half the people, or is the same in all; "
             "check that the recordings share channels, and select like ones with --where"
         )
-    result = _labelled(found, axes, cells.unit, options.predictor)
+    level = cells.unit
+    if cells.transform and cells.unit_before_transform != "1":  # a logarithm, unlike a difference of two
+        level = f"{'dB' if cells.transform == 'db' else cells.transform} re 1 {cells.unit_before_transform}"
+    result = _labelled(found, axes, level if design.name == "one sample" else cells.unit, options.predictor)
     if by_cluster:
         result = result.assign(_cluster_table(found, axes))
-    result = _with_people(result, stacked["person_value"], design, cells.unit)
+    result = _with_people(result, stacked["person_value"], design, level)
     return result.assign_attrs(
         variable=cells.name,
         unit_before_transform=cells.unit_before_transform,

@@ -117,6 +117,7 @@ class GroupTestParameters(GroupTestOptions, OfResult):
 
 @analysis(
     "group-test",
+    version="2",
     inputs=[RESULT],
     reads=("bad_channels", "electrodes", "neighbours"),
     columns=lambda parameters: ["subject", *parameters.factor, *parameters.required_columns()],
