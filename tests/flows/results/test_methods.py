@@ -57,7 +57,7 @@ def test_the_paragraph_claims_only_what_was_done(lake, tmp_path, analysis, optio
 def test_a_group_test_names_the_design_and_the_correction_that_it_chose(lake):
     for number in range(6):
         lake.ingest(resting(f"r{number}", True, 4), set={"subject": f"s{number}"})
-    lake.run("group-test", of="band-power.band_power", transform="db")
+    lake.run("group-test", of="band-power.band_power")
     text = methods_paragraph(*result_sets(lake._store, "group-test"))
     assert "Student's t against zero" in text and "largest |t|" in text and "cluster" not in text
 
