@@ -975,7 +975,7 @@ def group_test(
     alpha : float
         The corrected level at which an effect is reported.
     forming_alpha : float
-        The uncorrected level at which a cell may join a cluster.
+        The uncorrected level at which a test at one channel, time or frequency may join a cluster.
     neighbour_angle_deg : float | None
         Link channels less than this far apart. By default the stored matrix, else 1.35 × the usual
         spacing.

@@ -41,7 +41,7 @@ def step(name: str) -> Analysis:
 
 
 def load(target: str) -> Any:
-    """Import an object of this package, given as in "toolbox.band_power.bands:summary"."""
+    """Import an object of this package, given as in "toolbox.band_power.finding:summary"."""
     module, attribute = target.split(":")
     return getattr(importlib.import_module(f"{_PACKAGE}.{module}"), attribute)
 

@@ -1,13 +1,13 @@
 """Windows of a signal: where they lie, their tapers, their FFTs and their one-sided densities."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import DTypeLike, NDArray
 
-from ephyslake.store.errors import UsageError
+from ephyslake.store.errors import UsageError, listing
 from ephyslake.store.model.clock import Clock
 
 _BATCH_VALUES = 2**18  # stays in the processor's cache
@@ -114,3 +114,8 @@ def periodograms(
     return np.asarray(
         (spectrum.real**2 + spectrum.imag**2) * density_scale(window, sfreq, n_fft).astype(dtype)
     )
+
+
+def above_nyquist(bands: Iterable[str], sfreq: float) -> str:
+    """The cause, for a message, why these bands cannot be measured."""
+    return f"a rate of {sfreq:g} Hz shows frequencies up to {sfreq / 2:g} Hz, too low for {listing(bands)}"

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
@@ -29,17 +30,20 @@ def channels_that_count(result: xr.Dataset) -> xr.DataArray:
     return good if good.any() else ~good
 
 
-def person_means(values: xr.DataArray, weights: xr.DataArray | None = None) -> xr.DataArray:
-    """Each person's (weighted) mean over their recordings, along the dimension `person`. NaN is ignored.
+def person_of_each(recordings: xr.DataArray) -> NDArray[np.object_]:
+    """Whose each recording is, by the column `subject`. A recording without one stands for a person."""
+    ids = recordings.values.astype(str).astype(object)
+    if "subject" not in recordings.coords:
+        return ids
+    subjects = recordings["subject"].broadcast_like(recordings).to_series()
+    return np.where(subjects.notna() & (subjects != ""), subjects.astype(str), ids)
 
-    The column `subject` says who is who. A recording without one stands for a person.
-    """
+
+def person_means(values: xr.DataArray, weights: xr.DataArray | None = None) -> xr.DataArray:
+    """Each person's (weighted) mean over their recordings, along the dimension `person`. NaN is ignored."""
     if "recording" not in values.dims:
         return values.expand_dims("person")
-    people = values["recording"].values.astype(str).astype(object)
-    if "subject" in values.coords:
-        subjects = values["subject"].broadcast_like(values["recording"]).to_series()
-        people = np.where(subjects.notna() & (subjects != ""), subjects.astype(str), people)
+    people = person_of_each(values["recording"])
     own = [name for name, coordinate in values.coords.items() if "recording" in coordinate.dims]
     values = values.drop_vars(own)
     if len(set(people)) == len(people):
@@ -63,6 +67,18 @@ def grand_mean(values: xr.DataArray, weights: xr.DataArray | None = None) -> xr.
         .rename(values.name)
         .compute()
     )
+
+
+def recordings_with(values: xr.DataArray) -> tuple[int, int]:
+    """How many recordings have any of these values, and how many recordings there are."""
+    present = values.notnull().any([dim for dim in values.dims if dim not in ("recording", "per_recording")])
+    return int(present.sum()), present.size
+
+
+def fewer_recordings(values: xr.DataArray) -> str:
+    """Text to put after a mean of `values`: " (1 of 4 recordings)", or nothing if all of them enter it."""
+    count, total = recordings_with(values)
+    return f" ({count} of {total} recordings)" if count < total else ""
 
 
 def where_largest(values: xr.DataArray) -> dict[Hashable, Any]:

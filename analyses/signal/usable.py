@@ -21,7 +21,6 @@ from ephyslake.store.model.signal import Signal
 from ephyslake.store.model.source import BlockReader
 
 Channels = str | Sequence[str] | None
-_LEAST_USABLE = 0.5
 
 
 def brain_channels(recording: Recording) -> list[str]:
@@ -155,16 +154,6 @@ def masked(signal: Signal) -> Signal:
     return replace(
         signal, reader=_Masked(signal.reader, dict(zip(signal.rows, signal.bad, strict=True))), bad=()
     )
-
-
-def require_windows(used: NDArray[np.integer], offered: int, signal: Signal) -> None:
-    """Refuse a spectrum for which the bad spans leave no window, and warn if they leave few."""
-    if not signal.bad or np.median(used) >= _LEAST_USABLE * offered:
-        return
-    way_out = "check its marks, shorten the windows, or use --clean bad_spans=ignore"
-    if not used.any():
-        raise InputError(f"every window touches a bad span; {way_out}")
-    warn(f"little usable data: bad spans leave {np.median(used):g} of {offered} windows; {way_out}")
 
 
 def dead_channels(signal: Signal) -> tuple[list[str], list[str]]:

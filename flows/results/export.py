@@ -141,7 +141,16 @@ def _result_writers(
 ) -> dict[str, Writer]:
     """The function that writes a result to a path; or one for each recording, for a lab's MATLAB struct."""
     variables, units = _names(options.pop("variables", None)), options.pop("units", None)
+    group_by = options.pop("group_by", None)
+    if group_by and (name, group_by) != ("erp", "subject"):
+        raise UsageError(
+            "--group-by is for figures; among tables, only `erp` takes it, as --group-by subject"
+        )
     result = open_results(store, name, where, recording, options, with_derived=True)
+    if group_by:
+        from ephyslake.analyses.toolbox.erp.pooling import by_subject
+
+        result = by_subject(result)
     if variables:
         for variable in variables:
             if variable not in result.data_vars:

@@ -365,7 +365,7 @@ class Lake:
             Choose among several stored sets of results, and a result's `variables` or a recording's
             `channels`. For figures, also `title`, `width_mm`, `group_by` and `show_channel`; for a
             recording's traces, `start_s` and `span_s`. `units="uV"` adds a result's voltages and powers in µV
-            and µV².
+            and µV². In a table of `erp`, `group_by="subject"` pools each person's runs.
 
         Returns
         -------

@@ -21,11 +21,11 @@ SAYS = {
     "erp": [
         '75 of "1", 25 of "2"',
         "900 of standard, 300 of target",
-        "at Pz in window P3",
+        "at channel Pz, from 0.3 to 0.5 s",
         "2 of",
         "One test, significant",
     ],
-    "sleep": ["355.0 min of sleep", "p < 0.05 on 1 of 1 channel"],
+    "sleep": ["355.0 min of sleep", "on 1 of 1 channel tested"],
     "lab": ["band-power: 24 recordings"],
 }
 

@@ -21,6 +21,7 @@ from ephyslake.store.model.recording import Recording
 _CHAINS = ("fp1 f7 t7 p7 o1", "fp2 f8 t8 p8 o2", "fp1 f3 c3 p3 o1", "fp2 f4 c4 p4 o2", "fz cz pz")
 _NEW_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _CONTACT = re.compile(r"(.*?)[-_ ]?(\d{1,6})(?:[-_ ]+(?:ref|org))?", re.IGNORECASE)
+_FEW_FOR_AVERAGE = 8
 
 Pair = tuple[str, str]
 
@@ -133,6 +134,11 @@ def _less_averages(montage: Montage, by_type: dict[str, list[str]], ears: list[s
         good = [name for name in names if name not in montage.bad]
         if len(good) < 2:
             raise InputError(f"{flag} needs two good channels, and has {listing(good)}; use reference=none")
+        if len(good) < _FEW_FOR_AVERAGE:
+            warn(
+                f"{flag} is the mean of only {len(good)} good channels ({listing(good)}), so it subtracts "
+                "much of the signal; add reference=none to --clean, or name channels, as in reference=M1+M2"
+            )
         montage = _less_mean(montage, names + ears if kind == "eeg" else names, good)
     return montage
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
+from ephyslake.analyses.signal.advice import ICA_ADVICE, ica_would_help
 from ephyslake.analyses.signal.usable import main_brain_channels, marked_share, with_marks
 from ephyslake.store.errors import UndeclaredError, listing, warn
 from ephyslake.store.model.recording import Recording
@@ -29,7 +30,8 @@ def left_out_of(recording: Recording, conditions: Collection[str]) -> dict[str, 
     signal = with_marks(recording.select([n for n in brain if n not in bad] or brain), recording, conditions)
     share, total_s = float(marked_share(signal).mean()), signal.n_samples / signal.sfreq
     if share > 1 - _LEAST_USABLE:
-        warn(f"little usable data: {share:.0%} of its {total_s:g} s lies in bad spans; see `quality`")
+        advice = ICA_ADVICE if ica_would_help(recording) else "see `quality`"
+        warn(f"little usable data: {share:.0%} of its {total_s:g} s lies in bad spans; {advice}")
     if len(interpolated) > _MOST_BAD_CHANNELS * len(brain):
         warn(f"little usable data: {len(interpolated)} of its {len(brain)} brain channels are interpolated")
     return {"bad_s": share * total_s, "total_s": total_s, "bad_channels": bad, "interpolated": interpolated}

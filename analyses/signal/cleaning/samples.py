@@ -94,6 +94,8 @@ def cleaned_source(recording: Recording, cleaning: Cleaning, montage: Montage, m
         described = replace(source, channels=tuple(channels.values()))
     if cleaning.bad_spans == "ignore":
         attrs["marks_ignored"] = True
+    if cleaning.ica:
+        attrs["ica_tried"] = True
     attrs |= _frequencies_left(cleaning, source.streams[source.main_stream].sfreq, mains)
     read = _CleanedReader(source.read, changed) if changed else source.read
     return replace(described, streams=tuple(streams), read=read, attrs=attrs, mixed=mixed)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ephyslake.analyses.signal.fir import Floats
 from ephyslake.analyses.signal.sleep.search import RATE, Events
+from ephyslake.analyses.signal.summaries import fewer_recordings
 from ephyslake.store.errors import counted, listing
 from ephyslake.store.model.stages import UNSCORED
 
@@ -80,17 +81,23 @@ def mean_over_events(summaries: xr.Dataset, column: str) -> float:
 def density_words(summaries: xr.Dataset, noun: str) -> str:
     """How many events there are, in how much time, and their density in each stage."""
     searched = summaries["searched_min"].where(summaries["searched_min"] > 0)
-    channels = int(searched.notnull().any([d for d in searched.dims if d != "per_channel"]).sum())
-    count = int(summaries["n_events"].sum())
-    words = (
-        f"{counted(summaries.sizes.get('per_recording', 1), 'recording')}, {counted(channels, 'channel')}, "
-        f"{float(searched.mean()):.1f} min searched on each: {counted(count, noun)}"
-    )
+    per_recording = searched.count("per_channel")
+    fewest, most = int(per_recording.where(per_recording > 0).min().fillna(0)), int(per_recording.max())
+    channels = counted(most, "channel") if fewest == most else f"{fewest} to {most} channels"
+    n_recordings, count = summaries.sizes.get("per_recording", 1), int(summaries["n_events"].sum())
+    words = f"1 recording with {channels}, "
+    if n_recordings > 1:
+        words = f"{n_recordings} recordings with {channels} each, on average "
+    words += f"{float(searched.mean()):.1f} min searched on each channel: {counted(count, noun)}"
     if count == 0:
         return words
-    words += f", {float(summaries['density'].mean()):.2f} a minute on a channel"
-    by_stage = summaries["stage_density"].to_series().groupby("per_stage", sort=False).mean().dropna()
-    if list(by_stage.index) != [UNSCORED]:
-        by_stage = by_stage.rename({UNSCORED: "unscored"})
-        words += f" ({listing(f'{stage} {density:.2f}' for stage, density in by_stage.items())})"
-    return words
+    density, by_stage = summaries["density"], summaries["stage_density"]
+    words += f", {float(density.mean()):.2f} a minute on a channel{fewer_recordings(density)}"
+    means = by_stage.to_series().groupby("per_stage", sort=False).mean().dropna()
+    if list(means.index) == [UNSCORED]:
+        return words
+    stages = []
+    for stage, mean in means.items():
+        name = "unscored" if stage == UNSCORED else stage
+        stages.append(f"{name} {mean:.2f}{fewer_recordings(by_stage.sel(per_stage=stage))}")
+    return f"{words}. By stage: {listing(stages)}"

@@ -1,5 +1,6 @@
 """The trials of a request: where they lie, which are dropped and why, and their time axis."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ephyslake.analyses.signal.advice import advice_on_marks
 from ephyslake.analyses.signal.epochs import ACROSS_GAP, MARKED, OUTSIDE, clear_epochs, round_half_away
 from ephyslake.analyses.signal.trials.conditions import find_conditions, holds_averages, time_zeros
 from ephyslake.analyses.signal.trials.parameters import TrialParameters
@@ -18,10 +20,10 @@ from ephyslake.store.model.signal import Signal
 
 MISSING = "has missing samples"
 TOO_LARGE = "exceeds reject_uv"
+_REASONS = (OUTSIDE, ACROSS_GAP, MARKED, MISSING, TOO_LARGE)
 _WAYS_OUT = {
     OUTSIDE: "shorten the epoch with --tmin and --tmax, or check the events' times",
     ACROSS_GAP: "shorten the epoch with --tmin and --tmax",
-    MARKED: "check the marks, or use --clean bad_spans=ignore",
     MISSING: "leave out the channels that lack them with --channels",
     TOO_LARGE: "raise --reject-uv, mark the bad channels, or filter with --clean",
 }
@@ -41,6 +43,8 @@ class Trials:
         The epoch's samples relative to the event, and the rate in Hz that labels them.
     judged, limit
         The channels whose samples can drop a trial, and their largest span in volts.
+    ways_out
+        For each reason, what to do if it drops too many trials.
     """
 
     signal: Signal
@@ -52,6 +56,7 @@ class Trials:
     rate: float
     judged: NDArray[np.bool_]
     limit: float
+    ways_out: Mapping[str, str]
 
     @property
     def kept(self) -> NDArray[np.intp]:
@@ -83,19 +88,29 @@ class Trials:
         reasons = self.reasons.copy()
         reasons[self.kept] = np.concatenate([np.empty(0, object), *faults])
         trials = replace(self, reasons=reasons)
+        if not len(trials.kept):
+            dropped = trials.dropped().sum(axis=0)
+            raise InputError(
+                f"no condition ({listing(self.names, 6)}) keeps any of the "
+                f"{counted(int(dropped.sum()), 'trial')}: {self._main_cause(dropped)}"
+            )
         for name, count, dropped in zip(self.names, trials.counts, trials.dropped(), strict=True):
-            reason, total = list(_WAYS_OUT)[dropped.argmax()], int(count + dropped.sum())
-            cause = f" of {total}: most often, a trial {reason}; {_WAYS_OUT[reason]}"
-            if not len(trials.kept):
-                raise InputError(f"condition {name} keeps no trial{cause}")
+            total = int(count + dropped.sum())
             if count < _FEW_TRIALS or count < total / 2:
-                ending = cause if dropped.any() else "; check --conditions, or pool labels as in name=a+b"
+                ending = "; check --conditions, or pool labels as in name=a+b"
+                if dropped.any():
+                    ending = f" of {total}: {self._main_cause(dropped)}"
                 warn(f"condition {name} has only {counted(int(count), 'trial')}{ending}")
         return trials
 
+    def _main_cause(self, dropped: NDArray[np.int64]) -> str:
+        """The commonest reason, from the number dropped for each, and the way out."""
+        reason = _REASONS[dropped.argmax()]
+        return f"most often, a trial {reason}; {self.ways_out[reason]}"
+
     def dropped(self) -> NDArray[np.int64]:
         """The number of dropped trials (condition, reason)."""
-        return np.stack([self.weights @ (self.reasons == reason) for reason in _WAYS_OUT], 1).astype(np.int64)
+        return np.stack([self.weights @ (self.reasons == reason) for reason in _REASONS], 1).astype(np.int64)
 
     def tally(self) -> xr.Dataset:
         """`n_trials` and `n_dropped`, for the result."""
@@ -104,7 +119,7 @@ class Trials:
                 "n_trials": ("condition", self.counts.astype(np.int64), {"units": "1"}),
                 "n_dropped": (("condition", "reason"), self.dropped(), {"units": "1"}),
             },
-            {"condition": list(self.names), "reason": list(_WAYS_OUT)},
+            {"condition": list(self.names), "reason": list(_REASONS)},
         )
 
 
@@ -144,7 +159,10 @@ def choose_trials(recording: Recording, parameters: TrialParameters, margin_s: f
         warn(f"{listing(flat + empty)}: flat or without numbers; mark with `ephyslake annotate --bad`")
     judged = ~np.isin(signal.names, [*empty, *recording.bad_channels])
     reasons, offsets = epochs.reasons.astype(object), range(first, last + 1)
-    return Trials(signal, tuple(conditions), weights, epochs.zeros, reasons, offsets, rate, judged, limit)
+    ways_out = _WAYS_OUT | {MARKED: advice_on_marks(recording)}
+    return Trials(
+        signal, tuple(conditions), weights, epochs.zeros, reasons, offsets, rate, judged, limit, ways_out
+    )
 
 
 def _nominal_rate(sfreq: float) -> float:
@@ -205,12 +223,20 @@ def window_coordinates(windows: Mapping[str, tuple[float, float]]) -> dict[str, 
     }
 
 
+def window_in_words(result: xr.Dataset, name: str) -> str:
+    """A window with its times, as in "from 0.3 to 0.5 s (window P3)". A default one is named by them."""
+    if re.fullmatch(r"\S+ to \S+ m?s", name):
+        return f"from {name}"
+    start, end = (float(result[edge].sel(window=name).min()) for edge in ("window_start", "window_end"))
+    return f"from {start:g} to {end:g} s (window {name})"
+
+
 def trials_in_words(result: xr.Dataset, conditions: list[str]) -> str:
     """The start of a finding: the recordings, and the trials that were kept and dropped."""
     tally = result[["n_trials", "n_dropped"]].sel(condition=conditions).compute()
     kept = (f"{int(tally['n_trials'].sel(condition=name).sum())} of {name}" for name in conditions)
     words = f"{counted(result.sizes.get('recording', 1), 'recording')}; trials: {listing(kept, 6)}"
-    dropped = {reason: int(tally["n_dropped"].sel(reason=reason).sum()) for reason in _WAYS_OUT}
+    dropped = {reason: int(tally["n_dropped"].sel(reason=reason).sum()) for reason in _REASONS}
     if reasons := [f"{reason}: {count}" for reason, count in dropped.items() if count]:
         words += f"; {sum(dropped.values())} dropped ({', '.join(reasons)})"
     return f"{words}."

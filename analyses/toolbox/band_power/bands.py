@@ -7,13 +7,18 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ephyslake.analyses.core.context import Context
+from ephyslake.analyses.signal.advice import require_windows
 from ephyslake.analyses.signal.cleaning.reporting import warn_of_removed
-from ephyslake.analyses.signal.spectra import taper
-from ephyslake.analyses.signal.usable import all_channels, open_signal, require_windows
+from ephyslake.analyses.signal.spectra import above_nyquist, taper
+from ephyslake.analyses.signal.usable import all_channels, open_signal
 from ephyslake.analyses.signal.welch import Welch
-from ephyslake.analyses.toolbox.band_power.conditions import condition_means, condition_windows
+from ephyslake.analyses.toolbox.band_power.conditions import (
+    condition_means,
+    condition_windows,
+    covered_samples,
+)
 from ephyslake.analyses.toolbox.band_power.step import BandPowerParameters
-from ephyslake.store.errors import InputError, counted, listing, warn
+from ephyslake.store.errors import InputError, listing, warn
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
 
@@ -43,7 +48,7 @@ def spectrum_and_bands(recording: Recording, parameters: BandPowerParameters, co
     else:
         psd, used, _ = welch.mean(starts, context)
         offered = np.array(len(starts))
-    _check_windows(signal, list(windows), np.atleast_2d(used), offered.ravel())
+    _check_windows(recording, signal, list(windows), np.atleast_2d(used), offered.ravel())
     each = ("condition", "channel") if windows else ("channel",)
     with np.errstate(invalid="ignore"):
         in_bands = np.where(measurable, psd @ weights, np.nan)
@@ -69,6 +74,8 @@ def spectrum_and_bands(recording: Recording, parameters: BandPowerParameters, co
     )
     if windows:
         result.coords["condition"] = list(windows)
+        covered = np.array([[covered_samples(own, length)] for own in windows.values()])
+        result["used_min"] = each, covered / sfreq / 60 * used / np.maximum(offered, 1), {"units": "min"}
     if signal.unit == "mixed":
         result.coords["unit"] = ("channel", list(signal.units))
     if parameters.epoch_s:
@@ -80,15 +87,19 @@ def spectrum_and_bands(recording: Recording, parameters: BandPowerParameters, co
 
 
 def _check_windows(
-    signal: Signal, conditions: list[str], used: NDArray[np.int64], offered: NDArray[np.int64]
+    recording: Recording,
+    signal: Signal,
+    conditions: list[str],
+    used: NDArray[np.int64],
+    offered: NDArray[np.int64],
 ) -> None:
     """Say where few windows are left. `used` is (condition, channel), and has one row without `by`."""
-    require_windows(used.sum(axis=0), int(offered.sum()), signal)
+    require_windows(used.sum(axis=0), int(offered.sum()), signal, recording)
     for condition, counts, count in zip(conditions or [""], used, offered, strict=True):
         empty = [name for name, own in zip(signal.names, counts, strict=True) if own == 0]
         if empty and count:
             where = f" in {condition}" if condition else ""
-            warn(f"every window of {listing(empty)}{where} holds NaN or is marked bad, so their power is NaN")
+            warn(f"every window of {listing(empty)}{where} has NaN or is marked bad, so their power is NaN")
 
 
 def _course(
@@ -114,9 +125,7 @@ def _band_weights(
     """Weights for each band, for the span of all, and which bands lie below the Nyquist frequency."""
     measurable = {name: edges for name, edges in bands.items() if edges[1] <= sfreq / 2}
     if beyond := [name for name in bands if name not in measurable]:
-        warn(
-            f"{listing(beyond)} reaches above half the rate of {sfreq:g} Hz, so its power is NaN; see --bands"
-        )
+        warn(f"{above_nyquist(beyond, sfreq)}, so the power there is NaN; see --bands")
     ends = [edge for edges in measurable.values() for edge in edges] or [0.0]
     weights = np.stack([_integral(frequencies, *edges) for edges in bands.values()], axis=1)
     return (
@@ -132,30 +141,3 @@ def _integral(frequencies: NDArray[np.float64], low: float, high: float) -> NDAr
     offsets = np.clip((np.array([[low], [high]]) - frequencies) / spacing, -1, 1)
     areas = offsets - offsets * np.abs(offsets) / 2
     return np.asarray((areas[1] - areas[0]) * spacing)
-
-
-def summary(result: xr.Dataset) -> str:
-    relative, count = result["relative_power"].compute(), result.sizes.get("recording", 1)
-    subject = f"{counted(count, 'recording')}, {counted(result.sizes['channel'], 'channel')}"
-    if "bad" in result:  # results of the first version do not say
-        # Where only other channels were asked for, the finding is about those.
-        good, brain = (result["bad"] != 1).compute(), (result["brain"] == 1).compute()
-        used = good & (brain | ~brain.any())
-        relative = relative.where(used)
-        kept = int(used.any([dim for dim in used.dims if dim != "channel"]).sum())
-        if kept < result.sizes["channel"]:
-            subject = (
-                f"{counted(count, 'recording')}, {kept} good brain channels of {result.sizes['channel']}"
-            )
-    if "condition" not in relative.dims:
-        return f"{subject}: {_strongest(relative)}"
-    names = relative["condition"].values
-    return "\n".join([f"{subject}.", *(f"{n}: {_strongest(relative.sel(condition=n))}" for n in names)])
-
-
-def _strongest(relative: xr.DataArray) -> str:
-    shares = relative.mean([dim for dim in relative.dims if dim != "band"]).to_series().dropna()
-    if shares.empty:
-        return "no band holds any power."
-    parts = ", ".join(f"{band} {share:.0%}" for band, share in shares.items())
-    return f"{shares.idxmax()} is the strongest band. Mean share of power: {parts}."

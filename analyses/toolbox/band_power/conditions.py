@@ -39,6 +39,11 @@ def condition_windows(
     return windows
 
 
+def covered_samples(starts: Integers, length: int) -> int:
+    """How many samples lie in at least one of the windows."""
+    return int(np.minimum(np.diff(np.sort(starts), append=np.inf), length).sum())
+
+
 def _blocks(recording: Recording, labels: Sequence[str], clock: Clock) -> dict[str, Runs]:
     """The samples of each label's events. One without a duration lasts until the next event."""
     events = recording.events

@@ -69,7 +69,7 @@ def _reads(parameters: BandPowerParameters) -> tuple[str, ...]:
     return "bad_channels", "stages" if parameters.by == BY_STAGE else "events"
 
 
-@analysis("band-power", version=2, reads=_reads, summary=late("toolbox.band_power.bands:summary"))
+@analysis("band-power", version=2, reads=_reads, summary=late("toolbox.band_power.finding:summary"))
 def band_power_step(recording: Recording, parameters: BandPowerParameters, context: Context) -> xr.Dataset:
     """Welch's spectrum of each channel, and its power in bands."""
     from ephyslake.analyses.toolbox.band_power.bands import spectrum_and_bands

@@ -4,7 +4,12 @@ from typing import get_args
 
 import xarray as xr
 
-from ephyslake.analyses.signal.summaries import channels_that_count, grand_mean, where_largest
+from ephyslake.analyses.signal.summaries import (
+    channels_that_count,
+    fewer_recordings,
+    grand_mean,
+    where_largest,
+)
 from ephyslake.analyses.toolbox.connectivity.step import Measure
 from ephyslake.store.errors import counted
 
@@ -37,7 +42,8 @@ def mean_matrices(result: xr.Dataset, measure: str) -> xr.DataArray:
 
 def summary(result: xr.Dataset) -> str:
     measure = measures_in(result)[0]
-    means, title = mean_matrices(result, measure), TITLES[measure]
+    pairs = good_pairs(result, measure)
+    means, title = grand_mean(pairs), TITLES[measure]
     if measure == "imcoh":  # its sign only says which channel leads
         means, title = abs(means), f"size of the {title}"
     n_pairs = int(means.notnull().any("band").sum()) // 2
@@ -45,9 +51,11 @@ def summary(result: xr.Dataset) -> str:
     if not n_pairs:
         return f"{subject}: no two good brain channels share enough windows."
     by_band = means.mean(["channel", "other_channel"]).to_series().dropna()
-    parts = ", ".join(f"{band} {value:.3f}" for band, value in by_band.items())
+    parts = ", ".join(
+        f"{band} {value:.3f}{fewer_recordings(pairs.sel(band=band))}" for band, value in by_band.items()
+    )
     top = where_largest(means)
     return (
         f"{subject}. Mean {title}: {parts}. The highest is {float(means.sel(top)):.2f}, between "
-        f"{top['channel']} and {top['other_channel']} in {top['band']}."
+        f"{top['channel']} and {top['other_channel']} in {top['band']}{fewer_recordings(pairs.sel(top))}."
     )

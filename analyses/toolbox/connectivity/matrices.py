@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from ephyslake.analyses.core.context import Context
+from ephyslake.analyses.signal.advice import advice_on_marks
 from ephyslake.analyses.signal.cleaning.reporting import warn_of_removed
+from ephyslake.analyses.signal.spectra import above_nyquist
 from ephyslake.analyses.signal.summaries import channel_facts
 from ephyslake.analyses.signal.usable import masked, open_signal
 from ephyslake.analyses.toolbox.connectivity.envelope import envelope_tiles
@@ -39,13 +41,13 @@ def matrices(recording: Recording, parameters: ConnectivityParameters, context: 
     found: Sums = {}
     if spectral := [name for name in measures if name != "envelope"]:
         tiles = spectral_tiles(signal, spectral, bands, parameters.window_s, context)
-        found |= _joined(tiles, signal, "n_windows", "--window-s")
+        found |= _joined(tiles, signal, recording, "n_windows", "--window-s")
         counts = found["n_windows"]
         if (usual := np.median(counts[counts > 0])) < _FEW_WINDOWS:
             warn(f"only {usual:g} windows: the values are noisy, and most measures are high by chance")
     if "envelope" in measures:
         tiles = envelope_tiles(signal, bands, parameters.envelope_window_s, context)
-        found |= _joined(tiles, signal, "n_envelope_windows", "--envelope-window-s")
+        found |= _joined(tiles, signal, recording, "n_envelope_windows", "--envelope-window-s")
 
     names = dict.fromkeys([*measures, *found])
     result = xr.Dataset(
@@ -59,17 +61,17 @@ def matrices(recording: Recording, parameters: ConnectivityParameters, context: 
 
 def _measurable(bands: dict[str, tuple[float, float]], sfreq: float) -> dict[str, tuple[float, float]]:
     below = {name: edges for name, edges in bands.items() if edges[1] <= sfreq / 2}
-    cause = (
-        f"{listing(name for name in bands if name not in below)} reaches above half the rate of {sfreq:g} Hz"
-    )
+    cause = above_nyquist([name for name in bands if name not in below], sfreq)
     if not below:
         raise InputError(f"{cause}; lower --bands")
     if len(below) < len(bands):
-        warn(f"{cause}, so its connectivity is NaN; see --bands")
+        warn(f"{cause}, so the connectivity there is NaN; see --bands")
     return below
 
 
-def _joined(tiles: Iterable[tuple[slice, slice, Sums]], signal: Signal, count: str, flag: str) -> Sums:
+def _joined(
+    tiles: Iterable[tuple[slice, slice, Sums]], signal: Signal, recording: Recording, count: str, flag: str
+) -> Sums:
     """Whole matrices from the tiles above the diagonal. A pair whose `count` of windows is too low is NaN."""
     width = len(signal.names)
     whole: Sums = {}
@@ -85,9 +87,7 @@ def _joined(tiles: Iterable[tuple[slice, slice, Sums]], signal: Signal, count: s
     enough = counts >= LEAST_WINDOWS
     cause = f"under {LEAST_WINDOWS} windows that are not flat, incomplete or marked bad"
     if not enough.any():
-        raise InputError(
-            f"every pair has {cause}; check the marks, shorten {flag}, or use --clean bad_spans=ignore"
-        )
+        raise InputError(f"every pair has {cause}; {advice_on_marks(recording, f'shorten {flag}')}")
     paired = np.asarray(enough.reshape(-1, width).any(axis=0))
     if alone := [name for name, has_partner in zip(signal.names, paired, strict=True) if not has_partner]:
         warn(f"{listing(alone)}: {cause}, so their connectivity is NaN")

@@ -2,8 +2,14 @@
 
 import xarray as xr
 
-from ephyslake.analyses.signal.summaries import channels_that_count, grand_mean, where_largest
-from ephyslake.analyses.signal.trials.selection import trials_in_words
+from ephyslake.analyses.signal.summaries import (
+    channels_that_count,
+    fewer_recordings,
+    grand_mean,
+    where_largest,
+)
+from ephyslake.analyses.signal.trials.selection import trials_in_words, window_in_words
+from ephyslake.analyses.toolbox.erp.pooling import pooled_measures
 from ephyslake.store.errors import listing
 
 
@@ -36,11 +42,21 @@ def summary(result: xr.Dataset) -> str:
     place = where_largest(sizes)
     found = means.sel(place).to_series().dropna()
     lead = "differs most between conditions" if found.index.isin(conditions).sum() > 1 else "is largest"
-    amplitudes = listing((f"{value * 1e6:+.2f} µV for {name}" for name, value in found.items()), 6)
-    words = (
-        f"{trials} The mean amplitude {lead} at {place['channel']} in window {place['window']}: {amplitudes}"
+    measures = result[["mean_amplitude", "sme", "n_trials", "difference"]].sel(place).compute()
+    measures["mean_amplitude"] = measures["mean_amplitude"].where(
+        channels_that_count(result).sel(channel=place["channel"])
     )
-    errors = result["sme"].sel(place).sel(condition=conditions).to_series().dropna()
+    amplitudes = (
+        f"{value * 1e6:+.2f} µV for {name}{fewer_recordings(measures['mean_amplitude'].sel(condition=name))}"
+        for name, value in found.items()
+    )
+    words = (
+        f"{trials} The mean amplitude {lead} at channel {place['channel']}, "
+        f"{window_in_words(result, place['window'])}: {listing(amplitudes, 6)}."
+    )
+    errors = pooled_measures(measures)["sme"].sel(condition=conditions).to_series().dropna()
     if len(errors):
-        words += f" (median measurement error of one average: {errors.median() * 1e6:.2f} µV)"
-    return f"{words}."
+        words += (
+            f" The median measurement error (sme) of a person's average is {errors.median() * 1e6:.2f} µV."
+        )
+    return words

@@ -22,6 +22,7 @@ from ephyslake.analyses.stats.linear import Floats
 from ephyslake.analyses.toolbox.group_test import metadata
 from ephyslake.analyses.toolbox.group_test.step import RESULT
 from ephyslake.store.errors import InputError, UsageError, listing, unknown_name, warn
+from ephyslake.store.model.channel_names import ChannelNames
 from ephyslake.store.model.channel_types import BRAIN_TYPES
 from ephyslake.store.model.recording import Recording
 
@@ -130,7 +131,8 @@ def labels_by_dimension(measured: Mapping[str, Measured]) -> dict[str, list[str]
     found: dict[str, dict[str, None]] = {}
     for one in measured.values():
         for dim in one.values.dims:
-            if (labels := one.values[dim].values).dtype.kind != "f":
+            labels = one.values[dim].values
+            if labels.dtype.kind != "f":
                 found.setdefault(str(dim), {}).update(dict.fromkeys(map(str, labels)))
     return {dim: list(labels) for dim, labels in found.items()}
 
@@ -200,7 +202,9 @@ def common_cells(measured: Mapping[str, Measured], transform: str | None, select
     for dim in dims:
         own = _labels(measured, dim)
         labels = _shared_numbers(dim, own) if own[first_id].dtype.kind == "f" else _all_labels(own)
-        if dim in select:
+        if dim in CHANNEL_DIMS and isinstance(select.get(dim), str):
+            labels = _selected_channels(measured, dim, labels, select[dim])
+        elif dim in select:
             labels = _selected(dim, labels, select[dim])
         if len(labels) == 0:
             raise InputError(
@@ -270,6 +274,26 @@ def _shared_numbers(dim: str, own: Mapping[str, NDArray[Any]]) -> Floats:
     if len(shared) < max(map(len, own.values())):
         warn(f"the recordings differ in {dim}, so only the {len(shared)} values that all have are used")
     return np.asarray(shared)
+
+
+def _selected_channels(
+    measured: Mapping[str, Measured], dim: str, usable: NDArray[Any], choice: str
+) -> NDArray[Any]:
+    """The `usable` channels that `choice` names, in the grammar of every list of channels."""
+    # Bad channels stay in the list until the end, so that they do not shift the positions.
+    spelt = dict(zip(measured, spelt_alike(one.values[dim].values for one in measured.values()), strict=True))
+    names = _all_labels({id: np.array(own) for id, own in spelt.items()}).tolist()
+    types: dict[str, str] = {}
+    for id, one in measured.items():
+        if "type" in one.values.coords and one.values["type"].dims == ("channel",):
+            types |= zip(spelt[id], one.values["type"].values.tolist(), strict=False)
+    known = ChannelNames(names, types=[types.get(name, "") for name in names], brain=usable.tolist)
+    chosen = known.choose([choice] if known.named(choice) else choice.split("+"), "--select")
+    if chosen is None:
+        return usable
+    if left_out := [name for name in chosen if name not in usable]:
+        warn(f"--select: left out {listing(left_out)}, in every recording bad or not a brain channel")
+    return np.array([name for name in chosen if name in usable])
 
 
 def _selected(dim: str, labels: NDArray[Any], choice: str | list[str]) -> NDArray[Any]:

@@ -207,7 +207,8 @@ def _require_enough(model: Model, people: list[str], alpha: float) -> None:
         advice = f"it takes at least {needed}" if len(people) < needed else "the smaller group needs more"
         raise InputError(
             f"too few people ({listing(people)}): the smallest possible p is {least:.3g}, which is above "
-            f"{alpha:g}; {advice}, so add people, or raise --alpha"
+            f"{alpha:g}; {advice}. A recording that failed in an earlier step is missing here, so mend "
+            "any such first; otherwise add people"
         )
 
 

@@ -54,8 +54,10 @@ def links_by_position(
 ) -> NDArray[np.bool_]:
     """Neighbours by the given positions, or by the standard ones if those place more of the channels."""
     places = standard_positions(names)[AXES].dropna()
-    if electrodes is not None and len(own := electrodes[AXES].reindex(names).dropna()) >= len(places):
-        places = own
+    if electrodes is not None:
+        own = electrodes[AXES].reindex(names).dropna()
+        if len(own) >= len(places):
+            places = own
     placed, links = np.isin(names, places.index), np.zeros((len(names), len(names)), bool)
     if placed.sum() > 1:
         links[np.ix_(placed, placed)] = channel_neighbours(places, angle_deg=angle_deg).values
@@ -115,8 +117,8 @@ def compare(
     )
     if np.isnan(found.p).all():
         raise InputError(
-            f"no cell of {cells.name} can be tested: each lacks over half the people, or is the same in all; "
-            "check that the recordings share channels, and select like ones with --where"
+            f"no value of {cells.name} can be tested: over half the people lack each, or it is the same in "
+            "all; check that the recordings share channels, and select like ones with --where"
         )
     level = cells.unit
     if cells.transform and cells.unit_before_transform != "1":  # a logarithm, unlike a difference of two

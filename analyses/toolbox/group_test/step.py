@@ -65,7 +65,7 @@ class GroupTestOptions(ValueOptions):
     alpha: float = Field(default=0.05, gt=0, lt=1)
     """The corrected level at which an effect is reported."""
     forming_alpha: float = Field(default=0.05, gt=0, lt=1)
-    """The uncorrected level at which a cell may join a cluster."""
+    """The uncorrected level at which a test at one channel, time or frequency may join a cluster."""
     neighbour_angle_deg: float | None = Field(default=None, gt=0, le=180)
     """Link channels less than this far apart. By default the stored matrix, else 1.35 × the usual spacing."""
     permutations: int = Field(default=5000, ge=1, le=1_000_000)
@@ -100,7 +100,9 @@ class GroupTestOptions(ValueOptions):
         return self
 
     def required_columns(self) -> list[str]:
-        return [*([self.predictor] if self.predictor else []), *self.covariates]
+        if self.predictor:
+            return [self.predictor, *self.covariates]
+        return list(self.covariates)
 
     def check_metadata(self, rows: Sequence[Mapping[str, Any]]) -> None:
         from ephyslake.analyses.toolbox.group_test.design import check_early

@@ -59,19 +59,22 @@ def summary(result: xr.Dataset) -> str:
     result = result.drop_vars("person_value").compute()
     about, tested = result.attrs, result["p"].notnull()
     lines = [f"{about['variable']}. {about['design_in_words']}.", _verdict(result)]
-    for cells in leading(result, _MOST_LISTED):
-        lines.append(f"  {_effect(result, cells)}")
+    listed = leading(result, _MOST_LISTED)
+    lines += [f"  {_effect(result, cells)}" for cells in listed]
+    if tested.sum() > 1:
+        lines.append(_largest_effect(result, listed))
     if result.sizes.get("cluster") and (result["cluster_p"] <= about["alpha"]).any():
         lines.append("A cluster's p says nothing about its edges, and its peak overstates the effect.")
     lacking = (result.sizes["person"] - result["n_people"]).where(tested, 0)
     if lacking.any():
         lines.append(
-            f"Missing values: {int(lacking.sum())}, in {int((lacking > 0).sum())} of the cells. Each cell is "
-            f"tested on the people who have it, at least {result.sizes['person'] - int(lacking.max())}."
+            f"Missing values: {int(lacking.sum())}, in {int((lacking > 0).sum())} of the tests. Each test "
+            f"uses the people who have its value, at least {result.sizes['person'] - int(lacking.max())}."
         )
     if not tested.all():
         lines.append(
-            f"Not tested: {counted(int((~tested).sum()), 'cell')}, with under half the people or no spread."
+            f"Not tested: {int((~tested).sum())} of {tested.size} values, which over half the people lack, "
+            "or which are the same in all."
         )
     lines += [f"{note[0].upper()}{note[1:]}." for note in about["notes"].splitlines()]
     return "\n".join(lines)
@@ -87,30 +90,51 @@ def _verdict(result: xr.Dataset) -> str:
     if about["correction"] == "cluster":
         found = int((result["cluster_p"] <= about["alpha"]).sum())
         counts, by = f"{found} of {counted(result.sizes['cluster'], 'cluster')}", "cluster"
+        ranked = "by cluster mass"
     else:
-        counts, by = f"{found} of {count} cells", "|t|"
+        counts, by, ranked = f"{found} of {count} tests", "|t|", "by |t|"
     if found == 0:
-        lead = "That does not show that there is no effect. The nearest:"
+        lead = f"That does not show that there is no effect. The strongest {ranked}:"
     elif found == 1:
         lead = "It is:"
     else:
-        lead = "The strongest:" if found > _MOST_LISTED else "They are:"
+        lead = f"The strongest {ranked}:" if found > _MOST_LISTED else "They are:"
     return (
         f"{counts} significant at {about['alpha']:g}, corrected for {count} tests ({family}) by the largest "
         f"{by}; {how}. {lead}"
     )
 
 
+def _largest_effect(result: xr.Dataset, listed: list[NDArray[np.bool_]]) -> str:
+    """A line on the largest effect. It need not have the largest t, since people may differ more there."""
+    sizes = np.where(result["p"].notnull(), np.abs(result["effect"].values), -1)
+    largest = np.asarray(np.arange(sizes.size).reshape(sizes.shape) == sizes.argmax())
+    at = peak_of(result, largest)
+    passes = result["p_corrected"].isel(at) <= result.attrs["alpha"]
+    if any(peak_of(result, cells) == at for cells in listed):
+        return f"The largest effect is the one above at {place_of(result, largest)}."
+    if result.attrs["correction"] == "cluster":
+        verdict = "lies in a significant cluster" if passes else "lies in no significant cluster"
+        return f"The largest effect {verdict}:\n  {place_of(result, largest)}: {_size(result.isel(at))}"
+    verdict = "passes the correction" if passes else "does not pass the correction"
+    return f"The largest effect {verdict}:\n  {_effect(result, largest)}"
+
+
+def _size(point: xr.Dataset) -> str:
+    """The effect at one point, with its interval and its t."""
+    effect, low, high = (in_usual_unit(point[name]) for name in ("effect", "ci_low", "ci_high"))
+    unit = "" if effect.attrs["units"] == "1" else f" {effect.attrs['units']}"
+    return (
+        f"{float(effect):+.3g}{unit} (95 % interval {float(low):.3g} to {float(high):.3g}), "
+        f"t({round(float(point['df']), 1):g}) = {float(point['t']):.2f}"
+    )
+
+
 def _effect(result: xr.Dataset, cells: NDArray[np.bool_]) -> str:
     at = peak_of(result, cells)
-    peak = result.isel(at)
-    effect, low, high = (in_usual_unit(peak[name]) for name in ("effect", "ci_low", "ci_high"))
-    unit = "" if effect.attrs["units"] == "1" else f" {effect.attrs['units']}"
-    size = (
-        f"{float(effect):+.3g}{unit} (95 % interval {float(low):.3g} to {float(high):.3g}), "
-        f"t({round(float(peak['df']), 1):g}) = {float(peak['t']):.2f}"
-    )
-    p, place = f"p = {float(peak['p_corrected']):.2g}", place_of(result, cells)
+    peak, place = result.isel(at), place_of(result, cells)
+    name = "corrected p" if result["p"].count() > 1 else "p"
+    size, p = _size(peak), f"{name} = {float(peak['p_corrected']):.2g}"
     if cells.sum() == 1:
         return f"{place}: {size}, {p}" if place else f"{size}, {p}"
     only_peak = np.zeros_like(cells)

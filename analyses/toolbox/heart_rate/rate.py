@@ -61,10 +61,10 @@ def beats_and_rate(recording: Recording, parameters: HeartParameters, context: C
             f"the beats on {name} are very irregular; check that it is an EKG that stays attached, and "
             "choose it with --ekg"
         )
-    if not parameters.compat and (odd := _implausible(intervals)).sum() < np.isfinite(intervals).sum():
-        intervals[odd] = np.nan
-    else:
-        odd = np.zeros(len(intervals), bool)
+    odd = _implausible(intervals)
+    if parameters.compat or odd.sum() == np.isfinite(intervals).sum():  # some interval must be left
+        odd[:] = False
+    intervals[odd] = np.nan
     clock = Frames(by_file).clock
     return xr.Dataset(
         {

@@ -34,7 +34,7 @@ def summary(result: xr.Dataset) -> str:
     if result["n_filled"] or result["n_features_dropped"]:
         lines.append(
             f"Missing values: {int(result['n_filled'])} filled with the training mean, and "
-            f"{counted(int(result['n_features_dropped']), 'cell')} left out that most recordings lack."
+            f"{counted(int(result['n_features_dropped']), 'value')} left out that most recordings lack."
         )
     lines += [f"{note[0].upper()}{note[1:]}." for note in about["notes"].splitlines()]
     return "\n".join(lines)

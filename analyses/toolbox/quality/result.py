@@ -173,5 +173,16 @@ def summary(result: xr.Dataset) -> str:
         f"{len(usable)} recordings: a median of {typical} (at most "
         f"{counts.max()}), and {np.median(usable):.0%} of the time usable (at least {usable.min():.0%}). "
         f"Mains: {listing(f'{line} in {count}' for line, count in lines.most_common())}.\n"
+        + _most_often_bad(parts["channel"].values, bad, reasons)
         + (f"Look at {listing(look, 8)}." if look else "No recording stands out.")
     )
+
+
+def _most_often_bad(names: NDArray[np.str_], bad: NDArray[np.bool_], reasons: NDArray[np.str_]) -> str:
+    """A line on the bad channels, or nothing. `bad` and `reasons` are (recording, channel)."""
+    counts, channels = bad.sum(axis=0), []
+    for column in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
+        causes = Counter(", ".join(reasons[bad[:, column], column]).split(", "))
+        why = listing(cause for cause, _ in causes.most_common())
+        channels.append(f"{names[column]} in {counted(int(counts[column]), 'recording')} ({why})")
+    return f"Most often bad: {listing(channels, 5)}.\n" if channels else ""

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from ephyslake.analyses.signal.stages import stage_at
+from ephyslake.analyses.signal.summaries import fewer_recordings
 from ephyslake.analyses.toolbox.sleep_architecture.step import SleepArchitectureParameters
 from ephyslake.store.errors import InputError, counted, listing, warn
 from ephyslake.store.model.recording import Recording
@@ -17,6 +18,7 @@ _EPOCH_S = 30
 _LONGEST_NIGHT_MIN = 16 * 60
 # A cycle, after Feinberg and Floyd (1979).
 _LEAST_NREM_MIN, _LEAST_REM_MIN, _REM_PAUSE_MIN = 15, 5, 15
+_NEED_SLEEP = {"sleep_latency_min": "sleep latency", "waso_min": "WASO", "rem_latency_min": "REM latency"}
 
 
 def describe_night(recording: Recording, parameters: SleepArchitectureParameters) -> xr.Dataset:
@@ -142,12 +144,22 @@ def summary(result: xr.Dataset) -> str:
     subject = counted(count, "recording") + (", on average" if count > 1 else "")
     if value["tst_min"] == 0:
         return f"{subject}: no sleep in {value['tib_min']:.1f} min in bed."
-    rem = value["rem_latency_min"]
-    shares = mean["stage_share"].to_series().dropna()
+    measures = []
+    for name, title in _NEED_SLEEP.items():
+        if np.isnan(value[name]):  # where there is sleep, only REM can be absent
+            measures.append("no REM")
+        else:
+            measures.append(f"{title} {value[name]:.1f} min{fewer_recordings(nights[name])}")
+    shares = (
+        f"{stage} {share:.0f}%{fewer_recordings(nights['stage_share'].sel(stage=stage))}"
+        for stage, share in mean["stage_share"].to_series().dropna().items()
+    )
     words = (
         f"{subject}: {value['tst_min']:.1f} min of sleep in {value['tib_min']:.1f} min in bed (efficiency "
-        f"{value['efficiency']:.1f}%), sleep latency {value['sleep_latency_min']:.1f} min, WASO "
-        f"{value['waso_min']:.1f} min, {'no REM' if np.isnan(rem) else f'REM latency {rem:.1f} min'}. "
-        f"Share of sleep: {listing(f'{stage} {share:.0f}%' for stage, share in shares.items())}."
+        f"{value['efficiency']:.1f}%), {', '.join(measures)}. "
     )
+    if asleep := int((nights["sleep_latency_min"] == 0).sum()):
+        which = f"{asleep} of {count} recordings" if count > 1 else "this recording"
+        words += f"In {which} the time in bed starts asleep, so the true latencies may be longer. "
+    words += f"Share of sleep: {listing(shares)}."
     return f"{words} Unscored: {value['unscored_min']:.1f} min." if value["unscored_min"] else words

@@ -17,6 +17,7 @@ from ephyslake.analyses.signal.sleep.result import (
     mean_over_events,
 )
 from ephyslake.analyses.signal.sleep.search import Events, search
+from ephyslake.analyses.signal.summaries import fewer_recordings
 from ephyslake.analyses.signal.usable import open_signal
 from ephyslake.analyses.toolbox.slow_waves.detector import MARGIN_S, SHUFFLES, detect
 from ephyslake.analyses.toolbox.slow_waves.step import SlowWavesParameters
@@ -76,7 +77,8 @@ def summary(result: xr.Dataset) -> str:
     if not summaries["n_events"].sum():
         return words
     duration, amplitude, _ = (mean_over_events(summaries, column) for column in _AVERAGED)
-    words += f" On average {duration:.2f} s and {amplitude:.0f} µV from trough to peak."
+    words += f" On average {duration:.2f} s and {amplitude:.0f} µV from trough to peak"
+    words += f"{fewer_recordings(summaries['mean_duration_s'])}."
     return f"{words} {_coupling_words(summaries)}" if "n_coupled" in summaries else words
 
 
@@ -85,10 +87,11 @@ def _coupling_words(summaries: xr.Dataset) -> str:
     rows = rows.dropna(subset="coupling_p")
     words = f"{int(summaries['n_coupled'].sum())} have a spindle within 1.2 s of the trough"
     if rows.empty:
-        return f"{words}; a phase needs {_FEWEST_COUPLED} on one channel."
+        return f"{words}. That is too few for a mean phase, which needs {_FEWEST_COUPLED} on one channel."
     vector = (rows["coupling_strength"] * np.exp(1j * np.radians(rows["coupling_phase_deg"]))).mean()
     return (
         f"{words}, at a mean phase of {np.angle(vector, deg=True):.0f}° (0° is the positive peak) with a "
-        f"vector length of {abs(vector):.2f}; p < 0.05 on {(rows['coupling_p'] < 0.05).sum()} of "
-        f"{counted(len(rows), 'channel')}."
+        f"vector length of {abs(vector):.2f}{fewer_recordings(summaries['coupling_p'])}. The coupling is "
+        f"stronger than in shuffled data (p < 0.05, uncorrected) on {(rows['coupling_p'] < 0.05).sum()} of "
+        f"{counted(len(rows), 'channel')} tested."
     )

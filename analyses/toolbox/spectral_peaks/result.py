@@ -9,6 +9,7 @@ import xarray as xr
 from ephyslake.analyses.core.context import Context, spans
 from ephyslake.analyses.signal.cleaning.reporting import warn_of_removed
 from ephyslake.analyses.signal.fir import Floats
+from ephyslake.analyses.signal.summaries import fewer_recordings
 from ephyslake.analyses.signal.usable import open_signal
 from ephyslake.analyses.toolbox.spectral_peaks.fit import Background, fit_spectrum, gaussians
 from ephyslake.analyses.toolbox.spectral_peaks.step import SpectralPeaksParameters
@@ -140,14 +141,18 @@ def summary(result: xr.Dataset) -> str:
     exponents, r_squared, alpha = (
         fits[name].to_series().dropna() for name in ("exponent", "r_squared", "alpha_peak_hz")
     )
-    exponent = f"{exponents.median():.2f}"
+    exponent = f"{exponents.median():.2f}{fewer_recordings(fits['exponent'])}"
     if "condition" in fits.dims:
         medians = exponents.groupby("condition", sort=False).median()
-        exponent = listing(f"{value:.2f} in {name}" for name, value in medians.items())
+        exponent = listing(
+            f"{value:.2f} in {name}{fewer_recordings(fits['exponent'].sel(condition=name))}"
+            for name, value in medians.items()
+        )
     hz = result["frequency"].values
     words = (
         f"{counted(result.sizes.get('recording', 1), 'recording')}, fitted from {hz.min():g} to "
-        f"{hz.max():g} Hz: the median aperiodic exponent is {exponent} (R² {r_squared.median():.3f}). "
+        f"{hz.max():g} Hz: the median aperiodic exponent is {exponent}, and the median R² "
+        f"{r_squared.median():.3f}. "
     )
     if alpha.empty:
         words += "No spectrum has an alpha peak."

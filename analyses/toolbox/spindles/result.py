@@ -14,6 +14,7 @@ from ephyslake.analyses.signal.sleep.result import (
     mean_over_events,
 )
 from ephyslake.analyses.signal.sleep.search import search
+from ephyslake.analyses.signal.summaries import fewer_recordings
 from ephyslake.analyses.signal.usable import open_signal
 from ephyslake.analyses.toolbox.spindles.detector import MARGIN_S, detect
 from ephyslake.analyses.toolbox.spindles.step import BROAD_HZ, SpindlesParameters
@@ -45,4 +46,7 @@ def summary(result: xr.Dataset) -> str:
     if not summaries["n_events"].sum():
         return words
     duration, amplitude, frequency = (mean_over_events(summaries, column) for column in _AVERAGED)
-    return f"{words} On average {duration:.2f} s, {frequency:.1f} Hz and {amplitude:.0f} µV peak to peak."
+    return (
+        f"{words} On average {duration:.2f} s, {frequency:.1f} Hz and {amplitude:.0f} µV peak to peak"
+        f"{fewer_recordings(summaries['mean_duration_s'])}."
+    )

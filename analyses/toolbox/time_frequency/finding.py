@@ -5,8 +5,13 @@ from typing import Any
 
 import xarray as xr
 
-from ephyslake.analyses.signal.summaries import channels_that_count, grand_mean, where_largest
-from ephyslake.analyses.signal.trials.selection import trials_in_words
+from ephyslake.analyses.signal.summaries import (
+    channels_that_count,
+    fewer_recordings,
+    grand_mean,
+    where_largest,
+)
+from ephyslake.analyses.signal.trials.selection import trials_in_words, window_in_words
 
 
 def largest_effect(result: xr.Dataset) -> tuple[xr.DataArray, dict[Hashable, Any]]:
@@ -24,7 +29,11 @@ def summary(result: xr.Dataset) -> str:
     if means.isnull().all():
         return f"{trials} No channel has any power."
     value = float(means.sel(place))
-    where = f"at {place['channel']} in window {place['window']} of {place['condition']}"
+    each = result[means.name].where(channels_that_count(result)).sel(place)
+    where = (
+        f"at channel {place['channel']}, {window_in_words(result, place['window'])}, in condition "
+        f"{place['condition']}{fewer_recordings(each)}"
+    )
     if means.name == "mean_power":
         return f"{trials} With no baseline, {place['band']} is strongest: {value * 1e12:.3g} µV²/Hz {where}."
     verb = "falls" if value < 0 else "rises"

@@ -5,8 +5,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ephyslake.analyses.core.context import Context
+from ephyslake.analyses.signal.advice import require_windows
 from ephyslake.analyses.signal.spectra import taper
-from ephyslake.analyses.signal.usable import brain_channels, clear_of_marks, open_signal, require_windows
+from ephyslake.analyses.signal.usable import brain_channels, clear_of_marks, open_signal
 from ephyslake.analyses.signal.welch import Welch
 from ephyslake.analyses.workflows.compare_spectra.bands import Floats, decibels
 from ephyslake.analyses.workflows.compare_spectra.step import RestingSpectrumParameters
@@ -38,7 +39,7 @@ def mean_spectrum(
         raise InputError(f"its longest stretch, {longest:g} s, holds no whole window; lower --window-s")
 
     density, counts, flat = welch.mean(starts, context)
-    require_windows(counts, len(starts), signal)
+    require_windows(counts, len(starts), signal, recording)
     varying, clear = counts - flat, clear_of_marks(signal, starts, length).sum(axis=1)
     names = np.array(signal.names)
     faults = [np.isin(names, recording.bad_channels), counts == 0, varying == 0]

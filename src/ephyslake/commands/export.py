@@ -16,7 +16,12 @@ HELP = "Write a recording or a result as a file for other programs, or as figure
 _FIGURE_FLAGS = {
     "title": (str, "TEXT", "printed above each figure"),
     "width_mm": (float, "MM", "the figures' width (default: 89 or 183, a journal's one or two columns)"),
-    "group_by": (str, "COLUMN", "the metadata that groups recordings (default: one with few values)"),
+    "group_by": (
+        str,
+        "COLUMN",
+        "the metadata that groups recordings (default: one with few values); in a table of erp, "
+        "`subject` pools each person's runs",
+    ),
     "show_channel": (str, "NAME", "the channel to draw for erp, time-frequency or spectral-peaks"),
     "start_s": (float, "S", "where a recording's page of traces starts (default: 0)"),
     "span_s": (float, "S", "how long that page is (default: 10)"),
@@ -91,7 +96,7 @@ def run(arguments: argparse.Namespace) -> int:
     write = export
     if arguments.out.suffix.lower() in FIGURE_FORMATS:
         from ephyslake.dashboards.figure_files import export_figures as write
-    elif for_figures:
+    elif for_figures and (result, list(for_figures)) != ("erp", ["group_by"]):  # that one pools a table
         raise UsageError(
             f"{_flags.flag(next(iter(for_figures)))} is only for figures; "
             "leave it out, or write a .svg, .pdf or .png file"

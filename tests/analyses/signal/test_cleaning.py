@@ -141,6 +141,7 @@ def test_any_slice_equals_that_slice_of_the_whole(which, where, length, rows):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*is the mean of only")
 def test_only_good_brain_channels_enter_and_get_the_average():
     names = ["Fz", "Cz", "Pz", "Oz", "ECG", "EXG1", "Status"]
     one = noise(names, bad_channels=["Oz"])
@@ -150,6 +151,7 @@ def test_only_good_brain_channels_enter_and_get_the_average():
     assert not change[3:].any()
 
 
+@pytest.mark.filterwarnings("ignore:.*is the mean of only")
 def test_bipolar_channels_keep_their_reference():
     one = noise(["F4-M1", "C4-M1", "C3-M2", "Fp1-F7"])
     with pytest.warns(EphyslakeWarning, match="already bipolar"):

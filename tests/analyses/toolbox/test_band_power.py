@@ -92,7 +92,7 @@ def test_chunking_and_workers_change_nothing(lake, tmp_path, monkeypatch):
 
 
 def test_what_cannot_be_measured_is_said():
-    with pytest.warns(ephyslake.EphyslakeWarning, match="gamma reaches above"):
+    with pytest.warns(ephyslake.EphyslakeWarning, match="too low for gamma"):
         result = band_power(noise(sfreq=64.0))
     assert result.band_power.isnull().all("channel").values.tolist() == [False] * 4 + [True]
     with pytest.raises(ephyslake.InputError, match="--window-s"):

@@ -106,7 +106,7 @@ def test_tiles_and_blocks_change_no_number(monkeypatch):
     [
         (1, 60, {}, "1 channel to pair"),
         (2, 5, {}, "too few windows.*shorten --window-s"),
-        (2, 60, {"bands": "high=40-70"}, "high reaches above half the rate of 100 Hz"),
+        (2, 60, {"bands": "high=40-70"}, "up to 50 Hz, too low for high"),
         (2, 60, {"bands": "thin=8.1-8.2"}, "raise --window-s"),
         (2, 60, {"measures": "pli"}, "wpli2_debiased"),
         (2, 60, {"events": marks((0, 57, "BAD_all"))}, "bad_spans=ignore"),

@@ -76,7 +76,7 @@ def test_conditions_are_labels_globs_or_pools_and_have_differences():
     np.testing.assert_allclose(wave["erp"], rare["erp"] - common["erp"])
     np.testing.assert_allclose(wave["sme"], np.hypot(rare["sme"], common["sme"]))
     assert result["sme"].sel(condition="rare-all").isnull().all(), "the two share trials"
-    assert "window 300 to 400 ms" in summary(result) and "10 of rare" in summary(result)
+    assert "from 300 to 400 ms" in summary(result) and "10 of rare" in summary(result)
 
 
 def test_blocks_change_no_number(monkeypatch):
@@ -106,7 +106,7 @@ def test_holes_drop_trials_but_an_empty_channel_does_not():
         ({"conditions": "rar"}, "did you mean 'rare'"),
         ({"windows": "300-400"}, "times are in seconds"),
         ({"tmin": 0.1}, "--baseline none"),
-        ({"reject_uv": 1}, "keeps no trial of 30.*raise --reject-uv"),
+        ({"reject_uv": 1}, "keeps any of the 40 trials.*raise --reject-uv"),
         ({"differences": "rare-odd"}, "two of common, rare"),
         ({"polarity": "N1=negative"}, "unknown window 'N1'"),
     ],

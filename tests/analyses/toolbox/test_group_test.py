@@ -118,9 +118,7 @@ def test_missing_values_are_left_out_cell_by_cell_and_counted():
         stats.ttest_rel(data[N + 2 : -1, 1], data[2:13, 1]).statistic
     )
     assert result["p"].isnull().values.tolist() == [False, False, True, True]
-    assert all(
-        words in summary(result) for words in ("13 people", "Missing values: 2", "Not tested: 2 cells")
-    )
+    assert all(words in summary(result) for words in ("13 people", "Missing values: 2", "Not tested: 2 of"))
 
 
 @pytest.mark.parametrize(

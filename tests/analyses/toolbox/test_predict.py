@@ -72,7 +72,9 @@ def test_missing_values_are_filled_or_left_out_and_counted():
     data[:4, 0] = data[:30, 1] = data[-1] = np.nan
     with pytest.warns(EphyslakeWarning, match="left out 35, with no values"):
         result = predict(data, target="label")
-    assert "4 filled with the training mean, and 1 cell left out" in summary(result) and result["score"] > 0.9
+    assert (
+        "4 filled with the training mean, and 1 value left out" in summary(result) and result["score"] > 0.9
+    )
 
 
 @pytest.mark.parametrize(

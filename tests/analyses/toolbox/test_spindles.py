@@ -79,7 +79,7 @@ def test_marks_holes_and_dead_channels_are_not_searched():
 def test_nothing_found_differs_from_could_not_look():
     noise = microvolts(np.random.default_rng(0).normal(0, 5, 6000), 100)
     nothing = spindles(noise, in_stages=None)
-    assert nothing["density"].item() == 0 and "min searched on each: 0 spindles." in summary(nothing)
+    assert nothing["density"].item() == 0 and "min searched on each channel: 0 spindles." in summary(nothing)
     for signal, options, words in [
         (noise, {}, "--in-stages none"),
         (noise, {"stages": hypnogram(["W", "NREM"])}, "its stages: W, NREM"),

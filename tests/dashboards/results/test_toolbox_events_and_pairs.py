@@ -33,7 +33,7 @@ def lake(tmp_path_factory):
 
 def test_a_grand_average_pools_runs_by_their_trials_and_counts_each_person_once(lake):
     result = lake.run("erp", windows="P3=0.3-0.5", differences="target-standard")
-    assert "at Pz in window P3" in finding_of(result) and "+287.50 µV for target," in finding_of(result)
+    assert "at channel Pz, from" in finding_of(result) and "+287.50 µV for target," in finding_of(result)
     figures = figures_of(result)
     curve = next(layer for layer in figures["Conditions"] if layer.label == "target")
     assert np.nanmax(curve["value"]) == pytest.approx(287.5, abs=0.1)
@@ -73,7 +73,7 @@ def test_a_fit_has_no_holes_where_the_recordings_frequencies_differ(lake):
 
 def test_time_frequency_maps_show_the_channel_of_the_finding(lake):
     result = lake.run("time-frequency", frequencies="4-20:4", baseline=(-0.5, -0.3))
-    assert "theta rises" in finding_of(result) and "at Pz" in finding_of(result)
+    assert "theta rises" in finding_of(result) and "at channel Pz, from 0 to 1.5 s, in" in finding_of(result)
     assert "target, Pz" in drawn_texts(figures_of(result))["Change from baseline"]
     grouped = figures_of(result, "subject", "C3")
     assert "target, subject bob (n = 1), C3" in drawn_texts({"": grouped["Power"]})[""]

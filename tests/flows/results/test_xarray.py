@@ -111,6 +111,7 @@ def test_exports_open_in_plain_xarray(lake, volts, cli, tmp_path):
     np.testing.assert_array_equal(power.psd.groupby("group").max(), stored.psd.groupby("group").max())
 
 
+@pytest.mark.filterwarnings("ignore:.*is the mean of only")
 def test_a_cleaned_recording_is_exported_with_its_marks(tmp_path):
     (tmp_path / "marks.csv").write_text("onset,duration,label\n20,2,BAD_blink\n")
     marked = ephyslake.open_lake(tmp_path / "marked", create=True)
