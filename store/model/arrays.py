@@ -27,7 +27,12 @@ class ArrayReader:
     array: Any
 
     def __call__(self, stream: int, rows: Sequence[int], start: int, stop: int, /) -> NDArray[Any]:
-        return np.asarray(self.array[:, start:stop][list(rows)])
+        if len(rows) == 0 or list(rows) != list(range(rows[0], rows[-1] + 1)):
+            return np.asarray(self.array[:, start:stop][list(rows)])
+        # Neighbouring rows need no copy. The samples are the caller's own, so nobody may change them.
+        block = np.asarray(self.array[rows[0] : rows[-1] + 1, start:stop]).view()
+        block.flags.writeable = False
+        return block
 
 
 def as_recording(signal: xr.DataArray | Recording, **attachments: Any) -> Recording:

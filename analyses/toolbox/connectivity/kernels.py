@@ -51,6 +51,18 @@ def gather(
             imaginary[window] = transformed[window, frequency].imag
 
 
+@kernel(error_model="numpy")
+def keep_phases(spectra: Singles) -> None:
+    """Scale each value to a size of 1. A zero stays zero."""
+    for frequency in range(spectra.shape[0]):
+        for channel in range(spectra.shape[1]):
+            real, imaginary = spectra[frequency, channel, 0], spectra[frequency, channel, 1]
+            for window in range(len(real)):
+                size = max(np.sqrt(real[window] ** 2 + imaginary[window] ** 2), np.float32(1e-30))
+                real[window] /= size
+                imaginary[window] /= size
+
+
 @kernel(fastmath={"reassoc", "contract"})
 def add_lags(spectra: Singles, units: Floats, first_column: int, sums: Floats) -> None:
     """Add Im X, |Im X| and (Im X)² to `sums` (3, bin, row, column). X is row times conjugate column."""
@@ -73,6 +85,57 @@ def add_lags(spectra: Singles, units: Floats, first_column: int, sums: Floats) -
                 sums[0, frequency, row, column] += signed * unit
                 sums[1, frequency, row, column] += absolute * abs(unit)
                 sums[2, frequency, row, column] += squares * unit * unit
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def add_cross_spectra(spectra: Singles, units: Floats, first_column: int, sums: Floats) -> None:
+    """Add Re X and Im X to `sums` (2, bin, row, column)."""
+    _, n_bins, n_rows, n_columns = sums.shape
+    for frequency in range(n_bins):
+        own = spectra[frequency]
+        for row in range(n_rows):
+            for column in range(max(0, row + 1 - first_column), n_columns):
+                other = np.uint64(first_column + column)
+                real = imaginary = np.float32(0)
+                for window in range(own.shape[2]):
+                    a, b = own[row, 0, window], own[row, 1, window]
+                    c, d = own[other, 0, window], own[other, 1, window]
+                    real += a * c + b * d
+                    imaginary += b * c - a * d
+                sums[0, frequency, row, column] += real * units[row] * units[other]
+                sums[1, frequency, row, column] += imaginary * units[row] * units[other]
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def add_powers(
+    spectra: Singles, units: Floats, usable: Flags, complete: Flags, first_column: int, sums: Floats
+) -> None:
+    """Add the power of the row and of the column to `sums` (2, bin, row, column).
+
+    A channel's power counts only in the windows in which its partner is `usable` (window, channel).
+    A `complete` channel is usable in all.
+    """
+    _, n_bins, n_rows, n_columns = sums.shape
+    n_windows, width = usable.shape
+    powers, totals = np.empty((width, n_windows), np.float32), np.empty(width)
+    for frequency in range(n_bins):
+        for channel in range(width):
+            real, imaginary, total = spectra[frequency, channel, 0], spectra[frequency, channel, 1], 0.0
+            for window in range(n_windows):
+                powers[channel, window] = real[window] * real[window] + imaginary[window] * imaginary[window]
+                total += powers[channel, window]
+            totals[channel] = total
+        for row in range(n_rows):
+            for column in range(max(0, row + 1 - first_column), n_columns):
+                other = first_column + column
+                of_row, of_column = totals[row], totals[other]
+                if not (complete[row] and complete[other]):
+                    of_row = of_column = 0.0
+                    for window in range(n_windows):
+                        of_row += powers[row, window] * usable[window, other]
+                        of_column += powers[other, window] * usable[window, row]
+                sums[0, frequency, row, column] += of_row * units[row] ** 2
+                sums[1, frequency, row, column] += of_column * units[other] ** 2
 
 
 @kernel(fastmath={"reassoc"}, error_model="numpy")

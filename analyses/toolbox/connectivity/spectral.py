@@ -18,9 +18,8 @@ from ephyslake.store.model.signal import Signal
 
 _TILE_VALUES = 2**19  # pairs times frequencies
 _SPECTRA_VALUES = 2**21
-_READ_VALUES = 2**21
-_CHANNEL_VALUES = 2**17  # of one channel at a time, which stay in the processor's cache
-_VECTOR = 32  # the compiled loop takes this many windows at once, and is slow on a remainder
+_READ_VALUES = 2**22
+_VECTOR = 32  # the compiled loops take this many windows at once, and are slow on a remainder
 
 
 def spectral_tiles(
@@ -90,36 +89,14 @@ def _sums(
         units *= np.copysign(1, tile.signal.gains)
         if "lags" in sums:
             kernels.add_lags(spectra, units, columns.start, sums["lags"])
-        if "cross" in sums or "phase" in sums:
-            for number, one_bin in enumerate(spectra):  # a bin stays in the processor's cache
-                _add_products(one_bin, units, usable, tile, sums, number)
+        if "cross" in sums:
+            kernels.add_cross_spectra(spectra, units, columns.start, sums["cross"])
+            complete = np.asarray(usable[: batch.stop - batch.start].all(axis=0))
+            kernels.add_powers(spectra, units, usable, complete, columns.start, sums["powers"])
+        if "phase" in sums:
+            kernels.keep_phases(spectra)
+            kernels.add_cross_spectra(spectra, np.ones(width), columns.start, sums["phase"])
     return sums
-
-
-def _add_products(
-    spectra: kernels.Singles, units: Floats, usable: kernels.Flags, tile: Tile, sums: Sums, number: int
-) -> None:
-    """Add the sums that are matrix products, for the bin `number`, whose `spectra` are overwritten."""
-    rows, columns = tile.rows, tile.columns
-    powers = spectra[:, 0] ** 2 + spectra[:, 1] ** 2
-    if "cross" in sums:
-        sums["cross"][:, number] += _cross_spectra(spectra, tile) * np.outer(units[rows], units[columns])
-        # A channel's power counts only in the windows in which its partner is usable.
-        beside = powers @ usable.astype(np.float32) * units[:, None] ** 2
-        sums["powers"][0, number] += beside[rows, columns]
-        sums["powers"][1, number] += beside[columns, rows].T
-    if "phase" in sums:
-        spectra /= np.maximum(np.sqrt(powers), 1e-30)[:, None]
-        sums["phase"][:, number] += _cross_spectra(spectra, tile)
-
-
-def _cross_spectra(spectra: kernels.Singles, tile: Tile) -> kernels.Singles:
-    """The real and imaginary parts (2, row, column) of row times conjugate column, summed over windows."""
-    parts = spectra.reshape(2 * len(spectra), -1)
-    products = (parts @ parts.T).reshape(len(spectra), 2, len(spectra), 2)[tile.rows, :, tile.columns]
-    return np.array(
-        [products[:, 0, :, 0] + products[:, 1, :, 1], products[:, 1, :, 0] - products[:, 0, :, 1]]
-    )
 
 
 def _whole_vectors(count: int) -> int:
@@ -137,19 +114,15 @@ def _spectra(
     window, width = taper("hann", length, symmetric=True), len(signal.names)
     spectra = np.zeros((len(bins), width, 2, _whole_vectors(len(starts))), np.float32)
     sizes = np.zeros((spectra.shape[-1], width))
-    # Under a new reference, reading a few channels costs as much as reading all.
-    height = width if signal.mixed else min(width, 8)
-    most = min(_READ_VALUES // height, _CHANNEL_VALUES)
     first = 0
     while first < len(starts):
-        last = int(np.searchsorted(starts, starts[first] + most - length, side="right"))
+        last = int(np.searchsorted(starts, starts[first] + _READ_VALUES // width - length, side="right"))
         part = slice(first, max(last, first + 1))
+        counts = signal.counts(int(starts[first]), int(starts[part.stop - 1]) + length)
         within, tapered = starts[part] - starts[first], np.empty((part.stop - first, length), np.float32)
-        for rows in spans(width, height):
-            counts = signal.take(rows).counts(int(starts[first]), int(starts[part.stop - 1]) + length)
-            counts = np.ascontiguousarray(counts, np.result_type(counts.dtype, np.float32))
-            for channel, row in enumerate(counts, rows.start):
-                sizes[part, channel] = kernels.taper(row, within, window, tapered)
-                kernels.gather(scipy.fft.rfft(tapered), bins, first, channel, spectra)
+        for channel, row in enumerate(counts):
+            samples = np.ascontiguousarray(row, np.result_type(row.dtype, np.float32))
+            sizes[part, channel] = kernels.taper(samples, within, window, tapered)
+            kernels.gather(scipy.fft.rfft(tapered), bins, first, channel, spectra)
         first = part.stop
     return spectra, sizes

@@ -62,14 +62,22 @@ class Wavelets:
         """
         size = responses.shape[1]
         for batch in spans(len(epochs), 4 * max(1, _BATCH_VALUES // (4 * size))):  # SciPy takes four at once
-            # A large offset would use up the digits of single precision. The wavelets pass none of it.
-            values = (epochs[batch] - epochs[batch, :1]).astype(np.float32)
-            spectra = scipy.fft.fft(values, size)
-            folded = np.empty((len(values), size // self.step), np.complex64)
+            # In single precision, this FFT would let strong slow waves drown the weak bins.
+            spectra = scipy.fft.fft(_without_large_offsets(epochs[batch]), size).astype(np.complex64)
+            folded = np.empty((len(spectra), size // self.step), np.complex64)
             for response, target in zip(responses, sums, strict=True):
                 _multiply_and_fold(spectra, response, folded)
                 convolved = scipy.fft.ifft(folded, norm="forward", overwrite_x=True)
                 _add_power_and_phase(convolved.view(np.float32), target)
+
+
+def _without_large_offsets(epochs: Floats) -> Floats:
+    """The epochs (trial, time), less their first sample where that exceeds their range.
+
+    A wavelet is cut off, so it passes a millionth of an offset. Only a large one makes that matter.
+    """
+    firsts = epochs[:, :1]
+    return epochs - np.where(np.abs(firsts) > np.ptp(epochs, axis=1, keepdims=True), firsts, 0)
 
 
 @kernel(fastmath={"contract"})

@@ -104,12 +104,10 @@ def test_alpha_and_beta_fall_over_the_motor_cortex_in_movement(data_dir):
 
 
 def test_maps_of_real_epochs_equal_mne(data_dir):
-    path, channels = data_dir / "studies/motor_execution/S001R03.edf", ["C3..", "Oz.."]
+    path = data_dir / "studies/motor_execution/S004R03.edf"
     frequencies, raw = np.arange(6.0, 31, 4), mne.io.read_raw_edf(path, verbose="error")
-    ours = time_frequency(open_file(path), channels="C3,Oz", conditions="T1", frequencies=frequencies)
-    longer = mne.Epochs(
-        raw, event_id="T1", tmin=-1.5, tmax=2.5, baseline=None, picks=channels, verbose="error"
-    )
+    ours = time_frequency(open_file(path), conditions="T1", frequencies=frequencies)
+    longer = mne.Epochs(raw, event_id="T1", tmin=-1.5, tmax=2.5, baseline=None, verbose="error")
     power, itc = (
         maps.crop(-0.5, 1.5).data
         for maps in longer.compute_tfr(
