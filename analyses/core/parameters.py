@@ -143,6 +143,8 @@ def from_text(value: Any, annotation: object) -> Any:
             return None
     for kind in kinds:
         origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+        if origin is dict and (value is None or str(value).strip().lower() in ("none", "{}")):
+            return None if value is None and types.NoneType in kinds else {}
         if origin is dict and isinstance(value, str):
             pairs = (re.split(r"[=:]", item, maxsplit=1) for item in _split(value, ","))
             value = {pair[0].strip(): pair[-1] if len(pair) == 2 else None for pair in pairs}
@@ -162,11 +164,13 @@ def _items(value: Any, arguments: tuple[Any, ...]) -> Any:
         return [value]
     if not isinstance(value, str):
         return value
+    if value.strip().lower() == "none":
+        return []
     if is_sequence(arguments[0]):
         return _split(value, ";")
     if len(arguments) == 2 and arguments[1] is not Ellipsis and (ends := _RANGE.fullmatch(value)):
         return list(ends.groups())
-    return [] if value.strip().lower() == "none" else _split(value, ",")
+    return _split(value, ",")
 
 
 def _split(text: str, separator: str) -> list[str]:

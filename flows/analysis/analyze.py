@@ -12,6 +12,7 @@ from ephyslake.analyses.core import registry
 from ephyslake.analyses.core.chains import cleaning_of
 from ephyslake.analyses.core.parameters import Parameters
 from ephyslake.flows.analysis.derived import show_in_catalog
+from ephyslake.flows.analysis.failures import record_failures
 from ephyslake.flows.analysis.lookup import is_built_in
 from ephyslake.flows.analysis.plan import Node, NodeInputs, Planner, check_request
 from ephyslake.flows.execution.executors import Cluster
@@ -74,10 +75,12 @@ def run_analysis(
     current = run.store.current(run.planned)
     entries = select_some(current, where, recordings)
     planner, work = Planner(name, request, current), _Work(run, name)
-    by_id = recordings is not None
+    by_id, n_earlier = recordings is not None, len(run.outcomes)
+    inputs: list[Node] = []  # of a group step, also for the members that fail
     if planner.analysis.group:
         planner.require_columns(entries)
         members = _plan_each(run, planner, planner.member_inputs, entries, by_id)
+        inputs = [node for _, own in members for node in own.values() if isinstance(node, Node)]
         if by_id:
             where = f"id in {sorted(entry.id for entry in entries)}"
         targets = []
@@ -86,6 +89,9 @@ def run_analysis(
     else:
         targets = [node for _, node in _plan_each(run, planner, planner.recording_node, entries, by_id)]
     work.bring_up_to_date(targets)
+    if not (run.dry or run.store.read_only):
+        ids = {entry.id for entry in entries}
+        record_failures(run.store, name, ids, [*inputs, *targets], run.outcomes[n_earlier:])
     return Analyzed(name, run, [work.done[node.name] for node in targets if work.has_all([node])], current)
 
 

@@ -1,7 +1,8 @@
 """Add side files, metadata and people's choices to recordings that are in the lake."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from ephyslake.store.errors import (
 from ephyslake.store.plugins import choice_modules
 from ephyslake.store.sidefiles import SideFiles, load_side_files
 from ephyslake.store.sidefiles.metadata import MetadataTable
+from ephyslake.store.sidefiles.options import pairs_of
 from ephyslake.store.storage.remote import url_of
 
 
@@ -70,6 +72,7 @@ def try_annotate(
     entries = _select(store, recording, where, side, values, bool(metadata or choices))
     table = MetadataTable.read(metadata, side.encoding) if metadata else None
     annotated, without_row = Annotated(), []
+    sides = _with_own_edits(store, entries, side)
     for entry in entries:
         try:
             row = None
@@ -78,7 +81,9 @@ def try_annotate(
                 row = table.match(id=entry.id, file_name=source, metadata={**entry.text, **values})
                 if row is None:
                     without_row.append(entry.id)
-            annotated.changes += _annotate_one(store, entry, side, as_text(row or {}) | values)
+            annotated.changes += _annotate_one(
+                store, entry, sides.get(entry.id, side), as_text(row or {}) | values
+            )
         except UsageError:
             raise
         except EphyslakeError as error:
@@ -136,6 +141,34 @@ def _select(
             f"({listing((entry.id for entry in entries), 4)}), or --where"
         )
     return entries
+
+
+def _with_own_edits(store: LakeStore, entries: Sequence[Entry], side: SideFiles) -> dict[str, SideFiles]:
+    """The options for each recording, less the new names and types of channels that only the others have.
+
+    A channel that none of them has stays in, and so is an error.
+    """
+    if len(entries) < 2 or not (side.rename_channels or side.channel_types):
+        return {}
+    from ephyslake.store.sidefiles.channel_edits import has_channel
+
+    names = pairs_of(side.rename_channels, "--rename-channels")
+    types = pairs_of(side.channel_types, "--channel-types")
+    present = {}
+    for entry in entries:
+        with suppress(EphyslakeError):  # it is reported when the recording is annotated
+            recording = store.open_entry(entry)
+            own = {name for name, _ in [*names, *types] if has_channel(recording, name)}
+            present[entry.id] = own | {new for old, new in names if old in own}
+    anywhere = {name for own in present.values() for name in own}
+
+    def kept(pairs: list[tuple[str, str]], own: set[str]) -> str | None:
+        return ",".join(f"{name}={to}" for name, to in pairs if name in own or name not in anywhere) or None
+
+    return {
+        id: replace(side, rename_channels=kept(names, own), channel_types=kept(types, own))
+        for id, own in present.items()
+    }
 
 
 def _annotate_one(store: LakeStore, before: Entry, side: SideFiles, values: Mapping[str, str]) -> list[str]:

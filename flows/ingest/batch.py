@@ -329,7 +329,7 @@ def _describe(entry: Entry, units: str) -> str:
     if summary["n_segments"] > 1:
         parts.append(f"{summary['n_segments']} segments")
     if units:
-        parts.append(f"unit {units}")
+        parts.append(units)
     if attached := sorted({*entry.from_file, *entry.added} - {EVENT_MARKS}):
         parts.append(f"with {listing(attached)}")
     return ", ".join(parts)

@@ -17,7 +17,7 @@ from ephyslake.flows.ingest.rereading import attached_by_ingest, has_same_sample
 from ephyslake.store.catalog.documents import digest, to_json
 from ephyslake.store.catalog.entries import Entry, Origin, Reading, Stamps, StoreRef
 from ephyslake.store.catalog.lake import LakeStore
-from ephyslake.store.errors import InputError, StorageError, listing
+from ephyslake.store.errors import InputError, StorageError, counted
 from ephyslake.store.model.marks import EVENT_MARKS
 from ephyslake.store.model.units import standard_unit
 from ephyslake.store.readers import READERS_VERSION, FoundSource, ReadOptions, open_sources
@@ -195,7 +195,7 @@ class Conversion:
             if self.dry and from_file.keys() == earlier.from_file.keys():
                 from_file = dict(earlier.from_file)
         elif self.dry:
-            units = listing(Counter(standard_unit(channel.unit)[0] for channel in source.channels), 4)
+            units = _units_in_words(source)
             samples = StoreRef("", "", secrets.token_hex(8)) if source.channels else None
         elif source.channels:
             with new_group(self.store.storage, "recordings", self.name, f"recording {self.name}") as writer:
@@ -237,3 +237,12 @@ def _require_unchanged(stamps: Stamps) -> None:
         raise StorageError(
             "it changed while it was read, so nothing was stored; ingest it again once it is complete"
         )
+
+
+def _units_in_words(source: Source) -> str:
+    """`unit V`, or `units V (62 channels) and unknown (2 channels)`. A trigger's codes are no unit."""
+    counts = Counter(standard_unit(channel.unit)[0] for channel in source.channels if channel.unit != "code")
+    if len(counts) < 2:
+        return "".join(f"unit {unit}" for unit in counts)
+    each = (f"{unit} ({counted(number, 'channel')})" for unit, number in counts.most_common())
+    return f"units {' and '.join(each)}"

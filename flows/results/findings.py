@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _FEW_RESULTS = 50
 _SMALL_BYTES = 2**23
+_WORDING = 2  # raise it when a finding's words change, so that no cached one is shown
 
 
 def finding_of(result: xr.Dataset) -> str:
@@ -39,16 +40,25 @@ def _cleaning(result: xr.Dataset) -> list[str]:
     parts = [part for record in records for part in record["left_out"].values()]
     count = len({id for record in records for id in record["recordings"]})
     if timed := [part for part in parts if part["bad_s"] > 0]:
-        bad_s, total_s = (sum(part[name] for part in timed) for name in ("bad_s", "total_s"))
-        whose = f" in {len(timed)} of {count} recordings" if count > 1 else ""
-        # The other recordings' lengths are not on record, so the share is not one of the whole study.
-        of_what = f" of {'that one' if len(timed) == 1 else 'those'}" if len(timed) < count else ""
-        words += f" Left out as bad{whose}: {bad_s:.4g} of {total_s:.5g} s ({bad_s / total_s:.0%}{of_what})."
-    for name, heading in (("bad_channels", "Bad channels"), ("interpolated", "Interpolated")):
+        bad_s = sum(part["bad_s"] for part in timed)
+        total_s = sum(record["recorded_s"] for record in records)
+        amount = f"{_rounded(bad_s, 4)} of {_rounded(total_s, 5)} s"
+        share = f"{_rounded(100 * bad_s / total_s, 2)}%"
+        if count > 1:
+            whose = f"{len(timed)} of {count} recordings"
+            words += f" Left out as bad in {whose}: {amount} ({share} of the time of all {count})."
+        else:
+            words += f" Left out as bad: {amount} ({share})."
+    for name, heading in (("bad_channels", "Bad channels"), ("interpolated", "Interpolated channels")):
         if lists := [part[name] for part in parts if part[name]]:
-            spread = f"{counted(sum(map(len, lists)), 'channel')} in {counted(len(lists), 'recording')}"
+            spread = f"{sum(map(len, lists))} in {counted(len(lists), 'recording')}"
             words += f" {heading}: {listing(lists[0], 8) if count == 1 else spread}."
     return [words]
+
+
+def _rounded(number: float, digits: int) -> str:
+    """With this many significant digits, but a large number in full and without an exponent."""
+    return f"{number:.{digits}g}" if number < 10 ** (digits - 1) else f"{number:.0f}"
 
 
 def finding(analyzed: Analyzed) -> str:
@@ -57,7 +67,7 @@ def finding(analyzed: Analyzed) -> str:
         return "no result"
     store = analyzed.run.store
     about = [(r.key, [(id, analyzed.current[id].text) for id in r.recordings]) for r in analyzed.results]
-    path = f"catalog/findings/{digest(about)}.json"
+    path = f"catalog/findings/{digest([_WORDING, about])}.json"
     with suppress(OSError, DamageError):
         return str(from_checked_json(store.storage.read(path), path))
     import dask.config

@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -54,6 +54,9 @@ def open_entries(
     else:
         dataset = stack(_members(store, results, current), first.tables, first.main_table, dask=dask)
     provenance = [_provenance(result) for result in results]
+    if any(part["bad_s"] > 0 for result in results for part in result.left_out.values()):
+        for record, result in zip(provenance, results, strict=True):  # the finding gives the bad share of it
+            record["recorded_s"] = sum(_recorded_s(store, result, id, current) for id in result.recordings)
     dataset.attrs |= {
         "analysis": first.analysis,
         "parameters": to_json(first.parameters if is_one else first.request),
@@ -125,6 +128,19 @@ def _provenance(result: ResultEntry) -> dict[str, Any]:
         "cleaning": result.parameters.get("clean") or "none",
         "left_out": result.left_out,
     }
+
+
+def _recorded_s(store: LakeStore, result: ResultEntry, id: str, current: Mapping[str, Entry]) -> float:
+    """The time that the samples of one of a result's recordings cover, without its gaps."""
+    if id in result.left_out:
+        return float(result.left_out[id]["total_s"])
+    summary = current[id].summary if id in current else {}
+    if summary.get("n_segments", 1) > 1:
+        with suppress(DamageError):  # its result is whole, and stays readable
+            source = store.open_entry(current[id]).source
+            stream = source.streams[source.main_stream]
+            return stream.n_samples / stream.sfreq
+    return summary.get("duration_s", 0.0)
 
 
 def _derived_dataset(store: LakeStore, results: Sequence[ResultEntry], single: bool) -> xr.Dataset:

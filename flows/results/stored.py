@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ephyslake.flows.analysis import templates
+from ephyslake.flows.analysis.failures import failures_of
 from ephyslake.flows.analysis.lookup import available, chain, find_if_known
 from ephyslake.flows.analysis.plan import imported_result
-from ephyslake.flows.results.wording import as_flag, parameter_words
-from ephyslake.store.catalog.documents import digest, to_json
+from ephyslake.flows.results.flags import analyze_command
+from ephyslake.flows.results.picking import as_stored, choose, fitting
+from ephyslake.flows.results.wording import parameter_words
+from ephyslake.store.catalog.documents import digest
 from ephyslake.store.catalog.entries import Entry, ResultEntry, changed_dependencies
 from ephyslake.store.catalog.lake import RESULT_ENTRIES, LakeStore, result_path, select, select_some
-from ephyslake.store.errors import UsageError, counted, listing, unknown_name, warn
+from ephyslake.store.errors import UsageError, listing, unknown_name, warn
 from ephyslake.store.model.source import IMPORTED
 
 if TYPE_CHECKING:
@@ -40,6 +41,38 @@ class ResultSet:
     @property
     def parameters(self) -> Mapping[str, Any]:
         return {name: value for result in self.results for name, value in result.request.items()}
+
+    @property
+    def changed(self) -> dict[str, Any]:
+        """The parameters that are off their defaults."""
+        result = self._representative
+        return {name: result.request.get(name) for name in result.changed}
+
+    @property
+    def steps(self) -> list[Analysis]:
+        """The steps that computed it, the last one first, as far as their code is here."""
+        used = self._representative.versions
+        return [step for step in _steps(self.name, [self._representative]) if step.name in used]
+
+    def value_of(self, parameter: str) -> Any:
+        """A parameter's value. One that a step gained after the result was computed is at its default."""
+        if parameter in (own := self.parameters):
+            return own[parameter]
+        for step in self.steps:
+            field = step.parameters.model_fields.get(parameter)
+            if field and not field.is_required():
+                return step.parameters.read_one(parameter, field.get_default(call_default_factory=True))
+        return None
+
+    @property
+    def where(self) -> str:
+        """The selection of a group step; empty if it had none."""
+        return self._representative.where or ""
+
+    @property
+    def command(self) -> str:
+        """The command that brings the set up to date."""
+        return analyze_command(self.name, self.changed | ({"where": self.where} if self.where else {}))
 
     @property
     def group(self) -> bool:
@@ -72,7 +105,7 @@ class ResultSet:
         result = self._representative
         if self.imported:
             return f"imported from {listing(self.recordings, 3)}"
-        changed = "; ".join(parameter_words(name, result.request.get(name)) for name in result.changed)
+        changed = "; ".join(parameter_words(name, value) for name, value in self.changed.items())
         changed = changed or "the defaults"
         if self.on_derived:
             changed += f", on {listing(self.recordings, 3)}"
@@ -207,21 +240,41 @@ def find_set(
         sets = _group_sets(sets, ids, where, recording)
     elif where or recording or any(one.only(ids).results for one in sets):
         sets = [one.only([*ids, *derived]) for one in sets if one.only(ids).results]
-    outdated = (result for result in stored if result.store and changed_dependencies(result.needs, current))
-    stale = sorted({id for result in outdated for id in result.recordings} & set(ids))
-    if not sets:
-        cause = (
-            f"what it read of {listing(stale, 4)} has changed"
-            if stale
-            else "none was computed for this selection"
-        )
-        again = " with the same flags as before" if stale else ""
-        raise UsageError(
-            f"there is no current {name} result: {cause}; run `ephyslake analyze LAKE {name}`{again}"
-        )
-    chosen = _choose(name, sets, parameters or {})
-    warn_if_incomplete(chosen, ids if where else stale)
+    stale = _stale_sets(store, name, stored, current, ids)
+    examples = [one._representative for one in [*sets, *stale]]
+    wanted = as_stored(name, parameters or {}, _steps(name, examples), [*sets, *stale])
+    if not fitting(sets, wanted, where):
+        if meant := fitting(stale, wanted, where):
+            changed = sorted({id for one in meant for id in one.recordings} & set(ids))
+            raise UsageError(
+                f"there is no current {name} result: what it read of {listing(changed, 4)} has changed; "
+                f"run {' or '.join(one.command for one in meant)}"
+            )
+        if not sets:
+            raise UsageError(
+                f"there is no current {name} result: none was computed for this selection; "
+                f"run {analyze_command(name, wanted | ({'where': where} if where else {}))}"
+            )
+    chosen = choose(name, sets, wanted, where)
+    own = [result for result in stored if result.parameter_set == chosen._representative.parameter_set]
+    skipped = [r.recordings[0] for r in own if r.skipped and not changed_dependencies(r.needs, current)]
+    expected = set(ids) if where else {r.recordings[0] for r in own if r.store} & set(ids)
+    failed = _warn_of_failures(chosen, ids)
+    warn_if_incomplete(chosen, sorted(expected.difference(skipped, failed)))
     return chosen
+
+
+def _stale_sets(
+    store: LakeStore, name: str, stored: Sequence[ResultEntry], current: Mapping[str, Entry], ids: list[str]
+) -> list[ResultSet]:
+    """The results on these recordings whose inputs have changed since, sorted into sets."""
+    selected = set(ids)
+    by_set: dict[str, list[ResultEntry]] = {}
+    for result in stored:
+        is_selected = not selected.isdisjoint(result.recordings)
+        if result.store and is_selected and changed_dependencies(result.needs, current):
+            by_set.setdefault(result.parameter_set, []).append(result)
+    return [ResultSet(store, name, results, current) for results in by_set.values()]
 
 
 def remove_set(found: ResultSet) -> None:
@@ -265,55 +318,8 @@ def _group_sets(
     return [one for one in sets if not one.imported] or sets
 
 
-def _choose(name: str, sets: list[ResultSet], parameters: Mapping[str, Any]) -> ResultSet:
-    """The one set that has these parameters. Several, or none, is an error that lists the choices."""
-    wanted = {key: _as_stored(name, key, value, sets) for key, value in parameters.items()}
-    fitting = [one for one in sets if all(one.parameters.get(key) == value for key, value in wanted.items())]
-    if len(fitting) > 1 and wanted:  # then the parameters that were not named are meant at their defaults
-        fitting = [one for one in fitting if set(one._representative.changed) <= wanted.keys()] or fitting
-    if len(fitting) == 1:
-        return fitting[0]
-    options = "; ".join(
-        f"{_contrast(one, fitting or sets)} ({counted(len(one.recordings), 'recording')})"
-        for one in fitting or sets
-    )
-    asked = " ".join(as_flag(key, value) for key, value in wanted.items())
-    problem = f"has {len(fitting)} sets of results" if fitting else f"has no result with {asked}"
-    raise UsageError(f"{name} {problem}; pick one by its parameters or selection: {options}")
-
-
-def _contrast(one: ResultSet, sets: Sequence[ResultSet]) -> str:
-    """What tells one set from the others: flags to paste, where its parameters do."""
-    differing = [
-        key
-        for key, value in one.parameters.items()
-        if any(s.parameters.get(key, value) != value for s in sets)
-    ]
-    if not differing:
-        return one.label
-    flags = [as_flag(key, one.parameters[key]) for key in differing]
-    if one.results[0].where:
-        flags.append(as_flag("where", one.results[0].where))
-    return " ".join(flags)
-
-
-def _as_stored(name: str, parameter: str, value: object, sets: Sequence[ResultSet]) -> object:
-    """A parameter's value in the form that entries hold, so that the two can be compared."""
-    steps = _steps(name, [one.results[0] for one in sets])
-    known = [
-        *(key for step in steps for key in step.parameters.model_fields),
-        *(key for s in sets for key in s.parameters),
-    ]
-    if parameter not in known:
-        raise UsageError(f"{name}: {unknown_name('parameter', parameter, known)}")
-    for step in steps:
-        if parameter in step.parameters.model_fields and not templates.columns_in(value):
-            return step.parameters.read_one(parameter, value)
-    return json.loads(to_json(value))
-
-
 def warn_if_incomplete(chosen: ResultSet, expected: Sequence[str]) -> None:
-    """Warn of results by older code, and of recordings that the set lacks."""
+    """Warn of results by older code, and of the `expected` recordings that the set lacks."""
     versions, name = _versions(chosen.name, chosen.results), chosen.name
     if older := [id for r in chosen.results if not _is_by_present_code(r, versions) for id in r.recordings]:
         warn(f"the {name} results of {listing(older, 4)} are by another version of its code; run it again")
@@ -325,7 +331,16 @@ def warn_if_incomplete(chosen: ResultSet, expected: Sequence[str]) -> None:
                 f"this {name} result was made before {listing(missing, 4)} came; run it again to include them"
             )
     elif missing := sorted(set(expected) - set(chosen.recordings)):
+        warn(f"left out {listing(missing, 4)}, with no current {name} result; run {chosen.command}")
+
+
+def _warn_of_failures(chosen: ResultSet, ids: Sequence[str]) -> list[str]:
+    """Warn of those of these recordings that the set lacks because they failed, and return them."""
+    causes = failures_of(chosen.store, chosen._representative)
+    failed = sorted((causes.keys() & set(ids)) - set(chosen.recordings))
+    if failed:
         warn(
-            f"left out {listing(missing, 4)}, with no current {name} result; "
-            f"run `ephyslake analyze LAKE {name}`"
+            f"this {chosen.name} result lacks {listing(failed)}, which failed "
+            f"({failed[0]}: {causes[failed[0]]}); {chosen.command} tries again"
         )
+    return failed

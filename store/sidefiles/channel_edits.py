@@ -42,6 +42,13 @@ def read_channel_edits(side: SideFiles, recording: Recording) -> dict[str, Any]:
     return {CHANNEL_EDITS: {"names": names, "types": types}} | _following(recording, changes)
 
 
+def has_channel(recording: Recording, name: str) -> bool:
+    """Whether an edit of this name is meant for the recording, also if the name fits several channels."""
+    stored = ChannelNames(channel_names([channel.label for channel in recording.source.channels]))
+    current = recording.channel_names
+    return bool(stored.named(name) or current.matches(name) or current.closest([name])[0])
+
+
 def _following(recording: Recording, changes: dict[str, str]) -> dict[str, Any]:
     """The attachments that name channels, with the new names."""
     followed: dict[str, Any] = {}

@@ -76,6 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ephyslake.flows.analysis.lookup import available
     from ephyslake.flows.execution.runs import BatchError
     from ephyslake.flows.results.export import FIGURE_FORMATS, export
+    from ephyslake.flows.results.flags import ChoiceError
     from ephyslake.store.catalog.lake import LakeStore
 
     store, recording, result = LakeStore.open(arguments.lake), arguments.recording, arguments.result
@@ -110,6 +111,8 @@ def run(arguments: argparse.Namespace) -> int:
             where=arguments.where,
             parameters=parameters | for_figures,
         )
+    except ChoiceError as error:
+        raise error.with_flags() from None
     except BatchError as error:
         for id, cause in error.failures.items():
             say(f"error: {id}: {cause}", error=True)

@@ -18,6 +18,7 @@ HELP = "Remove recordings with their results, or one set of results. Source file
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _flags.add_lake(parser)
     parser.add_argument("ids", nargs="*", metavar="ID", help="the recordings")
+    parser.add_argument("--recording", action="append", default=[], help=argparse.SUPPRESS)  # as in `export`
     _flags.add_where(parser)
     parser.add_argument(
         "--result",
@@ -31,9 +32,9 @@ def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) ->
     """The analysis that `--result` names brings its own flags."""
     name, fields = _parameters.look_ahead(words, "--result")[0].result, {}
     if name:
-        from ephyslake.flows.analysis.lookup import available, chain_parameters
+        from ephyslake.flows.analysis.lookup import available
 
-        fields = chain_parameters(name) if name in available() else {}
+        fields = _parameters.fields_of(name, words) if name in available() else {}
         _parameters.add_parameters(parser, f"parameters of {name}", fields)
     parser.set_defaults(fields=fields)
 
@@ -44,6 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ephyslake.store.errors import listing
 
     store = LakeStore.open(arguments.lake)
+    arguments.ids = [*arguments.ids, *arguments.recording]
     if arguments.result is not None:
         return _remove_results(store, arguments)
     if not (arguments.ids or (arguments.where or "").strip()):
@@ -57,16 +59,19 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _remove_results(store: LakeStore, arguments: argparse.Namespace) -> int:
     from ephyslake.commands._console import say
+    from ephyslake.flows.results.flags import ChoiceError
     from ephyslake.flows.results.stored import find_set, remove_set
     from ephyslake.store.errors import collect_warnings, counted
 
     if len(arguments.ids) > 1:
         raise UsageError("with --result, name one recording, or select several with --where")
     parameters = _parameters.parameters_of(arguments, arguments.fields)
-    with collect_warnings():  # what the set lacks no longer matters
-        found = find_set(
-            store, arguments.result, arguments.where, next(iter(arguments.ids), None), parameters
-        )
+    recording = next(iter(arguments.ids), None)
+    try:
+        with collect_warnings():  # what the set lacks no longer matters
+            found = find_set(store, arguments.result, arguments.where, recording, parameters)
+    except ChoiceError as error:
+        raise error.with_flags() from None
     remove_set(found)
     say(
         f"Removed the {found.name} results of {counted(len(found.recordings), 'recording')} ({found.label}). "

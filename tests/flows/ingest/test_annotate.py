@@ -99,3 +99,15 @@ def test_one_recording_that_fails_does_not_stop_the_rest(filled, cli, raw):
 def test_bad_usage(filled, recording, flags, cause):
     with pytest.raises(UsageError, match=cause):
         filled.annotate(recording, **flags)
+
+
+def test_each_recording_takes_the_channel_edits_that_fit_it(filled, cli, raw):
+    filled.ingest(raw / "S001.mat", unit="uV", channel_names=["[CZ-A1]", "O2"])
+    command = ("annotate", filled.location, "--where", "sfreq > 1", "--rename-channels")
+    status, said, error = cli(*command, "[CZ-A1]=central,C3=central,Pz=back")
+    assert (status, said) == (1, "Nothing changed.\n") and "unknown channel 'Pz'" in error
+    for _ in range(2):
+        assert cli(*command, "[CZ-A1]=central,C3=central", "--channel-types", "O2=eog,central=eeg")[0] == 0
+    first, second = (filled.recording(id).channels for id in ("S001", "S002"))
+    assert (list(first.index), list(second.index)) == (["central", "O2"], ["central", "C4"])
+    assert list(first["type"]) == ["eeg", "eog"]

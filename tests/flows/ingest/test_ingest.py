@@ -133,6 +133,13 @@ def test_a_dry_run_writes_nothing(tmp_path, cli):
     assert not (tmp_path / "lake").exists()
 
 
+def test_a_dry_run_gives_no_unit_for_a_trigger(tmp_path, cli):
+    rows = [f"{np.sin(n):.3f},{np.cos(n):.3f},{int(n == 50)}" for n in range(200)]
+    (tmp_path / "a.csv").write_text("\n".join(["C3,C4,Marker", *rows]))
+    output = cli("ingest", tmp_path / "lake", tmp_path / "a.csv", "--sfreq", 100, "--dry-run")[1]
+    assert "unit unknown, with events" in output
+
+
 def test_an_id_never_becomes_a_path(lake, tmp_path):
     ids = ["../../escape", "/etc/x", "C:\\x", "CON", "Night", "night", "é", "e\u0301", "a" * 300, "*?<>|"]
     for seed, id in enumerate(ids):
