@@ -1,10 +1,8 @@
 """Parameters in words, for the names of result sets and for the methods of a report."""
 
 import re
-import shlex
 from collections.abc import Mapping
 
-from ephyslake.analyses.core.cleaning import PRESETS
 from ephyslake.store.errors import listing
 
 _UNITS = {"s": "s", "ms": "ms", "hz": "Hz", "uv": "µV", "deg": "°", "sd": "SD", "ppm": "ppm", "min": "min"}
@@ -39,24 +37,3 @@ def value_words(value: object, most: int = 4) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
     return "none" if value is None else str(value)
-
-
-def as_flag(name: str, value: object) -> str:
-    """A stored parameter as it is typed in a shell: `window_s` and 4.0 give `--window-s 4`."""
-    if name == "clean":
-        value = next((preset for preset, recipe in PRESETS.items() if recipe == value), value)
-    return f"--{name.replace('_', '-')} {shlex.quote(_flag_text(value))}"
-
-
-def _flag_text(value: object, separator: str = ",") -> str:
-    """A value as the text that `Parameters` reads back."""
-    if isinstance(value, Mapping):
-        return ",".join(f"{key}={_flag_text(item, '-')}" for key, item in value.items())
-    if isinstance(value, list | tuple):
-        is_nested = any(isinstance(item, list | tuple) for item in value)
-        return (";" if is_nested else separator).join(map(_flag_text, value))
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    if value is None or isinstance(value, bool):
-        return str(value).lower()
-    return str(value)

@@ -17,7 +17,12 @@ SAYS = {
     "README": ["Paired, eyes closed minus open, 12 people", "; alpha: +"],
     "tutorial": ["band-power: 12 recordings"],
     "own-files": ["participants.csv", "group=patient"],
-    "resting": ["4 channels in 4 recordings", "in 8 of 24 recordings", "% of those)", "; alpha: +"],
+    "resting": [
+        "channels: 4 in 4 recordings",
+        "in 8 of 24 recordings",
+        "of the time of all 24)",
+        "; alpha: +",
+    ],
     "erp": [
         '75 of "1", 25 of "2"',
         "900 of standard, 300 of target",

@@ -11,7 +11,7 @@ from ephyslake.analyses.core import registry
 from ephyslake.commands import _analysis_help, _parameters
 from ephyslake.demo import band_power
 from ephyslake.flows.analysis import lookup
-from ephyslake.flows.results.wording import as_flag
+from ephyslake.flows.results.flags import as_flags
 
 
 def request_of(command):
@@ -99,7 +99,7 @@ def test_the_flags_that_an_error_offers_give_the_stored_values_back(name):
         stored = {
             key: model.read_one(key, value) for key, value in values.items() if key in model.model_fields
         }
-        flags = " ".join(as_flag(key, value) for key, value in stored.items())
+        flags = as_flags(stored)
         typed = request_of(f"ephyslake analyze lake {name} {flags}")
         assert {key: model.read_one(key, value) for key, value in typed.items()} == stored
 
@@ -109,5 +109,5 @@ def test_an_export_names_the_recordings_that_failed(bare_signal, tmp_path, cli):
     assert cli("ingest", bare_signal, tmp_path / "awake.csv", "--sfreq", "100")[0] == 0
     assert cli("analyze", bare_signal, "sleep-architecture")[0] == 1  # `awake` has no hypnogram
     export = ["export", bare_signal, tmp_path / "nights.csv", "--result", "sleep-architecture"]
-    assert "sleep-architecture failed on awake" in cli(*export)[2]
+    assert "lacks awake, which failed" in cli(*export)[2]
     assert "failed" not in cli(*export, "--where", "id == 'nap'")[2]

@@ -3,13 +3,10 @@
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ephyslake.commands import _flags, _parameters
-from ephyslake.store.errors import UsageError, listing, unknown_name, warn
-
-if TYPE_CHECKING:
-    from ephyslake.store.catalog.lake import LakeStore
+from ephyslake.store.errors import UsageError, unknown_name
 
 HELP = "Write a recording or a result as a file for other programs, or as figures."
 
@@ -121,16 +118,4 @@ def run(arguments: argparse.Namespace) -> int:
     for path in paths:
         size = sum(file.stat().st_size for file in [path, *path.rglob("*")] if file.is_file())
         say(f"Wrote {path} ({f'{size / 1e6:.1f} MB' if size >= 1e6 else f'{size / 1e3:.1f} kB'}).")
-    if result and not recording:
-        _warn_of_failures(store, result, arguments.where)
     return 0
-
-
-def _warn_of_failures(store: "LakeStore", analysis: str, where: str | None) -> None:
-    """Name the selected recordings on which the analysis last failed, since the files do not."""
-    from ephyslake.flows.execution.runs import open_failures
-
-    failures = open_failures(store)
-    failed = set(failures.loc[failures["step"] == analysis, "recording"])
-    if failed and (ids := [entry.id for entry in store.entries(where) if entry.id in failed]):
-        warn(f"the latest run of {analysis} failed on {listing(ids, 4)}, so the export may lack that data")

@@ -164,7 +164,7 @@ def test_a_skip_is_recorded_once_and_the_group_goes_on(two):
 def test_several_parameter_sets_must_be_told_apart(two):
     for parameters in ({}, {"window_s": 4}, {"window_s": 4, "overlap": 0}):
         two.run("band-power", **parameters)
-    with pytest.raises(UsageError, match=r"3 sets.*--window-s 2.*--window-s 4"):
+    with pytest.raises(UsageError, match=r"3 sets.*window_s=2.0.*window_s=4.0"):
         two.results("band-power")
     assert two.results("band-power", window_s=2).sizes["frequency"] == 101
     assert json.loads(two.results("band-power", window_s=4).parameters)["overlap"] == 0.5

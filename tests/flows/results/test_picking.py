@@ -9,10 +9,9 @@ import xarray as xr
 from support.cohort import resting
 
 import ephyslake
-from ephyslake.analyses.core import registry
 from ephyslake.flows.analysis import lookup
 from ephyslake.flows.results import findings
-from ephyslake.flows.results.flags import as_flags, as_text
+from ephyslake.flows.results.flags import as_flags
 from ephyslake.flows.results.stored import result_sets
 from ephyslake.store.errors import EphyslakeWarning, UsageError, collect_warnings
 
@@ -37,15 +36,6 @@ def people(lake):
             signal = resting(f"{subject}-{eyes}", eyes == "closed", 4, ["Cz", "O1"])
             lake.ingest(signal, set={"subject": subject, "eyes": eyes})
     return lake
-
-
-@pytest.mark.parametrize("name", registry.steps())
-def test_every_default_reads_back_from_its_text(name):
-    parameters = registry.step(name).parameters
-    for key, field in parameters.model_fields.items():
-        if not field.is_required():
-            stored = parameters.read_one(key, field.get_default(call_default_factory=True))
-            assert parameters.read_one(key, as_text(stored)) == stored, key
 
 
 def test_a_cleaning_is_written_as_its_preset():
@@ -92,7 +82,8 @@ def test_each_offered_choice_picks_its_own_set(people, cli, tmp_path, name, requ
         assert cli(*command, *shlex.split(flags))[0] == 0, flags
         with xr.open_dataset(tmp_path / "out.nc") as written:
             assert written.attrs["provenance"] == provenance, flags
-    assert quoted(cli(*command, "--window-s", 3)[2]) == choices
+    step = ["--of", TEST["of"]] if name == "group-test" else []
+    assert quoted(cli(*command, *step, "--window-s", 3)[2]) == choices
 
     assert quoted(cli("rm", people.location, "--result", name)[2]) == choices
     before = result_sets(people._store, name)
@@ -127,6 +118,7 @@ def test_a_recording_that_failed_is_named_wherever_its_set_is_read(people, cli, 
     assert warned(people.results, "band-power", window_s=0.5) == ""
     assert warned(people.results, "band-power", window_s=2, where="subject == 0") == ""
 
+    people._store.remove("short")
     people.ingest(resting("short", False, 4, ["Cz", "O1"]))
     people.run("band-power")
     assert warned(people.results, "band-power", window_s=2) == ""
