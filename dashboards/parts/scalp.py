@@ -80,7 +80,7 @@ def scalp_maps(
         )
         x, xlabel = "channel", "Channel"
         if len(names) == 1 and row and column:  # one channel, as in many sleep studies
-            x, xlabel, cells = "column", f"Channel {names[0]}", row_names
+            x, xlabel, cells = "column", f"{column.capitalize()} (at channel {names[0]})", row_names
             table = xr.DataArray(data[..., 0], {"map": cells, x: column_names}, ("map", x))
         return heat_map(
             table,

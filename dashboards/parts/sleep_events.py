@@ -70,10 +70,10 @@ def _density(density: xr.DataArray, group: str | None, colours: dict[str, str], 
     else:
         common |= {"paired": True, "colours": colours}
     if "person" in density.dims:
-        title = "A point a person, beside their mean and its 95 % interval"
+        title = "Points: people. Bars: their mean and its 95 % interval"
         return charts.people(density.mean("channel"), over="person", title=title, **common)
     if density.sizes["channel"] > 2:
-        title = "A point a channel, beside their mean"
+        title = "One point for each channel, and their mean"
         return charts.people(density, over="channel", interval=False, title=title, **common)
     mean = density.mean("channel").dropna("stage")
     shades = [colours[stage] for stage in mean["stage"].values]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ephyslake.analyses.toolbox.band_power.finding import amount_of_data
 from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.channels import good_brain
 from ephyslake.dashboards.parts.groups import groups
@@ -31,8 +32,9 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     if "recording" in result.dims:
         figures["Band power of each person"] = _people(power, label)
     # In decibels, a step of colour is the same ratio in every band, so noise does not look like an effect.
-    figures["Band power over the scalp"] = _maps(power, "span", label)
-    figures["Relative power over the scalp"] = _maps(shares, "column", "Share of the channel's power (%)")
+    where = "over the scalp" if result.sizes["channel"] > 1 else "at the channel"
+    figures[f"Band power {where}"] = _maps(power, "span", label)
+    figures[f"Relative power {where}"] = _maps(shares, "column", "Share of the channel's power (%)")
     if "band_power_course" in result:
         figures["Time course"] = _course(result)
     return figures
@@ -86,7 +88,7 @@ def _people(parts: dict[str, xr.DataArray], label: str) -> Any:
         series="part",
         paired=True,
         colours=_stage_colours(parts),
-        title="A point a person (mean over channels), beside their mean and its 95 % interval",
+        title="Points: people (mean over channels). Bars: their mean and its 95 % interval",
         ylabel=label,
         **(look.NARROW if len(parts) * len(bands) <= 12 else {}),
     )
@@ -139,6 +141,11 @@ def _spectra(parts: dict[str, xr.Dataset]) -> Any:
     else:
         rows = {name: values.compute() for name, values in decibels.items()}
         title = str(result["channel"].item()) if one_channel else "Mean ± SD over channels"
+    if "used_min" in result:  # a condition may rest on a few minutes of one recording
+        labels = {name: f"{name}{amount_of_data(part)}" for name, part in parts.items()}
+        rows = {labels[name]: values for name, values in rows.items()}
+        if colours:
+            colours = {labels[name]: colour for name, colour in colours.items()}
     layers, top = curves_with_spread(rows, "frequency", colours), _highest_shown(result, rows.values())
     if "recording" not in result.dims and len(rows) == 1 and not one_channel:
         each = next(iter(rows.values())).sel(frequency=slice(0, 2 * top))  # more would be thinned

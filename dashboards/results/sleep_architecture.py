@@ -99,7 +99,7 @@ def _time_in_stages(result: xr.Dataset, minutes: xr.DataArray) -> Any:
         x="stage",
         series="group",
         paired=True,
-        title="A point a person, beside their mean and its 95 % interval",
+        title="Points: people. Bars: their mean and its 95 % interval",
         ylabel="Minutes",
         show_legend=people.sizes["group"] > 1,
         **look.NARROW,

@@ -15,7 +15,7 @@ from ephyslake.dashboards.parts.text import plain
 _MOST_CONTRASTS = 12
 _HISTOGRAM_BINS = 41
 _MARKS = "white dots: significant channels"
-_PEOPLE = "A point a person, beside their mean and its 95 % interval"
+_PEOPLE = "Points: people. Bars: their mean and its 95 % interval"
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import ephyslake
 from ephyslake.analyses import band_power, erp, group_test
 from ephyslake.analyses.toolbox.group_test.summary import summary as group_finding
 from ephyslake.analyses.toolbox.quality.result import summary as quality_finding
+from ephyslake.dashboards.results.band_power import figures
 from ephyslake.flows.results.findings import finding_of
 
 CAP = ["Fp1", "Fp2", "Fz", "Cz", "Pz", "Po7", "O1", "O2"]
@@ -47,7 +48,9 @@ def test_means_over_unlike_nights_say_what_they_rest_on(add):
     night = finding_of(lake.run("sleep-architecture"))
     assert "sleep latency 0.5 min, " in night and "REM latency 1.0 min (1 of 2 recordings)" in night
     assert "In 1 of 2 recordings the time in bed starts asleep" in night
-    lines = {line.split()[0]: line for line in finding_of(lake.run("band-power", by="stage")).splitlines()}
+    spectra = lake.run("band-power", by="stage")
+    assert "REM (1 of 2 recordings, 1.0 min)" in [layer.label for layer in figures(spectra)["Spectra"]]
+    lines = {line.split()[0]: line for line in finding_of(spectra).splitlines()}
     assert lines["N2"].startswith("N2 (2 recordings, 3.0 min)") and "leave out beta, gamma" in lines["N2"]
     assert lines["REM"].startswith("REM (1 of 2 recordings, 1.0 min)") and "leave out" not in lines["REM"]
     for stage in ("W", "N2", "REM"):
