@@ -102,7 +102,7 @@ def short_file(folder: Path, simulator: Simulator) -> None:
         lambda _: measure((sys.executable, "-c", "import xarray")),
         repeats=5,
     )
-    psd = ephyslake.open_lake(lake).results("band-power").psd[0].values
+    psd = ephyslake.open_lake(lake).results("band-power", bands="alpha=8-13").psd[0].values
     np.testing.assert_allclose(psd, np.load(folder / "short.npy"), rtol=1e-4)
     compare("band-power of a 10 s file", ours, "MNE", peer, "")
     figure(
