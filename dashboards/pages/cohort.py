@@ -93,10 +93,12 @@ def _table(
     formatters: dict[str, Any] = {name: {"type": "html"} for name in marked_up}
     for number, (name, values) in enumerate(catalog.items()):
         field, numeric = f"c{number}", values.dtype.kind in "fiu"
-        frame[field] = values.to_numpy() if numeric else ["" if v is None else value_text(v) for v in values]
-        formatters[field] = (
-            NumberFormatter(format="0.[000000]", nan_format="") if numeric else {"type": "plaintext"}
-        )
+        if numeric:
+            frame[field] = values.to_numpy()
+            formatters[field] = NumberFormatter(format="0.[000000]", nan_format="")
+        else:
+            frame[field] = ["" if value is None else value_text(value) for value in values]
+            formatters[field] = {"type": "plaintext"}
         titles[field] = escape(name)
     # The metadata comes first. Links and messages are wide, and a file's path is wider still.
     frame = frame.assign(**marked_up)

@@ -250,7 +250,12 @@ def _side_choice(places: NDArray[Any], is_right: NDArray[np.bool_]) -> Any:
     """The hemispheres that there are, starting with the one under most electrodes."""
     options: list[Any] = ["rh" if right else "lh" for right in np.unique(is_right)] or ["lh", "rh"]
     on_right = (places[:, 0] > 0).mean()
-    start = "both" if len(is_right) == 0 and 0.3 < on_right < 0.7 else options[-1 if on_right > 0.5 else 0]
+    if len(is_right) == 0 and 0.3 < on_right < 0.7:
+        start = "both"
+    elif on_right > 0.5:
+        start = options[-1]
+    else:
+        start = options[0]
     if len(options) > 1:
         options.append("both")
     return Select(title="Hemisphere", options=options, value=start)

@@ -112,7 +112,8 @@ def colour_limits(values: Any, diverging: bool = False, robust: bool = False) ->
     """The ends of a colour scale. `robust` leaves out the extreme 1 % on each side."""
     finite = np.asarray(values, np.float64)
     finite = finite[np.isfinite(finite)]
-    low, high = np.percentile(finite, [1, 99] if robust else [0, 100]) if finite.size else (0.0, 0.0)
+    percentiles = [1, 99] if robust else [0, 100]
+    low, high = np.percentile(finite, percentiles) if finite.size else (0.0, 0.0)
     if diverging:
         high = max(abs(low), abs(high))
         low = -high

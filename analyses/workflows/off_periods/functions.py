@@ -185,8 +185,8 @@ def curate_off_periods(
     (40, 0)
     """
     known = [str(name) for name in periods["electrode"].values]
-    for name in set(thresholds or ()) - set(known):
-        raise UsageError(unknown_name("channel", name, known))
+    if unknown := sorted(set(thresholds or ()) - set(known)):
+        raise UsageError(unknown_name("channel", unknown[0], known))
     recording = None if lfp is None else recording_of(lfp)
     return curate(periods, thresholds or {}, recording, CurationParameters.read(options), Context())
 

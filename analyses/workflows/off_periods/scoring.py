@@ -84,7 +84,9 @@ def _check_one_state(rows: pd.DataFrame) -> None:
     """`rows` are sorted by onset."""
     onsets, states = rows["onset"].to_numpy(), rows["stage"].to_numpy()
     overlap = onsets[1:] < (onsets + rows["duration"].to_numpy())[:-1] - 1e-3
-    for row in np.flatnonzero(overlap & (states[1:] != states[:-1]))[:1]:
+    conflicts = np.flatnonzero(overlap & (states[1:] != states[:-1]))
+    if len(conflicts):
+        row = conflicts[0]
         raise InputError(
             f"its scoring has both {states[row]} and {states[row + 1]} at {onsets[row + 1]:g} s; "
             "give each epoch one state"

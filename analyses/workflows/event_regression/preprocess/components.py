@@ -33,8 +33,8 @@ def decompose(recording: Recording, parameters: IcaParameters, context: Context)
     signal = masked(open_signal(recording, names, conditions=parameters.review_events or ()))
     known = sorted(set(events["label"]))
     labels = parameters.review_events or next(([name] for name in (PRESS, TAP) if name in known), known)
-    for label in set(labels) - set(known):
-        raise InputError(unknown_name("event label", label, known))
+    if unknown := sorted(set(labels) - set(known)):
+        raise InputError(unknown_name("event label", unknown[0], known))
     samples = thinned(signal, parameters.ica_rate_hz, parameters.ica_max_samples, context)
     reuse = {"auto": parameters.compat and stored is not None, "stored": True, "fit": False}[
         parameters.decomposition
