@@ -36,6 +36,7 @@ def _phases(degrees: Any) -> Any:
         "Spindles",
         xlim=(-180, 180),
         ylim=(0, 1.05 * counts.max()),
+        yticks=list(range(0, counts.max() + 1, max(1, counts.max() // 4))),
         xticks=[(at, f"{at}°") for at in range(-180, 181, 90)],
         **look.NARROW,
     )

@@ -17,8 +17,9 @@ FACTS = {"group-test": ("design", "correction"), "predict": ("measure",)}
 
 # In the order in which the cleaning runs.
 CLEANING = (
-    "[bad_channels=auto] Bad channels were identified from flatness, amplitude, noise and correlation with "
-    "other channels, after the PREP pipeline (Bigdely-Shamlo et al., 2015).",
+    "[bad_channels=auto] Bad channels were identified from flatness, amplitude, noise and, where the "
+    "montage was dense enough, correlation with other channels, after the PREP pipeline "
+    "(Bigdely-Shamlo et al., 2015).",
     "[bad_spans=auto] Bad stretches were identified second by second, from flatness, clipping, amplitude "
     "and muscle activity.",
     "[bad_channels=ignore] Marks of bad channels were disregarded.",
@@ -53,8 +54,8 @@ _TRANSFORMS = (
 STEPS = {
     # Where these two run for a cleaning, `CLEANING` describes them.
     "quality": (
-        "Bad channels were identified from flatness, amplitude, noise and correlation with other channels, "
-        "after the PREP pipeline (Bigdely-Shamlo et al., 2015).",
+        "Bad channels were identified from flatness, amplitude, noise and, where the montage was dense "
+        "enough, correlation with other channels, after the PREP pipeline (Bigdely-Shamlo et al., 2015).",
         "Bad stretches were identified second by second, from flatness, clipping, amplitude and muscle "
         "activity.",
     ),

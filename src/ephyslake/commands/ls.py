@@ -63,8 +63,8 @@ def _contents(recording: Recording) -> list[str]:
     lines = [""]
     for (kind, sfreq, unit), channels in recording.channels.groupby(["type", "sfreq", "unit"], sort=False):
         what = f"{counted(len(channels), 'channel')} of type {kind}, at {_cell(sfreq)} Hz"
-        measured_in = "an unknown unit" if unit == UNKNOWN else unit
-        lines.append(f"{what}, in {measured_in}: {listing(channels.index, _MOST_NAMES)}")
+        measured = {UNKNOWN: "in an unknown unit", "V": "converted to volts"}.get(unit, f"in {unit}")
+        lines.append(f"{what}, {measured}: {listing(channels.index, _MOST_NAMES)}")
     if recording.bad_channels:
         lines.append(f"Marked bad: {listing(recording.bad_channels, _MOST_NAMES)}")
     labels = [f'{count} of "{label}"' for label, count in recording.events["label"].value_counts().items()]
