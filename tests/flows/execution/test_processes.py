@@ -5,6 +5,7 @@ import os
 
 import dask
 import numpy as np
+import pytest
 from dask.diagnostics import Profiler
 from support.lab import write_edf
 
@@ -15,6 +16,7 @@ from ephyslake.flows.execution import executors
 PLUGIN = """
 import os
 import xarray as xr
+import pytest
 import ephyslake
 
 @ephyslake.analysis("where")
@@ -37,7 +39,8 @@ def test_a_process_that_dies_costs_only_its_own_job(tmp_path, cli, monkeypatch):
     status, _, errors = cli(*words)
     lake = ephyslake.open_lake(tmp_path / "lake")
     assert status == 1 and "where 00: a worker process died" in errors
-    assert list(lake.results("where").recording) == [f"{n:02}" for n in range(1, 24)]
+    with pytest.warns(ephyslake.EphyslakeWarning, match="lacks 00, which failed"):
+        assert list(lake.results("where").recording) == [f"{n:02}" for n in range(1, 24)]
     monkeypatch.setenv("DIE", "no")
     assert cli(*words)[0] == 0
     result = lake.results("where")
