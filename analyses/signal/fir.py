@@ -49,7 +49,10 @@ def windowed_sinc(sfreq: float, fmin: float | None, fmax: float | None) -> Float
 
 
 def fast_length(length: int) -> int:
-    """The first length from this one on whose FFT is fast, which is a product of 2, 3 and 5."""
+    """A length of at least `length` whose FFT is fast, because it is a product of 2, 3 and 5.
+
+    SciPy has `next_fast_len` for this, but importing it would add 0.2 s to every command that filters.
+    """
     odd_factors: list[int] = [3**threes * 5**fives for threes in range(4) for fives in range(4)]
     return min(odd << (math.ceil(length / odd) - 1).bit_length() for odd in odd_factors)
 

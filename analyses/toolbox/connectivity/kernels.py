@@ -74,10 +74,9 @@ def add_lags(spectra: Singles, units: Floats, first_column: int, sums: Floats) -
                 other = np.uint64(first_column + column)
                 signed = absolute = squares = np.float32(0)
                 for window in range(own.shape[2]):
-                    lag = (
-                        own[row, 1, window] * own[other, 0, window]
-                        - own[row, 0, window] * own[other, 1, window]
-                    )
+                    a, b = own[row, 0, window], own[row, 1, window]
+                    c, d = own[other, 0, window], own[other, 1, window]
+                    lag = b * c - a * d
                     signed += lag
                     absolute += abs(lag)
                     squares += lag * lag
@@ -89,7 +88,10 @@ def add_lags(spectra: Singles, units: Floats, first_column: int, sums: Floats) -
 
 @kernel(fastmath={"reassoc", "contract"})
 def add_cross_spectra(spectra: Singles, units: Floats, first_column: int, sums: Floats) -> None:
-    """Add Re X and Im X to `sums` (2, bin, row, column)."""
+    """Add Re X and Im X to `sums` (2, bin, row, column).
+
+    It is apart from `add_lags`, because most requests need the sums of only one of the two.
+    """
     _, n_bins, n_rows, n_columns = sums.shape
     for frequency in range(n_bins):
         own = spectra[frequency]
