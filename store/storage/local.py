@@ -7,6 +7,7 @@ import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,7 @@ from ephyslake.store.storage.base import STAGING, Item, Stat, Value, checked
 _OPEN_AT_ONCE = 32
 # File systems record times coarsely, so a folder that has just changed may change again under the same time.
 _SETTLED_S = 2
+_SYNC_BYTES = 2**22
 _ADVICE = {
     errno.ENOSPC: "free some space and run the same command again",
     errno.EDQUOT: "free some space and run the same command again",
@@ -33,6 +35,26 @@ def _flush_drive(path: Path) -> None:
 
         with path.open("rb") as file, suppress(OSError):  # network shares lack it
             fcntl.fcntl(file, fcntl.F_FULLFSYNC)
+
+
+def _write_parts(file: BinaryIO, parts: Iterable[bytes]) -> None:
+    """Write a file's parts as they are made.
+
+    In a large file, a second thread syncs the first parts while the next are being compressed. The caller's
+    own sync then has little to wait for.
+    """
+    syncing: Future[None] | None = None
+    unsynced = 0
+    with ThreadPoolExecutor(1, "ephyslake-sync") as syncer:
+        for part in parts:
+            unsynced += file.write(part)
+            if unsynced >= _SYNC_BYTES and (syncing is None or syncing.done()):
+                if syncing:
+                    syncing.result()  # the system reports a failed write only once
+                syncing, unsynced = syncer.submit(os.fsync, file.fileno()), 0
+        file.flush()
+    if syncing:
+        syncing.result()
 
 
 @dataclass(frozen=True)
@@ -80,8 +102,7 @@ class LocalStorage:
                     if not target.parent.is_dir():
                         target.parent.mkdir(parents=True, exist_ok=True)
                     file = stack.enter_context(target.open("wb"))
-                    file.writelines(files[path])
-                    file.flush()
+                    _write_parts(file, files[path])
                     opened.append(file)
                 for file in opened:
                     os.fsync(file.fileno())
