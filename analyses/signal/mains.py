@@ -1,24 +1,28 @@
 """Finding the mains frequency: a line at 50 or 60 Hz that stands above its neighbourhood."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from ephyslake.analyses.core.context import Context
-from ephyslake.analyses.signal.parameters import MainsParameters
 from ephyslake.analyses.signal.spectra import taper
 from ephyslake.analyses.signal.usable import main_brain_channels
 from ephyslake.analyses.signal.welch import Welch
 from ephyslake.store.errors import listing, warn
 from ephyslake.store.model.recording import Recording
+
+if TYPE_CHECKING:  # every cleaning imports this module, and making those classes takes 50 ms
+    from ephyslake.analyses.signal.parameters import MainsParameters
 from ephyslake.store.model.signal import Signal
 
 MAINS_HZ = (50, 60)
 _WINDOW_S, _EXCERPTS, _WINDOWS_AN_EXCERPT = 2.0, 6, 10
 _LEAST_DB, _WORTH_A_WARNING_DB = 3.0, 6.0
 
-Chosen = TypeVar("Chosen", bound=MainsParameters)
+Chosen = TypeVar("Chosen", bound="MainsParameters")
 
 
 def find_mains(signal: Signal, among: Sequence[int] = MAINS_HZ) -> tuple[int | None, float]:

@@ -36,6 +36,11 @@ def is_built_in(name: str) -> bool:
     return name in registry.steps()
 
 
+def is_available(name: str) -> bool:
+    """Whether an analysis has this name. A built-in one is found without reading every installed package."""
+    return is_built_in(name) or name in available()
+
+
 def find(name: str) -> Analysis:
     if is_built_in(name):
         return registry.step(name)

@@ -22,11 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
     """Add the flags of the analysis that the words name. Without one, the help lists all analyses."""
-    from ephyslake.flows.analysis.lookup import available
+    from ephyslake.flows.analysis.lookup import is_available
 
     _, bare = _parameters.look_ahead(words, "--where", "--recording", "--workers", "--scheduler")
-    known = [word for word in [*bare[1:], *bare[:1]] if word in available()]
-    name = next(iter([*known, *bare[1:]]), None)
+    known = (word for word in [*bare[1:], *bare[:1]] if is_available(word))
+    name = next(known, bare[1] if len(bare) > 1 else None)
     if name:
         parser.set_defaults(fields=_parameters.fields_of(name, words))
         _analysis_help.add_flags(parser, name, words)
@@ -37,11 +37,10 @@ def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) ->
 def run(arguments: argparse.Namespace) -> int:
     from ephyslake.commands._working import carry_out
     from ephyslake.flows.analysis.analyze import run_analysis
-    from ephyslake.flows.analysis.lookup import available, find, is_built_in
+    from ephyslake.flows.analysis.lookup import find, is_available
     from ephyslake.store.catalog.lake import LakeStore
 
-    is_known = is_built_in(arguments.name) or arguments.name in available()
-    if not is_known and arguments.lake in available():
+    if not is_available(arguments.name) and is_available(arguments.lake):
         raise UsageError(f"the lake comes first: ephyslake analyze {arguments.name} {arguments.lake}")
     name, where, ids = find(arguments.name).name, arguments.where, arguments.recording
     parameters = _parameters.parameters_of(arguments, arguments.fields)
