@@ -71,25 +71,29 @@ def tapered_fft(
 ) -> NDArray[Any]:
     """The real FFT of each window (..., sample) under the taper `window`, in the taper's precision."""
     if not demean:
-        tapered = np.multiply(windows, window, dtype=window.dtype)
-        return _rfft(tapered, n_fft)
+        return _rfft(windows, window, n_fft, out=None)
     batch, ones = windows.astype(window.dtype, order="C"), np.ones_like(window)
     means = batch @ ones / len(window)
     batch -= means[..., None]
     if window.dtype == np.float32 and np.abs(means).max() > 128:
         # Single precision rounds a large mean, so part of it is still there.
         batch -= (batch @ ones / len(window))[..., None]
-    batch *= window
-    return _rfft(batch, n_fft)
+    return _rfft(batch, window, n_fft, out=batch)
 
 
-def _rfft(windows: NDArray[Any], n_fft: int | None) -> NDArray[Any]:
-    """A real FFT. SciPy's takes 0.2 s to import, and is used only where faster: float32, or padding."""
-    if windows.dtype == np.float64 and n_fft in (None, windows.shape[-1]):
-        return np.fft.rfft(windows)
-    import scipy.fft
+def _rfft(
+    windows: NDArray[Any], window: NDArray[Any], n_fft: int | None, out: NDArray[Any] | None
+) -> NDArray[Any]:
+    """The real FFT of `windows` times `window`. The product is written to `out`, if there is one."""
+    length = len(window)
+    if n_fft not in (None, length):
+        import scipy.fft  # it pads faster than NumPy's, but takes 0.2 s to import
 
-    return np.asarray(scipy.fft.rfft(windows, n_fft, overwrite_x=True))
+        return np.asarray(scipy.fft.rfft(np.multiply(windows, window, out, dtype=window.dtype), n_fft))
+    if window.dtype == np.float64:
+        return np.fft.rfft(np.multiply(windows, window, out))
+    # NumPy works in single precision only if it also divides by the length, so the taper makes up for that.
+    return np.fft.rfft(np.multiply(windows, window * length, out, dtype=window.dtype), norm="forward")
 
 
 def window_ffts(
