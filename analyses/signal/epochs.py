@@ -103,8 +103,9 @@ def read_epochs(
     starts: NDArray[np.int64],
     length: int,
     spatial: NDArray[np.float64] | None = None,
+    batch_values: int = _BATCH_VALUES,
 ) -> Iterator[tuple[slice, NDArray[Any]]]:
-    """Read the epochs that begin at the rising `starts`, in batches.
+    """Read the epochs that begin at the rising `starts`, in batches of about `batch_values` samples.
 
     Yields each batch's place among `starts`, and its samples (trial, channel, time), multiplied by the matrix
     `spatial` if there is one. `read(start, stop)` gives `width` channels. Epochs that lie close together are
@@ -119,7 +120,7 @@ def read_epochs(
         overlapping = len(within) * length > values.shape[1]
         if spatial is not None and overlapping:
             values = spatial @ values
-        for part in spans(len(within), max(1, _BATCH_VALUES // (width * length))):
+        for part in spans(len(within), max(1, batch_values // (width * length))):
             epochs = cut(values, within[part], length)
             if spatial is not None and not overlapping:
                 epochs = spatial @ epochs
@@ -128,12 +129,15 @@ def read_epochs(
 
 
 def epoch_batches(
-    signal: Signal, zeros: NDArray[np.int64], offsets: range, spatial: NDArray[np.float64] | None = None
+    signal: Signal,
+    zeros: NDArray[np.int64],
+    offsets: range,
+    spatial: NDArray[np.float64] | None = None,
+    batch_values: int = _BATCH_VALUES,
 ) -> Iterator[tuple[slice, NDArray[np.float64]]]:
     """`read_epochs` of a signal, for the samples `offsets` around the rising `zeros`."""
-    return read_epochs(
-        partial(_values, signal), len(signal.names), zeros + offsets.start, len(offsets), spatial
-    )
+    read, starts = partial(_values, signal), zeros + offsets.start
+    return read_epochs(read, len(signal.names), starts, len(offsets), spatial, batch_values)
 
 
 def _values(signal: Signal, start: int, stop: int) -> NDArray[np.float64]:

@@ -72,11 +72,12 @@ class Trials:
 
         The `margin` at each end must have no missing sample, but its amplitude does not count.
         """
-        with np.errstate(invalid="ignore"):
-            spans = np.ptp(epochs[..., margin : epochs.shape[-1] - margin], axis=-1)[:, self.judged]
-            whole = np.isfinite(epochs.sum(axis=-1)[:, self.judged]).all(axis=1)
         reasons = np.full(len(epochs), "", object)
-        reasons[(spans > self.limit).any(axis=1)] = TOO_LARGE
+        with np.errstate(invalid="ignore"):
+            if np.isfinite(self.limit):
+                spans = np.ptp(epochs[..., margin : epochs.shape[-1] - margin], axis=-1)[:, self.judged]
+                reasons[(spans > self.limit).any(axis=1)] = TOO_LARGE
+            whole = np.isfinite(epochs.sum(axis=-1)[:, self.judged]).all(axis=1)
         reasons[~whole] = MISSING
         return reasons
 

@@ -28,6 +28,7 @@ from ephyslake.store.model.recording import Recording
 _VOLTS = {"units": "V"}
 _SECONDS = {"units": "s"}
 _MOST_DEFAULT_WINDOWS = 10
+_BATCH_VALUES = 1 << 18  # stays in the processor's cache
 
 
 def averages(recording: Recording, parameters: ErpParameters, context: Context) -> xr.Dataset:
@@ -96,19 +97,26 @@ def _sums(
     trials: Trials, baseline: slice | None, windows: list[slice], events: NDArray[np.intp]
 ) -> tuple[Floats, list[NDArray[np.object_]]]:
     """The sums of some events' values and of their squares, and the faults of those left out."""
-    shape = (len(trials.names), len(trials.signal.names), len(trials.offsets) + len(windows))
-    sums, faults = np.zeros((2, *shape)), []
-    for batch, epochs in epoch_batches(trials.signal, trials.zeros[events], trials.offsets):
+    length = len(trials.offsets)
+    sums, faults = np.zeros((2, len(trials.names), len(trials.signal.names), length + len(windows))), []
+    batches = epoch_batches(trials.signal, trials.zeros[events], trials.offsets, batch_values=_BATCH_VALUES)
+    for batch, epochs in batches:
         faults.append(trials.faults(epochs))
         good = faults[-1] == ""
-        epochs, weights = epochs[good], trials.weights[:, events[batch][good]]
-        if baseline:
-            epochs -= epochs[..., baseline].mean(axis=-1, keepdims=True)
-        means = [epochs[..., window].mean(axis=-1, keepdims=True) for window in windows]
-        values = np.concatenate([epochs, *means], axis=-1)
+        epochs[~good] = 0  # they get no weight, but a missing sample times 0 would still be NaN
+        weights = trials.weights[:, events[batch]] * good
+        values = np.empty((*epochs.shape[:2], sums.shape[-1]))
+        np.subtract(epochs, _mean(epochs[..., baseline])[..., None] if baseline else 0, values[..., :length])
+        for number, window in enumerate(windows, length):
+            values[..., number] = _mean(values[..., :length][..., window])
         sums[0] += np.tensordot(weights, values, 1)
-        sums[1] += np.tensordot(weights, values**2, 1)
+        sums[1] += np.tensordot(weights, np.square(values, values), 1)
     return sums, faults
+
+
+def _mean(values: Floats) -> Floats:
+    """The mean along the last axis. On short rows, a product is several times as fast as `mean`."""
+    return np.asarray(values @ np.ones(values.shape[-1]) / values.shape[-1])
 
 
 def _default_windows(times: Floats) -> dict[str, tuple[float, float]]:
