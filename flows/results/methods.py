@@ -6,7 +6,8 @@ from typing import Any
 
 from ephyslake.analyses.core.cleaning import EYE_COMPONENTS, QUALITY, read_cleaning
 from ephyslake.flows.analysis.lookup import find_if_known
-from ephyslake.flows.results.sentences import CLEANING, FACTS, STEPS
+from ephyslake.flows.results.facts import facts_of
+from ephyslake.flows.results.sentences import CLEANING, STEPS
 from ephyslake.flows.results.stored import ResultSet
 from ephyslake.flows.results.wording import parameter_words, value_words
 from ephyslake.store.errors import counted, listing
@@ -27,7 +28,7 @@ def methods_paragraph(found: ResultSet) -> str:
     made = [result for result in found.results if result.versions]
     if not made:
         return f"The {found.name} results were imported from another program's files, and not computed here."
-    parameters, said = {**found.parameters, **_facts(found)}, {"clean", "compat"}
+    parameters, said = {**found.parameters, **facts_of(found)}, {"clean", "compat"}
     sentences = [_cohort(found)]
     if cleaning := read_cleaning(parameters.get("clean")):
         sentences += _filled(CLEANING, dict(cleaning), set())
@@ -47,13 +48,6 @@ def methods_paragraph(found: ResultSet) -> str:
         settings = "; ".join(parameter_words(name, parameters.get(name), _EVERY_ITEM) for name in rest)
         sentences.append(f"Further settings were: {settings}.")
     return " ".join([*sentences, _software([result.software for result in made])])
-
-
-def _facts(found: ResultSet) -> dict[str, Any]:
-    if found.name not in FACTS:
-        return {}
-    attrs = found.open().attrs
-    return {name: attrs[name] for name in FACTS[found.name]}
 
 
 def _steps_in_order(found: ResultSet) -> list[str]:

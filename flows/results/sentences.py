@@ -12,8 +12,14 @@ Beside the parameters there are the `FACTS`. The first sentence of a step must a
 arithmetic.
 """
 
-# Attributes in which a result says what its step decided. They take the place of a parameter's `auto`.
-FACTS = {"group-test": ("design", "correction"), "predict": ("measure",)}
+# What a step decided as it ran, often in place of a parameter's `auto`. `facts.py` finds these.
+FACTS = {
+    "align-clocks": ("aligned",),
+    "preprocess": ("unblinked",),
+    "compare-spectra": ("shuffled", "untested"),
+    "group-test": ("design", "correction"),
+    "predict": ("measure",),
+}
 
 # In the order in which the cleaning runs.
 CLEANING = (
@@ -92,7 +98,8 @@ STEPS = {
         "[of!=erp.erp] Mean amplitudes, with their standardised measurement error (Luck et al., 2021), peaks "
         "and half-area latencies were measured.",
         "The measurement windows were, in s: {windows}.",
-        "[of!=erp.erp][windows=none] The measurement windows were consecutive, of 100 ms each.",
+        "[of!=erp.erp][windows=none] The measurement windows were consecutive, and lasted 100 ms, or a "
+        "multiple of that if the epoch ran past 1 s.",
     ),
     "time-frequency": (
         "Power and inter-trial coherence were computed with Morlet wavelets (Tallon-Baudry et al., 1997), "
@@ -120,7 +127,8 @@ STEPS = {
     "sleep-architecture": (
         "Sleep time, latencies, efficiency and the time in each stage were derived from the hypnogram.",
         "Sleep began with the first epoch of any stage of sleep, and REM latency was counted from there.",
-        "A cycle was at least 15 min of NREM sleep and then a REM period (Feinberg and Floyd, 1979).",
+        "A cycle was at least 15 min of NREM sleep and then a REM period, which had to last 5 min except in "
+        "the first cycle (Feinberg and Floyd, 1979).",
         "The time in bed began at {lights_off_s} s.",
         "The time in bed ended at {lights_on_s} s.",
     ),
@@ -146,41 +154,55 @@ STEPS = {
         "Band power, the mean of the spectrum in dB over each band (in Hz: {bands}), was compared between "
         "the levels of {factor}.",
         "The baseline level was {baseline}.",
-        "[design=within] The signed-rank statistic of each person's difference was tested by flipping the "
-        "signs of whole people, in up to {permutations} permutations.",
-        "[design=between] Brunner and Munzel's studentised rank statistic was tested by shuffling people's "
-        "group labels, in up to {permutations} permutations (Neubert and Brunner, 2007).",
+        "[shuffled=people][design=within] The signed-rank statistic of each person's difference was tested "
+        "by flipping the signs of whole people, in up to {permutations} permutations.",
+        "[shuffled=people][design=between] Brunner and Munzel's studentised rank statistic was tested by "
+        "shuffling people's group labels, in up to {permutations} permutations (Neubert and Brunner, 2007).",
+        "[shuffled=blocks] With one person on each side, blocks of the recordings were shuffled, in up to "
+        "{permutations} permutations, so that result holds for those recordings alone.",
+        "[untested] Levels with too few people were described, and not tested.",
         "Labels were shuffled within each {strata}.",
-        "The mean over the scalp was tested two-sided at a level of {alpha}, Bonferroni-corrected over "
-        "bands.",
-        "Single channels were tested against the largest statistic over channels.",
-        "[gate] That was done only in bands that differed over the whole scalp.",
+        "[shuffled] The mean over the scalp was tested two-sided at a level of {alpha}, "
+        "Bonferroni-corrected over bands.",
+        "[shuffled] Single channels were tested against the largest statistic over channels.",
+        "[shuffled][gate] That was done only in bands that differed over the whole scalp.",
+        "[shuffled=people][design=between] Where the smaller group's SD was over 1.5 times the other's, "
+        "channels were also tested by Welch's t against sign flips, and the larger p-value was taken.",
     ),
     "align-clocks": (
-        "Phone taps were aligned to the EEG by the thumb's bend sensor, allowing an offset of up to "
-        "{max_offset_s} s.",
-        "[blinks=auto] Independent components that held blinks were removed.",
+        "In {aligned}, phone taps were aligned to the EEG by the thumb's bend sensor, allowing an offset of "
+        "up to {max_offset_s} s.",
     ),
     "preprocess": (
         "The EEG was preprocessed as in EEGLAB (Delorme and Makeig, 2004).",
-        "[blinks] Independent components that held blinks were removed.",
-        "A Hamming-windowed sinc high-pass filter was applied at {highpass} Hz.",
-        "A Hamming-windowed sinc low-pass filter was applied at {lowpass} Hz.",
-        "Signals were re-referenced ({reference}).",
+        "In {unblinked}, independent components that held blinks were removed.",
+        "[highpass!=0] A Hamming-windowed sinc high-pass filter was applied at {highpass} Hz.",
+        "[lowpass!=0] A Hamming-windowed sinc low-pass filter was applied at {lowpass} Hz.",
+        "[reference=average] Signals were re-referenced to the average of the scalp channels.",
+        "[reference!=average] Signals were re-referenced ({reference}).",
         "They were resampled to {resample_hz} Hz.",
     ),
     "ica": (
-        "The EEG was decomposed into independent components, of which some were kept.",
+        "The EEG was decomposed into independent components.",
         "[decomposition=auto] The decomposition was Infomax, solved by Picard (Ablin et al., 2018).",
         "[decomposition=fit] The decomposition was Infomax, solved by Picard (Ablin et al., 2018).",
+        "[components=auto] It was rebuilt from the components that a person had chosen, or else from those "
+        "that were suggested automatically.",
+        "[components=chosen] It was rebuilt from the components that a person had chosen.",
+        "[components=suggested] It was rebuilt from the components that were suggested automatically.",
     ),
     "event-regression": (
         "Epochs from {tmin} to {tmax} s around the events {events} were fitted at each channel and time by "
         "least squares (Pernet et al., 2011).",
+        "[overlap] All events were fitted at once to the continuous EEG, to separate overlapping responses.",
         "The predictors were: {predictors}.",
+        "[predictors=intervals][log_intervals] Intervals to neighbouring events entered as log10 of ms.",
+        "[predictors=intervals] Events with an interval of {max_interval_s} s or more were left out.",
+        "[predictors][standardize] Numeric predictors were z-scored over the trials.",
         "The baseline was {baseline} s.",
         "[baseline=auto] The baseline was the epoch's first 0.5 s, but not past the event.",
         "[events=Tap][reject_uv=auto] Epochs that passed ±80 µV were rejected.",
+        "[events=FS_event][reject_uv=auto] Epochs that passed ±80 µV were rejected.",
         "Epochs that passed ±{reject_uv} µV were rejected.",
         "[interpolate] Any missing or bad channels were interpolated by spherical splines (Perrin et al., "
         "1989).",
@@ -190,9 +212,12 @@ STEPS = {
         "2015).",
         "Trimming removed {trim} at each end, and the null distribution came from {resamples} {null} "
         "resamples.",
-        "[tfce=False] Clusters were formed at p < {forming_alpha} and tested by their mass at a level of "
-        "{alpha}.",
+        "[tfce=False][min_channels!=0] A point could join a cluster only beside {min_channels} or more "
+        "neighbouring channels that also passed the threshold.",
+        "[tfce=False] Clusters were formed at p < {forming_alpha} and tested by their mass, the sum of t², "
+        "at a level of {alpha}.",
         "[tfce] The threshold-free cluster enhancement of the statistic was tested at a level of {alpha}.",
+        "[correct_maps!=1] That level was divided by {correct_maps}, the number of maps.",
     ),
     "sleep-spectra": (
         "Spectra of unit area were computed from {window_s} s windows in sliding blocks of {block_s} s "
@@ -228,10 +253,12 @@ STEPS = {
     "stimulation-cycles": (
         "The onsets of stimulation were determined for each recording.",
         "They were the events {events}.",
+        "[events=none][onsets_s=none] They were found from the stimulator's artefact in the EKG.",
         "Channel {ekg} was the EKG lead.",
     ),
     "band-envelopes": (
         "Amplitude envelopes were computed with a bank of Gaussian filters, in these bands, in Hz: {bands}.",
+        "The harmonics of {mains_hz} Hz were removed first.",
     ),
     "stimulation-spectra": ("Each channel's spectrum was computed around the cycles of stimulation.",),
     "stimulation-artifact": (
@@ -241,11 +268,14 @@ STEPS = {
     "stimulation": (
         "Band amplitude, phase and coupling were compared between the time after and the time before each "
         "onset.",
+        "The cycle was the unit: amplitude and coupling were tested by paired t-tests, and mean phase by "
+        "Kuiper's statistic, with before and after swapped within cycles.",
         "Tests were adjusted over channels by the Benjamini–Hochberg procedure, at a level of {alpha}.",
     ),
     "group-test": (
         "The variable {of} was tested over people, two-sided, in up to {permutations} permutations.",
         *_TRANSFORMS,
+        "Repeated recordings of a person under one condition were averaged.",
         "[design=one sample] The statistic was Student's t against zero.",
         "[design=paired] The statistic was the paired t between the levels of {factor}.",
         "[design=two groups][covariates=none] The statistic was Welch's t between the levels of {factor}.",

@@ -65,6 +65,8 @@ def test_the_demo_finds_every_planted_effect_and_reports_it(lab):
         "off-periods",
     ):
         assert f"{name}: " in output and name in report
+    for done in ("phone taps were aligned", "independent components that held blinks were removed"):
+        assert f"In every recording, {done}" in report
     assert "\n0 computed" in command("run", folder / "study.toml").stdout
 
 

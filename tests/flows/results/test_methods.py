@@ -40,6 +40,8 @@ def test_the_paragraph_says_what_was_done_and_names_every_changed_setting(lake):
         ("time-frequency", {"baseline": None, "frequencies": "8,10"}, "Tallon-Baudry", "change from"),
         ("connectivity", {"measures": "plv,imcoh"}, "(Lachaux et al., 1999)", "Vinck"),
         ("connectivity", {"measures": "envelope", "envelope_window_s": 4}, "windows of 4 s", "Hann"),
+        ("preprocess", {"highpass": 0, "reference": "none"}, "low-pass", "high-pass|re-referenced"),
+        ("event-regression", {"events": "cue", "predictors": "none", "tmin": -1}, "least sq", "taps|blinks"),
         ("spectral-peaks", {}, "Welch", "Band power"),
         ("band-power", {"clean": "bad_channels=auto"}, "Bad channels were identified", "Bad stretches"),
     ],
@@ -51,7 +53,7 @@ def test_the_paragraph_claims_only_what_was_done(lake, tmp_path, analysis, optio
     lake.annotate("a", events=tmp_path / "cues.csv")
     lake.run(analysis, **options)
     text = methods_paragraph(*result_sets(lake._store, analysis))
-    assert said in text and unsaid not in text, text
+    assert said in text and not re.search(unsaid, text), text
 
 
 def test_a_group_test_names_the_design_and_the_correction_that_it_chose(lake):
@@ -62,11 +64,20 @@ def test_a_group_test_names_the_design_and_the_correction_that_it_chose(lake):
     assert "Student's t against zero" in text and "largest |t|" in text and "cluster" not in text
 
 
+@pytest.mark.filterwarnings("ignore::ephyslake.EphyslakeWarning")
+def test_one_person_a_side_is_not_called_a_test_of_people(lake):
+    for name in ("a", "b"):
+        lake.ingest(resting(name, True, 120), set={"subject": name, "group": name})
+    lake.run("compare-spectra", design="between", factor="group", baseline="a")
+    text = methods_paragraph(*result_sets(lake._store, "compare-spectra"))
+    assert "blocks of the recordings were shuffled" in text and "people's group labels" not in text
+
+
 @pytest.mark.parametrize("step", [*(step for step in STEPS if step in available()), "cleaning"])
 def test_sentences_name_real_parameters_and_listed_papers(step):
     text = " ".join(STEPS.get(step, CLEANING))
     fields = (find(step).parameters if step in STEPS else Cleaning).model_fields
-    assert set(re.findall(r"{(\w+)", text)) <= set(fields)
+    assert set(re.findall(r"{(\w+)", text)) <= {*fields, *FACTS.get(step, ())}
     others = {name for other in available() for name in find(other).parameters.model_fields}
     assert set(re.findall(r"\[(\w+)", text)) <= {*fields, *others, *FACTS.get(step, ())}
     assert set(re.findall(r"[(;] ?([A-Z][^();]*, \d{4})", text)) <= set(REFERENCES)
