@@ -104,7 +104,7 @@ def _channel_columns(recording: Recording, signal: Signal) -> dict[str, NDArray[
 
 
 def _table_variables(dim: str, table: pd.DataFrame) -> dict[str, xr.Variable]:
-    """A variable for each column, as in `event_onset`."""
+    """A table as variables along `dim`, one for each column, as in `event_onset`."""
     variables = {}
     for column, cells in table.items():
         values = cells.to_numpy() if cells.dtype.kind in "biuf" else cells.fillna("").to_numpy(object)
@@ -114,7 +114,10 @@ def _table_variables(dim: str, table: pd.DataFrame) -> dict[str, xr.Variable]:
 
 
 def safely_named(dataset: xr.Dataset) -> xr.Dataset:
-    """With names that can be folders on any system. Metadata columns and event columns are users' text."""
+    """The Dataset with variable names that can be folders on any system.
+
+    Some of them come from users' text.
+    """
     taken: set[str] = set()
     renamed = {}
     # The dimensions and data come first, so that it is a metadata column that gives way.
@@ -129,7 +132,7 @@ def safely_named(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def write_zarr(dataset: xr.Dataset, path: Path) -> None:
-    """A shard at a time, with the writer of the lake's own stores."""
+    """Write a Dataset as Zarr, a shard at a time, with the writer of the lake's own stores."""
     writer = GroupWriter(open_storage(path.parent), "store", "the export")
     write_dataset(writer, safely_named(dataset).assign_attrs(ZARR_MARK))
     path.with_name("store").rename(path)

@@ -51,7 +51,10 @@ def result_variables(result: xr.Dataset) -> dict[str, Any]:
 
 
 def write_recording(recording: Recording, path: Path, channels: Sequence[str] | None = None) -> None:
-    """`data` (channel, sample), in volts, with `Fs`; further rates are `data2` with `Fs2`, and so on."""
+    """Write a recording as a MAT file.
+
+    It holds `data` (channel, sample) in volts, and `Fs`. Further rates are `data2` and `Fs2`, and so on.
+    """
     signals = signals_by_rate(recording, channels)
     numbered = {str(number) if number > 1 else "": signal for number, signal in enumerate(signals, 1)}
     variables: dict[str, Any] = {}
@@ -106,7 +109,7 @@ def struct_array(elements: list[dict[str, Any]]) -> NDArray[Any]:
 
 
 def _matlab(values: NDArray[Any]) -> NDArray[Any]:
-    """Text as a cell array."""
+    """An array as SciPy must get it for MATLAB. Text becomes a cell array."""
     if values.dtype.kind in "biufc":
         return values
     cells = ["" if pd.isna(cell) else str(cell) for cell in values.ravel()]
@@ -128,7 +131,10 @@ def identifiers(names: Iterable[Any], reserved: Sequence[str] = ()) -> dict[Any,
 
 
 def _append_matrix(file: BinaryIO, name: str, signal: Signal) -> None:
-    """SciPy writes a variable only from memory. MATLAB's order puts time last, so blocks can follow on."""
+    """Append a signal to a MAT file as one variable, block by block.
+
+    SciPy writes a variable only from memory. MATLAB's order puts time last, so blocks can follow on.
+    """
     size = 8 * len(signal.names) * signal.n_samples
     head = struct.pack("=4I", _UINT32, 8, _DOUBLE_CLASS, 0)
     head += struct.pack("=2I2i", _INT32, 8, len(signal.names), signal.n_samples)

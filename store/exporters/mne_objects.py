@@ -55,7 +55,10 @@ def to_mne(recording: Recording, channels: str | Sequence[str] | None = None) ->
 
 
 def write_fif(recording: Recording, path: Path, channels: Sequence[str] | None = None) -> None:
-    """FIF holds one rate, so each other rate goes into a file beside `path`."""
+    """Write a recording as FIF.
+
+    That format holds one rate, so each other rate goes into a file beside `path`.
+    """
     for number, signal in enumerate(map(_in_si_units, signals_by_rate(recording, channels))):
         timeline = _Timeline.of(signal)
         with mne.use_log_level("error"):
@@ -82,7 +85,7 @@ def _warn_of_losses(id: str, signal: Signal, notes: mne.Annotations) -> None:
 
 
 def _in_si_units(signal: Signal) -> Signal:
-    """MNE has no prefixes: µS become S, as µV become V."""
+    """The signal in units without a prefix, as MNE needs: µS become S, as µV become V."""
     units, factors = zip(*(_TO_SI.get(unit, (unit, 1.0)) for unit in signal.units), strict=True)
     gains, offsets = (
         tuple(np.multiply(values, factors).tolist()) for values in (signal.gains, signal.offsets)

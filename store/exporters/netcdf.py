@@ -36,7 +36,7 @@ def _storable(variable: xr.Variable) -> xr.Variable:
 
 
 def _attributes(attrs: Mapping[Any, Any]) -> dict[str, Any]:
-    """NetCDF has text and numbers; anything else becomes JSON text."""
+    """Attributes as NetCDF can hold them. What is neither text nor a number becomes JSON text."""
     return {
         str(name): value
         if isinstance(value, str | int | float | np.number) and not isinstance(value, bool)

@@ -59,7 +59,10 @@ def write_aside(out: Path, write: Callable[[Path], None], check: Callable[[Path]
 
 
 def _move(new: Path, target: Path) -> None:
-    """A folder cannot replace anything in one step, so what is there first goes where `new` came from."""
+    """Move a new file or folder over the target.
+
+    A folder cannot replace anything in one step, so what is there first goes where `new` came from.
+    """
     if not (new.is_dir() and target.exists()):
         new.replace(target)
         return
@@ -72,7 +75,7 @@ def _move(new: Path, target: Path) -> None:
 
 
 def beside(path: Path, name: str, others: Iterable[Path]) -> Path:
-    """`out_<name>.csv` for `out.csv`, with a number added if one of `others` has that name."""
+    """The path of a further output: `out_<name>.csv` for `out.csv`, numbered if it is among `others`."""
     safe = re.sub(r"[^\w@.+-]+", "_", name)[:80]
     other, copy = path.with_stem(f"{path.stem}_{safe}"), 1
     taken = {sibling.name.casefold() for sibling in others}
@@ -83,7 +86,7 @@ def beside(path: Path, name: str, others: Iterable[Path]) -> Path:
 
 
 def flattened(result: xr.Dataset) -> xr.Dataset:
-    """Complex variables as `_real` and `_imag`, for formats that have only real numbers."""
+    """Split each complex variable into `_real` and `_imag`, for formats that have only real numbers."""
     for name, array in list(result.data_vars.items()):
         if array.dtype.kind == "c":
             result = result.drop_vars([name]).assign({f"{name}_real": array.real, f"{name}_imag": array.imag})

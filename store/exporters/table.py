@@ -66,7 +66,7 @@ def to_csv(table: pd.DataFrame, *, header: bool = True) -> str:
 
 
 def write_csv(result: xr.Dataset, path: Path, *, main: str | None = None, whole: bool = False) -> None:
-    """The main table at `path`, and each other one beside it. `whole` keeps the very long ones too."""
+    """Write the main table at `path`, and each other one beside it. `whole` keeps the very long ones too."""
     parts = _parts(result, main)
     if not whole:
         rows = {name: parts.pop(name) for name in list(parts)[:1] if len(parts[name].sizes) < 2}
@@ -79,7 +79,7 @@ def write_csv(result: xr.Dataset, path: Path, *, main: str | None = None, whole:
 
 
 def write_xlsx(result: xr.Dataset, path: Path, *, main: str | None = None) -> None:
-    """A sheet a table, and a last one with units, parameters and provenance."""
+    """Write a workbook with a sheet for each table, and a last one with units, parameters and provenance."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 

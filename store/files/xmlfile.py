@@ -73,7 +73,10 @@ def read_xml(path: Path) -> Element:
 
 
 def _text(data: bytes, path: Path) -> str:
-    """Editors change a file's encoding and leave its declaration, so that counts only for a code page."""
+    """Decode an XML file.
+
+    Editors change a file's encoding and leave its declaration, so that counts only for a code page.
+    """
     try:
         data.decode()
     except UnicodeDecodeError:

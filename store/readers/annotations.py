@@ -51,7 +51,10 @@ def event_attachments(*groups: Events) -> dict[str, Any]:
 
 
 def _repeats(later: Any, earlier: Any) -> NDArray[np.bool_]:
-    """Files often hold their trigger codes again as annotations, whose times FIF keeps as float32."""
+    """Which of the `later` events repeat one of the `earlier` ones.
+
+    Files often hold their trigger codes again as annotations, whose times FIF keeps as float32.
+    """
     repeats, times = np.zeros(len(later), bool), later["onset"].to_numpy()
     rows_of = earlier.groupby("label").indices
     for label, rows in later.groupby("label").indices.items():
@@ -146,14 +149,17 @@ def _is_ttl(counted: _Steps, channel: Channel) -> bool:
 
 
 def _resting_code(steps: _Steps, n_samples: int) -> float:
-    """0, or the code that fills most of the time if the lines never all go low."""
+    """A trigger channel's code between events: 0, or the commonest if its lines never all go low."""
     distinct, which = np.unique(steps.codes, return_inverse=True)
     totals = np.bincount(which, np.diff(steps.firsts, append=n_samples))
     return float(distinct[totals.argmax()]) if 0 not in distinct and totals.max() > 0.5 * n_samples else 0.0
 
 
 def _without_floating_bits(steps: _Steps, label: str, n_samples: int) -> _Steps:
-    """With an 8-bit cable, inputs 9 to 16 may float high. They are no part of the codes that were sent."""
+    """The steps without the bits that no cable drove.
+
+    With an 8-bit cable, inputs 9 to 16 may float high. They are no part of the codes that were sent.
+    """
     if len(steps.codes) < 2 or np.abs(steps.codes).max() >= _STATUS_CODES:
         return steps
     codes = steps.codes.astype(np.int64) % _STATUS_CODES

@@ -39,7 +39,7 @@ def check_width(count: int) -> None:
 
 
 def given_labels(count: int, options: ReadOptions, default: Sequence[str] = ()) -> list[str]:
-    """For a file that names no channels: the user's names, else `default`, else numbers from 1."""
+    """Labels for a file that names no channels: the user's names, else `default`, else numbers from 1."""
     check_width(count)
     if options.channel_names and len(options.channel_names) != count:
         raise InputError(f"has {count} channels, but --channel-names gives {len(options.channel_names)}")
@@ -74,13 +74,19 @@ def electrodes(names: Sequence[str], points: ArrayLike, frame: str) -> dict[str,
 
 
 def from_angles(theta: ArrayLike, phi: ArrayLike, radius: ArrayLike) -> Any:
-    """BrainVision's and BESA's degrees, from the vertex and from the right ear to the nose, as (point, 3)."""
+    """Points (point, 3) from spherical angles.
+
+    They are in degrees, as in BrainVision and BESA: from the vertex, and from the right ear to the nose.
+    """
     tilt, turn = np.radians(theta), np.radians(phi)
     return (np.array([np.sin(tilt) * np.cos(turn), np.sin(tilt) * np.sin(turn), np.cos(tilt)]) * radius).T
 
 
 def head_sized(points: ArrayLike) -> Any:
-    """Positions with no stated unit in metres. A head's size tells a unit sphere, m, cm and mm apart."""
+    """Convert positions of no stated unit to metres.
+
+    A head's size tells a unit sphere, m, cm and mm apart.
+    """
     table = np.array(points, np.float64).reshape(-1, 3)
     radii = np.linalg.norm(table, axis=1)
     if not (radii > 0).any():

@@ -105,7 +105,10 @@ def _rate(parameters: dict[str, list[str]]) -> float:
 
 
 def _channels(parameters: dict[str, list[str]], width: int, options: ReadOptions) -> list[Channel]:
-    """A value is (count − offset) × gain, in µV unless the gain has a unit of its own."""
+    """The channels with their scales.
+
+    A value is (count − offset) × gain, in µV unless the gain has a unit.
+    """
     names = [unquote(name) for name in _list(parameters, "ChannelNames")][:width]
     numbers = [str(number) for number in range(len(names) + 1, width + 1)]
     channels = plain_channels(names + numbers if names else given_labels(width, options), None, options)

@@ -59,7 +59,10 @@ class _Tree:
         self.folders = parents[: next(marked, next(subject, 0)) + 1]
 
     def applying(self, ending: str, free: str = "") -> list[Path]:
-        """By inheritance: the nearest files whose entities, but for `free`, are all the recording's."""
+        """The sidecar files with this ending that apply to the recording.
+
+        These are the nearest files whose entities, apart from `free`, are all the recording's.
+        """
         for folder in self.folders:
             named = {file: _entities(file.name) for file in sorted(folder.glob(f"*{ending}"))}
             fitting = [
@@ -161,7 +164,7 @@ def _with_channels(source: Source, table: pd.DataFrame | None) -> Source:
 
 
 def _events(source: Source, table: pd.DataFrame | None) -> dict[str, Any]:
-    """They replace the data file's own, of which they are the curated copy."""
+    """The events of an `events.tsv`. They replace the data file's own, of which they are the curated copy."""
     if table is None or table.empty:
         return {}
     onset, duration = require_column(table, "onset"), find_column(table, "duration")

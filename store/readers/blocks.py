@@ -29,12 +29,15 @@ class Samples(Protocol):
     def dtype(self) -> np.dtype[Any]: ...
 
     def read(self, rows: Sequence[int], start: int, stop: int) -> NDArray[Any]:
-        """Some rows, of which there is at least one, over at least one sample."""
+        """Read some rows from `start` to `stop`. At least one row and one sample are asked for."""
 
 
 @dataclass(frozen=True)
 class Matrix:
-    """`axes` names each axis of the array, with "" for one of length 1. Trials follow each other in time."""
+    """An array of samples, read as (channel, sample).
+
+    `axes` names each axis of the array, with "" for one of length 1. Trials follow each other in time.
+    """
 
     array: Array
     axes: tuple[str, ...]
@@ -90,7 +93,10 @@ class Matrix:
 
 
 def _row_by_row(block: NDArray[Any]) -> NDArray[Any]:
-    """Transposing in tiles that fit the cache is several times quicker than at once."""
+    """The block with each row contiguous in memory.
+
+    Transposing in tiles that fit the cache is several times quicker than at once.
+    """
     if block.strides[1] == block.itemsize:
         return block
     out = np.empty(block.shape, block.dtype)
@@ -108,7 +114,7 @@ def vector(array: Array) -> Matrix:
 
 @dataclass(frozen=True)
 class Stacked:
-    """Parts of one length, each with its own channels."""
+    """Samples made of parts that have one length, each with its own channels."""
 
     parts: tuple[Samples, ...]
 
@@ -141,7 +147,7 @@ class Stacked:
 
 @dataclass(frozen=True)
 class Joined:
-    """Parts with the same channels, one after another."""
+    """Samples made of parts that have the same channels, one after another."""
 
     parts: tuple[Samples, ...]
 
@@ -203,7 +209,7 @@ class _WithMissing:
 
 
 def with_missing(samples: Samples, code: float) -> Samples:
-    """NaN for the number that marks a missing sample, which would read as a huge spike, if it occurs."""
+    """The samples with NaN in place of `code`, which marks a missing one and would read as a huge spike."""
     rows, step = range(samples.width), max(1, _SEARCHED_SAMPLES // samples.width)
     for start in range(0, samples.length, step):
         if (samples.read(rows, start, min(start + step, samples.length)) == code).any():

@@ -134,7 +134,10 @@ def _whole(section: dict[str, str], name: str) -> int:
 
 
 def _rate(interval_us: float, written: str) -> float:
-    """300 Hz is written as 3333.33 µs: a whole rate that rounds to the written interval is the true one."""
+    """The rate in Hz for a sampling interval.
+
+    300 Hz is written as 3333.33 µs: a whole rate that rounds to the written interval is the true one.
+    """
     rate, decimals = 1e6 / interval_us, len(written.replace(",", ".").partition(".")[2])
     rounding = 10.0**-decimals if decimals > 1 else 0
     return float(round(rate)) if rate >= 1 and abs(1e6 / round(rate) - interval_us) < rounding else rate
@@ -256,7 +259,10 @@ def _date(text: str) -> datetime | None:
 def _clock(
     markers: list[_Marker], common: dict[str, str], sfreq: float, length: int
 ) -> tuple[Clock, dict[str, Any]]:
-    """Each New Segment marker is a break, whose date gives the length of the pause."""
+    """The clock and the recording's attributes, from the markers.
+
+    Each New Segment marker is a break, whose date gives the length of the pause.
+    """
     dates = {0: None} | {marker.sample: marker.date for marker in markers if marker.type == _NEW_SEGMENT}
     epoch = (
         _whole(common, "SegmentDataPoints")

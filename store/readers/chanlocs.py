@@ -22,7 +22,10 @@ def location_names(locations: list[dict[str, Any]]) -> list[str]:
 
 
 def location_points(locations: list[dict[str, Any]], nose: str = "") -> NDArray[np.float64]:
-    """(channel, 3) with x to the right and y to the nose, in the file's unit. EEGLAB's nose is at +X."""
+    """The channels' positions (channel, 3) from EEGLAB's `chanlocs`.
+
+    They are in the file's unit, with x to the right and y to the nose. EEGLAB's own nose is at +X.
+    """
     x, y, z = (field_numbers(locations, axis) for axis in "XYZ")
     if np.isnan([x, y, z]).all():  # only the flat map's angle to the right of the nose, and radius
         angle, tilt = (

@@ -157,7 +157,7 @@ def _by_companions(path: Path) -> str | None:
 
 
 def _is_edf(head: bytes) -> bool:
-    """Its signature is weak: a table of numbers may begin with a 0 and spaces too."""
+    """Whether a file begins like EDF. The signature is weak: a table of numbers may also begin with `0 `."""
     if re.fullmatch(rb"(\d\d[.:]\d\d[.:]\d\d){2}", head[168:184]):
         return head.startswith(b"0")
     return head.startswith(b"0       ") and not re.search(rb"[\r\n]", head[:256])

@@ -211,7 +211,7 @@ def _companions(folder: Path, names: Sequence[str]) -> set[str]:
 
 
 def _is_read_itself(name: str) -> bool:
-    """WFDB headers may describe these, but they have readers of their own."""
+    """Whether a signal file has a reader of its own, although a WFDB header may describe it."""
     return name.lower().endswith((".mat", ".edf"))
 
 
@@ -223,7 +223,7 @@ def _named_by_header(header: Path) -> set[str]:
 
 
 def _continues_fif(name: str, names: set[str]) -> bool:
-    """MNE reads the later files of a split recording with its first."""
+    """Whether a file is a later part of a split FIF recording. MNE reads those with the first."""
     if numbered := re.fullmatch(r"(.*)-\d+\.fif", name):
         return f"{numbered[1]}.fif" in names
     first = re.sub(r"_split-\d+_", "_split-01_", name)

@@ -109,7 +109,10 @@ def _samples(path: Path, eeg: Mapping[str, Any], options: ReadOptions) -> tuple[
 
 
 def _stored_type(companion: Path) -> np.dtype[Any]:
-    """Nothing states the byte order, but in the wrong one most samples have absurd sizes."""
+    """The type of the samples in a .fdt file.
+
+    Nothing states the byte order, but in the wrong one most samples have absurd sizes.
+    """
     head = np.fromfile(companion, "<f4", _CHECKED_SAMPLES)
 
     def absurd(values: NDArray[Any]) -> float:
@@ -134,7 +137,7 @@ def _channels(locations: list[dict[str, Any]], width: int, options: ReadOptions)
 
 
 def _events(rows: list[dict[str, Any]], sfreq: float) -> Events:
-    """Latencies count samples from 1, on through all epochs."""
+    """EEGLAB's events as ours. Their latencies count samples from 1, on through all epochs."""
     more: dict[str, Any] = {}
     fields = list(rows[0]) if rows else []
     for name in fields:
@@ -153,7 +156,10 @@ def _events(rows: list[dict[str, Any]], sfreq: float) -> Events:
 
 
 def _between_boundaries(found: Events, sfreq: float, length: int) -> list[int]:
-    """A boundary lies between two samples, or on the first one after a break."""
+    """The lengths of the segments between the boundary events.
+
+    A boundary lies between two samples, or on the first one after a break.
+    """
     cuts = {
         math.ceil(onset * sfreq - 1e-3)
         for onset, label in zip(found["onset"].tolist(), found["label"], strict=True)

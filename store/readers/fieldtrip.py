@@ -81,7 +81,10 @@ def _matrix(trial: Array, n_channels: int, n_times: int) -> Matrix:
 
 
 def _trial_clock(sfreq: float, lengths: list[int], sampleinfo: Any) -> Clock:
-    """Trials keep their places in the original recording, unless they overlap."""
+    """A clock with a segment for each trial.
+
+    Trials keep their places in the recording, unless they overlap.
+    """
     if is_array(sampleinfo) and sampleinfo.shape == (len(lengths), 2):
         first, last = whole(sampleinfo).astype(float).T
         if np.array_equal(last - first + 1, lengths) and (first[1:] > last[:-1]).all():

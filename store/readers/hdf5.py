@@ -58,7 +58,7 @@ def _signal_paths(variables: Variables, in_tables: list[str]) -> list[str]:
 
 
 def _attributes(node: Any) -> dict[str, Any]:
-    """Those that h5py can read."""
+    """A group's or dataset's attributes, as far as h5py can read them."""
     found = {}
     for name in node.attrs:
         try:

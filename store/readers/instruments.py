@@ -16,7 +16,10 @@ _COMMENTS = "comment"
 
 
 class Export(NamedTuple):
-    """`units` has one for each of the layout's columns."""
+    """A text table that an instrument's software wrote.
+
+    `units` has one unit for each column of the layout.
+    """
 
     layout: TableLayout
     units: list[str]
@@ -46,7 +49,10 @@ def instrument_export(path: Path) -> Export | None:
 
 
 def _labchart(lines: list[str], layout: TableLayout) -> Export | None:
-    """Lines such as `Interval=`, then rows of a time (if asked for), the samples, and any comment."""
+    """Describe a LabChart text export, or give None for another file.
+
+    It begins with lines such as `Interval=`. Each row then has an optional time, samples and any comment.
+    """
     first = next((n for n, line in enumerate(lines) if not re.match(r"\w+=", line)), 0)
     header = {
         line.split("=")[0]: [c.strip() for c in line.rstrip().split("\t")[1:]] for line in lines[:first]
@@ -76,7 +82,10 @@ def _labchart(lines: list[str], layout: TableLayout) -> Export | None:
 
 
 def _acqknowledge(lines: list[str], layout: TableLayout) -> Export | None:
-    """`4 msec/sample`, `2 channels`, a name and a unit for each, `CH1 CH2`, and the counts of samples."""
+    """Describe an AcqKnowledge text export, or give None for another file.
+
+    Its header has `4 msec/sample`, `2 channels`, each one's name and unit, `CH1 CH2` and their lengths.
+    """
     head = "\n".join(line.strip(" \t,") for line in lines[:8])
     if not (step := re.search(rf"(?m)^{_STEP}/sample\n(?P<width>\d{{1,3}}) channels?$", head)):
         return None

@@ -35,12 +35,12 @@ class _Stretch:
 
 
 def block_sources(values: Mapping[str, Any], options: ReadOptions) -> list[Source]:
-    """A recording a block, since channels, rates and units may change from one to the next."""
+    """One recording for each block, since channels, rates and units may change from one to the next."""
     samples, titles = vector(values["data"]), [title.strip() for title in matfile.as_texts(values["titles"])]
     units = matfile.as_texts(values.get("unittext", []))
 
     def table(name: str, default: float = 0) -> NDArray[Any]:
-        """A row a channel and a column a block."""
+        """A variable as a table (channel, block), filled with `default` if the file lacks it."""
         if name not in values:
             return np.full(table("datastart").shape, default)
         return _held(values[name]).reshape(len(titles), -1)
@@ -79,7 +79,10 @@ def block_sources(values: Mapping[str, Any], options: ReadOptions) -> list[Sourc
 
 
 def _comments(values: Mapping[str, Any], block: int) -> Mapping[str, Any]:
-    """A row of `com` is the channel, block, tick, kind and number of the text."""
+    """One block's comments as events.
+
+    A row of `com` is the channel, block, tick, kind and number of the text.
+    """
     if not {"com", "comtext", "tickrate"} <= values.keys():
         return events([], [], [])
     rows, texts = _held(values["com"]).reshape(-1, 5), matfile.as_texts(values["comtext"])

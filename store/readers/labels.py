@@ -7,7 +7,7 @@ _OTHER_WORDS |= dict.fromkeys(["audio", "eyegaze", "pupil", "ppg", "sysclock", "
 
 
 def decode(raw: bytes) -> str:
-    """Text from a format that asks for ASCII or UTF-8, and gets Windows code pages too."""
+    """Decode text from a format that asks for ASCII or UTF-8, but is often written in a Windows code page."""
     try:
         return raw.decode()
     except UnicodeDecodeError:

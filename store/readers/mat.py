@@ -88,7 +88,10 @@ def sources(path: Path, options: ReadOptions) -> list[Source]:
 
 
 def _is_in_neuralynx_records(values: Mapping[str, Any]) -> bool:
-    """Their timestamps are one a record, so that they would pass for a slow rate of 512 channels."""
+    """Whether the samples are stored as Neuralynx records of 512.
+
+    Their timestamps are one a record, so that they would pass for a slow rate of 512 channels.
+    """
     shapes = {fold(name): value.shape for name, value in values.items() if is_array(value)}
     samples = shapes.get("samples", ())
     return len(samples) == 2 and samples[0] == 512 and shapes.get("timestamps") == (1, samples[1])

@@ -87,7 +87,7 @@ def no_signal(variables: Variables, candidates: Sequence[str]) -> InputError:
 def matrix_source(
     format: str, variables: Variables, paths: Sequence[str], options: ReadOptions, unit: str | None = None
 ) -> Source:
-    """`unit` is the one that the file's layout implies."""
+    """Describe the recording in the arrays at `paths`. `unit` is the one that the file's layout implies."""
     check_width(len(paths))
     clocks: dict[Any, tuple[Clock, float]] = {}
     parts = [_part(variables, path, paths, options, clocks) for path in paths]
@@ -139,7 +139,7 @@ def _own_number(variables: Variables, path: str, names: Set[str]) -> float | Non
 
 
 def _warn_of_time_row(variables: Variables, part: _Part) -> None:
-    """Simulink and others save the times as a matrix's first row."""
+    """Warn if a matrix's first row looks like times, which Simulink and others save there."""
     if part.matrix.width > 1 and part.matrix.length >= _CHECKED_TIMES and part.matrix.dtype.kind == "f":
         with np.errstate(all="ignore"):
             steps = np.diff(part.matrix.read([0], 0, _CHECKED_TIMES)[0]) * part.clock.sfreq
@@ -148,7 +148,10 @@ def _warn_of_time_row(variables: Variables, part: _Part) -> None:
 
 
 def _typed(channels: list[Channel]) -> tuple[Channel, ...]:
-    """A label's type depends on the others'."""
+    """The channels with types from their labels.
+
+    They are judged together, as one's type depends on the others'.
+    """
     types = channel_types([channel.label for channel in channels])
     return tuple(replace(channel, type=kind) for channel, kind in zip(channels, types, strict=True))
 
@@ -242,7 +245,10 @@ def _stated_rate(variables: Variables, path: str, options: ReadOptions) -> float
 
 
 def _unless_downsampled(variables: Variables, path: str, rate: float, options: ReadOptions) -> float | None:
-    """A factor beside the rate leaves open whether that is the rate before it or after."""
+    """The stated rate, unless a downsampling factor puts it in doubt.
+
+    A factor beside the rate leaves open whether that is the rate before it or after.
+    """
     for other in (other for group in variables.near(path, _DOWNSAMPLING) for other in group):
         if (factor := number(variables.values[other])) and factor > 1 and not variables.time_vectors(path):
             if options.sfreq:

@@ -60,7 +60,10 @@ def reading(what: str, way_out: str = COPY_AGAIN) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class _RawSpan:
-    """`gains` takes MNE's scaled doubles back to the numbers that a FIF file stores."""
+    """A stretch of an MNE Raw, as `Samples`.
+
+    `gains` takes MNE's scaled doubles back to the numbers that a FIF file stores.
+    """
 
     raw: Any
     first: int
@@ -86,7 +89,10 @@ class _RawSpan:
 
 
 def raw_source(raw: Any, format: str, as_stored: bool = False) -> Source:
-    """`as_stored` keeps a FIF file's own number type, for a Raw that nothing has changed since."""
+    """Describe an MNE Raw.
+
+    `as_stored` keeps a FIF file's own number type, for a Raw that nothing has changed since.
+    """
     sfreq, n_times, notes = float(raw.info["sfreq"]), int(raw.n_times), raw.annotations
     gains = np.array([channel["cal"] * channel["range"] for channel in raw.info["chs"]], float)
     as_stored = as_stored and raw.orig_format in _STORED and bool(gains.all())
@@ -120,14 +126,20 @@ def raw_source(raw: Any, format: str, as_stored: bool = False) -> Source:
 
 
 def _unescaped(label: str) -> str:
-    """MNE writes what Latin-1 lacks as `&#20013;`, and does not read it back."""
+    """A label with its escaped characters restored.
+
+    MNE writes what Latin-1 lacks as `&#20013;`, and does not read it back.
+    """
     return re.sub(r"&#\d{3,7};", lambda found: html.unescape(found[0]), label)
 
 
 def _recorded_spans(
     onsets: NDArray[Any], lengths: NDArray[Any], labels: list[str], n_times: int
 ) -> list[tuple[int, int]]:
-    """MNE fills a pause with zeros, and marks both pauses and joins by annotations."""
+    """The start and stop of each stretch of samples that was really recorded.
+
+    MNE fills a pause with zeros, and marks both pauses and joins by annotations.
+    """
     spans, start = [], 0
     for onset, length, label in sorted(zip(onsets.tolist(), lengths.tolist(), labels, strict=True)):
         is_skip = label.lower() == _SKIP
@@ -176,7 +188,10 @@ def epochs_source(epochs: Any, format: str, path: Path | None = None) -> Source:
 
 
 def evoked_source(averages: Sequence[Any], format: str) -> Source:
-    """Each average is a segment, with an event at its time zero that names its condition."""
+    """Describe MNE's averages as one recording.
+
+    Each average is a segment, with an event at its time zero that names its condition.
+    """
     first = averages[0]
     if any(a.ch_names != first.ch_names or a.info["sfreq"] != first.info["sfreq"] for a in averages):
         raise InputError("its averages differ in channels or rate; save each in its own file")

@@ -169,7 +169,10 @@ def _by_rate(groups: list[StreamGroup]) -> list[StreamGroup]:
 
 
 def _merged(groups: list[StreamGroup]) -> StreamGroup:
-    """Channels that are sampled in turn may end a sample apart. Each segment is cut to the shortest."""
+    """Merge groups of one rate into one.
+
+    Channels that are sampled in turn may end a sample apart. Each segment is cut to the shortest.
+    """
     lengths = tuple(np.min([group.clock.lengths for group in groups], axis=0).tolist())
     parts = []
     for group in groups:

@@ -106,7 +106,10 @@ def _source(file: h5py.File, series: h5py.Group, options: ReadOptions) -> Source
 
 
 def _scalar(dataset: h5py.Dataset, name: str, default: float) -> float:
-    """Single-precision attributes are read as the decimals that were meant: 1e-06, not 9.99999997e-07."""
+    """A dataset's attribute as a number, or `default`.
+
+    Single-precision attributes are read as the decimals that were meant: 1e-06, not 9.99999997e-07.
+    """
     value = dataset.attrs.get(name)
     found = number(str(value) if isinstance(value, np.float32) else value)
     return default if found is None else found

@@ -51,7 +51,7 @@ def openbci_source(
 
 
 def _named(columns: list[Column], layout: TableLayout) -> list[Column]:
-    """Before version 5 the GUI wrote no header. Give the columns the names that it writes now."""
+    """Give the columns the names that the GUI writes now. Before version 5 it wrote no header."""
     last = columns[-1].cells[0]
     has_stamp = last.isdigit() and len(last) == 13  # milliseconds since 1970
     width = len(columns) - 1 - has_stamp
@@ -71,7 +71,10 @@ def _is_exg(name: str) -> bool:
 
 
 def _channels(names: list[str], options: ReadOptions) -> list[Channel]:
-    """The EXG channels come first. They bear only numbers, so `--channel-names` may name them."""
+    """The channels, with their units and types.
+
+    The EXG channels come first. They bear only numbers, so `--channel-names` may name them.
+    """
     n_exg = sum(map(_is_exg, names))
     exg = plain_channels(given_labels(n_exg, options, names[:n_exg]), "uV", options)
     channels = [replace(channel, type="eeg") if channel.type == "unknown" else channel for channel in exg]
@@ -84,7 +87,10 @@ def _channels(names: list[str], options: ReadOptions) -> list[Channel]:
 
 
 def _clock(counter: NDArray[np.float64], stamps: NDArray[np.float64] | None, sfreq: float) -> Clock:
-    """The counter shows lost samples exactly. It wraps around, so long pauses come from the stamps."""
+    """The clock, from the sample counter and the time stamps.
+
+    The counter shows lost samples exactly. It wraps around, so long pauses come from the stamps.
+    """
     steps_s = _counted_steps(counter) / sfreq
     if stamps is not None:
         stamped_s = np.diff(stamps) / (1000 if np.nanmedian(stamps) > 1e11 else 1)

@@ -73,13 +73,16 @@ def _as_input_errors() -> Iterator[None]:
 
 
 def _for_reader(options: ReadOptions) -> ReadOptions:
-    """An overruling rate also serves a file that states none, or contradicts itself."""
+    """The options as a reader gets them.
+
+    An overruling rate also serves a file that states none, or contradicts itself.
+    """
     rates = [ruling.value for ruling in options.rulings() if ruling.key == "sfreq" and not ruling.channels]
     return replace(options, sfreq=rates[-1]) if rates else options
 
 
 def _finish(source: Source, options: ReadOptions) -> Source:
-    """What every format needs: units, marked joins, people's rulings, stages, and the warnings."""
+    """Do what every format needs: units, marked joins, `--overrule`, stages, and the warnings."""
     if not source.channels:
         return source
     from ephyslake.store.readers.marks import with_marked_segments

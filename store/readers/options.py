@@ -45,7 +45,10 @@ def _ruling(text: str) -> Ruling:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Each field is a flag of `ingest`. What a file states wins over all but `overrule`, with a warning."""
+    """How to read a file.
+
+    Each field is a flag of `ingest`. What a file states wins over all but `overrule`, with a warning.
+    """
 
     sfreq: float | None = _option("sampling rate in Hz, for files that do not state one")
     unit: str | None = _option(

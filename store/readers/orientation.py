@@ -62,7 +62,7 @@ def orient(array: Array, evidence: Evidence) -> Matrix:
 
 
 def channels_or_trials(matrix: Matrix, evidence: Evidence, sfreq: float) -> Matrix:
-    """A matrix of short rows may be one electrode's trials."""
+    """Decide whether a matrix's rows are channels or, if they are short, one electrode's trials."""
     n_rows, seconds = matrix.width, matrix.size(TIME) / sfreq
     if evidence.axes or n_rows in (1, evidence.n_labels) or TRIAL in matrix.axes:
         return matrix

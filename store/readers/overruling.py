@@ -157,7 +157,7 @@ def _spreads(source: Source, positions: list[int], share: float) -> NDArray[np.f
 def _are_implausible(
     spreads: NDArray[np.float64], typical: tuple[float, float], possible: tuple[float, float]
 ) -> NDArray[np.bool_]:
-    """Flat channels say nothing about their unit."""
+    """Which channels have a size that does not fit their unit. A flat one says nothing about its unit."""
     live = spreads > 0
     if live.any() and not typical[0] <= np.median(spreads[live]) <= typical[1]:
         possible = typical

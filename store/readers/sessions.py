@@ -110,5 +110,5 @@ def file_set(path: Path) -> list[Path]:
 
 
 def in_natural_order(paths: Iterable[Path]) -> list[Path]:
-    """Sorted so that CSC2 comes before CSC10."""
+    """Sort paths so that CSC2 comes before CSC10."""
     return sorted(paths, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path)))

@@ -152,7 +152,7 @@ def _counts_channels(first: list[str], second: list[str]) -> bool:
 
 
 def _from_named_rows(path: Path, layout: TableLayout, options: ReadOptions) -> Source | None:
-    """A row a channel, each beginning with its name."""
+    """Describe a table whose rows are channels and begin with their names. Gives None for any other table."""
     if layout.has_header or len(layout.columns) < FEWEST_SAMPLES:
         return None
     if next(row_cells(path, layout), []) == ["", *map(str, range(len(layout.columns) - 1))]:  # pandas' header
@@ -183,7 +183,10 @@ def _is_unit(text: str) -> bool:
 
 
 def _split_units(headers: list[str]) -> tuple[list[str], list[str]]:
-    """`Fz (uV)` as `Fz` and `uV`. Other brackets, as in `EOG (left)`, are part of the name."""
+    """The columns' names and units, from their headers.
+
+    `Fz (uV)` gives `Fz` and `uV`. Other brackets, as in `EOG (left)`, are part of the name.
+    """
     names, units = [], []
     for header in headers:
         found = _UNIT.fullmatch(header)
@@ -195,7 +198,7 @@ def _split_units(headers: list[str]) -> tuple[list[str], list[str]]:
 
 
 def _noted_rate(layout: TableLayout) -> dict[str, float]:
-    """From a line above the header such as `Sample Rate = 250 Hz`."""
+    """The rate that a line above the header states, such as `Sample Rate = 250 Hz`."""
     for note in layout.notes:
         for name, value in _RATE_NOTE.findall(_THOUSANDS.sub("?", note)):
             words = name.split()
@@ -227,7 +230,7 @@ def _clock_times(cells: list[str], name: str) -> tuple[Any, dict[str, Any]]:
 
 
 def _with_numeric_markers(source: Source, signals: list[Column]) -> Source:
-    """A marker column of numbers is a trigger channel."""
+    """Treat each marker column of numbers as a trigger channel, and add its events."""
     names = {column.name for column in signals if column.names_markers}
     positions = [n for n, c in enumerate(source.channels) if c.label in names and c.type != "stim"]
     if not positions:

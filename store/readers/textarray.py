@@ -69,7 +69,10 @@ def _parse(lines: LineBlock, path: Path, layout: TableLayout, columns: list[int]
 
 @dataclass(frozen=True)
 class TextArray:
-    """Each block of lines has its first row in `first_rows`, and its position and line in `places`."""
+    """Columns of a text table, read from the file as an array (row, column).
+
+    Each block of lines has its first row in `first_rows`, and its position and line in `places`.
+    """
 
     path: Path
     layout: TableLayout

@@ -113,7 +113,10 @@ def _holds_stages(column: Column) -> bool:
 
 
 def refuse_long_form(columns: list[Column]) -> None:
-    """With a row for each sample of each channel, the values would pass for one channel at a higher rate."""
+    """Refuse a table in long form.
+
+    With a row for each sample of each channel, the values would pass for one channel at a higher rate.
+    """
     for column in columns:
         cells, count = column.cells, len(set(column.cells))
         if fold(column.name) in _CHANNEL_COLUMNS and len(columns) > 1 and count > 1:

@@ -36,7 +36,7 @@ class _Uneven(InputError):
 
 
 def touching(sfreq: float, lengths: Sequence[int]) -> Clock:
-    """Segments with no time between them: cuts, or epochs."""
+    """A clock whose segments have no time between them, as after cuts or for epochs."""
     if not 0 < sfreq < math.inf:
         raise InputError(f"its sampling rate is {sfreq:g}; give the true one with --sfreq")
     firsts = [0, *itertools.accumulate(lengths[:-1])]
@@ -44,7 +44,7 @@ def touching(sfreq: float, lengths: Sequence[int]) -> Clock:
 
 
 def spaced(sfreq: float, onsets: Sequence[float], lengths: Sequence[int]) -> Clock:
-    """Segments at their onsets, each moved on as far as it would overlap the one before."""
+    """A clock with segments at these onsets. Each is moved on as far as it would overlap the one before."""
     moved = [0.0]
     for onset, length in zip(onsets[1:], lengths, strict=False):
         moved.append(max(round(onset - onsets[0], 9), moved[-1] + length / sfreq))
@@ -140,7 +140,7 @@ def _fitting_unit(ticks: Ticks, sfreq: float, unit_s: float | None, within: floa
 
 
 def _unit_since_1970(time: float) -> float | None:
-    """A date since 1970 shows its unit by its size."""
+    """The unit of a date that counts from 1970, which its size shows; None for any other time."""
     return next((unit for unit in (1e-3, 1e-6, 1e-9) if 1e9 < time * unit < 2.5e9), None)
 
 
@@ -204,7 +204,10 @@ def _said_aloud(cause: str, clock: Clock, advice: str = "") -> Clock:
 
 
 def _arrival_ticks(times: Samples) -> Ticks | None:
-    """None if no even sampling lies behind the times. Unlike `measure`, this holds them all in memory."""
+    """The even stretches behind the times at which packets arrived.
+
+    None if no even sampling lies behind the times. Unlike `measure`, this holds them all in memory.
+    """
     if times.length < 2:
         return None
     stored = times.read([0], 0, times.length)[0]
@@ -221,7 +224,10 @@ def _arrival_ticks(times: Samples) -> Ticks | None:
 
 
 def measure(times: Samples) -> Ticks:
-    """Go through a time vector block by block. Its values may be rounded, even to less than a sample."""
+    """Find the rate and the even stretches of a time vector.
+
+    It is read block by block. Its values may be rounded, even to less than a sample.
+    """
     n = times.length
     head = times.read([0], 0, min(n, _HEAD))[0]
     origin = head[0]
@@ -297,7 +303,10 @@ def _step_limits(steps: NDArray[np.float64]) -> tuple[float, float]:
 
 
 def _rounds_up_to_double(steps: NDArray[np.float64], usual: float) -> bool:
-    """At 800 Hz, times in whole ms step by 1 or 2. Such steps alternate evenly, and lost samples do not."""
+    """Whether steps of twice the usual size come from rounding, and not from lost samples.
+
+    At 800 Hz, times in whole ms step by 1 or 2. Such steps alternate evenly, and lost samples do not.
+    """
     long = np.flatnonzero(steps[steps < 2.5 * usual] > 1.5 * usual)
     is_last_digit = abs(math.log10(usual) - round(math.log10(usual))) < 1e-3
     return is_last_digit and len(long) > _MANY and bool(np.ptp(np.diff(long)) <= 2)

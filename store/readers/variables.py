@@ -245,5 +245,5 @@ def _owner(path: str) -> str:
 
 
 def natural(name: str) -> list[tuple[str, int]]:
-    """Sorts `Ch2` before `Ch10`."""
+    """A key that sorts `Ch2` before `Ch10`."""
     return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d{0,18})", name.lower())]

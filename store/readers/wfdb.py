@@ -205,7 +205,10 @@ def _channel(label: str, counts_per_unit: float, baseline: float, unit: str) -> 
 
 
 def _parse_hea(text: str) -> tuple[float, int, list[Channel]]:
-    """Comments are not read: they describe the patient."""
+    """The rate, the number of samples and the channels in a .hea file.
+
+    Its comments describe the patient, so they are not read.
+    """
     record, *signals = (
         line.split(None, 8) for line in text.splitlines() if line.strip() and line.lstrip()[0] != "#"
     )

@@ -60,7 +60,10 @@ class _Chunks:
         return out
 
     def _values(self, raw: bytearray, count: int) -> NDArray[Any]:
-        """Each sample is a byte that says whether a timestamp follows, that timestamp, and the values."""
+        """The values of one chunk's samples.
+
+        Each sample is a byte that says whether a timestamp follows, that timestamp, and the values.
+        """
         size, places, at = self.shape[1] * self.dtype.itemsize, [], 1 + raw[0]  # past the count of samples
         for _ in range(count):
             at += 1 + (_STAMP_BYTES if raw[at] else 0)

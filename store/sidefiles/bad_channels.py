@@ -12,7 +12,10 @@ _BAD, _GOOD = {"bad", "true", "yes", "y", "1", "x"}, {"good", "ok", "false", "no
 
 
 def read_bad_channels(side: SideFiles, recording: Recording, *, keep: bool) -> list[str]:
-    """`keep` adds to the channels that are marked already; otherwise they are replaced."""
+    """The channels that `--bad` marks.
+
+    `keep` adds to the channels that are marked already; otherwise they are replaced.
+    """
     path, names = side.bad_file(), recording.source.names()
     written = _listed(path) if path else list(side.bad)
     if [name.casefold() for name in written] == ["none"]:
@@ -52,7 +55,7 @@ def read_good_channels(side: SideFiles, recording: Recording, bad: list[str] | N
 
 
 def _listed(path: Path) -> list[str]:
-    """A list of names, or a table of channels with their `status`."""
+    """The bad channels in a file: a list of names, or a table of channels with their `status`."""
     lines = [] if path.suffix.lower() == ".xlsx" else read_text(path).splitlines()
     lines = [line for line in map(str.strip, lines) if line and not line.startswith("#")]
     if path.suffix.lower() != ".xlsx" and not lines:

@@ -11,7 +11,7 @@ EDF_CODES = "0=W,1=N1,2=N2,3=N3,4=N4,5=REM,6=MT,9=?"
 
 
 def code_key(label: str) -> str:
-    """`2`, `2.0` and `2.000e+00` are one code."""
+    """A stage code in the form in which codes are compared. `2`, `2.0` and `2.000e+00` are one code."""
     try:
         return f"{float(label.replace(',', '.').replace('−', '-')) + 0:g}"
     except ValueError:

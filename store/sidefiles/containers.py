@@ -22,7 +22,7 @@ from ephyslake.store.sidefiles.times import DAY_S, main_clock, seconds_between, 
 
 
 def container(path: Path) -> str:
-    """`edf`, `mat`, `fif`, `wfdb` or `table`, by content."""
+    """The kind of a file, by its content: `edf`, `mat`, `fif`, `wfdb` or `table`."""
     head = read_bytes(path, 256)
     if (
         head.startswith((b"0       ", b"\xffBIOSEMI"))
@@ -49,7 +49,10 @@ def naming(path: Path) -> Iterator[None]:
 
 @contextmanager
 def through_mne(path: Path, what: str) -> Iterator[Any]:
-    """MNE, kept quiet. Its readers fail with any exception on a malformed file."""
+    """Give MNE for reading a file, with its output silenced and its errors as ours.
+
+    Its readers fail with any exception on a malformed file.
+    """
     import mne
 
     try:
@@ -72,7 +75,10 @@ def mat_variables(path: Path, names: list[str]) -> tuple[dict[str, Any], list[st
 
 
 def edf_annotations(path: Path, recording: Recording, kind: str | None) -> pd.DataFrame:
-    """`onset`, `duration` and `label`, on the recording's clock. `kind` is the value of `--times`."""
+    """An EDF+ file's annotations, as a table.
+
+    It has `onset`, `duration` and `label`, on the recording's clock. `kind` is the value of `--times`.
+    """
     with naming(path):
         header = read_header(path)
         records = Records(path, header.data_offset, header.record_bytes)

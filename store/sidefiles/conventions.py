@@ -75,7 +75,10 @@ def with_conventions(side: SideFiles, recording_path: Path) -> SideFiles:
 
 
 def _nsrr_scoring(recording_path: Path) -> dict[str, Any]:
-    """The NSRR's downloads mirror `edfs/` in `annotations-events-nsrr/`."""
+    """The side files for a recording from the NSRR, if it has a scoring.
+
+    The NSRR's downloads mirror `edfs/` in `annotations-events-nsrr/`.
+    """
     for folder in recording_path.parents[:2]:
         if folder.name == "edfs":
             mirrored = folder.with_name("annotations-events-nsrr") / recording_path.relative_to(folder)

@@ -15,7 +15,10 @@ _ROW = re.compile(rf"{_TIME}(?:-{_TIME}; *[^;]*)?; *([^;]*).*")
 
 
 def domino_table(path: Path) -> pd.DataFrame | None:
-    """`onset`, `end` or `duration`, and `label`; None for any other file."""
+    """Read a text export of Somnomedics' Domino, or give None for any other file.
+
+    The table has `onset`, `end` or `duration`, and `label`.
+    """
     lines = read_table(path, header=False, split=False)
     if lines.shape[1] != 1 or lines.empty or not lines["1"].iloc[0].startswith("Signal ID:"):
         return None

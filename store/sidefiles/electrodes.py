@@ -34,7 +34,10 @@ _BESA_TYPES = {"EEG", "SCP", "POL", "PGR", "ICR", "MEG", "REF", "FID", "COM"}
 
 
 def read_electrodes(path: Path, recording: Recording, unit: str | None = None) -> pd.DataFrame:
-    """Positions stay in the file's frame. Rows are named as the recording names its channels."""
+    """Read a file of electrode positions.
+
+    Positions stay in the file's frame. Rows are named as the recording names its channels.
+    """
     suffix = path.suffix.lower()
     if container(path) == "mat":
         table, stated = _brainplot(path, recording), "mm"
@@ -113,7 +116,10 @@ def _asa(path: Path) -> tuple[pd.DataFrame, str]:
 
 
 def _spherical(path: Path) -> pd.DataFrame:
-    """BrainVision's and BESA's angles: theta from the vertex, phi from the right ear, in degrees."""
+    """Read positions that are given as spherical angles.
+
+    BrainVision's and BESA's angles: theta from the vertex, phi from the right ear, in degrees.
+    """
     text, rows = read_text(path), []
     if path.suffix.lower() == ".bvef":
         for entry in text.split("<Electrode>")[1:]:
@@ -135,7 +141,10 @@ def _spherical(path: Path) -> pd.DataFrame:
 
 
 def _brainplot(path: Path, recording: Recording) -> pd.DataFrame:
-    """Row i of `elecmatrix` and of `anatomy` is the recording's channel i."""
+    """Read positions and regions from a MAT file with `elecmatrix`.
+
+    Row i of `elecmatrix` and of `anatomy` is the recording's channel i.
+    """
     variables, present = mat_variables(path, ["elecmatrix", "anatomy"])
     points = np.atleast_2d(np.array(variables.get("elecmatrix", []), dtype=object))
     if points.ndim != 2 or points.shape[1] != 3 or not all(isinstance(v, int | float) for v in points.flat):
@@ -157,7 +166,10 @@ def _brainplot(path: Path, recording: Recording) -> pd.DataFrame:
 
 
 def _named_as(table: pd.DataFrame, recording: Recording, path: Path) -> pd.DataFrame:
-    """Rows that fit no channel are kept, under their own names."""
+    """The table with the recording's own names for its channels.
+
+    Rows that fit no channel are kept, under their own names.
+    """
     channels = recording.source.names()
     is_landmark = table["name"].map(fold).isin(_FIDUCIALS) & ~table["name"].isin(channels)
     table = table[~is_landmark & (table["name"] != "")].drop_duplicates()

@@ -195,7 +195,10 @@ def _are_ends(table: pd.DataFrame, recording: Recording) -> bool:
 def _from_samples(
     path: Path, samples: NDArray[Any], codes: NDArray[Any], recording: Recording
 ) -> pd.DataFrame:
-    """MNE's events count samples from the start of acquisition, which may precede the file's first."""
+    """A table of events from MNE's sample numbers and codes.
+
+    MNE's events count samples from the start of acquisition, which may precede the file's first.
+    """
     clock, kept = times.main_clock(recording, path), codes != 0
     first = round(recording.attrs.get("first_time_s", 0.0) * clock.sfreq)
     onsets = (samples[kept] - first) / clock.sfreq

@@ -37,7 +37,7 @@ _SLACK_S = 0.1  # scoring programs round their times
 
 
 def read_stages(path: Path, recording: Recording, side: SideFiles) -> pd.DataFrame:
-    """A row an epoch where the file scores epochs, else a row an interval."""
+    """Read a hypnogram. It has a row for each epoch if the file scores epochs, else for each interval."""
     codes, kind = parse_codes(side.stage_codes or ""), container(path)
     if kind in ("edf", "fif"):
         read_annotations = edf_annotations if kind == "edf" else fif_annotations
@@ -116,7 +116,10 @@ def _from_table(path: Path, recording: Recording, side: SideFiles, codes: dict[s
 
 
 def _remlogic_epochs(table: pd.DataFrame, codes: dict[str, str]) -> pd.DataFrame:
-    """Its rows of arousals and apnoeas also name the stage in which they fall."""
+    """The rows of a RemLogic export that score epochs.
+
+    Its rows of arousals and apnoeas also name the stage in which they fall.
+    """
     event = find_column(table, "event")
     epochs = table[[_is_stage(cell, codes) for cell in table[event]]] if event else table
     if event and (others := sorted(set(table[event]) - set(epochs[event]))):
@@ -130,7 +133,10 @@ def _is_stage(cell: str, codes: dict[str, str]) -> bool:
 
 
 def _label_a_line(path: Path, codes: dict[str, str]) -> pd.DataFrame | None:
-    """Tried first, since the spaces in `Stage 2` would pass for delimiters. Titles join the notes."""
+    """Read a file with one stage on each line, or give None for another file.
+
+    Tried first, since the spaces in `Stage 2` would pass for delimiters. Titles join the notes.
+    """
     table = read_table(path, header=False, split=False)
     if table.shape[1] != 1:
         return None
@@ -147,7 +153,7 @@ def _label_a_line(path: Path, codes: dict[str, str]) -> pd.DataFrame | None:
 
 
 def _check_no_blanks(table: pd.DataFrame) -> None:
-    """Where the line is the epoch, an empty line could be an unscored epoch."""
+    """Warn of an empty line in a file with a line for each epoch, since it could be an unscored epoch."""
     steps = np.diff([table.attrs["lines"][row] for row in table.index])
     if len(steps) and steps.max() > max(steps.min(), 1):
         warn(
@@ -203,7 +209,7 @@ def _from_mat(path: Path, recording: Recording, side: SideFiles, codes: dict[str
 
 
 def _epoch_numbers(path: Path, values: Any, name: str = "epoch") -> NDArray[np.int64]:
-    """Numbers that count from 1, as positions."""
+    """Epoch numbers that count from 1, as positions from 0."""
     try:
         counted = np.asarray([] if values is None else values, dtype=float).ravel()
     except (TypeError, ValueError):
@@ -282,7 +288,7 @@ def _intervals(
     stages: list[str],
     side: SideFiles,
 ) -> pd.DataFrame:
-    """A row without a duration lasts until the next."""
+    """A table of stages from their onsets and durations. A row without a duration lasts until the next."""
     table = pd.DataFrame(
         {"onset": onsets, "duration": np.nan if durations is None else durations, "stage": stages}
     )

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 
 def load_side_files(side: SideFiles, recording: Recording, *, keep_bad: bool = True) -> dict[str, Any]:
-    """Attachments by name. `events` holds only the added ones.
+    """Read a recording's side files, as attachments by name.
+
+    `events` holds only the added ones.
 
     With `keep_bad`, bad channels are added to those that the recording has; otherwise they replace them.
     """

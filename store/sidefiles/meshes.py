@@ -109,7 +109,7 @@ def to_mesh_frame(electrodes: pd.DataFrame | None, path: Path) -> pd.DataFrame:
 
 
 def _read_matrix(path: Path) -> NDArray[np.float64]:
-    """In millimetres: from a table, from anywhere in a JSON file, or from MNE's `-trans.fif`."""
+    """Read a transform in millimetres, from a table, any part of a JSON file, or MNE's `-trans.fif`."""
     if container(path) == "fif":
         with through_mne(path, "a transform") as mne:
             transform = mne.read_trans(path)

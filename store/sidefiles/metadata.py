@@ -31,7 +31,10 @@ _WITHIN_SUBJECT = ("session", "run", "task", "block", "condition", "visit", "nig
 
 
 class MetadataTable:
-    """Rows of text. Column names are in lower case with underscores, so that queries can name them."""
+    """A table of metadata, whose rows are matched to recordings.
+
+    Its cells are text. Column names are in lower case with underscores, so that queries can name them.
+    """
 
     def __init__(self, path: Path, rows: list[dict[str, str]], lines: list[int], keys: list[str]) -> None:
         self.path, self._rows, self._lines, self._keys = path, rows, lines, keys
@@ -143,7 +146,7 @@ class MetadataTable:
 
 
 def _is_blank(cell: str) -> bool:
-    """`none` is an answer, to a question such as "medication"."""
+    """Whether a cell has no value. `none` is a value, as the answer to a question such as "medication"."""
     return is_missing(cell) and cell.casefold() != "none"
 
 
@@ -156,7 +159,10 @@ def _same_folders(one: list[str], other: list[str]) -> bool:
 
 
 def _person(text: str) -> str:
-    """`sub-001`, `001` and `1` are one subject: spreadsheets drop the zeros."""
+    """A subject's name in the form in which names are compared.
+
+    `sub-001`, `001` and `1` are one subject: spreadsheets drop the zeros.
+    """
     bare = re.sub(r"^(sub|ses|run)-", "", text.strip().casefold())
     whole = re.fullmatch(r"0*(\d+)(\.0)?", bare)
     return whole[1] if whole else bare

@@ -126,13 +126,16 @@ class SideFiles:
 
 @dataclass(frozen=True, kw_only=True)
 class FoundSideFiles(SideFiles):
-    """`found` lists the fields that a convention filled. Nobody asked for those, so they fail softly."""
+    """Side files of which some were found by their names.
+
+    `found` lists the fields that a convention filled. Nobody asked for those, so they fail softly.
+    """
 
     found: tuple[str, ...] = ()
 
 
 def pairs_of(text: str | None, flag: str) -> list[tuple[str, str]]:
-    """`a=x,b=y` as pairs. In `a,b=x`, both get x."""
+    """Read `a=x,b=y` as pairs. In `a,b=x`, both get x."""
     pairs: list[tuple[str, str]] = []
     waiting = []
     for item in filter(str.strip, (text or "").split(",")):

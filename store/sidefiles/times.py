@@ -46,7 +46,7 @@ ENDS = ("end", "stop", "end_time", "stop_time")
 
 
 def with_units(names: tuple[str, ...]) -> list[str]:
-    """`onset`, `onset_s`, `onset_ms` and so on."""
+    """The names, bare and with each unit of time: `onset`, `onset_s`, `onset_ms` and so on."""
     return [name + unit for name in names for unit in ("", *_SECONDS_PER, *_SAMPLES)]
 
 
@@ -282,7 +282,10 @@ def _dated_times(column: pd.Series, recording: Recording, kind: str | None) -> N
 
 
 def _exact_times(dates: list[datetime], start: datetime) -> NDArray[np.float64]:
-    """A start without a zone is in that of the earliest date, so that a change of the clocks counts."""
+    """Seconds from `start` to each of some dates that have a time zone.
+
+    A start without a zone is in that of the earliest date, so that a change of the clocks counts.
+    """
     zoned = [date for date in dates if date.tzinfo]
     if zoned and start.tzinfo is None:
         start = start.replace(tzinfo=min(zoned).tzinfo)
@@ -290,7 +293,7 @@ def _exact_times(dates: list[datetime], start: datetime) -> NDArray[np.float64]:
 
 
 def seconds_between(start: datetime, later: datetime) -> float:
-    """Where only one has a time zone, both are taken to be on the same clock."""
+    """Seconds from `start` to `later`. Where only one has a time zone, both are taken to be on one clock."""
     if start.tzinfo is None or later.tzinfo is None:
         start, later = start.replace(tzinfo=None), later.replace(tzinfo=None)
     return (later - start).total_seconds()

@@ -27,7 +27,7 @@ Mark = tuple[float, float, str]
 
 
 def write_edf(recording: Recording, path: Path, channels: Sequence[str] | None = None) -> None:
-    """A path that ends in `.bdf` gets 24 bits a sample."""
+    """Write a recording as EDF+, or with 24 bits a sample if the path ends in `.bdf`."""
     bits = 24 if path.suffix.lower() == ".bdf" else 16
     signals = signals_by_rate(recording, channels)
     fastest = max(range(len(signals)), key=lambda stream: signals[stream].sfreq)
@@ -115,7 +115,10 @@ def _start(recording: Recording) -> datetime | None:
 
 
 def _status_rows(signal: Signal, bits: int) -> list[int]:
-    """BioSemi's Status holds flags above its 16 bits of code. Rounding it would change the codes."""
+    """The rows of BioSemi Status channels, where they have 24 bits and the file has 16.
+
+    BioSemi's Status holds flags above its 16 bits of code. Rounding it would change the codes.
+    """
     described = zip(signal.names, signal.gains, signal.offsets, strict=True)
     rows = [row for row, (name, *scale) in enumerate(described) if (name.lower(), *scale) == ("status", 1, 0)]
     return rows if bits == 16 and signal.counts(0, 1).dtype == np.int32 else []

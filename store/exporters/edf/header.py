@@ -28,7 +28,7 @@ def header_bytes(
     scales: Sequence[Scale],
     per_record: Sequence[int],
 ) -> bytes:
-    """`per_record` ends with the annotation signal's."""
+    """The file's header. `per_record` has each signal's samples in a record, and last the annotations'."""
     kind, limit = "BDF" if bits == 24 else "EDF", 1 << (bits - 1)
     labels = [*_labels(names), f"{kind} Annotations"]
     scales = [*scales, Scale("", (-1, 1), (-limit, limit - 1))]

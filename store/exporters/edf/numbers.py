@@ -20,7 +20,7 @@ _SAMPLE_BYTES_A_RECORD = 60_000  # the rest is for annotations
 
 
 def as_text(value: float) -> str:
-    """Plainly if that fits, else with an exponent, which the EDF guidelines allow."""
+    """A number for a header field. If it is too long, it gets an exponent, as the EDF guidelines allow."""
     plain = np.format_float_positional(value + 0.0, trim="-")
     if len(plain) <= _WIDTH:
         return plain
@@ -30,7 +30,10 @@ def as_text(value: float) -> str:
 
 
 def rounded(values: ArrayLike, how: Any = np.rint) -> NDArray[np.float64]:
-    """To as many decimals as fit; infinite where the whole part does not."""
+    """Round numbers to as many decimals as fit a header field.
+
+    One whose whole part does not fit is infinite.
+    """
     numbers = np.asarray(values, dtype=np.float64)
     sign = np.where(numbers < 0, 1, 0)
     whole = np.floor(np.log10(np.maximum(np.abs(numbers), 1))) + 1 + sign  # characters before the point
@@ -53,7 +56,7 @@ class Scale:
 def choose_scale(
     low: float, high: float, whole: bool, gain: float, offset: float, unit: str, bits: int
 ) -> Scale:
-    """For counts from `low` to `high`. Whole counts that fit are written as they are."""
+    """The header's scale for counts from `low` to `high`. Whole counts that fit are written as they are."""
     limit = 1 << (bits - 1)
     units = _PER_VOLT if unit == "V" else {unit: 1.0}
     if whole and -limit <= low <= high < limit and gain:
@@ -93,7 +96,7 @@ def _plain_range(low: float, high: float) -> tuple[float, float]:
 
 
 def _scientific_range(low: float, high: float) -> tuple[float, float]:
-    """For values as small as tesla, or too large for eight digits."""
+    """A physical range written with exponents, for values as small as tesla or too large for eight digits."""
 
     def outwards(value: float, rounding: str) -> float:
         shorter = (float(Context(digits, rounding).create_decimal(value)) for digits in range(_WIDTH, 0, -1))

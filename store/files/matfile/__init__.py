@@ -26,7 +26,7 @@ __all__ = ["as_text", "as_texts", "load", "load_lazily", "records", "rows", "var
 
 
 def version(path: Path) -> str:
-    """`4`, `5` (which MATLAB also calls 6 and 7) or `7.3`."""
+    """A MAT file's version: `4`, `5` (which MATLAB also calls 6 and 7) or `7.3`."""
     with Path(path).open("rb") as file:
         head = file.read(128)
     if head[124:] in (b"\0\x02IM", b"\x02\0MI"):
@@ -45,7 +45,7 @@ def variable_names(path: Path) -> list[str]:
 
 
 def load(path: Path, names: Collection[str] | None = None, *, squeeze: bool = True) -> dict[str, Any]:
-    """Those of the named variables that it has, or all. `squeeze=False` keeps arrays' MATLAB shapes."""
+    """Load the named variables that the file has, or all. `squeeze=False` keeps the arrays' MATLAB shapes."""
     return _load(path, names, ValueForm(squeeze=squeeze, lazy=False))
 
 

@@ -21,7 +21,10 @@ _NUMERIC, _TEXT = 0, 1
 
 
 def byte_order(head: bytes) -> str | None:
-    """`<` or `>` if these bytes begin a matrix. The format has no signature, so every field is tested."""
+    """The byte order of a version 4 file, `<` or `>`; None for any other file.
+
+    The format has no signature, so every field of the first matrix's header is tested.
+    """
     if len(head) <= _HEADER_BYTES:
         return None
     for machine, order in enumerate("<>"):

@@ -51,7 +51,10 @@ class _Converter:
         self.known: dict[int, Any] = {}  # many references may share an object
 
     def value(self, node: Any, depth: int) -> Any:
-        """`node` is a low-level id: events are thousands of datasets, and h5py's objects are slow."""
+        """The Python value of one MATLAB variable, field or cell.
+
+        `node` is a low-level id: events are thousands of datasets, and h5py's objects are slow.
+        """
         if depth > values.MAX_DEPTH:
             raise ValueError(f"it nests deeper than {values.MAX_DEPTH} levels")
         if not isinstance(node, h5py.h5g.GroupID | h5py.h5d.DatasetID):

@@ -33,7 +33,7 @@ class ValueForm:
 
 
 def text(codes: NDArray[Any]) -> str | list[str]:
-    """From a char array of UTF-16 code units, in MATLAB's shape."""
+    """The text of a char array, whose UTF-16 code units come in MATLAB's shape."""
     if codes.size == 0:
         return ""
     rows = [
@@ -43,7 +43,7 @@ def text(codes: NDArray[Any]) -> str | list[str]:
 
 
 def cell(items: list[Any], shape: tuple[int, ...]) -> list[Any]:
-    """From the elements in MATLAB's order, down the columns."""
+    """A cell array as lists. Its elements come in MATLAB's order, down the columns."""
     if not items or max(shape) == math.prod(shape):
         return items
     n_rows = next(length for length in shape if length > 1)

@@ -16,7 +16,10 @@ _WORTH_A_SEEK = 16_384
 
 @dataclass(frozen=True)
 class FlatArray:
-    """`stored` is the type in the file, with its byte order. With `fortran`, the first axis runs fastest."""
+    """An array whose values lie one after another in a file or a compressed stream.
+
+    `stored` is the type in the file, with its byte order. With `fortran`, the first axis runs fastest.
+    """
 
     stream: Plain | Deflated
     offset: int

@@ -97,7 +97,7 @@ def _is_plain_type(dataset: h5py.Dataset) -> bool:
 
 
 def check_written(array: Array) -> None:
-    """HDF5 reads what was never written as zeros, so say when a signal has such parts."""
+    """Warn if parts of a signal were never written, since HDF5 reads those as zeros."""
     if not isinstance(array, HdfArray):
         return
     with open_file(array.path) as file:
@@ -138,7 +138,10 @@ class HdfArray:
 
 
 def _read(dataset: h5py.Dataset, spans: list[tuple[int, int]]) -> NDArray[Any]:
-    """h5py holds one lock over all threads, so gzip chunks are fetched raw and inflated outside it."""
+    """Read a box of a dataset.
+
+    h5py holds one lock over all threads, so gzip chunks are fetched raw and inflated outside it.
+    """
     layout, chunks, dtype = dataset.id.get_create_plist(), dataset.chunks, dataset.dtype
     filters = [layout.get_filter(number)[0] for number in range(layout.get_nfilters())]
     shuffled = filters == [_FILTERS.FILTER_SHUFFLE, _FILTERS.FILTER_DEFLATE]

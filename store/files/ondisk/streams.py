@@ -85,7 +85,7 @@ class _Checkpoints:
 
 @lru_cache(maxsize=4)
 def _checkpoints(path: Path, *version: int) -> dict[int, _Checkpoints]:
-    """By file, since one block may be read from hundreds of its variables."""
+    """The inflater's checkpoints in one file. One block may be read from hundreds of its variables."""
     return {}
 
 

@@ -103,7 +103,7 @@ def numbers(cells: Iterable[str], *, missing: bool = True) -> NDArray[np.float64
 
 
 def typed(column: pd.Series[str]) -> NDArray[np.float64] | list[str]:
-    """Numbers where every filled cell is one, else text. `001` is text."""
+    """A column as numbers if every filled cell is one, else as text. `001` is text."""
     column = without_errors(column)
     filled = [cell for cell in column if not is_missing(cell)]
     words = {cell for cell in set(filled) if not is_number(cell)}
@@ -122,7 +122,7 @@ def fold(name: str) -> str:
 
 
 def without_unit(name: str) -> str:
-    """`Onset (s)` as `Onset`."""
+    """A column's name without its unit: `Onset (s)` gives `Onset`."""
     return re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", name).strip()
 
 

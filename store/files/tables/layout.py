@@ -26,7 +26,9 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class TableLayout:
-    """`delimiter` is a space for any run of blanks. Data begin at line `first_line`, counted from 1.
+    """How a text table is written, and where its data begin.
+
+    `delimiter` is a space for any run of blanks. Data begin at line `first_line`, counted from 1.
 
     `columns` are the header's names, or "1", "2", ... without one; `positions` are their places in a row.
     `notes` are the titles and comments above.
@@ -70,7 +72,7 @@ def split_rows(lines: Iterable[str], delimiter: str, name: str, first_line: int 
 
 
 def _unwrapped(cell: str) -> str:
-    """Spreadsheets keep leading zeros as `="001"`."""
+    """A cell without the wrapping by which spreadsheets keep leading zeros: `="001"` gives `001`."""
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and len(cell) > 2 else cell
 
 

@@ -109,7 +109,7 @@ def number_lines(
 
 
 def _plain_block(lines: list[str], layout: TableLayout, places: list[int]) -> NDArray[np.float64] | None:
-    """NumPy's fast parser, for a block whose cells at `places` are plain numbers; else None."""
+    """Parse a block with NumPy's fast parser. Gives None unless its cells at `places` are plain numbers."""
     import numpy as np
 
     delimiter = None if layout.delimiter == SPACES else layout.delimiter

@@ -40,7 +40,10 @@ def sources(path: Path) -> list[Source]:
 
 @dataclass(frozen=True)
 class _Saved:
-    """`power_db` is (condition, channel, frequency). `electrodes` has a row a channel."""
+    """The contents of a saved comparison.
+
+    `power_db` is (condition, channel, frequency). `electrodes` has a row a channel.
+    """
 
     struct: str
     datasets: list[Element]
@@ -206,7 +209,10 @@ def _comparison(saved: _Saved) -> xr.Dataset:
 
 
 def _pairs(saved: _Saved) -> list[tuple[int, int]]:
-    """Our exports name both sides in `id`; the original's files go by position."""
+    """The two conditions of each saved contrast, by position.
+
+    Our exports name both sides in `id`; the original's files go by position.
+    """
     count = len(saved.labels)
     named = {f"{saved.labels[b]} - {saved.labels[a]}": (a, b) for a in range(count) for b in range(count)}
     ids = [_text(element.get("id")) for element in saved.contrasts]
@@ -222,7 +228,7 @@ def _pairs(saved: _Saved) -> list[tuple[int, int]]:
 
 
 def _band_db(saved: _Saved, bands: dict[str, Any]) -> Floats:
-    """(condition, band, channel), with both edges in, as in the original."""
+    """Band power in dB (condition, band, channel). Both edges count, as in the original."""
     inside = [(saved.frequencies >= low) & (saved.frequencies <= high) for low, high in bands.values()]
     if not all(bins.any() for bins in inside):
         raise InputError(f"`frex` of its `{saved.struct}` does not cover the bands; check that it is in Hz")
@@ -230,7 +236,10 @@ def _band_db(saved: _Saved, bands: dict[str, Any]) -> Floats:
 
 
 def _borrowed_chaninfo(path: Path, width: int) -> list[Element]:
-    """`gp_compare` names no channels. The original takes them from one person's file, and so do we."""
+    """The channel locations for a `gp_compare` file.
+
+    `gp_compare` names no channels. The original takes them from one person's file, and so do we.
+    """
     nearby = [
         *sorted(path.parent.glob("fft_data_*.mat")),
         *sorted(path.parent.parent.glob("E?_fft_data/*.mat")),
@@ -259,7 +268,7 @@ def _electrodes(chaninfo: list[Element]) -> pd.DataFrame:
 
 
 def _has(element: Element, field: str) -> bool:
-    """A field that does not apply to an element is empty."""
+    """Whether an element has a value in this field. A field that does not apply to it is empty."""
     value = element.get(field)
     return bool(value) if value is None or isinstance(value, str | list) else np.size(value) > 0
 

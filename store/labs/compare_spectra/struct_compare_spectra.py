@@ -61,7 +61,7 @@ def recording_element(label: str, level: xr.Dataset) -> Element:
 
 
 def band_db(level: xr.Dataset, edges: NDArray[np.float64]) -> NDArray[np.float64]:
-    """(band, channel), with both edges in, as in the original."""
+    """One level's band power in dB (band, channel). Both edges count, as in the original."""
     spans = (slice(low - 1e-6, high + 1e-6) for low, high in edges)
     return np.stack([level.power_db.sel(frequency=span).mean("frequency").values for span in spans])
 

@@ -97,7 +97,7 @@ def _rising(values: Mapping[str, Any], name: str) -> Floats:
 
 
 def _shaped(values: Mapping[str, Any], name: str, shape: tuple[int, ...]) -> Floats:
-    """In this shape, which MATLAB gives without its axes of length 1. NaN if the file lacks it."""
+    """A saved variable in this shape, or NaN if the file lacks it. MATLAB drops axes of length 1."""
     if name not in values:
         return np.full(shape, np.nan)
     numbers, wanted = _numbers(values, name), tuple(length for length in shape if length != 1)

@@ -117,7 +117,7 @@ def apply(store: LakeStore, path: Path, ids: Sequence[str] | None) -> list[str |
 
 
 def _path(entry: Entry) -> PureWindowsPath:
-    """This flavour splits at both kinds of slash."""
+    """The path of a recording's file. It is a Windows path, because those split at both kinds of slash."""
     return PureWindowsPath(entry.origin.get("path") or entry.id)
 
 
@@ -215,7 +215,10 @@ def workbook(store: LakeStore, where: str | None = None) -> tuple[bytes, int]:
 
 
 def _append(sheet: Any, values: list[Any]) -> None:
-    """Text stays text: `=1+1` is no formula, and `1,2` typed into a list is no decimal number."""
+    """Append a row to a sheet.
+
+    Text stays text: `=1+1` is no formula, and `1,2` typed into a list is no decimal number.
+    """
     cells: list[object] = []
     for value in values:
         if isinstance(value, str):

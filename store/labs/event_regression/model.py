@@ -31,7 +31,7 @@ class Choice:
         return cls(tuple(saved["brain"]), tuple(saved["preparation"]), saved["usable"], saved["notes"])
 
     def saver(self, fingerprint: str, solver: str) -> Callable[[Mapping[str, Any] | None], dict[str, Any]]:
-        """For `annotate`: adds this choice to those made for other decompositions."""
+        """A function for `annotate` that adds this choice to those made for other decompositions."""
         lists = {"brain": sorted(set(self.brain)), "preparation": sorted(set(self.preparation))}
         saved = {
             STORED if solver == STORED else fingerprint: {**lists, "usable": self.usable, "notes": self.notes}
@@ -44,7 +44,7 @@ class Choice:
 
 
 def parse_numbers(text: str) -> tuple[int, ...]:
-    """`1, 4 ,7,` as (1, 4, 7)."""
+    """Read a list of component numbers: `1, 4 ,7,` gives (1, 4, 7)."""
     words = [word for word in re.split(r"[\s,;]+", text) if word]
     for word in words:
         if not re.fullmatch(r"-?\d{1,9}(\.0*)?", word):

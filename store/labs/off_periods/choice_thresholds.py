@@ -19,7 +19,7 @@ _KEYS = ("max_interruption_ms", "min_duration_ms")
 
 
 def apply(store: LakeStore, path: Path, ids: Sequence[str]) -> list[str]:
-    """Channels that the table does not list keep their thresholds."""
+    """Store a table's thresholds for these recordings. Channels that it does not list keep theirs."""
     import numpy as np
 
     from ephyslake.store.files.tables import numbers, read_table, require_column

@@ -97,7 +97,10 @@ def _attachments(study: Mapping[str, Any], file_name: str) -> dict[str, Any]:
 
 
 def _names(study: Mapping[str, Any]) -> list[str]:
-    """The original saves the names as MATLAB objects, so they are rebuilt from the numbers."""
+    """The channels' names.
+
+    The original saves them as MATLAB objects, so they are rebuilt from the numbers.
+    """
     numbers, written = np.ravel(study["Channels"]), matfile.as_texts(study.get("ChannelsFullName"))
     names = written if len(written) == len(numbers) and all(written) else [f"Ch{int(n)}" for n in numbers]
     if not names or len(set(names)) < len(names):

@@ -75,7 +75,7 @@ def _column(values: ArrayLike) -> NDArray[np.float64]:
 
 
 def _rows(result: xr.Dataset, names: list[str], channel: str, start: str, stop: str) -> NDArray[np.int64]:
-    """(column, start, stop) of a table, whose rows are in the order of `names`."""
+    """A result's table as rows of (column, start, stop). The column is the channel's place in `names`."""
     column = {name: number for number, name in enumerate(names)}
     columns = [column[name] for name in result[channel].values.tolist()]
     return np.column_stack([columns, result[start].values, result[stop].values]).astype(np.int64)

@@ -95,7 +95,10 @@ def block_source(paths: Sequence[Path], options: ReadOptions) -> Source:
 
 
 def _subject(path: Path) -> dict[str, str]:
-    """From `<subject>/<block>/<subject>_<study>_<number>.h5`, where the folder and the file agree."""
+    """The subject as metadata, if the path names one.
+
+    The path must be `<subject>/<block>/<subject>_<study>_<number>.h5`, with the same subject twice.
+    """
     name = path.parent.parent.name
     return {"subject": name} if name and path.name.startswith(f"{name}_") else {}
 

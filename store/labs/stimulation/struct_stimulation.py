@@ -16,7 +16,10 @@ _KEYS = {"low_gamma": "lg", "high_gamma": "hg"}
 
 
 def variables(result: xr.Dataset, load: Callable[[str], xr.Dataset]) -> dict[str, Any]:
-    """Channels are sorted by region, and indices count from 1."""
+    """A result as the original's MATLAB variables.
+
+    Channels are sorted by region, and indices count from 1.
+    """
     envelopes, spectra = load("band-envelopes"), load("stimulation-spectra")
     onsets, lengths = (tuple(envelopes[f"stretch_{n}"].values.tolist()) for n in ("onset_s", "samples"))
     clock = Clock(float(envelopes.attrs["sfreq"]), onsets, lengths)
@@ -66,7 +69,10 @@ def _setting(result: xr.Dataset, name: str) -> Any:
 
 
 def _cycles(result: xr.Dataset, clock: Clock) -> dict[str, Any]:
-    """The original's onset is the sample before the first that is on; its offset is the last, as ours."""
+    """The cycles' onsets and offsets, as the original's fields.
+
+    The original's onset is the sample before the first that is on; its offset is the last, as ours.
+    """
     early = int(_setting(result, "compat"))
     starts, stops = (
         clock.first_from(result[name].values - 0.5 / clock.sfreq) for name in ("onset_s", "offset_s")

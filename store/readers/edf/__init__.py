@@ -79,7 +79,10 @@ def _sampled_signals(header: Header) -> list[SignalHeader]:
 
 
 def _with_record_length(header: Header, signals: list[SignalHeader], sfreq: float | None) -> Header:
-    """Records of 0 s state no rate, so `--sfreq` gives that of the fastest signal."""
+    """The header with a usable length of its records.
+
+    Records of 0 s state no rate, so `--sfreq` gives that of the fastest signal.
+    """
     if header.record_s:
         return header
     if not sfreq:

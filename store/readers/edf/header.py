@@ -29,7 +29,10 @@ _SIGNAL_FIELDS = {
 
 @dataclass(frozen=True, slots=True)
 class SignalHeader:
-    """`position` counts the samples before this signal in a record. `gain` is None without a valid range."""
+    """What the header says of one signal.
+
+    `position` counts the samples before this signal in a record. `gain` is None without a valid range.
+    """
 
     label: str
     unit: str
@@ -158,7 +161,10 @@ def _whole(field: bytes, name: str) -> int:
 
 
 def _start(fixed: bytes) -> datetime | None:
-    """EDF+ states the date again, with its century. Without that, 85 to 99 are years of the 1900s."""
+    """The recording's start, or None if the header gives no valid date.
+
+    EDF+ states the date again, with its century. Without that, 85 to 99 are years of the 1900s.
+    """
     date = re.fullmatch(rb" ?(\d+)\D ?(\d+)\D ?(\d+) *", fixed[168:176])
     time = re.fullmatch(rb" ?(\d+)\D ?(\d+)\D ?(\d+) *", fixed[176:184])
     full = re.match(r"STARTDATE (\d\d?)-(\w{3})-(\d{4})", fixed[88:168].decode("latin-1").upper())

@@ -39,7 +39,10 @@ class Records:
 
 @dataclass(frozen=True)
 class SampleReader:
-    """By stream: its samples in a record, and where in a record each of its rows begins."""
+    """The `BlockReader` of an EDF or BDF file.
+
+    For each stream, `per_record` has its samples in a record, and `positions` where each row begins there.
+    """
 
     records: Records
     sample_bytes: int
@@ -74,7 +77,10 @@ def _adjacent_runs(positions: list[int], length: int) -> list[tuple[int, int]]:
 
 
 def _from_24_bits(slab: NDArray[np.uint8]) -> NDArray[np.int32]:
-    """Read each sample with the byte before it as 32 bits; the shift drops that byte and keeps the sign."""
+    """BDF's 24-bit samples as 32-bit numbers.
+
+    Each is read together with the byte before it. The shift then drops that byte and keeps the sign.
+    """
     padded = np.empty(slab.size + 1, np.uint8)
     padded[1:].reshape(slab.shape)[:] = slab
     overlapping = np.ndarray(slab.size // 3, "<i4", padded, strides=(3,))

@@ -19,7 +19,10 @@ _MOST_JITTER_S = 0.002
 
 @dataclass
 class Annotations:
-    """Times are seconds from the header's start time. A record without a time stamp has NaN."""
+    """The annotations and the time stamps of a file's records.
+
+    Times are seconds from the header's start time. A record without a time stamp has NaN.
+    """
 
     record_onsets: NDArray[np.float64]
     onsets: list[float] = field(default_factory=list)

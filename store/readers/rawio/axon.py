@@ -26,7 +26,10 @@ def sessions(path: Path, options: ReadOptions) -> list[Session]:
 
 
 def _tags(path: Path, header: dict[str, Any], sfreq: float) -> Events:
-    """neo takes the tags' times for samples, and in version 1 their block's number for a byte's."""
+    """The file's tags as events, read without neo.
+
+    neo takes the tags' times for samples, and in version 1 their block's number for a byte's.
+    """
     if header["fFileVersionNumber"] < 2:
         block, count, tick_us = header["lTagSectionPtr"], header["lNumTagEntries"], header["fSynchTimeUnit"]
     else:

@@ -73,7 +73,10 @@ def _group(handle: Handle) -> tuple[StreamGroup, NDArray[np.float64]]:
 
 
 def _events(path: Path, shifts: NDArray[np.float64]) -> list[Events]:
-    """Only where the clock restarts must neo match the events to the segments, which often fails."""
+    """The events of a .nev file.
+
+    Only where the clock restarts must neo match the events to the segments, which often fails.
+    """
     reader = _open(path, [int(path.suffix[-1])] if shifts.any() else [], True)
     found = []
     for segment in range(reader.segment_count(0)):

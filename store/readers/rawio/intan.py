@@ -34,7 +34,10 @@ class _Reader(IntanRawIO):  # type: ignore[misc]
     """neo's reader without its two copies of whole columns."""
 
     def _assert_timestamp_continuity(self) -> None:
-        """`_groups` goes through the timestamps block by block, and makes segments of their gaps."""
+        """Skip neo's check.
+
+        `_groups` reads the timestamps block by block, and makes segments of their gaps.
+        """
 
     def _get_analogsignal_chunk_header_attached(self, start: int, stop: int, stream: int, rows: Any) -> Any:
         if "digital" not in self.header["signal_streams"][stream]["name"]:
@@ -52,7 +55,10 @@ def _open(path: Path) -> Any:
 
 
 def sessions(path: Path, options: ReadOptions) -> list[Session]:
-    """The software starts a new file every few minutes. Those whose sample counter runs on are joined."""
+    """The sessions in a series of Intan files.
+
+    The software starts a new file every few minutes. Those whose sample counter runs on are joined.
+    """
     if path.is_dir() or path.stem == "info":
         files = session_files(path, "intan")
         headers = [file for file in files if file.stem == "info"][:1]

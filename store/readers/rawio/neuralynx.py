@@ -130,7 +130,10 @@ def _channel(files: list[_File]) -> StreamGroup:
 
 
 def _events(path: Path) -> Events:
-    """neo leaves out the events in pauses, and fails on text beyond ASCII."""
+    """The events of a .nev file, read without neo.
+
+    neo leaves out the events in pauses, and fails on text beyond ASCII.
+    """
     records = np.fromfile(path, nev_dtype, offset=_HEADER_BYTES)
     texts = zip(records["event_string"], records["ttl_input"].tolist(), strict=True)
     return events(records["timestamp"] / 1e6, 0.0, [field_text(text) or str(code) for text, code in texts])

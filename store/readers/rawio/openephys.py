@@ -85,7 +85,7 @@ def _binary_session(folder: Path, experiment: str, options: ReadOptions) -> Sess
 
 
 def _sample_numbers(folder: Path) -> Path:
-    """Before version 0.6, the file of timestamps held them."""
+    """The file that holds the sample numbers. Before version 0.6, that was the file of timestamps."""
     newer = folder / "sample_numbers.npy"
     return newer if newer.is_file() else folder / "timestamps.npy"
 
@@ -107,7 +107,10 @@ def _with_counters(group: StreamGroup, files: list[Path]) -> StreamGroup:
 
 
 def _binary_events(folder: Path, sfreq: float) -> list[Events]:
-    """By sample number, as the signals are. neo takes the events' times from another clock."""
+    """The events of the binary format.
+
+    They are timed by sample number, as the signals are. neo would take their times from another clock.
+    """
     if not _sample_numbers(folder).is_file():
         return []
     times = np.load(_sample_numbers(folder)) / sfreq
@@ -163,7 +166,7 @@ def _continuous_sessions(folder: Path) -> list[Session]:
 
 
 def _event_files(files: list[Path], experiment: int) -> list[Path]:
-    """The files of experiments after the first end in _2, _3 and so on."""
+    """One experiment's event files. Those of experiments after the first end in _2, _3 and so on."""
     return [
         file
         for file in files
@@ -172,7 +175,10 @@ def _event_files(files: list[Path], experiment: int) -> list[Path]:
 
 
 def _continuous_events(path: Path, sfreq: float) -> Events:
-    """neo finds none in the files of version 0.6, and does not tell a rise from a fall."""
+    """The events of the .continuous format, read without neo.
+
+    neo finds none in the files of version 0.6, and does not tell a rise from a fall.
+    """
     if path.name.startswith("messages"):
         lines = [field_text(line) for line in path.read_bytes().splitlines()]
         messages = [match for line in lines if (match := _MESSAGE.fullmatch(line))]

@@ -46,7 +46,10 @@ def sessions(path: Path, options: ReadOptions) -> list[Session]:
 
 
 def _open(path: Path) -> Any:
-    """Mend neo's index. It miscounts blocks of unequal size, and gives zeros for a channel's last block."""
+    """Open a Plexon file with neo, and mend neo's index.
+
+    That index miscounts blocks of unequal size, and gives zeros for a channel's last block.
+    """
     reader = parsed(PlexonRawIO(str(path), progress_bar=False))
     index = reader._data_blocks[_CONTINUOUS]
     for channel, blocks in index.items():

@@ -36,7 +36,10 @@ def sessions(path: Path, options: ReadOptions) -> list[Session]:
 
 
 def _open(path: Path) -> Any:
-    """Each channel as one segment. neo would give every channel the pauses of the first."""
+    """Open a Spike2 file with each channel as one segment.
+
+    neo would give them all the pauses of the first.
+    """
     reader = parsed(Spike2RawIO(str(path), ced_units=False, try_signal_grouping=False))
     for id, described in enumerate(reader._channel_infos):
         blocks = reader._all_data_blocks[id]

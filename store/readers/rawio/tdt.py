@@ -50,7 +50,10 @@ def sessions(path: Path, options: ReadOptions) -> list[Session]:
 
 
 def _open(index: Path) -> Any:
-    """Where only one store has .sev files, neo reads every store from them. Point the others at the .tev."""
+    """Open a TDT block with neo.
+
+    Where only one store has .sev files, neo reads every store from them. The others need the .tev.
+    """
     reader = parsed(TdtRawIO(str(index)))
     stores = dict(reader.header["signal_streams"][["id", "name"]].tolist())
     for row, stream in enumerate(reader.header["signal_channels"]["stream_id"].tolist()):

@@ -84,7 +84,10 @@ def _format_of(path: Path) -> _Format:
 
 
 def _typed(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
-    """Most of these formats state no types, and MNE then calls an eye or heart channel EEG."""
+    """The channels with types from their labels, where MNE gave only its default.
+
+    Most of these formats state no types, and MNE then calls an eye or heart channel EEG.
+    """
     return tuple(
         replace(channel, type=kind)
         if channel.type in ("eeg", "misc")

@@ -44,17 +44,26 @@ def local_start(source: Source, raw: Any, options: ReadOptions) -> Source:
 
 
 def eximia(source: Source, raw: Any, options: ReadOptions) -> Source:
-    """The file has no header. MNE's step of 0.076 is in microvolts, though it calls it volts."""
+    """Correct the unit of an eXimia file.
+
+    The file has no header. MNE's step of 0.076 is in microvolts, though it calls it volts.
+    """
     return _with_units(source, [options.unit or "uV"] * len(source.channels))
 
 
 def nihon_kohden(source: Source, raw: Any, options: ReadOptions) -> Source:
-    """MNE gives volts, but takes any name with a Z for no EEG, and so for no voltage."""
+    """Correct the units of a Nihon Kohden file.
+
+    MNE gives volts, but takes any name with a Z for no EEG, and so for no voltage.
+    """
     return _with_units(source, ["V"] * len(source.channels))
 
 
 def curry(source: Source, raw: Any, options: ReadOptions) -> Source:
-    """MNE converts only µV and fT, and takes the unit from a channel's group whatever it did."""
+    """Correct the units of a Curry file.
+
+    MNE converts only µV and fT, and takes the unit from a channel's group whatever it did.
+    """
     factors = raw._cals.tolist()
     units = [
         {1e-6: "uV", 1e-15: "T"}.get(factor, raw._orig_units.get(name))
@@ -64,7 +73,10 @@ def curry(source: Source, raw: Any, options: ReadOptions) -> Source:
 
 
 def gdf(source: Source, raw: Any, options: ReadOptions) -> Source:
-    """MNE calls every channel volts, but converts only a few spellings. Triggers are told here too."""
+    """Correct a GDF file's units, and find its triggers.
+
+    MNE calls every channel volts, but converts only some.
+    """
     count = len(source.channels)
     with Path(raw.filenames[0]).open("rb") as file:
         is_old = float(file.read(_GDF_BLOCK)[4:8]) < 1.9
@@ -111,7 +123,10 @@ def _mff_track(file: Path) -> list[dict[str, Any]]:
 
 
 def ant(source: Source, raw: Any, options: ReadOptions) -> Source:
-    """MNE converts only µV, gives the bipolar inputs no unit, and joins what was recorded between pauses."""
+    """Correct the units and the pauses of an ANT file.
+
+    MNE converts only µV, gives the bipolar inputs no unit, and joins what was recorded between pauses.
+    """
     stated = raw._raw_extras[0]["orig_ch_units"]
     factors = [1e-6 if unit in ("uv", "µv") else 1.0 for unit in stated]
     source = _with_units(source, [re.sub("v$", "V", unit) for unit in stated], factors)  # antio lowers them

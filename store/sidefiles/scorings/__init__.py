@@ -20,7 +20,9 @@ _SLACK_S = 0.1
 
 
 def read_scoring(path: Path, recording: Recording, side: SideFiles) -> pd.DataFrame | None:
-    """`onset`, `duration`, `label`, `stage` and any other columns; None for another kind of file.
+    """Read a scoring program's file of stages and events, or give None for another kind of file.
+
+    The table has `onset`, `duration`, `label`, `stage` and any other columns.
 
     `stage` is "" for an event that is no stage.
     """
@@ -37,7 +39,10 @@ def read_scoring(path: Path, recording: Recording, side: SideFiles) -> pd.DataFr
 
 
 def _stages_by_label(rows: pd.DataFrame, codes: dict[str, str]) -> pd.Series:
-    """`Movement` and `Artifact` are stages only where they fill epochs that have no other."""
+    """The stage that each row's label names, or "".
+
+    `Movement` and `Artifact` are stages only where they fill epochs that have no other.
+    """
     meaning = {
         label: codes.get(code_key(label)) or standard_stage(label) or "" for label in set(rows["label"])
     }

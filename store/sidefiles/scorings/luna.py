@@ -32,7 +32,10 @@ def is_luna(path: Path) -> bool:
 
 
 def luna_rows(path: Path, recording: Recording, side: SideFiles) -> pd.DataFrame:
-    """`onset`, `duration`, `label`, and those of `instance`, `signal` and `meta` that the file fills."""
+    """Read one of Luna's annotation files.
+
+    The table has `onset`, `duration`, `label`, and any of `instance`, `signal` and `meta` that are filled.
+    """
     table, epoch_s = _table(path), side.epoch_s or times.EPOCH_S
     onsets = _instants(table["start"], recording, side.times, epoch_s, at_end=False)
     stop = table["stop"].mask((table["stop"] == "") & table["start"].str.startswith("e:"), table["start"])
@@ -84,7 +87,10 @@ def _table(path: Path) -> pd.DataFrame:
 def _instants(
     column: pd.Series, recording: Recording, kind: str | None, epoch_s: float, *, at_end: bool
 ) -> NDArray[np.float64]:
-    """A column may mix seconds, epochs, `0+hh:mm:ss` for elapsed time, times of day, and dates."""
+    """A column of times as seconds in the recording.
+
+    A column may mix seconds, epochs, `0+hh:mm:ss` for elapsed time, times of day, and dates.
+    """
     seconds = np.full(len(column), np.nan)
     for row, cell in enumerate(column):
         if epoch := _EPOCH.fullmatch(cell):

@@ -30,7 +30,10 @@ def is_noxturnal(path: Path) -> bool:
 
 
 def noxturnal_rows(path: Path, recording: Recording, side: SideFiles) -> pd.DataFrame:
-    """`onset`, `duration`, `label`, and the other columns. Their values tell which column is which."""
+    """Read a Noxturnal export as `onset`, `duration`, `label` and its other columns.
+
+    Their values tell which column is which.
+    """
     table = read_table(path, expect=_EVENT)
     table.attrs["times"] = CLOCK
     units, table = table.iloc[:1], table.iloc[1:]
@@ -64,5 +67,8 @@ def noxturnal_rows(path: Path, recording: Recording, side: SideFiles) -> pd.Data
 
 
 def _is_mostly_later(one: pd.Series, other: pd.Series) -> bool:
-    """Compares as text, which holds but for the few rows that cross a change of the hour."""
+    """Whether most times in `one` are later than those in `other`.
+
+    Compares as text, which holds but for the few rows that cross a change of the hour.
+    """
     return bool((one > other).mean() > 0.5)
