@@ -25,7 +25,10 @@ class EyeParameters(SignalParameters):
     @field_validator("clean")
     @classmethod
     def _only_marks(cls, cleaning: Cleaning | None) -> Cleaning | None:
-        """The ICA comes first in a cleaning, so only the choice of bad channels and spans bears on it."""
+        """Keep only the cleaning's choice of marks.
+
+        The ICA comes first in a cleaning, so only the choice of bad channels and spans bears on it.
+        """
         return None if cleaning is None or cleaning.marks_only == Cleaning() else cleaning.marks_only
 
 

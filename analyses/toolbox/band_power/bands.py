@@ -136,7 +136,10 @@ def _band_weights(
 
 
 def _integral(frequencies: NDArray[np.float64], low: float, high: float) -> NDArray[np.float64]:
-    """The trapezoid rule between any two edges, so that neighbouring bands add up exactly."""
+    """Weights that integrate a spectrum from `low` to `high` Hz.
+
+    By the trapezoid rule, neighbouring bands add up exactly.
+    """
     spacing = frequencies[1]
     offsets = np.clip((np.array([[low], [high]]) - frequencies) / spacing, -1, 1)
     areas = offsets - offsets * np.abs(offsets) / 2

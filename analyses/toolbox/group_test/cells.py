@@ -227,7 +227,10 @@ def common_cells(measured: Mapping[str, Measured], transform: str | None, select
 
 
 def _unit(one: Measured) -> str:
-    """Where channels differ in unit, a result says `unit²` and has a coordinate with each one's."""
+    """The unit of a recording's usable values.
+
+    Where channels differ in unit, a result says `unit²` and has a coordinate with each one's.
+    """
     unit = str(one.values.attrs.get("units", "1"))
     if "unit" in one.values.coords and one.usable is not None and one.values["unit"].dims == ("channel",):
         own = set(one.values["unit"].values[one.usable].tolist())
@@ -253,7 +256,7 @@ def _labels(measured: Mapping[str, Measured], dim: str) -> dict[str, NDArray[Any
 
 
 def _all_labels(own: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
-    """In the order of the recording that has most."""
+    """Every label that any recording has, in the order of the recording that has most."""
     lists = ([label for label in labels.tolist() if label is not None] for labels in own.values())
     return np.array(
         list(dict.fromkeys(label for one in sorted(lists, key=len, reverse=True) for label in one))

@@ -53,7 +53,10 @@ def check_early(rows: Sequence[Mapping[str, Any]], options: GroupTestOptions) ->
 
 
 def make_design(rows: Rows, dimensions: Mapping[str, list[str]], options: GroupTestOptions) -> Design:
-    """`dimensions` has the labels along each dimension of the result."""
+    """The design that the options and the metadata give.
+
+    `dimensions` has the labels along each of the result's dimensions.
+    """
     notes: list[str] = []
     factors = [_factor(name, rows, dimensions, options) for name in options.factor]
     for factor in factors:

@@ -13,7 +13,7 @@ _MICRO = {"V": (1e6, "µV"), "V²": (1e12, "µV²"), "V²/Hz": (1e12, "µV²/Hz"
 
 
 def in_usual_unit(values: xr.DataArray) -> xr.DataArray:
-    """Volts as microvolts, also in `V per unit of age`."""
+    """The values in microvolts if they are in volts, also in a unit such as `V per unit of age`."""
     unit, per, rest = str(values.attrs.get("units", "1")).partition(" per ")
     scale, unit = _MICRO.get(unit, (1, unit))
     return (values * scale).assign_attrs(units=unit + per + rest)

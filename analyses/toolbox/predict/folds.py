@@ -33,7 +33,7 @@ class FoldPlan:
 
     @property
     def weights(self) -> Floats:
-        """Every person weighs the same, however many recordings they have."""
+        """Each recording's weight. Every person weighs the same, however many recordings they have."""
         return np.asarray(1 / np.bincount(self.person)[self.person])
 
     @property
@@ -72,7 +72,7 @@ class FoldPlan:
 
 
 def make_plan(rows: Rows, options: PredictOptions, repeat: int = 0) -> FoldPlan:
-    """Each `repeat` has other folds."""
+    """Choose the recordings to predict, and deal their people into folds. Each `repeat` has other folds."""
     name = options.target
     notes: list[str] = []
     rows = metadata.with_values(rows, [name], notes)

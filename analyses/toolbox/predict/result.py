@@ -93,7 +93,10 @@ def cross_validate(measured: Mapping[str, Measured], options: PredictOptions, co
 def _shuffled_scores(
     values: xr.Variable, usable: NDArray[np.bool_], plan: FoldPlan, options: PredictOptions, context: Context
 ) -> Floats:
-    """Each is of one split. That varies more than a mean over splits, so p errs on the safe side."""
+    """The scores under shuffled labels.
+
+    Each is of one split. That varies more than a mean over splits, so p errs on the safe side.
+    """
     if not options.permutations:
         return np.empty(0)
     features = list(context.map(partial(scaled_features, values, usable), plan.trainings))

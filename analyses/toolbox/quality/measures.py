@@ -125,7 +125,10 @@ class Measurer:
         return [size * np.sqrt(share) for share in (np.clip(1 - hum, 1e-4, None), fast, noise, hum)]
 
     def _correlations(self, spectra: NDArray[np.complex64], state: NDArray[np.int8]) -> NDArray[Any]:
-        """(window, channel, peer), below 30 Hz; 0 with itself, and where either is not normal."""
+        """The correlations (window, channel, peer) below 30 Hz.
+
+        They are 0 for a channel with itself, and where the state of either is not normal.
+        """
         frequencies = self._bins()[0]
         below = spectra[..., (frequencies > 0) & (frequencies < _FAST_HZ)]
         parts = np.concatenate([below.real, below.imag], axis=-1) * (state == NORMAL)[..., None]

@@ -111,7 +111,10 @@ def assess(recording: Recording, context: Context) -> xr.Dataset:
 
 
 def _as_spans(runs: Runs, row: int, signal: Signal, recording: Recording) -> Runs:
-    """Padded within their segments, and without what a person has marked as good."""
+    """Bad runs as spans to report.
+
+    They are padded within their segments, and leave out what a person has marked as good.
+    """
     clock, pad = signal.clock, round(_PAD_S * signal.sfreq)
     low, high = (
         clock.borders[clock.segment_of(runs[:, 0])],

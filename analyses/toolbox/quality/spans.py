@@ -98,11 +98,17 @@ class Judge:
         return {key: find_runs(mask, block.start) for key, mask in found.items() if mask.any()}
 
     def _shared(self, failed: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """One channel never speaks for others."""
+        """Which windows are bad on so many channels that they count as bad for all.
+
+        One channel is never enough.
+        """
         return np.asarray(failed.sum(axis=0) >= max(_SHARED * len(failed), min(2, len(failed))))
 
     def _from_the_eyes(self, amplitude: Floats, failed: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Large on two channels near the eyes, and much smaller on every one far from them."""
+        """Which windows hold an eye movement or a blink.
+
+        One is large on two channels near the eyes, and much smaller on every one far from them.
+        """
         near, far = self.near_eyes[self.good], self.far_from_eyes[self.good]
         if near.sum() < 2 or not far.any():
             return np.zeros(failed.shape[1], bool)

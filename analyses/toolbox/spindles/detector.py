@@ -112,7 +112,10 @@ def _band_power(windows: Floats, band: tuple[float, float]) -> Floats:
 
 
 def _spindle_steps(measures: Measures, parameters: SpindlesParameters) -> Runs:
-    """A spindle passes all four thresholds at some step, and lasts while power and covariance pass theirs."""
+    """The spindles, as runs of steps.
+
+    A spindle passes all four thresholds at some step, and lasts while power and covariance pass theirs.
+    """
     if not measures.judged.any():
         return find_runs(measures.judged)
     strong = measures.judged & (measures.absolute_power > parameters.absolute_power)

@@ -125,7 +125,7 @@ def _band_weights(frequencies: Floats, bands: dict[str, tuple[float, float]]) ->
 
 
 def _warn_of_edges(trials: Trials, margin: int) -> None:
-    """In a file of epochs, the wavelets may reach past the stored samples."""
+    """Warn if the wavelets reach past the stored samples, as they may in a file of epochs."""
     clock, zeros = trials.signal.clock, trials.zeros[trials.kept]
     segments = clock.segment_of(zeros)
     before = zeros + trials.offsets.start - clock.borders[segments]
@@ -194,7 +194,7 @@ class _Block:
             }
 
     def _sums(self, trials: Trials) -> Floats:
-        """(condition, channel, frequency, 3, time), as `Wavelets.add` makes them."""
+        """The sums over the trials (condition, channel, frequency, 3, time), as `Wavelets.add` makes them."""
         wavelets, events, responses = self.wavelets, trials.kept, self.wavelets.responses()
         sums = np.zeros((len(trials.names), len(trials.signal.names), len(responses), 3, wavelets.n_times))
         for batch, epochs in _with_margins(trials, events, wavelets.margin, self.pre_cut):
@@ -204,6 +204,6 @@ class _Block:
         return sums
 
     def _means(self, values: Floats) -> Floats:
-        """From (..., frequency, time) to (..., band, window)."""
+        """The means (..., band, window) of values (..., frequency, time)."""
         in_windows = np.stack([values[..., window].mean(axis=-1) for window in self.windows], axis=-1)
         return np.asarray(self.bands @ in_windows)

@@ -82,7 +82,10 @@ def _without_large_offsets(epochs: Floats) -> Floats:
 
 @kernel(fastmath={"contract"})
 def _multiply_and_fold(spectra: Spectra, response: Spectra, folded: Spectra) -> None:
-    """A spectrum that is folded n times is that of every n-th sample, so its inverse FFT is short."""
+    """Multiply spectra by a wavelet's response, and fold the product into `folded`.
+
+    A spectrum that is folded n times is that of every n-th sample, so its inverse FFT is short.
+    """
     size = folded.shape[1]
     for trial in range(len(spectra)):
         spectrum, target = spectra[trial], folded[trial]
@@ -96,7 +99,10 @@ def _multiply_and_fold(spectra: Spectra, response: Spectra, folded: Spectra) -> 
 
 @kernel(fastmath={"arcp", "contract", "afn", "reassoc", "nsz"}, error_model="numpy")
 def _add_power_and_phase(pairs: NDArray[Any], sums: Floats) -> None:
-    """`pairs` (trial, time) holds real and imaginary parts in turn."""
+    """Add the trials' power and unit phase vectors to `sums`.
+
+    `pairs` (trial, time) holds real and imaginary parts in turn.
+    """
     n_times = sums.shape[1]
     power, cosine, sine = (
         np.zeros(n_times, np.float32),

@@ -41,7 +41,7 @@ class RecordingSpectrum:
     def of(
         cls, id: str, metadata: Mapping[str, Any], result: xr.Dataset, recording: Recording | None
     ) -> Self:
-        """Also undoes the padding with which results are joined over recordings."""
+        """Read one recording's result, without the padding with which results are joined over recordings."""
         variables = result.variables
 
         def number(name: str) -> float:
@@ -73,14 +73,20 @@ class RecordingSpectrum:
 
     @property
     def keys(self) -> list[str]:
-        """Sites differ in letter case (FP1, Fp1), so it counts only where it tells two channels apart."""
+        """The names by which channels are matched between recordings.
+
+        Sites differ in letter case (FP1, Fp1), so it counts only where it tells two channels apart.
+        """
         folded = [name.casefold() for name in self.names]
         return folded if len(set(folded)) == len(folded) else self.names
 
 
 @dataclass(frozen=True)
 class Aligned:
-    """By recording id: `power_db` (channel, frequency), and the recording's own names for the channels."""
+    """The recordings' spectra on common channels and frequencies.
+
+    By recording id: `power_db` (channel, frequency), and the recording's own names for the channels.
+    """
 
     channels: list[str]
     frequencies: Floats
@@ -138,7 +144,10 @@ def _shared_channels(spectra: Sequence[RecordingSpectrum], intersect: bool, note
 
 
 def _usable(spectra: Sequence[RecordingSpectrum], keys: list[str], note: Note) -> list[str]:
-    """A scalp mean over other channels for each person would not be comparable."""
+    """The channels that are usable in every recording.
+
+    A scalp mean over other channels for each person would not be comparable.
+    """
     faults = defaultdict(list)
     for spectrum in spectra:
         for key, status in zip(spectrum.keys, spectrum.status, strict=True):

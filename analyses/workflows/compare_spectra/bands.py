@@ -41,13 +41,13 @@ def band_bins(frequencies: Floats, bands: Bands, *, shared_edges: bool = False) 
 
 
 def nearest_bins(frequencies: Floats, bands: Bands) -> list[slice]:
-    """From the bin nearest to each lower edge to that nearest to the upper, as the original's tests take."""
+    """Each band's bins as the original's tests take them, with both edges at their nearest bins."""
     ends = np.abs(np.array(list(bands.values()))[..., None] - frequencies).argmin(axis=-1)
     return [slice(start, last + 1) for start, last in ends.tolist()]
 
 
 def band_means(values: Floats, bins: list[slice]) -> Floats:
-    """From (..., channel, frequency) to (..., band, channel)."""
+    """The mean of each band's bins: from (..., channel, frequency) to (..., band, channel)."""
     return np.stack([values[..., band].mean(axis=-1) for band in bins], axis=-2)
 
 

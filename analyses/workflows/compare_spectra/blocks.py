@@ -15,7 +15,10 @@ BLOCK_S = 10.0
 
 
 def windows_per_block(signals: Sequence[Signal], frequencies: Floats) -> int:
-    """An epoch, or 10 s. The log of a mean is biased by its count, so all blocks must hold equally many."""
+    """How many windows make a block, which is an epoch or 10 s.
+
+    The log of a mean is biased by its count, so all blocks must hold equally many.
+    """
     counts = []
     for signal in signals:
         length, segments = _window_length(signal, frequencies), signal.clock.lengths
@@ -25,7 +28,7 @@ def windows_per_block(signals: Sequence[Signal], frequencies: Floats) -> int:
 
 
 def block_band_power(signal: Signal, *, frequencies: Floats, bins: list[slice], per_block: int) -> Floats:
-    """(block, band, channel) in dB, without the blocks in which a channel is zero or not finite."""
+    """Band power in dB (block, band, channel), less the blocks in which a channel is zero or not finite."""
     length = _window_length(signal, frequencies)
     columns = np.rint(frequencies * length / signal.sfreq).astype(np.intp)
     welch = spectopo(signal, length)

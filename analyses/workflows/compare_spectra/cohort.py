@@ -32,7 +32,7 @@ class Contrast:
 
     @property
     def words(self) -> str:
-        """For messages, in which `2 - 1` would read as arithmetic."""
+        """The contrast in words for a message, where `2 - 1` would read as arithmetic."""
         return f"{self.factor} {self.second} against {self.first}"
 
     @property
@@ -42,7 +42,10 @@ class Contrast:
 
 @dataclass(frozen=True)
 class Cohort:
-    """`cells` holds the recordings by level, then by person. `strata` is by person."""
+    """Who is compared with whom.
+
+    `cells` holds the recordings by level, then by person. `strata` is by person.
+    """
 
     cells: Cells
     contrasts: list[Contrast]
@@ -54,7 +57,10 @@ class Cohort:
 
 
 def arrange(spectra: Sequence[RecordingSpectrum], parameters: CompareSpectraParameters, note: Note) -> Cohort:
-    """Everything is sorted by name, so the order of the recordings does not matter."""
+    """Sort the recordings into levels, people and contrasts.
+
+    Everything is sorted by name, so the order of the recordings does not matter.
+    """
     cells = _cells(spectra, parameters, note)
     pairs = _pairs(cells, parameters)
     cells = {level: cells[level] for level in dict.fromkeys(level for pair in pairs for level in pair)}
@@ -104,7 +110,7 @@ def _cells(spectra: Sequence[RecordingSpectrum], parameters: CompareSpectraParam
         cells[level][text(spectrum.metadata["subject"])].append(spectrum)
 
     def place(level: str) -> tuple[float, list[Any]]:
-        """A saved file keeps its own order."""
+        """A level's sort key. The levels of a saved file keep their own order."""
         orders = [s.order for own in cells[level].values() for s in own if np.isfinite(s.order)]
         return min(orders, default=np.inf), natural(level)
 
@@ -175,7 +181,10 @@ def _unpaired(
 
 
 def _within_strata(contrast: Contrast, strata: dict[str, str], column: str, note: Note) -> Contrast:
-    """A stratum with one group only says nothing about the difference."""
+    """The contrast without the people whose stratum holds only one group.
+
+    Such a stratum says nothing about the difference.
+    """
     a, b = contrast.first_people, contrast.second_people
     mixed = {strata[who] for who in a} & {strata[who] for who in b}
     if alone := [who for who in a + b if strata[who] not in mixed]:

@@ -88,7 +88,10 @@ def _test_people(
 def _test_lone(
     bare: ContrastResult, power: GroupPower, rng: np.random.Generator, context: Context, note: Note
 ) -> ContrastResult:
-    """With one person a side, blocks of the recordings are shuffled. One against many is only described."""
+    """Test a contrast in which a side has only one person.
+
+    With one on each side, blocks of the recordings are shuffled. One against many is only described.
+    """
     contrast = bare.contrast
     lone = " and ".join(f"{level} ({people[0]})" for level, people in contrast.sides if len(people) == 1)
     opening = f"{contrast.words}: only one person at {lone}"

@@ -26,7 +26,10 @@ _UNEQUAL_SPREAD = 1.5  # a ratio of SDs; below it, sign flips would cost power a
 
 @dataclass(frozen=True, kw_only=True)
 class Test:
-    """`statistic`, `p` and `p_uncorrected` are (band, column). The nulls are (band, draw)."""
+    """The outcome of a permutation test.
+
+    `statistic`, `p` and `p_uncorrected` are (band, column). The nulls are (band, draw).
+    """
 
     statistic: Floats
     p: Floats
@@ -61,7 +64,10 @@ def mid_ranks(values: Floats, axis: int) -> Floats:
 
 
 def signed_ranks(differences: Floats, axis: int) -> Floats:
-    """Zeros get no rank, and do not count toward the others'."""
+    """The ranks of the differences' sizes, with their signs.
+
+    Zeros get no rank, and do not count toward the others'.
+    """
     signs = np.sign(differences.round(10))
     zeros = (signs == 0).sum(axis=axis, keepdims=True)
     return np.asarray(signs * (mid_ranks(np.abs(differences), axis) - zeros))
@@ -172,7 +178,9 @@ def _shuffle_test(
 
 
 def _permute(statistics: Callable[[Floats], Floats], observed: Floats, arrangements: Arrangements) -> Test:
-    """`statistics` takes arrangements (person, draw) to (band, column, draw).
+    """Compare the observed statistic with that of each arrangement.
+
+    `statistics` takes arrangements (person, draw) to (band, column, draw).
 
     Channels are compared with their band's maximum (Nichols and Holmes, 2002).
     """
@@ -250,5 +258,5 @@ def _t_quantile(freedom: float | Floats) -> Floats:
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
-    """Zero where there is nothing to rank."""
+    """A quotient that is zero where `bottom` is, since there is nothing to rank then."""
     return np.asarray(np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0))

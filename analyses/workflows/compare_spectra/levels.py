@@ -22,7 +22,7 @@ def natural(label: str) -> list[Any]:
 
 
 def level_of(metadata: Mapping[str, Any], factors: Sequence[str]) -> str:
-    """Empty if a factor has no value."""
+    """A recording's level, with the factors' values joined by `+`. It is empty if a factor has no value."""
     parts = [text(metadata.get(column)) for column in factors]
     return "+".join(parts) if all(parts) else ""
 

@@ -17,7 +17,10 @@ from ephyslake.analyses.workflows.compare_spectra.step import CompareSpectraPara
 
 
 class GroupPower:
-    """`bins` belong to the bands as tested, and `shown_bins` to the bands as given; see `tested_bands`."""
+    """The spectra and the band power of each person and each level.
+
+    `bins` belong to the bands as tested, and `shown_bins` to the bands as given; see `tested_bands`.
+    """
 
     def __init__(self, cohort: Cohort, aligned: Aligned, parameters: CompareSpectraParameters) -> None:
         self.cohort, self.aligned, self.parameters = cohort, aligned, parameters
@@ -40,11 +43,11 @@ class GroupPower:
         return original_between_bands(self.parameters.bands) if original else self.parameters.bands
 
     def people_db(self, level: str, people: list[str]) -> Floats:
-        """(person, band, channel)."""
+        """These people's band power in dB (person, band, channel)."""
         return np.stack([self._person_db[level, who] for who in people])
 
     def level_db(self, level: str) -> Floats:
-        """(band, channel)."""
+        """A level's band power in dB (band, channel)."""
         return band_means(self.spectrum_db[level], self.bins)
 
     def _mean_db(self, spectra: list[RecordingSpectrum]) -> Floats:

@@ -88,7 +88,10 @@ def _tests(outcomes: Sequence[ContrastResult], power: GroupPower) -> dict[str, x
     n_draws = max((outcome.test.scalp_null.shape[1] for outcome in outcomes if outcome.test), default=1)
 
     def gather(field: Callable[[Test], Floats], width: int) -> Floats:
-        """NaN where a contrast was not tested, or has fewer arrangements than another."""
+        """One field of every contrast's test.
+
+        It is NaN where a contrast was not tested, or has fewer arrangements than another.
+        """
         values = np.full((len(outcomes), len(parameters.bands), width), np.nan)
         for row, outcome in zip(values, outcomes, strict=True):
             if outcome.test:

@@ -86,5 +86,5 @@ def _offset_leaks(density: Floats, frequencies: Floats, length: int) -> NDArray[
 
 
 def spectopo(signal: Signal, length: int) -> Welch:
-    """Symmetric Hamming windows that keep their mean."""
+    """Welch's method as EEGLAB's `spectopo` does it: symmetric Hamming windows that keep their mean."""
     return Welch(signal, taper("hamming", length, symmetric=True), demean=False)

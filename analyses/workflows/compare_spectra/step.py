@@ -64,7 +64,7 @@ class CompareSpectraParameters(SignalParameters):
     @field_validator("contrast", mode="before")
     @classmethod
     def _one_pair(cls, pairs: Any) -> Any:
-        """`["pre", "post"]`, which has by now been read as two lists of one level."""
+        """Take `["pre", "post"]` as one pair. It has by now been read as two lists of one level."""
         lone = isinstance(pairs, list) and [isinstance(p, list) and len(p) for p in pairs] == [1, 1]
         return [pairs[0] + pairs[1]] if lone else pairs
 
@@ -112,7 +112,10 @@ class CompareSpectraParameters(SignalParameters):
 
 
 def original_cleaning(parameters: CompareSpectraParameters) -> dict[str, str]:
-    """The original takes its spectra from all the samples, marked or not."""
+    """The cleaning that `compat` implies.
+
+    The original takes its spectra from all the samples, marked or not.
+    """
     return {"clean": "bad_spans=ignore"} if parameters.compat and parameters.clean is None else {}
 
 

@@ -15,7 +15,10 @@ _MOST_EXACT_PAIRS = 15
 
 
 def signed_rank(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """Zeros are dropped. Exact up to 15 pairs; else normal, corrected for ties but not for continuity."""
+    """Wilcoxon's signed-rank test, as the original runs it.
+
+    Zeros are dropped. Exact up to 15 pairs; else normal, corrected for ties but not for continuity.
+    """
     ranks = signed_ranks(second - first, axis=-1)
     distance = np.abs(ranks.sum(axis=-1)) / 2
     p = _normal_p(distance, (ranks**2).sum(axis=-1) / 4)
@@ -26,7 +29,10 @@ def signed_rank(first: Floats, second: Floats) -> tuple[Floats, Floats]:
 
 
 def rank_sum(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """Exact for under 10 in one sample and under 20 in all; else normal, with both corrections."""
+    """Wilcoxon's rank-sum test, as the original runs it.
+
+    Exact for under 10 in one sample and under 20 in all; else normal, with both corrections.
+    """
     n_first, n_second = first.shape[-1], second.shape[-1]
     size = n_first + n_second
     ranks = mid_ranks(np.concatenate([first, second], axis=-1), axis=-1)

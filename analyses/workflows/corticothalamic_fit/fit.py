@@ -37,7 +37,10 @@ def fixed_values(settings: FitParameters) -> FixedValues:
 
 
 def default_flags(alpha_strength: float, settings: FitParameters) -> NDArray[np.int8]:
-    """Without a clear alpha peak a spectrum says little about t0, so its prior is handed on unchanged."""
+    """Each parameter's `skip_fit` flag for one spectrum.
+
+    Without a clear alpha peak a spectrum says little about t0, so its prior is handed on unchanged.
+    """
     flags = np.full(len(PARAMETERS), SAMPLED, np.int8)
     if alpha_strength < WEAK_ALPHA or (math.isnan(alpha_strength) and not settings.compat):
         flags[DELAY] = PRIOR_KEPT

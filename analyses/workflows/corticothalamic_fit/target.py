@@ -18,7 +18,7 @@ _LIBRARY_DRAWS = 100_000
 
 
 def is_viable(point: Floats) -> bool:
-    """Allowed and stable."""
+    """Whether a point lies within the model's limits, and is stable."""
     return bool(kernels.is_allowed(point) and kernels.is_stable(point, np.empty(kernels.WORK_SHAPE)))
 
 
@@ -29,7 +29,10 @@ def raw_spectrum(point: Floats, frequencies: Floats) -> Floats:
 
 
 class Target:
-    """Power density in any unit, on rising frequencies above 0. Bins below 1 Hz carry no weight."""
+    """A spectrum to which the model is fitted.
+
+    Power density in any unit, on rising frequencies above 0. Bins below 1 Hz carry no weight.
+    """
 
     def __init__(self, frequencies: ArrayLike, power: ArrayLike) -> None:
         # Copies: the rounding of a sum depends on the layout in memory, and a chain magnifies any difference.
@@ -52,7 +55,7 @@ class Target:
 
     @cached_property
     def packed(self) -> Floats:
-        """What the kernels need: see `kernels`."""
+        """The spectrum as the array that the functions in `kernels` take."""
         hz, power = self.frequencies[self.weighted], self.power[self.weighted]
         widths = np.convolve(np.diff(hz), [0.5, 0.5])
         return np.array([hz, widths, (widths @ power) / power / np.sqrt(hz), 1 / np.sqrt(hz)])
@@ -63,7 +66,7 @@ class Target:
         return values
 
     def chisq(self, point: Floats) -> float:
-        """NaN for a point that is not allowed or not stable."""
+        """The fit's χ² at a point; NaN for one that is not allowed or not stable."""
         return float(np.square(self.residuals(point)).sum()) if is_viable(point) else np.nan
 
     def fitted(self, point: Floats) -> Floats:

@@ -64,7 +64,10 @@ def fit_events(
     parameters: ModelParameters,
     context: Context,
 ) -> xr.Dataset:
-    """`projection` mixes the cap's present channels before the others are interpolated."""
+    """Fit the regression at every channel and time of one recording.
+
+    `projection` mixes the cap's present channels before the others are interpolated.
+    """
     cap = cap if parameters.interpolate else cap[cap["present"]]
     signal = open_signal(recording, list(cap.index[cap["present"]]), conditions=parameters.events)
     trials = find_trials(recording.events, signal, parameters)

@@ -21,7 +21,7 @@ class RegressionMoments:
 
     @classmethod
     def of(cls, x: Floats, y: Floats) -> "RegressionMoments":
-        """Overwrites `y`."""
+        """The moments of some trials. `y` is overwritten."""
         x_mean, y_mean = x.mean(axis=0), y.mean(axis=0)
         x = x - x_mean
         y -= y_mean

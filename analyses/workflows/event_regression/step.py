@@ -120,7 +120,10 @@ class RegressionParameters(ModelParameters):
     """Which of a person's two lists of components to keep."""
 
     def check_recording(self, recording: Recording) -> None:
-        """Where there may be sensors, only the alignment can tell whether there are taps and presses."""
+        """Refuse labels and predictors that the recording lacks.
+
+        Where there may be sensors, only the alignment can tell whether there are taps and presses.
+        """
         labels = set(recording.events["label"])
         if self.align is not False and (
             TAP in labels
@@ -139,7 +142,10 @@ def _wants_ica(parameters: RegressionParameters) -> bool:
 
 
 def _alignment(parameters: RegressionParameters, attachments: Collection[str]) -> Mapping[str, Any]:
-    """Other events of a tap study must not be cropped away, nor lost with a rejected alignment."""
+    """Turn the alignment off for a tap study's other events.
+
+    They must not be cropped away, nor lost with a rejected alignment.
+    """
     needless = not are_touches(parameters.events) and any(name in attachments for name in LAB_ATTACHMENTS)
     return {"align": False} if parameters.align == "auto" and needless else {}
 

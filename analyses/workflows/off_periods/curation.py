@@ -40,7 +40,10 @@ def adjust(
 def channel_thresholds(
     names: Sequence[str], stored: Any, parameters: CurationParameters
 ) -> NDArray[np.float64]:
-    """(channel, threshold) in the order of `THRESHOLD_NAMES`. A parameter overrides what is stored."""
+    """The thresholds for curation (channel, threshold), in the order of `THRESHOLD_NAMES`.
+
+    A parameter overrides what is stored.
+    """
     try:
         chosen = {name: CurationParameters.read(values) for name, values in stored.items()}
     except (AttributeError, TypeError, UsageError) as error:
@@ -62,7 +65,10 @@ def curate(
     parameters: CurationParameters,
     context: Context,
 ) -> xr.Dataset:
-    """`detected` is a result of detection, or of an earlier curation, of which only the originals count."""
+    """Apply the thresholds to detected OFF periods, and add the statistics.
+
+    `detected` is a result of detection, or of an earlier curation, of which only the originals count.
+    """
     clock = tables.result_clock(detected)
     earlier = [
         dim for dim in ("period", "other_electrode", "percentile", "tenth", "lag") if dim in detected.dims

@@ -30,7 +30,10 @@ class Detected:
 
 
 def detect(signal: Signal, scored: Runs, mixtures: xr.Dataset, compat: bool, context: Context) -> xr.Dataset:
-    """`mixtures` has every channel of `signal`. Its variables are passed on."""
+    """Find the OFF periods of every channel.
+
+    `mixtures` has every channel of `signal`. Its variables are passed on.
+    """
     if not len(scored):
         raise InputError("its scoring lies outside the recording; check --stages, --epoch-s and --sfreq")
     if abs(mixtures.attrs["sfreq"] / signal.sfreq - 1) > 0.01:

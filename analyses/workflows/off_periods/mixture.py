@@ -19,12 +19,12 @@ MAX_ITERATIONS = 1000
 
 
 class Unfit(InputError):
-    """One channel cannot be analysed. The others go on."""
+    """Raised where one channel cannot be analysed. The others go on."""
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """`weights` (K), `means` (K, 2) and `covariances` (K, 2, 2), in µV."""
+    """A Gaussian mixture of two features in µV: `weights` (K), `means` (K, 2) and `covariances` (K, 2, 2)."""
 
     weights: Floats
     means: Floats
@@ -60,7 +60,10 @@ class MixtureFit:
 
 @dataclass(frozen=True)
 class Effort:
-    """`starts` run on the first `screen` points, `finalists` on all, and the winner on to `tolerance`."""
+    """How hard a fit tries.
+
+    `starts` run on the first `screen` points, `finalists` on all, and the winner on to `tolerance`.
+    """
 
     starts: int
     screen: int

@@ -78,7 +78,10 @@ def curate_recording(recording: Recording, parameters: CurationParameters, conte
 
 
 def _warn_of_implausible(result: xr.Dataset) -> None:
-    """A mixture always has a lowest component, even on noise. True OFF periods are rare in wake."""
+    """Warn if the periods are unlikely to be true OFF periods.
+
+    A mixture always has a lowest component, even on noise. True OFF periods are rare in wake.
+    """
     bouts, states = tables.table_runs(result, "bout"), result["bout_state"].values
     by_state = bouts[states == "NREM"], bouts[states == "W"]
     found, searched = (tables.channel_runs(result, table) for table in ("original", "usable"))

@@ -21,7 +21,10 @@ _LONGEST_EPOCH_S = 60.0
 
 @dataclass(frozen=True)
 class Scoring:
-    """`nrem` and `wake` are episodes without their first and last epoch; `scored` is all of `STATES`."""
+    """The hypnogram as runs of samples.
+
+    `nrem` and `wake` are episodes without their first and last epoch; `scored` is all of `STATES`.
+    """
 
     epoch_s: float
     nrem: Runs
@@ -57,7 +60,10 @@ def read_scoring(stages: pd.DataFrame, clock: Clock, epoch_s: float | None, comp
 
 
 def check_length(stages: pd.DataFrame, clock: Clock, epoch_s: float, compat: bool) -> None:
-    """Warn, and no more: files are padded to a full day, and people score a part."""
+    """Warn if the hypnogram and the recording differ in length.
+
+    It is no error, since files are padded to a full day, and people score a part.
+    """
     ends = stages["onset"] + stages["duration"]
     scored, recorded = float(ends[stages["stage"] != UNSCORED].max()), _end_s(clock)
     if scored > recorded + epoch_s + 1e-6 or ends.max() < recorded - epoch_s - 1e-6:
@@ -81,7 +87,7 @@ def _with_one_nrem(stages: pd.DataFrame) -> pd.DataFrame:
 
 
 def _check_one_state(rows: pd.DataFrame) -> None:
-    """`rows` are sorted by onset."""
+    """Refuse rows that give one time two states. `rows` are sorted by onset."""
     onsets, states = rows["onset"].to_numpy(), rows["stage"].to_numpy()
     overlap = onsets[1:] < (onsets + rows["duration"].to_numpy())[:-1] - 1e-3
     conflicts = np.flatnonzero(overlap & (states[1:] != states[:-1]))

@@ -50,7 +50,10 @@ def channel_statistics(
     sfreq: float,
     compat: bool,
 ) -> dict[str, xr.Variable]:
-    """A period counts in the state where it starts; a sample in the state where it lies."""
+    """Each channel's OFF statistics, by vigilance state.
+
+    A period counts in the state where it starts; a sample in the state where it lies.
+    """
     ok = np.where([len(runs) > 0 for runs in usable], 1.0, np.nan)
     count = ok * [len(runs) for runs in periods]
     occupancy = ok * [rs.run_lengths(runs).sum() / sfreq for runs in periods]

@@ -32,7 +32,7 @@ _SERIES = ("magnitude", "waveform")
 
 @lru_cache(maxsize=8)
 def _gain(pulse_hz: float, notches: Notches, size: Size) -> Samples:
-    """Up to the comb's last tooth."""
+    """The comb filter's gain in each bin, up to its last tooth."""
     comb = comb_gain(pulse_hz, size.n_in, size.sfreq, compat=notches.compat)
     gain = np.where(comb > 1e-9, comb, 0) * analytic_gain(notches, size)
     return np.asarray(gain[: np.flatnonzero(comb > 1e-6).max(initial=0) + 1], np.float32)

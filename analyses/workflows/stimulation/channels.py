@@ -24,7 +24,7 @@ def analysed(recording: Recording, parameters: ArtifactParameters) -> Signal:
 
 
 def _on_the_brain(ekg: Sequence[str], recording: Recording) -> list[str]:
-    """Beside intracranial channels, scalp EEG is left out."""
+    """The brain channels, less the EKG. Beside intracranial channels, scalp EEG is left out."""
     brain, types = brain_channels(recording), recording.channels["type"]
     lead = recording.channel_names.find(ekg, "--ekg")
     has_depth = not _INTRACRANIAL.isdisjoint(types[brain])

@@ -22,7 +22,10 @@ _PHASE_BINS = 72
 
 
 class SideComparison(NamedTuple):
-    """`effect` is `change` over the SD of both sides joined, and `effect_within` over the SD within sides."""
+    """How the time after the onsets differs from the time before them.
+
+    `effect` is `change` over the SD of both sides joined, and `effect_within` over the SD within sides.
+    """
 
     change: Floats
     effect: Floats
@@ -42,7 +45,7 @@ def _n_trials(values: Floats) -> Floats:
 
 
 def compare_trials(values: Floats, original: str, *, compat: bool, scale: str = "") -> SideComparison:
-    """Of one value a trial and side (..., trial, side).
+    """Compare after with before, in values (..., trial, side).
 
     The default is a paired t-test, after the transform `scale` (log or fisher). `compat` runs the
     `original` unpaired test (t, ks or kuiper) on the values as they are.
@@ -105,7 +108,7 @@ class ComparisonSetup:
         return slice(inside[0], inside[-1] + 1)
 
     def sides(self, epochs: Samples) -> tuple[Samples, Samples]:
-        """Before and after; the onset's own sample is in neither."""
+        """The parts of epochs before and after the onset. The onset's own sample is in neither."""
         zero = -self.trials.offsets.start
         return epochs[..., :zero], epochs[..., zero + 1 :]
 
@@ -174,7 +177,7 @@ class ComparisonSetup:
         return np.array([kl_course(each, times, centres, timing[2], compat=compat) for each in epochs])
 
     def couplings(self, series: BandSeries, batch: slice) -> Samples:
-        """Between the channels of each pair in some trials (measure, pair, trial, side)."""
+        """The coupling (measure, pair, trial, side) between the channels of each pair, in some trials."""
         trials, pairs = self.trials.spans[batch], np.triu_indices(len(series.rows), 1)
         values = np.empty((len(PAIR_MEASURES), len(pairs[0]), len(trials), 2), np.float32)
         envelopes, angles = self.sides(series.epochs(trials)), self.sides(series.epochs(trials, phase=True))

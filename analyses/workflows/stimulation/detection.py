@@ -22,7 +22,7 @@ _FREEDOM_HZ, _STANDARD_ERRORS = 1.5, 5.5
 
 @dataclass(frozen=True)
 class Cycle:
-    """`start` is the foot of the ramp, and may lie before the stretch."""
+    """One cycle of stimulation. `start` is the foot of the ramp, and may lie before the stretch."""
 
     start: int
     match: float
@@ -30,7 +30,7 @@ class Cycle:
 
 
 def ideal_cycle(plateau_s: float, ramp_s: float, rate: float) -> Floats:
-    """From -1 to 1 and back, with 5 s of rest on either side."""
+    """The intensity of an ideal cycle: from -1 to 1 and back, with 5 s of rest on either side."""
     rest, ramp, plateau = round_half_away(np.array([REST_S, ramp_s, plateau_s]) * rate)
     rise = np.r_[np.full(rest, -1.0), np.linspace(-1, 1, ramp)]
     return np.concatenate([rise, np.ones(plateau), rise[::-1]])

@@ -16,7 +16,10 @@ def kl_centres(first_s: float, last_s: float, window_s: float) -> NDArray[np.flo
 
 
 def kl_course(epochs: Floats, times: Floats, centres: Floats, window_s: float, *, compat: bool) -> Floats:
-    """For z-scores (trial, time): each window against all before 0 s, both pooled over trials."""
+    """The time course of the Kullback-Leibler divergence from the baseline.
+
+    For z-scores (trial, time): each window against all before 0 s, both pooled over trials.
+    """
     starts = np.searchsorted(times, centres - window_s / 2 - 1e-9)
     stops = np.searchsorted(times, centres + window_s / 2 + 1e-9)
     n_bins = np.maximum(round_half_away(np.cbrt((stops - starts) * len(epochs))) - 1, 2)

@@ -36,7 +36,10 @@ _LAYOUT = dict.fromkeys(SideComparison._fields, (_TESTS, "1")) | {
 def channel_effects(
     bands: Sequence[BandSeries], peaks: Floats, design: ComparisonSetup, context: Context
 ) -> xr.Dataset:
-    """Of the good channels and the trials that are kept. `peaks` is (cycle, channel, band, side)."""
+    """What stimulation does to each channel, in each band.
+
+    Only good channels and kept trials count. `peaks` is (cycle, channel, band, side).
+    """
     kept, parameters, width = design.trials.kept, design.parameters, len(bands[0].rows)
     longest = max(len(design.trials.offsets), len(design.long_trials.offsets))
     groups = spans(width, int(np.clip(MOST_VALUES // (kept.sum() * longest), 1, 16)))
@@ -69,7 +72,10 @@ def channel_effects(
 
 
 def pair_effects(bands: Sequence[BandSeries], design: ComparisonSetup, context: Context) -> xr.Dataset:
-    """Symmetric matrices over the good channels, with NaN on the diagonal."""
+    """What stimulation does to the coupling of each pair of channels.
+
+    The results are symmetric matrices over the good channels, with NaN on the diagonal.
+    """
     width, compat = len(bands[0].rows), design.parameters.compat
     first, second = np.triu_indices(width, 1)
     names = ("pair_change", "pair_p", "pair_p_adjusted")

@@ -170,7 +170,10 @@ def _without_cycles(result: xr.Dataset, parameters: StimulationParameters) -> xr
 
 
 def anatomy(recording: Recording, names: list[str], *, expected: bool) -> xr.Dataset:
-    """Joined to the channels by name. Where anatomy is `expected`, the lack of it is a warning."""
+    """The channels' positions and regions, matched by name.
+
+    Where anatomy is `expected`, the lack of it is a warning.
+    """
     table, mesh = recording.electrodes.loc[names], recording.attachment("mesh")
     placed = table["x"].notna()
     if expected and not placed.any():

@@ -135,7 +135,10 @@ class StimulationParameters(SpectraParameters):
 
 
 def _uncleaned(parameters: CycleParameters) -> dict[str, Any]:
-    """The pulse artefact and the heartbeat are sought in the recorded samples, which a filter would spoil."""
+    """The parameters with which a step reads the samples as recorded.
+
+    The pulse artefact and the heartbeat are sought in the recorded samples, which a filter would spoil.
+    """
     ignored = parameters.clean is not None and parameters.clean.bad_spans == "ignore"
     return {"clean": "bad_spans=ignore" if ignored else None}
 

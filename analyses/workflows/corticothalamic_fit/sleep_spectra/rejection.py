@@ -24,7 +24,9 @@ _TIE_UV = 1e-9
 
 @dataclass(frozen=True)
 class WindowMeasures:
-    """Per (window, channel), in µV; NaN for a window with missing samples.
+    """What the rejection rules look at in each window.
+
+    Per (window, channel), in µV; NaN for a window with missing samples.
 
     `clip_level` is the tenth largest absolute sample, or 0 where that is too low to pass any limit. With
     given rails, it is infinite for a clipped window. `peak` is the largest absolute sample of a channel.
@@ -50,7 +52,10 @@ def measure(
     piece_s: int,
     keep: Floats | None = None,
 ) -> WindowMeasures:
-    """For one channel in one process, `keep` (window, bin) receives the windows' spectra."""
+    """Measure every window for the rejection rules.
+
+    For one channel in one process, `keep` (window, bin) receives the windows' spectra.
+    """
     shape = (windows.count, len(signal.names))
     values, flat, peak = np.empty((4, *shape)), np.empty(shape, bool), np.zeros(shape[1])
     parts = list(regions({"window": shape[0], "channel": shape[1]}, {"window": piece_s, "channel": 1}))

@@ -30,7 +30,10 @@ _FIT_UNITS = {"offset_s": "s", "drift_ppm": "ppm", "peak_ratio": "1", "rival_rat
 
 @dataclass(frozen=True)
 class Sensors:
-    """`recorded` says where the clock's samples lie in the traces; by default, end to end."""
+    """The bend and force traces, on the EEG's clock.
+
+    `recorded` says where the clock's samples lie in the traces; by default, end to end.
+    """
 
     clock: Clock
     bend: Floats | None = None
@@ -61,7 +64,7 @@ class Sensors:
 def align(
     sensors: Sensors, taps: Floats, segments: NDArray[Any], parameters: ClockFitParameters
 ) -> xr.Dataset:
-    """`taps` are sample numbers by the uncorrected clocks."""
+    """Put the taps on the EEG's clock. `taps` are sample numbers by the uncorrected clocks."""
     clock, sfreq = sensors.clock, sensors.clock.sfreq
     force = np.empty(0) if sensors.force is None else sensors.force
     presses = find_presses(force, sfreq, parameters.compat)

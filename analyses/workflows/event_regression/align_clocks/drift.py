@@ -19,7 +19,10 @@ _LEAST_PEAK, _MOST_RIVAL = 6.0, 0.7
 
 @dataclass(frozen=True, kw_only=True)
 class ClockFit:
-    """A tap at u seconds belongs at u + offset_s + drift_ppm × 1e-6 × (u − centre_s)."""
+    """The offset and the drift between the phone's clock and the EEG's.
+
+    A tap at u seconds belongs at u + offset_s + drift_ppm × 1e-6 × (u − centre_s).
+    """
 
     n_taps: int
     offset_s: float = np.nan

@@ -33,7 +33,10 @@ _MOST_OVERLAP = 0.1
 def by_person(
     ids: Iterable[Any], subjects: Iterable[Any], betas: Iterable[Beta], compat: bool
 ) -> dict[str, list[Beta]]:
-    """A recording without a subject is a person of its own. In the original, every recording is."""
+    """Each person's coefficients.
+
+    A recording without a subject is a person of its own. In the original, every recording is.
+    """
     people: dict[str, list[Beta]] = {}
     for id, subject, beta in zip(ids, subjects, betas, strict=True):
         alone = compat or pd.isna(subject) or subject == ""
@@ -53,7 +56,7 @@ def person_means(people: Mapping[str, Iterable[xr.DataArray]]) -> xr.DataArray:
 def run_tests(
     beta: xr.DataArray, links: NDArray[np.bool_], parameters: GroupParameters, mapper: Mapper
 ) -> xr.Dataset:
-    """One seed gives all coefficients the same resamples."""
+    """Test each coefficient over people. One seed gives them all the same resamples."""
     strict = parameters.model_copy(update={"alpha": parameters.alpha / parameters.correct_maps})
     names = beta["coefficient"].values
     tests = [run_test(beta.isel(coefficient=i, drop=True), links, strict, mapper) for i in range(len(names))]

@@ -20,7 +20,10 @@ def find_cap(
     others: list[str],
     compat: bool = False,
 ) -> pd.DataFrame:
-    """By name, in cap order: `x`, `y`, `z`, `ocular` and `present`. `others` are known to be no EEG."""
+    """The cap's channels, as a table.
+
+    By name, in cap order: `x`, `y`, `z`, `ocular` and `present`. `others` are known to be no EEG.
+    """
     table, stored = recording.channels, recording.attachment("cap")
     if [name.casefold() for name in channels or ()] == ["all"] and "all" not in table.index:
         channels = None
@@ -56,7 +59,7 @@ def find_cap(
 
 
 def _names(cap: pd.DataFrame, recording: Recording) -> ChannelNames:
-    """The cap may have channels that the recording lacks."""
+    """A finder of the cap's channels by name or label. The cap may have channels that the recording lacks."""
     label_of = recording.channels["label"].to_dict()
     brain = [name for name in recording.brain_channels() if name in cap.index]
     return ChannelNames(
