@@ -1,15 +1,19 @@
 """What a command that computes shows: progress on standard error, then the outcome."""
 
+from __future__ import annotations
+
 import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ephyslake.flows.execution.jobs import Progress
-from ephyslake.flows.execution.runs import Outcome, Run
 from ephyslake.store.errors import listing
+
+if TYPE_CHECKING:  # `ls` prints through this module, and runs nothing
+    from ephyslake.flows.execution.jobs import Progress
+    from ephyslake.flows.execution.runs import Outcome, Run
 
 _QUIET_S = 2.0  # between lines of progress in a log
 _MOST_LINES = 20
