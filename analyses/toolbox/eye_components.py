@@ -35,9 +35,8 @@ class EyeParameters(SignalParameters):
 def _summary(result: xr.Dataset) -> str:
     found = (result["eye"] == 1).sum("component").values.ravel()
     spread = f"{found.min()} to {found.max()} eye components" if found.min() < found.max() else ""
-    return (
-        f"{spread or counted(int(found[0]), 'eye component')} in each of {counted(len(found), 'recording')}."
-    )
+    where = f" in each of {len(found)} recordings" if len(found) > 1 else ""
+    return f"{spread or counted(int(found[0]), 'eye component')}{where}."
 
 
 @analysis("eye-components", reads=("bad_channels", "electrodes"), summary=_summary)

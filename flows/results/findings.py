@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _FEW_RESULTS = 50
 _SMALL_BYTES = 2**23
-_WORDING = 2  # raise it when a finding's words change, so that no cached one is shown
+_WORDING = 3  # raise it when a finding's words change, so that no cached one is shown
 
 
 def finding_of(result: xr.Dataset) -> str:
@@ -37,6 +37,8 @@ def _cleaning(result: xr.Dataset) -> list[str]:
     if not used:
         return []
     words = f"Cleaning: {listing(map(describe, used), 3)}."
+    if not any(used) and any("preprocess" in record["versions"] for record in records):
+        words = "Cleaning: only that of the step preprocess."
     parts = [part for record in records for part in record["left_out"].values()]
     count = len({id for record in records for id in record["recordings"]})
     if timed := [part for part in parts if part["bad_s"] > 0]:

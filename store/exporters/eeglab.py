@@ -100,7 +100,7 @@ def _events(recording: Recording, clock: Clock) -> NDArray[Any]:
     firsts, lasts = _positions(clock, onsets), _positions(clock, ends)
     covers_samples = (clock.nearest(onsets) >= 0) | (lasts > firsts)
     if lost := np.count_nonzero(~covers_samples & ~is_boundary):
-        warn(f"{recording.id}: left out {lost} events or stages that lie in gaps or outside its samples")
+        warn(f"{recording.id}: left out events or stages that lie in gaps or outside its samples: {lost}")
     fields = identifiers(table.columns.drop(["onset", "duration", "label"]), reserved=_OWN_FIELDS)
     events = []
     for row, first, last, is_kept in zip(

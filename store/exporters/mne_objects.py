@@ -189,7 +189,7 @@ def _annotations(recording: Recording, timeline: _Timeline) -> Any:
         )
     inside = (events["onset"] <= ends[-1]) & (events["onset"] + events["duration"] >= 0)
     if not inside.all():
-        warn(f"{recording.id}: left out {(~inside).sum()} events or stages that lie outside its samples")
+        warn(f"{recording.id}: left out events or stages that lie outside its samples: {(~inside).sum()}")
     events = with_marks(events[inside], marks)
     rows: list[tuple[float, float, str, list[str]]] = []
     for onset, duration, label in events.itertuples(index=False):

@@ -106,7 +106,9 @@ def write_xlsx(result: xr.Dataset, path: Path, *, main: str | None = None) -> No
                 sheet.append([cell(sheet, value) for value in row])
     about = book.create_sheet("about")
     units = [
-        (f"unit of {name}", v.attrs["units"]) for name, v in result.variables.items() if "units" in v.attrs
+        (f"unit of {name}", variable.attrs["units"])
+        for name, variable in result.variables.items()
+        if "units" in variable.attrs and variable.dtype.kind in "iufc"
     ]
     for row in [*units, *result.attrs.items()]:
         about.append([cell(about, value) for value in row])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ephyslake.store.errors import warn
+from ephyslake.store.errors import counted, warn
 from ephyslake.store.model.source import Channel, Source
 from ephyslake.store.model.units import volts_per_unit
 from ephyslake.store.readers.timing import clock_of
@@ -43,7 +43,7 @@ def event_attachments(*groups: Events) -> dict[str, Any]:
         table = pd.concat([table, other[~_repeats(other, table)]], ignore_index=True)
     timed = np.isfinite(table["onset"].to_numpy())
     if not timed.all():
-        warn(f"left out {np.count_nonzero(~timed)} events that have no time")
+        warn(f"left out {counted(int(np.count_nonzero(~timed)), 'event')} without a time")
         table = table[timed].reset_index(drop=True)
     if not table["onset"].is_monotonic_increasing:
         table = table.sort_values("onset", kind="stable", ignore_index=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ephyslake.store.errors import InputError, listing, warn
+from ephyslake.store.errors import InputError, counted, listing, warn
 from ephyslake.store.files.tables import find_column, is_missing, is_number, numbers, read_table, typed
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.sidefiles import times
@@ -123,7 +123,7 @@ def _named(table: pd.DataFrame, recording: Recording, kind: str | None) -> pd.Da
         raise InputError(f"{path}: `latency` may be seconds or samples; name it onset_s, onset_ms or sample")
     untimed = table[onset].map(is_missing).to_numpy(bool)
     if untimed.any():
-        warn(f"{path}: left out {untimed.sum()} events that have no time")
+        warn(f"{path}: left out {counted(untimed.sum(), 'event')} without a time")
         table = table[~untimed]
     onsets = times.instants(table[onset], recording, kind)
     durations = times.lengths(table, onsets, recording, kind)

@@ -121,7 +121,9 @@ def original_cleaning(parameters: CompareSpectraParameters) -> dict[str, str]:
 
 def _count(results: xr.Dataset) -> str:
     count = results.sizes.get("recording", 1)
-    return f"Mean spectra of {counted(count, 'recording')}, over {results.sizes['channel']} channels."
+    return (
+        f"Mean spectra of {counted(count, 'recording')}, over {counted(results.sizes['channel'], 'channel')}."
+    )
 
 
 @analysis("resting-spectrum", version=2, reads=("bad_channels",), summary=_count)

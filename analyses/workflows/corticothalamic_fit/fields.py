@@ -16,6 +16,7 @@ from ephyslake.analyses.workflows.corticothalamic_fit.model import (
     UNITS,
     Floats,
 )
+from ephyslake.store.errors import counted
 
 Row = dict[str, Any]
 # The values of `skip_fit`.
@@ -116,5 +117,5 @@ def summary(result: xr.Dataset) -> str:
     for stage in sorted(groups, key=lambda name: (*STAGE_ORDER, name).index(name)):
         x, y, z = groups[stage][list(LOOPS)].median()
         label = "unscored" if stage == "?" else stage
-        lines.append(f"  {label:<8} X {x:.2f}  Y {y:+.2f}  Z {z:.2f}  ({len(groups[stage]):,} fits)")
+        lines.append(f"  {label:<8} X {x:.2f}  Y {y:+.2f}  Z {z:.2f}  ({counted(len(groups[stage]), 'fit')})")
     return "\n".join(lines)

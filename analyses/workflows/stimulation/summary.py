@@ -16,7 +16,8 @@ def summary(result: xr.Dataset) -> str:
         result = result.isel(recording=0)
     tested = result["p"].sel(measure="mean").notnull().any("band")
     lines = [
-        f"{cycles.sum()} cycles, {int(result['n_dropped'].sum())} dropped; {int(tested.sum())} good channels"
+        f"{counted(cycles.sum(), 'cycle')}, {int(result['n_dropped'].sum())} dropped; "
+        + counted(int(tested.sum()), "good channel")
         + (f" in {len(cycles)} recordings" if len(cycles) > 1 else "")
         + (f", of which {(cycles == 0).sum()} have no stimulation." if 0 in cycles else ".")
     ]
@@ -50,7 +51,7 @@ def cycles_summary(result: xr.Dataset) -> str:
     counts = np.ravel(result["n_cycles"].values).astype(int)
     if not counts.any():
         return "0 cycles: no stimulation was found."
-    text = f"{counts.sum()} cycles"
+    text = counted(counts.sum(), "cycle")
     if len(counts) == 1 and counts[0] > 1:
         onsets = result["onset_s"].values
         text += f" from {onsets[0]:.1f} s, one every {np.median(np.diff(onsets)):.1f} s"
@@ -60,7 +61,8 @@ def cycles_summary(result: xr.Dataset) -> str:
 
 
 def spectra_summary(result: xr.Dataset) -> str:
-    return f"Spectra of {result.sizes['channel']} channels around {result.sizes['cycle']} cycles."
+    channels, cycles = (counted(result.sizes[dim], dim) for dim in ("channel", "cycle"))
+    return f"Spectra of {channels} around {cycles}."
 
 
 def artifact_summary(result: xr.Dataset) -> str:

@@ -54,7 +54,7 @@ def test_mne_finds_the_samples_events_types_and_positions(exported):
     assert list(notes.description) == ["töne", "BAD_move", "boundary", "Sleep stage N2", "7"]
     np.testing.assert_allclose(notes.onset, [1, 3.5, 3.995, 5, 6.34])
     np.testing.assert_allclose(notes.duration, [0, 1, 6, 5, 0.5])
-    assert "left out 1 events" in warned and "wrote SpO2 unscaled" in warned
+    assert "outside its samples: 1" in warned and "wrote SpO2 unscaled" in warned
     assert in_mne(path.with_name("a_1Hz.set")).ch_names == ["SpO2"]
 
 

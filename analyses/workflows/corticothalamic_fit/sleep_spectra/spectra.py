@@ -14,7 +14,7 @@ from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.rejection im
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.scoring import block_stages
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.step import SleepSpectraParameters
 from ephyslake.analyses.workflows.corticothalamic_fit.sleep_spectra.windows import TOP_HZ, Windows, moving_sum
-from ephyslake.store.errors import InputError, Skip, listing, warn
+from ephyslake.store.errors import InputError, Skip, counted, listing, warn
 from ephyslake.store.model.channel_names import ChannelNames
 from ephyslake.store.model.recording import Recording
 from ephyslake.store.model.signal import Signal
@@ -32,7 +32,7 @@ MIN_SFREQ = 90.0
 
 def summarise(result: xr.Dataset) -> str:
     has_spectrum = result["band_power"].notnull() if "band_power" in result else result["nspec"] > 0
-    words = f"{int(has_spectrum.sum()):,} spectra on {result.sizes['channel']} channel(s)"
+    words = f"{int(has_spectrum.sum()):,} spectra on {counted(result.sizes['channel'], 'channel')}"
     if "n_windows" in result and (judged := int(result["n_windows"].sum())):
         rejected = int(result["n_reject"].where(result["n_windows"].notnull()).sum())
         words += f"; {rejected / judged:.1%} of the windows rejected"
@@ -114,8 +114,8 @@ def _counts(recording: Recording, windows: Windows, parameters: SleepSpectraPara
     if n_blocks < 1 or max(clock.lengths) < windows.length:
         raise Skip(
             "too_short",
-            f"{recorded_s:g} s in {len(clock.lengths)} segment(s) give no block of {parameters.block_s} s "
-            f"with a {parameters.window_s} s window; shorten --block-s or --window-s",
+            f"{recorded_s:g} s in {counted(len(clock.lengths), 'segment')} give no block of "
+            f"{parameters.block_s} s with a {parameters.window_s} s window; shorten --block-s or --window-s",
         )
     return n_windows, n_blocks
 

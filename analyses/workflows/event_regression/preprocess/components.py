@@ -21,8 +21,9 @@ from ephyslake.store.model.recording import Recording
 def summary(result: xr.Dataset) -> str:
     counts = np.atleast_1d(result["variance_share"].notnull().sum("component"))
     suggested = np.atleast_1d((result["suggested"] == 1).sum("component"))
+    opening = "Median per recording: " if len(counts) > 1 else ""
     return (
-        f"Median per recording: {np.median(counts):g} components, {np.median(suggested):g} suggested."
+        f"{opening}{np.median(counts):g} components, {np.median(suggested):g} suggested."
         " Review them in the dashboard, or in the workbook that `ephyslake components` writes."
     )
 

@@ -14,7 +14,7 @@ from pydantic import Field, field_validator
 from ephyslake.analyses.core.declaration import analysis
 from ephyslake.analyses.core.parameters import AddedLater
 from ephyslake.analyses.signal.parameters import LOWEST_LINE_HZ, MainsParameters
-from ephyslake.store.errors import listing
+from ephyslake.store.errors import counted, listing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -83,7 +83,7 @@ def centres(edges: Edges) -> list[float]:
 
 def _summary(result: xr.Dataset) -> str:
     bands = listing(result["band"].values)
-    return f"Envelopes of {result.sizes['channel']} channels at 100 Hz: {bands}."
+    return f"Envelopes of {counted(result.sizes['channel'], 'channel')} at 100 Hz: {bands}."
 
 
 @analysis("band-envelopes", version=2, tables=("stretch", "file"), summary=_summary)

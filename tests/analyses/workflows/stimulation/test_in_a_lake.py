@@ -27,7 +27,7 @@ def test_the_commands_and_a_new_threshold(cli, tmp_path):
     assert cli("ingest", lake, block, "--unit", "uV")[0] == 0
     status, out, err = cli("analyze", lake, "stimulation", "--ekg", 3, *FLAGS)
     assert status == 0 and "warning" not in err
-    assert "6 cycles, 0 dropped; 1 good channels" in out and "high_gamma: rises on" in out
+    assert "6 cycles, 0 dropped; 1 good channel." in out and "high_gamma: rises on" in out
     assert "1 computed" in cli("analyze", lake, "stimulation", "--ekg", 3, *FLAGS, "--alpha", 0.01)[1]
     status, _, err = cli("analyze", lake, "stimulation", "--ekg", "137,138")
     assert status == 1 and "unknown channel '137'" in err and "3 in all" in err
