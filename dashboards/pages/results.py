@@ -200,7 +200,8 @@ class _ResultsPage:
             if rows > MAX_ROWS:
                 download.disabled, size = True, f"{size}. For so many, use <code>ephyslake export</code>."
             top = pn.Row(download, html_pane(size, align="center"), sizing_mode="stretch_width")
-            table = html_pane(f'<div class="scroll">{frame_html(first_rows(part, _PREVIEW_ROWS))}</div>')
+            shown = frame_html(first_rows(part, _PREVIEW_ROWS))
+            table = html_pane(f'<div class="scroll unwrapped">{shown}</div>')
             return pn.Column(top, table, sizing_mode="stretch_width")
 
         def refresh() -> None:

@@ -1,7 +1,7 @@
 """Electrodes on the cortex, in a Bokeh figure that the browser redraws as it is dragged, or from one side."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib.resources import files
 from typing import Any
 
@@ -46,6 +46,7 @@ _RESET = f"views[side.value].forEach((angle, i) => (view.data.angle[i] = angle))
 _RECOLOUR = """const number = choice.options.indexOf(choice.value)
 const [low, high, palette] = scales[number]
 mapper.setv({low, high, palette: palettes[palette]})
+bar.title = labels[number]
 electrodes.data = {...electrodes.data, value: electrodes.data[`map${number}`]}"""
 
 
@@ -58,10 +59,10 @@ def _palette(*colours: tuple[float, float, float]) -> list[str]:
 PALETTES = {"signed": _palette(_BLUE, _GREY, _RED), "positive": _palette(_GREY, _PURE_RED)}
 
 
-def colour_scale(values: NDArray[Any]) -> tuple[float, float, str]:
-    """The two ends and the palette: about zero, or over the values' range where none is negative."""
+def colour_scale(values: NDArray[Any], signed: bool = False) -> tuple[float, float, str]:
+    """The two ends and the palette: about zero if `signed` or a value is negative, else over the range."""
     shown = values[np.isfinite(values)]
-    if len(shown) == 0 or shown.min() < 0:
+    if signed or len(shown) == 0 or shown.min() < 0:
         largest = float(np.abs(shown).max(initial=0)) or 1.0
         return -largest, largest, "signed"
     low, high = float(shown.min()), float(shown.max())
@@ -69,12 +70,18 @@ def colour_scale(values: NDArray[Any]) -> tuple[float, float, str]:
 
 
 def brain_map(
-    result: xr.Dataset, maps: Mapping[str, xr.DataArray], opacity: float = 0.5, hemisphere: str | None = None
+    result: xr.Dataset,
+    maps: Mapping[str, xr.DataArray],
+    opacity: float = 0.5,
+    hemisphere: str | None = None,
+    signed: Collection[str] = (),
 ) -> Any:
     """One of `maps` at a time, the first to begin with, joined to `position` by channel name.
 
     NaN is an empty ring. Without `mesh_vertices`, the electrodes are drawn alone. A file shows the map,
     the hemisphere and the cortex's opacity that are chosen on the page.
+
+    The maps named in `signed` have grey at zero even if all their values are positive, as an effect must.
     """
     position = result["position"].transpose("channel", "axis").compute().dropna("channel")
     places = position.values
@@ -121,7 +128,7 @@ def brain_map(
             image=image, x=-1, y=-1, dw=2, dh=2, global_alpha=opacity, source=sources[-1]
         )
         fade.js_link("value", cortex.glyph, "global_alpha")
-    scales = [colour_scale(each) for each in values]
+    scales = [colour_scale(each, title in signed) for title, each in zip(maps, values, strict=True)]
     low, high, kind = scales[0]
     mapper = LinearColorMapper(palette=PALETTES[kind], low=low, high=high, nan_color="#0000")
     placed = {"points": electrodes, "shift": _SHIFT_M / radius if len(vertices) else 0}
@@ -130,7 +137,8 @@ def brain_map(
         line_alpha=seen("x", "alpha", **placed),
         fill_color=Field("value", transform=mapper),
         line_color="black",
-        size=12 if len(places) <= 150 else 8,
+        line_width=0.5,  # a thicker rim hides a small dot's colour
+        size=12 if len(places) <= 150 else 9,
         source=electrodes,
     )
     compass = ColumnDataSource(dict(zip("xyz", 0.95 * np.transpose(list(_COMPASS.values())), strict=True)))
@@ -145,16 +153,18 @@ def brain_map(
     )
     tips = [("channel", "@name"), ("region", "@region"), ("value", "@value{0.000}")]
     plot.add_tools(HoverTool(renderers=[dots], tooltips=tips))
-    plot.add_layout(ColorBar(color_mapper=mapper, width=12), "right")
+    titles: list[Any] = list(maps)
+    bar = ColorBar(color_mapper=mapper, width=12, title=plain(titles[0]))
+    plot.add_layout(bar, "right")
 
     shared = {"view": view, "views": _VIEWS, "side": side, "sources": sources}
     for event, body in (("panstart", _GRAB), ("pan", _TURN), ("doubletap", _RESET)):
         plot.js_on_event(event, CustomJS(args=shared, code=body))
     side.js_on_change("value", CustomJS(args=shared, code=_RESET))
-    titles: list[Any] = list(maps)
     choice = Select(title="Colour", options=titles, value=titles[0])
     colours = {"choice": choice, "scales": scales, "palettes": PALETTES, "mapper": mapper}
-    choice.js_on_change("value", CustomJS(args=colours | {"electrodes": electrodes}, code=_RECOLOUR))
+    colours |= {"electrodes": electrodes, "bar": bar, "labels": [plain(title) for title in titles]}
+    choice.js_on_change("value", CustomJS(args=colours, code=_RECOLOUR))
 
     def still() -> Any:
         mesh = None
@@ -162,15 +172,18 @@ def brain_map(
             faces = result["mesh_triangles"].values
             wanted = (is_right[faces[:, 0]] == (side.value == "rh")) | (side.value == "both")
             mesh = vertices, faces[wanted]
-        shown = values[titles.index(choice.value)]
-        return _from_one_side(places, shown, choice.value, side.value, mesh, fade.value)
+        number = titles.index(choice.value)
+        return _from_one_side(
+            places, values[number], scales[number], choice.value, side.value, mesh, fade.value
+        )
 
-    return look.with_still(column(row(choice, side, fade), plot), still)
+    return look.with_still(column(row(choice, side, fade), look.style(plot)), still)
 
 
 def _from_one_side(
     places: NDArray[Any],
     values: NDArray[Any],
+    colours: tuple[float, float, str],
     label: str,
     side: str,
     mesh: tuple[NDArray[Any], NDArray[Any]] | None,
@@ -193,7 +206,7 @@ def _from_one_side(
         light = _shaded(mesh[0] @ axes, mesh[1], (left, bottom, end, top))
         cortex = hv.Image(1 - opacity * (1 - light), bounds=(left, bottom, end, top))
         layers.append(cortex.opts(cmap="gray", clim=(0, 1)))
-    low, high, kind = colour_scale(values)
+    low, high, kind = colours
     size, known = 12 if len(places) <= 150 else 8, np.isfinite(values)
     table = np.c_[dots[:, :2], values][known]
     coloured = hv.Points(table[np.argsort(dots[known, 2])], vdims="value")

@@ -284,7 +284,8 @@ def people(
 ) -> Any:
     """A point for each label of `over`, with their mean and its 95 % t interval, at each name of `x`.
 
-    NaN is left out, so separate groups go in as a `series` or an `x` that is NaN for the non-members.
+    The legend says what the mean and its bar are. NaN is left out, so separate groups go in as a
+    `series` or an `x` that is NaN for the non-members.
 
     paired
         Join each person's points: across `series` if there is one, else across `x`.
@@ -331,10 +332,12 @@ def people(
             dots.opts(color=colour, size=5, alpha=0.7, hover_tooltips=hover, show_legend=bool(series))
         )
     beside = (centres + 0.2 * slot).ravel()
+    interval = interval and bool(np.isfinite(lows).any())
+    meaning = "mean, 95 % interval" if interval else "mean"
     if interval:
         intervals = (broken(np.c_[beside, beside]), broken(np.c_[lows.ravel(), highs.ravel()]))
         layers.append(hv.Curve(intervals, "place", "value").opts(color=palette.INK, line_width=1.6))
-    squares = hv.Scatter((beside, means.ravel()), "place", "value")
+    squares = hv.Scatter((beside, means.ravel()), "place", "value", label=meaning)
     layers.append(squares.opts(color=palette.INK, marker="square", size=6))
     if stars is not None:
         starred = (stars == 1).broadcast_like(mean).transpose(*dims).values.reshape(means.shape)

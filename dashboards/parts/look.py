@@ -121,9 +121,10 @@ def plot(height: int, xlabel: str = "", ylabel: str = "", **more: Any) -> Any:
 
 def notice(text: str) -> Any:
     """A sentence in place of a figure."""
-    return hv.Text(0, 0, plain(text)).opts(
-        **options(height=80, xlim=(-1, 1), ylim=(-1, 1), xaxis=None, yaxis=None, show_grid=False)
-    )
+    frame: dict[str, Any] = {"frame_width": PAGE_PX, "frame_height": 50, "xlim": (0, 1), "ylim": (0, 1)}
+    # For a lone text Bokeh keeps its own limits of 0 and 1, so these must be the same.
+    words = hv.Text(0.01, 0.5, plain(text), fontsize=11, halign="left")
+    return words.opts(**options(xaxis=None, yaxis=None, show_grid=False, **frame))
 
 
 def zero_line() -> Any:
@@ -154,6 +155,10 @@ def style(made: Any) -> Any:
     if made.sizing_mode == "fixed" and None in (made.width, made.height):
         made.sizing_mode = None  # its frame gives the size
     made.frame_align = False  # aligning would push a plot of fixed width out of its box
+    if any(isinstance(axis.major_label_orientation, float) for axis in made.xaxis):
+        made.min_border_left = max(
+            made.min_border_left or 0, 45
+        )  # else the first slanted name is pushed aside
     # Bokeh never clears a canvas's first column, so a plot that was once squeezed keeps a sliver there.
     borders = (made.min_border_left or 0) + (made.min_border_right or 0)
     fixed = made.frame_width or (made.width if made.sizing_mode in (None, "fixed") else None)
@@ -180,6 +185,8 @@ def style(made: Any) -> Any:
         legend.update(border_line_color=None, label_text_font_size="12px", title_text_font_style="normal")
         if legend in made.right:
             legend.update(location="top_left", margin=10, spacing=0)
+        elif legend in made.above and not isinstance(legend.location, str):
+            legend.update(location="left", margin=0, padding=3)  # HoloViews' offset pushes it into the frame
     return made
 
 

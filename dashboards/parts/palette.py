@@ -28,10 +28,10 @@ STAGE_COLOURS = {
     "N1": SKY,
     "NREM-artifact": "#80B9D9",
     "NREM": BLUE,
-    "N2": BLUE,
-    "N3": "#00395A",
+    "N2": GREEN,
+    "N3": "#1B2A8F",
     "N4": BLACK,
-    "unresponsive": GREEN,
+    "unresponsive": "#8C5A2B",
 }
 
 

@@ -70,15 +70,15 @@ def scalp_maps(
     colour_map, unit = DIVERGING if diverging else SEQUENTIAL, unit_text(values.attrs.get("units"))
 
     xyz = _positions(values, positions)
-    placed = np.isfinite(xyz).all(axis=1)
-    if (types := channel_types(values)) is not None and types.ndim == 1:
-        placed &= ~types.isin(_INTRACRANIAL).values  # a grid's C3 is not the scalp's
-    if len(np.unique(xyz[placed], axis=0)) < 3:
+    placed = _on_scalp(values, xyz)
+    if not placed.any():
         cells = [f"{r} {c}".strip() for r in row_names for c in column_names]
         table = xr.DataArray(
             data.reshape(len(cells), -1), {"map": cells, "channel": names}, ("map", "channel")
         )
         x, xlabel = "channel", "Channel"
+        if len(names) > 2:
+            title = f"{title or 'By channel'}; no scalp positions"
         if len(names) == 1 and row and column:  # one channel, as in many sleep studies
             x, xlabel, cells = "column", f"{column.capitalize()} (at channel {names[0]})", row_names
             table = xr.DataArray(data[..., 0], {"map": cells, x: column_names}, ("map", x))
@@ -91,8 +91,8 @@ def scalp_maps(
             limits=None if isinstance(limits, str) else limits,
             marked=table.copy(data=marks.reshape(table.shape)),
             label=unit if label is None else label,
-            title=f"{title or 'By channel'}; no scalp positions",
-            ylabel="",
+            title=title,
+            ylabel=extra[0].capitalize() if len(extra) == 1 else "",
             frame_height=max(90, 24 * len(cells)),
             frame_width=480 if table.sizes[x] <= 16 else look.PAGE_PX - 80,
         )
@@ -226,6 +226,21 @@ def interpolate(xy: Floats, values: Floats, size: int) -> Floats:
             filled = RBFInterpolator(xy[known], measured.T, smoothing=1e-6)(pixels[inside]).T
         maps[np.ix_(alike, inside)] = np.clip(filled, measured.min(1)[:, None], measured.max(1)[:, None])
     return maps
+
+
+def where_mapped(values: xr.DataArray) -> str:
+    """The end of a title for `scalp_maps`, which has no scalp to draw for a grid or a single channel."""
+    if _on_scalp(values, _positions(values, None)).any():
+        return "over the scalp"
+    return "by channel" if values.sizes["channel"] > 1 else "at the channel"
+
+
+def _on_scalp(values: xr.DataArray, xyz: Floats) -> NDArray[np.bool_]:
+    """Which channels a map shows; none if fewer than three places are known."""
+    placed = np.isfinite(xyz).all(axis=1)
+    if (types := channel_types(values)) is not None and types.ndim == 1:
+        placed &= ~types.isin(_INTRACRANIAL).values  # a grid's C3 is not the scalp's
+    return np.asarray(placed & (len(np.unique(xyz[placed], axis=0)) >= 3))
 
 
 def _positions(values: xr.DataArray, positions: pd.DataFrame | None) -> Floats:

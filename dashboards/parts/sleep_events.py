@@ -70,11 +70,9 @@ def _density(density: xr.DataArray, group: str | None, colours: dict[str, str], 
     else:
         common |= {"paired": True, "colours": colours}
     if "person" in density.dims:
-        title = "Points: people. Bars: their mean and its 95 % interval"
-        return charts.people(density.mean("channel"), over="person", title=title, **common)
+        return charts.people(density.mean("channel"), over="person", title="Each person", **common)
     if density.sizes["channel"] > 2:
-        title = "One point for each channel, and their mean"
-        return charts.people(density, over="channel", interval=False, title=title, **common)
+        return charts.people(density, over="channel", interval=False, title="Each channel", **common)
     mean = density.mean("channel").dropna("stage")
     shades = [colours[stage] for stage in mean["stage"].values]
     title = listing(density["channel"].values)
@@ -88,7 +86,7 @@ def _waveform(waveform: xr.DataArray, group: str | None, xlabel: str) -> Any:
     common |= look.NARROW
     if "person" in waveform.dims:
         mean, band = charts.mean_and_interval(waveform.mean("channel"), "person")
-        title = "Mean over people, with its 95 % interval"
+        title = "Mean over people" + (", with its 95 % interval" if band[0].count() else "")
         return charts.lines(mean, series=group, band=band, title=title, **common)
     if waveform.sizes["channel"] <= _MOST_LINES:
         return charts.lines(waveform, series="channel", **common)

@@ -22,7 +22,8 @@ def cohort_html(catalog: pd.DataFrame, where: str | None) -> str:
         facts[0] += f" of {people} {'person' if people == 1 else 'people'}"
     seconds = pd.to_numeric(catalog["duration_s"], errors="coerce").sum()
     facts.append(f"{duration_text(float(seconds))} in all")
-    for column, unit in (("n_channels", "channels"), ("sfreq", "Hz")):
+    channels = "channel" if (catalog["n_channels"] == 1).all() else "channels"
+    for column, unit in (("n_channels", channels), ("sfreq", "Hz")):
         if len(values := pd.to_numeric(catalog[column], errors="coerce").dropna()):
             facts.append("–".join(dict.fromkeys([f"{values.min():g}", f"{values.max():g}"])) + f" {unit}")
     groups = []

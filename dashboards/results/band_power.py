@@ -13,7 +13,7 @@ from ephyslake.analyses.toolbox.band_power.finding import amount_of_data
 from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.channels import good_brain
 from ephyslake.dashboards.parts.groups import groups
-from ephyslake.dashboards.parts.scalp import Limits, scalp_maps
+from ephyslake.dashboards.parts.scalp import Limits, scalp_maps, where_mapped
 from ephyslake.dashboards.parts.series import course, curves_with_spread, lines_shown, named_lines, time_unit
 from ephyslake.dashboards.parts.text import plain, unit_text
 
@@ -32,7 +32,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     if "recording" in result.dims:
         figures["Band power of each person"] = _people(power, label)
     # In decibels, a step of colour is the same ratio in every band, so noise does not look like an effect.
-    where = "over the scalp" if result.sizes["channel"] > 1 else "at the channel"
+    where = where_mapped(result["band_power"])
     figures[f"Band power {where}"] = _maps(power, "span", label)
     figures[f"Relative power {where}"] = _maps(shares, "column", "Share of the channel's power (%)")
     if "band_power_course" in result:
@@ -88,7 +88,7 @@ def _people(parts: dict[str, xr.DataArray], label: str) -> Any:
         series="part",
         paired=True,
         colours=_stage_colours(parts),
-        title="Points: people (mean over channels). Bars: their mean and its 95 % interval",
+        title="Each person's mean over channels",
         ylabel=label,
         **(look.NARROW if len(parts) * len(bands) <= 12 else {}),
     )
@@ -147,6 +147,8 @@ def _spectra(parts: dict[str, xr.Dataset]) -> Any:
         if colours:
             colours = {labels[name]: colour for name, colour in colours.items()}
     layers, top = curves_with_spread(rows, "frequency", colours), _highest_shown(result, rows.values())
+    if "recording" in result.dims and (shared := _highest_shared(rows.values())) < top:
+        title += f", of which fewer reach above {shared:.3g} Hz"
     if "recording" not in result.dims and len(rows) == 1 and not one_channel:
         each = next(iter(rows.values())).sel(frequency=slice(0, 2 * top))  # more would be thinned
         layers.insert(0, named_lines(each, "frequency", "channel").opts(color=palette.GREY))
@@ -164,6 +166,12 @@ def _highest_shown(result: xr.Dataset, spectra: Iterable[xr.DataArray]) -> float
     top = max(float(values["frequency"].where(values.notnull()).max()) for values in spectra)
     lowpass = re.search(r"lowpass=([\d.]+)", result.attrs.get("cleaning", ""))
     return float(np.nanmin([top, _SHOWN_HZ, float(lowpass[1]) if lowpass else np.nan]))
+
+
+def _highest_shared(spectra: Iterable[xr.DataArray]) -> float:
+    """Where the spectrum of the most slowly sampled recording ends."""
+    ends = [values["frequency"].where(values.notnull()).max("frequency").values for values in spectra]
+    return float(np.fmin.reduce(np.concatenate(ends)))
 
 
 def _course(result: xr.Dataset) -> Any:

@@ -70,7 +70,7 @@ def _people(result: xr.Dataset, measure: str) -> Any:
         x="band",
         series="group" if found else None,
         paired=bool(found),
-        title="Mean over all pairs, with its 95 % interval over people",
+        title="Each person's mean over all pairs",
         ylabel=axis_label(TITLES[measure]),
         **look.NARROW,
     )

@@ -70,7 +70,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
             paired=True,
             colours=colours,
             hlines=[0],
-            title=f"{channel}, {window}: the mean with its 95 % interval",
+            title=f"{channel}, {window}: each person",
             ylabel="Mean amplitude (µV)",
             **look.NARROW,
         )

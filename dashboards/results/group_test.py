@@ -22,7 +22,8 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     result = result.assign(result.drop_vars("person_value").compute().data_vars)
     places = leading(result, _MOST_PLACES)
     size = look.NARROW if len(places) == 1 else {"frame_width": 760 // len(places), "frame_height": 280}
-    made = {"People": look.panels([_people(result, cells, size) for cells in places], _MOST_PLACES)}
+    people = [_people(result, cells, size | {"show_legend": cells is places[-1]}) for cells in places]
+    made = {"People": look.panels(people, _MOST_PLACES)}
     peak, spread = peak_of(result, places[0]), [str(d) for d in result["t"].dims if result.sizes[d] > 1]
     ordered = [dim for dim in ORDERED_DIMS if dim in spread and result[dim].dtype.kind in "iuf"]
     if ordered:

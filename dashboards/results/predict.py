@@ -38,6 +38,7 @@ def _numbers(result: xr.Dataset, title: str) -> Any:
         hv.Curve([(x.min(), x.min()), (x.max(), x.max())], "x", "y").opts(color=palette.GREY, line_width=1),
         dots.opts(color=palette.BLUE, size=6, alpha=0.7, hover_tooltips=[("", "@name"), ("predicted", "@y")]),
     ]
+    title += "; on the line, a prediction is exact"
     chosen = look.options(title, f"True {target}", f"Predicted {target}", padding=0.06, **look.NARROW)
     return hv.Overlay(layers).opts(**chosen)
 

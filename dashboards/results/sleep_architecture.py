@@ -71,7 +71,7 @@ def _hypnograms(nights: list[xr.Dataset]) -> list[Any]:
 
 def _people(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
     """Each person's mean over their nights, in each `group`."""
-    everyone = {"all": np.arange(result.sizes["recording"])}
+    everyone = {"a person": np.arange(result.sizes["recording"])}
     return person_means(by_group(values, compared_groups(result) or everyone))
 
 
@@ -82,7 +82,7 @@ def _statistics(result: xr.Dataset) -> Any:
     for key, label in labels.items():
         people = _people(result, result[key]).expand_dims(measure=[""])
         size: dict[str, Any] = {"frame_width": 120, "frame_height": 260, "xticks": 0}
-        size["show_legend"] = key == "efficiency" and people.sizes["group"] > 1
+        size["show_legend"] = key == "efficiency"
         plots.append(
             charts.people(
                 people, over="person", x="measure", series="group", paired=True, ylabel=label, **size
@@ -99,9 +99,8 @@ def _time_in_stages(result: xr.Dataset, minutes: xr.DataArray) -> Any:
         x="stage",
         series="group",
         paired=True,
-        title="Points: people. Bars: their mean and its 95 % interval",
+        title="Each person",
         ylabel="Minutes",
-        show_legend=people.sizes["group"] > 1,
         **look.NARROW,
     )
 

@@ -9,7 +9,7 @@ from ephyslake.dashboards.parts import charts, look, palette
 from ephyslake.dashboards.parts.channels import good_brain, shown_channel
 from ephyslake.dashboards.parts.grid import channel_grid
 from ephyslake.dashboards.parts.groups import groups_as_conditions
-from ephyslake.dashboards.parts.scalp import scalp_maps
+from ephyslake.dashboards.parts.scalp import scalp_maps, where_mapped
 from ephyslake.dashboards.parts.series import without_holes
 from ephyslake.dashboards.parts.text import axis_label
 
@@ -48,7 +48,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
         values = grand_mean(result[name])
         if int(values.notnull().any(column or []).sum()) > 1:
             label = axis_label(title, values.attrs["units"])
-            figures[f"{title} over the scalp"] = scalp_maps(values, column=column, label=label)
+            figures[f"{title} {where_mapped(values)}"] = scalp_maps(values, column=column, label=label)
     return figures
 
 
@@ -85,8 +85,9 @@ def _people(values: xr.DataArray, name: str) -> Any:
         over="person",
         x="condition",
         paired=True,
-        title="Mean over channels, with its 95 % interval over people",
+        title="Each person's mean over channels",
         ylabel=axis_label(name, values.attrs["units"]),
         frame_width=420,
         frame_height=280,
+        show_legend=name == list(_MAPPED.values())[-1],
     )

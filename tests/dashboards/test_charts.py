@@ -36,6 +36,12 @@ def test_people_are_points_joined_within_each_person():
     np.testing.assert_array_equal(joins["value"][:2], values.sel(person="p", band="a"))
 
 
+@pytest.mark.parametrize(("people", "meaning"), [("pq", "mean"), ("pqr", "mean, 95 % interval")])
+def test_the_legend_names_an_interval_only_where_one_is_drawn(people, meaning):
+    figure = charts.people(noise(person=list(people), band=["a"]), over="person", x="band")
+    assert [layer.label for layer in figure if layer.label] == [meaning]
+
+
 def test_a_file_has_a_heat_maps_cells_where_the_axes_say():
     values = xr.zeros_like(noise(time=np.arange(10.0), channel=list("abcd")))
     values.loc[9, "a"] = 1

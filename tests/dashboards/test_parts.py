@@ -12,9 +12,9 @@ from ephyslake.dashboards import figures
 from ephyslake.dashboards.pages.form import Form
 from ephyslake.dashboards.parts.grid import channel_grid, image_grid
 from ephyslake.dashboards.parts.groups import groups
-from ephyslake.dashboards.parts.look import options
+from ephyslake.dashboards.parts.look import notice, options
 from ephyslake.dashboards.parts.render import to_bokeh
-from ephyslake.dashboards.parts.scalp import scalp_maps
+from ephyslake.dashboards.parts.scalp import scalp_maps, where_mapped
 from ephyslake.dashboards.parts.series import course, named_lines
 from ephyslake.dashboards.parts.text import value_text
 from ephyslake.dashboards.parts.timeline import TimeAxis, bouts
@@ -56,6 +56,14 @@ def test_channels_without_positions_still_show_their_values():
     assert scalp_maps(one, row="stage", column="band").Image.I[2, 1] == pytest.approx(one[1, 2].item())
     grid = noise(channel=["C1", "C2", "C3", "F3"]).assign_coords(type=("channel", ["ecog"] * 4))
     assert "no scalp positions" in to_bokeh(scalp_maps(grid)).title.text
+    assert where_mapped(grid) == "by channel" and where_mapped(grid.drop_vars("type")) == "over the scalp"
+
+
+def test_a_notice_starts_inside_a_frame_that_is_wide_enough():
+    plot = to_bokeh(notice("No offset was accepted."))
+    (words,) = (renderer.data_source.data for renderer in plot.renderers)
+    assert plot.x_range.start < words["x"][0] < 0.1 and plot.y_range.start < words["y"][0] < plot.y_range.end
+    assert plot.frame_width > 600
 
 
 def test_a_grid_of_many_channels_is_one_plot_that_keeps_extremes():

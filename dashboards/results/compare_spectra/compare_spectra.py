@@ -15,7 +15,7 @@ from ephyslake.dashboards.parts.text import plain
 _MOST_CONTRASTS = 12
 _HISTOGRAM_BINS = 41
 _MARKS = "white dots: significant channels"
-_PEOPLE = "Points: people. Bars: their mean and its 95 % interval"
+_PEOPLE = "Each person"
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
@@ -33,6 +33,7 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
 
 
 def _within(result: xr.Dataset) -> dict[str, Any]:
+    result = result.assign_coords(contrast=[f"{result.attrs['factor']} {c}" for c in result.contrast.values])
     difference, what = result.difference_db, "Change (dB)"
     if _compat(result):
         first, second = (result.band_power.sel(condition=result[side]) for side in ("first", "second"))

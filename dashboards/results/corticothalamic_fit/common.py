@@ -25,11 +25,13 @@ def stage_colours(result: xr.Dataset) -> list[str]:
 
 
 def block_title(block: xr.Dataset) -> str:
-    """Its stage and time. Where it holds two stages, their seconds too, as in `W-1 (14/16)`."""
-    parts = str(block["state_str"].values)
+    """Its stage and time."""
+    parts = str(
+        block["state_str"].values
+    )  # `W-1 (14/16)` for two stages; `2-2 (10/20)` for two epochs of one
     stage = stage_label(str(block["stage"].values))
-    if len(parts) > 1:
-        stage += f", {parts},"
+    if parts[1:2] == "-" and parts[0] != parts[2]:
+        stage = f"Mostly {stage}"
     return plain(f"{stage} at {float(block['time']):g} s")
 
 

@@ -83,6 +83,7 @@ def _track(track: xr.Dataset, channel: str) -> dict[str, Any]:
     typical = [_median_fit(fitted.isel(time=stages == stage)) for stage in stages_among(stages)]
     spectra = [fit_plots.fit_over_data(fit, height=280) for fit in typical]
     middle = _median_fit(fitted)
+    marginals = f"Marginals at {float(middle['time']):g} s, of median χ²: the fit in red, priors dashed"
     return {
         f"X, Y and Z on channel {channel}: fits as dots, sample means in grey": fit_plots.loop_courses(track),
         f"X, Y and Z by stage on channel {channel}": _by_stage(fitted),
@@ -91,9 +92,7 @@ def _track(track: xr.Dataset, channel: str) -> dict[str, Any]:
         "Fit over data: each stage's fit of median χ²": look.panels(
             spectra, 2 if len(spectra) in (2, 4) else 3
         ),
-        f"Marginals of the fit at {float(middle['time']):g} s, of median χ²": fit_plots.marginal_panels(
-            middle
-        ),
+        marginals: fit_plots.marginal_panels(middle),
         "The nine parameters": look.panels(fit_plots.time_courses(track, PARAMETERS), 3),
         "Goodness of fit and chain diagnostics": fit_plots.convergence(track),
     }
@@ -115,7 +114,8 @@ def _by_recording(medians: pd.DataFrame) -> Any:
             x="stage",
             paired=True,
             colours=colours,
-            title="" if name != LOOPS[1] else "Each recording's median; mean and 95 % interval",
+            title="" if name != LOOPS[1] else "Each recording's median",
+            show_legend=name == LOOPS[-1],
             ylabel=f"{name}, {MEANINGS[name]}",
         )
         for name in LOOPS

@@ -115,6 +115,9 @@ class Viewer(_Page):
             pn.Row(*choices, _turn_slider(self.tent), **_WIDE),
             self.timeline,
             pn.Row(plot_pane(self.tent.plot), plot_pane(self.spectrum.plot), **_WIDE),
+            html_pane(
+                "Each quantity's marginal distribution, with the fit in red. A dashed curve is a prior."
+            ),
             plot_pane(self.marginals.layout),
             **_WIDE,
         )

@@ -48,7 +48,8 @@ def pages(store: LakeStore, result: xr.Dataset, read_only: bool) -> dict[str, Ca
 
 def channel_page(beta: xr.DataArray, over: str, trim: float) -> Any:
     known = beta["channel"].values.tolist()
-    entry = pn.widgets.TextInput(label="Channels, with commas between", value=", ".join(known[:4]), width=500)
+    leading = largest_first(trimmed_mean(for_grid(beta.isel(coefficient=0)), over, trim))[:4]
+    entry = pn.widgets.TextInput(label="Channels, with commas between", value=", ".join(leading), width=500)
 
     def draw(text: str) -> Any:
         names = list(dict.fromkeys(name.strip() for name in text.split(",") if name.strip())) or known
@@ -133,7 +134,7 @@ def time_maps(values: xr.DataArray, result: xr.Dataset, marked: xr.DataArray | N
     labels = {"time": [f"{1000 * time + 0:.0f} ms" for time in values["time"].values]}
     marked = None if marked is None else marked.assign_coords(labels)
     options: dict[str, Any] = {"column": "time", "row": "coefficient", "limits": "row", "diverging": True}
-    options["title"] = "Beta" if marked is None else "White dots are in a significant cluster. Beta"
+    options["title"] = "Beta" if marked is None else "Beta; white dots are in a significant cluster"
     return scalp_maps(
         values.assign_coords(labels), marked=marked, positions=stated_positions(result), **options
     )

@@ -20,12 +20,13 @@ from ephyslake.store.catalog.lake import LakeStore
 from ephyslake.store.errors import EphyslakeError, listing
 from ephyslake.store.labs.event_regression.model import ATTACHMENT, Choice, check_numbers, parse_numbers
 
-_MAPS_IN_A_ROW = 10
+_MAPS_IN_A_ROW, _WIDEST_MAP_PX = 10, 300
 _SCORES = {
     "variance_share": "Share of variance",
     "deflection_p": "Deflection before the event, p",
     "ocular_share": "Ocular share of the map",
     "ocular_correlation": "Ocular |r|",
+    "frontal_contrast": "Frontal contrast",
     "autocorrelation": "Autocorrelation at 20 ms",
     "focality": "Largest channel's share",
 }
@@ -63,7 +64,8 @@ def _maps(ica: xr.Dataset) -> dict[str, Any]:
     for start in range(0, maps.sizes["component"], _MAPS_IN_A_ROW):
         row = maps.isel(component=slice(start, start + _MAPS_IN_A_ROW))
         first, last = row["component"].values[[0, -1]]
-        made[f"Maps of components {first} to {last}"] = scalp_maps(
+        title = f"Maps of components {first} to {last}" if first < last else f"Map of component {first}"
+        made[title] = scalp_maps(
             row, column="component", positions=stated_positions(ica), limits=(-1, 1), diverging=True
         )
     return made
@@ -85,9 +87,14 @@ def _means(ica: xr.Dataset) -> Any:
 
 def sheet(ica: xr.Dataset, number: int) -> list[Any]:
     """One component's map, event-locked mean, trial image and spectrum."""
-    one, size = ica.sel(component=number), {"frame_width": 250, "frame_height": 190}
+    one = ica.sel(component=number)
+    size: dict[str, Any] = {"frame_width": 220, "frame_height": 190}
     weights = (one["mixing"] / abs(one["mixing"]).max()).assign_attrs(units="1")
-    plots = [scalp_maps(weights, positions=stated_positions(ica), diverging=True, title="Map")]
+    head = scalp_maps(weights, positions=stated_positions(ica), diverging=True, title="Map")
+    if look.frame_of(head)[0] > _WIDEST_MAP_PX:  # without positions it is a strip as wide as the page
+        ticks = look.named_x_axis(weights["channel"].values, _WIDEST_MAP_PX)
+        head.opts(frame_width=_WIDEST_MAP_PX, **ticks)
+    plots = [head]
     times, zero = one["time"].values, look.zero_line()
     if ica["n_trials"] > 1:
         mean = hv.Curve((times, one["mean"].values), "time", "mean").opts(color=palette.BLUE) * zero
@@ -106,9 +113,8 @@ def sheet(ica: xr.Dataset, number: int) -> list[Any]:
             * zero
         )
         plots.append(image.opts(**look.options(f"Trials, ±{limit:.2g} SD", "Time (s)", "Trial", **size)))
-    decibels = 10 * np.log10(
-        np.maximum(one["spectrum"].values, 1e-6 * one["spectrum"].values.max(initial=1e-12))
-    )
+    decibels = 10 * np.log10(np.maximum(one["spectrum"].values, 1e-12))
+    size["ylim"] = max(decibels.min(), decibels.max() - 60), decibels.max() + 2  # not the filter's stop band
     spectrum = hv.Curve((one["frequency"].values, decibels), "frequency", "power").opts(color=palette.BLUE)
     return [*plots, spectrum.opts(**look.options("Spectrum", "Frequency (Hz)", "Power (dB)", **size))]
 
@@ -175,9 +181,11 @@ class Review:
         one = self.ica.sel(component=self.shown.value)
         self.plots.objects = [plot_pane(plot) for plot in sheet(self.ica, self.shown.value)]
         verdict = f"not suggested: {one['objection'].item()}" if one["objection"].item() else "suggested"
-        values = ["" if pd.isna(value := one[name].item()) else f"{value:.2g}" for name in _SCORES]
+        # A score that needs ocular channels or positions is 0 or NaN throughout where there are none.
+        names = [name for name in _SCORES if name in self.ica and self.ica[name].fillna(0).any()]
+        values = ["" if pd.isna(value := one[name].item()) else f"{value:.2g}" for name in names]
         self.scores.object = f"<p>Component {self.shown.value} is {escape(verdict)}.</p>" + html_table(
-            _SCORES.values(), [values]
+            [_SCORES[name] for name in names], [values]
         )
         self._sync_boxes()
 

@@ -1,6 +1,7 @@
 """The preview: whether the red component covers the dense cluster, and which K to keep."""
 
 import asyncio
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -72,19 +73,15 @@ class Preview:
         self.keep.param.update(
             label=f"Keep K = {self.shown_k or '?'}", disabled=self.review.read_only or not mixture
         )
+        off = mixture.off_component(self.review.parameters.get("compat", False)) if mixture else -1
+        draw = partial(cluster_plot, limits=outcome.limits, size=_SIZE_PX, mixture=mixture, off=off)
         plots = []
         if np.isfinite(outcome.limits).all():
-            plots.append(
-                cluster_plot(
-                    "NREM samples; lighter is denser", outcome.limits, _SIZE_PX, density=outcome.density
-                )
-            )
+            plots.append(draw("NREM samples; lighter is denser", density=outcome.density))
         if plots and mixture:
             criterion = self.review.result.attrs["criterion"].title()
             how = "fixed" if np.isnan(outcome.scores).all() else f"by {criterion}"
-            title = f"K = {self.shown_k}, {how}; {origin}"
-            off = mixture.off_component(self.review.parameters.get("compat", False))
-            plots.append(cluster_plot(title, outcome.limits, _SIZE_PX, mixture=mixture, off=off))
+            plots.append(draw(f"K = {self.shown_k}, {how}; {origin}"))
         self.plots.objects = [plot_pane(plot) for plot in plots]
 
     def _draw(self, name: str) -> Trained:

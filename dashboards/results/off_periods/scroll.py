@@ -175,6 +175,7 @@ class Scroll:
         follow()
         viewer.param.watch(follow, "start")
         start.param.watch(lambda event: go(event.new), "value")
+        colours = "OFF periods are red." + (" The LFP is blue." if self.lfp else "")
         paging = [button("▲", lambda: viewer.obey("previous")), button("▼", lambda: viewer.obey("next"))]
         return pn.Row(
             start,
@@ -184,6 +185,7 @@ class Scroll:
             scale("MUA ± (µV)", "scale"),
             *([scale("LFP ± (µV)", "overlay_scale"), self.top] if self.lfp else []),
             *(paging if len(self.draft.names) > viewer.rows else []),
+            html_pane(f'<span class="note">{colours}</span>', width=130, align="end"),
         )
 
     def _acted_on(self) -> list[str]:

@@ -52,7 +52,10 @@ def statistic_plot(result: xr.Dataset, statistic: str, versions: Sequence[str]) 
         statistic == "Mahalanobis distance"
         and not result["mahalanobis"].count() + result["mahalanobis_original"].count()
     ):
-        return look.notice("It needs two more channels than there are statistics; see the outlier score.")
+        return look.notice(
+            "It needs two more channels than there are statistics, and statistics that are not collinear; "
+            "see the outlier score."
+        )
     count, layers, highest = result.sizes["electrode"], [], 0.0
     width, logarithmic = 0.8 / len(versions), statistic == "Duration"
     for number, version in enumerate(versions):
@@ -76,7 +79,7 @@ def statistic_plot(result: xr.Dataset, statistic: str, versions: Sequence[str]) 
         layers.append(points.opts(color=colour, size=9, line_color="white"))
     return hv.Overlay(layers).opts(
         **look.options(
-            "",
+            "" if statistic in _POINTS else "The distribution, and its median",
             "Channel",
             LABELS[statistic],
             ylim=(0, 1.1 * highest or 1) if statistic in _POINTS else (np.nan, np.nan),

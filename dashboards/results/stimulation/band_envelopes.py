@@ -9,10 +9,12 @@ from ephyslake.dashboards.parts.grid import image_grid
 from ephyslake.dashboards.parts.groups import members
 from ephyslake.dashboards.parts.scalp import scalp_maps
 from ephyslake.dashboards.parts.series import coarse, microvolts
+from ephyslake.store.errors import counted
 
 _MOST_CHANNELS = 16
 _MOST_SAMPLES = 360_000
 _POINTS = 250
+_MOST_RATIO = 3  # so that one artefact does not set the scale
 
 
 def figures(result: xr.Dataset) -> dict[str, Any]:
@@ -24,8 +26,10 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     course = coarse(shown.compute(), "time", _POINTS)
     relative = (course / course.mean("time").where(course.mean("time") > 0)).rename("amplitude / its mean")
     relative["time"].attrs["units"] = "s"
-    title = f"The first {shown.sizes['channel']} channels, for up to an hour of samples"
+    relative = relative.clip(max=_MOST_RATIO)
+    channels = counted(shown.sizes["channel"], "channel")
+    title = f"The first {channels}, for up to an hour of samples; colours end at {_MOST_RATIO} times the mean"
     return {
-        "Mean amplitude": scalp_maps(means, column="band", limits="column"),
+        "Mean amplitude": scalp_maps(means, column="band", limits="column", title="Amplitude"),
         f"Time course{ending}": image_grid(relative.assign_attrs(units="1"), x="time", y="band", title=title),
     }

@@ -106,11 +106,12 @@ def _brain(result: xr.Dataset) -> dict[str, Any]:
     effect, bands = result["effect"].sel(measure="mean").compute(), _busiest_first(result)
     maps = {f"{b}: significant d": effect.where(grids.significant(result)).sel(band=b) for b in bands}
     maps |= {f"{band}: d of every good channel": effect.sel(band=band) for band in bands}
+    effects = list(maps)
     if "artifact_magnitude_r" in result:
         maps |= {
             f"artefact spread: |r| of the {k}": result[f"artifact_{k}_r"] for k in ("magnitude", "waveform")
         }
-    return {"Brain map": brain_map(result, maps)}
+    return {"Brain map": brain_map(result, maps, signed=effects)}
 
 
 def _shares(result: xr.Dataset) -> Any:

@@ -66,6 +66,7 @@ def test_densities_have_the_metadata_also_of_a_night_without_events(naps, tmp_pa
     assert table.groupby("nap")["density"].mean().to_dict() == {"empty": 0, "full": 2.5}
     density = figures_of(naps.results("spindles"))["Density"]
     highest = {layer.label: layer["value"].max() for layer in density if layer.label}
+    assert highest.pop("mean") == pytest.approx(2.5)
     assert highest == {"nap empty (n = 1)": 0, "nap full (n = 1)": pytest.approx(2.5)}
 
 

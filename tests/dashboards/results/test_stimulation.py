@@ -44,6 +44,7 @@ def test_grid_shapes(n, shape):
 def test_colours():
     assert colour_scale(np.array([-1, 3, np.nan])) == (-3, 3, "signed")
     assert colour_scale(np.array([0.2, 0.6])) == (0.2, 0.6, "positive")
+    assert colour_scale(np.array([0.2, 0.6]), signed=True) == (-0.6, 0.6, "signed")
     signed = PALETTES["signed"]
     assert (len(signed), signed[0], signed[-1], PALETTES["positive"][-1]) == (
         500,
