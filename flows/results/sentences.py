@@ -258,6 +258,7 @@ STEPS = {
     ),
     "band-envelopes": (
         "Amplitude envelopes were computed with a bank of Gaussian filters, in these bands, in Hz: {bands}.",
+        "Any band that reached above half the sampling rate was left out.",
         "The harmonics of {mains_hz} Hz were removed first.",
     ),
     "stimulation-spectra": ("Each channel's spectrum was computed around the cycles of stimulation.",),
