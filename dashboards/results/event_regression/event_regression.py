@@ -134,7 +134,9 @@ def time_maps(values: xr.DataArray, result: xr.Dataset, marked: xr.DataArray | N
     labels = {"time": [f"{1000 * time + 0:.0f} ms" for time in values["time"].values]}
     marked = None if marked is None else marked.assign_coords(labels)
     options: dict[str, Any] = {"column": "time", "row": "coefficient", "limits": "row", "diverging": True}
-    options["title"] = "Beta" if marked is None else "Beta; white dots are in a significant cluster"
+    options["title"] = axis_label("beta", values.attrs.get("units"))
+    if marked is not None:
+        options["title"] += "; white dots are in a significant cluster"
     return scalp_maps(
         values.assign_coords(labels), marked=marked, positions=stated_positions(result), **options
     )
