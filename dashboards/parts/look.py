@@ -156,9 +156,8 @@ def style(made: Any) -> Any:
         made.sizing_mode = None  # its frame gives the size
     made.frame_align = False  # aligning would push a plot of fixed width out of its box
     if any(isinstance(axis.major_label_orientation, float) for axis in made.xaxis):
-        made.min_border_left = max(
-            made.min_border_left or 0, 45
-        )  # else the first slanted name is pushed aside
+        # Without this room, the first slanted name is pushed aside.
+        made.min_border_left = max(made.min_border_left or 0, 45)
     # Bokeh never clears a canvas's first column, so a plot that was once squeezed keeps a sliver there.
     borders = (made.min_border_left or 0) + (made.min_border_right or 0)
     fixed = made.frame_width or (made.width if made.sizing_mode in (None, "fixed") else None)

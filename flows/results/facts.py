@@ -29,7 +29,7 @@ def _own_facts(found: ResultSet) -> dict[str, Any]:
 
 
 def _preprocessing_facts(found: ResultSet) -> dict[str, Any]:
-    """In which recordings `preprocess` aligned the taps and removed blinks. That depends on each one."""
+    """In which recordings `preprocess` aligned the taps, removed blinks and cropped idle time."""
     notes = []
     for result in _results_read(found, "preprocess"):
         if result.store:
@@ -40,6 +40,7 @@ def _preprocessing_facts(found: ResultSet) -> dict[str, Any]:
     return {
         "aligned": _which(["taps aligned" in own for own in notes]),
         "unblinked": _which(["blinks removed" in own for own in notes]),
+        "cropped": _which(["idle time cropped" in own for own in notes]),
     }
 
 

@@ -15,7 +15,7 @@ arithmetic.
 # What a step decided as it ran, often in place of a parameter's `auto`. `facts.py` finds these.
 FACTS = {
     "align-clocks": ("aligned",),
-    "preprocess": ("unblinked",),
+    "preprocess": ("unblinked", "cropped"),
     "compare-spectra": ("shuffled", "untested"),
     "group-test": ("design", "correction"),
     "predict": ("measure",),
@@ -181,6 +181,8 @@ STEPS = {
         "[reference=average] Signals were re-referenced to the average of the scalp channels.",
         "[reference!=average] Signals were re-referenced ({reference}).",
         "They were resampled to {resample_hz} Hz.",
+        "In {cropped}, pauses of over {crop_gap_s} s between events were cut out, but for {crop_pad_s} s at "
+        "each end.",
     ),
     "ica": (
         "The EEG was decomposed into independent components.",

@@ -14,7 +14,7 @@ import numpy as np
 from mne.io.constants import FIFF
 from numpy.typing import NDArray
 
-from ephyslake.store.errors import InputError, warn
+from ephyslake.store.errors import InputError, counted, warn
 from ephyslake.store.files.libraries import COPY_AGAIN, as_input_errors, forwarding_warnings
 from ephyslake.store.model.clock import Clock
 from ephyslake.store.model.source import Channel, Source
@@ -179,7 +179,9 @@ def epochs_source(epochs: Any, format: str, path: Path | None = None) -> Source:
     if others := [
         note for note in getattr(epochs.annotations, "description", ()) if note not in epochs.event_id
     ]:
-        warn(f"left out {len(others)} annotations of the uncut recording; ingest that to have them")
+        warn(
+            f"left out {counted(len(others), 'annotation')} of the uncut recording; ingest that to have them"
+        )
     names = {code: name for name, code in epochs.event_id.items()}
     labels = [names.get(code, str(code)) for code in epochs.events[:, 2].tolist()]
     columns = {} if epochs.metadata is None else {str(n): c.to_numpy() for n, c in epochs.metadata.items()}

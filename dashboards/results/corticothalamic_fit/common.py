@@ -26,9 +26,8 @@ def stage_colours(result: xr.Dataset) -> list[str]:
 
 def block_title(block: xr.Dataset) -> str:
     """Its stage and time."""
-    parts = str(
-        block["state_str"].values
-    )  # `W-1 (14/16)` for two stages; `2-2 (10/20)` for two epochs of one
+    # This reads `W-1 (14/16)` for two stages, and `2-2 (10/20)` for two epochs of one.
+    parts = str(block["state_str"].values)
     stage = stage_label(str(block["stage"].values))
     if parts[1:2] == "-" and parts[0] != parts[2]:
         stage = f"Mostly {stage}"
