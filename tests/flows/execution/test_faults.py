@@ -192,7 +192,9 @@ class LakeMachine(RuleBasedStateMachine):
     @rule()
     def collect(self):
         collect(self.lake._store, 0)
-        self.analysed = set(self.current())
+        # A result goes with its samples. One that other bad channels made stale stays, in case they return.
+        samples = {(name, held["edition"]) for name, held in self.model.items()}
+        self.analysed = {item for item in self.analysed if (item[0], item[1][0]) in samples}
 
     def inputs(self, name):
         """What a recording's band power depends on."""
