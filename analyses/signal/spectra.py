@@ -91,7 +91,8 @@ def _rfft(
 
         return np.asarray(scipy.fft.rfft(np.multiply(windows, window, out, dtype=window.dtype), n_fft))
     if window.dtype == np.float64:
-        return np.fft.rfft(np.multiply(windows, window, out))
+        is_boxcar = windows.dtype == np.float64 and (window == 1).all()
+        return np.fft.rfft(windows if is_boxcar else np.multiply(windows, window, out))
     # NumPy works in single precision only if it also divides by the length, so the taper makes up for that.
     return np.fft.rfft(np.multiply(windows, window * length, out, dtype=window.dtype), norm="forward")
 
