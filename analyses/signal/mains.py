@@ -13,10 +13,10 @@ from ephyslake.analyses.signal.usable import main_brain_channels
 from ephyslake.analyses.signal.welch import Welch
 from ephyslake.store.errors import listing, warn
 from ephyslake.store.model.recording import Recording
+from ephyslake.store.model.signal import Signal
 
 if TYPE_CHECKING:  # every cleaning imports this module, and making those classes takes 50 ms
     from ephyslake.analyses.signal.parameters import MainsParameters
-from ephyslake.store.model.signal import Signal
 
 MAINS_HZ = (50, 60)
 _WINDOW_S, _EXCERPTS, _WINDOWS_AN_EXCERPT = 2.0, 6, 10
