@@ -76,9 +76,9 @@ def test_epochs_become_segments_with_their_conditions(tmp_path, raw, saved):
     epochs.copy().save(tmp_path / "a-epo.fif", fmt="double")
     if saved:
         source, warned = opened(tmp_path / "a-epo.fif")
-        assert "left out 1 annotations" in warned
+        assert "left out 1 annotation of" in warned
     else:
-        with pytest.warns(UserWarning, match="left out 1 annotations"):
+        with pytest.warns(UserWarning, match="left out 1 annotation of"):
             source = from_object(epochs, ReadOptions())
     np.testing.assert_array_equal(values_of(source)[:2], VOLTS[:, np.r_[180:280, 680:780]])
     assert Recording("a", source).events.to_numpy().tolist() == [[0.2, 0, "go", 0.4], [1.2, 0, "stop", 0.6]]
