@@ -100,8 +100,10 @@ class CrossValidation:
         # The classes weigh the same, or their shares would shift one fold's predictions against the rest.
         totals = np.bincount(labels, weights)
         weights = weights * totals.mean() / totals[labels]
-        model = LogisticRegression(C=1 / penalty, solver="newton-cholesky").fit(
-            features[training], labels, weights
+        # Dividing the weights by the penalty applies it. Its own argument has another name from
+        # scikit-learn 1.10 on.
+        model = LogisticRegression(solver="newton-cholesky").fit(
+            features[training], labels, weights / penalty
         )
         return np.asarray(model.predict_proba(features[held_out]))[None]
 
