@@ -26,9 +26,10 @@ def figures(result: xr.Dataset) -> dict[str, Any]:
     course = coarse(shown.compute(), "time", _POINTS)
     relative = (course / course.mean("time").where(course.mean("time") > 0)).rename("amplitude / its mean")
     relative["time"].attrs["units"] = "s"
-    relative = relative.clip(max=_MOST_RATIO)
-    channels = counted(shown.sizes["channel"], "channel")
-    title = f"The first {channels}, for up to an hour of samples; colours end at {_MOST_RATIO} times the mean"
+    title = f"The first {counted(shown.sizes['channel'], 'channel')}, for up to an hour of samples"
+    if relative.max() > _MOST_RATIO:
+        relative = relative.clip(max=_MOST_RATIO)
+        title += f"; colours end at {_MOST_RATIO} times the mean"
     return {
         "Mean amplitude": scalp_maps(means, column="band", limits="column", title="Amplitude"),
         f"Time course{ending}": image_grid(relative.assign_attrs(units="1"), x="time", y="band", title=title),
