@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from ephyslake.flows.analysis.failures import failures_of
-from ephyslake.flows.analysis.lookup import available, chain, find_if_known
+from ephyslake.flows.analysis.lookup import available, chain, find_if_known, is_available
 from ephyslake.flows.analysis.plan import imported_result
 from ephyslake.flows.results.flags import analyze_command
 from ephyslake.flows.results.picking import as_stored, choose, fitting
@@ -230,7 +230,7 @@ def find_set(
     """
     current = store.current()
     known = _stored_names(store, current)
-    if name not in known and name not in available():
+    if name not in known and not is_available(name):
         raise UsageError(unknown_name("analysis", name, [*known, *available()]))
     ids = [entry.id for entry in select_some(current, where, [recording] if recording else None)]
     stored = store.results(name)

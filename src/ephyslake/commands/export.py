@@ -46,11 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
     """The analysis that the words name brings its own flags."""
-    from ephyslake.flows.analysis.lookup import available
+    from ephyslake.flows.analysis.lookup import is_available
 
     known, bare = _parameters.look_ahead(words, "--result", "--recording", "--where")
     name = known.result or next(iter(bare[1:2]), None)
-    fields = _parameters.fields_of(name, words) if name in available() else {}
+    fields = _parameters.fields_of(name, words) if name and is_available(name) else {}
     fields.pop("variables", None)
     parser.set_defaults(fields=fields)
     _parameters.add_parameters(parser, f"parameters of {name}", fields)

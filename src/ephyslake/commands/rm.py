@@ -32,9 +32,9 @@ def add_late_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) ->
     """The analysis that `--result` names brings its own flags."""
     name, fields = _parameters.look_ahead(words, "--result")[0].result, {}
     if name:
-        from ephyslake.flows.analysis.lookup import available
+        from ephyslake.flows.analysis.lookup import is_available
 
-        fields = _parameters.fields_of(name, words) if name in available() else {}
+        fields = _parameters.fields_of(name, words) if is_available(name) else {}
         _parameters.add_parameters(parser, f"parameters of {name}", fields)
     parser.set_defaults(fields=fields)
 
